@@ -1,0 +1,48 @@
+"""The package's errors and its one warning class."""
+
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+# Comparing a name with more labels than this would delay the error by seconds.
+_MOST_NAMES_COMPARED = 250_000
+
+
+class MDLError(ValueError):
+    """Data, a formula, an option or a file that mdlstats cannot use. The message says what to do."""
+
+
+class OptionError(MDLError, TypeError):
+    """An unknown option or value. Also a ``TypeError``, which Python raises for unknown keywords."""
+
+
+class MDLWarning(UserWarning):
+    """The class of every warning that mdlstats gives."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first line of the call stack that is outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MDLWarning, stacklevel=level)
+
+
+def listing(names: Sequence[Any], most: int = 6) -> str:
+    """The first few names, and a count of the rest."""
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the known names nearest to a misspelt one."""
+    by_lower_case = {str(item).lower(): str(item) for item in islice(known, _MOST_NAMES_COMPARED)}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3, cutoff=0.5)
+    if nearest:
+        return "Did you mean " + " or ".join(repr(by_lower_case[item]) for item in nearest) + "?"
+    return f"The names are: {listing(list(by_lower_case.values()))}." if by_lower_case else "There are none."

@@ -1,0 +1,13 @@
+"""The inner loops: in C where the install found a compiler, and otherwise on NumPy and SciPy."""
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+COMPILED = find_spec(f"{__name__}._compiled") is not None
+
+if COMPILED and not TYPE_CHECKING:
+    from .compiled import lad, spline_gains, student, winsorised
+else:
+    from .portable import lad, spline_gains, student, winsorised
+
+__all__ = ["COMPILED", "lad", "spline_gains", "student", "winsorised"]

@@ -1,0 +1,43 @@
+"""The functions of :mod:`.portable`, run in C."""
+
+from importlib import import_module
+
+import numpy as np
+
+from ..numerics import Floats, Indices
+from . import portable
+
+_compiled = import_module("._compiled", __package__)
+
+
+def _dense(*arrays: Floats) -> list[Floats]:
+    return [np.ascontiguousarray(array, dtype=np.float64) for array in arrays]
+
+
+def lad(
+    x: Floats, y: Floats, weights: Floats, typical: float, start: Floats, hints: Indices
+) -> tuple[Floats, Floats, Indices]:
+    coef, signs, basis = np.array(start, dtype=np.float64), np.empty(len(y)), np.empty(len(x), np.int64)
+    rows = np.ascontiguousarray(hints, dtype=np.int64)
+    stalled = _compiled.lad(*_dense(x, y, weights), typical, rows, coef, signs, basis)
+    return portable.lad(x, y, weights, typical, start, hints) if stalled else (coef, signs, basis)
+
+
+def student(
+    x: Floats, y: Floats, counts: Floats, df: float, least_scale: float, start: Floats, scale: float
+) -> tuple[Floats, float, float]:
+    coef, out = np.array(start, dtype=np.float64), np.array([scale, 0.0])
+    _compiled.student(*_dense(x, y, counts), df, least_scale, coef, out)
+    return coef, float(out[0]), float(out[1])
+
+
+def winsorised(columns: Floats, other: Floats, counts: Floats) -> Floats:
+    correlations = np.empty(len(columns))
+    _compiled.winsorised(*_dense(columns, other, counts), correlations)
+    return correlations
+
+
+def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats) -> Floats:
+    gains = np.empty(len(columns))
+    _compiled.spline_gains(*_dense(columns, knots), knots.shape[1], *_dense(weights, target), gains)
+    return gains

@@ -1,0 +1,37 @@
+/* Inner loops. Matrices are dense and hold one design column in each row; portable.py says what each
+ * function computes. None of them touches Python, and a negative status means that memory ran out. */
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Where the loader can choose, also build for AVX2. Without FMA both builds round alike. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define VECTORISED __attribute__((target_clones("avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
+typedef ptrdiff_t count;
+
+static inline double dot(const double *a, const double *b, count n) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (count i = 0; i < n; i++) sum += a[i] * b[i];
+    return sum;
+}
+
+static inline void add_multiple(double *target, double factor, const double *source, count n) {
+#pragma omp simd
+    for (count i = 0; i < n; i++) target[i] += factor * source[i];
+}
+
+int lad(count n, count k, const double *x, const double *y, const double *weights, double typical,
+        const int64_t *hints, count n_hints, double *coef, double *signs, int64_t *basis);
+int student(count n, count k, const double *x, const double *y, const double *counts, double df,
+            double least_scale, double *coef, double *scale, double *length);
+void winsorised(count n, count m, const double *columns, const double *other, const double *counts,
+                double *correlations);
+int spline_gains(count n, count m, count n_knots, const double *columns, const double *knots,
+                 const double *weights, const double *target, double *gains);

@@ -1,0 +1,70 @@
+/* Python entry points. compiled.py passes contiguous arrays of matching sizes and allocates the outputs. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "kernels.h"
+
+#define LENGTH(buffer) ((buffer).len / 8)
+
+static PyObject *finish(Py_buffer *buffers, int n_buffers, int status) {
+    for (int i = 0; i < n_buffers; i++) PyBuffer_Release(buffers + i);
+    return status < 0 ? PyErr_NoMemory() : PyLong_FromLong(status);
+}
+
+static PyObject *call_lad(PyObject *self, PyObject *args) {
+    Py_buffer b[7];
+    double typical;
+    int status;
+    if (!PyArg_ParseTuple(args, "y*y*y*dy*w*w*w*", b, b + 1, b + 2, &typical, b + 3, b + 4, b + 5, b + 6))
+        return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    status = lad(LENGTH(b[1]), LENGTH(b[4]), b[0].buf, b[1].buf, b[2].buf, typical, b[3].buf, LENGTH(b[3]),
+                 b[4].buf, b[5].buf, b[6].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 7, status);
+}
+
+static PyObject *call_student(PyObject *self, PyObject *args) {
+    Py_buffer b[5];
+    double df, least_scale;
+    int status;
+    if (!PyArg_ParseTuple(args, "y*y*y*ddw*w*", b, b + 1, b + 2, &df, &least_scale, b + 3, b + 4)) return NULL;
+    double *scale_and_length = b[4].buf;
+    Py_BEGIN_ALLOW_THREADS
+    status = student(LENGTH(b[1]), LENGTH(b[3]), b[0].buf, b[1].buf, b[2].buf, df, least_scale, b[3].buf,
+                     scale_and_length, scale_and_length + 1);
+    Py_END_ALLOW_THREADS
+    return finish(b, 5, status);
+}
+
+static PyObject *call_winsorised(PyObject *self, PyObject *args) {
+    Py_buffer b[4];
+    if (!PyArg_ParseTuple(args, "y*y*y*w*", b, b + 1, b + 2, b + 3)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    winsorised(LENGTH(b[1]), LENGTH(b[3]), b[0].buf, b[1].buf, b[2].buf, b[3].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 4, 0);
+}
+
+static PyObject *call_spline_gains(PyObject *self, PyObject *args) {
+    Py_buffer b[5];
+    Py_ssize_t n_knots;
+    int status;
+    if (!PyArg_ParseTuple(args, "y*y*ny*y*w*", b, b + 1, &n_knots, b + 2, b + 3, b + 4)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    status = spline_gains(LENGTH(b[2]), LENGTH(b[4]), n_knots, b[0].buf, b[1].buf, b[2].buf, b[3].buf, b[4].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 5, status);
+}
+
+static PyMethodDef methods[] = {
+    {"lad", call_lad, METH_VARARGS, NULL},
+    {"student", call_student, METH_VARARGS, NULL},
+    {"winsorised", call_winsorised, METH_VARARGS, NULL},
+    {"spline_gains", call_spline_gains, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "_compiled", NULL, 0, methods};
+
+PyMODINIT_FUNC PyInit__compiled(void) { return PyModule_Create(&module); }

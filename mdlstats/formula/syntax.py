@@ -1,0 +1,95 @@
+"""The text of a formula: its parse tree, backticks, and names that Python cannot read as they stand."""
+
+import json
+import keyword
+import re
+import tokenize
+import unicodedata
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from patsy import PatsyError
+from patsy.origin import Origin
+from patsy.parse_formula import parse_formula
+
+from ..errors import MDLError
+
+_STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+_PIECES = re.compile(rf"{_STRING}|`(?P<ticked>[^`]*)`|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?![\w.]*\s*\()")
+_OPERATOR_WORDS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
+# Beyond this length, printing the formula with a caret under the fault would bury the message.
+_LONGEST_SHOWN = 300
+
+
+class FormulaError(MDLError, PatsyError):
+    """A formula that cannot be read. Also a ``PatsyError``, so it points at the place."""
+
+    def __init__(self, message: str, origin: Origin | None = None) -> None:
+        PatsyError.__init__(self, message, origin if origin and len(origin.code) <= _LONGEST_SHOWN else None)
+
+    __str__ = PatsyError.__str__
+
+
+class Syntax:
+    """A formula's parse tree, with a way back from each node to the user's own text."""
+
+    def __init__(self, formula: str) -> None:
+        if not isinstance(formula, str):
+            raise FormulaError(f"formula must be text such as 'y ~ .', not {type(formula).__name__}.")
+        self.text = formula.replace("\n", " ").replace("\r", " ").strip()
+        # Masks of equal length keep patsy's positions valid for the original text.
+        masked = _PIECES.sub(lambda m: m[0] if m["ticked"] is None else "_" * len(m[0]), self.text)
+        try:
+            self.tree = parse_formula(masked)
+        except PatsyError as error:
+            raise self.error(error.message, error) from None
+        except (tokenize.TokenError, SyntaxError, AssertionError):
+            raise FormulaError(
+                f"Cannot read the formula {self.text!r}. Check that its brackets and quotes are closed, "
+                "and put unusual column names in backticks."
+            ) from None
+
+    def source(self, node: Any) -> str:
+        """The text that a node came from."""
+        return self.text[node.origin.start : node.origin.end]
+
+    def error(self, message: str, node: Any) -> FormulaError:
+        """An error that points at a node."""
+        origin = node.origin
+        return FormulaError(message, origin and Origin(self.text, origin.start, origin.end))
+
+
+def is_plain_name(label: Hashable) -> bool:
+    """Whether Python reads the label as one name, unchanged."""
+    return (
+        isinstance(label, str)
+        and label.isidentifier()
+        and not keyword.iskeyword(label)
+        and unicodedata.is_normalized("NFKC", label)
+    )
+
+
+def quoted(label: Hashable, always: bool = False) -> str:
+    """A column's label as it must be written in a formula."""
+    if is_plain_name(label) and not always:
+        return str(label)
+    return f"Q({label if type(label) is int else json.dumps(str(label), ensure_ascii=False)})"
+
+
+def with_quotes(code: str, is_column: Callable[[str], bool]) -> str:
+    """Rewrite backticks, and columns such as ``Sepal.Length`` or ``yield``, as ``Q("...")``."""
+
+    def rewrite(match: re.Match[str]) -> str:
+        name = match["name"]
+        if match["ticked"] is not None:
+            return quoted(match["ticked"], always=True)
+        if name and not is_plain_name(name) and name not in _OPERATOR_WORDS and is_column(name):
+            return quoted(name)
+        return match[0]
+
+    return _PIECES.sub(rewrite, code)
+
+
+def normalised(name: str) -> str:
+    """A term's name without the spacing and kind of quotes, in which its spellings may differ."""
+    return "".join(name.split()).replace("'", '"')

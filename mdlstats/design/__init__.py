@@ -1,0 +1,18 @@
+"""From a table and a formula's terms to checked numbers: the rows, the response and the candidate terms."""
+
+from .build import Design, build_design, formula_of_arrays, read_formula
+from .candidates import Candidates
+from .encoders import Encoder
+from .response import Response
+from .table import Table
+
+__all__ = [
+    "Candidates",
+    "Design",
+    "Encoder",
+    "Response",
+    "Table",
+    "build_design",
+    "formula_of_arrays",
+    "read_formula",
+]

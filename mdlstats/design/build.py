@@ -1,0 +1,126 @@
+"""The design: a formula and a table, checked and turned into a response and candidate terms."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MDLError, listing, warn
+from ..formula import Expression, Formula, SmoothOptions, parse
+from ..numerics import Floats
+from ..options import Options
+from .assembly import Assembly, usable_terms
+from .candidates import Candidates
+from .catalogue import Catalogue
+from .encoders import Encoder, finite
+from .response import Response, is_column_name, read_argument, read_weights, response_values
+from .rows import FEWEST_ROWS, Rows
+from .table import Table
+from .variables import DATE, EMPTY, IDENTIFIER, Variables
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a search needs, and the way back from its numbers to names and rows."""
+
+    response: Response
+    candidates: Candidates
+    keep: tuple[int, ...]
+    assembly: Assembly
+    index: pd.Index  # of the rows used
+    n_dropped: int
+    notes: tuple[str, ...]
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.assembly.catalogue
+
+    @property
+    def response_source(self) -> str:
+        return self.catalogue.variables.describe(self.catalogue.formula.response).source
+
+    def encoded(self, term: int, shape: int) -> tuple[Encoder, list[Floats]]:
+        """A term's encoder, and its variables' values on the rows used."""
+        values = [np.array(self.catalogue.variables.values(part)) for part in self.catalogue.parts(term)]
+        if not self.candidates.is_smooth[term]:
+            return self.catalogue.encoder(term), values
+        spline = self.candidates.splines(term)[shape].centred(values[0], self.response.counts)
+        return self.catalogue.encoder(term, spline, self.assembly.options(term).knots), values
+
+
+def _reserved(table: Table, options: Options) -> list[int]:
+    arguments = (options.weights, options.freq_weights, options.offset)
+    positions = [table.position(argument) for argument in arguments if is_column_name(argument)]
+    return [position for position in positions if position is not None and position < table.n_columns]
+
+
+def read_formula(text: str, table: Table, variables: Mapping[str, Any], options: Options) -> Formula:
+    """The formula, with a dot that leaves out the columns of weights and offset."""
+    return parse(text, table, variables, _reserved(table, options))
+
+
+def formula_of_arrays(endog: Any, table: Table, options: Options, smooth: bool) -> Formula:
+    """``endog ~ .`` or ``endog ~ s(.)``, with the response adopted into the table."""
+    column, p = table.aligned(endog, "endog"), table.n_columns
+    name: Hashable = "y" if column.name in (None, "") else column.name
+    label = name
+    while table.position(label) is not None:
+        label = f"{label}_"
+    table.adopt(label, column)
+    terms = np.delete(np.arange(p), _reserved(table, options)) + p * smooth
+    return Formula(p, 2 * p, True, terms, [Expression.of_column(label)])
+
+
+def build_design(formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool) -> Design:
+    """Check the table against the formula. ``general`` is None where smooths are not allowed."""
+    precision = read_weights(options.weights, "weights", table)
+    counts = read_weights(options.freq_weights, "freq_weights", table)
+    offset = read_argument(options.offset, "offset", table)
+    weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
+    rows = Rows(weighted, options.missing)
+    if offset is not None:
+        rows.note_gaps("offset", np.isnan(offset))
+        finite(np.where(weighted, offset, 0), "offset", table)
+    rows.check()
+
+    variables = Variables(formula, table, rows)
+    used, name = slice(None) if variables.rows is None else variables.rows, variables.name(formula.response)
+    y, coding = response_values(variables.cells[formula.response], used, name, binary)
+    given = (None if array is None else array[used] for array in (precision, counts, offset))
+    response = Response(name, y, next(given), next(given), next(given), formula.intercept)
+    if response.n < FEWEST_ROWS:
+        raise MDLError(f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=.")
+
+    numbers, knots = usable_terms(variables, general)
+    catalogue = Catalogue(variables, numbers)
+    named = [catalogue.find(term, "keep") for term in options.keep]
+    keep = sorted({term for kept in named for term in (*catalogue.parents(kept), kept)})
+    assembly = Assembly(catalogue, response, general)
+    candidates = assembly.candidates(knots, keep)
+    redundant = {*assembly.constant, *assembly.copied}
+    notes = [*([coding] if coding else []), *rows.notes(), *_left_out(assembly), *variables.notes]
+    kept = tuple(term for term in keep if term not in redundant)
+    if len(kept) < len(keep):
+        lost = [catalogue.name(term) for term in keep if term in redundant]
+        warn(f"keep names {listing(lost)}, left out as constant or as a copy of another kept term.")
+    return Design(response, candidates, kept, assembly, table.index[used], rows.n_dropped, tuple(notes))
+
+
+def _left_out(assembly: Assembly) -> list[str]:
+    """Say what was left out and why; warn where the user may have counted on it."""
+    catalogue, notes, most = assembly.catalogue, [], 6
+    for reason in (EMPTY, IDENTIFIER, DATE):
+        numbers = sorted(number for number, why in catalogue.variables.left_out.items() if why == reason)
+        if numbers:
+            notes.append(f"Left out ({reason}): {listing([catalogue.variables.name(v) for v in numbers], most)}.")
+            warn(notes[-1])
+    constant, copied = sorted(assembly.constant), sorted(assembly.copied.items())
+    if constant:
+        names = [catalogue.name(term) for term in constant[:most]] + constant[most:]
+        notes.append(f"Left out (constant): {listing(names, most)}.")
+    if copied:
+        pairs = [f"{catalogue.name(a)} (of {catalogue.name(b)})" for a, b in copied[: 2 * most]]
+        notes.append(f"Left out (duplicate, up to units): {listing([*pairs, *copied[2 * most :]], 2 * most)}.")
+    return notes

@@ -1,0 +1,160 @@
+"""The terms of a model by name: finding one, and describing it for prediction and reports."""
+
+import re
+from collections.abc import Hashable
+from functools import cached_property
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from ..errors import MDLError, suggestion
+from ..formula import Expression, Smooth, contrast_coding, normalised, quoted
+from ..numerics import Floats, Indices
+from .encoders import Encoder, Variable
+from .splines import Spline
+from .variables import Variables
+
+INTERCEPT = "Intercept"
+_QUOTED = re.compile(r"""`(.*)`|Q\(\s*["']?(.*?)["']?\s*\)""")
+_SMOOTH = re.compile(r"s\((.*?)(,\s*(df|degree|knots)\s*=.*)?\)")
+
+
+class Catalogue:
+    """Term ``i`` of the model is the formula's term ``numbers[i]``."""
+
+    def __init__(self, variables: Variables, numbers: Indices) -> None:
+        self.variables, self.numbers = variables, numbers
+        self.formula, self.table = variables.formula, variables.table
+
+    def parts(self, term: int) -> tuple[int, ...]:
+        return self.formula.variables(int(self.numbers[term]))
+
+    def smooth(self, term: int) -> Smooth | None:
+        meaning = self.formula.meaning(int(self.numbers[term]))
+        return meaning if isinstance(meaning, Smooth) else None
+
+    @cached_property
+    def interactions(self) -> dict[frozenset[int], int]:
+        spelt = np.flatnonzero(self.numbers >= 2 * self.formula.n_columns).tolist()
+        return {frozenset(parts): term for term in spelt if len(parts := self.parts(term)) > 1}
+
+    @cached_property
+    def _terms_by_number(self) -> Indices:
+        terms = np.full(len(self.variables.place), -1)
+        terms[self.numbers] = np.arange(len(self.numbers))
+        return terms
+
+    def term_of(self, parts: tuple[int, ...]) -> int | None:
+        """The term that multiplies these variables, if the formula has it."""
+        term = self._terms_by_number[parts[0]] if len(parts) == 1 else self.interactions.get(frozenset(parts), -1)
+        return None if term < 0 else int(term)
+
+    def parents(self, term: int) -> tuple[int, ...]:
+        """The formula's terms that an interaction contains, main effects first."""
+        parts = self.parts(term)
+        found = (self.term_of(some) for size in range(1, len(parts)) for some in combinations(parts, size))
+        return tuple(parent for parent in found if parent is not None)
+
+    def name(self, term: int) -> Hashable:
+        """A column keeps its own label. Any other term's name is kept distinct from every label."""
+        parts = self.parts(term)
+        names = [self.variables.name(part) for part in parts]
+        if self.numbers[term] < self.formula.n_columns:
+            return names[0]
+        name = f"s({names[0]})" if self.smooth(term) else ":".join(map(str, names))
+        if len(parts) > 1 and name.count(":") >= len(parts):
+            name = ":".join(self.variables.describe(part).source for part in parts)
+        position = self.table.position(name)
+        clash = position is not None and position < self.formula.n_columns and self.term_of((position,)) is not None
+        return f"({name})" if clash else name
+
+    def find(self, name: Any, argument: str) -> int:
+        """The term that a user means by a name."""
+        term = self._find(name) if isinstance(name, Hashable) else None
+        if term is None:
+            names = (self.name(term) for term in range(len(self.numbers)))
+            number = self._variable(name) if isinstance(name, Hashable) else None
+            why = self.variables.left_out.get(-1 if number is None else number)
+            advice = f"It was left out: {why}." if why else suggestion(name, names)
+            raise MDLError(f"{argument} names {name!r}, which is not a term of the formula. {advice}")
+        return term
+
+    def _variable(self, name: Hashable) -> int | None:
+        position = self.table.position(name)
+        if position is None and (match := _QUOTED.fullmatch(str(name).strip())):
+            position = self.table.position(match[1] or match[2])
+        if position is not None and position < self.formula.n_columns:
+            return position
+        for i, meaning in enumerate(self.formula.spelt_out):
+            spellings = (meaning.name, meaning.source) if isinstance(meaning, Expression) else ()
+            if normalised(str(name)) in map(normalised, spellings):
+                return 2 * self.formula.n_columns + i
+        return None
+
+    def _smooth_of(self, variable: int | None) -> int | None:
+        p = self.formula.n_columns
+        spelt = enumerate(self.formula.spelt_out)
+        numbers = [2 * p + i for i, s in spelt if isinstance(s, Smooth) and s.variable == variable]
+        numbers += [p + variable] if variable is not None and variable < p else []
+        return next((term for n in numbers if (term := self.term_of((n,))) is not None), None)
+
+    def _find(self, name: Hashable) -> int | None:
+        variable, text = self._variable(name), str(name).strip()
+        if variable is not None:
+            for term in (self.term_of((variable,)), self._smooth_of(variable)):
+                if term is not None:
+                    return term
+        if match := _SMOOTH.fullmatch(text):
+            return self._smooth_of(self._variable(match[1].strip()))
+        parts = [self._variable(part.strip()) for part in text.split(":")]
+        if len(parts) > 1 and None not in parts:
+            return self.term_of(tuple(part for part in parts if part is not None))
+        spelt = np.flatnonzero(self.numbers >= 2 * self.formula.n_columns).tolist()
+        return next((term for term in spelt if self.name(term) == text), None)
+
+    def encoder(self, term: int, spline: Spline | None = None, rule: object = None) -> Encoder:
+        """How a term is computed. For a smooth, ``rule`` is how the ``spline``'s knots were placed."""
+        parts, name = self.parts(term), self.name(term)
+        variables = tuple(self.variables.describe(part) for part in parts)
+        if spline is not None:
+            names = (name,) if spline.size == 1 else tuple(f"{name}[{i}]" for i in range(spline.size))
+            return Encoder(name, _smooth_source(variables[0], spline, rule), variables, (None,), names, spline)
+        codings, suffixes = zip(*(self._coding(p, v, parts) for p, v in zip(parts, variables, strict=True)), strict=True)
+        if len(parts) == 1 and suffixes[0] == [""]:
+            names = (quoted(name, always=True) if name == INTERCEPT else name,)
+        else:
+            plain = name == ":".join(str(v.name) for v in variables) or len(parts) == 1
+            stems = [v.name if plain else quoted(v.name, always=True) if v.expression is None else v.name for v in variables]
+            pieces = [[f"{stem}{end}" for end in ends] for stem, ends in zip(stems, suffixes, strict=True)]
+            names = tuple(":".join(reversed(combination)) for combination in product(*reversed(pieces)))
+        return Encoder(name, ":".join(v.source for v in variables), variables, codings, names)
+
+    def _coding(self, number: int, variable: Variable, parts: tuple[int, ...]) -> tuple[Floats | None, list[str]]:
+        """R's rule: a factor gets contrasts if the formula has the term without it, and else every level."""
+        if variable.kind not in ("factor", "flag"):
+            return None, [""] if variable.width == 1 else [f"[{i}]" for i in range(variable.width)]
+        if not self.is_factor_in(number, parts):
+            return None, ["[T.True]"]
+        levels = list(variable.levels) if variable.kind == "factor" else [False, True]
+        full = not self._has_margin(number, parts)
+        return contrast_coding(str(variable.name), levels, self.variables.contrasts.get(number), full)
+
+    def _has_margin(self, number: int, parts: tuple[int, ...]) -> bool:
+        rest = tuple(part for part in parts if part != number)
+        return self.term_of(rest) is not None if rest else self.formula.intercept
+
+    def is_factor_in(self, number: int, parts: tuple[int, ...]) -> bool:
+        """Whether a variable needs a coding in a term. A flag with a margin is simply its 0/1 column."""
+        cells = self.variables.cells.get(number)
+        kind = cells.kind if cells else "flag" if self.table.is_flag(number) else "number"
+        return kind == "factor" or (kind == "flag" and not self._has_margin(number, parts))
+
+
+def _smooth_source(variable: Variable, spline: Spline, rule: object) -> str:
+    if spline.size == 1:
+        return f"s({variable.source}, df=1)"
+    degree = f", degree={spline.degree}" * (spline.degree != min(3, spline.size))
+    if isinstance(rule, tuple):
+        return f"s({variable.source}, degree={spline.degree}, knots={list(rule)})"
+    return f's({variable.source}, df={spline.size}{degree}, knots="{rule}")'

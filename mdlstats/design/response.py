@@ -1,0 +1,99 @@
+"""The response, with its weights and offset."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import MDLError, listing, suggestion
+from ..numerics import Floats, Indices
+from .cells import Cells, read_numbers
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Response:
+    """Everything that a family needs of the rows used. None stands for ones, or for an offset of zero."""
+
+    name: Any
+    y: Floats
+    precision: Floats | None = None
+    counts: Floats | None = None
+    offset: Floats | None = None
+    intercept: bool = True
+
+    @cached_property
+    def n(self) -> float:
+        """The sample size, which counts a row as often as its frequency weight says."""
+        return float(len(self.y) if self.counts is None else self.counts.sum())
+
+    @cached_property
+    def frequencies(self) -> Floats:
+        return np.ones(len(self.y)) if self.counts is None else self.counts
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.frequencies if self.precision is None else self.frequencies * self.precision
+
+    @cached_property
+    def root(self) -> Floats:
+        """Multiplying rows by this turns weighted least squares into ordinary least squares."""
+        return np.sqrt(self.weights)
+
+    def take(self, rows: Indices) -> "Response":
+        present = [name for name in ("y", "precision", "counts", "offset") if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[rows] for name in present})
+
+
+def is_column_name(argument: Any) -> bool:
+    return isinstance(argument, str | int | np.integer)
+
+
+def read_argument(argument: Any, option: str, table: Table) -> Floats | None:
+    """``weights``, ``freq_weights`` or ``offset``: an array, or the name of a column."""
+    if argument is None:
+        return None
+    if not is_column_name(argument):
+        return np.array(read_numbers(table.aligned(argument, option), option))
+    position = table.position(argument)
+    if position is None:
+        raise MDLError(f"{option}={argument!r} is not a column. {suggestion(argument, table.labels())}")
+    return np.array(read_numbers(table.series(position), argument))
+
+
+def read_weights(argument: Any, option: str, table: Table) -> Floats | None:
+    weights = read_argument(argument, option, table)
+    if weights is not None:
+        bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+        if len(bad):
+            raise MDLError(
+                f"{option} must be finite and not negative, but it is {weights[bad[0]]} at index "
+                f"{table.index[bad[:1]].tolist()[0]!r}. Give a weight of 0 to leave a row out."
+            )
+    return weights
+
+
+def response_values(cells: Cells, rows: Any, name: Any, binary: bool) -> tuple[Floats, str | None]:
+    """The response as numbers, and for a yes/no family a sentence that says which value is 1."""
+    values = np.array(cells.values[..., rows])
+    if values.ndim > 1 or cells.kind == "date":
+        raise MDLError(f"The response {name!r} must be one column of numbers.")
+    if not binary and cells.kind != "factor":
+        return values, None
+    distinct = np.unique(values)
+    labels = distinct.tolist()
+    if cells.kind == "factor":
+        labels = [cells.levels[int(code)] for code in distinct]
+        if not binary or len(labels) != 2:
+            raise MDLError(
+                f"The response {name!r} holds labels ({listing([repr(label) for label in labels])}), not numbers. "
+                "With exactly two levels, use family='binomial'."
+            )
+    elif cells.kind == "flag":
+        labels = [bool(value) for value in labels]
+    elif len(labels) != 2 or (labels[0] >= 0 and labels[1] <= 1):
+        return values, None
+    if len(labels) != 2:
+        return values, None
+    return (values == distinct[1]).astype(float), f"{name} is coded 1 for {labels[1]!r} and 0 for {labels[0]!r}."

@@ -1,0 +1,116 @@
+"""B-spline bases for ``s()``: where the knots go, which sizes are on offer, and how a curve continues."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import MDLError
+from ..formula import SmoothOptions
+from ..numerics import Floats, sorted_quantiles
+
+# Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
+SIZES = (1, 2, 3, 5, 7, 9, 12, 16, 22, 30, 45)
+# The published size. df="auto" screens with it too.
+SCREENING_SIZE = 9
+# Through s(.), a column with fewer distinct values stays an ordinary term.
+FEWEST_DISTINCT = 5
+# A tail is sparse if it lies this many interquartile ranges beyond a quartile (Tukey's outer fence).
+_FENCE = 3.0
+# The curve is straight over at most this many rows of a sparse tail.
+_TAIL_ROWS = 8
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A B-spline basis without its first function, continued as straight lines beyond its end knots."""
+
+    knots: Floats  # the two end knots, with the interior ones between
+    degree: int
+    span: tuple[float, float]  # of the training values
+    means: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - 2 + self.degree
+
+    def basis(self, x: Floats) -> Floats:
+        """One row for each basis function. A line's basis is x itself, so its coefficient is a slope."""
+        from scipy.interpolate import BSpline
+
+        if self.size == 1:
+            columns = x[None]
+        else:
+            low, high = self.knots[0], self.knots[-1]
+            padded = np.concatenate([[low] * self.degree, self.knots, [high] * self.degree])
+            functions = BSpline.construct_fast(padded, np.eye(self.size + 1)[:, 1:].copy(), self.degree)
+            inside = np.minimum(np.maximum(x, low), high)
+            columns = np.ascontiguousarray(functions(inside).T)
+            beyond = np.flatnonzero(np.abs(x - inside) > 0)
+            if len(beyond):
+                columns[:, beyond] += functions(inside[beyond], nu=1).T * (x - inside)[beyond]
+        return columns if self.means is None else columns - self.means[:, None]
+
+    def centred(self, x: Floats, weights: Floats | None) -> "Spline":
+        """The same basis, with mean zero over the training rows."""
+        return replace(self, means=np.average(self.basis(x), axis=1, weights=weights))
+
+
+def resolved(own: SmoothOptions, general: SmoothOptions) -> SmoothOptions:
+    """A term's options, completed from the model's. A fixed ``df`` for the model means the published knots."""
+    knots = own.knots or general.knots or ("quantile" if general.df == "auto" else "even")
+    return SmoothOptions(own.df or general.df, own.degree or general.degree or 3, knots)
+
+
+def knot_positions(ordered: Floats, interior: int, rule: object, counts: Floats | None = None) -> Floats:
+    """Knots for sorted values, along the last axis.
+
+    With quantile knots, the end knots stop short of a sparse tail: a cubic piece stretched over a few
+    distant points would swing between them.
+    """
+    low, high = ordered[..., :1], ordered[..., -1:]
+    levels = np.arange(interior + 2) / (interior + 1)
+    if rule == "even":
+        return np.concatenate([low + (high - low) * levels[:-1], high], axis=-1)
+    n = ordered.shape[-1] if counts is None else counts.sum()
+    tail = min((_TAIL_ROWS - 1) / max(n - 1, 1), 0.1)
+    found = sorted_quantiles(ordered, np.r_[tail, 0.25, 0.75, 1 - tail, levels[1:-1]], counts)
+    lower, first, third, upper = (found[..., i : i + 1] for i in range(4))
+    reach = np.where(third > first, _FENCE * (third - first), np.inf)
+    low = np.maximum(low, np.minimum(first - reach, lower))
+    high = np.minimum(high, np.maximum(third + reach, upper))
+    return np.concatenate([low, found[..., 4:], high], axis=-1)
+
+
+def shapes(x: Floats, options: SmoothOptions, counts: Floats | None, name: str) -> list[Spline]:
+    """The bases that a variable may take, from the smallest."""
+    order = np.argsort(x)
+    ordered, counts = x[order], None if counts is None else counts[order]
+    distinct = ordered[np.r_[True, ordered[1:] > ordered[:-1]]]
+    span, degree = (float(ordered[0]), float(ordered[-1])), options.degree or 3
+    if isinstance(options.knots, tuple):
+        given = np.unique(options.knots)
+        if not ((span[0] < given) & (given < span[1])).all():
+            raise MDLError(f"The knots of {name} must lie strictly between {span[0]:g} and {span[1]:g}.")
+        return [Spline(np.r_[span[0], given, span[1]], degree, span)]
+    if options.df == "auto":
+        n = len(x) if counts is None else counts.sum()
+        sizes = [size for size in SIZES if size <= max(1, min(SCREENING_SIZE, n / 4), math.sqrt(n) + 2)]
+    else:
+        sizes = [int(options.df or SCREENING_SIZE)]
+    splines = []
+    for size in sorted({max(min(size, len(distinct) - 1), 1) for size in sizes}):
+        interior = max(size - degree, 0)
+        knots = knot_positions(ordered, interior, options.knots, counts)
+        if (knots[1:] <= knots[:-1]).any():  # ties have piled knots up
+            knots = sorted_quantiles(distinct, np.linspace(0, 1, interior + 2))
+        splines.append(Spline(knots, min(size, degree), span))
+    return splines
+
+
+def screening_knots(block: Floats, interior: int, rule: object) -> Floats:
+    """For each column of a block, its count of distinct values and then its knots."""
+    ordered = np.array(block, order="C")
+    ordered.sort(axis=1)
+    distinct = 1 + np.count_nonzero(ordered[:, 1:] > ordered[:, :-1], axis=1)
+    return np.column_stack([distinct, knot_positions(ordered, interior, rule)])

@@ -1,0 +1,214 @@
+"""One view of the caller's table, whatever holds it. The caller's numbers are neither copied nor changed."""
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MDLError, listing
+from ..numerics import Mask
+from .sources import ArraySource, DaskSource, Source, SparseSource
+
+MOST_ROWS = 100_000_000
+MOST_COLUMNS = 20_000_000
+_NUMBERED = re.compile(r"x([1-9]\d*)")
+
+
+class Table:
+    """Labelled columns. ``source`` reads those that ``plain`` marks: the ones that NumPy holds as numbers."""
+
+    def __init__(self, index: pd.Index, source: Source, plain: Mask) -> None:
+        self.index, self.source, self.plain = index, source, plain
+        self.n_rows, self.n_columns = len(index), len(plain)
+        # Columns from outside the table, numbered after its own. The dot does not see them.
+        self._adopted: dict[Hashable, pd.Series] = {}
+
+    @staticmethod
+    def of(data: Any, argument: str = "data") -> "Table":
+        """A table from a data frame of any library, a dict of columns, or a matrix."""
+        if isinstance(data, pd.DataFrame):
+            return _FrameTable(data)
+        if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+            return _FrameTable(_frame_of_columns(data, argument))
+        if isinstance(data, pd.Series):
+            return _FrameTable(data.to_frame("x1" if data.name is None else data.name))
+        if hasattr(data, "columns") or hasattr(data, "collect"):
+            return _FrameTable(_frame_through_narwhals(data, argument))
+        return _matrix_table(data, argument)
+
+    def position(self, label: Hashable) -> int | None:
+        found = self._own_position(label)
+        if found is None and label in self._adopted:
+            return self.n_columns + list(self._adopted).index(label)
+        return found
+
+    def label(self, position: int) -> Hashable:
+        if position >= self.n_columns:
+            return list(self._adopted)[position - self.n_columns]
+        return self._own_label(position)
+
+    def labels(self) -> Iterable[Hashable]:
+        return map(self._own_label, range(self.n_columns))
+
+    def series(self, position: int) -> pd.Series:
+        """A column as the caller holds it."""
+        if position >= self.n_columns:
+            return self._adopted[self.label(position)]
+        return self._own_series(position)
+
+    def is_flag(self, position: int) -> bool:
+        """Whether a plain column holds booleans."""
+        return False
+
+    def adopt(self, name: Hashable, value: Any) -> bool:
+        vector = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list) and np.ndim(value) == 1
+        if not vector or len(value) != self.n_rows:
+            return False
+        self._adopted[name] = self.aligned(value, str(name))
+        return True
+
+    def aligned(self, value: Any, name: str) -> pd.Series:
+        """An argument with one value for each row, as a series."""
+        if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+            value = value.iloc[:, 0]
+        if not isinstance(value, pd.Series | pd.Categorical):
+            value = np.asarray(value, dtype=None if hasattr(value, "dtype") else object)
+            value = value[:, 0] if value.shape[1:] == (1,) else value
+        if value.shape != (self.n_rows,):
+            raise MDLError(f"{name} needs one value for each of the {self.n_rows} rows, not shape {value.shape}.")
+        if isinstance(value, pd.Series) and isinstance(self, _FrameTable) and not value.index.equals(self.index):
+            raise MDLError(
+                f"The index of {name} differs from the table's. Reindex it, or pass its .to_numpy() "
+                "if the rows are already in the same order."
+            )
+        return pd.Series(value)
+
+    def _own_position(self, label: Hashable) -> int | None:
+        match = _NUMBERED.fullmatch(label) if isinstance(label, str) else None
+        return int(match[1]) - 1 if match and int(match[1]) <= self.n_columns else None
+
+    def _own_label(self, position: int) -> Hashable:
+        return f"x{position + 1}"
+
+    def _own_series(self, position: int) -> pd.Series:
+        return pd.Series(self.source.read(np.array([position]))[0])
+
+
+class _FrameTable(Table):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        _check_size(frame.shape)
+        self._labels = frame.columns.to_flat_index()
+        if not self._labels.is_unique:
+            repeated = [repr(label) for label in self._labels[self._labels.duplicated()].unique()]
+            raise MDLError(f"More than one column is labelled {listing(repeated)}. Rename or drop the copies.")
+        self._frame = frame.copy(deep=False)
+        pieces, piece, offset = [], np.full(frame.shape[1], -1), np.zeros(frame.shape[1], int)
+        for values, positions in _blocks(frame):
+            if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
+                piece[positions], offset[positions] = len(pieces), np.arange(len(values))
+                pieces.append(values)
+        self._arrays = ArraySource(len(frame), pieces, piece, offset)
+        super().__init__(frame.index, self._arrays, piece >= 0)
+
+    def is_flag(self, position: int) -> bool:
+        return bool(self.plain[position]) and self._arrays.pieces[self._arrays.piece[position]].dtype == bool
+
+    @cached_property
+    def _positions_by_text(self) -> dict[str, int]:
+        if self._labels.inferred_type == "string":
+            return {}
+        return {str(label): j for j, label in enumerate(self._labels)}
+
+    def _own_position(self, label: Hashable) -> int | None:
+        try:
+            found = self._labels.get_loc(label)
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            found = None
+        return int(found) if isinstance(found, int | np.integer) else self._positions_by_text.get(str(label))
+
+    def _own_label(self, position: int) -> Hashable:
+        label = self._labels[position]
+        return label.item() if isinstance(label, np.generic) else label
+
+    def _own_series(self, position: int) -> pd.Series:
+        return super()._own_series(position) if self.plain[position] else self._frame.iloc[:, position]
+
+
+def _blocks(frame: pd.DataFrame) -> list[tuple[Any, Any]]:
+    """The arrays behind a frame, with their columns' positions.
+
+    No public call gives these without a copy or a per-column cost, so that route is only the fallback.
+    """
+    try:
+        return [(block.values, block.mgr_locs.indexer) for block in frame._mgr.blocks]
+    except AttributeError:
+        numpy_backed = (j for j, dtype in enumerate(frame.dtypes) if isinstance(dtype, np.dtype))
+        return [(frame.iloc[:, j].to_numpy()[None], [j]) for j in numpy_backed]
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if shape[0] > MOST_ROWS or shape[1] > MOST_COLUMNS:
+        raise MDLError(
+            f"The table is {shape[0]:,} x {shape[1]:,} and the limits are {MOST_ROWS:,} rows and "
+            f"{MOST_COLUMNS:,} columns. Use a sample of the rows, or fewer columns."
+        )
+
+
+def _frame_of_columns(data: Any, argument: str) -> pd.DataFrame:
+    columns = dict(data) if isinstance(data, Mapping) else {name: data[name] for name in data.dtype.names}
+    lengths = {len(column): label for label, column in columns.items() if np.ndim(column)}
+    if len(lengths) > 1:
+        sizes = [f"{label!r} has {length}" for length, label in lengths.items()]
+        raise MDLError(f"The columns of {argument} differ in length: {listing(sizes)}.")
+    try:
+        return pd.DataFrame(columns, index=None if lengths else [0], copy=False)
+    except (ValueError, TypeError) as error:
+        raise MDLError(f"Each value of {argument} must be one column: {error}") from None
+
+
+def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
+    import narwhals as nw
+
+    try:
+        frame = nw.from_native(data, eager_only=True)
+    except (TypeError, ValueError) as error:
+        raise MDLError(f"Cannot read {argument} as a table; collect a lazy one first. {error}") from None
+    columns = {}
+    for label, dtype in frame.schema.items():
+        column = frame.get_column(label)
+        if dtype == nw.Enum:
+            columns[label] = pd.Categorical(column.to_list(), categories=column.cat.get_categories().to_list())
+        elif dtype == nw.Categorical:
+            columns[label] = pd.Categorical(column.to_list())
+        else:
+            columns[label] = column.to_numpy()
+    return pd.DataFrame(columns, copy=False)
+
+
+def _matrix_table(data: Any, argument: str) -> Table:
+    is_sparse, is_dask = hasattr(data, "tocsc"), hasattr(data, "to_delayed")
+    if np.ma.isMaskedArray(data):
+        data = data.astype(float).filled(np.nan)
+    elif not is_sparse and not is_dask:
+        data = np.asarray(data, dtype=None if hasattr(data, "dtype") else object)
+    if data.ndim == 1:
+        data = data.reshape(-1, 1)
+    if data.ndim != 2:
+        raise MDLError(f"{argument} must be a data frame, a dict of columns or a matrix; read a file first.")
+    if np.isnan(data.shape).any():
+        raise MDLError(f"The shape of {argument} is unknown. Call its compute_chunk_sizes() first.")
+    _check_size(data.shape)
+    n, p = data.shape
+    source: Source
+    if data.dtype.kind not in "fiub":
+        if is_sparse or is_dask:
+            raise MDLError(f"{argument} must hold real numbers, not {data.dtype}.")
+        return _FrameTable(pd.DataFrame(data, columns=[f"x{j + 1}" for j in range(p)]))
+    if is_sparse or is_dask:
+        source = SparseSource(data) if is_sparse else DaskSource(data)
+    else:
+        source = ArraySource(n, [data.T], np.zeros(p, np.int8), np.arange(p))
+    return Table(pd.RangeIndex(n), source, np.ones(p, bool))

@@ -1,0 +1,150 @@
+"""Reading every variable that a formula uses, and setting aside those that cannot be terms."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import MDLError, listing, warn
+from ..formula import Expression, Formula
+from ..numerics import Floats, Indices
+from .cells import Cells, days, read_cells
+from .encoders import Variable, finite
+from .expressions import Inputs
+from .rows import Rows
+from .sources import ArraySource, Columns, Source
+from .table import Table
+
+EMPTY, DATE, IDENTIFIER = "empty", "dates; name one in the formula to use it as time", "a level for most rows"
+# A factor with no more levels than this is an identifier only if no level repeats.
+_FEW_LEVELS = 10
+
+
+class Variables:
+    """The variables of a formula, by their numbers in it. Plain numeric columns stay in the table."""
+
+    def __init__(self, formula: Formula, table: Table, rows: Rows) -> None:
+        self.formula, self.table = formula, table
+        self.cells: dict[int, Cells] = {}
+        self.contrasts: dict[int, Any] = {}
+        self.left_out: dict[int, str] = {}
+        self.notes: list[str] = []
+
+        p, terms = formula.n_columns, formula.terms
+        spelt = {v for term in terms[terms >= 2 * p].tolist() for v in formula.variables(term)}
+        used = np.zeros(p, bool)
+        used[terms[terms < 2 * p] % max(p, 1)] = used[[v for v in spelt if v < p]] = True
+        others = np.flatnonzero(used & ~table.plain).tolist()
+        for number in others + [formula.response] * (formula.response < p):
+            self._read_column(number, rows)
+        expressions = sorted(v for v in spelt | {formula.response} if v >= p)
+        empty, infinite = rows.scan(Columns(table.source, np.flatnonzero(used & table.plain)), table.label)
+        for number in empty.tolist():
+            self._leave_out_empty(number)
+        self._evaluate(expressions, rows)
+        rows.check()
+
+        self.rows = None if rows.complete.all() else np.flatnonzero(rows.complete)
+        for number in [*infinite.tolist(), *self.cells]:
+            cells = self.cells.get(number)
+            values = table.source.read(np.array([number])) if cells is None else cells.values
+            finite(np.where(rows.complete, values, 0), self.name(number), table)
+            if cells is not None and cells.kind == "factor":
+                self.cells[number] = _without_unused_levels(cells, rows)
+        self.source, self.place = self._gather()
+        self._note_conversions()
+
+    def _read_column(self, number: int, rows: Rows) -> None:
+        column, label = self.table.series(number), self.table.label(number)
+        cells, is_response = read_cells(column, label), number == self.formula.response
+        present = cells.values[~cells.gaps & rows.weighted]
+        if not is_response and not len(present):
+            self._leave_out_empty(number)
+        elif not is_response and cells.kind == "date" and number not in self.formula.named:
+            self.left_out[number] = DATE
+        elif not is_response and cells.kind == "factor" and _is_identifier(present):
+            self.left_out[number] = IDENTIFIER
+        else:
+            if cells.kind == "date" and cells.from_text:
+                cells = Cells("date", days(column, label))
+            self.cells[number] = cells
+            rows.note_gaps(label, cells.gaps)
+
+    def _leave_out_empty(self, number: int) -> None:
+        if number in self.formula.named:
+            raise MDLError(f"Column {self.name(number)!r} is empty, so no row is usable. Take it out of the formula.")
+        self.left_out[number] = EMPTY
+
+    def _evaluate(self, numbers: list[int], rows: Rows) -> None:
+        inputs = {}
+        for number in numbers:
+            expression = self.formula.meaning(number)
+            assert isinstance(expression, Expression)
+            inputs[number] = Inputs(expression, self.table)
+            for label, gaps in inputs[number].gaps.items():
+                rows.note_gaps(label, gaps)
+        rows.check()
+        complete = rows.complete.copy()
+        for number, given in inputs.items():
+            value = given.evaluate(complete, training=True)
+            self.cells[number], self.contrasts[number] = value.cells, value.contrast
+            undefined = np.atleast_2d(value.cells.gaps).any(axis=0) & complete
+            if undefined.any():
+                given.check_finite(complete)
+                rows.note_gaps(self.name(number), undefined)
+                rows.check()
+                warn(f"{self.name(number)} is undefined in {undefined.sum():,} row(s), which are dropped.")
+
+    def _gather(self) -> tuple[Source, Indices]:
+        """One source for all single numeric columns, and each variable's place in it (-1 for none)."""
+        p, source = self.formula.n_columns, self.table.source
+        place = np.full(2 * p + len(self.formula.spelt_out), -1)
+        place[:p] = np.where(self.table.plain, np.arange(p), -1)
+        converted = [
+            number
+            for number, cells in self.cells.items()
+            if cells.kind != "factor" and cells.values.ndim == 1 and number != self.formula.response
+        ]
+        if converted:
+            if not isinstance(source, ArraySource):
+                raise MDLError("Transforms need a data frame, not a sparse matrix or a Dask array.")
+            place[converted] = p + np.arange(len(converted))
+            source = source.extended([self.cells[number].values for number in converted])
+        return source, place
+
+    def _note_conversions(self) -> None:
+        texts = [self.name(v) for v, cells in self.cells.items() if cells.from_text]
+        dates = [self.name(v) for v, cells in self.cells.items() if cells.kind == "date"]
+        if texts:
+            self.notes.append(f"Text was read as numbers in {listing(texts)}; write C(name) for a factor.")
+        if dates:
+            self.notes.append(f"Used as time, in days (dates count from 1970): {listing(dates)}.")
+
+    def name(self, number: int) -> Hashable:
+        meaning = self.formula.meaning(number)
+        return meaning.name if isinstance(meaning, Expression) else self.table.label(number)
+
+    def describe(self, number: int) -> Variable:
+        meaning, cells = self.formula.meaning(number), self.cells.get(number)
+        if cells is None:
+            return Variable(self.name(number), "flag" if self.table.is_flag(number) else "number")
+        expression = meaning if isinstance(meaning, Expression) else None
+        return Variable(self.name(number), cells.kind, cells.levels, expression, len(np.atleast_2d(cells.values)))
+
+    def values(self, number: int) -> Floats:
+        """A variable on the rows used."""
+        if number in self.cells:
+            return self.cells[number].values[..., slice(None) if self.rows is None else self.rows]
+        return Columns(self.source, np.array([number]), self.rows).read()[0]
+
+
+def _is_identifier(codes: Floats) -> bool:
+    levels = len(np.unique(codes))
+    return levels == len(codes) > 1 or levels > max(len(codes) / 2, _FEW_LEVELS)
+
+
+def _without_unused_levels(cells: Cells, rows: Rows) -> Cells:
+    used = np.unique(cells.values[rows.complete])
+    values = np.where(rows.complete, np.searchsorted(used, cells.values), np.nan)
+    return replace(cells, values=values, levels=tuple(cells.levels[int(code)] for code in used))

@@ -1,0 +1,156 @@
+"""What a family offers to the search and to the results.
+
+A family fits an orthonormal ``basis`` whose rows are design columns multiplied by the root of the weights.
+So every fit is well conditioned and free of units, and the search can update one factorisation for all.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..design import Response
+from ..numerics import EPS, Floats, Indices, median
+
+# Residuals below this share of the response's spread are rounding error: the fit is perfect.
+_PERFECT = 1e-10
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fit, and the quadratic that approximates the data codelength around it.
+
+    Moving the weighted predictor by d changes the length by about
+    ``(d @ (curvature * d) - 2 * score @ d) / (2 * dispersion)``.
+    """
+
+    coordinates: Floats  # in the basis
+    predictor: Floats  # coordinates @ basis
+    data: float
+    score: Floats
+    dispersion: float
+    curvature: Floats | None = None  # None: all ones
+    scale: float = 1.0
+    shape: float | None = None  # a tail weight or an overdispersion
+    shape_length: float = 0.0  # nats for sending it
+    bonus: float = 0.0  # how far ``data`` lies above the least that this design or a part of it could reach
+    hints: Indices | None = None  # rows that a similar fit is likely to pass through
+
+
+@dataclass(frozen=True)
+class Law:
+    """The fitted distribution of a response about its mean or median."""
+
+    scale: float
+    shape: float | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The fit that is reported."""
+
+    coordinates: Floats
+    covariance: Floats  # of the coordinates
+    scale: float  # as statsmodels reports it
+    llf: float
+    law: Law
+    notes: tuple[str, ...] = ()
+
+
+class Family:
+    """An error law, bound to a response."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    continuous: ClassVar[bool] = False
+    binary: ClassVar[bool] = False
+    # Least squares: the quadratic is exact, and rows may be rotated.
+    quadratic: ClassVar[bool] = False
+    # Order plain columns by robust LARS instead of the lasso.
+    robust: ClassVar[bool] = False
+    # Screen and order on the score of the null fit instead of the response itself.
+    screens_on_score: ClassVar[bool] = True
+    # A move is worth an exact fit if the quadratic predicts a loss of fewer nats than this.
+    slack: ClassVar[float] = 5.0
+
+    def __init__(self, response: Response, coarse: bool = False) -> None:
+        """``coarse`` keeps the scale above the response's resolution, for codes that can set rows apart."""
+        self.response, self.n = response, response.n
+        self.target = response.y  # what least squares would fit, in the basis's weighted rows
+        self.location = 0.0  # taken from the response, and to be added to the intercept
+        self.constant = 0.0  # negative log-likelihood less ``Fit.data``
+        self.rounding = 0.0  # a scale this small is rounding error
+
+    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
+        """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
+        raise NotImplementedError
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        """Standard errors and the rest, for the chosen model."""
+        raise NotImplementedError
+
+    @staticmethod
+    def mean(predictor: Floats) -> Floats:
+        """The inverse link."""
+        return predictor
+
+    @staticmethod
+    def variance(mean: Floats) -> Floats:
+        """The variance function, which for a canonical link is also the slope of :meth:`mean`."""
+        return np.ones_like(mean)
+
+    @staticmethod
+    def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
+        """A frozen SciPy distribution, and the factor that puts a response on its scale."""
+        raise NotImplementedError
+
+    @classmethod
+    def predictive(cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float) -> tuple[Any, Any]:
+        """As :meth:`distribution`, for a new response whose ``predictor`` is itself uncertain."""
+        return cls.distribution(cls.mean(predictor), law, precision)
+
+
+class Continuous(Family):
+    """A location-scale family. A row of precision w has scale ``scale / sqrt(w)``."""
+
+    continuous = True
+    # The negative log-likelihood for each row that the published criterion leaves out.
+    constant_per_row: ClassVar[float] = 0.0
+
+    def __init__(self, response: Response, coarse: bool = False) -> None:
+        super().__init__(response)
+        y = response.y if response.offset is None else response.y - response.offset
+        self.location = median(y, response.counts) if response.intercept else 0.0
+        self.target = (y - self.location) * response.root
+        self.counts = response.frequencies
+        self._root_counts = None if response.counts is None else np.sqrt(response.counts)
+        self.y = self.per_row(self.target)
+        self.constant = self.n * self.constant_per_row
+        unit = 1.0
+        if response.precision is not None:
+            self.constant -= 0.5 * float(self.counts @ np.log(response.precision))
+            unit = math.sqrt(median(response.precision, response.counts))
+        size = np.abs(self.y)
+        self.typical = median(size, response.counts) or float(size.mean()) or abs(self.location) or 1.0
+        # The floor keeps a perfect fit finite, and leaves further terms nothing to gain.
+        self.least_scale = _PERFECT * self.typical + 4 * EPS * unit * median(np.abs(response.y), response.counts)
+        self.rounding = self.least_scale * (1 + 1e-9)
+        if coarse or self.screens_on_score:
+            # Rounded data cannot be known better than to within the step between their values.
+            steps = np.diff(np.sort(y))
+            real = steps[steps > self.least_scale / unit]
+            if 0 < len(real) < len(steps) * 0.9:
+                self.least_scale = max(self.least_scale, unit * float(real.min()) / math.sqrt(12))
+
+    def per_row(self, weighted: Floats) -> Floats:
+        """Undo the frequency weights, so that each row stands for one observation."""
+        return weighted if self._root_counts is None else weighted / self._root_counts
+
+    def weighted(self, per_row: Floats) -> Floats:
+        return per_row if self._root_counts is None else per_row * self._root_counts
+
+    @staticmethod
+    def row_lengths(residuals: Floats, fit: Fit) -> Floats:
+        """Each residual's negative log-density."""
+        raise NotImplementedError

@@ -1,0 +1,83 @@
+"""Exact least absolute deviations, for few rows or very many."""
+
+import numpy as np
+
+from .. import kernels
+from ..numerics import Floats, Indices
+
+_NO_HINTS = np.empty(0, np.int64)
+# With more rows than this, it pays to solve on the rows near the fit and check the others.
+_MANY_ROWS = 4000
+_NEWTON_STEPS = 12
+
+
+def least_absolute_deviations(
+    x: Floats, y: Floats, weights: Floats, typical: float, start: Floats, hints: Indices | None
+) -> tuple[Floats, Floats, Indices]:
+    """As :func:`mdlstats.kernels.portable.lad`, for ``x`` orthonormal under the weights."""
+    band = int(8 * np.sqrt(len(y)) + 60 * len(x))
+    if len(y) < max(_MANY_ROWS, 4 * band) or not len(x):
+        return kernels.lad(x, y, weights, typical, start, _NO_HINTS if hints is None else hints)
+    coef, residual = _approach(x, y, weights, start, band)
+    return _solve_near(x, y, weights, typical, coef, residual, band)
+
+
+def _approach(x: Floats, y: Floats, weights: Floats, coef: Floats, band: int) -> tuple[Floats, Floats]:
+    """Newton steps, with the density of the residuals at zero for curvature, until they stop mattering."""
+    stride = max(len(y) // (4 * band), 1)
+    sample = np.ascontiguousarray(x[:, ::stride])
+    residual = y - coef @ x
+    loss, width = weights @ np.abs(residual), 0.0
+    if np.linalg.matrix_rank(sample @ sample.T, hermitian=True) == len(x):
+        typical = float(np.abs(y[::stride]).mean()) or 1.0
+        rough = kernels.lad(sample, y[::stride], weights[::stride], typical, coef, _NO_HINTS)[0]
+        rough_residual = y - rough @ x
+        if (rough_loss := weights @ np.abs(rough_residual)) < loss:
+            coef, residual, loss = rough, rough_residual, rough_loss
+    damping = 1.0
+    for _ in range(_NEWTON_STEPS):
+        width = np.quantile(np.abs(residual[::stride]), 0.1)
+        step = damping * (x @ (weights * np.sign(residual))) * width / 0.1
+        trial = residual - step @ x
+        trial_loss = weights @ np.abs(trial)
+        if trial_loss < loss:
+            coef, residual, loss = coef + step, trial, trial_loss
+        else:
+            damping /= 2
+        # The typical change of a fitted value, against the half-width of the band to be solved exactly.
+        if np.linalg.norm(step) / np.sqrt(weights.sum()) <= 0.1 * (width / 0.1) * band / len(y):
+            break
+    return coef, residual
+
+
+def _solve_near(
+    x: Floats, y: Floats, weights: Floats, typical: float, coef: Floats, residual: Floats, band: int
+) -> tuple[Floats, Floats, Indices]:
+    """Portnoy and Koenker's (1997) device: sum the rows clearly above the fit into one, and those below.
+
+    If every such row then stays on its side, the answer is exact for the whole problem.
+    """
+    near = np.zeros(len(y), bool)
+    while True:
+        distance = np.abs(residual)
+        near |= distance <= np.partition(distance, min(band, len(y) - 1))[min(band, len(y) - 1)]
+        rows = np.flatnonzero(near)
+        if len(rows) > len(y) // 2:
+            return kernels.lad(x, y, weights, typical, coef, _NO_HINTS)
+        signs = np.where(near, 0.0, np.sign(residual))
+        sides = np.array([weights * (signs > 0), weights * (signs < 0)])
+        totals = np.maximum(sides.sum(axis=1), 1.0)
+        small_x = np.hstack([x[:, rows], x @ sides.T / totals])
+        if np.linalg.matrix_rank(small_x @ small_x.T, hermitian=True) < len(x):
+            band *= 4
+            continue
+        small_y, small_weights = np.r_[y[rows], sides @ y / totals], np.r_[weights[rows], totals]
+        found, small_signs, _ = kernels.lad(small_x, small_y, small_weights, typical, coef, _NO_HINTS)
+        after = y - found @ x
+        crossed = signs * after < 0
+        if not crossed.any():
+            signs[rows] = small_signs[:-2]
+            return found, signs, _NO_HINTS
+        if crossed.sum() < band:
+            near |= crossed
+        band *= 2

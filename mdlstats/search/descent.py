@@ -1,0 +1,43 @@
+"""Local descent: take any addition, removal or swap that shortens the model, until none does."""
+
+from collections.abc import Callable
+
+from .moves import Move, Moves
+from .workspace import State, Workspace
+
+# Moves of each kind that get an exact fit before a model counts as a local optimum.
+_TRIES = 3
+
+
+def apply(workspace: Workspace, state: State, move: Move) -> State:
+    """The exact result of a move."""
+    return workspace.score(workspace.change(state.span, move.drop, move.add), state)
+
+
+def _descend(workspace: Workspace, state: State, propose: Callable[[Moves, float], list[Move]]) -> State:
+    taken = {state.model}
+    while True:
+        for move in propose(Moves(workspace, state), state.length + workspace.family.slack):
+            model = workspace.model_of([*(s for s in state.span.slots if s not in move.drop), *move.add])
+            known = workspace.visited.get(model)
+            if model in taken or (known and not workspace.beats(known.length, model, state)):
+                continue
+            trial = apply(workspace, state, move)
+            if workspace.better(trial, state) is trial:
+                state = trial
+                taken.add(model)
+                break
+        else:
+            return state
+
+
+def descend(workspace: Workspace, state: State) -> State:
+    """A model that no single move within the pool improves."""
+    return _descend(workspace, state, lambda moves, below: moves.best(_TRIES, below))
+
+
+def reshape(workspace: Workspace, state: State) -> State:
+    """The same terms in their best shapes."""
+    if workspace.problem.candidates.fixed_shapes:
+        return state
+    return _descend(workspace, state, lambda moves, below: moves.best_swaps(_TRIES, below, shapes_only=True))

@@ -1,0 +1,77 @@
+"""The search beyond the path: re-screen against the residual, descend, and look several steps ahead."""
+
+import math
+
+from .descent import apply, descend
+from .moves import Moves
+from .screen import rescreen
+from .workspace import State, Workspace
+
+# Many moderate effects hide one another: each alone costs more than it saves until most are in.
+_STEPS_AHEAD = 8
+# A look ahead is given up once it has lost the price of this many terms.
+_HOPELESS = 2.5
+
+
+def refine(workspace: Workspace, state: State) -> State:
+    """The shortest model found from a start."""
+    while True:
+        rescreen(workspace, state)
+        found = descend(workspace, state)
+        if found is state:
+            found = _look_ahead(workspace, state)
+            if found is state:
+                return state
+        state = found
+
+
+def _look_ahead(workspace: Workspace, start: State) -> State:
+    """Step forward even at a loss, then back by the weakest terms. Returns the best model met."""
+    criterion = workspace.criterion
+    price = 0.5 * math.log(criterion.n_rows) + math.log(max(criterion.n_candidates, 1))
+    trail, best = [start], start
+    while len(trail) <= _STEPS_AHEAD and best is start:
+        state = trail[-1]
+        if len(trail) == _STEPS_AHEAD // 2 + 1:
+            rescreen(workspace, state)
+        forward = Moves(workspace, state).best_additions(1, start.length + _HOPELESS * price)
+        if not forward:
+            break
+        trail.append(apply(workspace, state, forward[0]))
+        best = workspace.better(trail[-1], best)
+    if best is not start:
+        return best
+    state, known = trail[-1], {step.model for step in trail}
+    while len(state.model) >= len(start.model) and len(trail) > 1:
+        backward = Moves(workspace, state).best_removals(1)
+        if not backward:
+            break
+        model = workspace.model_of(slot for slot in state.span.slots if slot not in backward[0].drop)
+        if model == start.model:
+            break
+        state = next(s for s in trail if s.model == model) if model in known else apply(workspace, state, backward[0])
+        best = workspace.better(state, best)
+    return best
+
+
+def settle(workspace: Workspace, published: State, shortest: State, margin: float) -> State:
+    """Choose between the path's winner and the shortest model found.
+
+    A harder search also finds more chance fits. So the path's winner stands unless ``margin`` nats are
+    saved. If they are, the weakest terms that the search added are given up again for as long as the model
+    stays within ``margin`` of the shortest, and ``margin`` ahead of the path's.
+    """
+    if not margin:
+        return shortest
+    if shortest.length >= published.length - margin:
+        tied = shortest.length > published.length - workspace.tie
+        return shortest if tied else published
+    state, limit = shortest, min(shortest.length + margin, published.length - margin)
+    own = {pick.term for pick in published.model}
+    while True:
+        moves = Moves(workspace, state).best_removals(len(state.model), limit + workspace.family.slack)
+        new = [move for move in moves if all(workspace.pool.picks[slot].term not in own for slot in move.drop)]
+        trial = min((apply(workspace, state, move) for move in new[:3]), key=lambda s: s.length, default=None)
+        if trial is None or trial.length >= limit:
+            return state
+        state = trial

@@ -1,1 +1,22 @@
+"""Regression models chosen by minimum description length."""
 
+from . import datasets
+from .codelength import Codelength
+from .errors import MDLError, MDLWarning
+from .models import MDLAdditive, MDLRegression, mdl_gam, mdl_select
+from .results import MDLResults, load
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Codelength",
+    "MDLAdditive",
+    "MDLError",
+    "MDLRegression",
+    "MDLResults",
+    "MDLWarning",
+    "datasets",
+    "load",
+    "mdl_gam",
+    "mdl_select",
+]

@@ -57,6 +57,14 @@ def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[I
     return pd.unique(np.where(is_smooth, first, numbers)), found[stays, 1:]
 
 
+def _shapes(
+    term: int, values: Floats, usual: SmoothOptions, own: dict[int, tuple[SmoothOptions, str]], counts: Floats | None
+) -> list[splines.Spline]:
+    """A plain function, so that the candidates can travel to another process without the table's labels."""
+    options, name = own.get(term, (usual, "s(.)"))
+    return splines.shapes(values, options, counts, name)
+
+
 class Assembly:
     """Builds the :class:`Candidates`, and records which terms it leaves out."""
 
@@ -70,21 +78,20 @@ class Assembly:
         assert smooth is not None
         return splines.resolved(smooth.options, self.general)
 
-    def _shapes(self, term: int, values: Floats) -> list[splines.Spline]:
-        return splines.shapes(values, self.options(term), self.response.counts, str(self.catalogue.name(term)))
-
     def candidates(self, knots: Floats, keep: list[int]) -> Candidates:
         catalogue, variables = self.catalogue, self.catalogue.variables
         p, numbers = catalogue.formula.n_columns, catalogue.numbers
         is_smooth = (numbers >= p) & (numbers < 2 * p)
         place = variables.place[numbers - p * is_smooth]
-        fixed = not is_smooth.any() or self.options(int(np.argmax(is_smooth))).df != "auto"
-        parents, products = {}, []
+        usual = splines.resolved(catalogue.formula.dot_smooth, self.general)
+        fixed = not is_smooth.any() or not usual.chooses_shape
+        parents, products, own = {}, [], {}
         for term in np.flatnonzero(numbers >= 2 * p if self.response.intercept else numbers >= 0).tolist():
             parts = catalogue.parts(term)
             if catalogue.smooth(term):
                 is_smooth[term], place[term] = True, variables.place[parts[0]]
-                fixed &= self.options(term).df != "auto" or isinstance(self.options(term).knots, tuple)
+                own[term] = self.options(term), str(catalogue.name(term))
+                fixed &= not self.options(term).chooses_shape
             elif any(variables.place[part] < 0 or catalogue.is_factor_in(part, parts) for part in parts):
                 place[term] = -1
             elif len(parts) > 1:
@@ -101,7 +108,8 @@ class Assembly:
         if self.constant:
             constant = set(self.constant)
             parents = {term: tuple(t for t in needed if t not in constant) for term, needed in parents.items()}
-        return Candidates(plain, smooth, groups, parents, columns, is_smooth, knots, self._shapes, fixed)
+        shapes = partial(_shapes, usual=usual, own=own, counts=self.response.counts)
+        return Candidates(plain, smooth, groups, parents, columns, is_smooth, knots, shapes, fixed)
 
     def _with_products(self, terms: list[int], parents: dict[int, tuple[int, ...]], place: Indices) -> Source:
         """Give each product of numeric columns a place in the source.

@@ -7,6 +7,7 @@ from itertools import combinations, product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import MDLError, suggestion
 from ..formula import Expression, Smooth, contrast_coding, normalised, quoted
@@ -18,6 +19,10 @@ from .variables import Variables
 INTERCEPT = "Intercept"
 _QUOTED = re.compile(r"""`(.*)`|Q\(\s*["']?(.*?)["']?\s*\)""")
 _SMOOTH = re.compile(r"s\((.*?)(,\s*(df|degree|knots)\s*=.*)?\)")
+
+
+def labelled(names: list[Hashable]) -> pd.Index:
+    return pd.Index(names, tupleize_cols=False, dtype=None if names else object)
 
 
 class Catalogue:
@@ -68,6 +73,10 @@ class Catalogue:
         position = self.table.position(name)
         clash = position is not None and position < self.formula.n_columns and self.term_of((position,)) is not None
         return f"({name})" if clash else name
+
+    def names(self, terms: list[int]) -> pd.Index:
+        """Names as an index, in which a label that is a tuple stays one label."""
+        return labelled([self.name(term) for term in terms])
 
     def find(self, name: Any, argument: str) -> int:
         """The term that a user means by a name."""

@@ -20,6 +20,8 @@ _NUMBERED = re.compile(r"x([1-9]\d*)")
 class Table:
     """Labelled columns. ``source`` reads those that ``plain`` marks: the ones that NumPy holds as numbers."""
 
+    labelled = False  # a matrix's columns are called x1, x2, ...
+
     def __init__(self, index: pd.Index, source: Source, plain: Mask) -> None:
         self.index, self.source, self.plain = index, source, plain
         self.n_rows, self.n_columns = len(index), len(plain)
@@ -27,8 +29,11 @@ class Table:
         self._adopted: dict[Hashable, pd.Series] = {}
 
     @staticmethod
-    def of(data: Any, argument: str = "data") -> "Table":
-        """A table from a data frame of any library, a dict of columns, or a matrix."""
+    def of(data: Any, argument: str = "data", rows_like: Any = None) -> "Table":
+        """A table from a data frame of any library, a dict of columns, or a matrix.
+
+        A matrix has no index, and takes that of ``rows_like`` if this is a series.
+        """
         if isinstance(data, pd.DataFrame):
             return _FrameTable(data)
         if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
@@ -37,7 +42,10 @@ class Table:
             return _FrameTable(data.to_frame("x1" if data.name is None else data.name))
         if hasattr(data, "columns") or hasattr(data, "collect"):
             return _FrameTable(_frame_through_narwhals(data, argument))
-        return _matrix_table(data, argument)
+        table = _matrix_table(data, argument)
+        if isinstance(rows_like, pd.Series) and len(rows_like) == table.n_rows:
+            table.index = rows_like.index
+        return table
 
     def position(self, label: Hashable) -> int | None:
         found = self._own_position(label)
@@ -79,7 +87,7 @@ class Table:
             value = value[:, 0] if value.shape[1:] == (1,) else value
         if value.shape != (self.n_rows,):
             raise MDLError(f"{name} needs one value for each of the {self.n_rows} rows, not shape {value.shape}.")
-        if isinstance(value, pd.Series) and isinstance(self, _FrameTable) and not value.index.equals(self.index):
+        if isinstance(value, pd.Series) and self.labelled and not value.index.equals(self.index):
             raise MDLError(
                 f"The index of {name} differs from the table's. Reindex it, or pass its .to_numpy() "
                 "if the rows are already in the same order."
@@ -98,6 +106,8 @@ class Table:
 
 
 class _FrameTable(Table):
+    labelled = True
+
     def __init__(self, frame: pd.DataFrame) -> None:
         _check_size(frame.shape)
         self._labels = frame.columns.to_flat_index()
@@ -206,7 +216,9 @@ def _matrix_table(data: Any, argument: str) -> Table:
     if data.dtype.kind not in "fiub":
         if is_sparse or is_dask:
             raise MDLError(f"{argument} must hold real numbers, not {data.dtype}.")
-        return _FrameTable(pd.DataFrame(data, columns=[f"x{j + 1}" for j in range(p)]))
+        table = _FrameTable(pd.DataFrame(data, columns=[f"x{j + 1}" for j in range(p)]))
+        table.labelled = False
+        return table
     if is_sparse or is_dask:
         source = SparseSource(data) if is_sparse else DaskSource(data)
     else:

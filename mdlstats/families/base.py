@@ -56,6 +56,7 @@ class Estimate:
     llf: float
     law: Law
     notes: tuple[str, ...] = ()
+    penalised: bool = False
 
 
 class Family:
@@ -86,6 +87,10 @@ class Family:
         """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
         raise NotImplementedError
 
+    def reported(self, basis: Floats, fit: Fit) -> Fit:
+        """The fit whose coefficients the user sees, where the code rests on another."""
+        return fit
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """Standard errors and the rest, for the chosen model."""
         raise NotImplementedError
@@ -99,6 +104,11 @@ class Family:
     def variance(mean: Floats) -> Floats:
         """The variance function, which for a canonical link is also the slope of :meth:`mean`."""
         return np.ones_like(mean)
+
+    @staticmethod
+    def influence(residuals: Floats, law: Law) -> Floats:
+        """The pull of scaled residuals on the fit: the score, with unit variance under the family."""
+        return residuals
 
     @staticmethod
     def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:

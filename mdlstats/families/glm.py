@@ -119,4 +119,4 @@ class GeneralisedLinear(Family):
             "The chosen terms separate some rows perfectly, so the likelihood has no maximum. "
             "The coefficients and the data codelength are those of Firth's penalised fit.",
         )
-        return Estimate(fit.coordinates, covariance, 1.0, -fit.data, Law(1.0), separated * (fit.bonus > 0))
+        return Estimate(fit.coordinates, covariance, 1.0, -fit.data, Law(1.0), separated * (fit.bonus > 0), fit.bonus > 0)

@@ -54,6 +54,10 @@ class Laplace(Continuous):
         return np.abs(residuals) / fit.scale + math.log(2 * fit.scale)
 
     @staticmethod
+    def influence(residuals: Floats, law: Law) -> Floats:
+        return np.clip(residuals * 1e6, -1, 1)  # the sign, but 0 for the rows fitted exactly
+
+    @staticmethod
     def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
 

@@ -106,8 +106,11 @@ class Poisson(GeneralisedLinear):
                 break
         return alpha
 
+    def reported(self, basis: Floats, fit: Fit) -> Fit:
+        return self.plain_fit(basis, fit)
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        plain = self.plain_fit(basis)
+        plain = self.reported(basis, fit)
         estimate = super().estimate(basis, plain)
         if fit.shape is None:
             return estimate

@@ -99,6 +99,11 @@ class Student(Continuous):
         return tail + math.log(fit.scale) + _normalising_length(df)
 
     @staticmethod
+    def influence(residuals: Floats, law: Law) -> Floats:
+        df = law.shape or 0.0
+        return math.sqrt((df + 1) * (df + 3)) * residuals / (df + residuals**2)
+
+    @staticmethod
     def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
 

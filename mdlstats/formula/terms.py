@@ -35,6 +35,10 @@ class SmoothOptions:
     degree: int | None = None
     knots: str | tuple[float, ...] | None = None
 
+    @property
+    def chooses_shape(self) -> bool:
+        return self.df == "auto" and not isinstance(self.knots, tuple)
+
     def __post_init__(self) -> None:
         def whole(value: Any, most: int) -> bool:
             return isinstance(value, int | np.integer) and not isinstance(value, bool) and 1 <= value <= most

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from .moves import Move, Moves
+from .problem import Model
 from .workspace import State, Workspace
 
 # Moves of each kind that get an exact fit before a model counts as a local optimum.
@@ -14,11 +15,16 @@ def apply(workspace: Workspace, state: State, move: Move) -> State:
     return workspace.score(workspace.change(state.span, move.drop, move.add), state)
 
 
+def target(workspace: Workspace, state: State, move: Move) -> Model:
+    """The model that a move leads to."""
+    return workspace.model_of([*(slot for slot in state.span.slots if slot not in move.drop), *move.add])
+
+
 def _descend(workspace: Workspace, state: State, propose: Callable[[Moves, float], list[Move]]) -> State:
     taken = {state.model}
     while True:
         for move in propose(Moves(workspace, state), state.length + workspace.family.slack):
-            model = workspace.model_of([*(s for s in state.span.slots if s not in move.drop), *move.add])
+            model = target(workspace, state, move)
             known = workspace.visited.get(model)
             if model in taken or (known and not workspace.beats(known.length, model, state)):
                 continue

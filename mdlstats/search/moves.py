@@ -114,6 +114,11 @@ class Moves:
         lengths[self._taken] = np.inf
         return lengths
 
+    @property
+    def single_additions(self) -> Mask | bool:
+        """The additions that bring no other term."""
+        return True if self._missing is None else ~self._missing.any(axis=1)
+
     def addition(self, slot: int) -> Move:
         parents = self.layout.parents
         needed = () if parents is None or self._missing is None else parents[slot][self._missing[slot]].tolist()
@@ -170,6 +175,11 @@ class Moves:
         lengths[self._kept] = np.inf
         return lengths
 
+    @property
+    def single_removals(self) -> Mask:
+        """The removals that take no other term."""
+        return self._leaves_with.sum(axis=1) == 1
+
     def removal(self, position: int) -> Move:
         gone = np.flatnonzero(self._leaves_with[position])
         return Move(float(self.removals[position]), tuple(self.slots[j] for j in gone), ())
@@ -185,7 +195,7 @@ class Moves:
         lengths = self._length(losses[:, None] - gains, columns, 0, naming)
         barred = self._taken | self._kept[:, None]
         if layout.parents is not None and self._missing is not None:
-            barred |= self._missing.any(axis=1) | (self._leaves_with.sum(axis=1) > 1)[:, None]
+            barred |= self._missing.any(axis=1) | ~self.single_removals[:, None]
             barred |= (np.array(slots)[:, None, None] == layout.parents).any(axis=2)
         if not self.workspace.problem.candidates.fixed_shapes:
             barred &= ~self._same_term

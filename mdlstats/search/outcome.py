@@ -7,23 +7,23 @@ from . import exhaustive
 from .path import follow_path
 from .problem import Model, Problem
 from .refine import refine, settle
-from .workspace import Workspace
+from .workspace import Score, State, Workspace
 
 
 @dataclass(frozen=True)
 class Outcome:
-    workspace: Workspace
+    """What a search found. It keeps no columns."""
+
+    problem: Problem
     model: Model
-    scale: float
     search: str  # the one that ran: "path", "refine" or "exhaustive"
     path: list[Model] | None
+    visited: dict[Model, Score]
+    pooled: list[int]
+    is_perfect: bool  # the model leaves only rounding error
     conceded: float  # nats by which the margin let a shorter model go
     outliers: float = 0.0  # nats for the rows set apart
     constant: float | None = None  # the family's, on all rows
-
-    @property
-    def problem(self) -> Problem:
-        return self.workspace.problem
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
@@ -31,13 +31,16 @@ class Outcome:
         return replace(codelength, outliers=self.outliers, constant=constant)
 
     @property
-    def is_perfect(self) -> bool:
-        """Whether the model leaves only rounding error."""
-        return self.scale <= self.problem.family.rounding
-
-    @property
     def full(self) -> float:
-        return self.completed(self.workspace.codelength(self.model)).full
+        constant = self.problem.family.constant if self.constant is None else self.constant
+        return self.visited[self.model].length + self.outliers + constant
+
+    def resume(self) -> Workspace:
+        """A workspace as the search left it. Each caller gets its own, so none can affect another."""
+        workspace = Workspace(self.problem)
+        workspace.pool.admit(self.pooled)
+        workspace.visited = dict(self.visited)
+        return workspace
 
 
 def run_search(problem: Problem, search: str | None = None, also_from: Model | None = None) -> Outcome:
@@ -48,19 +51,25 @@ def run_search(problem: Problem, search: str | None = None, also_from: Model | N
         search = "exhaustive" if exhaustive.is_quick(problem) else "refine"
     elif search == "exhaustive":
         exhaustive.check_feasible(problem)
-    workspace = Workspace(problem)
+    workspace, models = Workspace(problem), None
     if search == "exhaustive":
         workspace.pool.admit(problem.candidates.terms)
-        best = exhaustive.exhaustive(workspace, refine(workspace, workspace.start()))
-        return Outcome(workspace, best.model, best.fit.scale, search, None, 0.0)
-    path = follow_path(workspace, complete=search == "path")
-    if search == "path":
-        return Outcome(workspace, path.winner.model, path.winner.fit.scale, search, path.models, 0.0)
-    shortest = refine(workspace, path.winner)
-    if also_from is not None and also_from != shortest.model and len(also_from) <= problem.cap.terms:
-        other = workspace.state_of(also_from)
-        if other.span.rank <= problem.cap.columns and other.length < shortest.length:
-            shortest = refine(workspace, other)
-    chosen = settle(workspace, path.winner, shortest, options.margin)
-    conceded = max(chosen.length - shortest.length, 0.0)
-    return Outcome(workspace, chosen.model, chosen.fit.scale, search, path.models, conceded)
+        chosen = shortest = exhaustive.exhaustive(workspace, refine(workspace, workspace.start()))
+    else:
+        path = follow_path(workspace, complete=search == "path")
+        chosen, shortest, models = path.winner, path.winner, path.models
+        if search == "refine":
+            shortest = _from_another_start(workspace, refine(workspace, path.winner), also_from)
+            chosen = settle(workspace, path.winner, shortest, options.margin)
+    perfect, conceded = chosen.fit.scale <= problem.family.rounding, max(chosen.length - shortest.length, 0.0)
+    pooled = sorted(workspace.pool.terms)
+    return Outcome(problem, chosen.model, search, models, workspace.visited, pooled, perfect, conceded)
+
+
+def _from_another_start(workspace: Workspace, shortest: State, start: Model | None) -> State:
+    if start is None or start == shortest.model or len(start) > workspace.cap.terms:
+        return shortest
+    other = workspace.state_of(start, record=False)
+    if other.span.rank > workspace.cap.columns or other.length >= shortest.length:
+        return shortest
+    return refine(workspace, workspace.score(other.span, other))

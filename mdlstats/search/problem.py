@@ -1,6 +1,7 @@
 """What is searched: the candidates, a family on some rows, a criterion, and a cap on size."""
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -48,11 +49,16 @@ class Cap:
     def allows(self, terms: Any, columns: Any) -> Any:
         return (terms <= self.terms) & (columns <= self.columns)
 
+    @staticmethod
+    def loosest(response: Response) -> "Cap":
+        """Any model that leaves a residual degree of freedom."""
+        return Cap(sys.maxsize, int(response.n) - response.intercept - 1, False)
 
-def size_cap(task: Task, n: float) -> Cap:
+
+def size_cap(task: Task, response: Response) -> Cap:
     """About n / log n free terms, in twice as many columns, unless all terms leave a quarter of the rows."""
     candidates, keep, wanted = task.candidates, task.keep, task.options.max_terms
-    room = int(n) - task.response.intercept - 1
+    n, room = response.n, Cap.loosest(response).columns
     kept = sum(candidates.widths(term)[0] for term in keep)
     if kept > room:
         raise MDLError(f"keep needs {kept} columns, and {n:g} rows can fit at most {room}. Keep fewer terms.")
@@ -77,7 +83,7 @@ class Problem:
         self.response = task.response if rows is None else task.response.take(rows)
         self.family = kind(self.response, task.options.outliers)
         self.root, self.intercept = self.response.root, self.response.intercept
-        self.cap = size_cap(task, self.response.n)
+        self.cap = size_cap(task, self.response)
         # The basis of the model without terms.
         self.empty = (self.root / math.sqrt(self.root @ self.root))[None][: int(self.intercept)]
         self.null = self.family.fit(self.empty)

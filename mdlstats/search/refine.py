@@ -2,7 +2,7 @@
 
 import math
 
-from .descent import apply, descend
+from .descent import apply, descend, target
 from .moves import Moves
 from .screen import rescreen
 from .workspace import State, Workspace
@@ -46,7 +46,7 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
         backward = Moves(workspace, state).best_removals(1)
         if not backward:
             break
-        model = workspace.model_of(slot for slot in state.span.slots if slot not in backward[0].drop)
+        model = target(workspace, state, backward[0])
         if model == start.model:
             break
         state = next(s for s in trail if s.model == model) if model in known else apply(workspace, state, backward[0])

@@ -117,10 +117,10 @@ class Workspace:
     def n_free(self, model: Model) -> int:
         return sum(pick.term not in self.keep for pick in model) if self.keep else len(model)
 
-    def state_of(self, picks: Iterable[Pick], near: State | None = None) -> State:
+    def state_of(self, picks: Iterable[Pick], record: bool = True) -> State:
         picks = list(picks)
         self.pool.admit_picks(picks)
-        return self.score(self.extend(self.empty, [self.pool.slots[pick] for pick in picks]), near)
+        return self.score(self.extend(self.empty, [self.pool.slots[pick] for pick in picks]), record=record)
 
     def start(self) -> State:
         """The model of the kept terms alone."""

@@ -1,0 +1,231 @@
+"""The two functions and their model classes. They only connect the rooms."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, ClassVar, TypeVar
+
+from .design import Table, build_design, formula_of_arrays, read_formula
+from .errors import OptionError
+from .families import families_for
+from .formula import Formula, SmoothOptions
+from .options import Options
+from .progress import showing
+from .results import MDLResults
+from .results.explorer import Explorer
+from .results.recording import Refitter, record_of
+from .search import Task, select
+
+ModelType = TypeVar("ModelType", bound="_Model")
+
+
+def _callers_variables() -> Mapping[str, Any]:
+    """The names visible where the user called from, which a formula may use as in patsy."""
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__name__") == __name__:
+        frame = frame.f_back
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+class _Model:
+    _additive: ClassVar[bool]
+
+    def __init__(self, endog: Any, exog: Any, **options: Any) -> None:
+        self._configure(options)
+        table = Table.of(exog, "exog", rows_like=endog)
+        self._build(formula_of_arrays(endog, table, self._options, self._additive), table)
+
+    @classmethod
+    def from_formula(cls: type[ModelType], formula: str, data: Any, **options: Any) -> ModelType:
+        """The model of a formula and a table, with the options of the function that stands for the class."""
+        model = cls.__new__(cls)
+        model._configure(options)
+        table = Table.of(data)
+        model._build(read_formula(formula, table, _callers_variables(), model._options), table)
+        return model
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        self._options = Options.of(options, ("df", "knots") if self._additive else ())
+        self._kinds = families_for(self._options)
+        self._smooths = None
+        if self._additive:
+            knots = options.get("knots")
+            if knots is not None and not isinstance(knots, str):
+                raise OptionError("knots must be 'even' or 'quantile'. Give positions in one term: s(x, knots=[1, 2]).")
+            self._smooths = SmoothOptions("auto" if options.get("df") is None else options["df"], None, knots)
+
+    def _build(self, formula: Formula, table: Table) -> None:
+        with showing(self._options.progress, "reading"):
+            self._design = build_design(formula, table, self._options, self._smooths, self._kinds[0].binary)
+
+    def fit(self) -> MDLResults:
+        """Search for the shortest model and refit it."""
+        design = self._design
+        with showing(self._options.progress, "searching"):
+            selection = select(Task(design.candidates, design.response, design.keep, self._options), self._kinds)
+        refitter = Refitter(design, selection.best)
+        return MDLResults(record_of(design, selection, refitter, self._additive), Explorer(refitter))
+
+
+class MDLRegression(_Model):
+    """The model class behind :func:`mdl_select`. It adds the intercept itself.
+
+    Parameters
+    ----------
+    endog : array
+        The response.
+    exog : table or matrix
+        The candidates, one to a column: a data frame, an array, a memory map, a SciPy sparse matrix or a
+        Dask array. The columns of a matrix are named ``x1``, ``x2``, and so on.
+    **options
+        As in :func:`mdl_select`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> exog = rng.standard_normal((80, 500))
+    >>> MDLRegression(2 * exog[:, 9] + rng.standard_normal(80), exog).fit().selected
+    ['x10']
+    """
+
+    _additive = False
+
+
+class MDLAdditive(_Model):
+    """The model class behind :func:`mdl_gam`. From arrays it fits ``endog ~ s(.)``.
+
+    Parameters
+    ----------
+    endog, exog
+        As in :class:`MDLRegression`.
+    **options
+        As in :func:`mdl_gam`.
+    """
+
+    _additive = True
+
+
+def mdl_select(
+    formula: str,
+    data: Any,
+    *,
+    family: str = "gaussian",
+    search: str = "auto",
+    margin: float = 3.0,
+    criterion: str = "mdl",
+    keep: Iterable[Hashable] | str = (),
+    max_terms: int | None = None,
+    outliers: bool = False,
+    missing: str = "drop",
+    weights: Any = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    progress: bool | str = "auto",
+    **unknown: Any,
+) -> MDLResults:
+    """Choose the terms of a regression by minimum description length.
+
+    Parameters
+    ----------
+    formula : str
+        The candidate terms, in patsy's language with R's dot, such as ``"y ~ ."``.
+    data : table
+        A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+    family : {"gaussian", "laplace", "t", "auto", "binomial", "poisson"}
+        The error law. ``"auto"`` takes the shortest of the first three.
+    search : {"auto", "path", "refine", "exhaustive"}
+        ``"path"`` is the published procedure, ``"refine"`` improves on its winner, and ``"exhaustive"``
+        proves the optimum. ``"auto"`` is exhaustive when there are few terms, and otherwise refines.
+    margin : float
+        Nats that refinement must save to replace the path's winner. 0 gives the plain minimiser.
+    criterion : {"mdl", "nml", "bic", "ebic"}
+        The price of a model. ``"nml"`` is for the Gaussian family only.
+    keep : names of terms
+        Terms that are always in. They pay nothing for being named.
+    max_terms : int, optional
+        The most terms in the model, kept ones included. The default is about ``n / log(n)`` beyond the
+        kept ones, and no cap if all the terms fit easily.
+    outliers : bool
+        Let the code set rows apart, so that bad leverage points cannot steer the choice.
+    missing : {"drop", "raise"}
+        What to do about rows with a gap in the response or in any candidate.
+    weights, freq_weights, offset : array or column name, optional
+        Precision weights, counts of identical rows, and a known part of the linear predictor. The dot leaves
+        out a column that is named here.
+    progress : {"auto", True, False}
+        ``"auto"`` shows a bar in a terminal or notebook once work has lasted two seconds.
+    **unknown
+        Any other option is an error that lists the choices.
+
+    Returns
+    -------
+    MDLResults
+
+    References
+    ----------
+    Wei, Wong and Lee (2022). Extending the use of MDL for high-dimensional problems: variable selection,
+    robust fitting, and additive modeling. ICASSP.
+
+    Examples
+    --------
+    >>> from mdlstats.datasets import simulate_linear
+    >>> data = simulate_linear(n=100, p=1000, errors="t3").data
+    >>> mdl_select("y ~ .", data, family="laplace").selected
+    ['x1', 'x2', 'x3']
+    """
+    options = {name: value for name, value in locals().items() if name != "unknown"}
+    return MDLRegression.from_formula(**options, **unknown).fit()
+
+
+def mdl_gam(
+    formula: str,
+    data: Any,
+    *,
+    df: int | str = "auto",
+    knots: str | None = None,
+    family: str = "gaussian",
+    search: str = "auto",
+    margin: float = 3.0,
+    criterion: str = "mdl",
+    keep: Iterable[Hashable] | str = (),
+    max_terms: int | None = None,
+    outliers: bool = False,
+    missing: str = "drop",
+    weights: Any = None,
+    freq_weights: Any = None,
+    offset: Any = None,
+    progress: bool | str = "auto",
+    **unknown: Any,
+) -> MDLResults:
+    """Choose the variables of an additive model, and their shapes, by minimum description length.
+
+    Parameters
+    ----------
+    formula : str
+        As in :func:`mdl_select`, with ``s(x)`` for a smooth and ``s(.)`` for one of every numeric column.
+        ``s(x, df=, degree=, knots=)`` overrides one term; there, ``knots`` may list the interior knots.
+    data : table
+        As in :func:`mdl_select`.
+    df : "auto" or int
+        With ``"auto"`` each smooth is absent, linear, or curved at a size that the codelength picks. A number
+        fixes the coefficients of every smooth; ``df=9, search="path"`` is the published procedure.
+    knots : {"quantile", "even"}, optional
+        Where the knots go. The default is quantiles with ``df="auto"``, and even spacing otherwise.
+    family, search, margin, criterion, keep, max_terms, outliers, missing, weights, freq_weights, offset, progress
+        As in :func:`mdl_select`.
+    **unknown
+        Any other option is an error that lists the choices.
+
+    Returns
+    -------
+    MDLResults
+
+    Examples
+    --------
+    >>> from mdlstats.datasets import simulate_additive
+    >>> mdl_gam("y ~ s(.)", simulate_additive(n=400, p=100).data).shapes.to_dict()
+    {'s(x1)': 'linear', 's(x2)': 'smooth', 's(x3)': 'smooth', 's(x4)': 'smooth'}
+    """
+    options = {name: value for name, value in locals().items() if name != "unknown"}
+    return MDLAdditive.from_formula(**options, **unknown).fit()

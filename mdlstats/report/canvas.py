@@ -1,0 +1,55 @@
+"""What all plots share: getting axes, colours, and labels that stay legible."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import MDLError
+from ..numerics import Indices
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
+_MOST_POINTS = 5000
+
+
+def panels(ax: Any, count: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
+    """A figure and ``count`` axes: the caller's, or a new grid of panels of this size."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib, the 'plot' extra of mdlstats. Install it with: pip install matplotlib"
+        ) from error
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        if len(axes) < count:
+            raise MDLError(f"This plot has {count} panels, so ax= needs {count} axes; it has {len(axes)}.")
+        return axes[0].figure, axes[:count]
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for one in axes:
+        one.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def label(name: Any, most: int = 32) -> str:
+    """A name shortened in the middle, with any dollar sign kept from starting maths."""
+    text = " ".join(str(name).split())
+    if len(text) > most:
+        text = text[: most // 2] + "…" + text[-(most // 2 - 1) :]
+    return text.replace("$", r"\$")
+
+
+def thinned(n: int, always: Any = None) -> Indices:
+    """Rows to draw: all, or a fixed sample of a large table together with those marked."""
+    if n <= _MOST_POINTS:
+        return np.arange(n)
+    sample = np.random.default_rng(0).choice(n, _MOST_POINTS, replace=False)
+    return np.union1d(sample, np.flatnonzero(always)[:_MOST_POINTS]) if always is not None else sample
+
+
+def say_empty(ax: Any, message: str) -> None:
+    ax.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=ax.transAxes)

@@ -1,0 +1,66 @@
+"""Each term's effect, with its band, partial residuals and a rug."""
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Floats
+from ..options import as_names
+from ..results import effects
+from ..results.record import Record
+from .canvas import BLUE, GREY, label, panels, say_empty, thinned
+
+_MOST_NAMED_LEVELS = 30
+
+
+def _limits(band: Floats, residuals: Floats) -> tuple[float, float]:
+    """The band and the bulk of the partial residuals; gross outliers would flatten the curve."""
+    values = band
+    if len(residuals):
+        lower, upper = np.quantile(residuals, [0.1, 0.9])
+        near = np.abs(residuals - (lower + upper) / 2) <= 1.5 * (upper - lower)
+        values = np.r_[band, residuals[near]]
+    room = 0.06 * np.ptp(values) or 1.0
+    return values.min() - 1.5 * room, values.max() + room
+
+
+def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
+    """Draw one term, and return the two ends of what should stay in view."""
+    term, rows = record.predictor.terms[i], thinned(len(record.index))
+    curve, variable = effects.partial_effect(record, term.name, None, 0.05), term.encoder.variables[0]
+    x, residuals = record.values[i][0][rows], effects.partial_residuals(record, i)[rows]
+    if variable.kind in ("factor", "flag"):
+        places, many = np.arange(len(curve)), len(curve) > 4 or sum(len(str(v)) for v in curve["x"]) > 30
+        x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
+        ax.errorbar(places, curve["effect"], curve["upper"] - curve["effect"], fmt="o", color=BLUE, capsize=4, zorder=3)
+        shown = places[:: len(places) // _MOST_NAMED_LEVELS + 1]
+        style = {"rotation": 60, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if many else {}
+        ax.set_xticks(shown, [label(curve["x"].iloc[j], 18) for j in shown], **style)
+        ax.set_xlim(-0.6, len(places) - 0.4)
+    else:
+        ax.fill_between(curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.25, linewidth=0, zorder=2)
+        ax.plot(curve["x"], curve["effect"], color=BLUE, linewidth=2, zorder=3)
+        ax.vlines(x, 0, 0.025, transform=ax.get_xaxis_transform(), color="black", linewidth=0.5, alpha=0.5)
+        ax.locator_params(axis="x", nbins=5)
+    if show_residuals:
+        ax.scatter(x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1)
+    size = "" if term.encoder.spline is None else ", linear" if len(term.kept) == 1 else f", {len(term.kept)} df"
+    ax.set(xlabel=label(variable.name), ylabel=label(term.name, 26) + size)
+    band = np.r_[curve["lower"], curve["upper"]]
+    return np.array(_limits(band, residuals if show_residuals else residuals[:0]))
+
+
+def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
+    """All panels share one vertical scale, as mgcv's do, so that effects compare at a glance."""
+    terms = record.predictor.terms
+    chosen = [effects.position_of(record, name) for name in as_names(names)]
+    chosen = chosen or [i for i, term in enumerate(terms) if effects.has_curve(term)]
+    figure, axes = panels(ax, max(len(chosen), 1), (3.9, 3.2))
+    if not chosen:
+        say_empty(axes[0], "No chosen term is a function\nof one variable.")
+        axes[0].set(xlabel="variable", ylabel="effect")
+        return figure
+    ends = np.array([_panel(panel, record, i, residuals) for panel, i in zip(axes, chosen, strict=True)])
+    for panel in axes:
+        panel.set_ylim(ends.min(), ends.max())
+    return figure

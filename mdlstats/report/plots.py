@@ -1,0 +1,52 @@
+"""Plots of the selection: the path, and the inclusion weights."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..results.record import Record
+from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, panels, say_empty
+
+_MOST_NAMED_STEPS = 40
+
+
+def path(steps: pd.DataFrame, record: Record, ax: Any) -> Any:
+    """Each part is drawn as its change from the first model, since the data part has an arbitrary origin."""
+    figure, (ax,) = panels(ax, 1, (7.5, 5.2))
+    sizes = steps["size"].to_numpy()
+    styles = {"data": (BLUE, "--"), "parameters": (GREEN, ":"), "selection": (ORANGE, "-.")}
+    for part, (colour, dashes) in styles.items():
+        ax.plot(sizes, steps[part] - steps[part].iloc[0], dashes, color=colour, label=part)
+    origin = steps["total"].iloc[0]
+    ax.plot(sizes, steps["total"] - origin, "o-", color="black", markersize=3.5, label="total")
+    size, total = len(record.predictor.terms), record.codelength.total
+    on_path = ((sizes == size) & np.isclose(steps["total"], total, rtol=0, atol=1e-4)).any()
+    name = "chosen" if on_path else "chosen (off the path)"
+    ax.plot([size], [total - origin], "*", color=RED, markersize=15, label=name)
+    ax.axhline(0, color=GREY, linewidth=0.5)
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    ax.set(xlabel="number of terms", ylabel="change in codelength (nats)")
+    if 1 < len(steps) <= _MOST_NAMED_STEPS:
+        top = ax.secondary_xaxis("top")
+        top.set_xticks(sizes[1:], [label(term, 20) for term in steps["term"].iloc[1:]], rotation=90, fontsize=8)
+    ax.legend(fontsize=9, framealpha=0.85)
+    return figure
+
+
+def inclusion(weights: pd.Series, selected: list[Hashable], ax: Any) -> Any:
+    figure, (ax,) = panels(ax, 1, (6.5, 1.4 + 0.26 * max(len(weights), 3)))
+    places, chosen = np.arange(len(weights)), np.array([name in selected for name in weights.index], dtype=bool)
+    for rows, colour, name in ((chosen, BLUE, "chosen"), (~chosen, GREY, "not chosen")):
+        if rows.any():
+            bars = ax.barh(places[rows], weights.to_numpy()[rows], color=colour, label=name)
+            ax.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
+    ax.set_yticks(places, [label(name) for name in weights.index])
+    ax.set(xlim=(0, 1.1), xticks=np.linspace(0, 1, 6), ylim=(max(len(weights), 1) - 0.4, -0.6))
+    ax.set(xlabel="inclusion weight", ylabel="term")
+    if len(weights):
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9)
+    else:
+        say_empty(ax, "There are no candidate terms.")
+    return figure

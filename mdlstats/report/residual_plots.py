@@ -1,0 +1,82 @@
+"""The four diagnostic panels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..families import Law
+from ..numerics import Floats, Mask
+from ..results.diagnostics import normal_scores
+from ..results.record import Record
+from .canvas import BLUE, GREY, ORANGE, RED, label, panels, thinned
+
+_NAMED_ROWS = 3
+# Residuals this many scale units out would flatten all the rest, so the axis turns logarithmic.
+_WIDE = 25.0
+
+
+def _points(ax: Any, x: Floats, y: Floats, flagged: Mask, names: dict[int, Any]) -> None:
+    drawn = thinned(len(x), flagged)
+    for rows, colour, alpha in ((drawn[~flagged[drawn]], BLUE, 0.45), (drawn[flagged[drawn]], RED, 0.9)):
+        ax.scatter(x[rows], y[rows], s=14, color=colour, alpha=alpha, linewidths=0)
+    for rank, (row, name) in enumerate(names.items()):
+        side = -1 if x[row] > (x.min() + x.max()) / 2 else 1
+        offset, align = (6 * side, 3 - 9 * rank), "left" if side > 0 else "right"
+        ax.annotate(label(name, 18), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align)
+
+
+def _trend(ax: Any, x: Floats, y: Floats, robust: bool) -> None:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    rows = thinned(len(x))
+    if len(np.unique(x[rows])) > 10 and np.ptp(y[rows]) > 0:
+        with np.errstate(all="ignore"):
+            curve = lowess(y[rows], x[rows], it=2 * robust, delta=0.01 * np.ptp(x[rows]))
+        ax.plot(*curve.T, color=ORANGE, linewidth=1.5)
+
+
+def _compress(ax: Any, values: Floats, axis: str = "y") -> None:
+    if np.abs(values).max() > _WIDE:
+        getattr(ax, f"set_{axis}scale")("symlog", linthresh=10, linscale=2)
+        getattr(ax, f"{axis}axis").set_major_formatter("{x:g}")
+
+
+def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
+    figure, (by_fit, qq, spread, by_leverage) = panels(ax, 4, (4.4, 3.5))
+    continuous, n = record.kind.continuous, len(rows)
+    residuals = rows["standardized"].to_numpy() if continuous else normal_scores(record)
+    name = "standardized residual" if continuous else "quantile residual"
+    fitted, flagged = rows["fitted"].to_numpy(), rows["outlier"].to_numpy()
+    worst = np.argsort(-np.abs(residuals))[:_NAMED_ROWS]
+    names = {int(row): rows.index[[row]].tolist()[0] for row in worst if flagged[row]}
+    own = record.fitted_rows
+
+    _points(by_fit, fitted, residuals, flagged, names)
+    _trend(by_fit, fitted[own], residuals[own], continuous)
+    by_fit.set(title="Residuals against fitted", xlabel="fitted value", ylabel=name)
+
+    levels = (np.argsort(np.argsort(residuals)) + 0.5) / n
+    standard = record.kind.distribution(0.0, Law(1.0, record.law.shape), 1.0)[0] if continuous else None
+    expected = ndtri(levels) if standard is None else standard.ppf(levels)
+    _points(qq, expected, residuals, flagged, names)
+    qq.plot(np.sort(expected), np.sort(expected), color=GREY, linewidth=1)
+    qq.set(title=f"Q-Q plot, {record.family} family", xlabel="theoretical quantile", ylabel=name)
+    _compress(qq, expected, "x")
+
+    _points(spread, fitted, np.sqrt(np.abs(residuals)), flagged, names)
+    _trend(spread, fitted[own], np.sqrt(np.abs(residuals[own])), continuous)
+    spread.set(title="Scale", xlabel="fitted value", ylabel=f"√|{name}|")
+
+    _points(by_leverage, rows["leverage"].to_numpy(), residuals, flagged, names)
+    by_leverage.set(title="Leverage", xlabel="leverage", ylabel=name)
+    by_leverage.set_xlim(left=0)
+    for panel in (by_fit, qq, by_leverage):
+        _compress(panel, residuals)
+    for panel in (by_fit, by_leverage):
+        panel.axhline(0, color=GREY, linewidth=0.6)
+    if flagged.any():
+        by_leverage.scatter([], [], s=14, color=RED, label="outlier")
+        by_leverage.legend(fontsize=8)
+    return figure

@@ -1,0 +1,146 @@
+"""What a summary says."""
+
+from typing import Any
+
+from ..errors import listing
+from ..results.diagnostics import family_advice
+from ..results.effects import shape_of, wald_test
+from ..results.estimates import Estimates
+from ..results.explorer import Explorer
+from ..results.prediction import dispersion
+from ..results.record import Comparisons, Record
+from .tables import Report, Table
+
+_SEARCHES = {"path": "path", "refine": "refined path", "exhaustive": "exhaustive"}
+
+
+def _number(value: float, decimals: int = 4) -> str:
+    """Fixed notation where it shows at least two digits and stays short."""
+    return f"{value:.{decimals}f}" if value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e5 else f"{value:.2e}"
+
+
+def _pvalue(value: float) -> str:
+    return f"{value:.3f}"
+
+
+def _count(value: float) -> str:
+    return f"{value:.0f}" if value % 1 == 0 else f"{value:.1f}"
+
+
+def _overview(results: Estimates, record: Record) -> Table:
+    family = record.family + (f" ({record.law.shape:g} df)" if record.kind.continuous and record.law.shape else "")
+    left = [
+        ("Dep. Variable:", record.response.name),
+        ("Family:", family),
+        ("Method:", record.kind.title),
+        ("Criterion:", record.search.criterion.upper()),
+        ("Search:", _SEARCHES[record.search.search]),
+        ("Terms considered:", record.search.n_candidates),
+        ("Terms chosen:", len(results.selected)),
+    ]
+    right = [
+        ("Rows used:", len(record.index)),
+        ("Rows dropped:", record.n_dropped),
+        *[("Rows set apart:", len(record.apart))] * bool(len(record.apart)),
+        *[("Observations:", _count(results.nobs))] * (record.response.counts is not None),
+        ("Df Model:", _count(results.df_model)),
+        ("Df Residuals:", _count(results.df_resid)),
+        ("Log-Likelihood:", f"{results.llf:.2f}"),
+        ("Scale:", _number(results.scale)),
+        ("R-squared:", f"{results.rsquared:.3f}") if record.kind.quadratic else ("BIC:", f"{results.bic:.2f}"),
+    ]
+    left += [("", "")] * (len(right) - len(left))
+    title = "MDL Additive Model Results" if record.additive else "MDL Regression Results"
+    return Table(title, None, [[*a, *b] for a, b in zip(left, right, strict=True)], "lrlr")
+
+
+def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | None:
+    predictor, letter = record.predictor, "t" if record.kind.continuous else "z"
+    pairs = zip(predictor.terms, predictor.places, strict=True)
+    hidden = {i for term, place in pairs if shape_of(term) == "smooth" for i in range(place.start, place.stop)}
+    limits = results.conf_int(alpha).to_numpy()
+    columns = zip(predictor.names, results.params, results.bse, results.tvalues, results.pvalues, limits, strict=True)
+    rows = [
+        [name, _number(coef), _number(error), f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}", _pvalue(p), *map(_number, both)]
+        for i, (name, coef, error, t, p, both) in enumerate(columns)
+        if i not in hidden
+    ]
+    headers = ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    return Table("Parametric terms" if record.additive else "Coefficients", headers, rows, "lrrrrrr") if rows else None
+
+
+def _smooths(record: Record, others: Explorer | Comparisons) -> Table | None:
+    predictor, rows = record.predictor, []
+    for i, (term, place) in enumerate(zip(predictor.terms, predictor.places, strict=True)):
+        if term.encoder.spline is not None:
+            covariance = record.covariance[place, place] * dispersion(record)
+            statistic, p = wald_test(predictor.coefficients[place], covariance, record.df_reference)
+            saved = f"{others.savings[i]:.1f}"
+            rows.append([term.name, shape_of(term), len(term.kept), saved, _number(statistic, 2), _pvalue(p)])
+    return Table("Smooth terms", ["", "shape", "df", "nats saved", "F", "P>F"], rows, "lrrrrr") if rows else None
+
+
+def _codelengths(record: Record) -> Table:
+    chosen, null = (length.to_frame()["nats"] for length in (record.codelength, record.null_codelength))
+    rows = [[part, f"{chosen[part]:.2f}", f"{null[part]:.2f}", f"{null[part] - chosen[part]:.2f}"] for part in chosen.index]
+    empty = "intercept only" if record.predictor.intercept else "no terms"
+    return Table("Codelength (nats)", ["", "chosen model", empty, "saved"], rows, "lrrr")
+
+
+def _families(record: Record) -> Table | None:
+    if len(record.search.families) < 2:
+        return None
+    best = record.search.families[record.family]
+    assert best is not None
+    rows: list[list[Any]] = [
+        [name + " (chosen)" * (name == record.family), found[1], f"{found[0]:.2f}", f"{found[0] - best[0]:.2f}"]
+        if found
+        else [name, "", "too many ties", ""]
+        for name, found in record.search.families.items()
+    ]
+    return Table("Families compared (nats)", ["", "terms", "full codelength", "extra"], rows, "lrrr")
+
+
+def _search_note(record: Record) -> str:
+    facts = record.search
+    if facts.search == "exhaustive":
+        rows = ", given the rows set apart, which are the best found" * bool(len(record.apart))
+        return f"The model is a proved optimum: no subset of the terms within the size cap is shorter{rows}."
+    if facts.search == "path":
+        return "The model is the best found on one screened path; a shorter one may lie off it."
+    note = f"The model is the best found among {facts.n_visited:,} fitted; a shorter one may exist."
+    if facts.conceded >= 0.05:
+        note += f" One that is {facts.conceded:.1f} nats shorter was passed over as within the margin."
+    return note
+
+
+def _notes(results: Estimates, record: Record, others: Explorer | Comparisons) -> list[str]:
+    notes = [
+        f"Model: {results.formula}",
+        "Standard errors, p-values and intervals are conditional on the chosen model: they ignore the selection, "
+        "and so overstate the evidence. split_inference() gives valid p-values.",
+        _search_note(record),
+    ]
+    if record.search.keep:
+        notes.append(f"Forced in by keep: {listing(record.search.keep, 12)}.")
+    if len(record.apart):
+        notes.append(f"Rows set apart as outliers: {listing(record.index[record.apart].tolist(), 12)}.")
+    notes += record.notes
+    if others.dependent:
+        notes.append(f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}.")
+    terms = record.predictor.terms
+    aliased = [name for term in terms for i, name in enumerate(term.encoder.column_names) if i not in term.kept]
+    if aliased:
+        notes.append(f"Columns without a coefficient, because others determine them: {listing(aliased)}.")
+    return [*notes, *filter(None, [family_advice(record)])]
+
+
+def summarise(results: Estimates, record: Record, others: Explorer | Comparisons, alpha: float) -> Report:
+    tables = [
+        _overview(results, record),
+        _coefficients(results, record, alpha),
+        _smooths(record, others),
+        _codelengths(record),
+        _families(record),
+    ]
+    return Report([table for table in tables if table is not None], _notes(results, record, others))

@@ -1,0 +1,142 @@
+"""The attributes that a result shares with statsmodels' results."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from . import export
+from .prediction import critical_value
+from .record import Record
+
+
+class Estimates:
+    """The refit of the chosen terms. Its standard errors and p-values are conditional on that choice."""
+
+    _record: Record
+
+    def _by_column(self, values: Any) -> pd.Series:
+        return pd.Series(values, index=self._record.predictor.names)
+
+    @property
+    def selected(self) -> list[Hashable]:
+        """The chosen terms in the formula's order, with those of ``keep`` and without the intercept."""
+        return [term.name for term in self._record.predictor.terms]
+
+    @property
+    def family(self) -> str:
+        """The family's name; after ``family="auto"``, that of the one chosen."""
+        return self._record.family
+
+    @property
+    def formula(self) -> str:
+        """The chosen model as a formula that fits again as written."""
+        return export.formula_of(self._record)
+
+    @property
+    def model(self) -> export.ChosenModel:
+        """``endog``, ``exog``, ``endog_names`` and ``exog_names`` of the chosen model."""
+        return export.ChosenModel(self._record)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, by column name."""
+        predictor = self._record.predictor
+        return self._by_column(predictor.uncentring @ predictor.coefficients)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the coefficients."""
+        predictor = self._record.predictor
+        covariance = predictor.uncentring @ self._record.covariance @ predictor.uncentring.T
+        return pd.DataFrame(covariance, predictor.names, predictor.names)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of the coefficients."""
+        return self._by_column(np.sqrt(self.cov_params().to_numpy().diagonal()))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The coefficients over their standard errors."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, too small after selection; :meth:`split_inference` gives valid ones."""
+        return self._by_column(2 * stdtr(min(self._record.df_reference, 1e15), -np.abs(self.tvalues.to_numpy())))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for the coefficients, in columns 0 and 1."""
+        reach = critical_value(self._record, alpha) * self.bse
+        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """Fitted values on the scale of the response, for every complete row, those set apart too."""
+        return pd.Series(self._record.mean, self._record.index, copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less :attr:`fittedvalues`."""
+        return pd.Series(self._record.response.y - self._record.mean, self._record.index)
+
+    @property
+    def nobs(self) -> float:
+        """The observations in the refit: the sum of any ``freq_weights``, without rows set apart."""
+        return self._record.fitted_response.n
+
+    @property
+    def df_model(self) -> float:
+        """The number of coefficients besides the intercept."""
+        return float(len(self._record.predictor.coefficients) - self._record.predictor.intercept)
+
+    @property
+    def df_resid(self) -> float:
+        """:attr:`nobs` less the number of coefficients."""
+        return self._record.df_resid
+
+    @property
+    def scale(self) -> float:
+        """Gaussian: RSS / ``df_resid``. Laplace: SAE / ``nobs``. t: its scale parameter. Otherwise 1."""
+        return self._record.scale
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the refit."""
+        return self._record.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. As in statsmodels, it counts the coefficients only."""
+        return -2 * self.llf + 2 * (self.nobs - self.df_resid)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, from the log-likelihood."""
+        return -2 * self.llf + math.log(self.nobs) * (self.nobs - self.df_resid)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the sum of squares explained. Only the Gaussian family has it."""
+        record = self._record
+        if not record.kind.quadratic:
+            raise AttributeError(f"rsquared belongs to least squares, not to family={self.family!r}.")
+        return -math.expm1(2 * (record.codelength.data - record.null_codelength.data) / self.nobs) + 0.0
+
+    @property
+    def rsquared_adj(self) -> float:
+        """:attr:`rsquared`, adjusted for the number of coefficients but not for their selection."""
+        return 1 - (1 - self.rsquared) * (self.df_resid + self.df_model) / self.df_resid
+
+    def to_statsmodels(self) -> Any:
+        """The refit as an ordinary OLS, WLS, QuantReg or GLM result, on the chosen design matrix.
+
+        Raises
+        ------
+        MDLError
+            Where statsmodels has no such model: the t family, weighted median regression, and Firth's fit.
+        """
+        return export.to_statsmodels(self._record, self.params.to_numpy(), self.cov_params().to_numpy())

@@ -1,0 +1,170 @@
+"""Everything that a result knows without the training table. These values are what ``save`` stores."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..codelength import Codelength
+from ..design import Encoder, Response, Table
+from ..design.catalogue import INTERCEPT, labelled
+from ..families import FAMILIES, Family, Law
+from ..numerics import Floats, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term of a fitted model."""
+
+    encoder: Encoder
+    kept: list[int]  # its columns that added rank
+    means: Floats  # of those, subtracted for accuracy
+
+    @property
+    def name(self) -> Hashable:
+        return self.encoder.name
+
+    def centred(self, columns: Floats) -> Floats:
+        return columns[self.kept] - self.means[:, None]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A linear predictor. ``coefficients`` are those of the intercept and the terms' centred columns."""
+
+    terms: list[Term]
+    intercept: bool
+    coefficients: Floats
+
+    def stack(self, columns: list[Floats], n_rows: int) -> Floats:
+        """The centred design, from each term's columns."""
+        centred = (term.centred(some) for term, some in zip(self.terms, columns, strict=True))
+        return np.concatenate([np.ones((int(self.intercept), n_rows)), *centred])
+
+    def design(self, table: Table) -> Floats:
+        return self.stack([term.encoder.encode(table) for term in self.terms], table.n_rows)
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Where each term's coefficients are."""
+        ends = self.intercept + np.cumsum([len(term.kept) for term in self.terms], dtype=int)
+        return [slice(end - len(term.kept), end) for term, end in zip(self.terms, ends.tolist(), strict=True)]
+
+    @cached_property
+    def names(self) -> pd.Index:
+        own = [term.encoder.column_names[i] for term in self.terms for i in term.kept]
+        return labelled([INTERCEPT] * self.intercept + own)
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.concatenate([np.zeros(int(self.intercept)), *(term.means for term in self.terms)])
+
+    @cached_property
+    def uncentring(self) -> Floats:
+        """The matrix that turns ``coefficients`` into those of the columns as the user wrote them."""
+        matrix = np.eye(len(self.coefficients))
+        matrix[: self.intercept] -= self.means
+        return matrix
+
+
+@dataclass(frozen=True)
+class SearchFacts:
+    """How the model was chosen."""
+
+    criterion: str
+    search: str
+    n_candidates: int
+    n_visited: int
+    conceded: float
+    keep: list[Hashable]
+    families: dict[str, tuple[float, int] | None]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where new data must supply what is not a term."""
+
+    offset: Hashable | None  # a column's label
+    weights: Hashable | None
+    matrix_width: int | None  # if the model was fitted to a matrix without labels
+
+
+@dataclass(frozen=True)
+class Record:
+    """The chosen model, its fit, and the training values of the chosen variables only."""
+
+    additive: bool
+    family: str
+    response_source: str
+    predictor: Predictor
+    covariance: Floats  # of the predictor's coefficients
+    scale: float
+    llf: float
+    law: Law
+    separated: bool
+    codelength: Codelength
+    null_codelength: Codelength
+    search: SearchFacts
+    sources: Sources
+    response: Response  # on all complete rows, those set apart too
+    index: pd.Index
+    values: list[list[Floats]]  # for each term, its variables
+    apart: Indices
+    n_dropped: int
+    notes: list[str]
+
+    @property
+    def kind(self) -> type[Family]:
+        return FAMILIES[self.family]
+
+    @cached_property
+    def fitted_rows(self) -> Mask:
+        rows = np.ones(len(self.index), bool)
+        rows[self.apart] = False
+        return rows
+
+    @cached_property
+    def fitted_response(self) -> Response:
+        return self.response.take(self.fitted_rows) if len(self.apart) else self.response
+
+    @property
+    def df_resid(self) -> float:
+        return self.fitted_response.n - len(self.predictor.coefficients)
+
+    @property
+    def df_reference(self) -> float:
+        """Degrees of freedom of the t law of a coefficient: infinite where the family fixes the scale."""
+        return self.df_resid if self.kind.continuous else np.inf
+
+    @cached_property
+    def design(self) -> Floats:
+        pairs = zip(self.predictor.terms, self.values, strict=True)
+        return self.predictor.stack([term.encoder.combine(values) for term, values in pairs], len(self.index))
+
+    @cached_property
+    def linear(self) -> Floats:
+        offset = self.response.offset
+        return self.predictor.coefficients @ self.design + (0.0 if offset is None else offset)
+
+    @property
+    def mean(self) -> Floats:
+        return self.kind.mean(self.linear)
+
+    @property
+    def precision(self) -> Floats:
+        return np.ones(len(self.index)) if self.response.precision is None else self.response.precision
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """What the search says about other models, in the form that is stored."""
+
+    path: pd.DataFrame
+    savings: list[float]  # by chosen term
+    term_table: pd.DataFrame
+    alternatives: pd.DataFrame
+    inclusion: pd.Series
+    average: Predictor | None
+    dependent: list[Hashable]

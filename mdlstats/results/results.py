@@ -1,0 +1,216 @@
+"""The object that a fit returns. Its methods hand the work to the files beside it and to ``report``."""
+
+import copy
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..codelength import Codelength
+from ..design.catalogue import labelled
+from ..errors import MDLError
+from ..options import check_count
+from . import effects, resampling, storage
+from .diagnostics import Diagnostics, diagnose
+from .estimates import Estimates
+from .explorer import Explorer
+from .prediction import Prediction, new_offset, new_table, predict_with_intervals
+from .record import Comparisons, Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class MDLResults(Estimates):
+    """A chosen model, as returned by :func:`mdl_select`, :func:`mdl_gam` and :func:`load`.
+
+    Notes
+    -----
+    A result that was saved or pickled no longer has the training table. Everything works on it but
+    :meth:`codelength_of`, :meth:`split_inference` and :meth:`stability`, which fit further models.
+    """
+
+    def __init__(self, record: Record, others: Explorer | Comparisons) -> None:
+        self._record, self._others = record, others
+
+    def __repr__(self) -> str:
+        return f"<MDLResults {self.formula}; {self.family}, {self.codelength.total:.1f} nats>"
+
+    def _explorer(self, method: str) -> Explorer:
+        if not isinstance(self._others, Explorer):
+            raise MDLError(f"{method}() needs the training table, which a stored result does not carry. Fit again.")
+        return self._others
+
+    def _comparisons(self) -> Comparisons:
+        return self._others.frozen() if isinstance(self._others, Explorer) else self._others
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.pickled(self._record, self._comparisons())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._record, self._others = storage.unpickled(state)
+
+    def __copy__(self) -> "MDLResults":
+        return MDLResults(self._record, self._others)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MDLResults":
+        # Both parts are immutable and every attribute hands out a copy, so they can be shared.
+        return self.__copy__()
+
+    @property
+    def codelength(self) -> Codelength:
+        """The chosen model's codelength and its parts."""
+        return self._record.codelength
+
+    def codelength_of(self, terms: Iterable[Hashable] | str) -> Codelength:
+        """The codelength of the model with exactly these terms, under the same family and on the same rows."""
+        return self._explorer("codelength_of").codelength_of(terms)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The nested models: the ``term`` that entered, the ``size`` in terms, and the codelength's parts.
+
+        The first row is the model of the intercept and any kept terms. With ``search="path"`` the rows run
+        to the size cap; otherwise they end some way past the shortest.
+        """
+        return self._others.path.copy()
+
+    def term_table(self) -> pd.DataFrame:
+        """``nats_lost`` by dropping each chosen term, and by adding each of the nearest misses."""
+        return self._others.term_table.copy()
+
+    def alternatives(self, k: int = 10) -> pd.DataFrame:
+        """The chosen model and then its shortest rivals, ``k`` in all and at most 200.
+
+        ``weight`` is proportional to ``exp(-total)`` over the models visited. ``extra_nats`` is negative for
+        a shorter rival, which the path or the margin passed over.
+        """
+        check_count("k", k, 1)
+        frame = self._others.alternatives.head(k)
+        return frame.assign(terms=frame["terms"].map(copy.copy))
+
+    @property
+    def inclusion(self) -> pd.Series:
+        """By term, the weight of the visited models that hold it. A term in none of them is not listed."""
+        return self._others.inclusion.copy()
+
+    @property
+    def outlier_rows(self) -> pd.Index:
+        """The index labels of the rows that ``outliers=True`` set apart."""
+        return self._record.index[self._record.apart]
+
+    @property
+    def shapes(self) -> pd.Series:
+        """``"smooth"`` for each chosen term that is a curve of ``s()``, and ``"linear"`` for the others."""
+        shapes = [effects.shape_of(term) for term in self._record.predictor.terms]
+        return pd.Series(shapes, labelled(self.selected).rename("term"), dtype=object, name="shape")
+
+    def partial_effect(self, term: Hashable, *, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """A term's centred contribution to the linear predictor, with a pointwise band.
+
+        Returns the columns ``x``, ``effect``, ``se``, ``lower`` and ``upper``, for each level of a factor,
+        or for the values ``at``, by default a grid over the training range.
+        """
+        return effects.partial_effect(self._record, term, at, alpha)
+
+    def predict(self, new: Any = None, average: bool = False, *, offset: Any = None) -> pd.Series:
+        """Predict on the scale of the response. A row with a gap in a needed column gives NaN.
+
+        Parameters
+        ----------
+        new : table, dict or Series, optional
+            New rows, with at least the chosen columns. The default is the training rows.
+        average : bool
+            Average the linear predictor over many models, with tempered codelength weights. This predicts
+            better when effects are many and small. It needs ``new``, with all the formula's columns.
+        offset : array or column name, optional
+            Needed if the model was fitted with an array as its offset.
+        """
+        record = self._record
+        if new is None and not average:
+            return self.fittedvalues
+        if new is None:
+            raise MDLError("average=True needs new=, a table with all the formula's columns; the training one will do.")
+        predictor = self._others.average if average else record.predictor
+        if predictor is None:
+            raise MDLError("The average uses a term whose code could not be saved. Fit again to use average=True.")
+        table = new_table(record, new)
+        linear = predictor.coefficients @ predictor.design(table) + new_offset(record, table, offset)
+        return pd.Series(record.kind.mean(linear), table.index)
+
+    def get_prediction(self, new: Any = None, *, offset: Any = None, weights: Any = None) -> Prediction:
+        """Predictions with confidence and prediction intervals. ``weights`` are the new rows' precisions."""
+        return predict_with_intervals(self._record, new, offset, weights)
+
+    def diagnostics(self) -> Diagnostics:
+        """Residual, leverage, influence and an outlier flag by row, tests of the residuals, and advice."""
+        return diagnose(self._record)
+
+    def split_inference(self, n_splits: int = 50, seed: int = 0, n_jobs: int = 1) -> pd.DataFrame:
+        """P-values that stay valid after selection, by multi-sample splitting.
+
+        Each split selects on half of the rows and tests on the other half. The ``pvalue`` column, smallest
+        first, is corrected for all the candidates; ``frequency`` is the share of splits that selected the
+        term. The work runs through joblib, and so on any of its backends.
+
+        References
+        ----------
+        Meinshausen, Meier and Bühlmann (2009). P-values for high-dimensional regression. JASA 104.
+        """
+        explorer = self._explorer("split_inference")
+        return resampling.split_inference(explorer.outcome.problem, explorer.catalogue, n_splits, seed, n_jobs)
+
+    def stability(self, n_resamples: int = 100, seed: int = 0, n_jobs: int = 1) -> pd.Series:
+        """By term, the share of random halves of the rows in which it is selected; the largest first."""
+        explorer = self._explorer("stability")
+        return resampling.stability(explorer.outcome.problem, explorer.catalogue, n_resamples, seed, n_jobs)
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+        from ..report.summary import summarise
+
+        return summarise(self, self._record, self._others, alpha)
+
+    def plot_path(self, ax: Any = None) -> "Figure":
+        """Plot the parts of the codelength by model size, with the chosen model marked."""
+        from ..report import plots
+
+        return plots.path(self.path, self._record, ax)
+
+    def plot_inclusion(self, ax: Any = None, *, top: int = 20) -> "Figure":
+        """Plot the ``top`` inclusion weights."""
+        from ..report import plots
+
+        check_count("top", top, 1)
+        return plots.inclusion(self.inclusion.head(top), self.selected, ax)
+
+    def plot_diagnostics(self, ax: Any = None) -> "Figure":
+        """Plot residuals against fitted values, a Q-Q plot, scale and leverage, on four axes if given."""
+        from ..report import residual_plots
+
+        return residual_plots.diagnostics(self._record, self.diagnostics().rows, ax)
+
+    def plot_partial(self, terms: Any = None, ax: Any = None, *, residuals: bool = True) -> "Figure":
+        """Plot each chosen term's effect with its band, partial residuals and a rug; one axes for each."""
+        from ..report import effect_plots
+
+        return effect_plots.partial(self._record, terms, ax, residuals)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to a JSON file, atomically. :func:`load` reads it."""
+        storage.save(path, self._record, self._comparisons())
+
+
+def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = None) -> MDLResults:
+    """Read a result that :meth:`MDLResults.save` wrote. No code from the file runs beyond known transforms.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    functions : dict, optional
+        Your own functions that the formula calls, by the names that it uses for them.
+    """
+    return MDLResults(*storage.read(path, functions or {}))

@@ -1,0 +1,108 @@
+"""The models around the winner, for weights, near misses and averaged predictions."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from scipy.special import expit
+
+from ..numerics import Floats, orthonormal_extension
+from .descent import apply, target
+from .moves import Moves
+from .problem import Cap, Model, Pick
+from .screen import rescreen
+from .workspace import State, Workspace
+
+# Models within this many nats of the best have their neighbours scored; beyond, a weight is under 1%.
+_WORTH_EXPANDING, _WORTH_SCORING = 5.0, 12.0
+_MOST_EXPANSIONS, _MOVES_OF_EACH_KIND = 40, 10
+
+# Prediction gains from many small effects that no single short model can afford, so the average draws models
+# with weights exp(-length / TEMPERATURE). docs/figures.md measures the gain, and the cost on sparse truths.
+TEMPERATURE = 2.0
+_DRAWS, _DRAWS_BETWEEN_SCREENINGS = 1000, 100
+# On tables with more rows than this there is little left to average over, and each fit is slow.
+_MANY_ROWS = 2000
+
+
+def _effort(workspace: Workspace, most: int, least: int) -> int:
+    return max(least, min(most, most * _MANY_ROWS // len(workspace.problem.root)))
+
+
+def explore(workspace: Workspace, model: Model) -> None:
+    """Score the neighbours of the winner, and of every rival close to it, into ``workspace.visited``."""
+    expanded, breadth = set(), _effort(workspace, _MOVES_OF_EACH_KIND, 3)
+    for _ in range(_effort(workspace, _MOST_EXPANSIONS, 2)):
+        state = workspace.state_of(model)
+        if not expanded:
+            rescreen(workspace, state)
+        least = min(score.length for score in workspace.visited.values())
+        below = least + _WORTH_SCORING + workspace.family.slack if expanded else math.inf
+        for move in Moves(workspace, state).best(breadth * (1 if expanded else 3), below):
+            if target(workspace, state, move) not in workspace.visited:
+                apply(workspace, state, move)
+        expanded.add(model)
+        waiting = [(score.length, other) for other, score in workspace.visited.items() if other not in expanded]
+        if not waiting or min(waiting)[0] > least + _WORTH_EXPANDING:
+            return
+        model = min(waiting)[1]
+
+
+def nearest_misses(workspace: Workspace, model: Model, count: int) -> dict[int, Model]:
+    """For the terms that came closest to joining, the model with each added, whatever the size cap."""
+    workspace.cap = Cap.loosest(workspace.problem.response)
+    state = workspace.state_of(model)
+    rescreen(workspace, state)
+    found: dict[int, State] = {}
+    for move in Moves(workspace, state).best_additions(len(workspace.pool.picks)):
+        term = workspace.pool.picks[move.add[-1]].term
+        if term not in found and len(found) < _effort(workspace, 2 * count, count):
+            found[term] = apply(workspace, state, move)
+    return {term: found[term].model for term in sorted(found, key=lambda term: found[term].length)[:count]}
+
+
+def dependent_terms(workspace: Workspace, model: Model) -> list[int]:
+    """Terms that add no rank: to the terms before them in a narrow table, and else to the model."""
+    pool, problem, state = workspace.pool, workspace.problem, workspace.state_of(model)
+    if state.span.rank >= len(problem.root) - problem.intercept:
+        return []
+    if len(problem.candidates) <= min(len(problem.root) / 2, 200):
+        pool.admit(problem.candidates.terms)
+        slots = [pool.slots[Pick(term)] for term in problem.candidates.terms]
+        span = workspace.extend(workspace.empty, slots)
+        if span.rank < len(problem.root) - problem.intercept:
+            return [pool.picks[slot].term for slot, columns in zip(slots, span.columns, strict=True) if not columns]
+    rescreen(workspace, state)
+    others = sorted(pool.terms - {pick.term for pick in model})
+    return [t for t in others if not orthonormal_extension(state.span.basis, pool.block(Pick(t)))[1]]
+
+
+def _proposal(workspace: Workspace, state: State) -> Floats:
+    """For each slot, the chance of proposing to add or drop it: larger where that is predicted to pay."""
+    moves = Moves(workspace, state)
+    lengths = np.where(moves.single_additions, moves.additions, np.inf)
+    if state.model:
+        lengths[list(state.span.slots)] = np.where(moves.single_removals, moves.removals, np.inf)
+    rates = expit((state.length - lengths) / TEMPERATURE)
+    return rates / (rates.sum() or 1.0)
+
+
+def tempered_weights(workspace: Workspace, model: Model) -> dict[Model, float]:
+    """Shares of the draws of a Metropolis-Hastings chain over the pool, from a fixed seed."""
+    rng, visits = np.random.default_rng(0), Counter[Model]()
+    state, draws = workspace.state_of(model), _effort(workspace, _DRAWS, 10)
+    chances = np.empty(0)
+    for draw in range(draws):
+        if draw % _DRAWS_BETWEEN_SCREENINGS == 0:
+            rescreen(workspace, state)
+            chances = _proposal(workspace, state)
+        visits[state.model] += 1
+        if chances.any():
+            slot = int(rng.choice(len(chances), p=chances))
+            change = ((slot,), ()) if slot in state.span.slots else ((), (slot,))
+            trial = workspace.score(workspace.change(state.span, *change), state)
+            back = _proposal(workspace, trial)
+            odds = math.exp(min((state.length - trial.length) / TEMPERATURE, 700.0))
+            if rng.random() * chances[slot] < odds * back[slot]:
+                state, chances = trial, back
+    return {drawn: count / draws for drawn, count in visits.items()}

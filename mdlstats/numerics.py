@@ -121,6 +121,11 @@ def median(values: Floats, counts: Floats | None = None) -> float:
 
 def robust_scores(columns: Floats, counts: Floats | None = None) -> Floats:
     """Standardise columns by median and MAD, or by mean and sd where the MAD is 0, as for dummies."""
+    if columns.size > 2**20 and len(columns) > 1:  # in parts, so that the temporaries stay small
+        result = np.empty(columns.shape)
+        for part in np.array_split(np.arange(len(columns)), min(len(columns), columns.size // 2**19)):
+            result[part[0] : part[-1] + 1] = robust_scores(columns[part[0] : part[-1] + 1], counts)
+        return result
     scores = np.subtract(columns, medians(columns, counts)[:, None], order="C")
     distance = np.abs(scores)
     spread = MAD_TO_SD * medians(distance, counts)

@@ -12,7 +12,7 @@ from ..numerics import Floats, Indices, standardise
 from . import splines
 from .candidates import Candidates, ColumnTerms
 from .catalogue import Catalogue
-from .moments import copies, moments
+from .moments import Moments, copies, moments
 from .response import Response
 from .sources import Columns, ProductSource, Source
 from .variables import Variables
@@ -29,8 +29,8 @@ def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[I
     """
     formula, place = variables.formula, variables.place
     p, numbers = formula.n_columns, formula.terms
-    first = numbers % max(p, 1)
     is_smooth, usable = (numbers >= p) & (numbers < 2 * p), np.ones(len(numbers), bool)
+    first = numbers - p * is_smooth
     if variables.left_out:
         usable = ~np.isin(first, list(variables.left_out))
     for i in np.flatnonzero(numbers >= 2 * p).tolist():
@@ -134,6 +134,8 @@ class Assembly:
 
     def _varying(self, terms: Indices, by_term: Columns, keep: list[int]) -> ColumnTerms:
         columns, root, centre = by_term.only(terms), self.response.root, self.response.intercept
+        if not len(terms):
+            return ColumnTerms(terms, columns, Moments(np.empty(0), np.empty(0), np.empty((0, 2))))
         found = moments(columns, root, centre)
         if not np.isfinite(found.lengths).all():
             name = self.catalogue.name(int(terms[np.argmin(np.isfinite(found.lengths))]))

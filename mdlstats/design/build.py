@@ -1,6 +1,7 @@
 """The design: a formula and a table, checked and turned into a response and candidate terms."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,8 @@ from .response import Response, is_column_name, read_argument, read_weights, res
 from .rows import FEWEST_ROWS, Rows
 from .table import Table
 from .variables import DATE, EMPTY, IDENTIFIER, Variables
+
+_WIDE = 100  # columns
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,16 @@ def formula_of_arrays(endog: Any, table: Table, options: Options, smooth: bool) 
 
 def build_design(formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool) -> Design:
     """Check the table against the formula. ``general`` is None where smooths are not allowed."""
+    if formula.terms.max(initial=-1) < formula.n_columns and len(formula.terms) >= _WIDE:
+        # Most wide tables have no gaps. The pass for the columns' moments fails if this one has.
+        with suppress(MDLError):
+            return _build(formula, table, options, general, binary, trust_plain=True)
+    return _build(formula, table, options, general, binary, trust_plain=False)
+
+
+def _build(
+    formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool, trust_plain: bool
+) -> Design:
     precision = read_weights(options.weights, "weights", table)
     counts = read_weights(options.freq_weights, "freq_weights", table)
     offset = read_argument(options.offset, "offset", table)
@@ -85,7 +98,7 @@ def build_design(formula: Formula, table: Table, options: Options, general: Smoo
         finite(np.where(weighted, offset, 0), "offset", table)
     rows.check()
 
-    variables = Variables(formula, table, rows)
+    variables = Variables(formula, table, rows, trust_plain)
     used, name = slice(None) if variables.rows is None else variables.rows, variables.name(formula.response)
     y, coding = response_values(variables.cells[formula.response], used, name, binary)
     given = (None if array is None else array[used] for array in (precision, counts, offset))
@@ -105,7 +118,7 @@ def build_design(formula: Formula, table: Table, options: Options, general: Smoo
     if len(kept) < len(keep):
         lost = [catalogue.name(term) for term in keep if term in redundant]
         warn(f"keep names {listing(lost)}, left out as constant or as a copy of another kept term.")
-    return Design(response, candidates, kept, assembly, table.index[used], rows.n_dropped, tuple(notes))
+    return Design(response, candidates, kept, assembly, table.index if variables.rows is None else table.index[used], rows.n_dropped, tuple(notes))
 
 
 def _left_out(assembly: Assembly) -> list[str]:

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import kernels
 from ..numerics import EPS, Floats, Indices, standardise
 from .sources import Columns
 
-# Below this share of its raw sum of squares, a column's variation would lose too many digits to subtraction.
+# Below this share of its raw sum of squares, a sparse column's variation would lose too many digits to subtraction.
 _CANCELLATION = 1e-6
 # Two standardised columns closer than this, up to sign, are copies.
 _COPY = 1e-7
+# Fixed random numbers, repeated for taller tables: a print only has to make chance matches rare.
+_PROBES = np.random.default_rng(0).standard_normal((2, 10_007))
 
 
 @dataclass(frozen=True)
@@ -27,36 +30,28 @@ class Moments:
         return Moments(self.means[which], self.lengths[which], self.prints[which])
 
 
-def _block_moments(block: Any, root: Floats, vectors: Floats, centre: bool, uniform: bool) -> Floats:
-    """Rows of mean, length and prints. ``vectors`` holds the weights and then two centred probes."""
-    weights = vectors[0]
+def _block_moments(block: Any, vectors: Floats, centre: bool) -> Floats:
+    if isinstance(block, np.ndarray):
+        return kernels.moments(block, vectors, centre)
     with np.errstate(invalid="ignore", over="ignore"):
-        found = np.empty((block.shape[0], 4))
-        products = block @ vectors.T
-        if not isinstance(block, np.ndarray):
-            squares = block.multiply(block) @ weights
-        else:
-            squares = np.einsum("ij,ij->i", block, block) if uniform else np.square(block) @ weights
-        found[:, 0] = products[:, 0] / weights.sum() if centre else 0.0
-        variation = squares - found[:, 0] * products[:, 0]
-        found[:, 1], found[:, 2:] = np.sqrt(np.maximum(variation, 0)), products[:, 1:]
+        sums, first, second = (block @ vectors.T).T
+        squares, means = block.multiply(block) @ vectors[0], sums / vectors[0].sum() * centre
+        variation = squares - means * sums
+        found = np.column_stack([means, np.sqrt(np.maximum(variation, 0)), first, second])
         delicate = np.flatnonzero(variation < _CANCELLATION * squares)
-        if len(delicate):
-            part = block[delicate] if isinstance(block, np.ndarray) else block[delicate].toarray()
-            centred, means, lengths = standardise(part, root, centre)
-            lengths *= centred.any(axis=1) & (lengths > 8 * EPS * np.sqrt(squares[delicate]))
-            probes = vectors[1:] / np.where(root > 0, root, 1)
-            found[delicate] = np.column_stack([means, lengths, centred @ probes.T * lengths[:, None]])
+    found[delicate] = kernels.moments(block[delicate].toarray(), vectors, centre)
     return found
 
 
 def moments(columns: Columns, root: Floats, centre: bool) -> Moments:
     """One pass over the columns. A gap or an infinite value makes its column's length NaN or infinite."""
-    probes = standardise(np.random.default_rng(0).standard_normal((2, len(root))), root, centre)[0]
-    vectors = np.vstack([root**2, probes * root])
-    function = partial(_block_moments, root=root, vectors=vectors, centre=centre, uniform=bool((root == 1).all()))
-    found = columns.scan(function, sparse=True).reshape(-1, 4)
-    return Moments(found[:, 0], found[:, 1], found[:, 2:])
+    probes = _PROBES[:, np.arange(len(root)) % _PROBES.shape[1]]
+    vectors = np.concatenate([root[None], standardise(probes, root, centre)[0]]) * root
+    found = columns.scan(partial(_block_moments, vectors=vectors, centre=centre), light=True).reshape(-1, 4)
+    means, lengths = found[:, 0], found[:, 1]
+    # Values that differ only by rounding, as 0.3 and 0.1 + 0.2 do, are a constant.
+    flat = lengths <= np.abs(means) * (8 * EPS * np.sqrt(root @ root))
+    return Moments(means, np.where(flat & np.isfinite(lengths), 0.0, lengths), found[:, 2:])
 
 
 def _near_pairs(prints: Floats, tolerance: float) -> tuple[Indices, Indices]:
@@ -65,8 +60,9 @@ def _near_pairs(prints: Floats, tolerance: float) -> tuple[Indices, Indices]:
     close = np.diff(prints[order, 0]) < tolerance
     if not close.any():
         return order[:0], order[:0]
-    involved = np.r_[close, False] | np.r_[False, close]
-    order, run = order[involved], np.cumsum(np.r_[True, ~close])[involved]
+    follows = np.concatenate([[False], close, [False]])
+    involved = follows[1:] | follows[:-1]
+    order, run = order[involved], np.cumsum(~follows[:-1])[involved]
     by_second = np.lexsort((prints[order, 1], run))
     order, run = order[by_second], run[by_second]
     starts = np.r_[True, (np.diff(run) > 0) | (np.diff(prints[order, 1]) > tolerance)]
@@ -79,6 +75,8 @@ def copies(columns: Columns, found: Moments, root: Floats, centre: bool) -> dict
     varying = np.flatnonzero(found.lengths > 0)
     prints = np.abs(found.prints[varying]) / found.lengths[varying, None]
     later, earlier = (varying[side] for side in _near_pairs(prints, 4 * _COPY / np.sqrt(len(root))))
+    if not len(later):
+        return {}
     same = np.zeros(len(later), bool)
     for part, block in columns.only(later).blocks():
         a, b = (standardise(side, root, centre)[0] for side in (block, columns.only(earlier[part]).read()))

@@ -36,7 +36,7 @@ class Rows:
 
     def scan(self, columns: Columns, label: Callable[[int], Any]) -> tuple[Indices, Indices]:
         """Note the gaps of plain columns. Returns the empty ones, and those that may hold infinities."""
-        suspects = columns.only(np.flatnonzero(~np.isfinite(columns.scan(_sums, sparse=True))))
+        suspects = columns.only(np.flatnonzero(~np.isfinite(columns.scan(_sums, light=True))))
         counts, infinite = np.zeros(len(suspects), int), np.zeros(len(suspects), bool)
         n = self.weighted.sum()
         for part, block in suspects.blocks():

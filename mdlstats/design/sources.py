@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..progress import tick
 # A block of this many numbers stays in cache while a pass works on it.
 BLOCK_CELLS = 2**18
 _NARROWEST_BLOCK = 4
+# Uncopied blocks may be this many times larger, up to a width at which their results are still small.
+_VIEW_BLOCKS, _WIDEST_VIEW, _SHORTEST_RUN = 32, 16_384, 16
 
 # Takes a block (one row for each column) and that block's share of any per-column arrays.
 BlockFunction = Callable[..., Floats]
@@ -34,24 +37,25 @@ class Source:
         """The columns, one in each row; perhaps a view, which must not be written to."""
         raise NotImplementedError
 
-    def block(self, columns: Indices, rows: Indices | None, sparse: bool) -> Any:
-        """What a pass works on: ``float64``, and dense unless the pass accepts ``sparse``."""
-        return _prepared(self.read(columns), rows)
-
-    def scan(self, view: "Columns", function: BlockFunction, extras: Sequence[Floats], sparse: bool) -> Floats:
-        """One pass: the function's results for each block, stacked."""
-        width, result = self.block_width(sparse), None
+    def blocks(self, view: "Columns", light: bool) -> Iterator[tuple[slice, Any]]:
+        """The view in ``float64`` blocks. A ``light`` pass copies nothing, and accepts sparse blocks."""
+        width = self.read_width()
         for start in range(0, len(view), width):
             part = slice(start, start + width)
-            found = function(self.block(view.columns[part], view.rows, sparse), *(a[part] for a in extras))
-            if result is None:
+            yield part, _prepared(self.read(view.columns[part]), view.rows)
+
+    def scan(self, view: "Columns", function: BlockFunction, extras: Sequence[Floats], light: bool) -> Floats:
+        """One pass: the function's results for each block, stacked."""
+        result = np.empty(0)
+        for part, block in self.blocks(view, light):
+            found = function(block, *(extra[part] for extra in extras))
+            if len(found) == len(view):
+                return found
+            if not part.start:
                 result = np.empty((len(view), *found.shape[1:]), found.dtype)
             result[part] = found
             tick()
-        return np.empty(0) if result is None else result
-
-    def block_width(self, sparse: bool) -> int:
-        return _block_width(self.n_rows)
+        return result
 
     def read_width(self) -> int:
         return _block_width(self.n_rows)
@@ -71,6 +75,14 @@ class Columns:
     def only(self, which: Any) -> "Columns":
         return replace(self, columns=self.columns[which])
 
+    @cached_property
+    def runs(self) -> list[tuple[int, int, Floats]]:
+        assert isinstance(self.source, ArraySource)
+        return self.source.runs(self.columns)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "runs"}  # views would be copied
+
     def on_rows(self, rows: Indices) -> "Columns":
         return replace(self, rows=rows if self.rows is None else self.rows[rows])
 
@@ -79,14 +91,12 @@ class Columns:
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """The columns a block at a time, for work whose result is by row rather than by column."""
-        width = self.source.read_width()
-        for start in range(0, len(self), width):
-            part = slice(start, start + width)
-            yield part, self.only(part).read()
+        for part, block in self.source.blocks(self, False):
+            yield part, block
             tick()
 
-    def scan(self, function: BlockFunction, *extras: Floats, sparse: bool = False) -> Floats:
-        return self.source.scan(self, function, extras, sparse)
+    def scan(self, function: BlockFunction, *extras: Floats, light: bool = False) -> Floats:
+        return self.source.scan(self, function, extras, light)
 
 
 class ArraySource(Source):
@@ -104,9 +114,34 @@ class ArraySource(Source):
             np.r_[self.offset, np.zeros(len(columns), int)],
         )
 
+    def blocks(self, view: Columns, light: bool) -> Iterator[tuple[slice, Any]]:
+        """Long runs of ``float64`` columns go to a light pass as they lie, in blocks large enough for BLAS."""
+        if not light or view.rows is not None or not len(view):
+            yield from super().blocks(view, light)
+            return
+        done, width = 0, min(_VIEW_BLOCKS * self.read_width(), _WIDEST_VIEW)
+        for start, stop, array in [*view.runs, (len(view), len(view), np.empty(0))]:
+            if done < start:
+                for part, block in super().blocks(view.only(slice(done, start)), light):
+                    yield slice(done + part.start, done + part.start + len(block)), block
+            for first in range(start, stop, width):
+                yield slice(first, min(first + width, stop)), array[first - start : first - start + width]
+            done = stop
+
+    def runs(self, columns: Indices) -> list[tuple[int, int, Floats]]:
+        """Where the columns are consecutive in one ``float64`` array: start, stop and a view."""
+        piece, offset = self.piece[columns], self.offset[columns]
+        breaks = ((piece[1:] != piece[:-1]) | (offset[1:] - offset[:-1] != 1)).nonzero()[0] + 1
+        edges = np.concatenate([[0], breaks, [len(columns)]])
+        long = (edges[1:] - edges[:-1] >= min(_SHORTEST_RUN, len(columns))).nonzero()[0]
+        runs = [(int(edges[i]), int(edges[i + 1]), self.pieces[piece[edges[i]]]) for i in long]
+        return [(a, b, array[offset[a] : offset[a] + b - a]) for a, b, array in runs if array.dtype == np.float64]
+
     def read(self, columns: Indices) -> Floats:
-        if not len(columns):
-            return np.empty((0, self.n_rows))
+        if len(columns) < 2:
+            if not len(columns):
+                return np.empty((0, self.n_rows))
+            return self.pieces[self.piece[columns[0]]][self.offset[columns[0]]][None]
         piece, offset = self.piece[columns], self.offset[columns]
         changes = np.flatnonzero(piece[1:] != piece[:-1]) + 1
         if not len(changes):
@@ -142,7 +177,7 @@ class ProductSource(Source):
 
 
 class SparseSource(Source):
-    """A SciPy sparse matrix. Linear passes never make it dense."""
+    """A SciPy sparse matrix. Light passes never make it dense."""
 
     def __init__(self, matrix: Any) -> None:
         from scipy.sparse import csc_array
@@ -152,21 +187,20 @@ class SparseSource(Source):
     def read(self, columns: Indices) -> Floats:
         return self.transposed[columns].toarray()
 
-    def block(self, columns: Indices, rows: Indices | None, sparse: bool) -> Any:
-        if not sparse:
-            return super().block(columns, rows, sparse)
-        block = self.transposed[columns].astype(np.float64)
-        return block if rows is None else block[:, rows]
+    def blocks(self, view: Columns, light: bool) -> Iterator[tuple[slice, Any]]:
+        if not light:
+            yield from super().blocks(view, light)
+            return
+        width = _block_width(self.transposed.nnz // max(self.transposed.shape[0], 1) + 32)
+        for start in range(0, len(view), width):
+            block = self.transposed[view.columns[start : start + width]].astype(np.float64)
+            yield slice(start, start + width), block if view.rows is None else block[:, view.rows]
 
-    def block_width(self, sparse: bool) -> int:
-        filled = self.transposed.nnz // max(self.transposed.shape[0], 1)
-        return _block_width(filled + 32 if sparse else self.n_rows)
 
-
-def _scan_chunk(chunk: Floats, columns: Indices, rows: Any, function: BlockFunction, extras: Any) -> Floats:
+def _scan_chunk(chunk: Floats, columns: Indices, rows: Any, function: BlockFunction, extras: Any, light: bool) -> Floats:
     width = chunk.shape[1]
     source = ArraySource(len(chunk), [np.asarray(chunk).T], np.zeros(width, int), np.arange(width))
-    return Columns(source, columns, rows).scan(function, *extras)
+    return Columns(source, columns, rows).scan(function, *extras, light=light)
 
 
 def _read_chunk(chunk: Floats, columns: Indices) -> Floats:
@@ -200,7 +234,7 @@ class DaskSource(Source):
     def read_width(self) -> int:
         return 32 * _block_width(self.n_rows)  # each read is a round trip to the scheduler
 
-    def scan(self, view: Columns, function: BlockFunction, extras: Sequence[Floats], sparse: bool) -> Floats:
+    def scan(self, view: Columns, function: BlockFunction, extras: Sequence[Floats], light: bool) -> Floats:
         if not len(view):
             return np.empty(0)
-        return self._map(view.columns, _scan_chunk, lambda mine: (view.rows, function, [a[mine] for a in extras]))
+        return self._map(view.columns, _scan_chunk, lambda mine: (view.rows, function, [a[mine] for a in extras], light))

@@ -114,7 +114,7 @@ class _FrameTable(Table):
         if not self._labels.is_unique:
             repeated = [repr(label) for label in self._labels[self._labels.duplicated()].unique()]
             raise MDLError(f"More than one column is labelled {listing(repeated)}. Rename or drop the copies.")
-        self._frame = frame.copy(deep=False)
+        self._known_labels: dict[int, Hashable] = {}
         pieces, piece, offset = [], np.full(frame.shape[1], -1), np.zeros(frame.shape[1], int)
         for values, positions in _blocks(frame):
             if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
@@ -122,6 +122,8 @@ class _FrameTable(Table):
                 pieces.append(values)
         self._arrays = ArraySource(len(frame), pieces, piece, offset)
         super().__init__(frame.index, self._arrays, piece >= 0)
+        # Under copy-on-write, this keeps the caller's later edits away from the arrays above.
+        self._frame = frame.copy(deep=False)
 
     def is_flag(self, position: int) -> bool:
         return bool(self.plain[position]) and self._arrays.pieces[self._arrays.piece[position]].dtype == bool
@@ -140,8 +142,13 @@ class _FrameTable(Table):
         return int(found) if isinstance(found, int | np.integer) else self._positions_by_text.get(str(label))
 
     def _own_label(self, position: int) -> Hashable:
-        label = self._labels[position]
-        return label.item() if isinstance(label, np.generic) else label
+        if position not in self._known_labels:  # an Arrow-backed index is slow to subscript
+            label = self._labels[position]
+            self._known_labels[position] = label.item() if isinstance(label, np.generic) else label
+        return self._known_labels[position]
+
+    def labels(self) -> Iterable[Hashable]:
+        return self._labels.tolist()
 
     def _own_series(self, position: int) -> pd.Series:
         return super()._own_series(position) if self.plain[position] else self._frame.iloc[:, position]

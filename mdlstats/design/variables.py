@@ -24,7 +24,8 @@ _FEW_LEVELS = 10
 class Variables:
     """The variables of a formula, by their numbers in it. Plain numeric columns stay in the table."""
 
-    def __init__(self, formula: Formula, table: Table, rows: Rows) -> None:
+    def __init__(self, formula: Formula, table: Table, rows: Rows, trust_plain: bool) -> None:
+        """``trust_plain`` skips the pass that looks for gaps in the plain columns."""
         self.formula, self.table = formula, table
         self.cells: dict[int, Cells] = {}
         self.contrasts: dict[int, Any] = {}
@@ -34,12 +35,14 @@ class Variables:
         p, terms = formula.n_columns, formula.terms
         spelt = {v for term in terms[terms >= 2 * p].tolist() for v in formula.variables(term)}
         used = np.zeros(p, bool)
-        used[terms[terms < 2 * p] % max(p, 1)] = used[[v for v in spelt if v < p]] = True
+        used[terms[terms < p]] = used[terms[(terms >= p) & (terms < 2 * p)] - p] = used[[v for v in spelt if v < p]] = True
         others = np.flatnonzero(used & ~table.plain).tolist()
         for number in others + [formula.response] * (formula.response < p):
             self._read_column(number, rows)
         expressions = sorted(v for v in spelt | {formula.response} if v >= p)
-        empty, infinite = rows.scan(Columns(table.source, np.flatnonzero(used & table.plain)), table.label)
+        empty = infinite = np.empty(0, int)
+        if not trust_plain:
+            empty, infinite = rows.scan(Columns(table.source, np.flatnonzero(used & table.plain)), table.label)
         for number in empty.tolist():
             self._leave_out_empty(number)
         self._evaluate(expressions, rows)
@@ -56,8 +59,11 @@ class Variables:
         self._note_conversions()
 
     def _read_column(self, number: int, rows: Rows) -> None:
-        column, label = self.table.series(number), self.table.label(number)
-        cells, is_response = read_cells(column, label), number == self.formula.response
+        table, label, is_response = self.table, self.table.label(number), number == self.formula.response
+        if table.plain[number] and not table.is_flag(number):
+            cells = Cells("number", Columns(table.source, np.array([number])).read()[0])
+        else:
+            cells = read_cells(table.series(number), label)
         present = cells.values[~cells.gaps & rows.weighted]
         if not is_response and not len(present):
             self._leave_out_empty(number)
@@ -67,7 +73,7 @@ class Variables:
             self.left_out[number] = IDENTIFIER
         else:
             if cells.kind == "date" and cells.from_text:
-                cells = Cells("date", days(column, label))
+                cells = Cells("date", days(table.series(number), label))
             self.cells[number] = cells
             rows.note_gaps(label, cells.gaps)
 

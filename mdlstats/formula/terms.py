@@ -178,7 +178,7 @@ class _Reader:
                 gone = [*terms.numbers, *(p + j for j in columns if isinstance(j, int) and j < p)]
                 joined = np.concatenate(pieces)
                 pieces = [joined[~np.isin(joined, gone)]]
-        return _Terms(pd.unique(np.concatenate(pieces)), intercept)
+        return _Terms(pd.unique(np.concatenate(pieces)) if len(pieces) > 1 else pieces[0], intercept)
 
     def _factor(self, node: Any) -> Indices:
         terms = self._evaluate(node)

@@ -3,11 +3,13 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from .state import LeastAngle
+
 COMPILED = find_spec(f"{__name__}._compiled") is not None
 
 if COMPILED and not TYPE_CHECKING:
-    from .compiled import lad, spline_gains, student, winsorised
+    from .compiled import lad, least_angle_step, moments, spline_gains, student, winsorised
 else:
-    from .portable import lad, spline_gains, student, winsorised
+    from .portable import lad, least_angle_step, moments, spline_gains, student, winsorised
 
-__all__ = ["COMPILED", "lad", "spline_gains", "student", "winsorised"]
+__all__ = ["COMPILED", "LeastAngle", "lad", "least_angle_step", "moments", "spline_gains", "student", "winsorised"]

@@ -4,8 +4,9 @@ from importlib import import_module
 
 import numpy as np
 
-from ..numerics import Floats, Indices
+from ..numerics import Floats, Indices, Mask
 from . import portable
+from .state import LeastAngle
 
 _compiled = import_module("._compiled", __package__)
 
@@ -31,8 +32,8 @@ def student(
     return coef, float(out[0]), float(out[1])
 
 
-def winsorised(columns: Floats, other: Floats, counts: Floats) -> Floats:
-    correlations = np.empty(len(columns))
+def winsorised(columns: Floats, other: Floats, counts: Floats, wanted: Mask) -> Floats:
+    correlations = wanted.astype(np.float64)
     _compiled.winsorised(*_dense(columns, other, counts), correlations)
     return correlations
 
@@ -41,3 +42,15 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
     gains = np.empty(len(columns))
     _compiled.spline_gains(*_dense(columns, knots), knots.shape[1], *_dense(weights, target), gains)
     return gains
+
+
+def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
+    out = np.empty((len(block), 4))
+    _compiled.moments(np.require(block, np.float64, "A"), *_dense(vectors), centre, out)
+    return out
+
+
+def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
+    arrays = state.correlations, state.signs, state.rows, state.inverse, state.coef, state.members, state.waiting
+    entering, state.size, state.level = _compiled.least_angle_step(*arrays, state.size, state.level, entering, lasso)
+    return entering

@@ -35,3 +35,14 @@ void winsorised(count n, count m, const double *columns, const double *other, co
                 double *correlations);
 int spline_gains(count n, count m, count n_knots, const double *columns, const double *knots,
                  const double *weights, const double *target, double *gains);
+void moments(count n, count m, const double *x, count column_step, count row_step, const double *vectors,
+             int centre, double *out);
+
+typedef struct {
+    count m, room, size;
+    double level, *correlations, *signs, *rows, *inverse, *coef;
+    int64_t *members;
+    unsigned char *waiting;
+} LeastAngle;
+
+int least_angle_step(LeastAngle *state, int lasso, count *entering);

@@ -57,11 +57,47 @@ static PyObject *call_spline_gains(PyObject *self, PyObject *args) {
     return finish(b, 5, status);
 }
 
+static PyObject *call_moments(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    PyObject *block;
+    int centre;
+    if (!PyArg_ParseTuple(args, "Oy*pw*", &block, b, &centre, b + 1)) return NULL;
+    if (PyObject_GetBuffer(block, b + 2, PyBUF_STRIDES) < 0) {
+        PyBuffer_Release(b);
+        PyBuffer_Release(b + 1);
+        return NULL;
+    }
+    Py_BEGIN_ALLOW_THREADS
+    moments(b[2].shape[1], b[2].shape[0], b[2].buf, b[2].strides[0] / 8, b[2].strides[1] / 8, b[0].buf, centre,
+            b[1].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 3, 0);
+}
+
+static PyObject *call_least_angle_step(PyObject *self, PyObject *args) {
+    Py_buffer b[7];
+    Py_ssize_t size, column;
+    double level;
+    int lasso;
+    if (!PyArg_ParseTuple(args, "w*w*w*w*w*w*w*ndnp", b, b + 1, b + 2, b + 3, b + 4, b + 5, b + 6, &size, &level,
+                          &column, &lasso))
+        return NULL;
+    LeastAngle s = {LENGTH(b[0]), LENGTH(b[4]), size, level, b[0].buf, b[1].buf, b[2].buf, b[3].buf, b[4].buf,
+                    b[5].buf, b[6].buf};
+    count entering = column;
+    PyObject *status = finish(b, 7, least_angle_step(&s, lasso, &entering));
+    if (!status) return NULL;
+    Py_DECREF(status);
+    return Py_BuildValue("nnd", (Py_ssize_t)entering, (Py_ssize_t)s.size, s.level);
+}
+
 static PyMethodDef methods[] = {
     {"lad", call_lad, METH_VARARGS, NULL},
     {"student", call_student, METH_VARARGS, NULL},
     {"winsorised", call_winsorised, METH_VARARGS, NULL},
     {"spline_gains", call_spline_gains, METH_VARARGS, NULL},
+    {"moments", call_moments, METH_VARARGS, NULL},
+    {"least_angle_step", call_least_angle_step, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

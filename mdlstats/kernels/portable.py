@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ..numerics import Floats, Indices
+from ..numerics import Floats, Indices, Mask
+from .state import LeastAngle
 
 _CLIP = 2.0
 _ELLIPSE = 5.9915  # the 95% point of chi-squared with two degrees of freedom
 _CONVERGED = 1e-11  # nats saved by one EM step
 _MOST_STEPS = 2000
+_DEPENDENT = 1e-12  # squared distance from the members' span below which a column cannot join them
+_TIE = 1 - 1e-10  # ratios this close to 1 are equal but for rounding, and the first column wins
 
 
 def lad(
@@ -58,8 +61,11 @@ def _pearson(u: Floats, v: Floats, counts: Floats) -> Floats:
     return (u * v) @ share / np.sqrt(np.where(variances > 0, variances, np.inf))
 
 
-def winsorised(columns: Floats, other: Floats, counts: Floats) -> Floats:
-    """Correlations after bivariate winsorising (Khan, Van Aelst and Zamar 2007) of standardised columns."""
+def winsorised(columns: Floats, other: Floats, counts: Floats, wanted: Mask) -> Floats:
+    """Correlations of standardised columns after bivariate winsorising (Khan, Van Aelst and Zamar 2007).
+
+    Those not ``wanted`` are 0.
+    """
     product = columns * other
     agree, differ = (product > 0) @ counts, (product < 0) @ counts
     minor = np.minimum(agree, differ)
@@ -69,7 +75,7 @@ def winsorised(columns: Floats, other: Floats, counts: Floats) -> Floats:
     radius = np.maximum(_ELLIPSE * (1 - first**2), 1e-9)[:, None]
     distance = columns**2 - 2 * first[:, None] * product + other**2
     shrink = np.sqrt(radius / np.maximum(distance, radius))
-    return np.where(radius[:, 0] > 1e-9, _pearson(shrink * columns, shrink * other, counts), first)
+    return wanted * np.where(radius[:, 0] > 1e-9, _pearson(shrink * columns, shrink * other, counts), first)
 
 
 def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats) -> Floats:
@@ -89,3 +95,65 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
             moment = basis @ target
             gains[j] = moment @ np.linalg.lstsq((basis * weights) @ basis.T, moment, rcond=1e-12)[0]
     return gains
+
+
+def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
+    """For each column: its weighted mean, its centred length, and its products with two centred probes.
+
+    ``vectors`` holds the weights and then the probes.
+    """
+    weights = vectors[0]
+    with np.errstate(invalid="ignore", over="ignore"):
+        shifts = block[:, 0] if centre else np.zeros(len(block))
+        shifted = block - shifts[:, None]
+        sums, first, second = vectors @ shifted.T
+        rest = sums / weights.sum() * centre
+        variation = np.einsum("ij,ij,j->i", shifted, shifted, weights) - rest * sums
+        return np.column_stack([shifts + rest, np.sqrt(np.maximum(variation, 0)), first, second])
+
+
+def _factorise(state: LeastAngle, k: int) -> bool:
+    """Extend the inverse Cholesky factor by member k, unless it depends on those before."""
+    inverse, column = state.inverse[:k, :k], state.members[k]
+    overlap = inverse @ state.rows[:k, column]
+    distance = state.rows[k, column] - overlap @ overlap
+    if distance >= _DEPENDENT:
+        state.inverse[k, : k + 1] = np.r_[-overlap @ inverse, 1] / np.sqrt(distance)
+    return bool(distance >= _DEPENDENT)
+
+
+def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
+    """Admit the column just offered, and move until another ties with the members. Returns that one.
+
+    With ``lasso``, a member leaves when its coefficient reaches zero.
+    """
+    c, left = state.correlations, -1
+    state.waiting[entering], state.members[state.size], state.coef[state.size] = False, entering, 0.0
+    state.size += _factorise(state, state.size)
+    while True:
+        k, level = state.size, state.level
+        # Along `direction` the members' correlations fall at rate 1, and the others' at `rates`.
+        direction = (state.inverse[:k, :k] @ state.signs[state.members[:k]]) @ state.inverse[:k, :k]
+        rates, coef = direction @ state.rows[:k], state.coef[:k]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            up, down = (1 - rates) / np.maximum(level - c, 0), (1 + rates) / np.maximum(level + c, 0)
+            vanishing = np.where(lasso & (coef * direction < 0), -coef / direction, np.inf)
+        if left >= 0:  # it still ties on the side where it left, and can return only on the other
+            (up if c[left] > 0 else down)[left] = 0
+        speeds = np.where(state.waiting, np.fmax(np.fmax(up, 0), down), 0)
+        entering = int((speeds >= speeds.max() * _TIE).argmax())
+        to_tie = 1 / speeds.max() if speeds.max() * level > 1 else level
+        step = min(to_tie, vanishing.min(initial=np.inf))
+        coef += step * direction
+        c -= step * rates
+        state.level -= step
+        if step == to_tie:
+            state.signs[entering] = np.copysign(1.0, c[entering])
+            return entering
+        position = int(vanishing.argmin())
+        left, state.size = int(state.members[position]), k - 1
+        state.waiting[left] = True
+        for array in (state.rows, state.members, state.coef):
+            array[position : k - 1] = array[position + 1 : k]
+        for member in range(position, k - 1):
+            _factorise(state, member)

@@ -22,6 +22,7 @@ VECTORISED void winsorised(count n, count m, const double *columns, const double
     double total = 0;
     for (count i = 0; i < n; i++) total += w[i];
     for (count j = 0; j < m; j++) {
+        if (!correlations[j]) continue; /* on entry, it marks the columns wanted */
         const double *u = columns + j * n;
         double agree = 0, differ = 0, su = 0, sv = 0, suu = 0, svv = 0, suv = 0;
 #pragma omp simd reduction(+ : agree, differ)

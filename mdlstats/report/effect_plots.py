@@ -45,7 +45,7 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
     if show_residuals:
         ax.scatter(x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1)
     size = "" if term.encoder.spline is None else ", linear" if len(term.kept) == 1 else f", {len(term.kept)} df"
-    ax.set(xlabel=label(variable.name), ylabel=label(term.name, 26) + size)
+    ax.set(xlabel=label(variable.name), ylabel=label(term.name, 24) + size if size else f"effect of {label(term.name, 24)}")
     band = np.r_[curve["lower"], curve["upper"]]
     return np.array(_limits(band, residuals if show_residuals else residuals[:0]))
 

@@ -61,9 +61,11 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     standard = record.kind.distribution(0.0, Law(1.0, record.law.shape), 1.0)[0] if continuous else None
     expected = ndtri(levels) if standard is None else standard.ppf(levels)
     _points(qq, expected, residuals, flagged, names)
-    qq.plot(np.sort(expected), np.sort(expected), color=GREY, linewidth=1)
-    qq.set(title=f"Q-Q plot, {record.family} family", xlabel="theoretical quantile", ylabel=name)
-    _compress(qq, expected, "x")
+    line = np.sinh(np.linspace(*np.arcsinh([expected.min(), expected.max()]), 200))  # true on any axis scale
+    qq.plot(line, line, color=GREY, linewidth=1)
+    law = "negative binomial" if not continuous and record.law.shape else record.family
+    qq.set(title=f"Q-Q plot, {law} law", xlabel="theoretical quantile", ylabel=name)
+    _compress(qq, np.r_[expected, residuals], "x")
 
     _points(spread, fitted, np.sqrt(np.abs(residuals)), flagged, names)
     _trend(spread, fitted[own], np.sqrt(np.abs(residuals[own])), continuous)

@@ -31,7 +31,7 @@ def survey(task: Task) -> tuple[Mask, Mask]:
     squares, extremes, correlations = np.zeros(n), np.zeros(n), np.zeros(len(columns))
     for part, block in columns.blocks():
         scores = robust_scores(block, response.counts)
-        correlations[part] = kernels.winsorised(scores, target, response.frequencies)
+        correlations[part] = kernels.winsorised(scores, target, response.frequencies, np.ones(len(scores), bool))
         squares += np.einsum("ij,ij->j", scores, scores)
         extremes = np.maximum(extremes, np.abs(scores).max(axis=0))
     # The cube root of a sum of squares is close to normal (Wilson and Hilferty 1931).

@@ -21,6 +21,8 @@ from .workspace import Span, State, Workspace
 _MOST_SCREENED_CELLS = 125_000_000
 # A path that will be refined screens no more terms than this, and ends this many terms after its winner.
 _ENOUGH_SCREENED, _PATIENCE = 300, 20
+# With this many rows each step is slow, and a useless term loses almost its whole price.
+_MANY_ROWS, _PATIENCE_ON_MANY_ROWS = 10_000, 6
 # The same for smooths that choose their shape, for which every step is a small search.
 _ENOUGH_SMOOTHS, _PATIENCE_WITH_SHAPES = 30, 4
 _MOST_TOO_WIDE = 3
@@ -103,8 +105,9 @@ def follow_path(workspace: Workspace, complete: bool) -> Path:
     if not workspace.problem.candidates.fixed_shapes:
         return _path_with_shapes(workspace, start, terms)
     span, best, done = start.span, start, len(start.model)
+    patience = _PATIENCE if len(workspace.problem.root) < _MANY_ROWS else _PATIENCE_ON_MANY_ROWS
     while True:
-        span = _lengthen(workspace, span, terms, workspace.cap.terms if complete else len(best.model) + _PATIENCE)
+        span = _lengthen(workspace, span, terms, workspace.cap.terms if complete else len(best.model) + patience)
         if len(span.slots) == done:
             sizes = range(len(start.model), done + 1)
             return Path([workspace.model_of(span.slots[:size]) for size in sizes], best)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .descent import apply, descend, target
 from .moves import Moves
 from .screen import rescreen
@@ -43,8 +45,10 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
         return best
     state, known = trail[-1], {step.model for step in trail}
     while len(state.model) >= len(start.model) and len(trail) > 1:
-        backward = Moves(workspace, state).best_removals(1)
-        if not backward:
+        moves = Moves(workspace, state)
+        backward, added = moves.best_removals(1), np.array([slot not in start.span.slots for slot in state.span.slots])
+        # If no new term pays for itself and every old one does, the way back leads to the start.
+        if not backward or ((moves.removals < state.length) == added).all():
             break
         model = target(workspace, state, backward[0])
         if model == start.model:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import kernels
-from ..numerics import Floats, robust_scores
+from ..numerics import Floats, Mask, robust_scores
 from .lars import least_angle_order
 
 
@@ -14,9 +14,10 @@ def robust_order(columns: Floats, response: Floats, counts: Floats | None = None
     scores, target = robust_scores(columns, counts), robust_scores(response[None], counts)[0]
     frequencies = np.ones(len(response)) if counts is None else counts
 
-    def correlations_with(column: int) -> Floats:
-        correlations = kernels.winsorised(scores, scores[column], frequencies)
+    def correlations_with(column: int, waiting: Mask) -> Floats:
+        correlations = kernels.winsorised(scores, scores[column], frequencies, waiting)
         correlations[column] = 1.0
         return correlations
 
-    return least_angle_order(kernels.winsorised(scores, target, frequencies), correlations_with, lasso=False)
+    first = kernels.winsorised(scores, target, frequencies, np.ones(len(scores), bool))
+    return least_angle_order(first, correlations_with, lasso=False)

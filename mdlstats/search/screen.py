@@ -23,15 +23,18 @@ _NEW_COLUMNS, _NEW_NEIGHBOURS, _NEW_SMOOTHS = 30, 10, 3
 
 def _partial_gains(block: Any, lengths: Floats, vectors: Floats) -> Floats:
     """For each column, the sum of squares that it adds to a basis, and its share within that basis."""
-    overlap = (block @ vectors.T).T / np.where(lengths > 0, lengths, np.inf)
-    inside = np.einsum("ij,ij->j", overlap[1:], overlap[1:])
-    return np.column_stack([overlap[0] ** 2 / np.maximum(1 - inside, _RESOLUTION), inside])
+    overlap = vectors @ block.T
+    overlap /= np.where(lengths > 0, lengths, np.inf)
+    found = np.empty((2, len(lengths)))
+    np.einsum("ij,ij->j", overlap[1:], overlap[1:], out=found[1])
+    np.divide(overlap[0] ** 2, np.maximum(1 - found[1], _RESOLUTION), out=found[0])
+    return found.T
 
 
 def _linear(workspace: Workspace, terms: ColumnTerms, basis: Floats, residual: Floats) -> Floats:
     problem = workspace.problem
-    vectors = np.vstack([residual, basis[problem.intercept :]]) * problem.root
-    found = terms.columns.scan(partial(_partial_gains, vectors=vectors), terms.moments.lengths, sparse=True)
+    vectors = np.concatenate([residual[None], basis[problem.intercept :]]) * problem.root
+    found = terms.columns.scan(partial(_partial_gains, vectors=vectors), terms.moments.lengths, light=True)
     return found.reshape(-1, 2).T
 
 

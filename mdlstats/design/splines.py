@@ -10,7 +10,7 @@ from ..formula import SmoothOptions
 from ..numerics import Floats, sorted_quantiles
 
 # Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
-SIZES = (1, 2, 3, 5, 7, 9, 12, 16, 22, 30, 45)
+SIZES = (1, 2, 3, 5, 7, 9, 10, 12, 14, 16, 19, 22, 26, 30, 37, 45)
 # The published size. df="auto" screens with it too.
 SCREENING_SIZE = 9
 # Through s(.), a column with fewer distinct values stays an ordinary term.

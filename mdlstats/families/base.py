@@ -74,6 +74,8 @@ class Family:
     screens_on_score: ClassVar[bool] = True
     # A move is worth an exact fit if the quadratic predicts a loss of fewer nats than this.
     slack: ClassVar[float] = 5.0
+    # Refinement keeps no term at all unless the best model saves this many nats, or the margin if that is less.
+    doubt: ClassVar[float] = 0.0
 
     def __init__(self, response: Response, coarse: bool = False) -> None:
         """``coarse`` keeps the scale above the response's resolution, for codes that can set rows apart."""

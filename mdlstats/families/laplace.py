@@ -16,6 +16,8 @@ class Laplace(Continuous):
     title = "median regression"
     robust = True
     screens_on_score = False
+    # If the errors are in fact normal, this length overstates the evidence for a term by a factor of pi / 2.
+    doubt = 3.0
     constant_per_row = 1 + math.log(2)
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:

@@ -11,7 +11,9 @@ from .problem import Task
 _FAR_OVERALL, _FAR_IN_ONE = 3.0, 4.5
 # A value is suspect, for a start only, this many robust standard deviations from its column's median.
 _SUSPECT = 3.5
-_LEADING_COLUMNS = 20
+_LEADING = 20
+# Skewed columns and rare dummies stretch the design by up to this factor, which costs nothing.
+_ORDINARY_STRETCH = 3.0
 _ELEMENTAL_FITS, _MOST_ROWS_SAMPLED = 200, 1000
 
 
@@ -20,28 +22,45 @@ def _at_most_half(excess: Floats) -> Mask:
 
 
 def survey(task: Task) -> tuple[Mask, Mask]:
-    """The rows far out in X, and those suspect in y or in the columns that robust screening ranks first.
+    """The rows far out in X, and the suspect rows.
 
-    The first depends on X alone, so the receiver of the code can work it out too.
+    The first depend on X alone, so the receiver of the code can work them out too. A row is suspect if it is
+    extreme in y, in a column that robust screening ranks high, or in one of those with the heaviest tails.
     """
     response, candidates = task.response, task.candidates
     y = response.y if response.offset is None else response.y - response.offset
     target, n = robust_scores(y[None], response.counts)[0], len(y)
     columns = candidates.columns.only(np.r_[candidates.plain.terms, candidates.smooth.terms])
-    squares, extremes, correlations = np.zeros(n), np.zeros(n), np.zeros(len(columns))
+    (squares, extremes), (correlations, tails) = np.zeros((2, n)), np.zeros((2, len(columns)))
     for part, block in columns.blocks():
         scores = robust_scores(block, response.counts)
         correlations[part] = kernels.winsorised(scores, target, response.frequencies, np.ones(len(scores), bool))
+        tails[part] = np.einsum("ij,ij->i", scores, scores)
         squares += np.einsum("ij,ij->j", scores, scores)
         extremes = np.maximum(extremes, np.abs(scores).max(axis=0))
     # The cube root of a sum of squares is close to normal (Wilson and Hilferty 1931).
     overall, single = robust_scores(np.array([np.cbrt(squares), extremes]), response.counts)
     far = _at_most_half(np.maximum(overall / _FAR_OVERALL, single / _FAR_IN_ONE))
-    leading = columns.only(largest(np.abs(correlations), _LEADING_COLUMNS)).read()
+    leading = columns.only(np.union1d(largest(np.abs(correlations), _LEADING), largest(tails, _LEADING // 2))).read()
     # A rare value of a dummy is far from the rest, but to leave its rows out would hide its effect.
     varied = np.array([len(np.unique(column)) > 3 for column in leading], dtype=bool)
     scores = np.abs(np.vstack([robust_scores(leading[varied], response.counts), target]))
     return far, _at_most_half(scores.max(axis=0) / _SUSPECT)
+
+
+def leverage_length(columns: Floats, kept: Mask, counts: Floats) -> float:
+    """Further nats for coefficients that must be sent more precisely, because kept rows lie very far out.
+
+    ``log(n) / 2`` a coefficient stands for half the log-determinant of the information. Without this
+    correction a few extra terms could fit, for free, any rows that were recorded in the wrong unit.
+    """
+    if not len(columns):
+        return 0.0
+    scores = robust_scores(columns, counts)[:, kept]
+    ordinary = np.clip(scores, -_SUSPECT, _SUSPECT)
+    factor = np.linalg.cholesky((ordinary * counts[kept]) @ ordinary.T + np.eye(len(columns)))
+    stretches = np.linalg.svd(np.linalg.solve(factor, scores * np.sqrt(counts[kept])), compute_uv=False)
+    return float(np.log(np.maximum(stretches / _ORDINARY_STRETCH, 1)).sum())
 
 
 def trimmed_rows(columns: Floats, y: Floats) -> Mask:

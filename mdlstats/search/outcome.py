@@ -20,7 +20,7 @@ class Outcome:
     path: list[Model] | None
     visited: dict[Model, Score]
     pooled: list[int]
-    is_perfect: bool  # the model leaves only rounding error
+    scale: float
     conceded: float  # nats by which the margin let a shorter model go
     outliers: float = 0.0  # nats for the rows set apart
     constant: float | None = None  # the family's, on all rows
@@ -29,6 +29,11 @@ class Outcome:
         """A length on this outcome's rows, with the rows set apart added."""
         constant = codelength.constant if self.constant is None else self.constant
         return replace(codelength, outliers=self.outliers, constant=constant)
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether the model leaves only rounding error."""
+        return self.scale <= self.problem.family.rounding
 
     @property
     def full(self) -> float:
@@ -61,9 +66,8 @@ def run_search(problem: Problem, search: str | None = None, also_from: Model | N
         if search == "refine":
             shortest = _from_another_start(workspace, refine(workspace, path.winner), also_from)
             chosen = settle(workspace, path.winner, shortest, options.margin)
-    perfect, conceded = chosen.fit.scale <= problem.family.rounding, max(chosen.length - shortest.length, 0.0)
-    pooled = sorted(workspace.pool.terms)
-    return Outcome(problem, chosen.model, search, models, workspace.visited, pooled, perfect, conceded)
+    conceded, pooled = max(chosen.length - shortest.length, 0.0), sorted(workspace.pool.terms)
+    return Outcome(problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, conceded)
 
 
 def _from_another_start(workspace: Workspace, shortest: State, start: Model | None) -> State:

@@ -1,8 +1,9 @@
 """Outliers as part of the code.
 
 A row may be sent apart from the model, at the price of naming it and of sending its response uniformly
-over the range of y. The receiver knows X, so the rows far out in X form a group of their own, within which
-naming is cheap. The search alternates between the terms and the rows, from several robust starts.
+over the range of y, or over the narrower range of its group's other outliers, whose two ends are then sent
+too. The receiver knows X, so the rows far out in X form a group of their own, within which naming is cheap.
+The search alternates between the terms and the rows, from several robust starts.
 """
 
 import math
@@ -16,7 +17,7 @@ from ..families import Family, Student
 from ..families.base import Continuous
 from ..families.student import CollapsingScale
 from ..numerics import Floats, Mask
-from .leverage import survey, trimmed_rows
+from .leverage import leverage_length, survey, trimmed_rows
 from .outcome import Outcome, run_search
 from .problem import Model, Pick, Problem, Task
 from .refit import refit
@@ -25,6 +26,8 @@ _MOST_ROUNDS = 20
 # Least trimmed squares is tried on up to this many columns, given five rows for each.
 _MOST_TRIMMED_COLUMNS = 20
 _FEWEST_ROWS = 8
+# The width of the uniform law that has the entropy of a standard normal one.
+_NORMAL_WIDTH = math.sqrt(2 * math.pi * math.e)
 # A start is followed further while it is within this many nats of the best.
 _WORTH_FOLLOWING = 30.0
 
@@ -43,6 +46,7 @@ class OutlierSearch:
                 f"{response.name!r} tied; otherwise every other row looks like an outlier. Use outliers=False."
             )
         self.value_length = math.log(np.ptp(self.y))
+        self._typical_precision = 1.0 if response.precision is None else float(np.median(response.precision))
         self.far, suspect = survey(task)
         self.starts = self._starts(suspect)
 
@@ -76,10 +80,21 @@ class OutlierSearch:
         precision = self.response.precision
         return (self.y - predictor) * (1.0 if precision is None else np.sqrt(precision))
 
-    def _price(self, kept: Mask) -> float:
-        """Nats for naming the other rows and sending their responses."""
-        groups = [(self.counts[group].sum(), self.counts[group & ~kept].sum()) for group in (self.far, ~self.far)]
-        return float(sum(subset_length(size, apart) + apart * self.value_length for size, apart in groups))
+    def _price(self, outcome: Outcome, kept: Mask) -> float:
+        """Nats for naming the other rows and sending their responses, and for any leverage that is kept."""
+        candidates = self.task.candidates
+        variables = [term for term, _ in outcome.model if term not in candidates.groups]
+        price = leverage_length(candidates.columns.only(variables).read(), kept, self.counts)
+        # No narrower than the model's own errors, so that sending a row apart is never the cheaper fit.
+        finest = min(math.log(_NORMAL_WIDTH * outcome.scale / math.sqrt(self._typical_precision)), self.value_length)
+        for group in (self.far, ~self.far):
+            apart = self.counts[group & ~kept].sum()
+            if apart:
+                own_length = math.log(max(np.ptp(self.y[group & ~kept]), math.exp(finest)))
+                clustered = 2 * (self.value_length - finest) + apart * own_length
+                price += subset_length(self.counts[group].sum(), apart) + math.log(2)
+                price += min(apart * self.value_length, clustered)
+        return float(price)
 
     def _choose_rows(self, kind: type[Family], model: Model, kept: Mask) -> Mask:
         """Concentration steps: refit, then set apart the rows for which that is shorter, until they settle."""
@@ -111,6 +126,7 @@ class OutlierSearch:
     def select(self, kind: type[Family]) -> Outcome:
         """The shortest choice of terms and rows under one family."""
         whole = run_search(Problem(self.task, kind))
+        whole = replace(whole, outliers=self._price(whole, np.ones(len(self.y), bool)))
         constant, best = whole.problem.family.constant, whole
         searched = {np.ones(len(self.y), bool).tobytes()}
         for model, kept in [*self.starts, (whole.model, np.ones(len(self.y), bool))]:
@@ -118,7 +134,7 @@ class OutlierSearch:
                 while (kept := self._choose_rows(kind, model, kept)).tobytes() not in searched:
                     searched.add(kept.tobytes())
                     outcome = run_search(Problem(self.task, kind, np.flatnonzero(kept)), also_from=model)
-                    price = self._price(kept) + outcome.problem.family.constant - constant
+                    price = self._price(outcome, kept) + outcome.problem.family.constant - constant
                     outcome, model = replace(outcome, outliers=price, constant=constant), outcome.model
                     if outcome.full >= best.full + _WORTH_FOLLOWING:
                         break

@@ -9,7 +9,7 @@ from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from .problem import Pick, Problem
 
 # A smooth arrives with its shapes up to the screening size. Larger ones come this many beyond the one in use.
-_SHAPES_AHEAD = 2
+_SHAPES_AHEAD = 4
 # With more rows than this, a smooth arrives with only three shapes, to save memory.
 _MANY_ROWS = 50_000
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .descent import apply, descend, target
+from .descent import apply, descend, reshape, target
 from .moves import Moves
 from .screen import rescreen
 from .workspace import State, Workspace
@@ -67,6 +67,10 @@ def settle(workspace: Workspace, published: State, shortest: State, margin: floa
     """
     if not margin:
         return shortest
+    if workspace.family.doubt:
+        nothing = reshape(workspace, workspace.start())
+        if nothing.length < shortest.length + min(margin, workspace.family.doubt):
+            return nothing
     if shortest.length >= published.length - margin:
         tied = shortest.length > published.length - workspace.tie
         return shortest if tied else published

@@ -22,7 +22,9 @@ def simulate(design: str, t: int, errors: str, seed: int) -> Simulation:
     if design == "skewed":
         table[:, 1:] = np.exp(ndtri(table[:, 1:]))
     elif design == "sharp":
-        signal = 4 * np.exp(-(((x1 - 0.5) / 0.06) ** 2)) + 8 * np.abs(x2 - 0.3) + 1.5 * np.tanh(30 * (x3 - 0.6))
+        signal = (
+            4 * np.exp(-(((x1 - 0.5) / 0.06) ** 2)) + 8 * np.abs(x2 - 0.3) + 1.5 * np.tanh(30 * (x3 - 0.6))
+        )
         signal += 1.5 * np.sin(14 * x4**2)
         table[:, 0] += signal - truth.signal
     return Simulation(pd.DataFrame(table, columns=truth.data.columns), truth.support, signal)
@@ -34,7 +36,10 @@ def ours(design: str, t: int, errors: str, seed: int) -> list[Case]:
         options = {} if family == "auto" else {"df": 9, "search": "path"}
         result = mdl_gam("y ~ s(.)", truth.data, family=family, **options)
         row = {"family": family, "signal": np.mean((result.fittedvalues - truth.signal) ** 2)}
-        row |= {"residual": np.mean(result.resid**2), "shapes": result.shapes.reindex(list(SHAPES)).to_dict() == SHAPES}
+        row |= {
+            "residual": np.mean(result.resid**2),
+            "shapes": result.shapes.reindex(list(SHAPES)).to_dict() == SHAPES,
+        }
         rows.append(row | accuracy(result.selected, SHAPES))
     return rows
 
@@ -54,7 +59,9 @@ def on_linear_data(n: int, d: int, errors: str, seed: int) -> list[Case]:
 
 def main() -> None:
     given, paper = parser(__doc__, 100).parse_args(), pd.read_csv(HERE / "published" / "additive.csv")
-    cells = [("published", int(t), errors) for t, errors in paper[["t", "errors"]].drop_duplicates().to_numpy()]
+    cells = [
+        ("published", int(t), errors) for t, errors in paper[["t", "errors"]].drop_duplicates().to_numpy()
+    ]
     cells += [("skewed", 0, "normal"), ("sharp", 0, "normal")]
     cases = [
         {"design": design, "t": t, "errors": errors, "seed": 1000 * i + k}
@@ -81,9 +88,17 @@ def main() -> None:
     report("additive_default", default_rows, given)
 
     cells = [(100, 3, "normal"), (200, 5, "normal"), (400, 8, "normal"), (200, 5, "laplace")]
-    cases = [{"n": n, "d": d, "errors": errors, "seed": k} for n, d, errors in cells for k in range(given.reps)]
-    same = replicate("additive_linear", on_linear_data, cases, given).groupby(["n", "d", "errors"], sort=False)["same"]
-    report("additive_linear", [{f"n = {n}, d = {d}, {e}": f"{v:.0%}" for (n, d, e), v in same.mean().items()}], given)
+    cases = [
+        {"n": n, "d": d, "errors": errors, "seed": k} for n, d, errors in cells for k in range(given.reps)
+    ]
+    same = replicate("additive_linear", on_linear_data, cases, given).groupby(
+        ["n", "d", "errors"], sort=False
+    )["same"]
+    report(
+        "additive_linear",
+        [{f"n = {n}, d = {d}, {e}": f"{v:.0%}" for (n, d, e), v in same.mean().items()}],
+        given,
+    )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,13 @@ from mdlstats.datasets import Simulation, simulate_correlated, simulate_linear
 CORRELATED = ("hidden", "alternating", "many")
 ERRORS = ("gross", "cauchy")
 PUBLISHED = ("normal", "laplace", "t3", "mixture")
-CONTAMINATIONS = ("leverage", "leverage in the true columns", "y is -999", "rows in the wrong unit", "x is -999")
+CONTAMINATIONS = (
+    "leverage",
+    "leverage in the true columns",
+    "y is -999",
+    "rows in the wrong unit",
+    "x is -999",
+)
 N, P, TRUE_COLUMNS = 200, 2000, [1, 101, 201, 301, 401]
 
 

@@ -24,7 +24,9 @@ def parser(description: str | None, reps: int) -> argparse.ArgumentParser:
     options = argparse.ArgumentParser(description=description)
     options.add_argument("--reps", type=int, default=reps, help="replications a cell (default %(default)s)")
     options.add_argument("--jobs", type=int, default=1, help="worker processes")
-    options.add_argument("--runs", type=Path, default=HERE / "runs", help="where finished replications are kept")
+    options.add_argument(
+        "--runs", type=Path, default=HERE / "runs", help="where finished replications are kept"
+    )
     options.add_argument("--write", action="store_true", help="also write the tables into docs/figures/")
     return options
 
@@ -43,7 +45,11 @@ def _one(function: Callable[..., list[Case]], case: Case) -> tuple[Case, list[Ca
 
 
 def replicate(
-    name: str, function: Callable[..., list[Case]], cases: Iterable[Case], options: argparse.Namespace, ours: bool = True
+    name: str,
+    function: Callable[..., list[Case]],
+    cases: Iterable[Case],
+    options: argparse.Namespace,
+    ours: bool = True,
 ) -> pd.DataFrame:
     """The rows that ``function(**case)`` gives for each case. Those already on disk are not run again."""
     options.runs.mkdir(parents=True, exist_ok=True)
@@ -56,7 +62,9 @@ def replicate(
             continue
         done[json.dumps(case)] = rows
     waiting = [case for case in cases if json.dumps(case) not in done]
-    results = Parallel(options.jobs, return_as="generator_unordered")(delayed(_one)(function, c) for c in waiting)
+    results = Parallel(options.jobs, return_as="generator_unordered")(
+        delayed(_one)(function, c) for c in waiting
+    )
     with path.open("a") as file:
         for case, rows in tqdm(results, name, len(waiting), disable=None):
             done[json.dumps(case)] = rows
@@ -79,7 +87,11 @@ def with_error(values: pd.Series, digits: int = 2) -> str:
 def report(name: str, rows: list[Case], options: argparse.Namespace, remark: str = "") -> None:
     """Print a table, and with ``--write`` store it where the docs include it."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    lines = [columns, ["---"] * len(columns), *([str(row.get(column, "")) for column in columns] for row in rows)]
+    lines = [
+        columns,
+        ["---"] * len(columns),
+        *([str(row.get(column, "")) for column in columns] for row in rows),
+    ]
     text = "".join("| " + " | ".join(line) + " |\n" for line in lines) + (f"\n{remark}\n" if remark else "")
     print(f"\n{name}\n\n{text}")
     if options.write:

@@ -22,8 +22,13 @@ def splitting(family: str, seed: int) -> list[Case]:
 
 
 def averaging(seed: int) -> list[Case]:
-    result, new = mdl_select("y ~ .", simulate_linear(seed=seed).data), simulate_linear(1000, seed=10**6 + seed).data
-    errors = {name: new["y"] - result.predict(new, average=name == "averaged") for name in ("chosen", "averaged")}
+    result, new = (
+        mdl_select("y ~ .", simulate_linear(seed=seed).data),
+        simulate_linear(1000, seed=10**6 + seed).data,
+    )
+    errors = {
+        name: new["y"] - result.predict(new, average=name == "averaged") for name in ("chosen", "averaged")
+    }
     return [{name: np.sqrt(np.mean(error**2)) for name, error in errors.items()}]
 
 

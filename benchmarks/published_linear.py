@@ -23,7 +23,9 @@ def coverage(result: MDLResults, design: Case, seed: int) -> float:
 
 def run(seed: int, **design: Case) -> list[Case]:
     truth, rows = simulate_linear(**design, seed=seed), []  # type: ignore[arg-type]
-    fits = [(family, search) for family in PUBLISHED_NAMES for search in ("path", "auto")] + [("auto", "auto")]
+    fits = [(family, search) for family in PUBLISHED_NAMES for search in ("path", "auto")] + [
+        ("auto", "auto")
+    ]
     for family, search in fits:
         result = mdl_select("y ~ .", truth.data, family=family, search=search)
         row = {"family": family, "search": search, "mse": np.mean((result.fittedvalues - truth.signal) ** 2)}
@@ -43,7 +45,10 @@ def path_table(runs: pd.DataFrame, paper: pd.DataFrame, family: str) -> tuple[li
     rows, gaps = [], []
     theirs = paper[paper["method"] == PUBLISHED_NAMES[family]].set_index(CELL)
     for cell, ours in runs[(runs["family"] == family) & (runs["search"] == "path")].groupby(CELL, sort=False):
-        given, row = theirs.loc[cell], {"n × p": f"{cell[0]} × {cell[1]:,}", "signal": cell[3], "errors": cell[4]}
+        given, row = (
+            theirs.loc[cell],
+            {"n × p": f"{cell[0]} × {cell[1]:,}", "signal": cell[3], "errors": cell[4]},
+        )
         for name in ("fn", "fp", "f1", "mse"):
             row[name.upper()] = f"{given[name]:.2f} / {with_error(ours[name], 2 + (name == 'f1'))}"
         rows.append(row)
@@ -61,7 +66,9 @@ def default_table(runs: pd.DataFrame) -> list[Case]:
         f1 = group.groupby(["family", "search", "signal"])["f1"].mean()
         row = {"n × p": f"{n} × {p:,}", "errors": errors}
         for family in PUBLISHED_NAMES:
-            row[f"{family}: path / default"] = f"{f1[family, 'path'].mean():.3f} / {f1[family, 'auto'].mean():.3f}"
+            row[f"{family}: path / default"] = (
+                f"{f1[family, 'path'].mean():.3f} / {f1[family, 'auto'].mean():.3f}"
+            )
         row["auto"] = f"{f1['auto', 'auto'].mean():.3f}"
         row["auto, worst signal"] = f"{f1['auto', 'auto'].min():.3f}"
         rows.append(row | {"coverage": f"{group['coverage'].mean():.1%}"})
@@ -75,7 +82,9 @@ def main() -> None:
     cells = paper[CELL].drop_duplicates().to_dict("records")
     reps = {False: given.reps, True: min(given.wide_reps, given.reps)}
     # Each cell has its own seeds, so that the cells' Monte Carlo errors are independent.
-    cases = [{**cell, "seed": 1000 * i + k} for i, cell in enumerate(cells) for k in range(reps[cell["p"] >= WIDE])]
+    cases = [
+        {**cell, "seed": 1000 * i + k} for i, cell in enumerate(cells) for k in range(reps[cell["p"] >= WIDE])
+    ]
     runs = replicate("published_linear", run, cases, given)
     for family in PUBLISHED_NAMES:
         rows, remark = path_table(runs, paper, family)

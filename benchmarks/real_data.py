@@ -86,23 +86,34 @@ def known_answers(folder: Path) -> list[Case]:
     ]
     for function, formula, options in calls:
         result = function(formula, genes, **options)
-        chosen = ", ".join(f"{name} ({shape})" if function is mdl_gam else name for name, shape in result.shapes.items())
+        chosen = ", ".join(
+            f"{name} ({shape})" if function is mdl_gam else name for name, shape in result.shapes.items()
+        )
         first = ", ".join(result.path["term"][1:6])
         answer = f"{chosen or 'nothing'}; the path starts {first}"
         rows.append({"data": "riboflavin", "call": f"`{function.__name__}` {options}", "answer": answer})
     for name, response in (("hbk", "Y"), ("stars", "log.light")):
         result = mdl_select(f"{response} ~ .", pd.read_csv(folder / f"{name}.csv"), outliers=True)
-        slopes = ", ".join(f"{term} {value:+.2f}" for term, value in result.params.iloc[1:].items()) or "no term"
+        slopes = (
+            ", ".join(f"{term} {value:+.2f}" for term, value in result.params.iloc[1:].items()) or "no term"
+        )
         answer = f"rows {', '.join(map(str, result.outlier_rows + 1))} (from 1) set apart; {slopes}"
         rows.append({"data": name, "call": "`mdl_select` outliers=True", "answer": answer})
     result = mdl_select("tissue ~ .", pd.read_csv(folder / "colon.csv.gz"), family="binomial")
-    rows.append({"data": "colon", "call": "`mdl_select` binomial", "answer": ", ".join(map(str, result.selected))})
-    return [row | {"call": row["call"].translate({ord(c): None for c in "{}'"}).replace(": ", "=")} for row in rows]
+    rows.append(
+        {"data": "colon", "call": "`mdl_select` binomial", "answer": ", ".join(map(str, result.selected))}
+    )
+    return [
+        row | {"call": row["call"].translate({ord(c): None for c in "{}'"}).replace(": ", "=")}
+        for row in rows
+    ]
 
 
 def main() -> None:
     options = parser(__doc__, 10)
-    options.add_argument("--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="the CSV files' folder")
+    options.add_argument(
+        "--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="the CSV files' folder"
+    )
     given = options.parse_args()
     if not given.data.is_dir():
         options.error(f"{given.data} is not a folder. docs/figures.md lists the files that --data must hold.")

@@ -35,12 +35,22 @@ def ours(design: str, share: float, seed: int) -> list[Case]:
 def theirs(design: str, share: float, seed: int) -> list[Case]:
     truth = designs.named(design, share, seed)
     x, y = truth.data.to_numpy()[:, 1:], truth.data["y"].to_numpy()
-    fits = {"abess": peers.abess(x, y, OUTCOMES[design])} if design in OUTCOMES else {k: f(x, y) for k, f in PEERS.items()}
+    fits = (
+        {"abess": peers.abess(x, y, OUTCOMES[design])}
+        if design in OUTCOMES
+        else {k: f(x, y) for k, f in PEERS.items()}
+    )
     return [{"method": name} | accuracy(peers.support(fit), truth.support) for name, fit in fits.items()]
 
 
 def on_noise(family: str, seed: int) -> list[Case]:
-    return [{"empty": not mdl_select("y ~ .", designs.noise(family, 100, 5000, seed).data, family=family).selected}]
+    return [
+        {
+            "empty": not mdl_select(
+                "y ~ .", designs.noise(family, 100, 5000, seed).data, family=family
+            ).selected
+        }
+    ]
 
 
 def table(runs: pd.DataFrame, names: tuple[str, ...], extra: str | None = None) -> list[Case]:
@@ -60,11 +70,17 @@ def table(runs: pd.DataFrame, names: tuple[str, ...], extra: str | None = None) 
 
 def main() -> None:
     options = parser(__doc__, 50)
-    options.add_argument("--no-peers", action="store_true", help="skip the peers, which take most of the time")
+    options.add_argument(
+        "--no-peers", action="store_true", help="skip the peers, which take most of the time"
+    )
     given = options.parse_args()
     plain = (*designs.CORRELATED, *designs.PUBLISHED, "clean", *designs.ERRORS, *OUTCOMES)
-    cells = [(name, 0.0) for name in plain] + [(name, s) for name in designs.CONTAMINATIONS for s in (0.05, 0.2)]
-    cases = [{"design": name, "share": share, "seed": seed} for name, share in cells for seed in range(given.reps)]
+    cells = [(name, 0.0) for name in plain] + [
+        (name, s) for name in designs.CONTAMINATIONS for s in (0.05, 0.2)
+    ]
+    cases = [
+        {"design": name, "share": share, "seed": seed} for name, share in cells for seed in range(given.reps)
+    ]
     frames = [] if given.no_peers else [replicate("selection_peers", theirs, cases, given, ours=False)]
     runs = pd.concat([replicate("selection", ours, cases, given), *frames]).astype({"short": float})
     report("correlated", table(runs, (*designs.CORRELATED, *designs.PUBLISHED), "short"), given)

@@ -126,7 +126,9 @@ def simulate_correlated(
     return _simulation(table, support, coefficients @ table[support], _errors(rng, n, errors, 7.0))
 
 
-def simulate_additive(n: int = 400, p: int = 1000, *, t: float = 0.0, errors: str = "normal", seed: int = 0) -> Simulation:
+def simulate_additive(
+    n: int = 400, p: int = 1000, *, t: float = 0.0, errors: str = "normal", seed: int = 0
+) -> Simulation:
     """The published additive design: a line, a parabola and two periodic curves of ``x1`` to ``x4``.
 
     Parameters

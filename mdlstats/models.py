@@ -51,7 +51,9 @@ class _Model:
         if self._additive:
             knots = options.get("knots")
             if knots is not None and not isinstance(knots, str):
-                raise OptionError("knots must be 'even' or 'quantile'. Give positions in one term: s(x, knots=[1, 2]).")
+                raise OptionError(
+                    "knots must be 'even' or 'quantile'. Give positions in one term: s(x, knots=[1, 2])."
+                )
             self._smooths = SmoothOptions("auto" if options.get("df") is None else options["df"], None, knots)
 
     def _build(self, formula: Formula, table: Table) -> None:
@@ -62,7 +64,9 @@ class _Model:
         """Search for the shortest model and refit it."""
         design = self._design
         with showing(self._options.progress, "searching"):
-            selection = select(Task(design.candidates, design.response, design.keep, self._options), self._kinds)
+            selection = select(
+                Task(design.candidates, design.response, design.keep, self._options), self._kinds
+            )
         refitter = Refitter(design, selection.best)
         return MDLResults(record_of(design, selection, refitter, self._additive), Explorer(refitter))
 

@@ -52,7 +52,9 @@ class _Estimator(BaseEstimator):
         given = list(getattr(self, "feature_names_in_", []))
         kept = [given.index(name) if name in given else name for name in as_names(options["keep"])]
         if any(isinstance(j, int | np.integer) and not 0 <= j < len(names) for j in kept):
-            raise OptionError(f"keep={options['keep']!r} must hold names, or positions from 0 to {len(names) - 1}.")
+            raise OptionError(
+                f"keep={options['keep']!r} must hold names, or positions from 0 to {len(names) - 1}."
+            )
         options["keep"] = [names[j] if isinstance(j, int | np.integer) else j for j in kept]
         weights = None if sample_weight is None else np.asarray(sample_weight)
         self.results_ = self._model(y, self._table(X), freq_weights=weights, progress=False, **options).fit()
@@ -208,7 +210,13 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         keep: Iterable[Hashable] = (),
         max_terms: int | None = None,
     ) -> None:
-        self.search, self.margin, self.criterion, self.keep, self.max_terms = search, margin, criterion, keep, max_terms
+        self.search, self.margin, self.criterion, self.keep, self.max_terms = (
+            search,
+            margin,
+            criterion,
+            keep,
+            max_terms,
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -220,7 +228,9 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         X, y = validate_data(self, X, y, ensure_min_samples=3, **_ACCEPTED)
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
-            raise MDLError(f"Only binary classification is supported. The target is {kind}: use OneVsRestClassifier.")
+            raise MDLError(
+                f"Only binary classification is supported. The target is {kind}: use OneVsRestClassifier."
+            )
         self.classes_, codes = np.unique(y, return_inverse=True)
         self._fit(X, codes.astype(float), sample_weight, family="binomial")
         coefficients, intercept = self._linear_coefficients()

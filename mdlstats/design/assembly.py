@@ -58,7 +58,11 @@ def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[I
 
 
 def _shapes(
-    term: int, values: Floats, usual: SmoothOptions, own: dict[int, tuple[SmoothOptions, str]], counts: Floats | None
+    term: int,
+    values: Floats,
+    usual: SmoothOptions,
+    own: dict[int, tuple[SmoothOptions, str]],
+    counts: Floats | None,
 ) -> list[splines.Spline]:
     """A plain function, so that the candidates can travel to another process without the table's labels."""
     options, name = own.get(term, (usual, "s(.)"))
@@ -104,10 +108,14 @@ class Assembly:
         smooth = self._varying(np.flatnonzero(is_smooth), columns, keep)
         if len(smooth) < len(knots):
             knots = knots[np.isin(np.flatnonzero(is_smooth), smooth.terms)]
-        groups = self._groups(np.flatnonzero(place < 0).tolist(), keep, {t for ts in parents.values() for t in ts})
+        groups = self._groups(
+            np.flatnonzero(place < 0).tolist(), keep, {t for ts in parents.values() for t in ts}
+        )
         if self.constant:
             constant = set(self.constant)
-            parents = {term: tuple(t for t in needed if t not in constant) for term, needed in parents.items()}
+            parents = {
+                term: tuple(t for t in needed if t not in constant) for term, needed in parents.items()
+            }
         shapes = partial(_shapes, usual=usual, own=own, counts=self.response.counts)
         return Candidates(plain, smooth, groups, parents, columns, is_smooth, knots, shapes, fixed)
 
@@ -128,7 +136,9 @@ class Assembly:
         means = np.zeros(first)
         columns = Columns(variables.source, used, variables.rows)
         means[used] = moments(columns, self.response.root, self.response.intercept).means
-        nested = np.array([len(parents[t]) == 2 ** len(some) - 2 for t, some in zip(terms, parts, strict=True)])
+        nested = np.array(
+            [len(parents[t]) == 2 ** len(some) - 2 for t, some in zip(terms, parts, strict=True)]
+        )
         place[terms] = first + np.arange(len(terms))
         return ProductSource(variables.source, first, factors, means[factors] * nested[:, None])
 
@@ -163,7 +173,9 @@ class Assembly:
             term: math.prod(len(v.levels) or v.width for v in map(variables.describe, catalogue.parts(term)))
             for term in terms
         }
-        if terms and (max(widths.values()) > MOST_GROUP_COLUMNS or sum(widths.values()) * n > MOST_GROUP_CELLS):
+        if terms and (
+            max(widths.values()) > MOST_GROUP_COLUMNS or sum(widths.values()) * n > MOST_GROUP_CELLS
+        ):
             widest = max(widths, key=widths.__getitem__)
             raise MDLError(
                 f"Factors and their interactions need {sum(widths.values()):,} columns of {n:,} rows, of which "

@@ -76,7 +76,9 @@ def formula_of_arrays(endog: Any, table: Table, options: Options, smooth: bool) 
     return Formula(p, 2 * p, True, terms, [Expression.of_column(label)])
 
 
-def build_design(formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool) -> Design:
+def build_design(
+    formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool
+) -> Design:
     """Check the table against the formula. ``general`` is None where smooths are not allowed."""
     if formula.terms.max(initial=-1) < formula.n_columns and len(formula.terms) >= _WIDE:
         # Most wide tables have no gaps. The pass for the columns' moments fails if this one has.
@@ -86,7 +88,12 @@ def build_design(formula: Formula, table: Table, options: Options, general: Smoo
 
 
 def _build(
-    formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool, trust_plain: bool
+    formula: Formula,
+    table: Table,
+    options: Options,
+    general: SmoothOptions | None,
+    binary: bool,
+    trust_plain: bool,
 ) -> Design:
     precision = read_weights(options.weights, "weights", table)
     counts = read_weights(options.freq_weights, "freq_weights", table)
@@ -104,7 +111,9 @@ def _build(
     given = (None if array is None else array[used] for array in (precision, counts, offset))
     response = Response(name, y, next(given), next(given), next(given), formula.intercept)
     if response.n < FEWEST_ROWS:
-        raise MDLError(f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=.")
+        raise MDLError(
+            f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=."
+        )
 
     numbers, knots = usable_terms(variables, general)
     catalogue = Catalogue(variables, numbers)
@@ -118,7 +127,15 @@ def _build(
     if len(kept) < len(keep):
         lost = [catalogue.name(term) for term in keep if term in redundant]
         warn(f"keep names {listing(lost)}, left out as constant or as a copy of another kept term.")
-    return Design(response, candidates, kept, assembly, table.index if variables.rows is None else table.index[used], rows.n_dropped, tuple(notes))
+    return Design(
+        response,
+        candidates,
+        kept,
+        assembly,
+        table.index if variables.rows is None else table.index[used],
+        rows.n_dropped,
+        tuple(notes),
+    )
 
 
 def _left_out(assembly: Assembly) -> list[str]:
@@ -127,7 +144,9 @@ def _left_out(assembly: Assembly) -> list[str]:
     for reason in (EMPTY, IDENTIFIER, DATE):
         numbers = sorted(number for number, why in catalogue.variables.left_out.items() if why == reason)
         if numbers:
-            notes.append(f"Left out ({reason}): {listing([catalogue.variables.name(v) for v in numbers], most)}.")
+            notes.append(
+                f"Left out ({reason}): {listing([catalogue.variables.name(v) for v in numbers], most)}."
+            )
             warn(notes[-1])
     constant, copied = sorted(assembly.constant), sorted(assembly.copied.items())
     if constant:
@@ -135,5 +154,7 @@ def _left_out(assembly: Assembly) -> list[str]:
         notes.append(f"Left out (constant): {listing(names, most)}.")
     if copied:
         pairs = [f"{catalogue.name(a)} (of {catalogue.name(b)})" for a, b in copied[: 2 * most]]
-        notes.append(f"Left out (duplicate, up to units): {listing([*pairs, *copied[2 * most :]], 2 * most)}.")
+        notes.append(
+            f"Left out (duplicate, up to units): {listing([*pairs, *copied[2 * most :]], 2 * most)}."
+        )
     return notes

@@ -67,6 +67,16 @@ class Candidates:
     def screening_shape(self, term: int) -> int:
         return max(sum(width <= SCREENING_SIZE for width in self.widths(term)) - 1, 0)
 
+    def richer_spline(self, term: int, shape: int) -> Spline | None:
+        """The next basis on offer that is clearly larger: by half, and by two columns at least."""
+        sizes = self.widths(term)
+        if shape == len(sizes) - 1:
+            return None
+        wanted = max(sizes[shape] + 2, 1.5 * sizes[shape])
+        return next(
+            (spline for spline in self.splines(term) if spline.size >= wanted), self.splines(term)[-1]
+        )
+
     def matrix(self, term: int, shape: int) -> Floats:
         if self.is_smooth[term]:
             return self.splines(term)[shape].basis(self._shapes[term][0])

@@ -52,7 +52,11 @@ class Catalogue:
 
     def term_of(self, parts: tuple[int, ...]) -> int | None:
         """The term that multiplies these variables, if the formula has it."""
-        term = self._terms_by_number[parts[0]] if len(parts) == 1 else self.interactions.get(frozenset(parts), -1)
+        term = (
+            self._terms_by_number[parts[0]]
+            if len(parts) == 1
+            else self.interactions.get(frozenset(parts), -1)
+        )
         return None if term < 0 else int(term)
 
     def parents(self, term: int) -> tuple[int, ...]:
@@ -71,7 +75,11 @@ class Catalogue:
         if len(parts) > 1 and name.count(":") >= len(parts):
             name = ":".join(self.variables.describe(part).source for part in parts)
         position = self.table.position(name)
-        clash = position is not None and position < self.formula.n_columns and self.term_of((position,)) is not None
+        clash = (
+            position is not None
+            and position < self.formula.n_columns
+            and self.term_of((position,)) is not None
+        )
         return f"({name})" if clash else name
 
     def names(self, terms: list[int]) -> pd.Index:
@@ -128,18 +136,27 @@ class Catalogue:
         variables = tuple(self.variables.describe(part) for part in parts)
         if spline is not None:
             names = (name,) if spline.size == 1 else tuple(f"{name}[{i}]" for i in range(spline.size))
-            return Encoder(name, _smooth_source(variables[0], spline, rule), variables, (None,), names, spline)
-        codings, suffixes = zip(*(self._coding(p, v, parts) for p, v in zip(parts, variables, strict=True)), strict=True)
+            return Encoder(
+                name, _smooth_source(variables[0], spline, rule), variables, (None,), names, spline
+            )
+        codings, suffixes = zip(
+            *(self._coding(p, v, parts) for p, v in zip(parts, variables, strict=True)), strict=True
+        )
         if len(parts) == 1 and suffixes[0] == [""]:
             names = (quoted(name, always=True) if name == INTERCEPT else name,)
         else:
             plain = name == ":".join(str(v.name) for v in variables) or len(parts) == 1
-            stems = [v.name if plain else quoted(v.name, always=True) if v.expression is None else v.name for v in variables]
+            stems = [
+                v.name if plain else quoted(v.name, always=True) if v.expression is None else v.name
+                for v in variables
+            ]
             pieces = [[f"{stem}{end}" for end in ends] for stem, ends in zip(stems, suffixes, strict=True)]
             names = tuple(":".join(reversed(combination)) for combination in product(*reversed(pieces)))
         return Encoder(name, ":".join(v.source for v in variables), variables, codings, names)
 
-    def _coding(self, number: int, variable: Variable, parts: tuple[int, ...]) -> tuple[Floats | None, list[str]]:
+    def _coding(
+        self, number: int, variable: Variable, parts: tuple[int, ...]
+    ) -> tuple[Floats | None, list[str]]:
         """R's rule: a factor gets contrasts if the formula has the term without it, and else every level."""
         if variable.kind not in ("factor", "flag"):
             return None, [""] if variable.width == 1 else [f"[{i}]" for i in range(variable.width)]

@@ -13,7 +13,9 @@ from ..numerics import Floats, Mask
 
 Kind = Literal["number", "flag", "date", "factor"]
 
-_NUMBER_LIKE = re.compile(r"\s*[<>~]?\s*[-+−]?[$€£¥]?\s*[-+]?(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£¥]?\s*")
+_NUMBER_LIKE = re.compile(
+    r"\s*[<>~]?\s*[-+−]?[$€£¥]?\s*[-+]?(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£¥]?\s*"
+)
 _WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]*\s*[^\W\d]{1,4}\s*")
 _DATE_LIKE = re.compile(
     r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
@@ -94,7 +96,9 @@ def _factor(column: pd.Series, name: Any) -> Cells:
                 "nor labels. Convert it, or leave it out with '- name' in the formula."
             ) from None
         levels = list(found)
-    levels = [level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level for level in levels]
+    levels = [
+        level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level for level in levels
+    ]
     blank = [i for i, level in enumerate(levels) if isinstance(level, str) and not level.strip()]
     return Cells("factor", np.where((codes < 0) | np.isin(codes, blank), np.nan, codes), tuple(levels))
 

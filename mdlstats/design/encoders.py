@@ -42,7 +42,9 @@ class Variable:
         elif is_factor:
             cells = read_cells(required_column(table, self.name), self.name, as_factor=True)
         else:
-            return finite(read_numbers(required_column(table, self.name), self.name, self.kind), self.name, table)
+            return finite(
+                read_numbers(required_column(table, self.name), self.name, self.kind), self.name, table
+            )
         return recoded(cells, self.levels, self.name) if is_factor else finite(cells.values, self.name, table)
 
 

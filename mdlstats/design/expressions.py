@@ -54,7 +54,9 @@ class Inputs:
         """Blame an infinite input, which ``center()`` and its like would spread over every row as NaN."""
         for (column, _), label in zip(self._columns, self.expression.columns, strict=True):
             if column.dtype.kind == "f" and np.isinf(column[rows]).any():
-                raise MDLError(f"{label!r} is infinite in some rows of {self.expression.name}. Correct those values.")
+                raise MDLError(
+                    f"{label!r} is infinite in some rows of {self.expression.name}. Correct those values."
+                )
 
     def evaluate(self, rows: Mask, training: bool = False, as_factor: bool = False) -> Value:
         """The value on the marked rows."""

@@ -96,4 +96,6 @@ def response_values(cells: Cells, rows: Any, name: Any, binary: bool) -> tuple[F
         return values, None
     if len(labels) != 2:
         return values, None
-    return (values == distinct[1]).astype(float), f"{name} is coded 1 for {labels[1]!r} and 0 for {labels[0]!r}."
+    return (values == distinct[1]).astype(
+        float
+    ), f"{name} is coded 1 for {labels[1]!r} and 0 for {labels[0]!r}."

@@ -60,7 +60,9 @@ class Rows:
             )
         used = int(self.complete.sum())
         if used < FEWEST_ROWS:
-            blame = f" The most gaps are in {self.worst()}: fill them or leave those out." * bool(self.n_dropped)
+            blame = f" The most gaps are in {self.worst()}: fill them or leave those out." * bool(
+                self.n_dropped
+            )
             zeros = " Rows of weight zero do not count." * (not self.weighted.all())
             raise MDLError(
                 f"Only {used} of the {len(self.complete):,} rows are usable, and a model needs at least "
@@ -73,7 +75,9 @@ class Rows:
         if self.n_dropped:
             notes.append(f"{self.n_dropped:,} row(s) with gaps were dropped. Gaps by column: {self.worst()}.")
             if self.n_dropped > self.complete.sum():
-                warn(f"Only {self.complete.sum():,} rows are complete. {notes[0]} Fill them or leave those out.")
+                warn(
+                    f"Only {self.complete.sum():,} rows are complete. {notes[0]} Fill them or leave those out."
+                )
         if zeros:
             notes.append(f"{zeros:,} row(s) of weight zero were left out.")
         return notes

@@ -135,7 +135,9 @@ class ArraySource(Source):
         edges = np.concatenate([[0], breaks, [len(columns)]])
         long = (edges[1:] - edges[:-1] >= min(_SHORTEST_RUN, len(columns))).nonzero()[0]
         runs = [(int(edges[i]), int(edges[i + 1]), self.pieces[piece[edges[i]]]) for i in long]
-        return [(a, b, array[offset[a] : offset[a] + b - a]) for a, b, array in runs if array.dtype == np.float64]
+        return [
+            (a, b, array[offset[a] : offset[a] + b - a]) for a, b, array in runs if array.dtype == np.float64
+        ]
 
     def read(self, columns: Indices) -> Floats:
         if len(columns) < 2:
@@ -197,7 +199,9 @@ class SparseSource(Source):
             yield slice(start, start + width), block if view.rows is None else block[:, view.rows]
 
 
-def _scan_chunk(chunk: Floats, columns: Indices, rows: Any, function: BlockFunction, extras: Any, light: bool) -> Floats:
+def _scan_chunk(
+    chunk: Floats, columns: Indices, rows: Any, function: BlockFunction, extras: Any, light: bool
+) -> Floats:
     width = chunk.shape[1]
     source = ArraySource(len(chunk), [np.asarray(chunk).T], np.zeros(width, int), np.arange(width))
     return Columns(source, columns, rows).scan(function, *extras, light=light)
@@ -215,7 +219,9 @@ class DaskSource(Source):
         self.array = array if array.numblocks[0] == 1 else array.rechunk({0: -1, 1: "auto"})
         self.starts = np.r_[0, np.cumsum(self.array.chunks[1])]
 
-    def _map(self, columns: Indices, function: Callable[..., Floats], more: Callable[[Indices], Any]) -> Floats:
+    def _map(
+        self, columns: Indices, function: Callable[..., Floats], more: Callable[[Indices], Any]
+    ) -> Floats:
         import dask
 
         chunks, owner = self.array.to_delayed()[0], np.searchsorted(self.starts, columns, "right") - 1
@@ -223,7 +229,9 @@ class DaskSource(Source):
         tasks = []
         for mine in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1):
             chunk = owner[mine[0]]
-            tasks.append(dask.delayed(function)(chunks[chunk], columns[mine] - self.starts[chunk], *more(mine)))
+            tasks.append(
+                dask.delayed(function)(chunks[chunk], columns[mine] - self.starts[chunk], *more(mine))
+            )
         found = np.concatenate(dask.compute(*tasks))
         tick()
         return found[np.argsort(order)]
@@ -237,4 +245,6 @@ class DaskSource(Source):
     def scan(self, view: Columns, function: BlockFunction, extras: Sequence[Floats], light: bool) -> Floats:
         if not len(view):
             return np.empty(0)
-        return self._map(view.columns, _scan_chunk, lambda mine: (view.rows, function, [a[mine] for a in extras], light))
+        return self._map(
+            view.columns, _scan_chunk, lambda mine: (view.rows, function, [a[mine] for a in extras], light)
+        )

@@ -40,7 +40,7 @@ class Table:
             return _FrameTable(_frame_of_columns(data, argument))
         if isinstance(data, pd.Series):
             return _FrameTable(data.to_frame("x1" if data.name is None else data.name))
-        if hasattr(data, "columns") or hasattr(data, "collect"):
+        if hasattr(data, "collect") or hasattr(data, "columns"):
             return _FrameTable(_frame_through_narwhals(data, argument))
         table = _matrix_table(data, argument)
         if isinstance(rows_like, pd.Series) and len(rows_like) == table.n_rows:
@@ -86,7 +86,9 @@ class Table:
             value = np.asarray(value, dtype=None if hasattr(value, "dtype") else object)
             value = value[:, 0] if value.shape[1:] == (1,) else value
         if value.shape != (self.n_rows,):
-            raise MDLError(f"{name} needs one value for each of the {self.n_rows} rows, not shape {value.shape}.")
+            raise MDLError(
+                f"{name} needs one value for each of the {self.n_rows} rows, not shape {value.shape}."
+            )
         if isinstance(value, pd.Series) and self.labelled and not value.index.equals(self.index):
             raise MDLError(
                 f"The index of {name} differs from the table's. Reindex it, or pass its .to_numpy() "
@@ -113,7 +115,9 @@ class _FrameTable(Table):
         self._labels = frame.columns.to_flat_index()
         if not self._labels.is_unique:
             repeated = [repr(label) for label in self._labels[self._labels.duplicated()].unique()]
-            raise MDLError(f"More than one column is labelled {listing(repeated)}. Rename or drop the copies.")
+            raise MDLError(
+                f"More than one column is labelled {listing(repeated)}. Rename or drop the copies."
+            )
         self._known_labels: dict[int, Hashable] = {}
         pieces, piece, offset = [], np.full(frame.shape[1], -1), np.zeros(frame.shape[1], int)
         for values, positions in _blocks(frame):
@@ -187,7 +191,7 @@ def _frame_of_columns(data: Any, argument: str) -> pd.DataFrame:
 
 
 def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
-    import narwhals as nw
+    import narwhals.stable.v1 as nw
 
     try:
         frame = nw.from_native(data, eager_only=True)
@@ -197,7 +201,9 @@ def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
     for label, dtype in frame.schema.items():
         column = frame.get_column(label)
         if dtype == nw.Enum:
-            columns[label] = pd.Categorical(column.to_list(), categories=column.cat.get_categories().to_list())
+            columns[label] = pd.Categorical(
+                column.to_list(), categories=column.cat.get_categories().to_list()
+            )
         elif dtype == nw.Categorical:
             columns[label] = pd.Categorical(column.to_list())
         else:

@@ -35,14 +35,18 @@ class Variables:
         p, terms = formula.n_columns, formula.terms
         spelt = {v for term in terms[terms >= 2 * p].tolist() for v in formula.variables(term)}
         used = np.zeros(p, bool)
-        used[terms[terms < p]] = used[terms[(terms >= p) & (terms < 2 * p)] - p] = used[[v for v in spelt if v < p]] = True
+        used[terms[terms < p]] = used[terms[(terms >= p) & (terms < 2 * p)] - p] = used[
+            [v for v in spelt if v < p]
+        ] = True
         others = np.flatnonzero(used & ~table.plain).tolist()
         for number in others + [formula.response] * (formula.response < p):
             self._read_column(number, rows)
         expressions = sorted(v for v in spelt | {formula.response} if v >= p)
         empty = infinite = np.empty(0, int)
         if not trust_plain:
-            empty, infinite = rows.scan(Columns(table.source, np.flatnonzero(used & table.plain)), table.label)
+            empty, infinite = rows.scan(
+                Columns(table.source, np.flatnonzero(used & table.plain)), table.label
+            )
         for number in empty.tolist():
             self._leave_out_empty(number)
         self._evaluate(expressions, rows)
@@ -79,7 +83,9 @@ class Variables:
 
     def _leave_out_empty(self, number: int) -> None:
         if number in self.formula.named:
-            raise MDLError(f"Column {self.name(number)!r} is empty, so no row is usable. Take it out of the formula.")
+            raise MDLError(
+                f"Column {self.name(number)!r} is empty, so no row is usable. Take it out of the formula."
+            )
         self.left_out[number] = EMPTY
 
     def _evaluate(self, numbers: list[int], rows: Rows) -> None:
@@ -136,7 +142,9 @@ class Variables:
         if cells is None:
             return Variable(self.name(number), "flag" if self.table.is_flag(number) else "number")
         expression = meaning if isinstance(meaning, Expression) else None
-        return Variable(self.name(number), cells.kind, cells.levels, expression, len(np.atleast_2d(cells.values)))
+        return Variable(
+            self.name(number), cells.kind, cells.levels, expression, len(np.atleast_2d(cells.values))
+        )
 
     def values(self, number: int) -> Floats:
         """A variable on the rows used."""

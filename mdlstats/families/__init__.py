@@ -9,7 +9,9 @@ from .laplace import Laplace
 from .poisson import Poisson
 from .student import Student
 
-FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (Gaussian, Laplace, Student, Binomial, Poisson)}
+FAMILIES: dict[str, type[Family]] = {
+    kind.name: kind for kind in (Gaussian, Laplace, Student, Binomial, Poisson)
+}
 CONTINUOUS = tuple(kind for kind in FAMILIES.values() if kind.continuous)
 
 __all__ = ["CONTINUOUS", "FAMILIES", "Estimate", "Family", "Fit", "Law", "Student", "families_for"]

@@ -118,7 +118,9 @@ class Family:
         raise NotImplementedError
 
     @classmethod
-    def predictive(cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float) -> tuple[Any, Any]:
+    def predictive(
+        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
+    ) -> tuple[Any, Any]:
         """As :meth:`distribution`, for a new response whose ``predictor`` is itself uncertain."""
         return cls.distribution(cls.mean(predictor), law, precision)
 
@@ -146,7 +148,9 @@ class Continuous(Family):
         size = np.abs(self.y)
         self.typical = median(size, response.counts) or float(size.mean()) or abs(self.location) or 1.0
         # The floor keeps a perfect fit finite, and leaves further terms nothing to gain.
-        self.least_scale = _PERFECT * self.typical + 4 * EPS * unit * median(np.abs(response.y), response.counts)
+        self.least_scale = _PERFECT * self.typical + 4 * EPS * unit * median(
+            np.abs(response.y), response.counts
+        )
         self.rounding = self.least_scale * (1 + 1e-9)
         if coarse or self.screens_on_score:
             # Rounded data cannot be known better than to within the step between their values.

@@ -27,7 +27,9 @@ class Binomial(GeneralisedLinear):
                 f"trials as weights=, but it has the value {y[bad][0]:g}."
             )
         if not y.any() or (y == 1).all():
-            raise MDLError(f"{response.name!r} has only one class in the rows used; family='binomial' needs both.")
+            raise MDLError(
+                f"{response.name!r} has only one class in the rows used; family='binomial' needs both."
+            )
         self._orderings = 0.0
         if trials is not None:
             ways = gammaln(trials + 1) - gammaln(trials * y + 1) - gammaln(trials * (1 - y) + 1)

@@ -36,7 +36,9 @@ class Gaussian(Continuous):
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         variance = fit.dispersion * self.n / (self.n - len(basis))
         llf = -fit.data - self.constant
-        return Estimate(fit.coordinates, variance * np.eye(len(basis)), variance, llf, Law(math.sqrt(variance)))
+        return Estimate(
+            fit.coordinates, variance * np.eye(len(basis)), variance, llf, Law(math.sqrt(variance))
+        )
 
     @staticmethod
     def row_lengths(residuals: Floats, fit: Fit) -> Floats:
@@ -49,7 +51,9 @@ class Gaussian(Continuous):
         return stats.norm(mean, law.scale / np.sqrt(precision)), 1.0
 
     @classmethod
-    def predictive(cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float) -> tuple[Any, Any]:
+    def predictive(
+        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
+    ) -> tuple[Any, Any]:
         from scipy import stats
 
         return stats.t(df, predictor, np.sqrt(law.scale**2 / precision + variance)), 1.0

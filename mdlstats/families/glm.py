@@ -108,7 +108,11 @@ class GeneralisedLinear(Family):
             information = (basis * variance) @ basis.T
             leverage = variance * np.einsum("ij,ij->j", basis, solve(information, basis)) / self.weights
             length = self.length(predictor) - 0.5 * np.linalg.slogdet(information)[1]
-            return length, self.y - mean + 0.5 * leverage * self.skew(mean), variance * (1 + leverage * self.binary)
+            return (
+                length,
+                self.y - mean + 0.5 * leverage * self.skew(mean),
+                variance * (1 + leverage * self.binary),
+            )
 
         return self.descend(basis, start, penalised)[0]
 
@@ -119,4 +123,6 @@ class GeneralisedLinear(Family):
             "The chosen terms separate some rows perfectly, so the likelihood has no maximum. "
             "The coefficients and the data codelength are those of Firth's penalised fit.",
         )
-        return Estimate(fit.coordinates, covariance, 1.0, -fit.data, Law(1.0), separated * (fit.bonus > 0), fit.bonus > 0)
+        return Estimate(
+            fit.coordinates, covariance, 1.0, -fit.data, Law(1.0), separated * (fit.bonus > 0), fit.bonus > 0
+        )

@@ -29,7 +29,9 @@ class Laplace(Continuous):
         absolute = self.counts @ np.abs(self.y - self.per_row(predictor))
         scale = max(float(absolute) / self.n, self.least_scale)
         score = self.weighted(scale * signs)
-        return Fit(coordinates, predictor, self.n * math.log(scale), score, scale**2, scale=scale, hints=hints)
+        return Fit(
+            coordinates, predictor, self.n * math.log(scale), score, scale**2, scale=scale, hints=hints
+        )
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """The covariance of median regression, ``(X'X)^-1 / (2 f(0))^2``, whatever the true error law."""
@@ -66,6 +68,8 @@ class Laplace(Continuous):
         return stats.laplace(mean, law.scale / np.sqrt(precision)), 1.0
 
     @classmethod
-    def predictive(cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float) -> tuple[Any, Any]:
+    def predictive(
+        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
+    ) -> tuple[Any, Any]:
         """A Laplace law with the variance of error and predictor together."""
         return cls.distribution(predictor, law, 1 / (1 / precision + variance / (2 * law.scale**2)))

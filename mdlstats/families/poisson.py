@@ -85,7 +85,9 @@ class Poisson(GeneralisedLinear):
 
     def _wide_objective(self, predictor: Floats, alpha: float) -> tuple[float, Floats, Floats]:
         mean, size = self.mean(predictor), 1 / alpha
-        ways = self._value_weights @ (gammaln(self._values + size) - gammaln(size) - self._values * math.log(size))
+        ways = self._value_weights @ (
+            gammaln(self._values + size) - gammaln(size) - self._values * math.log(size)
+        )
         rows = (self.y + size) * np.log1p(alpha * mean) - self.y * predictor
         shrink = 1 / (1 + alpha * mean)
         length = float(self.weights @ rows - ways) + self._factorials

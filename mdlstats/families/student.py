@@ -44,13 +44,17 @@ class Student(Continuous):
 
     def _safe_tail_weights(self, columns: int) -> list[float]:
         fitted = self._tied + (self._heaviest[min(columns, len(self.y)) - 2] if columns > 1 else 0)
-        return [df for df in TAIL_WEIGHTS[:-1] if fitted / self.n < _SAFE_SHARE * df / (df + 1)] + [TAIL_WEIGHTS[-1]]
+        return [df for df in TAIL_WEIGHTS[:-1] if fitted / self.n < _SAFE_SHARE * df / (df + 1)] + [
+            TAIL_WEIGHTS[-1]
+        ]
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         """Start from median regression, then move along the tail weights while the length falls."""
         x = self.per_row(basis)
         start = np.zeros(len(basis)) if near is None else basis @ near.predictor
-        start, _, hints = least_absolute_deviations(x, self.y, self.counts, self.typical, start, near and near.hints)
+        start, _, hints = least_absolute_deviations(
+            x, self.y, self.counts, self.typical, start, near and near.hints
+        )
         spread = np.abs(self.y - start @ x)
         scale = max(MAD_TO_SD * median(spread, self.response.counts), self.least_scale)
         if len(x) > len(spread) / 3:  # the rows that the start passes through would drag the median down
@@ -110,6 +114,8 @@ class Student(Continuous):
         return stats.t(law.shape, mean, law.scale / np.sqrt(precision)), 1.0
 
     @classmethod
-    def predictive(cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float) -> tuple[Any, Any]:
+    def predictive(
+        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
+    ) -> tuple[Any, Any]:
         """The predictor's normal error widens the tails less than the centre, hence the half."""
         return cls.distribution(predictor, law, 1 / (1 / precision + variance / (2 * law.scale**2)))

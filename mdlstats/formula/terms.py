@@ -44,7 +44,9 @@ class SmoothOptions:
             return isinstance(value, int | np.integer) and not isinstance(value, bool) and 1 <= value <= most
 
         if self.df not in (None, "auto") and not whole(self.df, _LARGEST_DF):
-            raise OptionError(f"df must be 'auto' or a whole number from 1 to {_LARGEST_DF}, not {self.df!r}.")
+            raise OptionError(
+                f"df must be 'auto' or a whole number from 1 to {_LARGEST_DF}, not {self.df!r}."
+            )
         if self.degree is not None and not whole(self.degree, 5):
             raise OptionError(f"degree must be a whole number from 1 to 5, not {self.degree!r}.")
         if not isinstance(self.knots, tuple) and self.knots not in (None, "even", "quantile"):
@@ -213,7 +215,9 @@ class _Reader:
         orders = range(1, min(int(text), len(base)) + 1)
         self._check_size(sum(math.comb(len(base), order) for order in orders[1:30]), node)
         parts = [self.formula.variables(term) for term in base.tolist()]
-        terms = [self._interaction(sum(group, ())) for order in orders for group in combinations(parts, order)]
+        terms = [
+            self._interaction(sum(group, ())) for order in orders for group in combinations(parts, order)
+        ]
         return pd.unique(np.array(terms, dtype=int))
 
     def _leaf(self, node: Any) -> Indices:

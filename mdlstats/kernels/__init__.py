@@ -12,4 +12,13 @@ if COMPILED and not TYPE_CHECKING:
 else:
     from .portable import lad, least_angle_step, moments, spline_gains, student, winsorised
 
-__all__ = ["COMPILED", "LeastAngle", "lad", "least_angle_step", "moments", "spline_gains", "student", "winsorised"]
+__all__ = [
+    "COMPILED",
+    "LeastAngle",
+    "lad",
+    "least_angle_step",
+    "moments",
+    "spline_gains",
+    "student",
+    "winsorised",
+]

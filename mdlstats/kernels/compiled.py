@@ -51,6 +51,16 @@ def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
 
 
 def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
-    arrays = state.correlations, state.signs, state.rows, state.inverse, state.coef, state.members, state.waiting
-    entering, state.size, state.level = _compiled.least_angle_step(*arrays, state.size, state.level, entering, lasso)
+    arrays = (
+        state.correlations,
+        state.signs,
+        state.rows,
+        state.inverse,
+        state.coef,
+        state.members,
+        state.waiting,
+    )
+    entering, state.size, state.level = _compiled.least_angle_step(
+        *arrays, state.size, state.level, entering, lasso
+    )
     return entering

@@ -28,5 +28,10 @@ class LeastAngle:
             rows, inverse, members, coef = self.rows, self.inverse, self.members, self.coef
             self.rows, self.inverse = np.empty((room, len(row))), np.zeros((room, room))
             self.members, self.coef = np.empty(room, np.int64), np.empty(room)
-            self.rows[:k], self.inverse[:k, :k], self.members[:k], self.coef[:k] = rows, inverse, members, coef
+            self.rows[:k], self.inverse[:k, :k], self.members[:k], self.coef[:k] = (
+                rows,
+                inverse,
+                members,
+                coef,
+            )
         self.rows[k] = row

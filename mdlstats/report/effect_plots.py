@@ -32,20 +32,37 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
     if variable.kind in ("factor", "flag"):
         places, many = np.arange(len(curve)), len(curve) > 4 or sum(len(str(v)) for v in curve["x"]) > 30
         x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
-        ax.errorbar(places, curve["effect"], curve["upper"] - curve["effect"], fmt="o", color=BLUE, capsize=4, zorder=3)
+        ax.errorbar(
+            places,
+            curve["effect"],
+            curve["upper"] - curve["effect"],
+            fmt="o",
+            color=BLUE,
+            capsize=4,
+            zorder=3,
+        )
         shown = places[:: len(places) // _MOST_NAMED_LEVELS + 1]
         style = {"rotation": 60, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if many else {}
         ax.set_xticks(shown, [label(curve["x"].iloc[j], 18) for j in shown], **style)
         ax.set_xlim(-0.6, len(places) - 0.4)
     else:
-        ax.fill_between(curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.25, linewidth=0, zorder=2)
+        ax.fill_between(
+            curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.25, linewidth=0, zorder=2
+        )
         ax.plot(curve["x"], curve["effect"], color=BLUE, linewidth=2, zorder=3)
         ax.vlines(x, 0, 0.025, transform=ax.get_xaxis_transform(), color="black", linewidth=0.5, alpha=0.5)
         ax.locator_params(axis="x", nbins=5)
     if show_residuals:
-        ax.scatter(x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1)
-    size = "" if term.encoder.spline is None else ", linear" if len(term.kept) == 1 else f", {len(term.kept)} df"
-    ax.set(xlabel=label(variable.name), ylabel=label(term.name, 24) + size if size else f"effect of {label(term.name, 24)}")
+        ax.scatter(
+            x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1
+        )
+    size = (
+        "" if term.encoder.spline is None else ", linear" if len(term.kept) == 1 else f", {len(term.kept)} df"
+    )
+    ax.set(
+        xlabel=label(variable.name),
+        ylabel=label(term.name, 24) + size if size else f"effect of {label(term.name, 24)}",
+    )
     band = np.r_[curve["lower"], curve["upper"]]
     return np.array(_limits(band, residuals if show_residuals else residuals[:0]))
 

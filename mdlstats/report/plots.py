@@ -30,14 +30,19 @@ def path(steps: pd.DataFrame, record: Record, ax: Any) -> Any:
     ax.set(xlabel="number of terms", ylabel="change in codelength (nats)")
     if 1 < len(steps) <= _MOST_NAMED_STEPS:
         top = ax.secondary_xaxis("top")
-        top.set_xticks(sizes[1:], [label(term, 20) for term in steps["term"].iloc[1:]], rotation=90, fontsize=8)
+        top.set_xticks(
+            sizes[1:], [label(term, 20) for term in steps["term"].iloc[1:]], rotation=90, fontsize=8
+        )
     ax.legend(fontsize=9, framealpha=0.85)
     return figure
 
 
 def inclusion(weights: pd.Series, selected: list[Hashable], ax: Any) -> Any:
     figure, (ax,) = panels(ax, 1, (6.5, 1.4 + 0.26 * max(len(weights), 3)))
-    places, chosen = np.arange(len(weights)), np.array([name in selected for name in weights.index], dtype=bool)
+    places, chosen = (
+        np.arange(len(weights)),
+        np.array([name in selected for name in weights.index], dtype=bool),
+    )
     for rows, colour, name in ((chosen, BLUE, "chosen"), (~chosen, GREY, "not chosen")):
         if rows.any():
             bars = ax.barh(places[rows], weights.to_numpy()[rows], color=colour, label=name)

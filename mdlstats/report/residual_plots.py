@@ -24,7 +24,9 @@ def _points(ax: Any, x: Floats, y: Floats, flagged: Mask, names: dict[int, Any])
     for rank, (row, name) in enumerate(names.items()):
         side = -1 if x[row] > (x.min() + x.max()) / 2 else 1
         offset, align = (6 * side, 3 - 9 * rank), "left" if side > 0 else "right"
-        ax.annotate(label(name, 18), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align)
+        ax.annotate(
+            label(name, 18), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align
+        )
 
 
 def _trend(ax: Any, x: Floats, y: Floats, robust: bool) -> None:

@@ -16,7 +16,9 @@ _SEARCHES = {"path": "path", "refine": "refined path", "exhaustive": "exhaustive
 
 def _number(value: float, decimals: int = 4) -> str:
     """Fixed notation where it shows at least two digits and stays short."""
-    return f"{value:.{decimals}f}" if value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e5 else f"{value:.2e}"
+    return (
+        f"{value:.{decimals}f}" if value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e5 else f"{value:.2e}"
+    )
 
 
 def _pvalue(value: float) -> str:
@@ -28,7 +30,9 @@ def _count(value: float) -> str:
 
 
 def _overview(results: Estimates, record: Record) -> Table:
-    family = record.family + (f" ({record.law.shape:g} df)" if record.kind.continuous and record.law.shape else "")
+    family = record.family + (
+        f" ({record.law.shape:g} df)" if record.kind.continuous and record.law.shape else ""
+    )
     left = [
         ("Dep. Variable:", record.response.name),
         ("Family:", family),
@@ -47,7 +51,9 @@ def _overview(results: Estimates, record: Record) -> Table:
         ("Df Residuals:", _count(results.df_resid)),
         ("Log-Likelihood:", f"{results.llf:.2f}"),
         ("Scale:", _number(results.scale)),
-        ("R-squared:", f"{results.rsquared:.3f}") if record.kind.quadratic else ("BIC:", f"{results.bic:.2f}"),
+        ("R-squared:", f"{results.rsquared:.3f}")
+        if record.kind.quadratic
+        else ("BIC:", f"{results.bic:.2f}"),
     ]
     left += [("", "")] * (len(right) - len(left))
     title = "MDL Additive Model Results" if record.additive else "MDL Regression Results"
@@ -57,16 +63,31 @@ def _overview(results: Estimates, record: Record) -> Table:
 def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | None:
     predictor, letter = record.predictor, "t" if record.kind.continuous else "z"
     pairs = zip(predictor.terms, predictor.places, strict=True)
-    hidden = {i for term, place in pairs if shape_of(term) == "smooth" for i in range(place.start, place.stop)}
+    hidden = {
+        i for term, place in pairs if shape_of(term) == "smooth" for i in range(place.start, place.stop)
+    }
     limits = results.conf_int(alpha).to_numpy()
-    columns = zip(predictor.names, results.params, results.bse, results.tvalues, results.pvalues, limits, strict=True)
+    columns = zip(
+        predictor.names, results.params, results.bse, results.tvalues, results.pvalues, limits, strict=True
+    )
     rows = [
-        [name, _number(coef), _number(error), f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}", _pvalue(p), *map(_number, both)]
+        [
+            name,
+            _number(coef),
+            _number(error),
+            f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}",
+            _pvalue(p),
+            *map(_number, both),
+        ]
         for i, (name, coef, error, t, p, both) in enumerate(columns)
         if i not in hidden
     ]
     headers = ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    return Table("Parametric terms" if record.additive else "Coefficients", headers, rows, "lrrrrrr") if rows else None
+    return (
+        Table("Parametric terms" if record.additive else "Coefficients", headers, rows, "lrrrrrr")
+        if rows
+        else None
+    )
 
 
 def _smooths(record: Record, others: Explorer | Comparisons) -> Table | None:
@@ -77,12 +98,17 @@ def _smooths(record: Record, others: Explorer | Comparisons) -> Table | None:
             statistic, p = wald_test(predictor.coefficients[place], covariance, record.df_reference)
             saved = f"{others.savings[i]:.1f}"
             rows.append([term.name, shape_of(term), len(term.kept), saved, _number(statistic, 2), _pvalue(p)])
-    return Table("Smooth terms", ["", "shape", "df", "nats saved", "F", "P>F"], rows, "lrrrrr") if rows else None
+    return (
+        Table("Smooth terms", ["", "shape", "df", "nats saved", "F", "P>F"], rows, "lrrrrr") if rows else None
+    )
 
 
 def _codelengths(record: Record) -> Table:
     chosen, null = (length.to_frame()["nats"] for length in (record.codelength, record.null_codelength))
-    rows = [[part, f"{chosen[part]:.2f}", f"{null[part]:.2f}", f"{null[part] - chosen[part]:.2f}"] for part in chosen.index]
+    rows = [
+        [part, f"{chosen[part]:.2f}", f"{null[part]:.2f}", f"{null[part] - chosen[part]:.2f}"]
+        for part in chosen.index
+    ]
     empty = "intercept only" if record.predictor.intercept else "no terms"
     return Table("Codelength (nats)", ["", "chosen model", empty, "saved"], rows, "lrrr")
 
@@ -93,7 +119,12 @@ def _families(record: Record) -> Table | None:
     best = record.search.families[record.family]
     assert best is not None
     rows: list[list[Any]] = [
-        [name + " (chosen)" * (name == record.family), found[1], f"{found[0]:.2f}", f"{found[0] - best[0]:.2f}"]
+        [
+            name + " (chosen)" * (name == record.family),
+            found[1],
+            f"{found[0]:.2f}",
+            f"{found[0] - best[0]:.2f}",
+        ]
         if found
         else [name, "", "too many ties", ""]
         for name, found in record.search.families.items()
@@ -127,9 +158,13 @@ def _notes(results: Estimates, record: Record, others: Explorer | Comparisons) -
         notes.append(f"Rows set apart as outliers: {listing(record.index[record.apart].tolist(), 12)}.")
     notes += record.notes
     if others.dependent:
-        notes.append(f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}.")
+        notes.append(
+            f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}."
+        )
     terms = record.predictor.terms
-    aliased = [name for term in terms for i, name in enumerate(term.encoder.column_names) if i not in term.kept]
+    aliased = [
+        name for term in terms for i, name in enumerate(term.encoder.column_names) if i not in term.kept
+    ]
     if aliased:
         notes.append(f"Columns without a coefficient, because others determine them: {listing(aliased)}.")
     return [*notes, *filter(None, [family_advice(record)])]

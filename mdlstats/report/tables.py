@@ -29,7 +29,9 @@ def _csv(rows: list[list[str]]) -> str:
     """A spreadsheet would run a cell that starts like a formula, so such text gets a leading apostrophe."""
     out = io.StringIO()
     risky = ("=", "+", "-", "@")
-    safe = [["'" * (c.lstrip().startswith(risky) and not _NUMBER.fullmatch(c)) + c for c in row] for row in rows]
+    safe = [
+        ["'" * (c.lstrip().startswith(risky) and not _NUMBER.fullmatch(c)) + c for c in row] for row in rows
+    ]
     csv.writer(out, lineterminator="\n").writerows(safe)
     return out.getvalue()
 
@@ -60,7 +62,9 @@ class Table(SimpleTable):
         for rank, i in enumerate(right):
             widths[i] += (spare + rank) // len(right)
         lines = [
-            "  ".join(f"{c:{'<' if a == 'l' else '>'}{w}}" for c, a, w in zip(row, self.aligns, widths, strict=True))
+            "  ".join(
+                f"{c:{'<' if a == 'l' else '>'}{w}}" for c, a, w in zip(row, self.aligns, widths, strict=True)
+            )
             for row in self._all_rows
         ]
         width = len(lines[0])
@@ -77,7 +81,9 @@ class Table(SimpleTable):
             )
             return "<tr>" + "".join(cells) + "</tr>\n"
 
-        tags = "".join("h" if a == "l" and (i == 0 or not self.header) else "d" for i, a in enumerate(self.aligns))
+        tags = "".join(
+            "h" if a == "l" and (i == 0 or not self.header) else "d" for i, a in enumerate(self.aligns)
+        )
         head = f"<thead>{line(self.header, 'h' * len(tags))}</thead>\n" if self.header else ""
         body = "".join(line(row, tags) for row in self.cells)
         caption = f'<caption style="caption-side:top;text-align:left;font-weight:bold">{escape(self.heading)}</caption>'
@@ -88,7 +94,14 @@ class Table(SimpleTable):
         if self.header:
             rows.insert(1, r"\midrule")
         title = rf"\multicolumn{{{len(self.aligns)}}}{{c}}{{\textbf{{{_latex(self.heading)}}}}} \\"
-        lines = [rf"\begin{{tabular}}{{{self.aligns}}}", title, r"\toprule", *rows, r"\bottomrule", r"\end{tabular}"]
+        lines = [
+            rf"\begin{{tabular}}{{{self.aligns}}}",
+            title,
+            r"\toprule",
+            *rows,
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **_: Any) -> str:
@@ -114,12 +127,18 @@ class Report(Summary):
         return (self.extra_txt or "").splitlines()
 
     def as_text(self) -> str:
-        notes = [textwrap.fill(note, _WIDTH, subsequent_indent="    ", break_on_hyphens=False) for note in self._notes]
+        notes = [
+            textwrap.fill(note, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+            for note in self._notes
+        ]
         return "\n\n".join([*(table.as_text() for table in self.tables), "\n".join(["Notes:", *notes])])
 
     def as_html(self) -> str:
         notes = "<br/>\n".join(escape(note).replace("$", "<span>$</span>") for note in self._notes)
-        parts = [*(table.as_html() for table in self.tables), f'<p style="font-size:90%;max-width:50em">{notes}</p>']
+        parts = [
+            *(table.as_html() for table in self.tables),
+            f'<p style="font-size:90%;max-width:50em">{notes}</p>',
+        ]
         return '<div class="mdlstats-summary" style="overflow-x:auto">\n' + "\n".join(parts) + "\n</div>"
 
     def as_latex(self) -> str:

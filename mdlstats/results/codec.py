@@ -28,7 +28,9 @@ def _zone(value: Any) -> str | None:
 
 
 def _array(kind: str, shape: list[int], values: list[Any]) -> np.ndarray:
-    return np.array(values, dtype={"f": float, "i": np.int64, "u": np.uint64, "b": bool, "O": object}[kind]).reshape(shape)
+    return np.array(
+        values, dtype={"f": float, "i": np.int64, "u": np.uint64, "b": bool, "O": object}[kind]
+    ).reshape(shape)
 
 
 def _index(values: list[Any], dtype: str, name: Any, frequency: str | None) -> pd.Index:
@@ -48,7 +50,10 @@ def _column(values: list[Any], dtype: str) -> Any:
 
 
 def _frame(index: pd.Index, columns: dict[Any, Any]) -> pd.DataFrame:
-    cells = {name: pd.Series(_column(*column), dtype=object if column[1] == "object" else None) for name, column in columns.items()}
+    cells = {
+        name: pd.Series(_column(*column), dtype=object if column[1] == "object" else None)
+        for name, column in columns.items()
+    }
     return pd.DataFrame(cells).set_axis(index)
 
 
@@ -62,7 +67,11 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], list[Any]], Callable[..., Any]]] = 
     "float": (float, lambda v: [repr(v)], float),
     "tuple": (tuple, list, lambda *items: items),
     "dict": (dict, lambda v: [list(pair) for pair in v.items()], lambda *pairs: dict(pairs)),
-    "array": (np.ndarray, lambda v: [v.dtype.kind.replace("U", "O"), list(v.shape), v.ravel().tolist()], _array),
+    "array": (
+        np.ndarray,
+        lambda v: [v.dtype.kind.replace("U", "O"), list(v.shape), v.ravel().tolist()],
+        _array,
+    ),
     "na": (type(pd.NA), lambda v: [], lambda: pd.NA),
     "nat": (type(pd.NaT), lambda v: [], lambda: pd.NaT),
     "timestamp": (datetime.datetime, lambda v: [v.isoformat(), _zone(v)], _stamp),
@@ -87,11 +96,21 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], list[Any]], Callable[..., Any]]] = 
     "category_index": (
         pd.CategoricalIndex,
         lambda v: [v.codes, v.categories, v.ordered, v.name],
-        lambda codes, levels, ordered, name: pd.Index(pd.Categorical.from_codes(codes, levels, ordered), name=name),
+        lambda codes, levels, ordered, name: pd.Index(
+            pd.Categorical.from_codes(codes, levels, ordered), name=name
+        ),
     ),
     "index": (pd.Index, _index_parts, _index),
-    "series": (pd.Series, lambda v: [v.to_numpy(), v.index, v.name], lambda v, i, name: pd.Series(v, i, name=name)),
-    "frame": (pd.DataFrame, lambda v: [v.index, {k: [c.tolist(), str(c.dtype)] for k, c in v.items()}], _frame),
+    "series": (
+        pd.Series,
+        lambda v: [v.to_numpy(), v.index, v.name],
+        lambda v, i, name: pd.Series(v, i, name=name),
+    ),
+    "frame": (
+        pd.DataFrame,
+        lambda v: [v.index, {k: [c.tolist(), str(c.dtype)] for k, c in v.items()}],
+        _frame,
+    ),
 }
 
 

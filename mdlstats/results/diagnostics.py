@@ -53,13 +53,19 @@ class Diagnostics:
         parts = ["Tests of the residuals\n" + self.tests.to_string(float_format=number)]
         if len(worst := self._worst()):
             parts.append("Most outlying rows\n" + worst.to_string(float_format=number))
-        advice = (textwrap.fill(line, 78, initial_indent="- ", subsequent_indent="  ") for line in self.advice)
+        advice = (
+            textwrap.fill(line, 78, initial_indent="- ", subsequent_indent="  ") for line in self.advice
+        )
         return "\n\n".join([*parts, "\n".join(advice)])
 
     def _repr_html_(self) -> str:
         frames = [("Tests of the residuals", self.tests), ("Most outlying rows", self._worst())]
-        tables = (f"<p><b>{title}</b></p>{f.to_html(float_format='{:.3g}'.format)}" for title, f in frames if len(f))
-        return "".join(tables) + "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in self.advice) + "</ul>"
+        tables = (
+            f"<p><b>{title}</b></p>{f.to_html(float_format='{:.3g}'.format)}" for title, f in frames if len(f)
+        )
+        return (
+            "".join(tables) + "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in self.advice) + "</ul>"
+        )
 
 
 def normal_scores(record: Record) -> Floats:
@@ -105,11 +111,20 @@ def _by_row(record: Record, scores: Floats) -> pd.DataFrame:
         flagged = np.abs(standardized) > limit * spread * (1 + 10 / max(record.df_resid, 1))
     else:
         flagged = np.abs(scores) > limit
-    columns = {"fitted": record.mean, "residual": residual, "standardized": standardized, "leverage": leverage}
-    return pd.DataFrame({**columns, "influence": influence, "outlier": flagged | ~record.fitted_rows}, record.index)
+    columns = {
+        "fitted": record.mean,
+        "residual": residual,
+        "standardized": standardized,
+        "leverage": leverage,
+    }
+    return pd.DataFrame(
+        {**columns, "influence": influence, "outlier": flagged | ~record.fitted_rows}, record.index
+    )
 
 
-def _score_test(scores: Floats, direction: Floats, known: Floats, root: Floats, n: float) -> tuple[float, float] | None:
+def _score_test(
+    scores: Floats, direction: Floats, known: Floats, root: Floats, n: float
+) -> tuple[float, float] | None:
     """n times the squared correlation of scores with a direction, after projecting out what is known."""
     empty = (root / np.linalg.norm(root))[None]
     basis = np.vstack([empty, orthonormal_extension(empty, standardise(known, root, True)[0])[0]])
@@ -135,7 +150,9 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
         tests["serial"] = serial, float(2 * ndtr(-abs(serial) * math.sqrt(len(z))))
     if not record.kind.continuous and (record.response.y % 1 != 0).any() | (not record.kind.binary):
         mean = record.mean
-        pearson = float(record.response.weights @ ((record.response.y - mean) ** 2 / record.kind.variance(mean)))
+        pearson = float(
+            record.response.weights @ ((record.response.y - mean) ** 2 / record.kind.variance(mean))
+        )
         tests["dispersion"] = pearson / record.df_resid, float(chdtrc(record.df_resid, pearson))
     return {name: test for name, test in tests.items() if test is not None}
 
@@ -182,12 +199,16 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
         advice.append(f"{len(flagged):,} row(s) are outliers: {listing(worst)}. Check their values{more}.")
     steering = rows.index[rows["influence"].to_numpy() > 1].tolist()
     if steering:
-        advice.append(f"The fit depends heavily on row(s) {listing(steering)}. Compare it with a fit without them.")
+        advice.append(
+            f"The fit depends heavily on row(s) {listing(steering)}. Compare it with a fit without them."
+        )
     return advice or ["The residuals show no problem."]
 
 
 def diagnose(record: Record) -> Diagnostics:
     scores = normal_scores(record)
     rows, tests = _by_row(record, scores), _tests(record, scores)
-    frame = pd.DataFrame(list(tests.values()), index=list(tests), columns=["statistic", "pvalue"], dtype=float)
+    frame = pd.DataFrame(
+        list(tests.values()), index=list(tests), columns=["statistic", "pvalue"], dtype=float
+    )
     return Diagnostics(rows, frame, _advice(record, rows, tests))

@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 from ..errors import MDLError, suggestion, warn
 from ..formula import normalised
 from ..numerics import Floats
+from ..search import refit
 from .prediction import critical_value, dispersion
 from .record import Record, Term
 
@@ -42,7 +43,27 @@ def position_of(record: Record, name: Hashable) -> int:
         for i, term in enumerate(terms):
             if normalised(str(term.name)) == normalised(str(spelling)):
                 return i
-    raise MDLError(f"{name!r} is not among the chosen terms. {suggestion(name, [term.name for term in terms])}")
+    raise MDLError(
+        f"{name!r} is not among the chosen terms. {suggestion(name, [term.name for term in terms])}"
+    )
+
+
+def _shortfall(record: Record, i: int, values: Floats, effect: Floats) -> Floats | float:
+    """How far a curve lies from the fit of a larger basis.
+
+    The codelength stops adding coefficients while the curve is still biased by about its standard error. A
+    band that ignored this would cover about three quarters of a sine wave instead of 95%.
+    """
+    richer, place, predictor = record.predictor.terms[i].richer, record.predictor.places[i], record.predictor
+    if richer is None or record.df_resid <= richer.size:
+        return 0.0
+    others = np.delete(record.design, place, axis=0)[predictor.intercept :]
+    basis, weights = richer.basis(record.values[i][0]), record.response.weights * record.fitted_rows
+    found = refit(record.kind(record.fitted_response), np.concatenate([others, basis])[:, record.fitted_rows])
+    coefficients = np.zeros(len(others) + len(basis))
+    coefficients[found.kept] = found.coefficients(found.fit.coordinates)[predictor.intercept :]
+    centre = np.average(basis, axis=1, weights=weights if predictor.intercept else record.response.counts)
+    return coefficients[len(others) :] @ (richer.basis(values) - centre[:, None]) - effect
 
 
 def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
@@ -50,7 +71,9 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
     i = position_of(record, name)
     term, place, training = record.predictor.terms[i], record.predictor.places[i], record.values[i][0]
     if not has_curve(term):
-        raise MDLError(f"{term.name} is not a function of one variable. Use predict() on a grid, or s() for a curve.")
+        raise MDLError(
+            f"{term.name} is not a function of one variable. Use predict() on a grid, or s() for a curve."
+        )
     variable = term.encoder.variables[0]
     shown: Any
     if variable.kind in ("factor", "flag"):
@@ -62,12 +85,17 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
         grid = np.linspace(training.min(), training.max(), _GRID_POINTS)
         shown = values = grid if at is None else np.asarray(at, dtype=float).ravel()
         if term.encoder.spline and ((values < grid[0]) | (values > grid[-1])).any():
-            warn(f"Some values lie outside the training range of {term.name}; the curve is continued as a line.")
+            warn(
+                f"Some values lie outside the training range of {term.name}; the curve is continued as a line."
+            )
     design = term.centred(term.encoder.combine([values]))
     effect = record.predictor.coefficients[place] @ design
-    error = np.sqrt(np.einsum("ij,ij->j", design, record.covariance[place, place] @ design) * dispersion(record))
+    variance = np.einsum("ij,ij->j", design, record.covariance[place, place] @ design) * dispersion(record)
+    error = np.sqrt(variance + _shortfall(record, i, values, effect) ** 2)
     reach = critical_value(record, alpha) * error
-    return pd.DataFrame({"x": shown, "effect": effect, "se": error, "lower": effect - reach, "upper": effect + reach})
+    return pd.DataFrame(
+        {"x": shown, "effect": effect, "se": error, "lower": effect - reach, "upper": effect + reach}
+    )
 
 
 def partial_residuals(record: Record, i: int) -> Floats:

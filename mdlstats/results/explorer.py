@@ -55,7 +55,9 @@ class Explorer:
         models = self.outcome.path or follow_path(workspace, complete=False).models
         lengths = [self.outcome.completed(workspace.codelength(model)) for model in models]
         terms = [{pick.term for pick in model} for model in models]
-        entered = [self.catalogue.name((now - before).pop()) for before, now in zip(terms, terms[1:], strict=False)]
+        entered = [
+            self.catalogue.name((now - before).pop()) for before, now in zip(terms, terms[1:], strict=False)
+        ]
         first: Hashable = INTERCEPT if self.outcome.problem.intercept else "(none)"
         parts = ["data", "parameters", "selection", *["outliers"] * bool(self.outcome.outliers), "total"]
         frame = {part: [getattr(length, part) for length in lengths] for part in parts}
@@ -78,7 +80,9 @@ class Explorer:
         total = workspace.visited[self.model].length
         order = np.argsort(-np.array(self.savings), kind="stable")
         terms = [self.model[i].term for i in order] + list(misses)
-        lost = [self.savings[i] for i in order] + [workspace.visited[m].length - total for m in misses.values()]
+        lost = [self.savings[i] for i in order] + [
+            workspace.visited[m].length - total for m in misses.values()
+        ]
         frame = {"selected": np.arange(len(terms)) < len(order), "nats_lost": np.array(lost, dtype=float)}
         return pd.DataFrame(frame, index=self.catalogue.names(terms).rename("term"))
 
@@ -102,7 +106,12 @@ class Explorer:
         sets, lengths, weights = zip(*self._weighted_sets[:MOST_ALTERNATIVES], strict=True)
         totals = np.array(lengths) + self.outcome.outliers
         names = pd.Series([[self.catalogue.name(term) for term in terms] for terms in sets], dtype=object)
-        frame = {"terms": names, "size": list(map(len, sets)), "total": totals, "extra_nats": totals - totals[0]}
+        frame = {
+            "terms": names,
+            "size": list(map(len, sets)),
+            "total": totals,
+            "extra_nats": totals - totals[0],
+        }
         return pd.DataFrame({**frame, "weight": weights})
 
     @cached_property
@@ -132,9 +141,15 @@ class Explorer:
                 sums[pick][term.kept] += coefficients[place]
                 means[pick][term.kept] = term.means
         picks = sorted(sums)
-        terms = [Term(self.refitter.encoded(pick)[0], list(range(len(sums[pick]))), means[pick]) for pick in picks]
-        return Predictor(terms, intercept, np.concatenate([[level] * intercept, *(sums[pick] for pick in picks)]))
+        terms = [
+            Term(self.refitter.encoded(pick)[0], list(range(len(sums[pick]))), means[pick]) for pick in picks
+        ]
+        return Predictor(
+            terms, intercept, np.concatenate([[level] * intercept, *(sums[pick] for pick in picks)])
+        )
 
     @cached_property
     def dependent(self) -> list[Hashable]:
-        return [self.catalogue.name(term) for term in rivals.dependent_terms(self.outcome.resume(), self.model)]
+        return [
+            self.catalogue.name(term) for term in rivals.dependent_terms(self.outcome.resume(), self.model)
+        ]

@@ -31,7 +31,9 @@ class ChosenModel:
 
 def formula_of(record: Record) -> str:
     terms = [term.encoder.source for term in record.predictor.terms]
-    return f"{record.response_source} ~ " + " + ".join(["0"] * (not record.predictor.intercept) + terms or ["1"])
+    return f"{record.response_source} ~ " + " + ".join(
+        ["0"] * (not record.predictor.intercept) + terms or ["1"]
+    )
 
 
 def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
@@ -54,13 +56,19 @@ def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
 
     if not record.kind.continuous or response.counts is not None:
         family = getattr(sm.families, record.family.capitalize())()
-        given = {"offset": response.offset, "freq_weights": response.counts, "var_weights": response.precision}
+        given = {
+            "offset": response.offset,
+            "freq_weights": response.counts,
+            "var_weights": response.precision,
+        }
         return sm.GLM(endog, exog, family, **given).fit(start_params=params, use_t=record.kind.continuous)
     if response.offset is not None:
         endog = endog - response.offset
     if record.family == "laplace":
         return _median_regression(sm.QuantReg(endog, exog), params, covariance)
-    return (sm.OLS(endog, exog) if response.precision is None else sm.WLS(endog, exog, response.precision)).fit("qr")
+    return (
+        sm.OLS(endog, exog) if response.precision is None else sm.WLS(endog, exog, response.precision)
+    ).fit("qr")
 
 
 def _median_regression(model: Any, params: Floats, covariance: Floats) -> Any:

@@ -31,8 +31,14 @@ def new_table(record: Record, new: Any) -> Table:
         new = np.asarray(new)[None]
     table = Table.of(new, "new")
     if not table.labelled and table.n_columns != width:
-        wanted = "a table with the training columns' names" if width is None else f"{width} columns, as in training"
-        raise MDLError(f"The new data are a matrix of {table.n_columns} column(s), and the model needs {wanted}.")
+        wanted = (
+            "a table with the training columns' names"
+            if width is None
+            else f"{width} columns, as in training"
+        )
+        raise MDLError(
+            f"The new data are a matrix of {table.n_columns} column(s), and the model needs {wanted}."
+        )
     return table
 
 
@@ -73,7 +79,9 @@ class Prediction:
         reach = critical_value(record, alpha) * np.sqrt(self._variance)
         if not obs:
             return record.kind.mean(np.column_stack([self._linear - reach, self._linear + reach]))
-        law, factor = record.kind.predictive(self._linear, self._variance, record.law, self._precision, record.df_resid)
+        law, factor = record.kind.predictive(
+            self._linear, self._variance, record.law, self._precision, record.df_resid
+        )
         return np.column_stack([law.ppf(alpha / 2) / factor, law.ppf(1 - alpha / 2) / factor])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -97,6 +105,8 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
         weights = label
     precision = read_argument(weights, "weights", table)
     if precision is not None and (precision <= 0).any():
-        raise MDLError("The weights of new rows must be positive: a row of weight zero has no finite interval.")
+        raise MDLError(
+            "The weights of new rows must be positive: a row of weight zero has no finite interval."
+        )
     design, offset = record.predictor.design(table), new_offset(record, table, offset)
     return Prediction(record, design, offset, 1.0 if precision is None else precision, table.index)

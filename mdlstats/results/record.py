@@ -10,6 +10,7 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Encoder, Response, Table
 from ..design.catalogue import INTERCEPT, labelled
+from ..design.splines import Spline
 from ..families import FAMILIES, Family, Law
 from ..numerics import Floats, Indices, Mask
 
@@ -21,6 +22,7 @@ class Term:
     encoder: Encoder
     kept: list[int]  # its columns that added rank
     means: Floats  # of those, subtracted for accuracy
+    richer: Spline | None = None  # a larger basis, if the codelength chose this term's shape
 
     @property
     def name(self) -> Hashable:

@@ -37,7 +37,9 @@ class Refitter:
     def codelength(self, model: Model, found: Refit | None = None) -> Codelength:
         found = found or self.fit(model)
         if len(found.basis) >= self.problem.response.n:
-            raise MDLError(f"These terms have as many columns as the {self.problem.response.n:g} rows. Name fewer.")
+            raise MDLError(
+                f"These terms have as many columns as the {self.problem.response.n:g} rows. Name fewer."
+            )
         own = self.problem.codelength(model, found.fit.data, len(found.kept), found.fit.shape_length)
         return self.outcome.completed(own)
 
@@ -46,7 +48,8 @@ class Refitter:
         for pick in model:
             encoder = self.encoded(pick)[0]
             own = (kept >= start) & (kept < start + len(encoder.column_names))
-            terms.append(Term(encoder, (kept[own] - start).tolist(), found.means[own]))
+            richer = self.design.candidates.richer_spline(*pick)
+            terms.append(Term(encoder, (kept[own] - start).tolist(), found.means[own], richer))
             start += len(encoder.column_names)
         return terms
 
@@ -57,7 +60,9 @@ def record_of(design: Design, selection: Selection, refitter: Refitter, additive
     problem, model, options = outcome.problem, outcome.model, outcome.problem.task.options
     found = refitter.fit(model)
     estimate = problem.family.estimate(found.basis, found.fit)
-    predictor = Predictor(refitter.terms(model, found), problem.intercept, found.coefficients(estimate.coordinates))
+    predictor = Predictor(
+        refitter.terms(model, found), problem.intercept, found.coefficients(estimate.coordinates)
+    )
     null = problem.codelength((), problem.null.data, 0, problem.null.shape_length)
     kept = [design.catalogue.name(term) for term in design.keep]
     facts = SearchFacts(
@@ -65,7 +70,9 @@ def record_of(design: Design, selection: Selection, refitter: Refitter, additive
         selection.families,
     )  # fmt: skip
     table = design.catalogue.table
-    sources = Sources(_label(options.offset), _label(options.weights), None if table.labelled else table.n_columns)
+    sources = Sources(
+        _label(options.offset), _label(options.weights), None if table.labelled else table.n_columns
+    )
     everything = np.arange(len(design.index))
     return Record(
         additive=additive,
@@ -101,7 +108,11 @@ def _cautions(outcome: Outcome, n_columns: int) -> list[str]:
         constant = not np.ptp(problem.response.y)
         what = f"{problem.response.name} is constant" if constant else "The fit is exact but for rounding"
         notes.append(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.")
-    elif size > len(problem.keep) and size < len(problem.candidates) and not cap.allows(size + 1, n_columns + 1):
+    elif (
+        size > len(problem.keep)
+        and size < len(problem.candidates)
+        and not cap.allows(size + 1, n_columns + 1)
+    ):
         limit = f"max_terms={cap.terms}" if asked else f"{cap.terms} terms or {cap.columns} columns"
         notes.append(
             f"The chosen model sits on the size cap ({limit}). A larger one may be shorter, or this one may be "

@@ -33,10 +33,15 @@ def _halves(task: Task, rows: Indices | None, seed: np.random.SeedSequence) -> l
     if counts is None or (counts % 1).any():
         return [(task, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
     first = rng.binomial(counts.astype(np.int64), 0.5).astype(float)
-    return [(replace(task, response=replace(response, counts=c)), rows[c[rows] > 0]) for c in (first, counts - first)]
+    return [
+        (replace(task, response=replace(response, counts=c)), rows[c[rows] > 0])
+        for c in (first, counts - first)
+    ]
 
 
-def _select_half(task: Task, kind: type[Family], rows: Indices | None, seed: np.random.SeedSequence) -> Model | None:
+def _select_half(
+    task: Task, kind: type[Family], rows: Indices | None, seed: np.random.SeedSequence
+) -> Model | None:
     part, some = _halves(task, rows, seed)[0]
     try:
         with showing(False, ""):
@@ -64,17 +69,25 @@ def _test_half(
         return {pick.term: 1.0 for pick in model}
     estimate = family.estimate(found.basis, found.fit)
     coefficients = found.coefficients(estimate.coordinates)
-    covariance = found.centred @ estimate.covariance @ found.centred.T * (1 if kind.continuous else estimate.law.scale)
-    owners = np.r_[[-1] * found.intercept, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.kept]]
+    covariance = (
+        found.centred @ estimate.covariance @ found.centred.T * (1 if kind.continuous else estimate.law.scale)
+    )
+    owners = np.r_[
+        [-1] * found.intercept, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.kept]
+    ]
     pvalues = {}
     for i, pick in enumerate(model):
         own = np.flatnonzero(owners == i)
-        pvalue = wald_test(coefficients[own], covariance[np.ix_(own, own)], df if kind.continuous else math.inf)[1]
+        pvalue = wald_test(
+            coefficients[own], covariance[np.ix_(own, own)], df if kind.continuous else math.inf
+        )[1]
         pvalues[pick.term] = min(pvalue * len(model), 1.0)
     return pvalues
 
 
-def _repeat(function: Callable[..., Found | None], problem: Problem, count: int, seed: Any, n_jobs: Any) -> list[Found]:
+def _repeat(
+    function: Callable[..., Found | None], problem: Problem, count: int, seed: Any, n_jobs: Any
+) -> list[Found]:
     """Each repetition has its own seed, so the answer does not depend on who runs it."""
     from joblib import Parallel, delayed
 
@@ -82,12 +95,16 @@ def _repeat(function: Callable[..., Found | None], problem: Problem, count: int,
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
     if problem.response.n < _FEWEST_ROWS:
-        raise MDLError(f"Splitting the rows in half needs at least {_FEWEST_ROWS}, and there are {problem.response.n:g}.")
+        raise MDLError(
+            f"Splitting the rows in half needs at least {_FEWEST_ROWS}, and there are {problem.response.n:g}."
+        )
     options = replace(problem.task.options, weights=None, freq_weights=None, offset=None)
     if options.search == "exhaustive":  # half the rows may put it past its limit
         options = replace(options, search="auto")
     task, kind = replace(problem.task, options=options), type(problem.family)
-    calls = (delayed(function)(task, kind, problem.rows, own) for own in np.random.SeedSequence(seed).spawn(count))
+    calls = (
+        delayed(function)(task, kind, problem.rows, own) for own in np.random.SeedSequence(seed).spawn(count)
+    )
     results = []
     with showing(options.progress, "resampling", count):
         for result in Parallel(n_jobs=n_jobs, return_as="generator")(calls):
@@ -106,7 +123,9 @@ def aggregate(pvalues: Floats) -> float:
     return min(1.0, (1 - math.log(_LEAST_QUANTILE)) * float((np.sort(pvalues) / levels)[searched].min()))
 
 
-def split_inference(problem: Problem, catalogue: Catalogue, n_splits: int, seed: int, n_jobs: int) -> pd.DataFrame:
+def split_inference(
+    problem: Problem, catalogue: Catalogue, n_splits: int, seed: int, n_jobs: int
+) -> pd.DataFrame:
     check_count("n_splits", n_splits, 1)
     splits, terms = _repeat(_test_half, problem, n_splits, seed, n_jobs), problem.candidates.terms
     pvalues, frequencies = np.ones(len(terms)), np.zeros(len(terms))

@@ -40,7 +40,9 @@ class MDLResults(Estimates):
 
     def _explorer(self, method: str) -> Explorer:
         if not isinstance(self._others, Explorer):
-            raise MDLError(f"{method}() needs the training table, which a stored result does not carry. Fit again.")
+            raise MDLError(
+                f"{method}() needs the training table, which a stored result does not carry. Fit again."
+            )
         return self._others
 
     def _comparisons(self) -> Comparisons:
@@ -111,7 +113,8 @@ class MDLResults(Estimates):
         """A term's centred contribution to the linear predictor, with a pointwise band.
 
         Returns the columns ``x``, ``effect``, ``se``, ``lower`` and ``upper``, for each level of a factor,
-        or for the values ``at``, by default a grid over the training range.
+        or for the values ``at``, by default a grid over the training range. Where the codelength chose a
+        smooth's shape, ``se`` also counts the curve's distance from a more flexible fit, as likely bias.
         """
         return effects.partial_effect(self._record, term, at, alpha)
 
@@ -132,10 +135,14 @@ class MDLResults(Estimates):
         if new is None and not average:
             return self.fittedvalues
         if new is None:
-            raise MDLError("average=True needs new=, a table with all the formula's columns; the training one will do.")
+            raise MDLError(
+                "average=True needs new=, a table with all the formula's columns; the training one will do."
+            )
         predictor = self._others.average if average else record.predictor
         if predictor is None:
-            raise MDLError("The average uses a term whose code could not be saved. Fit again to use average=True.")
+            raise MDLError(
+                "The average uses a term whose code could not be saved. Fit again to use average=True."
+            )
         table = new_table(record, new)
         linear = predictor.coefficients @ predictor.design(table) + new_offset(record, table, offset)
         return pd.Series(record.kind.mean(linear), table.index)
@@ -160,7 +167,9 @@ class MDLResults(Estimates):
         Meinshausen, Meier and Bühlmann (2009). P-values for high-dimensional regression. JASA 104.
         """
         explorer = self._explorer("split_inference")
-        return resampling.split_inference(explorer.outcome.problem, explorer.catalogue, n_splits, seed, n_jobs)
+        return resampling.split_inference(
+            explorer.outcome.problem, explorer.catalogue, n_splits, seed, n_jobs
+        )
 
     def stability(self, n_resamples: int = 100, seed: int = 0, n_jobs: int = 1) -> pd.Series:
         """By term, the share of random halves of the rows in which it is selected; the largest first."""

@@ -46,7 +46,11 @@ def _request(names: list[str]) -> str:
 
 
 def _tagged(value: Any, other: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-    return {type(value).__name__: {field.name: encode(getattr(value, field.name), other) for field in fields(value)}}
+    return {
+        type(value).__name__: {
+            field.name: encode(getattr(value, field.name), other) for field in fields(value)
+        }
+    }
 
 
 def _built(tag: str, parts: dict[str, Any], other: Callable[[str, Any], Any]) -> Any:
@@ -55,7 +59,9 @@ def _built(tag: str, parts: dict[str, Any], other: Callable[[str, Any], Any]) ->
 
 def _migrated(content: Any, version: int, name: str) -> Any:
     if version > VERSION:
-        raise MDLError(f"{name} has format version {version}, newer than the {VERSION} known here. Upgrade mdlstats.")
+        raise MDLError(
+            f"{name} has format version {version}, newer than the {VERSION} known here. Upgrade mdlstats."
+        )
     for step in range(version, VERSION):
         content = _MIGRATIONS[step](content)
     return content
@@ -126,8 +132,14 @@ def _content(path: str | os.PathLike[str]) -> Any:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise MDLError(f"{name!r} is not a result saved by mdlstats.")
     version, content = document.get("version"), document.get("content")
-    if type(version) is not int or version < 1 or (version <= VERSION and document.get("sha256") != _digest(content)):
-        raise MDLError(f"{name!r} is damaged: its version or checksum is wrong. Restore it, or save the result again.")
+    if (
+        type(version) is not int
+        or version < 1
+        or (version <= VERSION and document.get("sha256") != _digest(content))
+    ):
+        raise MDLError(
+            f"{name!r} is damaged: its version or checksum is wrong. Restore it, or save the result again."
+        )
     return _migrated(content, version, repr(name))
 
 
@@ -147,7 +159,9 @@ def read(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> tuple[Re
             raise ValueError("its parts do not fit together")
         variables = [variable for term in record.predictor.terms for variable in term.encoder.variables]
     except Exception as error:
-        raise MDLError(f"{os.fspath(path)!r} is damaged: {error!r}. Restore it, or save the result again.") from None
+        raise MDLError(
+            f"{os.fspath(path)!r} is damaged: {error!r}. Restore it, or save the result again."
+        ) from None
     captured = [value for v in variables if v.expression for value in v.expression.captured.values()]
     if missing := sorted({value.name for value in captured if isinstance(value, _Absent)}):
         raise MDLError(_request(missing))

@@ -51,7 +51,8 @@ def check_feasible(problem: Problem) -> None:
     if size > limit or shaped > MOST_SHAPED:
         raise OptionError(
             f"search='exhaustive' is limited to {limit} free terms here, and the formula has {size:,}"
-            + f" (a smooth that chooses its shape counts as three, and at most {MOST_SHAPED} are allowed)" * bool(shaped)
+            + f" (a smooth that chooses its shape counts as three, and at most {MOST_SHAPED} are allowed)"
+            * bool(shaped)
             + ". Use search='refine', or offer fewer terms."
         )
 
@@ -87,7 +88,11 @@ class _Tree:
         self._visit(span, None, forced, free)
 
     def _parents(self, slots: list[int] | tuple[int, ...]) -> set[int]:
-        return set() if self.layout.parents is None else set(self.layout.parents[list(slots)].ravel().tolist()) - {-1}
+        return (
+            set()
+            if self.layout.parents is None
+            else set(self.layout.parents[list(slots)].ravel().tolist()) - {-1}
+        )
 
     def _hopeless(self, data: float, forced: list[int], n_free: int) -> bool:
         workspace, columns = self.workspace, max(sum(self.widths[slot] for slot in forced) - self.overlap, 0)
@@ -100,7 +105,9 @@ class _Tree:
         workspace = self.workspace
         if free and len(forced) == workspace.cap.terms:
             span, free = workspace.change(span, free), []
-        valid = workspace.cap.allows(len(span.slots), span.rank) and self._parents(span.slots) <= set(span.slots)
+        valid = workspace.cap.allows(len(span.slots), span.rank) and self._parents(span.slots) <= set(
+            span.slots
+        )
         state = workspace.score(span, near, record=bool(valid))
         if valid:
             self.best = workspace.better(state, self.best)
@@ -111,7 +118,9 @@ class _Tree:
         losses = moves.losses[[span.slots.index(slot) for slot in free]]
         order = np.argsort(-losses, kind="stable")
         free = [free[i] for i in order]
-        exact = workspace.family.quadratic and state.fit.scale > 1e6 * math.ulp(float(np.abs(state.fit.coordinates).max()))
+        exact = workspace.family.quadratic and state.fit.scale > 1e6 * math.ulp(
+            float(np.abs(state.fit.coordinates).max())
+        )
         bounds = moves.data_after(losses[order] * (1 - 1e-9)).tolist() if exact else [least] * len(free)
         for i in reversed(range(len(free))):
             stay, rest = forced + free[:i], free[i + 1 :]

@@ -22,10 +22,16 @@ def _norms(values: Floats, starts: Indices) -> Floats:
     return np.sqrt(np.add.reduceat(values * values, starts))
 
 
-def _solve(gram: Floats, moment: Floats, widths: Indices, penalty: float, coef: Floats, accuracy: float) -> Floats:
+def _solve(
+    gram: Floats, moment: Floats, widths: Indices, penalty: float, coef: Floats, accuracy: float
+) -> Floats:
     """Accelerated proximal gradient with restarts, on the working groups."""
     starts, rate = np.cumsum(widths) - widths, 1 / np.linalg.eigvalsh(gram)[-1]
-    thresholds, iteration, shift = rate * penalty * np.sqrt(widths), np.eye(len(gram)) - rate * gram, rate * moment
+    thresholds, iteration, shift = (
+        rate * penalty * np.sqrt(widths),
+        np.eye(len(gram)) - rate * gram,
+        rate * moment,
+    )
     ahead, momentum, enough = coef, 1.0, (accuracy * penalty * rate) ** 2
     for _ in range(_MOST_ITERATIONS):
         moved = iteration @ ahead + shift
@@ -59,7 +65,9 @@ def group_lasso_path(
             coef[rows] = _solve(part @ part.T, moment[rows], widths[working], penalty, coef[rows], accuracy)
             residual = response - coef[rows] @ part
             # Check the strong set first, and every group only when that holds.
-            pulls[strong] = _norms(columns[strong_rows] @ residual, np.cumsum(widths[strong]) - widths[strong])
+            pulls[strong] = _norms(
+                columns[strong_rows] @ residual, np.cumsum(widths[strong]) - widths[strong]
+            )
             pulls[strong] /= weights[strong]
             if not (~working & (pulls > penalty)).any():
                 pulls = _norms(columns @ residual, starts) / weights

@@ -34,14 +34,18 @@ def survey(task: Task) -> tuple[Mask, Mask]:
     (squares, extremes), (correlations, tails) = np.zeros((2, n)), np.zeros((2, len(columns)))
     for part, block in columns.blocks():
         scores = robust_scores(block, response.counts)
-        correlations[part] = kernels.winsorised(scores, target, response.frequencies, np.ones(len(scores), bool))
+        correlations[part] = kernels.winsorised(
+            scores, target, response.frequencies, np.ones(len(scores), bool)
+        )
         tails[part] = np.einsum("ij,ij->i", scores, scores)
         squares += np.einsum("ij,ij->j", scores, scores)
         extremes = np.maximum(extremes, np.abs(scores).max(axis=0))
     # The cube root of a sum of squares is close to normal (Wilson and Hilferty 1931).
     overall, single = robust_scores(np.array([np.cbrt(squares), extremes]), response.counts)
     far = _at_most_half(np.maximum(overall / _FAR_OVERALL, single / _FAR_IN_ONE))
-    leading = columns.only(np.union1d(largest(np.abs(correlations), _LEADING), largest(tails, _LEADING // 2))).read()
+    leading = columns.only(
+        np.union1d(largest(np.abs(correlations), _LEADING), largest(tails, _LEADING // 2))
+    ).read()
     # A rare value of a dummy is far from the rest, but to leave its rows out would hide its effect.
     varied = np.array([len(np.unique(column)) > 3 for column in leading], dtype=bool)
     scores = np.abs(np.vstack([robust_scores(leading[varied], response.counts), target]))

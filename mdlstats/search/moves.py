@@ -39,7 +39,9 @@ class Moves:
             self.overlap = np.linalg.solve(factor, bent @ columns.T)
             self.coordinates, lengths = fit.coordinates @ factor, np.square(columns) @ fit.curvature
         self._ridge = _RIDGE if fit.curvature is None else 1e-9 * fit.curvature.max()
-        self.distances = np.maximum(lengths - np.einsum("ij,ij->j", self.overlap, self.overlap), 0) + self._ridge
+        self.distances = (
+            np.maximum(lengths - np.einsum("ij,ij->j", self.overlap, self.overlap), 0) + self._ridge
+        )
         self._naming = float(self.layout.naming[list(self.slots)].sum()) + fit.shape_length
         self._free = workspace.n_free(state.model)
 
@@ -57,7 +59,9 @@ class Moves:
 
     def _gains(self, pull: Floats, freed: Floats | None) -> Floats:
         """Sums of squares that each slot would explain. ``freed`` is the overlap with directions just dropped."""
-        distances = self.distances if freed is None else self.distances + np.einsum("jdm,jdm->jm", freed, freed)
+        distances = (
+            self.distances if freed is None else self.distances + np.einsum("jdm,jdm->jm", freed, freed)
+        )
         single = pull**2 / distances
         if self.layout.simple:
             return single
@@ -79,7 +83,9 @@ class Moves:
         return fit.data + n / 2 * np.log1p(np.maximum(change / (n * fit.dispersion), -1 + 1e-15))
 
     def _length(self, change: Any, columns: Any, terms: Any, naming: Any) -> Floats:
-        total = self.workspace.criterion.total(self.data_after(change), self.rank + columns, self._free + terms)
+        total = self.workspace.criterion.total(
+            self.data_after(change), self.rank + columns, self._free + terms
+        )
         allowed = self.workspace.cap.allows(len(self.slots) + terms, self.rank + columns)
         return np.where(allowed, total + (self._naming + naming), np.inf)
 
@@ -121,7 +127,9 @@ class Moves:
 
     def addition(self, slot: int) -> Move:
         parents = self.layout.parents
-        needed = () if parents is None or self._missing is None else parents[slot][self._missing[slot]].tolist()
+        needed = (
+            () if parents is None or self._missing is None else parents[slot][self._missing[slot]].tolist()
+        )
         return Move(float(self.additions[slot]), (), (*needed, slot))
 
     @cached_property
@@ -157,12 +165,20 @@ class Moves:
     @cached_property
     def _leaves_with(self) -> Mask:
         """Row j marks the picks that go if pick j does: itself, and the interactions that need it."""
-        together, parents, slots = np.eye(len(self.slots), dtype=bool), self.layout.parents, np.array(self.slots, int)
-        return together if parents is None else together | (slots[:, None, None] == parents[slots]).any(axis=2)
+        together, parents, slots = (
+            np.eye(len(self.slots), dtype=bool),
+            self.layout.parents,
+            np.array(self.slots, int),
+        )
+        return (
+            together if parents is None else together | (slots[:, None, None] == parents[slots]).any(axis=2)
+        )
 
     @cached_property
     def _kept(self) -> Mask:
-        return np.array([self.workspace.pool.picks[slot].term in self.workspace.keep for slot in self.slots], bool)
+        return np.array(
+            [self.workspace.pool.picks[slot].term in self.workspace.keep for slot in self.slots], bool
+        )
 
     @cached_property
     def removals(self) -> Floats:

@@ -67,7 +67,9 @@ def run_search(problem: Problem, search: str | None = None, also_from: Model | N
             shortest = _from_another_start(workspace, refine(workspace, path.winner), also_from)
             chosen = settle(workspace, path.winner, shortest, options.margin)
     conceded, pooled = max(chosen.length - shortest.length, 0.0), sorted(workspace.pool.terms)
-    return Outcome(problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, conceded)
+    return Outcome(
+        problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, conceded
+    )
 
 
 def _from_another_start(workspace: Workspace, shortest: State, start: Model | None) -> State:

@@ -51,7 +51,9 @@ class OutlierSearch:
         self.starts = self._starts(suspect)
 
     def _columns(self, model: Model) -> Floats:
-        return np.vstack([np.empty((0, len(self.y))), *(self.task.candidates.matrix(*pick) for pick in model)])
+        return np.vstack(
+            [np.empty((0, len(self.y))), *(self.task.candidates.matrix(*pick) for pick in model)]
+        )
 
     def _starts(self, suspect: Mask) -> list[tuple[Model, Mask]]:
         """Models chosen by the t family on rows likely to be clean, each with rows that it fits well."""
@@ -86,7 +88,9 @@ class OutlierSearch:
         variables = [term for term, _ in outcome.model if term not in candidates.groups]
         price = leverage_length(candidates.columns.only(variables).read(), kept, self.counts)
         # No narrower than the model's own errors, so that sending a row apart is never the cheaper fit.
-        finest = min(math.log(_NORMAL_WIDTH * outcome.scale / math.sqrt(self._typical_precision)), self.value_length)
+        finest = min(
+            math.log(_NORMAL_WIDTH * outcome.scale / math.sqrt(self._typical_precision)), self.value_length
+        )
         for group in (self.far, ~self.far):
             apart = self.counts[group & ~kept].sum()
             if apart:
@@ -119,7 +123,9 @@ class OutlierSearch:
         for group in (self.far, ~self.far):
             rows = order[group[order]]
             apart = np.r_[0, np.cumsum(self.counts[rows])]
-            saved = np.r_[0, np.cumsum((savings * self.counts)[rows])] - subset_length(self.counts[group].sum(), apart)
+            saved = np.r_[0, np.cumsum((savings * self.counts)[rows])] - subset_length(
+                self.counts[group].sum(), apart
+            )
             kept[rows[: saved.argmax()]] = False
         return kept
 

@@ -107,7 +107,9 @@ def follow_path(workspace: Workspace, complete: bool) -> Path:
     span, best, done = start.span, start, len(start.model)
     patience = _PATIENCE if len(workspace.problem.root) < _MANY_ROWS else _PATIENCE_ON_MANY_ROWS
     while True:
-        span = _lengthen(workspace, span, terms, workspace.cap.terms if complete else len(best.model) + patience)
+        span = _lengthen(
+            workspace, span, terms, workspace.cap.terms if complete else len(best.model) + patience
+        )
         if len(span.slots) == done:
             sizes = range(len(start.model), done + 1)
             return Path([workspace.model_of(span.slots[:size]) for size in sizes], best)
@@ -150,7 +152,9 @@ def _shortest_prefix(workspace: Workspace, span: Span, done: int, best: State) -
             longest = workspace.score(span.prefix(top), previous)
             best, least, worse = workspace.better(longest, best), longest.fit.data - longest.fit.bonus, 0
             sizes = np.arange(size, top)
-            hopeful = workspace.criterion.total(least, ranks[sizes], sizes - len(workspace.keep)) <= best.length
+            hopeful = (
+                workspace.criterion.total(least, ranks[sizes], sizes - len(workspace.keep)) <= best.length
+            )
             top = int(sizes[hopeful].max(initial=0))
             worse = 2 if top < sizes[-1] else -len(sizes) // 2
             continue

@@ -70,13 +70,17 @@ class Pool:
         plain = [term for term in new if term not in others]
         for part, matrix in candidates.columns.only(np.array(plain, dtype=int)).blocks():
             picks = [Pick(term) for term in plain[part]]
-            self._append(picks, self._standard(matrix), [1] * len(picks), [0.0] * len(picks), len(plain) - part.start)
+            self._append(
+                picks, self._standard(matrix), [1] * len(picks), [0.0] * len(picks), len(plain) - part.start
+            )
         candidates.load_smooths(list(others))
         for term in new if others else ():
             if term in others:
                 top = candidates.screening_shape(term)
                 few = len(self.problem.root) > _MANY_ROWS
-                self.admit_picks(Pick(term, shape) for shape in ((0, min(2, top), top) if few else range(top + 1)))
+                self.admit_picks(
+                    Pick(term, shape) for shape in ((0, min(2, top), top) if few else range(top + 1))
+                )
         return bool(new)
 
     def admit_picks(self, picks: Iterable[Pick]) -> None:
@@ -99,7 +103,9 @@ class Pool:
         self.admit(terms)
         self.admit_picks(Pick(t, shape) for t in terms for shape in range(len(self.candidates.widths(t))))
 
-    def _append(self, picks: list[Pick], matrix: Floats, widths: list[int], naming: list[float], room: int) -> None:
+    def _append(
+        self, picks: list[Pick], matrix: Floats, widths: list[int], naming: list[float], room: int
+    ) -> None:
         used = len(self.columns)
         if used + room > len(self._buffer):
             self._buffer = np.empty((used + room + max(used // 2, 32), matrix.shape[1]))
@@ -146,6 +152,8 @@ class Pool:
     def _parents(self) -> Indices | None:
         if not self.candidates.parents:
             return None
-        needs = [[self.slots[Pick(t)] for t in self.candidates.parents.get(pick.term, ())] for pick in self.picks]
+        needs = [
+            [self.slots[Pick(t)] for t in self.candidates.parents.get(pick.term, ())] for pick in self.picks
+        ]
         most = max(map(len, needs), default=0)
         return np.array([some + [-1] * (most - len(some)) for some in needs]) if most else None

@@ -64,11 +64,15 @@ def size_cap(task: Task, response: Response) -> Cap:
         raise MDLError(f"keep needs {kept} columns, and {n:g} rows can fit at most {room}. Keep fewer terms.")
     if wanted is not None:
         if wanted < len(keep):
-            raise MDLError(f"max_terms={wanted} is less than the {len(keep)} terms that keep forces in. Raise it.")
+            raise MDLError(
+                f"max_terms={wanted} is less than the {len(keep)} terms that keep forces in. Raise it."
+            )
         return Cap(wanted, room, wanted < len(candidates))
     if len(candidates) <= room:
         smooths = candidates.smooth.terms.tolist() if candidates.fixed_shapes else []
-        every = len(candidates) + sum(candidates.widths(term)[0] - 1 for term in [*candidates.groups, *smooths])
+        every = len(candidates) + sum(
+            candidates.widths(term)[0] - 1 for term in [*candidates.groups, *smooths]
+        )
         if every <= min(room, 0.75 * n):
             return Cap(len(candidates), min(max(every, int(n) // 2), room), False)
     free = n / math.log(max(n, 3))

@@ -46,14 +46,21 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
     state, known = trail[-1], {step.model for step in trail}
     while len(state.model) >= len(start.model) and len(trail) > 1:
         moves = Moves(workspace, state)
-        backward, added = moves.best_removals(1), np.array([slot not in start.span.slots for slot in state.span.slots])
+        backward, added = (
+            moves.best_removals(1),
+            np.array([slot not in start.span.slots for slot in state.span.slots]),
+        )
         # If no new term pays for itself and every old one does, the way back leads to the start.
         if not backward or ((moves.removals < state.length) == added).all():
             break
         model = target(workspace, state, backward[0])
         if model == start.model:
             break
-        state = next(s for s in trail if s.model == model) if model in known else apply(workspace, state, backward[0])
+        state = (
+            next(s for s in trail if s.model == model)
+            if model in known
+            else apply(workspace, state, backward[0])
+        )
         best = workspace.better(state, best)
     return best
 
@@ -78,7 +85,9 @@ def settle(workspace: Workspace, published: State, shortest: State, margin: floa
     own = {pick.term for pick in published.model}
     while True:
         moves = Moves(workspace, state).best_removals(len(state.model), limit + workspace.family.slack)
-        new = [move for move in moves if all(workspace.pool.picks[slot].term not in own for slot in move.drop)]
+        new = [
+            move for move in moves if all(workspace.pool.picks[slot].term not in own for slot in move.drop)
+        ]
         trial = min((apply(workspace, state, move) for move in new[:3]), key=lambda s: s.length, default=None)
         if trial is None or trial.length >= limit:
             return state

@@ -41,6 +41,8 @@ def refit(family: Family, columns: Floats) -> Refit:
     directions, kept = orthonormal_extension(empty, scaled)
     centred = np.zeros((intercept + len(kept),) * 2)
     centred[:intercept, :intercept] = 1 / size
-    centred[intercept:, intercept:] = np.linalg.inv(np.triu(directions @ scaled[kept].T)) / lengths[kept, None]
+    centred[intercept:, intercept:] = (
+        np.linalg.inv(np.triu(directions @ scaled[kept].T)) / lengths[kept, None]
+    )
     basis = np.concatenate([empty, directions])
     return Refit(family.fit(basis), basis, kept, means[kept], centred, family.location, intercept)

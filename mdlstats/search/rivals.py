@@ -42,7 +42,9 @@ def explore(workspace: Workspace, model: Model) -> None:
             if target(workspace, state, move) not in workspace.visited:
                 apply(workspace, state, move)
         expanded.add(model)
-        waiting = [(score.length, other) for other, score in workspace.visited.items() if other not in expanded]
+        waiting = [
+            (score.length, other) for other, score in workspace.visited.items() if other not in expanded
+        ]
         if not waiting or min(waiting)[0] > least + _WORTH_EXPANDING:
             return
         model = min(waiting)[1]
@@ -71,7 +73,11 @@ def dependent_terms(workspace: Workspace, model: Model) -> list[int]:
         slots = [pool.slots[Pick(term)] for term in problem.candidates.terms]
         span = workspace.extend(workspace.empty, slots)
         if span.rank < len(problem.root) - problem.intercept:
-            return [pool.picks[slot].term for slot, columns in zip(slots, span.columns, strict=True) if not columns]
+            return [
+                pool.picks[slot].term
+                for slot, columns in zip(slots, span.columns, strict=True)
+                if not columns
+            ]
     rescreen(workspace, state)
     others = sorted(pool.terms - {pick.term for pick in model})
     return [t for t in others if not orthonormal_extension(state.span.basis, pool.block(Pick(t)))[1]]

@@ -78,7 +78,11 @@ def rescreen(workspace: Workspace, state: State) -> bool:
         found.append(problem.plain.terms[largest(inside, (_NEW_NEIGHBOURS + 2 * size) * bool(size))])
     if len(problem.smooth):
         gains, inside = _linear(workspace, problem.smooth, basis, residual)
-        for ranking in (gains, _spline(workspace, residual), inside * (inside > 0.8) * (inside < 1 - _RESOLUTION)):
+        for ranking in (
+            gains,
+            _spline(workspace, residual),
+            inside * (inside > 0.8) * (inside < 1 - _RESOLUTION),
+        ):
             best = largest(ranking, _NEW_SMOOTHS)
             found.append(problem.smooth.terms[best[ranking[best] > 0]])
     return workspace.pool.admit(term for terms in found for term in terms.tolist())

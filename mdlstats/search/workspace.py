@@ -97,7 +97,9 @@ class Workspace:
     def change(self, span: Span, drop: Sequence[int] = (), add: Sequence[int] = ()) -> Span:
         """Drop and add picks. The part of the factorisation before the first dropped one stands."""
         first = min((span.slots.index(slot) for slot in drop), default=len(span.slots))
-        return self.extend(span.prefix(first), [*(slot for slot in span.slots[first:] if slot not in drop), *add])
+        return self.extend(
+            span.prefix(first), [*(slot for slot in span.slots[first:] if slot not in drop), *add]
+        )
 
     def model_of(self, slots: Iterable[int]) -> Model:
         return tuple(sorted(self.pool.picks[slot] for slot in slots))

@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.helpers import FAMILIES, Fitter
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Reads one of the public data sets that are kept beside the checkout."""
+
+    def read(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"{name} is not available")
+        return pd.read_csv(SHARED / name)
+
+    return read
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2022)
+
+
+@pytest.fixture(params=[(additive, family) for additive in (False, True) for family in FAMILIES], ids=str)
+def fit(request):
+    """Both functions under every family."""
+    return Fitter(*request.param)

@@ -1,0 +1,73 @@
+"""Tables with a known answer, and independent ways to get the numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+from scipy.special import expit
+
+from mdlstats import mdl_gam, mdl_select
+
+FAMILIES = ["gaussian", "laplace", "t", "auto", "binomial", "poisson"]
+
+
+def response(signal, family, rng):
+    if family == "binomial":
+        return (rng.random(len(signal)) < expit(1.5 * signal)).astype(float)
+    if family == "poisson":
+        return rng.poisson(np.exp(0.5 + 0.4 * signal)).astype(float)
+    return signal + 0.7 * rng.standard_normal(len(signal))
+
+
+def table(family="gaussian", n=241, seed=1):
+    """y depends on a, b and the factor g; c and d are noise."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.standard_normal((n, 4)), columns=list("abcd"))
+    data["g"] = rng.choice(["u", "v", "w"], n)
+    signal = 1.5 * data["a"] - data["b"] + data["g"].map({"u": -1.2, "v": 0.0, "w": 1.2})
+    data.insert(0, "y", response(signal.to_numpy(float), family, rng))
+    return data
+
+
+@dataclass
+class Fitter:
+    """One of the two functions under one family. ``{x}`` in a formula is ``x`` or ``s(x)``."""
+
+    additive: bool
+    family: str
+
+    def name(self, label):
+        return f"s({label})" if self.additive else label
+
+    def table(self, **options):
+        return table(self.family, **options)
+
+    def __call__(self, data, formula="y ~ {.}", **options):
+        formula = formula.replace("{", "s(" * self.additive).replace("}", ")" * self.additive)
+        return (mdl_gam if self.additive else mdl_select)(formula, data, family=self.family, **options)
+
+
+def assert_same(result, clean, rtol=1e-6):
+    assert result.selected == clean.selected
+    assert_same_fit(result, clean, rtol)
+
+
+def assert_same_fit(result, clean, rtol=1e-6):
+    assert result.family == clean.family
+    np.testing.assert_allclose(result.codelength.data, clean.codelength.data, rtol=rtol)
+    if result.family != "laplace":  # with a factor, median regression may have many solutions
+        np.testing.assert_allclose(result.params, clean.params, rtol=rtol, atol=rtol)
+
+
+def least_absolute_error(x, y, weights=None):
+    """The optimum of the primal linear programme, for ``x`` with one column for each coefficient."""
+    n, k = x.shape
+    weights = np.ones(n) if weights is None else weights
+    equalities = np.hstack([x, np.eye(n), -np.eye(n)])
+    bounds = [(None, None)] * k + [(0, None)] * (2 * n)
+    return linprog(np.r_[np.zeros(k), weights, weights], A_eq=equalities, b_eq=y, bounds=bounds).fun
+
+
+def with_ones(data, columns):
+    return np.column_stack([np.ones(len(data)), data[list(columns)].to_numpy(float)])

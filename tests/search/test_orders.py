@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import lars_path
+
+from mdlstats import mdl_select
+from mdlstats.datasets import simulate_linear
+from mdlstats.search.group_lasso import group_lasso_path
+
+
+def first_entries(x, y):
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    active = lars_path(x, y - y.mean(), method="lasso")[2] != 0
+    return [j for j in np.argsort(active.argmax(axis=1)) if active[j].any()]
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6))
+def test_lasso_order_equals_scikit_learns(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((60, 3)) @ rng.standard_normal((3, 15)) + rng.standard_normal((60, 15))
+    y = x @ rng.standard_normal(15) + rng.standard_normal(60)
+    path = mdl_select("y ~ .", pd.DataFrame(x).assign(y=y), search="path").path
+    assert path["term"][1:].tolist() == first_entries(x, y)
+
+
+def test_wide_path_is_the_lasso_on_the_screened_columns():
+    data = simulate_linear(80, 600, d=6).data
+    screened = data.corr()["y"].abs().drop("y").nlargest(79).index
+    order = mdl_select("y ~ .", data, search="path").path["term"][1:].tolist()
+    assert order == screened[first_entries(data[screened].to_numpy(), data["y"].to_numpy())][:18].tolist()
+
+
+def test_diabetes_order():
+    data = load_diabetes(as_frame=True).frame
+    data.columns = ["age", "sex", "bmi", "map", "tc", "ldl", "hdl", "tch", "ltg", "glu", "y"]
+    order = mdl_select("y ~ .", data, search="path").path["term"][1:].tolist()
+    assert order == ["bmi", "ltg", "map", "hdl", "sex", "glu", "tc", "tch", "ldl", "age"]
+
+
+def test_riboflavin(shared):
+    result = mdl_select("y ~ .", shared("riboflavin.csv.gz"), family="laplace", search="path")
+    assert result.path["term"][1:6].tolist() == ["YCKE_at", "YXLD_at", "YDAR_at", "XHLA_at", "YOAB_at"]
+    np.testing.assert_allclose(
+        result.path["total"][:6], [-22.6, -33.1, -39.8, -30.8, -34.8, -29.2], atol=0.05
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_group_lasso_meets_its_optimality_conditions(seed):
+    rng = np.random.default_rng(seed)
+    common = rng.standard_normal((70, 1))
+    blocks = [np.linalg.qr(rng.standard_normal((70, w)) + common)[0].T for w in rng.integers(1, 6, 25)]
+    widths, columns = np.array([len(block) for block in blocks]), np.vstack(blocks)
+    y = columns[:9].sum(axis=0) + 0.2 * rng.standard_normal(70)
+    for _, (penalty, coef) in zip(range(45), group_lasso_path(columns, widths, y, 1e-9), strict=False):
+        residual, own = y - coef @ columns, np.split(coef, np.cumsum(widths)[:-1])
+        for block, part in zip(blocks, own, strict=True):
+            pull = block @ residual / (penalty * np.sqrt(len(block)))
+            if part.any():
+                np.testing.assert_allclose(pull, part / np.linalg.norm(part), atol=1e-6)
+            else:
+                assert np.linalg.norm(pull) <= 1 + 1e-6
+    assert sum(part.any() for part in own) > 5

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_limits
+
+from mdlstats import MDLError, MDLWarning, mdl_select
+from mdlstats.datasets import simulate_correlated, simulate_linear
+from mdlstats.search.moves import Moves
+from tests.helpers import assert_same, response, table
+
+
+@pytest.mark.parametrize("family", ["gaussian", "laplace", "t", "auto"])
+@pytest.mark.parametrize("design", ["hidden", "alternating", "many"])
+def test_finds_what_the_path_misses(design, family):
+    truth = simulate_correlated(design, seed=3)
+    result = mdl_select("y ~ .", truth.data, family=family)
+    assert set(truth.support) <= set(result.selected) and "best found" in str(result.summary())
+    assert result.codelength.total <= result.codelength_of(truth.support).total + 1e-6
+    assert len(result.selected) <= len(truth.support) + 2 * (family == "laplace")
+    assert (
+        mdl_select("y ~ .", truth.data, family=family, search="path").codelength.full
+        > result.codelength.full + 3
+    )
+
+
+def test_margin():
+    data = simulate_correlated("alternating").data
+    path = mdl_select("y ~ .", data, search="path")
+    saved = path.codelength.total - mdl_select("y ~ .", data, margin=0).codelength.total
+    assert mdl_select("y ~ .", data, margin=saved + 0.1).selected == path.selected
+    assert mdl_select("y ~ .", data, margin=saved - 0.1).selected != path.selected
+
+
+def test_predicted_moves_are_exact_for_least_squares():
+    from mdlstats.search.descent import apply
+
+    outcome = mdl_select("y ~ . + poly(c, 3) + bs(d, df=4)", table())._others.outcome
+    workspace = outcome.resume()
+    state = workspace.state_of(outcome.model)
+    moves = Moves(workspace, state).best(100)
+    assert len(moves) == 4 + 3 + 12
+    for move in moves:
+        assert move.length == pytest.approx(apply(workspace, state, move).length, abs=1e-6)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "laplace", "binomial"])
+@pytest.mark.parametrize("search", ["path", "refine"])
+def test_order_units_and_reference_level_do_not_matter(family, search, rng):
+    data = pd.concat([table(family), simulate_linear(241, 300, seed=5).data.iloc[:, 1:]], axis=1)
+    changed = data[rng.permutation(data.columns)].assign(g=pd.Categorical(data["g"], ["w", "u", "v"]))
+    changed = changed.assign(a=5 - 1000 * data["a"], x7=data["x7"] / 1e6)
+    first, second = (
+        mdl_select("y ~ . + a:g + b:c", d, family=family, search=search) for d in (data, changed)
+    )
+    assert set(first.selected) == set(second.selected) == {"a", "b", "g"}
+    np.testing.assert_allclose(first.path["total"], second.path["total"], rtol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "laplace", "poisson"])
+@pytest.mark.parametrize("search", ["path", "refine"])
+def test_an_interaction_brings_its_main_effects(family, search, rng):
+    data = simulate_linear(200, 30).data
+    data = data.assign(y=response(2 * (data["x4"] * data["x20"]).clip(-3, 3).to_numpy(), family, rng))
+    result = mdl_select("y ~ .**2", data, family=family, search=search)
+    assert result.selected == ["x4", "x20", "x4:x20"]
+    for terms in result.alternatives(50)["terms"]:
+        assert all(part in terms for term in terms for part in term.split(":"))
+    assert mdl_select("y ~ .**2", data, family=family, keep=["x2:x1"]).selected[:2] == ["x1", "x2"]
+
+
+@pytest.mark.parametrize("search", ["path", "refine"])
+def test_size_cap(search, rng):
+    data = simulate_linear(100, 300, d=6, signal=6).data
+    with pytest.warns(MDLWarning, match="size cap .max_terms=3"):
+        result = mdl_select("y ~ .", data, max_terms=3, keep="x200", search=search)
+    assert len(result.selected) == 3 and "x200" in result.selected
+    assert mdl_select("y ~ .", data, max_terms=0, search=search).selected == []
+    with pytest.warns(MDLWarning, match="size cap"):
+        by_bic = mdl_select("y ~ .", simulate_linear(30, 5000).data, criterion="bic")
+    assert len(by_bic.selected) == int(30 / np.log(30))
+    with pytest.raises(MDLError, match="max_terms=1 is less"):
+        mdl_select("y ~ .", data, max_terms=1, keep=["x1", "x2"])
+
+
+def test_a_small_table_can_keep_every_term(rng):
+    data = pd.DataFrame(rng.standard_normal((16, 9))).add_prefix("x")
+    assert (
+        len(mdl_select("y ~ .", data.assign(y=data.sum(axis=1) + 0.01 * rng.standard_normal(16))).selected)
+        == 9
+    )
+
+
+def test_repeatable_and_leaves_the_global_random_state(fit):
+    data = pd.concat([fit.table(), simulate_linear(241, 300, seed=5).data.iloc[:, 1:]], axis=1)
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    with threadpool_limits(1):
+        first = fit(data)
+    assert_same(fit(data), first, rtol=1e-9)
+    assert (np.random.get_state()[1] == before).all()  # noqa: NPY002

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from mdlstats import mdl_select
+from mdlstats.datasets import simulate_additive, simulate_linear
+from mdlstats.sklearn import MDLAdditiveRegressor, MDLClassifier, MDLRegressor
+
+DATA = simulate_linear(120, 60).data
+X, Y = DATA.drop(columns="y"), DATA["y"]
+
+
+@pytest.mark.filterwarnings("ignore::mdlstats.MDLWarning", "ignore:No features were selected")
+@parametrize_with_checks([MDLRegressor(), MDLAdditiveRegressor(), MDLClassifier()])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_equals_the_function():
+    result = mdl_select("y ~ .", DATA, family="laplace", keep="x9")
+    for keep, features in ((["x9"], X), ([8], X.to_numpy())):
+        model = MDLRegressor(family="laplace", keep=keep).fit(features, Y)
+        np.testing.assert_allclose(model.predict(features), result.fittedvalues)
+        np.testing.assert_allclose(X @ model.coef_ + model.intercept_, result.fittedvalues)
+
+
+def test_pipelines_and_cross_validation():
+    pipeline = make_pipeline(StandardScaler(), MDLRegressor(), Ridge()).fit(X, Y)
+    assert pipeline[:-1].get_feature_names_out().tolist() == ["x1", "x2", "x3"]
+    assert GridSearchCV(MDLRegressor(), {"family": ["gaussian", "t"]}, cv=3).fit(X, Y).best_score_ > 0.9
+    assert cross_val_score(MDLClassifier(), X, np.where(Y > 0, "up", "down"), cv=3).mean() > 0.8
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the training range")
+def test_additive():
+    data = simulate_additive(300, 10).data
+    assert cross_val_score(MDLAdditiveRegressor(), data.drop(columns="y"), data["y"], cv=3).mean() > 0.88

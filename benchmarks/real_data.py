@@ -36,10 +36,8 @@ def ours(path: str, seed: int) -> list[Case]:
         for name in table.select_dtypes(exclude="number"):
             known = table[name].iloc[train]
             new = new.assign(**{name: new[name].where(new[name].isin(known), known.mode()[0])})
-        if "ozone" in path:
-            result = mdl_gam("y ~ s(.)", table.iloc[train])
-        else:
-            result = mdl_select("y ~ .", table.iloc[train])
+        function, formula = (mdl_gam, "y ~ s(.)") if "ozone" in path else (mdl_select, "y ~ .")
+        result = function(formula, table.iloc[train])
         rows.append(scored("chosen", result.predict(new), new["y"], result.df_model))
         rows.append(scored("averaged", result.predict(new, average=True), new["y"], np.nan))
     return rows

@@ -74,7 +74,8 @@ def test_an_interrupted_fit_can_be_run_again(monkeypatch):
 
 
 def test_import_leaves_the_heavy_packages_alone():
-    code = "import sys, mdlstats; print([m for m in ('matplotlib', 'sklearn', 'statsmodels', 'scipy.stats', 'dask') if m in sys.modules])"
+    heavy = ["matplotlib", "sklearn", "statsmodels", "scipy.stats", "dask"]
+    code = f"import sys, mdlstats; print([name for name in {heavy} if name in sys.modules])"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "[]\n"

@@ -73,7 +73,7 @@ class Columns:
         return len(self.columns)
 
     def only(self, which: Any) -> "Columns":
-        return replace(self, columns=self.columns[which])
+        return Columns(self.source, self.columns[which], self.rows)
 
     @cached_property
     def runs(self) -> list[tuple[int, int, Floats]]:
@@ -152,7 +152,7 @@ class ArraySource(Source):
         if len(changes) < len(columns) // 16:
             return np.concatenate([self.read(run) for run in np.split(columns, changes)], dtype=np.float64)
         parts = [self.pieces[i][j] for i, j in zip(piece.tolist(), offset.tolist(), strict=True)]
-        return np.concatenate(parts, dtype=np.float64).reshape(len(columns), self.n_rows)
+        return np.array(parts, dtype=np.float64)
 
 
 class ProductSource(Source):

@@ -11,6 +11,8 @@ from ..numerics import Floats, sorted_quantiles
 
 # Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
 SIZES = (1, 2, 3, 5, 7, 9, 10, 12, 14, 16, 19, 22, 26, 30, 37, 45)
+# With many rows every basis is large to hold, so the sizes are fewer.
+MANY_ROWS, _SIZES_FOR_MANY_ROWS = 50_000, (1, 2, 3, 6, 12, 24, 45)
 # The published size. df="auto" screens with it too.
 SCREENING_SIZE = 9
 # Through s(.), a column with fewer distinct values stays an ordinary term.
@@ -84,8 +86,7 @@ def knot_positions(ordered: Floats, interior: int, rule: object, counts: Floats 
 
 def shapes(x: Floats, options: SmoothOptions, counts: Floats | None, name: str) -> list[Spline]:
     """The bases that a variable may take, from the smallest."""
-    order = np.argsort(x)
-    ordered, counts = x[order], None if counts is None else counts[order]
+    ordered, counts = np.sort(x), None if counts is None else counts[np.argsort(x)]
     distinct = ordered[np.r_[True, ordered[1:] > ordered[:-1]]]
     span, degree = (float(ordered[0]), float(ordered[-1])), options.degree or 3
     if isinstance(options.knots, tuple):
@@ -95,7 +96,11 @@ def shapes(x: Floats, options: SmoothOptions, counts: Floats | None, name: str) 
         return [Spline(np.r_[span[0], given, span[1]], degree, span)]
     if options.df == "auto":
         n = len(x) if counts is None else counts.sum()
-        sizes = [size for size in SIZES if size <= max(1, min(SCREENING_SIZE, n / 4), math.sqrt(n) + 2)]
+        sizes = [
+            size
+            for size in (SIZES if n <= MANY_ROWS else _SIZES_FOR_MANY_ROWS)
+            if size <= max(1, min(SCREENING_SIZE, n / 4), math.sqrt(n) + 2)
+        ]
     else:
         sizes = [int(options.df or SCREENING_SIZE)]
     splines = []

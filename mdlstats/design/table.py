@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError, listing
-from ..numerics import Mask
+from ..numerics import Indices, Mask
 from .sources import ArraySource, DaskSource, Source, SparseSource
 
 MOST_ROWS = 100_000_000
 MOST_COLUMNS = 20_000_000
+# Even a shallow copy of a frame with more separate arrays than this takes as long as the fit.
+_MANY_BLOCKS = 20_000
 _NUMBERED = re.compile(r"x([1-9]\d*)")
 
 
@@ -119,15 +121,15 @@ class _FrameTable(Table):
                 f"More than one column is labelled {listing(repeated)}. Rename or drop the copies."
             )
         self._known_labels: dict[int, Hashable] = {}
-        pieces, piece, offset = [], np.full(frame.shape[1], -1), np.zeros(frame.shape[1], int)
-        for values, positions in _blocks(frame):
-            if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
-                piece[positions], offset[positions] = len(pieces), np.arange(len(values))
-                pieces.append(values)
+        arrays, piece, offset = _blocks(frame)
+        numeric = np.array([isinstance(a, np.ndarray) and a.dtype.kind in "fiub" for a in arrays], dtype=bool)
+        pieces = [
+            array if usable else np.empty((0, 0)) for array, usable in zip(arrays, numeric, strict=True)
+        ]
         self._arrays = ArraySource(len(frame), pieces, piece, offset)
-        super().__init__(frame.index, self._arrays, piece >= 0)
-        # Under copy-on-write, this keeps the caller's later edits away from the arrays above.
-        self._frame = frame.copy(deep=False)
+        super().__init__(frame.index, self._arrays, numeric[piece])
+        # Under copy-on-write, a shallow copy keeps the caller's later edits away from these arrays.
+        self._frame = frame.copy(deep=False) if len(arrays) < _MANY_BLOCKS else frame
 
     def is_flag(self, position: int) -> bool:
         return bool(self.plain[position]) and self._arrays.pieces[self._arrays.piece[position]].dtype == bool
@@ -158,16 +160,23 @@ class _FrameTable(Table):
         return super()._own_series(position) if self.plain[position] else self._frame.iloc[:, position]
 
 
-def _blocks(frame: pd.DataFrame) -> list[tuple[Any, Any]]:
-    """The arrays behind a frame, with their columns' positions.
+def _blocks(frame: pd.DataFrame) -> tuple[list[Any], Indices, Indices]:
+    """The arrays behind a frame, and for each column which array holds it and where.
 
     No public call gives these without a copy or a per-column cost, so that route is only the fallback.
     """
     try:
-        return [(block.values, block.mgr_locs.indexer) for block in frame._mgr.blocks]
+        return (
+            [block.values for block in frame._mgr.blocks],
+            frame._mgr.blknos.copy(),
+            frame._mgr.blklocs.copy(),
+        )
     except AttributeError:
-        numpy_backed = (j for j, dtype in enumerate(frame.dtypes) if isinstance(dtype, np.dtype))
-        return [(frame.iloc[:, j].to_numpy()[None], [j]) for j in numpy_backed]
+        columns = (column for _, column in frame.items())
+        arrays = [
+            column.to_numpy()[None] if isinstance(column.dtype, np.dtype) else None for column in columns
+        ]
+        return arrays, np.arange(len(arrays)), np.zeros(len(arrays), int)
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
@@ -213,8 +222,8 @@ def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
 
 def _matrix_table(data: Any, argument: str) -> Table:
     is_sparse, is_dask = hasattr(data, "tocsc"), hasattr(data, "to_delayed")
-    if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
     elif not is_sparse and not is_dask:
         data = np.asarray(data, dtype=None if hasattr(data, "dtype") else object)
     if data.ndim == 1:

@@ -23,7 +23,7 @@ class Laplace(Continuous):
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         start = np.zeros(len(basis)) if near is None else basis @ near.predictor
         coordinates, signs, hints = least_absolute_deviations(
-            self.per_row(basis), self.y, self.counts, self.typical, start, near and near.hints
+            self.per_row(basis), self.y, self.counts, self.typical, start, near.hints if near else None
         )
         predictor = coordinates @ basis
         absolute = self.counts @ np.abs(self.y - self.per_row(predictor))

@@ -53,7 +53,7 @@ class Student(Continuous):
         x = self.per_row(basis)
         start = np.zeros(len(basis)) if near is None else basis @ near.predictor
         start, _, hints = least_absolute_deviations(
-            x, self.y, self.counts, self.typical, start, near and near.hints
+            x, self.y, self.counts, self.typical, start, near.hints if near else None
         )
         spread = np.abs(self.y - start @ x)
         scale = max(MAD_TO_SD * median(spread, self.response.counts), self.least_scale)

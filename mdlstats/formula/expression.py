@@ -137,9 +137,9 @@ class _Binder(ast.NodeTransformer):
 
     def _outside(self, name: str, value: Any) -> ast.expr:
         short = name.rpartition(".")[2]
-        if value is BUILT_IN.get(short, self) or str(getattr(value, "__module__", "")).startswith("patsy."):
-            if short in BUILT_IN:
-                return _name(short)
+        of_patsy = str(getattr(value, "__module__", "")).startswith("patsy.")
+        if short in BUILT_IN and (value is BUILT_IN[short] or of_patsy):
+            return _name(short)
         if short in NUMPY_NAMES and value is getattr(np, short):
             return _name(f"np.{short}")
         self.captured.setdefault(name, value)

@@ -41,7 +41,7 @@ class SmoothOptions:
 
     def __post_init__(self) -> None:
         def whole(value: Any, most: int) -> bool:
-            return isinstance(value, int | np.integer) and not isinstance(value, bool) and 1 <= value <= most
+            return (type(value) is int or isinstance(value, np.integer)) and 1 <= int(value) <= most
 
         if self.df not in (None, "auto") and not whole(self.df, _LARGEST_DF):
             raise OptionError(

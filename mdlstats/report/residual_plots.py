@@ -63,7 +63,8 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     standard = record.kind.distribution(0.0, Law(1.0, record.law.shape), 1.0)[0] if continuous else None
     expected = ndtri(levels) if standard is None else standard.ppf(levels)
     _points(qq, expected, residuals, flagged, names)
-    line = np.sinh(np.linspace(*np.arcsinh([expected.min(), expected.max()]), 200))  # true on any axis scale
+    # Many points, so that the identity line stays true on a compressed axis.
+    line = np.sinh(np.linspace(np.arcsinh(expected.min()), np.arcsinh(expected.max()), 200))
     qq.plot(line, line, color=GREY, linewidth=1)
     law = "negative binomial" if not continuous and record.law.shape else record.family
     qq.set(title=f"Q-Q plot, {law} law", xlabel="theoretical quantile", ylabel=name)

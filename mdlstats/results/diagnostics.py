@@ -175,7 +175,9 @@ def family_advice(record: Record) -> str | None:
     saved = lengths.get(record.family, -math.inf) - lengths[best]
     if saved < _WORTH_CHANGING:
         return None
-    return f"The residuals call for family='{best}', which is {saved:.1f} nats shorter on these terms; try family='auto'."
+    return (
+        f"The residuals call for family='{best}', {saved:.1f} nats shorter on these terms; try family='auto'."
+    )
 
 
 def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, float]]) -> list[str]:

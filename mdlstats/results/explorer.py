@@ -13,7 +13,7 @@ from ..codelength import Codelength
 from ..design.catalogue import INTERCEPT, labelled
 from ..numerics import Floats
 from ..options import as_names
-from ..search import Model, Pick, rivals
+from ..search import Pick, rivals
 from ..search.path import follow_path
 from .record import Comparisons, Predictor, Term
 from .recording import Refitter
@@ -53,7 +53,7 @@ class Explorer:
     def path(self) -> pd.DataFrame:
         workspace = self.outcome.resume()
         models = self.outcome.path or follow_path(workspace, complete=False).models
-        lengths = [self.outcome.completed(workspace.codelength(model)) for model in models]
+        lengths = list(map(self.outcome.completed, workspace.codelengths(models)))
         terms = [{pick.term for pick in model} for model in models]
         entered = [
             self.catalogue.name((now - before).pop()) for before, now in zip(terms, terms[1:], strict=False)

@@ -3,6 +3,6 @@
 from .driver import Selection, select
 from .outcome import Outcome
 from .problem import Model, Pick, Problem, Task
-from .refit import Refit, refit
+from .refitting import Refit, refit
 
 __all__ = ["Model", "Outcome", "Pick", "Problem", "Refit", "Selection", "Task", "refit", "select"]

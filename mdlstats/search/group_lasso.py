@@ -83,7 +83,11 @@ def group_lasso_order(blocks: list[Floats], response: Floats) -> Iterator[int]:
     if not usable:
         return
     widths, seen = np.array([len(blocks[i]) for i in usable]), np.zeros(len(usable), bool)
-    for _, coef in group_lasso_path(np.concatenate(blocks), widths, response):
+    columns = np.concatenate([*blocks, response[None] / (np.linalg.norm(response) or 1.0)])
+    if len(response) > 4 * len(columns):  # only inner products matter, so a tall table shrinks to a square
+        values, vectors = np.linalg.eigh(columns @ columns.T)
+        columns = vectors * np.sqrt(np.maximum(values, 0))
+    for _, coef in group_lasso_path(columns[:-1], widths, columns[-1]):
         sizes = _norms(coef, np.cumsum(widths) - widths) / np.sqrt(widths)
         new = np.flatnonzero((sizes > 0) & ~seen)
         seen[new] = True

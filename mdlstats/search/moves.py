@@ -13,7 +13,7 @@ from ..numerics import Floats, Indices, Mask, largest
 from .workspace import State, Workspace
 
 # Added to a squared distance from the model's span, so that a dependent column gains nothing.
-_RIDGE = 1e-13
+_RIDGE, _RIDGE_UNDER_CURVATURE = 1e-13, 1e-9
 
 
 class Move(NamedTuple):
@@ -28,22 +28,30 @@ class Moves:
     def __init__(self, workspace: Workspace, state: State) -> None:
         workspace.pool.admit_near(state.model)
         self.workspace, self.state, self.layout = workspace, state, workspace.pool.layout
-        self.slots, self.rank = state.span.slots, state.span.rank
-        columns, basis, fit = workspace.pool.columns, state.span.basis, state.fit
-        self.pull, self._columns = columns @ fit.score, columns
-        if fit.curvature is None:
-            self.overlap, self.coordinates, lengths = basis @ columns.T, fit.coordinates, 1.0
-        else:
-            bent = basis * fit.curvature
-            factor = np.linalg.cholesky(bent @ basis.T + 1e-10 * fit.curvature.max() * np.eye(len(basis)))
-            self.overlap = np.linalg.solve(factor, bent @ columns.T)
-            self.coordinates, lengths = fit.coordinates @ factor, np.square(columns) @ fit.curvature
-        self._ridge = _RIDGE if fit.curvature is None else 1e-9 * fit.curvature.max()
-        self.distances = (
-            np.maximum(lengths - np.einsum("ij,ij->j", self.overlap, self.overlap), 0) + self._ridge
+        self.slots, self.rank, self._columns = state.span.slots, state.span.rank, workspace.pool.columns
+        # ``_dual @ column`` gives a column's coordinates in a basis that is orthonormal under the curvature.
+        self._dual, fit = state.span.basis, state.fit
+        self.coordinates, self._ridge = fit.coordinates, _RIDGE
+        if fit.curvature is not None:
+            bent, self._ridge = self._dual * fit.curvature, _RIDGE_UNDER_CURVATURE * fit.curvature.max()
+            factor = np.linalg.cholesky(bent @ self._dual.T + self._ridge / 10 * np.eye(len(bent)))
+            self._dual, self.coordinates = np.linalg.solve(factor, bent), fit.coordinates @ factor
+        self._naming, self._free = (
+            workspace.naming(state.model) + fit.shape_length,
+            workspace.n_free(state.model),
         )
-        self._naming = float(self.layout.naming[list(self.slots)].sum()) + fit.shape_length
-        self._free = workspace.n_free(state.model)
+
+    @cached_property
+    def _outlook(self) -> tuple[Floats, Floats, Floats]:
+        """For each column of the pool: its coordinates, its pull, and its squared distance from the model."""
+        fit = self.state.fit
+        products = np.concatenate([self._dual, fit.score[None]]) @ self._columns.T
+        overlap, lengths = products[:-1], 1.0 if fit.curvature is None else self._columns**2 @ fit.curvature
+        return (
+            overlap,
+            products[-1],
+            np.maximum(lengths - np.einsum("ij,ij->j", overlap, overlap), 0) + self._ridge,
+        )
 
     @cached_property
     def _grams(self) -> dict[int, Floats]:
@@ -51,7 +59,7 @@ class Moves:
         grams, curvature = {}, self.state.fit.curvature
         for width, (_, rows) in self.layout.by_width.items():
             if width > 1:
-                overlap, own = self.overlap.T[rows], np.eye(width)
+                overlap, own = self._outlook[0].T[rows], np.eye(width)
                 if curvature is not None:
                     own = (self._columns[rows] * curvature) @ self._columns[rows].transpose(0, 2, 1)
                 grams[width] = own + 100 * self._ridge * np.eye(width) - overlap @ overlap.transpose(0, 2, 1)
@@ -60,7 +68,7 @@ class Moves:
     def _gains(self, pull: Floats, freed: Floats | None) -> Floats:
         """Sums of squares that each slot would explain. ``freed`` is the overlap with directions just dropped."""
         distances = (
-            self.distances if freed is None else self.distances + np.einsum("jdm,jdm->jm", freed, freed)
+            self._outlook[2] if freed is None else self._outlook[2] + np.einsum("jdm,jdm->jm", freed, freed)
         )
         single = pull**2 / distances
         if self.layout.simple:
@@ -86,8 +94,9 @@ class Moves:
         total = self.workspace.criterion.total(
             self.data_after(change), self.rank + columns, self._free + terms
         )
+        total += self._naming + naming
         allowed = self.workspace.cap.allows(len(self.slots) + terms, self.rank + columns)
-        return np.where(allowed, total + (self._naming + naming), np.inf)
+        return total if allowed is True else np.where(allowed, total, np.inf)
 
     @cached_property
     def _taken(self) -> Mask:
@@ -96,7 +105,7 @@ class Moves:
             taken = np.zeros(len(self.layout.terms), bool)
             taken[list(self.slots)] = True
             return taken
-        return self._same_term.any(axis=0)
+        return self._same_term.sum(axis=0) > 0
 
     @cached_property
     def _same_term(self) -> Mask:
@@ -112,10 +121,13 @@ class Moves:
     def additions(self) -> Floats:
         """By slot. An interaction brings the terms that it needs, whose gains are simply added."""
         layout, missing = self.layout, self._missing
-        gains, widths, terms = self._gains(self.pull, None), layout.widths, 1
+        widths: Any
+        gains, widths, terms = self._gains(self._outlook[1], None), layout.widths, 1
         if missing is not None:
             gains = gains + (gains[layout.parents] * missing).sum(axis=1)
             widths, terms = widths + (widths[layout.parents] * missing).sum(axis=1), 1 + missing.sum(axis=1)
+        elif layout.simple:
+            widths = 1
         lengths = self._length(-gains, widths, terms, layout.naming)
         lengths[self._taken] = np.inf
         return lengths
@@ -123,7 +135,7 @@ class Moves:
     @property
     def single_additions(self) -> Mask | bool:
         """The additions that bring no other term."""
-        return True if self._missing is None else ~self._missing.any(axis=1)
+        return True if self._missing is None else self._missing.sum(axis=1) == 0
 
     def addition(self, slot: int) -> Move:
         parents = self.layout.parents
@@ -139,14 +151,14 @@ class Moves:
     @cached_property
     def _directions(self) -> Floats:
         """For each pick in the model, the orthonormal directions that it alone provides, padded with zeros."""
-        first, ranks = len(self.overlap) - self.rank, self._ranks
-        inverse = np.zeros((self.rank, len(self.overlap)))
+        first, ranks = len(self._dual) - self.rank, self._ranks
+        inverse = np.zeros((self.rank, len(self._dual)))
         own = [row for columns in self.state.span.columns for row in columns]
-        inverse[:, first:] = np.linalg.inv(self.overlap[first:, own])
+        inverse[:, first:] = np.linalg.inv(self._dual[first:] @ self._columns[own].T)
         inverse /= np.sqrt(np.einsum("ij,ij->i", inverse, inverse))[:, None]
         if (ranks == 1).all():
             return inverse[:, None]
-        directions = np.zeros((len(ranks), ranks.max(), len(self.overlap)))
+        directions = np.zeros((len(ranks), ranks.max(), len(self._dual)))
         for j, rows in enumerate(np.split(inverse, np.cumsum(ranks)[:-1])):
             directions[j, : len(rows)] = rows if len(rows) < 2 else np.linalg.qr(rows.T)[0].T
         return directions
@@ -197,15 +209,19 @@ class Moves:
         return self._leaves_with.sum(axis=1) == 1
 
     def removal(self, position: int) -> Move:
-        gone = np.flatnonzero(self._leaves_with[position])
+        gone = (
+            [position]
+            if self.layout.parents is None
+            else np.flatnonzero(self._leaves_with[position]).tolist()
+        )
         return Move(float(self.removals[position]), tuple(self.slots[j] for j in gone), ())
 
     @cached_property
     def swaps(self) -> Floats:
         """By position in the span and slot. A change of shape is a swap within one term."""
         layout, slots = self.layout, list(self.slots)
-        freed = self._directions @ self.overlap
-        gains = self._gains(self.pull + np.einsum("jd,jdm->jm", self._contributions, freed), freed)
+        freed = self._directions @ self._outlook[0]
+        gains = self._gains(self._outlook[1] + np.einsum("jd,jdm->jm", self._contributions, freed), freed)
         losses = np.einsum("jd,jd->j", self._contributions, self._contributions)
         columns, naming = layout.widths - self._ranks[:, None], layout.naming - layout.naming[slots, None]
         lengths = self._length(losses[:, None] - gains, columns, 0, naming)
@@ -239,7 +255,9 @@ class Moves:
 
 
 def _least(lengths: Floats, count: int, below: float) -> list[int]:
+    if not len(lengths) or not lengths[first := int(lengths.argmin())] < below:
+        return []
+    if count == 1:
+        return [first]
     near = (lengths < below).nonzero()[0]
-    if len(near) <= 1:
-        return near.tolist()
-    return [int(lengths.argmin())] if count == 1 else near[largest(-lengths[near], count)].tolist()
+    return near[largest(-lengths[near], count)].tolist()

@@ -20,7 +20,7 @@ from ..numerics import Floats, Mask
 from .leverage import leverage_length, survey, trimmed_rows
 from .outcome import Outcome, run_search
 from .problem import Model, Pick, Problem, Task
-from .refit import refit
+from .refitting import refit
 
 _MOST_ROUNDS = 20
 # Least trimmed squares is tried on up to this many columns, given five rows for each.
@@ -102,7 +102,7 @@ class OutlierSearch:
 
     def _choose_rows(self, kind: type[Family], model: Model, kept: Mask) -> Mask:
         """Concentration steps: refit, then set apart the rows for which that is shorter, until they settle."""
-        columns, seen = self._columns(model), set()
+        columns, seen = self._columns(model), set[bytes]()
         while kept.tobytes() not in seen and len(seen) < _MOST_ROUNDS:
             seen.add(kept.tobytes())
             family = kind(self.response.take(np.flatnonzero(kept)), True)

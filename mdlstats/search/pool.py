@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress, repeat
 
 import numpy as np
 
+from ..design.splines import MANY_ROWS
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from .problem import Pick, Problem
 
 # A smooth arrives with its shapes up to the screening size. Larger ones come this many beyond the one in use.
 _SHAPES_AHEAD = 4
-# With more rows than this, a smooth arrives with only three shapes, to save memory.
-_MANY_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,9 @@ class Pool:
         self.terms: set[int] = set()
         self.columns = self._buffer = np.empty((0, len(problem.root)))
         self._naming: list[float] = []
+        self._terms: list[int] = []
         self._layout: Layout | None = None
+        self._lean = len(problem.root) > MANY_ROWS  # hold as few shapes as the search can work with
         self.admit([*problem.keep, *self.candidates.groups])
 
     def rows_of(self, slot: int) -> range:
@@ -65,11 +67,13 @@ class Pool:
         if candidates.parents:
             terms = [needed for term in terms for needed in (*candidates.parents.get(term, ()), term)]
         new = [term for term in dict.fromkeys(terms) if term not in self.terms]
+        if not new:
+            return False
         self.terms.update(new)
-        others = {t for t in new if t in candidates.groups or candidates.is_smooth[t]}
+        others = candidates.groups.keys() & new | set(compress(new, candidates.is_smooth[new].tolist()))
         plain = [term for term in new if term not in others]
         for part, matrix in candidates.columns.only(np.array(plain, dtype=int)).blocks():
-            picks = [Pick(term) for term in plain[part]]
+            picks = list(map(Pick._make, zip(plain[part], repeat(0))))
             self._append(
                 picks, self._standard(matrix), [1] * len(picks), [0.0] * len(picks), len(plain) - part.start
             )
@@ -77,11 +81,8 @@ class Pool:
         for term in new if others else ():
             if term in others:
                 top = candidates.screening_shape(term)
-                few = len(self.problem.root) > _MANY_ROWS
-                self.admit_picks(
-                    Pick(term, shape) for shape in ((0, min(2, top), top) if few else range(top + 1))
-                )
-        return bool(new)
+                self.admit_picks(Pick(term, shape) for shape in ((0, top) if self._lean else range(top + 1)))
+        return True
 
     def admit_picks(self, picks: Iterable[Pick]) -> None:
         for pick in picks:
@@ -94,9 +95,10 @@ class Pool:
     def admit_near(self, picks: Iterable[Pick]) -> None:
         """Give slots to the shapes that these picks might change to."""
         if not self.candidates.fixed_shapes:
+            reach = 1 if self._lean else _SHAPES_AHEAD
             for term, shape in picks:
-                top = min(shape + _SHAPES_AHEAD + 1, len(self.candidates.widths(term)))
-                self.admit_picks(Pick(term, near) for near in range(max(shape - _SHAPES_AHEAD, 0), top))
+                top = min(shape + reach + 1, len(self.candidates.widths(term)))
+                self.admit_picks(Pick(term, near) for near in range(max(shape - reach, 0), top))
 
     def admit_everything(self) -> None:
         terms = self.candidates.terms
@@ -116,6 +118,7 @@ class Pool:
         self.picks += picks
         self.starts += (used + np.cumsum(widths)).tolist()
         self._naming += naming
+        self._terms += [pick[0] for pick in picks]
         self._layout = None
 
     def rotate(self, others: Floats) -> Floats:
@@ -132,7 +135,7 @@ class Pool:
             factor, step = np.empty((len(gram), 0)), max(4096, 4 * len(gram))
             for start in range(0, others.shape[1], step):
                 part = np.vstack([self.columns[:, start : start + step], others[:, start : start + step]])
-                factor = np.linalg.qr(np.hstack([factor, part]).T, mode="r").T
+                factor = np.transpose(np.linalg.qr(np.hstack([factor, part]).T, mode="r"))
         self.columns = self._buffer = np.ascontiguousarray(factor[:m])
         return factor[m:]
 
@@ -145,7 +148,7 @@ class Pool:
             for width in [] if simple else np.unique(widths[widths > 0]).tolist():
                 slots = np.flatnonzero(widths == width)
                 by_width[width] = slots, starts[slots, None] + np.arange(width)
-            terms = np.array([pick[0] for pick in self.picks], dtype=int)
+            terms = np.array(self._terms, dtype=int)
             self._layout = Layout(terms, widths, np.array(self._naming), by_width, self._parents(), simple)
         return self._layout
 

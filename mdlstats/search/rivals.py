@@ -31,7 +31,7 @@ def _effort(workspace: Workspace, most: int, least: int) -> int:
 
 def explore(workspace: Workspace, model: Model) -> None:
     """Score the neighbours of the winner, and of every rival close to it, into ``workspace.visited``."""
-    expanded, breadth = set(), _effort(workspace, _MOVES_OF_EACH_KIND, 3)
+    expanded, breadth = set[Model](), _effort(workspace, _MOVES_OF_EACH_KIND, 3)
     for _ in range(_effort(workspace, _MOST_EXPANSIONS, 2)):
         state = workspace.state_of(model)
         if not expanded:

@@ -86,7 +86,8 @@ class Workspace:
             return span
         runs = [self.pool.rows_of(slot) for slot in slots]
         rows = [row for run in runs for row in run]
-        directions, kept = orthonormal_extension(span.basis, self.pool.columns[rows])
+        block = self.pool.columns[rows[0] : rows[0] + 1] if len(rows) == 1 else self.pool.columns[rows]
+        directions, kept = orthonormal_extension(span.basis, block)
         if len(kept) == len(rows):
             columns = tuple(map(tuple, runs))
         else:
@@ -102,19 +103,21 @@ class Workspace:
         )
 
     def model_of(self, slots: Iterable[int]) -> Model:
-        return tuple(sorted(self.pool.picks[slot] for slot in slots))
+        return tuple(sorted(map(self.pool.picks.__getitem__, slots)))
 
     def score(self, span: Span, near: State | None = None, record: bool = True) -> State:
         """Fit a span exactly."""
         model, rank = self.model_of(span.slots), span.rank
-        fit = self.family.fit(span.basis, near and near.fit)
+        fit = self.family.fit(span.basis, near.fit if near else None)
         length = float(self.criterion.total(fit.data, rank, self.n_free(model))) + fit.shape_length
-        if not self.problem.candidates.fixed_shapes:
-            length += sum(map(self.problem.naming, model))
+        length += self.naming(model)
         if record:
             self.visited[model] = Score(length, fit.data, rank, fit.shape_length)
         tick()
         return State(model, span, fit, length)
+
+    def naming(self, model: Model) -> float:
+        return 0.0 if self.problem.candidates.fixed_shapes else sum(map(self.problem.naming, model))
 
     def n_free(self, model: Model) -> int:
         return sum(pick.term not in self.keep for pick in model) if self.keep else len(model)
@@ -128,10 +131,19 @@ class Workspace:
         """The model of the kept terms alone."""
         return self.state_of(Pick(term) for term in self.problem.keep)
 
-    def codelength(self, model: Model) -> Codelength:
-        if model not in self.visited:
-            self.state_of(model)
-        return self.problem.codelength(model, *self.visited[model][1:])
+    def codelengths(self, models: list[Model]) -> list[Codelength]:
+        """The breakdown for each model. Each is fitted as an update of the one before."""
+        state = None
+        for model in models:
+            if model not in self.visited:
+                self.pool.admit_picks(model)
+                span, slots = state.span if state else self.empty, [self.pool.slots[pick] for pick in model]
+                drop, add = (
+                    [s for s in span.slots if s not in slots],
+                    [s for s in slots if s not in span.slots],
+                )
+                state = self.score(self.change(span, drop, add), state)
+        return [self.problem.codelength(model, *self.visited[model][1:]) for model in models]
 
     def beats(self, length: float, model: Model, other: State) -> bool:
         """Shorter wins. Between equals the smaller model does, and then the one whose terms come first."""

@@ -115,7 +115,8 @@ if sys.argv[1] == "portable":
 import mdlstats
 assert sys.argv[1] != "portable" or not mdlstats.kernels.COMPILED
 data = mdlstats.datasets.simulate_additive(200, 12, errors="t5").data
-print(mdlstats.mdl_gam("y ~ s(.)", data, family="auto").selected, mdlstats.mdl_select("y ~ .", data, family="laplace").formula)
+print(mdlstats.mdl_gam("y ~ s(.)", data, family="auto").selected)
+print(mdlstats.mdl_select("y ~ .", data, family="laplace").formula)
 """
     runs = [[sys.executable, "-c", code, kind] for kind in ("portable", "as installed")]
     outputs = [subprocess.run(run, capture_output=True, text=True, check=True).stdout for run in runs]

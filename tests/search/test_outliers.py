@@ -25,7 +25,7 @@ def test_contamination(kind, share):
     truth = contaminated(kind, share, seed=1)
     result = mdl_select("y ~ .", truth.data, outliers=True)
     assert result.selected == truth.support
-    assert 0 < len(result.outlier_rows) and result.outlier_rows.max() < share * 200
+    assert len(result.outlier_rows) > 0 and result.outlier_rows.max() < share * 200
 
 
 def test_the_code_and_the_refit_by_hand():

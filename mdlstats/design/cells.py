@@ -16,7 +16,8 @@ Kind = Literal["number", "flag", "date", "factor"]
 _NUMBER_LIKE = re.compile(
     r"\s*[<>~]?\s*[-+−]?[$€£¥]?\s*[-+]?(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£¥]?\s*"
 )
-_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]*\s*[^\W\d]{1,4}\s*")
+_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]*\s*([^\W\d]{1,4})\s*")
+_PADDED = re.compile(r"0\d+")
 _DATE_LIKE = re.compile(
     r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4})([T ].*)?"
@@ -25,6 +26,7 @@ _GAP_WORDS = {"n/a", "na", "nan", "null", "none", "-", "--", ".", "?", "#n/a", "
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 # With more distinct values than this, text such as "12 kg" is a measurement rather than a set of levels.
 _MOST_LEVELS_WITH_UNITS = 20
+_MOST_UNITS = 3  # with more endings than this, they are codes such as "12AB"
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,13 @@ def _text(factor: Cells, name: Any) -> Cells:
 
     if mostly(_DATE_LIKE):
         return Cells("date", np.where(codes < 0, np.nan, 0.0), from_text=True)
-    if not mostly(_NUMBER_LIKE) and not (len(real) > _MOST_LEVELS_WITH_UNITS and mostly(_WITH_UNIT)):
+    if len(real) > _MOST_LEVELS_WITH_UNITS and mostly(_WITH_UNIT):
+        if len({match[1] for text in real if (match := _WITH_UNIT.fullmatch(text))}) > _MOST_UNITS:
+            return factor
+    elif not mostly(_NUMBER_LIKE):
         return factor
+    if len(real) == np.count_nonzero(codes >= 0) and any(map(_PADDED.fullmatch, real)):
+        return factor  # identifiers such as "007"
     numbers = np.full(len(texts) + 1, np.nan)
     for i, text in enumerate(texts):
         try:

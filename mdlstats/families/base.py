@@ -15,6 +15,8 @@ from ..numerics import EPS, Floats, Indices, median
 
 # Residuals below this share of the response's spread are rounding error: the fit is perfect.
 _PERFECT = 1e-10
+# A response with a smaller share of distinct values counts as rounded.
+_MOSTLY_DISTINCT = 0.9
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Family:
         self.location = 0.0  # taken from the response, and to be added to the intercept
         self.constant = 0.0  # negative log-likelihood less ``Fit.data``
         self.rounding = 0.0  # a scale this small is rounding error
+        self.least_scale = 0.0  # the floor under the scale
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
@@ -151,12 +154,12 @@ class Continuous(Family):
         self.least_scale = _PERFECT * self.typical + 4 * EPS * unit * median(
             np.abs(response.y), response.counts
         )
-        self.rounding = self.least_scale * (1 + 1e-9)
+        self.rounding = self.least_scale * (1 + 4 * EPS)
         if coarse or self.screens_on_score:
             # Rounded data cannot be known better than to within the step between their values.
             steps = np.diff(np.sort(y))
             real = steps[steps > self.least_scale / unit]
-            if 0 < len(real) < len(steps) * 0.9:
+            if 0 < len(real) < len(steps) * _MOSTLY_DISTINCT:
                 self.least_scale = max(self.least_scale, unit * float(real.min()) / math.sqrt(12))
 
     def per_row(self, weighted: Floats) -> Floats:

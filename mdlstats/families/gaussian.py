@@ -17,7 +17,7 @@ class Gaussian(Continuous):
     title = "least squares"
     quadratic = True
     screens_on_score = False
-    slack = 1e-4
+    slack = 1e-4  # only enough to visit ties
     constant_per_row = 0.5 * (1 + math.log(2 * math.pi))
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:

@@ -13,6 +13,7 @@ from .base import Estimate, Family, Fit, Law
 _SETTLED = 1e-6
 # Under separation the length converges while the predictor keeps moving, by about one unit a step.
 _NO_GAIN, _STILL_MOVING = 1e-6, 0.3
+_ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
 _LONGEST_STEP = 8.0
 
@@ -72,7 +73,7 @@ class GeneralisedLinear(Family):
                 break
             settled, share = distance < _SETTLED, min(1.0, _LONGEST_STEP / max(distance, _SETTLED))
             trial = objective(predictor + share * change)
-            while not trial[0] <= length + 1e-12 * abs(length) and share * distance > _SETTLED:
+            while not trial[0] <= length + _ROUNDING * abs(length) and share * distance > _SETTLED:
                 share /= 2
                 trial = objective(predictor + share * change)
             saved, (length, pull, bend) = length - trial[0], trial

@@ -9,6 +9,8 @@ _NO_HINTS = np.empty(0, np.int64)
 # With more rows than this, it pays to solve on the rows near the fit and check the others.
 _MANY_ROWS = 4000
 _NEWTON_STEPS = 12
+_CENTRAL = 0.1  # the share of residuals from which their density at zero is estimated
+_WELL_INSIDE = 0.1  # Newton steps end when they move the fit by this share of the band
 
 
 def least_absolute_deviations(
@@ -27,7 +29,7 @@ def _approach(x: Floats, y: Floats, weights: Floats, coef: Floats, band: int) ->
     stride = max(len(y) // (4 * band), 1)
     sample = np.ascontiguousarray(x[:, ::stride])
     residual = y - coef @ x
-    loss, width = weights @ np.abs(residual), 0.0
+    loss = weights @ np.abs(residual)
     if np.linalg.matrix_rank(sample @ sample.T, hermitian=True) == len(x):
         typical = float(np.abs(y[::stride]).mean()) or 1.0
         rough = kernels.lad(sample, y[::stride], weights[::stride], typical, coef, _NO_HINTS)[0]
@@ -36,8 +38,8 @@ def _approach(x: Floats, y: Floats, weights: Floats, coef: Floats, band: int) ->
             coef, residual, loss = rough, rough_residual, rough_loss
     damping = 1.0
     for _ in range(_NEWTON_STEPS):
-        width = np.quantile(np.abs(residual[::stride]), 0.1)
-        step = damping * (x @ (weights * np.sign(residual))) * width / 0.1
+        sparsity = np.quantile(np.abs(residual[::stride]), _CENTRAL) / _CENTRAL  # 1 / (2 f(0))
+        step = damping * (x @ (weights * np.sign(residual))) * sparsity
         trial = residual - step @ x
         trial_loss = weights @ np.abs(trial)
         if trial_loss < loss:
@@ -45,7 +47,7 @@ def _approach(x: Floats, y: Floats, weights: Floats, coef: Floats, band: int) ->
         else:
             damping /= 2
         # The typical change of a fitted value, against the half-width of the band to be solved exactly.
-        if np.linalg.norm(step) / np.sqrt(weights.sum()) <= 0.1 * (width / 0.1) * band / len(y):
+        if np.linalg.norm(step) / np.sqrt(weights.sum()) <= _WELL_INSIDE * sparsity * band / len(y):
             break
     return coef, residual
 

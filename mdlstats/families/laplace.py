@@ -10,6 +10,8 @@ from ..numerics import Floats, quantiles
 from .base import Continuous, Estimate, Fit, Law
 from .lad import least_absolute_deviations
 
+_ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
+
 
 class Laplace(Continuous):
     name = "laplace"
@@ -59,7 +61,7 @@ class Laplace(Continuous):
 
     @staticmethod
     def influence(residuals: Floats, law: Law) -> Floats:
-        return np.clip(residuals * 1e6, -1, 1)  # the sign, but 0 for the rows fitted exactly
+        return np.sign(residuals) * (np.abs(residuals) > _ON_THE_FIT)
 
     @staticmethod
     def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:

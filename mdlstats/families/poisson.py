@@ -22,6 +22,7 @@ from .glm import GeneralisedLinear
 _LARGEST_PREDICTOR = 300.0  # exp() of it can still be squared
 _LOG_OVERDISPERSION = (-16.0, 8.0)
 _SETTLED = 1e-7  # nats saved by one round of coefficients and overdispersion
+_SMALL_STEP = 1e-3  # in log(alpha); the next Newton step would be its square
 _MOST_ROUNDS = 50
 
 
@@ -104,7 +105,7 @@ class Poisson(GeneralisedLinear):
             curvature = -(bend * size + slope)
             step = float(np.clip(slope / curvature, -1.5, 1.5)) if curvature > 0 else float(np.sign(slope))
             alpha = math.exp(np.clip(math.log(alpha) - step, *_LOG_OVERDISPERSION))
-            if abs(step) < 1e-3:
+            if abs(step) < _SMALL_STEP:
                 break
         return alpha
 

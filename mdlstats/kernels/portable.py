@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..numerics import Floats, Indices, Mask
-from .state import LeastAngle
+from .state import TIE, LeastAngle
 
 _CLIP = 2.0
 _ELLIPSE = 5.9915  # the 95% point of chi-squared with two degrees of freedom
+_FLAT_ELLIPSE = 1e-9  # the first correlation is 1 or -1, and stands
+_MOSTLY_EXACT = 1e-6  # a median residual this small, against a typical response, is no measure of scale
 _CONVERGED = 1e-11  # nats saved by one EM step
 _MOST_STEPS = 2000
 _DEPENDENT = 1e-12  # squared distance from the members' span below which a column cannot join them
-_TIE = 1 - 1e-10  # ratios this close to 1 are equal but for rounding, and the first column wins
 
 
 def lad(
@@ -30,7 +31,7 @@ def lad(
     for _ in range(2 if len(x) else 0):
         residual = y - coef @ x
         size = float(np.median(np.abs(residual)))
-        size = size if size > 1e-6 * typical else typical
+        size = size if size > _MOSTLY_EXACT * typical else typical
         answer = linprog(-residual / size, A_eq=x, b_eq=np.zeros(len(x)), bounds=np.c_[-unit, unit])
         if not answer.success:
             raise ArithmeticError(f"The least-absolute-deviations fit failed: {answer.message}")
@@ -72,10 +73,12 @@ def winsorised(columns: Floats, other: Floats, counts: Floats, wanted: Mask) -> 
     tight = np.where(agree == differ, _CLIP, _CLIP * np.sqrt(minor / (counts.sum() - minor)))
     limit = np.where(np.where(agree >= differ, 1, -1)[:, None] * product < 0, tight[:, None], _CLIP)
     first = _pearson(np.clip(columns, -limit, limit), np.clip(other, -limit, limit), counts)
-    radius = np.maximum(_ELLIPSE * (1 - first**2), 1e-9)[:, None]
+    radius = np.maximum(_ELLIPSE * (1 - first**2), _FLAT_ELLIPSE)[:, None]
     distance = columns**2 - 2 * first[:, None] * product + other**2
     shrink = np.sqrt(radius / np.maximum(distance, radius))
-    return wanted * np.where(radius[:, 0] > 1e-9, _pearson(shrink * columns, shrink * other, counts), first)
+    return wanted * np.where(
+        radius[:, 0] > _FLAT_ELLIPSE, _pearson(shrink * columns, shrink * other, counts), first
+    )
 
 
 def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats) -> Floats:
@@ -93,7 +96,7 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
             padded = np.r_[[low] * 3, np.unique(np.clip(given, low, high)), [high] * 3]
             basis = BSpline(padded, np.eye(len(padded) - 4), 3)(np.clip(column, low, high)).T
             moment = basis @ target
-            gains[j] = moment @ np.linalg.lstsq((basis * weights) @ basis.T, moment, rcond=1e-12)[0]
+            gains[j] = moment @ np.linalg.lstsq((basis * weights) @ basis.T, moment, rcond=_DEPENDENT)[0]
     return gains
 
 
@@ -141,7 +144,7 @@ def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
         if left >= 0:  # it still ties on the side where it left, and can return only on the other
             (up if c[left] > 0 else down)[left] = 0
         speeds = np.where(state.waiting, np.fmax(np.fmax(up, 0), down), 0)
-        entering = int((speeds >= speeds.max() * _TIE).argmax())
+        entering = int((speeds >= speeds.max() * TIE).argmax())
         to_tie = 1 / speeds.max() if speeds.max() * level > 1 else level
         step = min(to_tie, vanishing.min(initial=np.inf))
         coef += step * direction

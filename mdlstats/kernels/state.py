@@ -4,6 +4,8 @@ import numpy as np
 
 from ..numerics import Floats
 
+TIE = 1 - 1e-10  # ratios this close to 1 are equal but for rounding, and the first column wins
+
 
 class LeastAngle:
     """``size`` active ``members``, each with its ``rows`` of correlations and its ``coef``.
@@ -17,6 +19,7 @@ class LeastAngle:
         self.correlations, self.signs = np.array(correlations, dtype=float), np.sign(correlations)
         self.waiting = np.ones(len(correlations), bool)
         self.size, self.level = 0, float(np.abs(correlations).max())
+        self.first = int((np.abs(correlations) >= self.level * TIE).argmax())
         self.rows, self.inverse = np.empty((0, len(correlations))), np.empty((0, 0))
         self.members, self.coef = np.empty(0, np.int64), np.empty(0)
 

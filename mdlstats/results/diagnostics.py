@@ -23,6 +23,10 @@ _LEVEL = 0.01
 _FLAG_LEVEL = 0.05
 # Another family is suggested if it would save this many nats on the same terms.
 _WORTH_CHANGING = 5.0
+# Residuals this small, in units of the fitted scale, are ties or rounding error.
+_NO_SPREAD = 1e-3
+# Floors that keep a tail probability, and a row of leverage 1, from giving infinities.
+_TINY, _LEAST_ROOM = 1e-300, 1e-12
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +84,7 @@ def normal_scores(record: Record) -> Floats:
     else:
         y, share = np.round(y), np.random.default_rng(0).random(len(y))
         below, above = law.cdf(y - 1) + share * law.pmf(y), law.sf(y) + (1 - share) * law.pmf(y)
-    return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))
+    return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), _TINY, 0.5))
 
 
 def _leverage(record: Record) -> Floats:
@@ -95,10 +99,10 @@ def _leverage(record: Record) -> Floats:
     return np.where(record.fitted_rows, values, values / (1 + values))
 
 
-def _by_row(record: Record, scores: Floats) -> pd.DataFrame:
+def _by_row(record: Record) -> pd.DataFrame:
     kind, leverage, residual = record.kind, _leverage(record), record.response.y - record.mean
-    pearson = residual * np.sqrt(record.precision / np.maximum(kind.variance(record.mean), 1e-300))
-    room = np.maximum(1 - leverage, 1e-12)
+    pearson = residual * np.sqrt(record.precision / np.maximum(kind.variance(record.mean), _TINY))
+    room = np.maximum(1 - leverage, _LEAST_ROOM)
     scaled = pearson / (record.law.scale if kind.continuous else math.sqrt(dispersion(record)))
     standardized = scaled * np.where(record.fitted_rows, 1 / np.sqrt(room), np.sqrt(room))
     pull = kind.influence(scaled, record.law) * record.fitted_rows
@@ -107,10 +111,12 @@ def _by_row(record: Record, scores: Floats) -> pd.DataFrame:
     if kind.continuous:
         # Against the bulk of the residuals: outliers inflate a fitted scale, and a t law would excuse them.
         spread = MAD_TO_SD * median(np.abs(standardized[record.fitted_rows]), record.fitted_response.counts)
-        spread = spread if spread > 1e-3 else max(float(standardized.std()), 1.0)
+        spread = spread if spread > _NO_SPREAD else max(float(standardized.std()), 1.0)
         flagged = np.abs(standardized) > limit * spread * (1 + 10 / max(record.df_resid, 1))
     else:
-        flagged = np.abs(scores) > limit
+        law, factor = kind.distribution(record.mean, record.law, record.precision)
+        y = np.round(record.response.y * factor)
+        flagged = np.minimum(law.cdf(y), law.sf(y - 1)) < ndtr(-limit)
     columns = {
         "fitted": record.mean,
         "residual": residual,
@@ -141,14 +147,15 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
     root, z = np.sqrt(counts), scores[rows] - np.average(scores[rows], weights=counts)
     variance, third, fourth = (np.average(z**power, weights=counts) for power in (2, 3, 4))
     tests: dict[str, tuple[float, float] | None] = {}
-    if variance > 1e-6 and record.df_resid > 2:
+    if variance > _NO_SPREAD**2 and record.df_resid > 2:
         shape = n * (third**2 / variance**3 / 6 + (fourth / variance**2 - 3) ** 2 / 24)
         tests["distribution"] = shape, float(chdtrc(2, shape))
         tests["spread"] = _score_test(z**2, linear, design[:0], root, n)
         tests["curvature"] = _score_test(z, (linear - linear.mean()) ** 2, design, root, n)
         serial = float(z[1:] @ z[:-1] / (z @ z))
         tests["serial"] = serial, float(2 * ndtr(-abs(serial) * math.sqrt(len(z))))
-    if not record.kind.continuous and (record.response.y % 1 != 0).any() | (not record.kind.binary):
+    yes_or_no = record.kind.binary and not (record.response.y % 1).any()
+    if not record.kind.continuous and not yes_or_no:
         mean = record.mean
         pearson = float(
             record.response.weights @ ((record.response.y - mean) ** 2 / record.kind.variance(mean))
@@ -208,8 +215,7 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
 
 
 def diagnose(record: Record) -> Diagnostics:
-    scores = normal_scores(record)
-    rows, tests = _by_row(record, scores), _tests(record, scores)
+    rows, tests = _by_row(record), _tests(record, normal_scores(record))
     frame = pd.DataFrame(
         list(tests.values()), index=list(tests), columns=["statistic", "pvalue"], dtype=float
     )

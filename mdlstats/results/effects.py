@@ -9,12 +9,13 @@ from scipy.special import fdtrc
 
 from ..errors import MDLError, suggestion, warn
 from ..formula import normalised
-from ..numerics import Floats
+from ..numerics import EPS, Floats
 from ..search import refit
 from .prediction import critical_value, dispersion
 from .record import Record, Term
 
 _GRID_POINTS = 200
+_LARGEST_DF = 1e9  # beyond it the F law no longer changes, and SciPy loses accuracy
 
 
 def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[float, float]:
@@ -24,7 +25,7 @@ def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[floa
     errors = np.sqrt(covariance.diagonal())
     z = coefficients / errors
     statistic = float(z @ np.linalg.lstsq(covariance / np.outer(errors, errors), z, rcond=None)[0]) / len(z)
-    return statistic, float(fdtrc(len(z), min(df, 1e9), max(statistic, 0.0)))
+    return statistic, float(fdtrc(len(z), min(df, _LARGEST_DF), max(statistic, 0.0)))
 
 
 def shape_of(term: Term) -> str:
@@ -101,5 +102,5 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
 def partial_residuals(record: Record, i: int) -> Floats:
     """A term's contribution on the training rows, plus the working residuals."""
     place, mean = record.predictor.places[i], record.mean
-    working = (record.response.y - mean) / np.maximum(record.kind.variance(mean), 1e-12)
+    working = (record.response.y - mean) / np.maximum(record.kind.variance(mean), EPS)
     return record.predictor.coefficients[place] @ record.design[place] + working

@@ -66,9 +66,7 @@ class Estimates:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, too small after selection; :meth:`split_inference` gives valid ones."""
-        return self._by_column(
-            2 * stdtr(min(self._record.df_reference, 1e15), -np.abs(self.tvalues.to_numpy()))
-        )
+        return self._by_column(2 * stdtr(self._record.df_reference, -np.abs(self.tvalues.to_numpy())))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for the coefficients, in columns 0 and 1."""

@@ -19,7 +19,7 @@ from .record import Predictor, Record
 def critical_value(record: Record, alpha: float) -> float:
     """How many standard errors make a two-sided interval."""
     check_level(alpha)
-    return float(stdtrit(min(record.df_reference, 1e15), 1 - alpha / 2))
+    return float(stdtrit(record.df_reference, 1 - alpha / 2))
 
 
 def new_table(record: Record, new: Any) -> Table:

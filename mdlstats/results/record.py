@@ -14,6 +14,8 @@ from ..design.splines import Spline
 from ..families import FAMILIES, Family, Law
 from ..numerics import Floats, Indices, Mask
 
+_INFINITE_DF = 1e15  # a t law is then normal to rounding, and older SciPy rejects infinity itself
+
 
 @dataclass(frozen=True)
 class Term:
@@ -138,7 +140,7 @@ class Record:
     @property
     def df_reference(self) -> float:
         """Degrees of freedom of the t law of a coefficient: infinite where the family fixes the scale."""
-        return self.df_resid if self.kind.continuous else np.inf
+        return self.df_resid if self.kind.continuous else _INFINITE_DF
 
     @cached_property
     def design(self) -> Floats:

@@ -32,6 +32,8 @@ class MDLResults(Estimates):
     :meth:`codelength_of`, :meth:`split_inference` and :meth:`stability`, which fit further models.
     """
 
+    __module__ = "mdlstats"  # pickles then name the public path, which never moves
+
     def __init__(self, record: Record, others: Explorer | Comparisons) -> None:
         self._record, self._others = record, others
 

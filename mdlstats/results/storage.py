@@ -93,7 +93,7 @@ def _data_or_name(name: str, value: Any) -> Any:
 
 
 def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, separators=(",", ":")).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content, separators=(",", ":"), sort_keys=True).encode()).hexdigest()
 
 
 def save(path: str | os.PathLike[str], record: Record, comparisons: Comparisons) -> None:

@@ -5,7 +5,6 @@ model that contains it, so a branch ends when that fit, plus the price of the te
 longer drop, is already too long (Furnival and Wilson 1974).
 """
 
-import math
 from itertools import product
 
 import numpy as np
@@ -20,6 +19,7 @@ from .workspace import Span, State, Workspace
 MOST_TERMS, MOST_TERMS_REFITTED, MOST_SHAPED = 30, 16, 4
 # search="auto" is exhaustive up to these.
 FEW_TERMS, FEW_TERMS_REFITTED, FEW_SHAPED = 20, 8, 2
+_CAUTION = 1 - 1e-9  # keeps rounding from raising a bound
 _MANY_ROWS, _FEW_TERMS_ON_MANY_ROWS = 20_000, 3
 
 
@@ -118,10 +118,8 @@ class _Tree:
         losses = moves.losses[[span.slots.index(slot) for slot in free]]
         order = np.argsort(-losses, kind="stable")
         free = [free[i] for i in order]
-        exact = workspace.family.quadratic and state.fit.scale > 1e6 * math.ulp(
-            float(np.abs(state.fit.coordinates).max())
-        )
-        bounds = moves.data_after(losses[order] * (1 - 1e-9)).tolist() if exact else [least] * len(free)
+        exact = workspace.family.quadratic and state.fit.scale > workspace.family.least_scale
+        bounds = moves.data_after(losses[order] * _CAUTION).tolist() if exact else [least] * len(free)
         for i in reversed(range(len(free))):
             stay, rest = forced + free[:i], free[i + 1 :]
             if not self._hopeless(bounds[i], stay, len(rest)) and free[i] not in self._parents(stay):

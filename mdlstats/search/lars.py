@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from .. import kernels
 from ..numerics import Floats, Mask
 
@@ -24,8 +22,7 @@ def least_angle_order(
     A column that depends on the active ones, or would make their robust correlations indefinite, never enters.
     """
     state, seen = kernels.LeastAngle(correlations), set()
-    last = _EXHAUSTED * state.level
-    entering = int((np.abs(correlations) >= state.level * (1 - 1e-10)).argmax())  # among equals, the first
+    last, entering = _EXHAUSTED * state.level, state.first
     for _ in range(8 * len(correlations)):
         if state.level <= last:
             return

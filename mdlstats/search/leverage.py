@@ -14,6 +14,7 @@ _SUSPECT = 3.5
 _LEADING = 20
 # Skewed columns and rare dummies stretch the design by up to this factor, which costs nothing.
 _ORDINARY_STRETCH = 3.0
+_RIDGE = 1e-10  # relative; lets a singular subset give a poor fit instead of an error
 _ELEMENTAL_FITS, _MOST_ROWS_SAMPLED = 200, 1000
 
 
@@ -81,7 +82,7 @@ def trimmed_rows(columns: Floats, y: Floats) -> Mask:
     for survivors in (_ELEMENTAL_FITS, 20, 20, 5, 5, 5, 1):
         part = some_x[rows]
         gram = part.transpose(0, 2, 1) @ part
-        gram += 1e-10 * (1 + gram.diagonal(axis1=1, axis2=2))[:, None] * np.eye(k)
+        gram += _RIDGE * (1 + gram.diagonal(axis1=1, axis2=2))[:, None] * np.eye(k)
         coefficients = np.linalg.solve(gram, part.transpose(0, 2, 1) @ some_y[rows, None])[..., 0]
         squares = (some_y - coefficients @ some_x.T) ** 2
         rows = np.argpartition(squares, half - 1, axis=1)[:, :half]

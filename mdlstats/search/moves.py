@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics import Floats, Indices, Mask, largest
+from ..numerics import EPS, Floats, Indices, Mask, largest
 from .workspace import State, Workspace
 
 # Added to a squared distance from the model's span, so that a dependent column gains nothing.
@@ -88,7 +88,7 @@ class Moves:
     def data_after(self, change: Any) -> Any:
         """The data codelength after the sum of squares changes by so much."""
         fit, n = self.state.fit, self.workspace.family.n
-        return fit.data + n / 2 * np.log1p(np.maximum(change / (n * fit.dispersion), -1 + 1e-15))
+        return fit.data + n / 2 * np.log1p(np.maximum(change / (n * fit.dispersion), 4 * EPS - 1))
 
     def _length(self, change: Any, columns: Any, terms: Any, naming: Any) -> Floats:
         total = self.workspace.criterion.total(

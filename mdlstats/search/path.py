@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..numerics import Floats, orthonormal_extension
+from ..numerics import RANK_TOLERANCE, Floats, orthonormal_extension
 from .descent import reshape
 from .group_lasso import group_lasso_order
 from .lars import lasso_order
@@ -77,7 +77,7 @@ def _single_order(workspace: Workspace, start: State, columns: Floats, response:
     if start.model:
         columns = columns - (columns @ basis.T) @ basis
         lengths = np.linalg.norm(columns, axis=1)
-        columns /= np.where(lengths > 1e-7, lengths, np.inf)[:, None]
+        columns /= np.where(lengths > RANK_TOLERANCE, lengths, np.inf)[:, None]
     if not family.robust:
         return lasso_order(columns, response)
     counts, residual = family.response.counts, family.target - start.fit.predictor

@@ -12,6 +12,8 @@ from .problem import Pick, Problem
 
 # A smooth arrives with its shapes up to the screening size. Larger ones come this many beyond the one in use.
 _SHAPES_AHEAD = 4
+# A Cholesky factor with a smaller relative pivot has lost too many digits, and QR takes over.
+_SAFE_PIVOT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ class Pool:
         gram = np.block([[self.columns @ self.columns.T, across.T], [across, others @ others.T]])
         try:
             factor = np.linalg.cholesky(gram)
-            accurate = (factor.diagonal() ** 2 > 1e-5 * gram.diagonal()).all()
+            accurate = (factor.diagonal() ** 2 > _SAFE_PIVOT * gram.diagonal()).all()
         except np.linalg.LinAlgError:
             accurate = False
         if not accurate:

@@ -17,6 +17,8 @@ from .problem import Model, Pick, Problem
 # Least squares on more rows than this first rotates them into as few rows as there are columns.
 _WORTH_ROTATING = 1000
 _MOST_ROTATED_CELLS = 250_000_000
+# Lengths that differ by fewer nats than this are equal but for rounding.
+_TIE, _TIE_PER_ROW = 1e-7, 1e-11
 
 
 class Span(NamedTuple):
@@ -57,8 +59,7 @@ class Workspace:
         self.problem, self.family, self.pool = problem, problem.family, Pool(problem)
         self.criterion, self.cap, self.keep = problem.criterion, problem.cap, frozenset(problem.keep)
         self.visited: dict[Model, Score] = {}
-        # Lengths that differ by less than this are equal but for rounding.
-        self.tie = 1e-7 + 1e-11 * problem.response.n
+        self.tie = _TIE + _TIE_PER_ROW * problem.response.n
         self.empty = Span((), (), problem.empty)
         self.rotated = self._worth_rotating()
         if self.rotated:

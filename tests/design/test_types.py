@@ -97,10 +97,11 @@ def test_a_named_date_is_time_in_days(rng):
         mdl_select("y ~ when", data.assign(when=data["when"].dt.strftime("%d/%m/%Y")))
 
 
-def test_identifier_is_left_out_and_its_gaps_cost_nothing(fit):
+@pytest.mark.parametrize("spelling", ["row-{}".format, "{:05}".format, lambda i: f"{i}{'ABCDEFG'[i % 7]}"])
+def test_identifier_is_left_out_and_its_gaps_cost_nothing(fit, spelling):
     data = fit.table()
     with pytest.warns(MDLWarning, match="a level for most rows.*id"):
-        result = fit(data.assign(id=[None, *(f"row-{i}" for i in range(len(data) - 1))]))
+        result = fit(data.assign(id=[None, *map(spelling, range(len(data) - 1))]))
     assert_same(result, fit(data))
 
 

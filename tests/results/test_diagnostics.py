@@ -29,6 +29,13 @@ def test_glm_leverage():
     np.testing.assert_allclose(result.diagnostics().rows["influence"], expected.cooks_distance[0], rtol=1e-5)
 
 
+def test_only_an_improbable_count_is_flagged():
+    data = table("poisson")
+    data.loc[5, "y"] = 25
+    rows = mdl_select("y ~ .", data, family="poisson").diagnostics().rows
+    assert rows.index[rows["outlier"]].tolist() == [5]
+
+
 def test_advice_names_each_fault(rng):
     data = table()
     assert mdl_select("y ~ .", data).diagnostics().advice == ["The residuals show no problem."]

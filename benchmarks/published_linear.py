@@ -1,5 +1,7 @@
 """The paper's linear simulations beside our figures, and the default search on the same tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -21,16 +23,16 @@ def coverage(result: MDLResults, design: Case, seed: int) -> float:
     return float(new["y"].between(limits["obs_ci_lower"], limits["obs_ci_upper"]).mean())
 
 
-def run(seed: int, **design: Case) -> list[Case]:
-    truth, rows = simulate_linear(**design, seed=seed), []  # type: ignore[arg-type]
-    fits = [(family, search) for family in PUBLISHED_NAMES for search in ("path", "auto")] + [
-        ("auto", "auto")
-    ]
+def run(seed: int, **design: Any) -> list[Case]:
+    """The widest designs take most of the time, and get the published procedure only."""
+    truth, rows = simulate_linear(**design, seed=seed), []
+    fits = [(family, "path") for family in PUBLISHED_NAMES]
+    fits += [(family, "auto") for family in (*PUBLISHED_NAMES, "auto") if design["p"] < WIDE]
     for family, search in fits:
         result = mdl_select("y ~ .", truth.data, family=family, search=search)
         row = {"family": family, "search": search, "mse": np.mean((result.fittedvalues - truth.signal) ** 2)}
+        row |= {"coverage": coverage(result, design, seed)} if family == "auto" else {}
         rows.append(row | accuracy(result.selected, truth.support))
-    rows[-1]["coverage"] = coverage(result, design, seed)
     return rows
 
 
@@ -89,7 +91,7 @@ def main() -> None:
     for family in PUBLISHED_NAMES:
         rows, remark = path_table(runs, paper, family)
         report(f"published_{family}", rows, given, remark)
-    report("published_default", default_table(runs), given)
+    report("published_default", default_table(runs[runs["p"] < WIDE]), given)
 
 
 if __name__ == "__main__":

@@ -154,9 +154,12 @@ def mdl_select(
         Let the code set rows apart, so that bad leverage points cannot steer the choice.
     missing : {"drop", "raise"}
         What to do about rows with a gap in the response or in any candidate.
-    weights, freq_weights, offset : array or column name, optional
-        Precision weights, counts of identical rows, and a known part of the linear predictor. The dot leaves
-        out a column that is named here.
+    weights : array or column name, optional
+        Precision weights, as in R's ``lm``. The dot leaves out a column named here or in the next two.
+    freq_weights : array or column name, optional
+        Counts of identical rows: 2 equals the row repeated.
+    offset : array or column name, optional
+        A known part of the linear predictor.
     progress : {"auto", True, False}
         ``"auto"`` shows a bar in a terminal or notebook once work has lasted two seconds.
     **unknown

@@ -14,7 +14,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "mdlstats.sklearn needs scikit-learn 1.6 or later. Install it with: pip install -U scikit-learn"
+        "mdlstats.sklearn needs scikit-learn 1.7 or later. Install it with: pip install -U scikit-learn"
     ) from error
 
 from .errors import MDLError, OptionError

@@ -200,7 +200,7 @@ def _frame_of_columns(data: Any, argument: str) -> pd.DataFrame:
 
 
 def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
-    import narwhals.stable.v1 as nw
+    import narwhals.stable.v2 as nw
 
     try:
         frame = nw.from_native(data, eager_only=True)
@@ -209,10 +209,8 @@ def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
     columns = {}
     for label, dtype in frame.schema.items():
         column = frame.get_column(label)
-        if dtype == nw.Enum:
-            columns[label] = pd.Categorical(
-                column.to_list(), categories=column.cat.get_categories().to_list()
-            )
+        if isinstance(dtype, nw.Enum):
+            columns[label] = pd.Categorical(column.to_list(), categories=list(dtype.categories))
         elif dtype == nw.Categorical:
             columns[label] = pd.Categorical(column.to_list())
         else:

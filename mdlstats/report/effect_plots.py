@@ -47,7 +47,7 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
         ax.set_xlim(-0.6, len(places) - 0.4)
     else:
         ax.fill_between(
-            curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.25, linewidth=0, zorder=2
+            *curve[["x", "lower", "upper"]].to_numpy().T, color=BLUE, alpha=0.25, linewidth=0, zorder=2
         )
         ax.plot(curve["x"], curve["effect"], color=BLUE, linewidth=2, zorder=3)
         ax.vlines(x, 0, 0.025, transform=ax.get_xaxis_transform(), color="black", linewidth=0.5, alpha=0.5)

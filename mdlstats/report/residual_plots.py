@@ -22,8 +22,11 @@ def _points(ax: Any, x: Floats, y: Floats, flagged: Mask, names: dict[int, Any])
     for rows, colour, alpha in ((drawn[~flagged[drawn]], BLUE, 0.45), (drawn[flagged[drawn]], RED, 0.9)):
         ax.scatter(x[rows], y[rows], s=14, color=colour, alpha=alpha, linewidths=0)
     for rank, (row, name) in enumerate(names.items()):
-        side = -1 if x[row] > (x.min() + x.max()) / 2 else 1
-        offset, align = (6 * side, 3 - 9 * rank), "left" if side > 0 else "right"
+        side, earlier = -1 if x[row] > (x.min() + x.max()) / 2 else 1, list(names)[:rank]
+        crowd = np.sum(
+            (abs(x[earlier] - x[row]) <= 0.2 * np.ptp(x)) & (abs(y[earlier] - y[row]) <= 0.05 * np.ptp(y))
+        )
+        offset, align = (6 * side, -3 - 9 * crowd), "left" if side > 0 else "right"
         ax.annotate(
             label(name, 18), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align
         )

@@ -104,7 +104,7 @@ class Explorer:
     @cached_property
     def alternatives(self) -> pd.DataFrame:
         sets, lengths, weights = zip(*self._weighted_sets[:MOST_ALTERNATIVES], strict=True)
-        totals = np.array(lengths) + self.outcome.outliers
+        totals = np.array(lengths) + self.outcome.outliers - self.outcome.their_constant
         names = pd.Series([[self.catalogue.name(term) for term in terms] for terms in sets], dtype=object)
         frame = {
             "terms": names,

@@ -23,12 +23,13 @@ class Outcome:
     scale: float
     conceded: float  # nats by which the margin let a shorter model go
     outliers: float = 0.0  # nats for the rows set apart
-    constant: float | None = None  # the family's, on all rows
+    # The family's constant for those rows. It leaves ``data``, so that totals compare across sets of rows.
+    their_constant: float = 0.0
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
-        constant = codelength.constant if self.constant is None else self.constant
-        return replace(codelength, outliers=self.outliers, constant=constant)
+        data, constant = codelength.data - self.their_constant, codelength.constant + self.their_constant
+        return replace(codelength, data=data, outliers=self.outliers, constant=constant)
 
     @property
     def is_perfect(self) -> bool:
@@ -37,8 +38,7 @@ class Outcome:
 
     @property
     def full(self) -> float:
-        constant = self.problem.family.constant if self.constant is None else self.constant
-        return self.visited[self.model].length + self.outliers + constant
+        return self.visited[self.model].length + self.outliers + self.problem.family.constant
 
     def resume(self) -> Workspace:
         """A workspace as the search left it. Each caller gets its own, so none can affect another."""

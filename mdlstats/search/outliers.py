@@ -140,8 +140,8 @@ class OutlierSearch:
                 while (kept := self._choose_rows(kind, model, kept)).tobytes() not in searched:
                     searched.add(kept.tobytes())
                     outcome = run_search(Problem(self.task, kind, np.flatnonzero(kept)), also_from=model)
-                    price = self._price(outcome, kept) + outcome.problem.family.constant - constant
-                    outcome, model = replace(outcome, outliers=price, constant=constant), outcome.model
+                    price, theirs = self._price(outcome, kept), constant - outcome.problem.family.constant
+                    outcome, model = replace(outcome, outliers=price, their_constant=theirs), outcome.model
                     if outcome.full >= best.full + _WORTH_FOLLOWING:
                         break
                     best = min(best, outcome, key=lambda found: found.full)

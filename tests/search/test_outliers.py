@@ -44,6 +44,8 @@ def test_the_code_and_the_refit_by_hand():
     ]  # a row or two may be far
     assert min(abs(result.codelength.full - (-expected.llf + model + rows)) for rows in options) < 1e-8
     assert len(result.resid) == 100 and result.nobs == 98 and result.diagnostics().rows["outlier"][540]
+    assert result.alternatives()["total"][0] == pytest.approx(result.codelength.total)
+    assert result.codelength.constant == pytest.approx(mdl_select("y ~ .", data).codelength.constant)
     assert result.path["total"].min() == pytest.approx(result.codelength.total)
 
 

@@ -1,0 +1,31 @@
+"""The examples in the README and the manual give the output that they show."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```pycon" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    blocks = re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    # Blank lines would end an expected output, and whitespace is ignored in any case.
+    source = "\n".join(line for block in blocks for line in block.splitlines() if line.strip())
+    test = doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(test)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_readmes_command_prints_its_example(capsys):
+    runpy.run_path(str(ROOT / "examples" / "genes.py"))
+    shown = capsys.readouterr().out.split("Notes:")[0]
+    assert " ".join(shown.split()) in " ".join((ROOT / "README.md").read_text("utf-8").split())

@@ -1,6 +1,5 @@
 """Predictions for new rows, with their intervals."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ def critical_value(record: Record, alpha: float) -> float:
 def new_table(record: Record, new: Any) -> Table:
     """New data as a table. A series is one row, unless it is the one column that the model uses."""
     width = record.sources.matrix_width
-    if isinstance(new, pd.Series) and new.name not in _labels(record.predictor):
+    if isinstance(new, pd.Series) and _is_one_row(new, record.predictor):
         new = pd.DataFrame({label: [value] for label, value in new.items()}, index=[new.name or 0])
     elif width is not None and width > 1 and isinstance(new, np.ndarray | list) and np.ndim(new) == 1:
         new = np.asarray(new)[None]
@@ -42,9 +41,21 @@ def new_table(record: Record, new: Any) -> Table:
     return table
 
 
-def _labels(predictor: Predictor) -> set[Hashable]:
+def _is_one_row(series: pd.Series, predictor: Predictor) -> bool:
     variables = [variable for term in predictor.terms for variable in term.encoder.variables]
-    return {label for v in variables for label in (v.expression.columns if v.expression else [v.name])}
+    labels = {label for v in variables for label in (v.expression.columns if v.expression else [v.name])}
+    if labels == {series.name} and series.name in series.index:
+        raise MDLError(
+            f"This series could be the column {series.name!r} or one row. Pass new.to_frame() or new.to_frame().T."
+        )
+    return labels != {series.name}
+
+
+def require_new_rows(**arguments: Any) -> None:
+    """Refuse arguments that mean nothing for the training rows."""
+    for name, value in arguments.items():
+        if value is not None:
+            raise MDLError(f"{name}= applies to new rows, so pass new= as well; the training table will do.")
 
 
 def new_offset(record: Record, table: Table, offset: Any) -> Floats | float:
@@ -98,6 +109,7 @@ def dispersion(record: Record) -> float:
 
 def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) -> Prediction:
     if new is None:
+        require_new_rows(offset=offset, weights=weights)
         offset = 0.0 if record.response.offset is None else record.response.offset
         return Prediction(record, record.design, offset, record.precision, record.index)
     table, label = new_table(record, new), record.sources.weights

@@ -15,7 +15,7 @@ from . import effects, resampling, storage
 from .diagnostics import Diagnostics, diagnose
 from .estimates import Estimates
 from .explorer import Explorer
-from .prediction import Prediction, new_offset, new_table, predict_with_intervals
+from .prediction import Prediction, new_offset, new_table, predict_with_intervals, require_new_rows
 from .record import Comparisons, Record
 
 if TYPE_CHECKING:
@@ -134,12 +134,9 @@ class MDLResults(Estimates):
             Needed if the model was fitted with an array as its offset.
         """
         record = self._record
-        if new is None and not average:
-            return self.fittedvalues
         if new is None:
-            raise MDLError(
-                "average=True needs new=, a table with all the formula's columns; the training one will do."
-            )
+            require_new_rows(offset=offset, average=average or None)
+            return self.fittedvalues
         predictor = self._others.average if average else record.predictor
         if predictor is None:
             raise MDLError(

@@ -47,6 +47,23 @@ def test_unusable_new_data(fit):
             result.predict(new)
 
 
+def test_a_series_is_never_misread():
+    data = table().set_axis(range(6), axis=1)
+    result = mdl_select("Q(0) ~ .", data)
+    assert result.predict(data.iloc[1]).to_dict() == {1: pytest.approx(result.fittedvalues[1])}
+    with pytest.raises(MDLError, match="column 1 or one row"):
+        mdl_select("Q(0) ~ Q(1)", data).predict(data.iloc[1])
+    result = mdl_select("y ~ a", table())
+    np.testing.assert_allclose(result.predict(table()["a"]), result.fittedvalues)
+
+
+def test_arguments_for_new_rows_need_new_rows():
+    result = mdl_select("y ~ .", table())
+    for method, options in [(result.predict, {"average": True}), (result.get_prediction, {"weights": "c"})]:
+        with pytest.raises(MDLError, match="pass new="):
+            method(**options)
+
+
 def test_levels_match_by_value_whatever_their_type():
     data = table().assign(k=lambda d: d["g"].map({"u": 1, "v": 2, "w": 3}))
     result = mdl_select("y ~ a + C(k)", data)

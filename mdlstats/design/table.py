@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ..errors import MDLError, listing
 from ..numerics import Indices, Mask
+from .labels import Labels
 from .sources import ArraySource, DaskSource, Source, SparseSource
 
 MOST_ROWS = 100_000_000
@@ -114,13 +114,7 @@ class _FrameTable(Table):
 
     def __init__(self, frame: pd.DataFrame) -> None:
         _check_size(frame.shape)
-        self._labels = frame.columns.to_flat_index()
-        if not self._labels.is_unique:
-            repeated = [repr(label) for label in self._labels[self._labels.duplicated()].unique()]
-            raise MDLError(
-                f"More than one column is labelled {listing(repeated)}. Rename or drop the copies."
-            )
-        self._known_labels: dict[int, Hashable] = {}
+        self._labels = Labels(frame.columns)
         arrays, piece, offset = _blocks(frame)
         numeric = np.array([isinstance(a, np.ndarray) and a.dtype.kind in "fiub" for a in arrays], dtype=bool)
         pieces = [
@@ -134,27 +128,14 @@ class _FrameTable(Table):
     def is_flag(self, position: int) -> bool:
         return bool(self.plain[position]) and self._arrays.pieces[self._arrays.piece[position]].dtype == bool
 
-    @cached_property
-    def _positions_by_text(self) -> dict[str, int]:
-        if self._labels.inferred_type == "string":
-            return {}
-        return {str(label): j for j, label in enumerate(self._labels)}
-
     def _own_position(self, label: Hashable) -> int | None:
-        try:
-            found = self._labels.get_loc(label)
-        except (KeyError, TypeError, pd.errors.InvalidIndexError):
-            found = None
-        return int(found) if isinstance(found, int | np.integer) else self._positions_by_text.get(str(label))
+        return self._labels.position(label)
 
     def _own_label(self, position: int) -> Hashable:
-        if position not in self._known_labels:  # an Arrow-backed index is slow to subscript
-            label = self._labels[position]
-            self._known_labels[position] = label.item() if isinstance(label, np.generic) else label
-        return self._known_labels[position]
+        return self._labels[position]
 
     def labels(self) -> Iterable[Hashable]:
-        return self._labels.tolist()
+        return self._labels
 
     def _own_series(self, position: int) -> pd.Series:
         return super()._own_series(position) if self.plain[position] else self._frame.iloc[:, position]

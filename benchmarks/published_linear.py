@@ -23,16 +23,34 @@ def coverage(result: MDLResults, design: Case, seed: int) -> float:
     return float(new["y"].between(limits["obs_ci_lower"], limits["obs_ci_upper"]).mean())
 
 
-def run(seed: int, **design: Any) -> list[Case]:
-    """The widest designs take most of the time, and get the published procedure only."""
+def run(search: str, seed: int, **design: Any) -> list[Case]:
     truth, rows = simulate_linear(**design, seed=seed), []
-    fits = [(family, "path") for family in PUBLISHED_NAMES]
-    fits += [(family, "auto") for family in (*PUBLISHED_NAMES, "auto") if design["p"] < WIDE]
-    for family, search in fits:
+    for family in [*PUBLISHED_NAMES, *["auto"] * (search == "auto")]:
         result = mdl_select("y ~ .", truth.data, family=family, search=search)
-        row = {"family": family, "search": search, "mse": np.mean((result.fittedvalues - truth.signal) ** 2)}
+        row = {"family": family, "mse": np.mean((result.fittedvalues - truth.signal) ** 2)}
         row |= {"coverage": coverage(result, design, seed)} if family == "auto" else {}
         rows.append(row | accuracy(result.selected, truth.support))
+    return rows
+
+
+def discounted(family: str, seed: int, **design: Any) -> list[Case]:
+    """The path's winner if each term cost 0, 1 or 2 nats less than the published formula says."""
+    truth, rows = simulate_linear(**design, seed=seed), []
+    path = mdl_select("y ~ .", truth.data, family=family, search="path").path
+    for discount in (0, 1, 2):
+        size = (path["total"] - discount * path["size"]).argmin()
+        rows.append({"discount": discount} | accuracy(path["term"][1 : size + 1], truth.support))
+    return rows
+
+
+def discount_table(runs: pd.DataFrame, paper: pd.DataFrame) -> list[Case]:
+    rows, theirs = [], paper.set_index([*CELL, "method"])
+    for (*cell, family), group in runs.groupby([*CELL, "family"], sort=False):
+        given = theirs.loc[(*cell, PUBLISHED_NAMES[family])]
+        row = {"family": family, "errors": cell[4], "published": f"{given['fn']:.2f}, {given['fp']:.2f}"}
+        for discount, means in group.groupby("discount")[["fn", "fp"]].mean().iterrows():
+            row[f"{discount} less" if discount else "the formula"] = f"{means['fn']:.2f}, {means['fp']:.2f}"
+        rows.append(row)
     return rows
 
 
@@ -62,8 +80,8 @@ def path_table(runs: pd.DataFrame, paper: pd.DataFrame, family: str) -> tuple[li
     )
 
 
-def default_table(runs: pd.DataFrame) -> list[Case]:
-    rows = []
+def default_table(runs: pd.DataFrame) -> tuple[list[Case], str]:
+    rows, losses = [], []
     for (n, p, errors), group in runs.groupby(["n", "p", "errors"], sort=False):
         f1 = group.groupby(["family", "search", "signal"])["f1"].mean()
         row = {"n × p": f"{n} × {p:,}", "errors": errors}
@@ -71,10 +89,14 @@ def default_table(runs: pd.DataFrame) -> list[Case]:
             row[f"{family}: path / default"] = (
                 f"{f1[family, 'path'].mean():.3f} / {f1[family, 'auto'].mean():.3f}"
             )
+        losses += [loss for family in PUBLISHED_NAMES for loss in f1[family, "path"] - f1[family, "auto"]]
         row["auto"] = f"{f1['auto', 'auto'].mean():.3f}"
         row["auto, worst signal"] = f"{f1['auto', 'auto'].min():.3f}"
         rows.append(row | {"coverage": f"{group['coverage'].mean():.1%}"})
-    return rows
+    return rows, (
+        f"Over single signals and families, the default loses {np.mean(losses):.3f} to the path on average and "
+        f"{max(losses):.3f} at worst. It loses more than 0.01 in {sum(x > 0.01 for x in losses)} of {len(losses)} cells."
+    )
 
 
 def main() -> None:
@@ -87,11 +109,22 @@ def main() -> None:
     cases = [
         {**cell, "seed": 1000 * i + k} for i, cell in enumerate(cells) for k in range(reps[cell["p"] >= WIDE])
     ]
-    runs = replicate("published_linear", run, cases, given)
+    # The default search gets half of the replications, and not the widest designs.
+    some = [case for case in cases if case["p"] < WIDE and 2 * (case["seed"] % 1000) < given.reps]
+    default = replicate("published_default", run, [{**case, "search": "auto"} for case in some], given)
+    weakest = [cell for cell in cells if (cell["n"], cell["signal"]) == (100, 2)]
+    extra = [
+        {**c, "family": f, "seed": k} for f in PUBLISHED_NAMES for c in weakest for k in range(5 * given.reps)
+    ]
+    report(
+        "published_discount", discount_table(replicate("discount", discounted, extra, given), paper), given
+    )
+    runs = replicate("published_path", run, [{**case, "search": "path"} for case in cases], given)
     for family in PUBLISHED_NAMES:
         rows, remark = path_table(runs, paper, family)
         report(f"published_{family}", rows, given, remark)
-    report("published_default", default_table(runs[runs["p"] < WIDE]), given)
+    rows, remark = default_table(pd.concat([runs[runs["seed"].isin(default["seed"])], default]))
+    report("published_default", rows, given, remark)
 
 
 if __name__ == "__main__":

@@ -92,6 +92,14 @@ class Family:
         """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
         raise NotImplementedError
 
+    def second_opinion(self, basis: Floats, fit: Fit) -> Floats | None:
+        """Another vector to rank additions by, where the score throws information away."""
+        return None
+
+    def understatement(self, fit: Fit) -> float:
+        """The factor by which, for errors like this fit's, the data length understates the evidence for a term."""
+        return 1.0
+
     def reported(self, basis: Floats, fit: Fit) -> Fit:
         """The fit whose coefficients the user sees, where the code rests on another."""
         return fit

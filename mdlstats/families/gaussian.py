@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Floats
+from ..numerics import MAD_TO_SD, Floats, median
 from .base import Continuous, Estimate, Fit, Law
 
 # When the fit removes all but this share of the sum of squares, one projection leaves rounding error behind.
 _NEARLY_ALL = 1e-10
+# Ratios of the variance to that of the bulk: the least that normal errors rarely reach, and the most believed.
+_HEAVY_TAILS, _MOST_UNDERSTATED = 1.5, 10.0
 
 
 class Gaussian(Continuous):
@@ -32,6 +34,13 @@ class Gaussian(Continuous):
         variance = max(rss / self.n, self.least_scale**2)
         data = self.n / 2 * math.log(variance)
         return Fit(coordinates, predictor, data, residual, variance, scale=math.sqrt(variance))
+
+    def understatement(self, fit: Fit) -> float:
+        """Heavy tails inflate the variance beyond that of the bulk of the residuals, and so hide real terms."""
+        bulk = (MAD_TO_SD * median(np.abs(self.per_row(fit.score)), self.response.counts)) ** 2
+        if fit.dispersion <= _HEAVY_TAILS * bulk:
+            return 1.0
+        return fit.dispersion / max(bulk, fit.dispersion / _MOST_UNDERSTATED)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         variance = fit.dispersion * self.n / (self.n - len(basis))

@@ -10,6 +10,7 @@ from ..numerics import Floats, quantiles
 from .base import Continuous, Estimate, Fit, Law
 from .lad import least_absolute_deviations
 
+_CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors
 _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
 
 
@@ -34,6 +35,12 @@ class Laplace(Continuous):
         return Fit(
             coordinates, predictor, self.n * math.log(scale), score, scale**2, scale=scale, hints=hints
         )
+
+    def second_opinion(self, basis: Floats, fit: Fit) -> Floats:
+        """Clipped residuals. Their signs alone can miss a term that would start a run of large gains."""
+        limit = _CLIP * fit.scale
+        clipped = self.weighted(np.clip(self.y - self.per_row(fit.predictor), -limit, limit))
+        return clipped - (basis @ clipped) @ basis
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """The covariance of median regression, ``(X'X)^-1 / (2 f(0))^2``, whatever the true error law."""

@@ -141,7 +141,7 @@ def _search_note(record: Record) -> str:
         return "The model is the best found on one screened path; a shorter one may lie off it."
     note = f"The model is the best found among {facts.n_visited:,} fitted; a shorter one may exist."
     if facts.conceded >= 0.05:
-        note += f" One that is {facts.conceded:.1f} nats shorter was passed over as within the margin."
+        note += f" One that is {facts.conceded:.1f} nats shorter was passed over under the margin rule."
     return note
 
 

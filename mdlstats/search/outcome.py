@@ -1,5 +1,6 @@
 """One family's search on one set of rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..codelength import Codelength
@@ -48,8 +49,8 @@ class Outcome:
         return workspace
 
 
-def run_search(problem: Problem, search: str | None = None, also_from: Model | None = None) -> Outcome:
-    """Run the search that the options name. ``also_from`` is a further start for refinement."""
+def run_search(problem: Problem, search: str | None = None, also_from: Sequence[Model] = ()) -> Outcome:
+    """Run the search that the options name. ``also_from`` are further starts for refinement."""
     options = problem.task.options
     search = search or options.search
     if search == "auto":
@@ -64,7 +65,9 @@ def run_search(problem: Problem, search: str | None = None, also_from: Model | N
         path = follow_path(workspace, complete=search == "path")
         chosen, shortest, models = path.winner, path.winner, path.models
         if search == "refine":
-            shortest = _from_another_start(workspace, refine(workspace, path.winner), also_from)
+            shortest = refine(workspace, path.winner)
+            for start in also_from:
+                shortest = _from_another_start(workspace, shortest, start)
             chosen = settle(workspace, path.winner, shortest, options.margin)
     conceded, pooled = max(chosen.length - shortest.length, 0.0), sorted(workspace.pool.terms)
     return Outcome(
@@ -72,8 +75,8 @@ def run_search(problem: Problem, search: str | None = None, also_from: Model | N
     )
 
 
-def _from_another_start(workspace: Workspace, shortest: State, start: Model | None) -> State:
-    if start is None or start == shortest.model or len(start) > workspace.cap.terms:
+def _from_another_start(workspace: Workspace, shortest: State, start: Model) -> State:
+    if start == shortest.model or len(start) > workspace.cap.terms:
         return shortest
     other = workspace.state_of(start, record=False)
     if other.span.rank > workspace.cap.columns or other.length >= shortest.length:

@@ -131,7 +131,7 @@ class OutlierSearch:
 
     def select(self, kind: type[Family]) -> Outcome:
         """The shortest choice of terms and rows under one family."""
-        whole = run_search(Problem(self.task, kind))
+        whole = run_search(Problem(self.task, kind), also_from=sorted({model for model, _ in self.starts}))
         whole = replace(whole, outliers=self._price(whole, np.ones(len(self.y), bool)))
         constant, best = whole.problem.family.constant, whole
         searched = {np.ones(len(self.y), bool).tobytes()}
@@ -139,7 +139,7 @@ class OutlierSearch:
             try:
                 while (kept := self._choose_rows(kind, model, kept)).tobytes() not in searched:
                     searched.add(kept.tobytes())
-                    outcome = run_search(Problem(self.task, kind, np.flatnonzero(kept)), also_from=model)
+                    outcome = run_search(Problem(self.task, kind, np.flatnonzero(kept)), also_from=[model])
                     price, theirs = self._price(outcome, kept), constant - outcome.problem.family.constant
                     outcome, model = replace(outcome, outliers=price, their_constant=theirs), outcome.model
                     if outcome.full >= best.full + _WORTH_FOLLOWING:

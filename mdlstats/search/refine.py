@@ -1,6 +1,7 @@
 """The search beyond the path: re-screen against the residual, descend, and look several steps ahead."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,8 +23,10 @@ def refine(workspace: Workspace, state: State) -> State:
         found = descend(workspace, state)
         if found is state:
             found = _look_ahead(workspace, state)
-            if found is state:
-                return state
+        if found is state:
+            found = _follow_second_opinion(workspace, state)
+        if found is state:
+            return state
         state = found
 
 
@@ -65,6 +68,22 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
     return best
 
 
+def _follow_second_opinion(workspace: Workspace, start: State) -> State:
+    """A few more steps forward, ranked in the family's other way if it has one."""
+    state = start
+    for _ in range(_STEPS_AHEAD // 2):
+        score = workspace.family.second_opinion(state.span.basis, state.fit)
+        if score is None:
+            break
+        forward = Moves(workspace, replace(state, fit=replace(state.fit, score=score))).best_additions(1)
+        if not forward:
+            break
+        state = apply(workspace, state, forward[0])
+        if workspace.better(state, start) is state:
+            return state
+    return start
+
+
 def settle(workspace: Workspace, published: State, shortest: State, margin: float) -> State:
     """Choose between the path's winner and the shortest model found.
 
@@ -81,6 +100,12 @@ def settle(workspace: Workspace, published: State, shortest: State, margin: floa
     if shortest.length >= published.length - margin:
         tied = shortest.length > published.length - workspace.tie
         return shortest if tied else published
+    # A smaller model that fits worse must save the margin even after allowing for errors with heavy tails.
+    worse_fit = shortest.fit.data - published.fit.data
+    if worse_fit > 0 and not workspace.rotated:
+        allowance = (workspace.family.understatement(published.fit) - 1) * worse_fit
+        if shortest.length + allowance >= published.length - margin:
+            return published
     state, limit = shortest, min(shortest.length + margin, published.length - margin)
     own = {pick.term for pick in published.model}
     while True:

@@ -25,7 +25,15 @@ def test_contamination(kind, share):
     truth = contaminated(kind, share, seed=1)
     result = mdl_select("y ~ .", truth.data, outliers=True)
     assert result.selected == truth.support
-    assert len(result.outlier_rows) > 0 and result.outlier_rows.max() < share * 200
+    assert set(result.outlier_rows) <= set(range(round(share * 200)))
+    if kind != "leverage in the true columns":  # those rows are only mildly off
+        assert len(result.outlier_rows) >= 0.8 * share * 200
+
+
+@pytest.mark.parametrize("seed", [7, 8])
+def test_terms_found_on_clean_rows_are_also_tried_on_all_rows(seed):
+    truth = contaminated("leverage in the true columns", 0.2, seed)
+    assert mdl_select("y ~ .", truth.data, outliers=True).selected == truth.support
 
 
 def test_the_code_and_the_refit_by_hand():

@@ -23,12 +23,37 @@ def test_finds_what_the_path_misses(design, family):
     )
 
 
+def test_laplace_finds_a_run_of_terms_that_signs_alone_miss():
+    truth = simulate_correlated("alternating", seed=29)
+    assert set(truth.support) <= set(mdl_select("y ~ .", truth.data, family="laplace").selected)
+
+
 def test_margin():
     data = simulate_correlated("alternating").data
     path = mdl_select("y ~ .", data, search="path")
     saved = path.codelength.total - mdl_select("y ~ .", data, margin=0).codelength.total
     assert mdl_select("y ~ .", data, margin=saved + 0.1).selected == path.selected
     assert mdl_select("y ~ .", data, margin=saved - 0.1).selected != path.selected
+
+
+def test_heavy_tails_do_not_make_refinement_drop_true_terms():
+    tables = [
+        simulate_linear(300, 10_000, d=8, signal=2, errors="mixture", seed=seed).data for seed in range(8)
+    ]
+    path, default, plain = (
+        sum(len(mdl_select("y ~ .", data, **options).selected) for data in tables)
+        for options in ({"search": "path"}, {}, {"margin": 0})
+    )
+    assert plain + 5 < default <= path
+
+
+def test_laplace_must_beat_the_empty_model_by_the_margin():
+    tables = [simulate_linear(100, 5000, d=0, seed=seed).data for seed in range(40)]
+    path, default = (
+        sum(bool(mdl_select("y ~ .", data, family="laplace", search=search).selected) for data in tables)
+        for search in ("path", "auto")
+    )
+    assert default <= 4 < path
 
 
 def test_predicted_moves_are_exact_for_least_squares():

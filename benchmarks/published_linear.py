@@ -95,7 +95,7 @@ def default_table(runs: pd.DataFrame) -> tuple[list[Case], str]:
         rows.append(row | {"coverage": f"{group['coverage'].mean():.1%}"})
     return rows, (
         f"Over single signals and families, the default loses {np.mean(losses):.3f} to the path on average and "
-        f"{max(losses):.3f} at worst. It loses more than 0.01 in {sum(x > 0.01 for x in losses)} of {len(losses)} cells."
+        f"{max(losses):.3f} at worst. It loses over 0.01 in {sum(x > 0.01 for x in losses)} of {len(losses)} cells."
     )
 
 

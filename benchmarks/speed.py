@@ -112,7 +112,7 @@ def wide(n: int, p: int, d: int, slow_peers: bool) -> list[Case]:
     calls |= {"abess": theirs(peers.abess, x, y, threads=os.cpu_count())}
     if slow_peers or p < 100_000:
         calls |= {"LassoCV": theirs(peers.lasso_cv, x, y), "LassoLarsIC": theirs(peers.lasso_lars_ic, x, y)}
-        calls |= {"celer LassoCV": theirs(peers.celer_cv, x, y)}
+        calls |= {"celer, cross-validated": theirs(peers.celer_cv, x, y)}
 
     def score(result: Any) -> Case:
         if isinstance(result, np.ndarray):

@@ -17,7 +17,8 @@ class Labels:
     """Distinct labels, found through their sorted hashes."""
 
     def __init__(self, index: pd.Index) -> None:
-        self._index, self._known = index.to_flat_index(), dict[int, Hashable]()
+        self._index = index.to_flat_index()
+        self._first = self._chunk(0)  # kept, because an Arrow-backed index is slow to subscript
         hashes = np.fromiter(map(hash, self), np.int64, len(index))
         self._order = np.argsort(hashes)
         self._hashes = hashes[self._order]
@@ -30,17 +31,18 @@ class Labels:
     def __reduce__(self) -> tuple[Any, ...]:
         return Labels, (self._index,)  # the hashes of text differ between processes
 
+    def _chunk(self, start: int) -> list[Hashable]:
+        part = self._index if len(self._index) <= _AT_ONCE else self._index[start : start + _AT_ONCE]
+        return np.asarray(part, dtype=object).tolist()
+
     def __iter__(self) -> Iterator[Hashable]:
-        starts = range(0, len(self._index), _AT_ONCE)
-        return chain.from_iterable(
-            np.asarray(self._index[i : i + _AT_ONCE], dtype=object).tolist() for i in starts
+        return chain(
+            self._first, chain.from_iterable(map(self._chunk, range(_AT_ONCE, len(self._index), _AT_ONCE)))
         )
 
     def __getitem__(self, position: int) -> Hashable:
-        if position not in self._known:  # an Arrow-backed index is slow to subscript
-            label = self._index[position]
-            self._known[position] = label.item() if isinstance(label, np.generic) else label
-        return self._known[position]
+        label = self._first[position] if position < _AT_ONCE else self._index[position]
+        return label.item() if isinstance(label, np.generic) else label
 
     @cached_property
     def _by_text(self) -> dict[str, int]:

@@ -23,7 +23,7 @@ def target(workspace: Workspace, state: State, move: Move) -> Model:
 def _descend(workspace: Workspace, state: State, propose: Callable[[Moves, float], list[Move]]) -> State:
     taken = {state.model}
     while True:
-        for move in propose(Moves(workspace, state), state.length + workspace.family.slack):
+        for move in propose(Moves.of(workspace, state), state.length + workspace.family.slack):
             model = target(workspace, state, move)
             known = workspace.visited.get(model)
             if model in taken or (known and not workspace.beats(known.length, model, state)):

@@ -4,6 +4,7 @@ Each prediction is a least-squares update of the quadratic in the current :class
 For the Gaussian family it is exact; for the others it ranks the moves that deserve an exact fit.
 """
 
+import weakref
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,7 +28,8 @@ class Moves:
 
     def __init__(self, workspace: Workspace, state: State) -> None:
         workspace.pool.admit_near(state.model)
-        self.workspace, self.state, self.layout = workspace, state, workspace.pool.layout
+        # Weak, so that remembering the last moves makes no cycle that would keep a tall pool in memory.
+        self.workspace, self.state, self.layout = weakref.proxy(workspace), state, workspace.pool.layout
         self.slots, self.rank, self._columns = state.span.slots, state.span.rank, workspace.pool.columns
         # ``_dual @ column`` gives a column's coordinates in a basis that is orthonormal under the curvature.
         self._dual, fit = state.span.basis, state.fit
@@ -40,6 +42,14 @@ class Moves:
             workspace.naming(state.model) + fit.shape_length,
             workspace.n_free(state.model),
         )
+
+    @staticmethod
+    def of(workspace: Workspace, state: State) -> "Moves":
+        """The same object as last time, with all that it has worked out, if neither state nor pool has changed."""
+        last = workspace.last_moves
+        if last is None or last.state is not state or last.layout is not workspace.pool.layout:
+            last = workspace.last_moves = Moves(workspace, state)
+        return last
 
     @cached_property
     def _outlook(self) -> tuple[Floats, Floats, Floats]:

@@ -66,7 +66,7 @@ def _order(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
             blocks = [orthonormal_extension(basis, block)[0] for block in blocks] if start.model else blocks
             order = group_lasso_order(blocks, response)
     else:
-        slots = [pool.slots[Pick(term)] for term in terms]
+        slots = pool.layout.terms.argsort()[np.sort(pool.layout.terms).searchsorted(terms)].tolist()
         whole = slots == list(range(len(pool.columns)))
         order = _single_order(workspace, start, pool.columns if whole else pool.columns[slots], response)
     return chain((terms[position] for position in order), ranked)
@@ -125,14 +125,14 @@ def _lengthen(workspace: Workspace, span: Span, terms: Iterator[int], size: int)
         term = next(terms, None) if too_wide < _MOST_TOO_WIDE else None
         if term is None:
             break
-        pool.admit_picks([Pick(term)])
-        slot = pool.slots[Pick(term)]
-        if columns + len(pool.rows_of(slot)) > workspace.cap.columns:
+        slot = pool.slot_of(Pick(term))
+        width = pool.starts[slot + 1] - pool.starts[slot]
+        if columns + width > workspace.cap.columns:
             too_wide += 1
         elif present.issuperset(parents.get(term, ())):
             present.add(term)
             slots.append(slot)
-            columns += len(pool.rows_of(slot))
+            columns += width
     longer = workspace.extend(span, slots)
     needed = {parent for term in present for parent in parents.get(term, ())}
     added = zip(slots, longer.columns[len(span.slots) :], strict=True)

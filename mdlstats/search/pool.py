@@ -44,6 +44,11 @@ class Pool:
         self._lean = len(problem.root) > MANY_ROWS  # hold as few shapes as the search can work with
         self.admit([*problem.keep, *self.candidates.groups])
 
+    def slot_of(self, pick: Pick) -> int:
+        if pick not in self.slots:
+            self.admit_picks([pick])
+        return self.slots[pick]
+
     def rows_of(self, slot: int) -> range:
         return range(self.starts[slot], self.starts[slot + 1])
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..codelength import Codelength, Criterion, shape_length
 from ..design import Candidates, Response
 from ..design.candidates import ColumnTerms
@@ -120,7 +118,7 @@ class Problem:
 
     def codelength(self, model: Model, data: float, columns: int, family_shape: float) -> Codelength:
         """The breakdown for a model whose fit is known."""
-        free = int(np.sum([pick.term not in self.keep for pick in model]))
+        free = len([pick for pick in model if pick.term not in self.keep])
         parameters = float(self.criterion.parameters(data, columns)) + family_shape
         selection = float(self.criterion.selection(free)) + sum(map(self.naming, model))
         return Codelength(data, parameters, selection, 0.0, self.family.constant)

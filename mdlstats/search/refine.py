@@ -39,7 +39,7 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
         state = trail[-1]
         if len(trail) == _STEPS_AHEAD // 2 + 1:
             rescreen(workspace, state)
-        forward = Moves(workspace, state).best_additions(1, start.length + _HOPELESS * price)
+        forward = Moves.of(workspace, state).best_additions(1, start.length + _HOPELESS * price)
         if not forward:
             break
         trail.append(apply(workspace, state, forward[0]))
@@ -48,7 +48,7 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
         return best
     state, known = trail[-1], {step.model for step in trail}
     while len(state.model) >= len(start.model) and len(trail) > 1:
-        moves = Moves(workspace, state)
+        moves = Moves.of(workspace, state)
         backward, added = (
             moves.best_removals(1),
             np.array([slot not in start.span.slots for slot in state.span.slots]),
@@ -109,7 +109,7 @@ def settle(workspace: Workspace, published: State, shortest: State, margin: floa
     state, limit = shortest, min(shortest.length + margin, published.length - margin)
     own = {pick.term for pick in published.model}
     while True:
-        moves = Moves(workspace, state).best_removals(len(state.model), limit + workspace.family.slack)
+        moves = Moves.of(workspace, state).best_removals(len(state.model), limit + workspace.family.slack)
         new = [
             move for move in moves if all(workspace.pool.picks[slot].term not in own for slot in move.drop)
         ]

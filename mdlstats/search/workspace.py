@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Workspace:
         self.problem, self.family, self.pool = problem, problem.family, Pool(problem)
         self.criterion, self.cap, self.keep = problem.criterion, problem.cap, frozenset(problem.keep)
         self.visited: dict[Model, Score] = {}
+        self.last_moves: Any = None
         self.tie = _TIE + _TIE_PER_ROW * problem.response.n
         self.empty = Span((), (), problem.empty)
         self.rotated = self._worth_rotating()

@@ -20,6 +20,7 @@ def test_page(page):
     blocks = re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     # Blank lines would end an expected output, and whitespace is ignored in any case.
     source = "\n".join(line for block in blocks for line in block.splitlines() if line.strip())
+    source = re.sub(r"among \d+ fitted", "among ... fitted", source)  # near-ties make it vary by platform
     test = doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(test)
     assert outcome.attempted and not outcome.failed

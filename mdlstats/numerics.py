@@ -46,6 +46,11 @@ def standardise(columns: Floats, root: Floats, centre: bool) -> tuple[Floats, Fl
     return result, means, lengths
 
 
+def rest_of(vector: Floats, basis: Floats) -> Floats:
+    """The part of a vector outside an orthonormal basis."""
+    return vector - (basis @ vector) @ basis
+
+
 def orthonormal_extension(basis: Floats, columns: Floats) -> tuple[Floats, list[int]]:
     """Directions that unit-length ``columns`` add, in order, to an orthonormal ``basis``.
 
@@ -117,6 +122,11 @@ def medians(columns: Floats, counts: Floats | None = None) -> Floats:
 def median(values: Floats, counts: Floats | None = None) -> float:
     """The median of a vector."""
     return float(medians(values[None], counts)[0])
+
+
+def largest_tie(values: Floats, counts: Floats) -> float:
+    """How many observations share the commonest value."""
+    return float(np.bincount(np.unique(values, return_inverse=True)[1], counts).max())
 
 
 def robust_scores(columns: Floats, counts: Floats | None = None) -> Floats:

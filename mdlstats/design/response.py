@@ -41,6 +41,11 @@ class Response:
         """Multiplying rows by this turns weighted least squares into ordinary least squares."""
         return np.sqrt(self.weights)
 
+    @property
+    def less_offset(self) -> Floats:
+        """What the terms of a continuous family must explain."""
+        return self.y if self.offset is None else self.y - self.offset
+
     def take(self, rows: Indices) -> "Response":
         present = [name for name in ("y", "precision", "counts", "offset") if getattr(self, name) is not None]
         return replace(self, **{name: getattr(self, name)[rows] for name in present})

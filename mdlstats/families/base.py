@@ -12,6 +12,7 @@ import numpy as np
 
 from ..design import Response
 from ..numerics import EPS, Floats, Indices, median
+from .lad import least_absolute_deviations
 
 # Residuals below this share of the response's spread are rounding error: the fit is perfect.
 _PERFECT = 1e-10
@@ -145,7 +146,7 @@ class Continuous(Family):
 
     def __init__(self, response: Response, coarse: bool = False) -> None:
         super().__init__(response)
-        y = response.y if response.offset is None else response.y - response.offset
+        y = response.less_offset
         self.location = median(y, response.counts) if response.intercept else 0.0
         self.target = (y - self.location) * response.root
         self.counts = response.frequencies
@@ -177,7 +178,23 @@ class Continuous(Family):
     def weighted(self, per_row: Floats) -> Floats:
         return per_row if self._root_counts is None else per_row * self._root_counts
 
+    def median_regression(self, basis: Floats, near: Fit | None) -> tuple[Floats, Floats, Indices]:
+        """Coordinates, the residuals' signs, and hints for a similar fit."""
+        start, hints = (np.zeros(len(basis)), None) if near is None else (basis @ near.predictor, near.hints)
+        return least_absolute_deviations(self.per_row(basis), self.y, self.counts, self.typical, start, hints)
+
     @staticmethod
     def row_lengths(residuals: Floats, fit: Fit) -> Floats:
         """Each residual's negative log-density."""
         raise NotImplementedError
+
+    @classmethod
+    def predictive(
+        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
+    ) -> tuple[Any, Any]:
+        """The family's law, widened for the predictor's error.
+
+        The half gives a Laplace law the variance of error and predictor together. It suits a t law too, whose
+        tails that normal error widens less than its centre.
+        """
+        return cls.distribution(predictor, law, 1 / (1 / precision + variance / (2 * law.scale**2)))

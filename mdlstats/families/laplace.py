@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..numerics import Floats, quantiles
+from ..numerics import Floats, quantiles, rest_of
 from .base import Continuous, Estimate, Fit, Law
-from .lad import least_absolute_deviations
 
 _CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors
 _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
@@ -24,10 +23,7 @@ class Laplace(Continuous):
     constant_per_row = 1 + math.log(2)
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        start = np.zeros(len(basis)) if near is None else basis @ near.predictor
-        coordinates, signs, hints = least_absolute_deviations(
-            self.per_row(basis), self.y, self.counts, self.typical, start, near.hints if near else None
-        )
+        coordinates, signs, hints = self.median_regression(basis, near)
         predictor = coordinates @ basis
         absolute = self.counts @ np.abs(self.y - self.per_row(predictor))
         scale = max(float(absolute) / self.n, self.least_scale)
@@ -40,7 +36,7 @@ class Laplace(Continuous):
         """Clipped residuals. Their signs alone can miss a term that would start a run of large gains."""
         limit = _CLIP * fit.scale
         clipped = self.weighted(np.clip(self.y - self.per_row(fit.predictor), -limit, limit))
-        return clipped - (basis @ clipped) @ basis
+        return rest_of(clipped, basis)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """The covariance of median regression, ``(X'X)^-1 / (2 f(0))^2``, whatever the true error law."""
@@ -75,10 +71,3 @@ class Laplace(Continuous):
         from scipy import stats
 
         return stats.laplace(mean, law.scale / np.sqrt(precision)), 1.0
-
-    @classmethod
-    def predictive(
-        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
-    ) -> tuple[Any, Any]:
-        """A Laplace law with the variance of error and predictor together."""
-        return cls.distribution(predictor, law, 1 / (1 / precision + variance / (2 * law.scale**2)))

@@ -8,9 +8,8 @@ import numpy as np
 from .. import kernels
 from ..design import Response
 from ..errors import MDLError
-from ..numerics import MAD_TO_SD, Floats, median
+from ..numerics import MAD_TO_SD, Floats, largest_tie, median
 from .base import Continuous, Estimate, Fit, Law
-from .lad import least_absolute_deviations
 
 TAIL_WEIGHTS = (1.0, 2.0, 4.0, 10.0)
 _FIRST_TRIED = 4.0
@@ -33,8 +32,7 @@ class Student(Continuous):
 
     def __init__(self, response: Response, coarse: bool = False) -> None:
         super().__init__(response, coarse)
-        _, tie = np.unique(self.y, return_inverse=True)
-        self._tied = float(np.bincount(tie, self.counts).max())
+        self._tied = largest_tie(self.y, self.counts)
         self._heaviest = np.cumsum(np.sort(self.counts)[::-1])
         if self._tied > 1 and self._tied / self.n > _SAFE_SHARE * TAIL_WEIGHTS[-1] / (TAIL_WEIGHTS[-1] + 1):
             raise CollapsingScale(
@@ -51,10 +49,7 @@ class Student(Continuous):
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         """Start from median regression, then move along the tail weights while the length falls."""
         x = self.per_row(basis)
-        start = np.zeros(len(basis)) if near is None else basis @ near.predictor
-        start, _, hints = least_absolute_deviations(
-            x, self.y, self.counts, self.typical, start, near.hints if near else None
-        )
+        start, _, hints = self.median_regression(basis, near)
         spread = np.abs(self.y - start @ x)
         scale = max(MAD_TO_SD * median(spread, self.response.counts), self.least_scale)
         if len(x) > len(spread) / 3:  # the rows that the start passes through would drag the median down
@@ -112,10 +107,3 @@ class Student(Continuous):
         from scipy import stats
 
         return stats.t(law.shape, mean, law.scale / np.sqrt(precision)), 1.0
-
-    @classmethod
-    def predictive(
-        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
-    ) -> tuple[Any, Any]:
-        """The predictor's normal error widens the tails less than the centre, hence the half."""
-        return cls.distribution(predictor, law, 1 / (1 / precision + variance / (2 * law.scale**2)))

@@ -79,7 +79,7 @@ def record_of(design: Design, selection: Selection, refitter: Refitter, additive
         family=problem.family.name,
         response_source=design.response_source,
         predictor=predictor,
-        covariance=found.centred @ estimate.covariance @ found.centred.T,
+        covariance=found.covariance(estimate.covariance),
         scale=estimate.scale,
         llf=estimate.llf,
         law=estimate.law,

@@ -69,9 +69,7 @@ def _test_half(
         return {pick.term: 1.0 for pick in model}
     estimate = family.estimate(found.basis, found.fit)
     coefficients = found.coefficients(estimate.coordinates)
-    covariance = (
-        found.centred @ estimate.covariance @ found.centred.T * (1 if kind.continuous else estimate.law.scale)
-    )
+    covariance = found.covariance(estimate.covariance) * (1 if kind.continuous else estimate.law.scale)
     owners = np.r_[
         [-1] * found.intercept, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.kept]
     ]

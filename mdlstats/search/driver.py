@@ -33,7 +33,7 @@ def select(task: Task, kinds: tuple[type[Family], ...]) -> Selection:
     families: dict[str, tuple[float, int] | None] = dict.fromkeys(kind.name for kind in kinds)
     best = None
     for kind, problem in problems.items():
-        outcome = run_search(problem) if with_outliers is None else with_outliers.select(kind)
+        outcome = run_search(problem) if with_outliers is None else with_outliers.select(problem)
         families[kind.name] = outcome.full, len(outcome.model)
         # A perfect fit has no errors to tell families apart, and the first, least squares, stands.
         if best is None or (outcome.full < best.full and not best.is_perfect):

@@ -29,7 +29,7 @@ def survey(task: Task) -> tuple[Mask, Mask]:
     extreme in y, in a column that robust screening ranks high, or in one of those with the heaviest tails.
     """
     response, candidates = task.response, task.candidates
-    y = response.y if response.offset is None else response.y - response.offset
+    y = response.less_offset
     target, n = robust_scores(y[None], response.counts)[0], len(y)
     columns = candidates.columns.only(np.r_[candidates.plain.terms, candidates.smooth.terms])
     (squares, extremes), (correlations, tails) = np.zeros((2, n)), np.zeros((2, len(columns)))

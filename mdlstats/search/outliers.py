@@ -16,7 +16,7 @@ from ..errors import MDLError
 from ..families import Family, Student
 from ..families.base import Continuous
 from ..families.student import CollapsingScale
-from ..numerics import Floats, Mask
+from ..numerics import Floats, Mask, largest_tie
 from .leverage import leverage_length, survey, trimmed_rows
 from .outcome import Outcome, run_search
 from .problem import Model, Pick, Problem, Task
@@ -38,8 +38,8 @@ class OutlierSearch:
     def __init__(self, task: Task) -> None:
         self.task, self.response = task, task.response
         response, self.counts = task.response, task.response.frequencies
-        self.y = response.y if response.offset is None else response.y - response.offset
-        tied = np.bincount(np.unique(self.y, return_inverse=True)[1], self.counts).max()
+        self.y = response.less_offset
+        tied = largest_tie(self.y, self.counts)
         if len(self.y) < _FEWEST_ROWS or tied > response.n / 2:
             raise MDLError(
                 f"outliers=True needs at least {_FEWEST_ROWS} rows, and fewer than half of the values of "
@@ -129,9 +129,10 @@ class OutlierSearch:
             kept[rows[: saved.argmax()]] = False
         return kept
 
-    def select(self, kind: type[Family]) -> Outcome:
-        """The shortest choice of terms and rows under one family."""
-        whole = run_search(Problem(self.task, kind), also_from=sorted({model for model, _ in self.starts}))
+    def select(self, problem: Problem) -> Outcome:
+        """The shortest choice of terms and rows under the family of ``problem``, which has all rows."""
+        kind = type(problem.family)
+        whole = run_search(problem, also_from=sorted({model for model, _ in self.starts}))
         whole = replace(whole, outliers=self._price(whole, np.ones(len(self.y), bool)))
         constant, best = whole.problem.family.constant, whole
         searched = {np.ones(len(self.y), bool).tobytes()}

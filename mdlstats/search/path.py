@@ -7,14 +7,14 @@ from itertools import chain
 
 import numpy as np
 
-from ..numerics import RANK_TOLERANCE, Floats, orthonormal_extension
+from ..numerics import RANK_TOLERANCE, Floats, orthonormal_extension, rest_of
 from .descent import reshape
 from .group_lasso import group_lasso_order
 from .lars import lasso_order
 from .moves import Moves
 from .problem import Model, Pick
 from .robust_lars import robust_order
-from .screen import rest_of, screen
+from .screen import screen
 from .workspace import Span, State, Workspace
 
 # The screened columns are held in full: at most this many numbers, or 1 GB.
@@ -66,7 +66,7 @@ def _order(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
             blocks = [orthonormal_extension(basis, block)[0] for block in blocks] if start.model else blocks
             order = group_lasso_order(blocks, response)
     else:
-        slots = pool.layout.terms.argsort()[np.sort(pool.layout.terms).searchsorted(terms)].tolist()
+        slots = [pool.slots[Pick(term)] for term in terms]
         whole = slots == list(range(len(pool.columns)))
         order = _single_order(workspace, start, pool.columns if whole else pool.columns[slots], response)
     return chain((terms[position] for position in order), ranked)

@@ -25,6 +25,10 @@ class Refit:
         coefficients[: self.intercept] += self.location
         return coefficients
 
+    def covariance(self, of_coordinates: Floats) -> Floats:
+        """The covariance of :meth:`coefficients`."""
+        return self.centred @ of_coordinates @ self.centred.T
+
     def predictor(self, columns: Floats) -> Floats:
         """The linear predictor, without any offset, on any rows."""
         coefficients = self.coefficients(self.fit.coordinates)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import kernels
 from ..design.candidates import ColumnTerms
-from ..numerics import Floats, largest
+from ..numerics import Floats, largest, rest_of
 from .problem import Pick
 from .workspace import State, Workspace
 
@@ -42,11 +42,6 @@ def _spline(workspace: Workspace, residual: Floats) -> Floats:
     problem = workspace.problem
     gains = partial(kernels.spline_gains, weights=problem.response.weights, target=problem.root * residual)
     return problem.smooth.columns.scan(gains, problem.candidates.screening_knots)
-
-
-def rest_of(vector: Floats, basis: Floats) -> Floats:
-    """The part of a vector outside an orthonormal basis."""
-    return vector - (basis @ vector) @ basis
 
 
 def screen(workspace: Workspace, basis: Floats, residual: Floats, count: int) -> list[int]:

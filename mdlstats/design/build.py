@@ -67,8 +67,7 @@ def read_formula(text: str, table: Table, variables: Mapping[str, Any], options:
 def formula_of_arrays(endog: Any, table: Table, options: Options, smooth: bool) -> Formula:
     """``endog ~ .`` or ``endog ~ s(.)``, with the response adopted into the table."""
     column, p = table.aligned(endog, "endog"), table.n_columns
-    name: Hashable = "y" if column.name in (None, "") else column.name
-    label = name
+    label: Hashable = "y" if column.name in (None, "") else column.name
     while table.position(label) is not None:
         label = f"{label}_"
     table.adopt(label, column)
@@ -108,8 +107,8 @@ def _build(
     variables = Variables(formula, table, rows, trust_plain)
     used, name = slice(None) if variables.rows is None else variables.rows, variables.name(formula.response)
     y, coding = response_values(variables.cells[formula.response], used, name, binary)
-    given = (None if array is None else array[used] for array in (precision, counts, offset))
-    response = Response(name, y, next(given), next(given), next(given), formula.intercept)
+    precision, counts, offset = (None if a is None else a[used] for a in (precision, counts, offset))
+    response = Response(name, y, precision, counts, offset, formula.intercept)
     if response.n < FEWEST_ROWS:
         raise MDLError(
             f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=."

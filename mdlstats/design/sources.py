@@ -105,6 +105,11 @@ class ArraySource(Source):
     def __init__(self, n_rows: int, pieces: list[Floats], piece: Indices, offset: Indices) -> None:
         self.n_rows, self.pieces, self.piece, self.offset = n_rows, pieces, piece, offset
 
+    @classmethod
+    def of_matrix(cls, matrix: Floats) -> "ArraySource":
+        n, p = matrix.shape
+        return cls(n, [matrix.T], np.zeros(p, np.int8), np.arange(p))
+
     def extended(self, columns: list[Floats]) -> "ArraySource":
         """A source with further columns, numbered after the present ones."""
         return ArraySource(
@@ -202,8 +207,7 @@ class SparseSource(Source):
 def _scan_chunk(
     chunk: Floats, columns: Indices, rows: Any, function: BlockFunction, extras: Any, light: bool
 ) -> Floats:
-    width = chunk.shape[1]
-    source = ArraySource(len(chunk), [np.asarray(chunk).T], np.zeros(width, int), np.arange(width))
+    source = ArraySource.of_matrix(np.asarray(chunk))
     return Columns(source, columns, rows).scan(function, *extras, light=light)
 
 

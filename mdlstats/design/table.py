@@ -223,5 +223,5 @@ def _matrix_table(data: Any, argument: str) -> Table:
     if is_sparse or is_dask:
         source = SparseSource(data) if is_sparse else DaskSource(data)
     else:
-        source = ArraySource(n, [data.T], np.zeros(p, np.int8), np.arange(p))
+        source = ArraySource.of_matrix(data)
     return Table(pd.RangeIndex(n), source, np.ones(p, bool))

@@ -35,9 +35,9 @@ class Variables:
         p, terms = formula.n_columns, formula.terms
         spelt = {v for term in terms[terms >= 2 * p].tolist() for v in formula.variables(term)}
         used = np.zeros(p, bool)
-        used[terms[terms < p]] = used[terms[(terms >= p) & (terms < 2 * p)] - p] = used[
-            [v for v in spelt if v < p]
-        ] = True
+        used[terms[terms < p]] = True
+        used[terms[(terms >= p) & (terms < 2 * p)] - p] = True
+        used[[v for v in spelt if v < p]] = True
         others = np.flatnonzero(used & ~table.plain).tolist()
         for number in others + [formula.response] * (formula.response < p):
             self._read_column(number, rows)

@@ -164,7 +164,7 @@ class Continuous(Family):
             np.abs(response.y), response.counts
         )
         self.rounding = self.least_scale * (1 + 4 * EPS)
-        if coarse or self.screens_on_score:
+        if coarse:
             # Rounded data cannot be known better than to within the step between their values.
             steps = np.diff(np.sort(y))
             real = steps[steps > self.least_scale / unit]

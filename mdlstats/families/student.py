@@ -31,7 +31,7 @@ class Student(Continuous):
     robust = True
 
     def __init__(self, response: Response, coarse: bool = False) -> None:
-        super().__init__(response, coarse)
+        super().__init__(response, coarse=True)  # a t scale could otherwise collapse onto rounded data
         self._tied = largest_tie(self.y, self.counts)
         self._heaviest = np.cumsum(np.sort(self.counts)[::-1])
         if self._tied > 1 and self._tied / self.n > _SAFE_SHARE * TAIL_WEIGHTS[-1] / (TAIL_WEIGHTS[-1] + 1):

@@ -21,6 +21,10 @@ class OptionError(MDLError, TypeError):
     """An unknown option or value. Also a ``TypeError``, which Python raises for unknown keywords."""
 
 
+class TableChanged(MDLError):
+    """The caller edited the training table after the fit."""
+
+
 class MDLWarning(UserWarning):
     """The class of every warning that mdlstats gives."""
 

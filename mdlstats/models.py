@@ -60,8 +60,13 @@ class _Model:
         with showing(self._options.progress, "reading"):
             self._design = build_design(formula, table, self._options, self._smooths, self._kinds[0].binary)
 
-    def fit(self) -> MDLResults:
-        """Search for the shortest model and refit it."""
+    def fit(self, **unknown: Any) -> MDLResults:
+        """Search for the shortest model and refit it. Every option belongs to the model, so this takes none."""
+        for name, value in unknown.items():
+            advice = f"Give it to the model, as in from_formula(formula, data, {name}={value!r}).fit()."
+            if name.startswith("cov_"):
+                advice = f"Write result.to_statsmodels().get_robustcov_results({value!r}) for robust errors."
+            raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
         design = self._design
         with showing(self._options.progress, "searching"):
             selection = select(

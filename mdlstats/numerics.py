@@ -23,6 +23,14 @@ _WELL_SEPARATED = 0.05
 MAD_TO_SD = 1.4826
 
 
+def shape_of(value: Any) -> tuple[int, ...]:
+    """As ``numpy.shape``, but empty for a ragged list."""
+    try:
+        return np.shape(value)
+    except ValueError:
+        return ()
+
+
 def standardise(columns: Floats, root: Floats, centre: bool) -> tuple[Floats, Floats, Floats]:
     """Centre columns, multiply rows by ``root`` (of the weights) and scale to unit length.
 

@@ -23,6 +23,11 @@ def check_count(option: str, value: Any, least: int) -> None:
         raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
 
 
+def check_flag(option: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{option} must be True or False, not {value!r}.")
+
+
 def check_level(alpha: Any) -> None:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise OptionError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
@@ -70,7 +75,6 @@ class Options:
             raise OptionError(f"margin must be a number of nats, zero or more, not {self.margin!r}.")
         if self.max_terms is not None:
             check_count("max_terms", self.max_terms, 0)
-        if not isinstance(self.outliers, bool | np.bool_):
-            raise OptionError(f"outliers must be True or False, not {self.outliers!r}.")
+        check_flag("outliers", self.outliers)
         if not isinstance(self.progress, bool) and self.progress != "auto":
             raise OptionError(f"progress must be 'auto', True or False, not {self.progress!r}.")

@@ -51,6 +51,12 @@ class _Estimator(BaseEstimator):
         names = self._names()
         given = list(getattr(self, "feature_names_in_", []))
         kept = [given.index(name) if name in given else name for name in as_names(options["keep"])]
+        if kept and all(isinstance(flag, bool | np.bool_) for flag in kept):
+            if len(kept) != len(names):
+                raise OptionError(
+                    f"keep is a mask of {len(kept)} values, and there are {len(names)} features."
+                )
+            kept = [j for j, flag in enumerate(kept) if flag]
         if any(isinstance(j, int | np.integer) and not 0 <= j < len(names) for j in kept):
             raise OptionError(
                 f"keep={options['keep']!r} must hold names, or positions from 0 to {len(names) - 1}."
@@ -95,7 +101,7 @@ class MDLRegressor(SelectorMixin, _Regressor):
     ----------
     family, search, margin, criterion, max_terms, outliers
         As in :func:`mdlstats.mdl_select`.
-    keep : names or positions of features
+    keep : names or positions of features, or a boolean mask
         Features that are always in. Positions count from 0.
     average : bool
         Predict with the average over models instead of the chosen one.

@@ -30,6 +30,16 @@ def table(family="gaussian", n=241, seed=1):
     return data
 
 
+def dated_table(n=120, seed=3):
+    """y depends on x and the text g; z and the dates are noise."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.standard_normal(n), "z": rng.standard_normal(n)})
+    data["g"] = rng.choice(["u", "v", "w"], n, p=[0.5, 0.3, 0.2])
+    data["when"] = pd.Timestamp("2021-01-01") + pd.to_timedelta(rng.integers(0, 9000, n), "h")
+    data["y"] = 2 * data["x"] + 2.0 * (data["g"] == "v") + rng.standard_normal(n)
+    return data
+
+
 @dataclass
 class Fitter:
     """One of the two functions under one family. ``{x}`` in a formula is ``x`` or ``s(x)``."""

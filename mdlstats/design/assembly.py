@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import MDLError
 from ..formula import Smooth, SmoothOptions
+from ..limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ..numerics import Floats, Indices, standardise
 from . import splines
 from .candidates import Candidates, ColumnTerms
@@ -16,10 +17,6 @@ from .moments import Moments, copies, moments
 from .response import Response
 from .sources import Columns, ProductSource, Source
 from .variables import Variables
-
-# Factors and their interactions are held as dense columns: this many numbers is 4 GB.
-MOST_GROUP_CELLS = 500_000_000
-MOST_GROUP_COLUMNS = 5_000
 
 
 def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[Indices, Floats]:
@@ -173,14 +170,12 @@ class Assembly:
             term: math.prod(len(v.levels) or v.width for v in map(variables.describe, catalogue.parts(term)))
             for term in terms
         }
-        if terms and (
-            max(widths.values()) > MOST_GROUP_COLUMNS or sum(widths.values()) * n > MOST_GROUP_CELLS
-        ):
+        if terms and (max(widths.values()) > MOST_TERM_COLUMNS or sum(widths.values()) * n > MOST_TERM_CELLS):
             widest = max(widths, key=widths.__getitem__)
             raise MDLError(
                 f"Factors and their interactions need {sum(widths.values()):,} columns of {n:,} rows, of which "
-                f"{catalogue.name(widest)!r} needs {widths[widest]:,}. The limits are {MOST_GROUP_COLUMNS:,} columns "
-                f"for one term and {MOST_GROUP_CELLS:,} numbers in all. Merge levels, or leave terms out."
+                f"{catalogue.name(widest)!r} needs {widths[widest]:,}. The limits are {MOST_TERM_COLUMNS:,} columns "
+                f"for one term and {MOST_TERM_CELLS:,} numbers in all. Merge levels, or leave terms out."
             )
         groups, same, seen = {}, {}, dict[bytes, int]()
         for term in terms:

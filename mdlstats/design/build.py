@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import MDLError, listing, warn
+from ..errors import MDLError, TableChanged, listing, warn
 from ..formula import Expression, Formula, SmoothOptions, parse
+from ..limits import FEWEST_ROWS
 from ..numerics import Floats
 from ..options import Options
 from .assembly import Assembly, usable_terms
 from .candidates import Candidates
 from .catalogue import Catalogue
 from .encoders import Encoder, finite
-from .response import Response, is_column_name, read_argument, read_weights, response_values
-from .rows import FEWEST_ROWS, Rows
+from .response import Response, check_weights, is_column_name, read_argument, response_values
+from .rows import Rows
 from .table import Table
-from .variables import DATE, EMPTY, IDENTIFIER, Variables
+from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 _WIDE = 100  # columns
 
@@ -34,7 +35,8 @@ class Design:
     assembly: Assembly
     index: pd.Index  # of the rows used
     n_dropped: int
-    notes: tuple[str, ...]
+    coding: str | None  # which value of a yes/no response is 1
+    notes: tuple[str, ...]  # about the table
 
     @property
     def catalogue(self) -> Catalogue:
@@ -43,6 +45,19 @@ class Design:
     @property
     def response_source(self) -> str:
         return self.catalogue.variables.describe(self.catalogue.formula.response).source
+
+    def check_unchanged(self) -> None:
+        """A large table is read where it lies, so the caller may have edited it since the fit."""
+        if self.catalogue.table.is_detached:
+            return
+        for terms in (self.candidates.plain, self.candidates.smooth):
+            changed = terms.changed(self.response.root, self.response.intercept)
+            if changed:
+                raise TableChanged(
+                    f"The values of {listing([self.catalogue.name(term) for term in changed[:6]] + changed[6:])} "
+                    "have changed since the fit, and this needs them as they were. Fit again, on a copy if you "
+                    "will edit the table."
+                )
 
     def encoded(self, term: int, shape: int) -> tuple[Encoder, list[Floats]]:
         """A term's encoder, and its variables' values on the rows used."""
@@ -79,6 +94,7 @@ def build_design(
     formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool
 ) -> Design:
     """Check the table against the formula. ``general`` is None where smooths are not allowed."""
+    table.detach()
     if formula.terms.max(initial=-1) < formula.n_columns and len(formula.terms) >= _WIDE:
         # Most wide tables have no gaps. The pass for the columns' moments fails if this one has.
         with suppress(MDLError):
@@ -94,17 +110,20 @@ def _build(
     binary: bool,
     trust_plain: bool,
 ) -> Design:
-    precision = read_weights(options.weights, "weights", table)
-    counts = read_weights(options.freq_weights, "freq_weights", table)
+    precision = read_argument(options.weights, "weights", table)
+    counts = read_argument(options.freq_weights, "freq_weights", table)
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
     rows = Rows(weighted, options.missing)
     if offset is not None:
         rows.note_gaps("offset", np.isnan(offset))
-        finite(np.where(weighted, offset, 0), "offset", table)
     rows.check()
 
     variables = Variables(formula, table, rows, trust_plain)
+    check_weights(precision, rows.complete, "weights", table)
+    check_weights(counts, rows.complete, "freq_weights", table)
+    if offset is not None:
+        finite(np.where(rows.complete, offset, 0), "offset", table)
     used, name = slice(None) if variables.rows is None else variables.rows, variables.name(formula.response)
     y, coding = response_values(variables.cells[formula.response], used, name, binary)
     precision, counts, offset = (None if a is None else a[used] for a in (precision, counts, offset))
@@ -121,7 +140,7 @@ def _build(
     assembly = Assembly(catalogue, response, general)
     candidates = assembly.candidates(knots, keep)
     redundant = {*assembly.constant, *assembly.copied}
-    notes = [*([coding] if coding else []), *rows.notes(), *_left_out(assembly), *variables.notes]
+    notes = [*rows.notes(), *_left_out(assembly), *variables.notes]
     kept = tuple(term for term in keep if term not in redundant)
     if len(kept) < len(keep):
         lost = [catalogue.name(term) for term in keep if term in redundant]
@@ -133,6 +152,7 @@ def _build(
         assembly,
         table.index if variables.rows is None else table.index[used],
         rows.n_dropped,
+        coding,
         tuple(notes),
     )
 
@@ -140,7 +160,7 @@ def _build(
 def _left_out(assembly: Assembly) -> list[str]:
     """Say what was left out and why; warn where the user may have counted on it."""
     catalogue, notes, most = assembly.catalogue, [], 6
-    for reason in (EMPTY, IDENTIFIER, DATE):
+    for reason in (EMPTY, IDENTIFIER, DATE, NESTED):
         numbers = sorted(number for number, why in catalogue.variables.left_out.items() if why == reason)
         if numbers:
             notes.append(

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..numerics import Floats, Indices
-from .moments import Moments
+from .moments import Moments, moments
 from .sources import Columns
 from .splines import SCREENING_SIZE, Spline
+
+_UNCHANGED = 1e-12  # relative; sums may be added in another order
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,16 @@ class ColumnTerms:
 
     def __len__(self) -> int:
         return len(self.terms)
+
+    def changed(self, root: Floats, centre: bool) -> list[int]:
+        """The terms whose columns no longer have the moments that they had."""
+        if not len(self):
+            return []
+        before, now = self.moments, moments(self.columns, root, centre)
+        size = np.hypot(before.lengths, before.means * np.linalg.norm(root))
+        shift = (now.means - before.means) * np.linalg.norm(root)
+        differences = np.column_stack([shift, now.lengths - before.lengths, now.prints - before.prints])
+        return self.terms[~(np.abs(differences).max(axis=1) <= _UNCHANGED * size)].tolist()
 
 
 @dataclass

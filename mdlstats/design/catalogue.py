@@ -88,6 +88,12 @@ class Catalogue:
 
     def find(self, name: Any, argument: str) -> int:
         """The term that a user means by a name."""
+        if isinstance(name, bool | np.bool_) and not any(
+            label is bool(name) for label in self.table.labels()
+        ):
+            raise MDLError(
+                f"{argument} takes the names of terms, not {name}. For a mask, pass data.columns[mask]."
+            )
         term = self._find(name) if isinstance(name, Hashable) else None
         if term is None:
             names = (self.name(term) for term in range(len(self.numbers)))

@@ -1,32 +1,25 @@
 """What a column holds: numbers, flags, dates or the levels of a factor. Doubtful text is an error."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Number
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..errors import MDLError, listing
+from ..errors import MDLError, listing, warn
 from ..numerics import Floats, Mask
+from .intake import as_column
+from .text import FEW_LEVELS, meaning_of, unreadable
 
 Kind = Literal["number", "flag", "date", "factor"]
 
-_NUMBER_LIKE = re.compile(
-    r"\s*[<>~]?\s*[-+−]?[$€£¥]?\s*[-+]?(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£¥]?\s*"
-)
-_WITH_UNIT = re.compile(r"\s*[-+]?\d[\d.,]*\s*([^\W\d]{1,4})\s*")
-_PADDED = re.compile(r"0\d+")
-_DATE_LIKE = re.compile(
-    r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
-    r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4})([T ].*)?"
-)
-_GAP_WORDS = {"n/a", "na", "nan", "null", "none", "-", "--", ".", "?", "#n/a", "missing", "unknown"}
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
-# With more distinct values than this, text such as "12 kg" is a measurement rather than a set of levels.
-_MOST_LEVELS_WITH_UNITS = 20
-_MOST_UNITS = 3  # with more endings than this, they are codes such as "12AB"
+
+
+class NestedColumn(MDLError):
+    """A column whose cells are lists, dicts or the like."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,7 @@ class Cells:
     kind: Kind
     values: Floats
     levels: tuple[Any, ...] = ()
-    from_text: bool = False
+    from_text: bool = False  # numbers or dates that were text, or a factor whose text looks like numbers
 
     @property
     def gaps(self) -> Mask:
@@ -45,11 +38,14 @@ class Cells:
 
 def read_cells(column: pd.Series, name: Any, as_factor: bool = False) -> Cells:
     """Read a column as what it holds, or else ``as_factor`` whatever it holds."""
+    column = as_column(column)
     dtype = column.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub" and not as_factor:
         return Cells("flag" if dtype.kind == "b" else "number", column.to_numpy(dtype=float))
-    if as_factor or isinstance(dtype, pd.CategoricalDtype):
+    if as_factor:
         return _factor(column, name)
+    if isinstance(dtype, pd.CategoricalDtype):
+        return _unless_labelled_numbers(_factor(column, name), name)
     if isinstance(dtype, pd.SparseDtype):
         return read_cells(column.sparse.to_dense(), name)
     if isinstance(dtype, pd.PeriodDtype):
@@ -61,7 +57,7 @@ def read_cells(column: pd.Series, name: Any, as_factor: bool = False) -> Cells:
     if held in ("c", "complex"):
         raise MDLError(f"Column {name!r} holds complex numbers. Use their real part or modulus.")
     if held in ("f", "i", "u", "b", "boolean") or held in _NUMERIC_OBJECTS:
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return Cells("flag" if held in ("b", "boolean") else "number", values)
     if held in ("M", "date", "datetime", "datetime64"):
         return Cells("date", days(column, name))
@@ -92,8 +88,8 @@ def _factor(column: pd.Series, name: Any) -> Cells:
     else:
         try:
             codes, found = pd.factorize(column.to_numpy(dtype=object, na_value=None), sort=True)
-        except TypeError:
-            raise MDLError(
+        except (TypeError, ValueError):
+            raise NestedColumn(
                 f"Column {name!r} holds values such as {column.dropna().iloc[0]!r}, which are neither numbers "
                 "nor labels. Convert it, or leave it out with '- name' in the formula."
             ) from None
@@ -105,54 +101,67 @@ def _factor(column: pd.Series, name: Any) -> Cells:
     return Cells("factor", np.where((codes < 0) | np.isin(codes, blank), np.nan, codes), tuple(levels))
 
 
+def _unless_labelled_numbers(factor: Cells, name: Any) -> Cells:
+    """Stata and SPSS files give a category for a number of which a few values, such as 99, carry labels."""
+    labels = [level for level in factor.levels if isinstance(level, str)]
+    n_numbers = sum(isinstance(level, Number) for level in factor.levels)
+    if labels and n_numbers > max(FEW_LEVELS, len(labels)):
+        raise MDLError(
+            f"Column {name!r} holds numbers, but some of its values are the labels "
+            f"{listing([repr(label) for label in labels])}. Make those gaps with "
+            "pandas.to_numeric(column.astype(object), errors='coerce'), or write C(name) for a factor."
+        )
+    return factor
+
+
 def _text(factor: Cells, name: Any) -> Cells:
-    """Text is a factor only if it does not look like numbers or dates."""
+    """Text that looks like numbers is numbers if all of it can be read, a factor if its values are few, or an error."""
     codes = np.nan_to_num(factor.values, nan=-1).astype(int)
     texts = [str(level) for level in factor.levels]
-    real = [text for text in texts if text.strip() and text.strip().lower() not in _GAP_WORDS]
-
-    def mostly(pattern: re.Pattern[str]) -> bool:
-        sample = real[:: len(real) // 2000 + 1]
-        return 2 * sum(bool(pattern.fullmatch(text)) for text in sample) > len(sample)
-
-    if mostly(_DATE_LIKE):
-        return Cells("date", np.where(codes < 0, np.nan, 0.0), from_text=True)
-    if len(real) > _MOST_LEVELS_WITH_UNITS and mostly(_WITH_UNIT):
-        if len({match[1] for text in real if (match := _WITH_UNIT.fullmatch(text))}) > _MOST_UNITS:
-            return factor
-    elif not mostly(_NUMBER_LIKE):
+    n_rows = np.count_nonzero(codes >= 0)
+    meaning = meaning_of(texts, int(n_rows))
+    if meaning == "levels":
         return factor
-    if len(real) == np.count_nonzero(codes >= 0) and any(map(_PADDED.fullmatch, real)):
-        return factor  # identifiers such as "007"
-    numbers = np.full(len(texts) + 1, np.nan)
-    for i, text in enumerate(texts):
-        try:
-            numbers[i] = float(text.strip() or "nan")
-        except ValueError:
-            raise MDLError(
-                f"Column {name!r} is text that looks like numbers, but {text!r} is not one. Convert it with "
-                "pandas.to_numeric (or read_csv's decimal= and na_values=); if it is a factor, use "
-                ".astype('category')."
-            ) from None
-    return Cells("number", numbers[codes], from_text=True)
+    if meaning == "dates":
+        return Cells("date", np.where(codes < 0, np.nan, 0.0), from_text=True)
+    if not (bad := unreadable(texts)):
+        numbers = np.array([*(float(text.strip() or "nan") for text in texts), np.nan])
+        return Cells("number", numbers[codes], from_text=True)
+    if len(texts) <= min(FEW_LEVELS, n_rows / 2):
+        return replace(factor, from_text=True)
+    raise MDLError(
+        f"Column {name!r} is text that looks like numbers, but {bad[0]!r} is not one. Convert it with "
+        "pandas.to_numeric (or read_csv's decimal=, thousands= and na_values=); if it is a factor, use "
+        ".astype('category')."
+    )
 
 
 def read_numbers(column: pd.Series, name: Any, kind: Kind = "number") -> Floats:
     """A column that must hold numbers, or dates if that is its ``kind``."""
+    column = as_column(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     cells = read_cells(column, name)
     if not cells.gaps.all() and (cells.kind == "factor" or (cells.kind == "date") != (kind == "date")):
         wanted = "dates" if kind == "date" else "numbers"
-        raise MDLError(f"{name!r} must hold {wanted}, but it has the value {column.dropna().iloc[0]!r}.")
+        values = unreadable(list(map(str, cells.levels))) or column.dropna().head(1).tolist()
+        raise MDLError(f"{name!r} must hold {wanted}, but it has the value {values[0]!r}.")
     return days(column, name) if cells.kind == "date" and cells.from_text else cells.values
 
 
-def recoded(cells: Cells, levels: tuple[Any, ...], name: Any) -> Floats:
-    """A factor's positions among the given levels."""
-    known = {str(level): i for i, level in enumerate(levels)} | {level: i for i, level in enumerate(levels)}
+def recoded(cells: Cells, levels: tuple[Any, ...], name: Any, unfitted: tuple[Any, ...] = ()) -> Floats:
+    """A factor's positions among the given levels. The ``unfitted`` ones become gaps, with a warning."""
+    places = {level: float(i) for i, level in enumerate(levels)} | dict.fromkeys(unfitted, np.inf)
+    known = {str(level): place for level, place in places.items()} | places
     positions = np.array([*(known.get(v, known.get(str(v), -1)) for v in cells.levels), np.nan])
     result = positions[np.nan_to_num(cells.values, nan=-1).astype(int)]
+    if (unknown := np.isinf(result)).any():
+        shown = [repr(cells.levels[int(code)]) for code in np.unique(cells.values[unknown])]
+        warn(
+            f"{name!r} has the level {listing(shown)} only in rows that were dropped or set apart, so "
+            f"{unknown.sum():,} prediction(s) are NaN."
+        )
+        result[unknown] = np.nan
     if (result < 0).any():
         level = cells.levels[int(cells.values[np.argmax(result < 0)])]
         raise MDLError(

@@ -1,7 +1,7 @@
 """How a chosen term turns a table into design columns. Encoders hold no data, so they can be stored."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Variable:
     levels: tuple[Any, ...] = ()
     expression: Expression | None = None
     width: int = 1
+    unfitted: tuple[Any, ...] = ()  # levels that the table had only in rows that were dropped or set apart
 
     @property
     def source(self) -> str:
@@ -34,18 +35,33 @@ class Variable:
         """Its values in new data, with NaN for gaps; for a factor, positions among the training levels."""
         is_factor = self.kind == "factor"
         if self.expression is not None:
+            if self.expression.uses_other_rows:
+                warn(other_rows_warning(self.expression))
             inputs = Inputs(self.expression, table)
-            complete = ~np.any([np.zeros(table.n_rows, bool), *inputs.gaps.values()], axis=0)
+            complete = inputs.complete
             if not complete.any():
                 return np.full((self.width, table.n_rows) if self.width > 1 else table.n_rows, np.nan)
             cells = inputs.evaluate(complete, as_factor=is_factor).cells
+            if len(np.atleast_2d(cells.values)) != self.width or (cells.kind == "factor") != is_factor:
+                raise MDLError(
+                    f"{self.name} gives another kind of value on these rows than it gave in training."
+                )
         elif is_factor:
             cells = read_cells(required_column(table, self.name), self.name, as_factor=True)
         else:
             return finite(
                 read_numbers(required_column(table, self.name), self.name, self.kind), self.name, table
             )
-        return recoded(cells, self.levels, self.name) if is_factor else finite(cells.values, self.name, table)
+        if is_factor:
+            return recoded(cells, self.levels, self.name, self.unfitted)
+        return finite(cells.values, self.name, table)
+
+
+def other_rows_warning(expression: Expression) -> str:
+    return (
+        f"The value of {expression.name} in a row depends on the other rows, in a way that cannot be remembered. "
+        "Predictions are right only for the whole training table: compute it as a column first."
+    )
 
 
 def finite(values: Floats, name: Any, table: Table) -> Floats:
@@ -86,6 +102,14 @@ class Encoder:
             product = value
         assert product is not None
         return product
+
+    def fitted_on(self, values: list[Floats]) -> "Encoder":
+        """The encoder of a fit to only these values, which knows nothing of the levels that they lack."""
+        variables = []
+        for variable, codes in zip(self.variables, values, strict=True):
+            lacking = [level for code, level in enumerate(variable.levels) if code not in codes]
+            variables.append(replace(variable, unfitted=(*variable.unfitted, *lacking)))
+        return replace(self, variables=tuple(variables))
 
     def encode(self, table: Table, warn_outside: bool = True) -> Floats:
         """Design columns for new data."""

@@ -1,15 +1,19 @@
 """Evaluating a formula's expressions on the rows of a table."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import MDLError
-from ..formula import Categorical, Expression
-from ..numerics import Mask
-from .cells import Cells, days, read_cells, recoded
+from ..formula import Categorical, Expression, trained
+from ..limits import MOST_TERM_COLUMNS
+from ..numerics import Mask, shape_of
+from .cells import Cells, NestedColumn, days, read_cells, recoded
+from .intake import LARGEST_EXACT, as_column, unmasked
 from .table import Table
 
 
@@ -25,8 +29,32 @@ def required_column(table: Table, label: Any) -> pd.Series:
     """A column that a fitted model needs."""
     position = table.position(label)
     if position is None:
-        raise MDLError(f"The new data have no column {label!r}, which the model needs.")
+        advice = f" {table.advice_for(label)}" if label in table.index.names else ""
+        raise MDLError(f"The new data have no column {label!r}, which the model needs.{advice}")
     return table.series(position)
+
+
+def _input_column(expression: Expression, table: Table, label: Any) -> pd.Series:
+    supplied = expression.supplied.get(label)
+    if supplied is None or table.position(label) is not None:
+        return required_column(table, label)
+    if not supplied.index.equals(table.index):
+        raise MDLError(
+            f"{expression.name} took {label} from outside the table, so it has values for the training rows only. "
+            f"Give the new data a column named {label!r}, or fit again with it in the table."
+        )
+    return supplied
+
+
+def _has_large_integers(column: pd.Series, cells: Cells) -> bool:
+    return column.dtype.kind != "f" and bool((np.abs(cells.values) >= LARGEST_EXACT).any())
+
+
+def _exact_integers(column: pd.Series) -> pd.Series:
+    for dtype in ("Int64", "UInt64"):
+        with suppress(TypeError, ValueError, OverflowError):
+            return pd.Series(pd.array(column.to_numpy(dtype=object, na_value=None).tolist(), dtype=dtype))
+    return column
 
 
 class Inputs:
@@ -35,20 +63,27 @@ class Inputs:
     def __init__(self, expression: Expression, table: Table) -> None:
         self.expression, self.n_rows = expression, table.n_rows
         self.gaps: dict[Any, Mask] = {}
-        self._columns, self._any_floats = [], False
-        about_text = expression.code.startswith("C(") or "'" in expression.code or ".str." in expression.code
-        for label in expression.columns:
-            column = required_column(table, label).reset_index(drop=True)
+        self._columns: list[tuple[pd.Series, bool]] = []
+        self._any_floats = False
+        for position, label in enumerate(expression.columns):
+            column = as_column(_input_column(expression, table, label)).reset_index(drop=True)
             self._any_floats |= column.dtype.kind == "f"
-            cells = read_cells(column, label, as_factor=about_text and column.dtype.kind in "OUS")
+            as_text = expression.reads_text and column.dtype.kind in "OUS"
+            cells = _cells_of_input(column, label, as_text)
             if cells.kind == "date" and cells.from_text:
                 days(column, label)
                 column = pd.to_datetime(column, format="ISO8601")
             elif cells.kind in ("number", "flag"):
-                column = pd.Series(cells.values, name=label)  # as floats, because small integers overflow
+                is_label = _has_large_integers(column, cells) and expression.is_used_as_label(position)
+                # Otherwise floats, because small integers overflow.
+                column = _exact_integers(column) if is_label else pd.Series(cells.values, name=label)
             self._columns.append((column, cells.kind == "flag"))
             if not expression.handles_gaps:
                 self.gaps[label] = cells.gaps
+
+    @property
+    def complete(self) -> Mask:
+        return ~np.any([np.zeros(self.n_rows, bool), *self.gaps.values()], axis=0)
 
     def check_finite(self, rows: Mask) -> None:
         """Blame an infinite input, which ``center()`` and its like would spread over every row as NaN."""
@@ -58,31 +93,73 @@ class Inputs:
                     f"{label!r} is infinite in some rows of {self.expression.name}. Correct those values."
                 )
 
-    def evaluate(self, rows: Mask, training: bool = False, as_factor: bool = False) -> Value:
-        """The value on the marked rows."""
-        name, columns = self.expression.name, []
+    def _on(self, rows: Mask) -> list[pd.Series]:
+        columns = []
         for column, is_flag in self._columns:
             part = column[rows].reset_index(drop=True)
             columns.append(part.astype(bool) if is_flag and not part.hasnans else part)
-        value = self.expression.evaluate(columns, training)
+        return columns
+
+    def train(self, rows: Mask) -> tuple[Expression, Value]:
+        """The expression with what it learnt from the marked rows, and its value on them."""
+        expression, value = trained(self.expression, self._on(rows))
+        return expression, self._spread(value, rows, as_factor=False)
+
+    def evaluate(self, rows: Mask, as_factor: bool) -> Value:
+        """The value on the marked rows."""
+        return self._spread(self.expression.evaluate(self._on(rows)), rows, as_factor)
+
+    def _spread(self, value: Any, rows: Mask, as_factor: bool) -> Value:
+        name = self.expression.name
         box = value if isinstance(value, Categorical) else None
         data = value if box is None else box.data
-        if np.ndim(data) not in (1, 2) or len(data) != rows.sum():
-            raise MDLError(f"{name} must give one value, or one row of values, for each row of the data.")
-        if np.ndim(data) == 2:
-            try:
-                cells = Cells("number", np.asarray(data, dtype=float).T)
-            except (TypeError, ValueError):
-                raise MDLError(f"{name} gives several columns, so they must hold numbers.") from None
-        else:
-            cells = read_cells(pd.Series(data), name, as_factor=as_factor or box is not None)
+        cells = _cells_of_value(data, name, int(rows.sum()), as_factor or box is not None)
         levels, values = cells.levels, cells.values
         if not self._any_floats:
             levels = tuple(int(v) if isinstance(v, float) and v.is_integer() else v for v in levels)
         if box is not None and box.levels is not None:
-            levels, values = tuple(box.levels), recoded(cells, tuple(box.levels), name)
+            levels = _given_levels(box.levels, name)
+            values = recoded(cells, levels, name)
         everywhere = np.full((*values.shape[:-1], self.n_rows), np.nan)
         everywhere[..., rows] = values
         if everywhere.shape[:-1] == (1,):
             everywhere = everywhere[0]
         return Value(Cells(cells.kind, everywhere, levels), None if box is None else box.contrast)
+
+
+def _cells_of_input(column: pd.Series, label: Any, as_text: bool) -> Cells:
+    try:
+        return read_cells(column, label, as_factor=as_text)
+    except NestedColumn:  # the expression may well take the cells apart
+        return Cells("factor", np.where(column.isna(), np.nan, 0.0))
+
+
+def _cells_of_value(data: Any, name: str, n_rows: int, as_factor: bool) -> Cells:
+    if isinstance(data, np.ma.MaskedArray):
+        data = unmasked(data)
+    shape = shape_of(data)
+    if len(shape) not in (1, 2) or shape[0] != n_rows or 0 in shape:
+        raise MDLError(f"{name} must give one value, or one row of values, for each row of the data.")
+    if len(shape) == 1:
+        return read_cells(pd.Series(data), name, as_factor=as_factor)
+    try:
+        if as_factor or np.iscomplexobj(data):
+            raise TypeError
+        return Cells("number", np.asarray(data, dtype=float).T)
+    except (TypeError, ValueError):
+        raise MDLError(
+            f"{name} gives several columns, so they must hold numbers, and cannot be a factor."
+        ) from None
+
+
+def _given_levels(levels: Any, name: str) -> tuple[Any, ...]:
+    try:
+        found = tuple(islice(levels, MOST_TERM_COLUMNS + 1))
+        is_distinct = len(set(found)) == len(found)
+    except TypeError:
+        is_distinct = False
+    if not is_distinct or len(found) > MOST_TERM_COLUMNS:
+        raise MDLError(
+            f"levels= of {name} must list distinct labels, up to the limit of {MOST_TERM_COLUMNS:,}."
+        )
+    return found

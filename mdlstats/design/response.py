@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import MDLError, listing, suggestion
-from ..numerics import Floats, Indices
+from ..errors import MDLError, listing
+from ..numerics import Floats, Indices, Mask
 from .cells import Cells, read_numbers
 from .table import Table
+from .text import unreadable
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,13 @@ class Response:
         """What the terms of a continuous family must explain."""
         return self.y if self.offset is None else self.y - self.offset
 
+    def with_offset(self, offset: Floats) -> "Response":
+        return replace(self, offset=offset)
+
+    def with_values(self, y: Floats) -> "Response":
+        """Another response on the same rows, with the same weights and no offset."""
+        return replace(self, y=y, offset=None)
+
     def take(self, rows: Indices) -> "Response":
         present = [name for name in ("y", "precision", "counts", "offset") if getattr(self, name) is not None]
         return replace(self, **{name: getattr(self, name)[rows] for name in present})
@@ -63,20 +71,19 @@ def read_argument(argument: Any, option: str, table: Table) -> Floats | None:
         return np.array(read_numbers(table.aligned(argument, option), option))
     position = table.position(argument)
     if position is None:
-        raise MDLError(f"{option}={argument!r} is not a column. {suggestion(argument, table.labels())}")
+        raise MDLError(f"{option}={argument!r} is not a column. {table.advice_for(argument)}")
     return np.array(read_numbers(table.series(position), argument))
 
 
-def read_weights(argument: Any, option: str, table: Table) -> Floats | None:
-    weights = read_argument(argument, option, table)
+def check_weights(weights: Floats | None, used: Mask, option: str, table: Table) -> None:
+    """A weight matters only in a row that is used."""
     if weights is not None:
-        bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+        bad = np.flatnonzero(used & ~(np.isfinite(weights) & (weights >= 0)))
         if len(bad):
             raise MDLError(
                 f"{option} must be finite and not negative, but it is {weights[bad[0]]} at index "
                 f"{table.index[bad[:1]].tolist()[0]!r}. Give a weight of 0 to leave a row out."
             )
-    return weights
 
 
 def response_values(cells: Cells, rows: Any, name: Any, binary: bool) -> tuple[Floats, str | None]:
@@ -90,6 +97,11 @@ def response_values(cells: Cells, rows: Any, name: Any, binary: bool) -> tuple[F
     labels = distinct.tolist()
     if cells.kind == "factor":
         labels = [cells.levels[int(code)] for code in distinct]
+        if cells.from_text and not binary:
+            raise MDLError(
+                f"The response {name!r} must hold numbers, but it has the value "
+                f"{unreadable(list(map(str, cells.levels)))[0]!r}. Convert it with pandas.to_numeric."
+            )
         if not binary or len(labels) != 2:
             raise MDLError(
                 f"The response {name!r} holds labels ({listing([repr(label) for label in labels])}), not numbers. "

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import MDLError, listing, warn
+from ..limits import FEWEST_ROWS
 from ..numerics import Floats, Indices, Mask, largest
 from .sources import Columns
-
-FEWEST_ROWS = 3
 
 
 def _sums(block: Any) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..numerics import Floats, Indices
 from ..progress import tick
+from .intake import unmasked
 
 # A block of this many numbers stays in cache while a pass works on it.
 BLOCK_CELLS = 2**18
@@ -60,6 +61,10 @@ class Source:
     def read_width(self) -> int:
         return _block_width(self.n_rows)
 
+    def detach(self) -> bool:
+        """Copy the numbers, if this kind of storage holds them. Returns whether it did."""
+        return False
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -109,6 +114,10 @@ class ArraySource(Source):
     def of_matrix(cls, matrix: Floats) -> "ArraySource":
         n, p = matrix.shape
         return cls(n, [matrix.T], np.zeros(p, np.int8), np.arange(p))
+
+    def detach(self) -> bool:
+        self.pieces = [np.array(piece, order="K") for piece in self.pieces]
+        return True
 
     def extended(self, columns: list[Floats]) -> "ArraySource":
         """A source with further columns, numbered after the present ones."""
@@ -191,6 +200,10 @@ class SparseSource(Source):
 
         self.n_rows, self.transposed = matrix.shape[0], csc_array(matrix).T
 
+    def detach(self) -> bool:
+        self.transposed = self.transposed.copy()
+        return True
+
     def read(self, columns: Indices) -> Floats:
         return self.transposed[columns].toarray()
 
@@ -204,15 +217,21 @@ class SparseSource(Source):
             yield slice(start, start + width), block if view.rows is None else block[:, view.rows]
 
 
+def _numbers(chunk: Any) -> Floats:
+    """A chunk of a Dask array, which may be masked or sparse whatever the array says of itself."""
+    values = unmasked(chunk.toarray() if hasattr(chunk, "toarray") else chunk)
+    return values.astype(float) if values.dtype == object else values
+
+
 def _scan_chunk(
     chunk: Floats, columns: Indices, rows: Any, function: BlockFunction, extras: Any, light: bool
 ) -> Floats:
-    source = ArraySource.of_matrix(np.asarray(chunk))
+    source = ArraySource.of_matrix(_numbers(chunk))
     return Columns(source, columns, rows).scan(function, *extras, light=light)
 
 
 def _read_chunk(chunk: Floats, columns: Indices) -> Floats:
-    return np.asarray(chunk)[:, columns].T
+    return _numbers(chunk[:, columns]).T
 
 
 class DaskSource(Source):

@@ -1,4 +1,4 @@
-"""One view of the caller's table, whatever holds it. The caller's numbers are neither copied nor changed."""
+"""One view of the caller's table, whatever holds it. The caller's numbers are never changed."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -7,22 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import MDLError, listing
+from ..errors import MDLError, suggestion
+from ..limits import MOST_COLUMNS, MOST_ROWS
 from ..numerics import Indices, Mask
+from .intake import as_column, frame_of_columns, frame_of_library, frame_of_records, is_column, unmasked
 from .labels import Labels
 from .sources import ArraySource, DaskSource, Source, SparseSource
 
-MOST_ROWS = 100_000_000
-MOST_COLUMNS = 20_000_000
 # Even a shallow copy of a frame with more separate arrays than this takes as long as the fit.
 _MANY_BLOCKS = 20_000
+# A table of up to this many numbers is copied, which takes a few milliseconds at most.
+_MOST_COPIED_CELLS = 1_000_000
 _NUMBERED = re.compile(r"x([1-9]\d*)")
+_SEPARATOR = re.compile(r"[;\t|,]")
 
 
 class Table:
     """Labelled columns. ``source`` reads those that ``plain`` marks: the ones that NumPy holds as numbers."""
 
     labelled = False  # a matrix's columns are called x1, x2, ...
+    is_detached = False
 
     def __init__(self, index: pd.Index, source: Source, plain: Mask) -> None:
         self.index, self.source, self.plain = index, source, plain
@@ -38,12 +42,15 @@ class Table:
         """
         if isinstance(data, pd.DataFrame):
             return _FrameTable(data)
-        if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-            return _FrameTable(_frame_of_columns(data, argument))
+        is_mapping = isinstance(data, Mapping) and not hasattr(data, "tocsc")  # SciPy's dok_array is a dict
+        if is_mapping or getattr(getattr(data, "dtype", None), "names", None):
+            return _FrameTable(frame_of_columns(data, argument))
+        if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
+            return _FrameTable(frame_of_records(data, argument))
         if isinstance(data, pd.Series):
             return _FrameTable(data.to_frame("x1" if data.name is None else data.name))
         if hasattr(data, "collect") or hasattr(data, "columns"):
-            return _FrameTable(_frame_through_narwhals(data, argument))
+            return _FrameTable(frame_of_library(data, argument))
         table = _matrix_table(data, argument)
         if isinstance(rows_like, pd.Series) and len(rows_like) == table.n_rows:
             table.index = rows_like.index
@@ -69,13 +76,29 @@ class Table:
             return self._adopted[self.label(position)]
         return self._own_series(position)
 
+    def on_own_index(self, label: Hashable) -> pd.Series:
+        position = self.position(label)
+        assert position is not None
+        return self.series(position).set_axis(self.index).copy()
+
+    def advice_for(self, label: Hashable) -> str:
+        """What to write in place of a label that the table lacks."""
+        if label is not None and label in self.index.names:
+            return f"It is a level of the index: pass data.reset_index({label!r}) to make it a column."
+        if self.n_columns == 1 and len(_SEPARATOR.split(str(self.label(0)))) > 1:
+            return f"The only column is {self.label(0)!r}: give read_csv the file's separator as sep=."
+        return suggestion(label, self.labels())
+
+    def detach(self) -> None:
+        """Copy a small table's numbers, so that the caller's later edits cannot reach a result."""
+        self.is_detached = self.n_rows * self.n_columns <= _MOST_COPIED_CELLS and self.source.detach()
+
     def is_flag(self, position: int) -> bool:
         """Whether a plain column holds booleans."""
         return False
 
     def adopt(self, name: Hashable, value: Any) -> bool:
-        vector = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list) and np.ndim(value) == 1
-        if not vector or len(value) != self.n_rows:
+        if not is_column(value) or len(value) != self.n_rows:
             return False
         self._adopted[name] = self.aligned(value, str(name))
         return True
@@ -84,9 +107,10 @@ class Table:
         """An argument with one value for each row, as a series."""
         if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
             value = value.iloc[:, 0]
-        if not isinstance(value, pd.Series | pd.Categorical):
-            value = np.asarray(value, dtype=None if hasattr(value, "dtype") else object)
-            value = value[:, 0] if value.shape[1:] == (1,) else value
+        elif hasattr(value, "columns") and len(value.columns) == 1:
+            value = frame_of_library(value, name).iloc[:, 0].array
+        value = as_column(value)
+        value = value[:, 0] if value.shape[1:] == (1,) else value
         if value.shape != (self.n_rows,):
             raise MDLError(
                 f"{name} needs one value for each of the {self.n_rows} rows, not shape {value.shape}."
@@ -96,7 +120,7 @@ class Table:
                 f"The index of {name} differs from the table's. Reindex it, or pass its .to_numpy() "
                 "if the rows are already in the same order."
             )
-        return pd.Series(value)
+        return pd.Series(value, copy=True)
 
     def _own_position(self, label: Hashable) -> int | None:
         match = _NUMBERED.fullmatch(label) if isinstance(label, str) else None
@@ -168,41 +192,10 @@ def _check_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def _frame_of_columns(data: Any, argument: str) -> pd.DataFrame:
-    columns = dict(data) if isinstance(data, Mapping) else {name: data[name] for name in data.dtype.names}
-    lengths = {len(column): label for label, column in columns.items() if np.ndim(column)}
-    if len(lengths) > 1:
-        sizes = [f"{label!r} has {length}" for length, label in lengths.items()]
-        raise MDLError(f"The columns of {argument} differ in length: {listing(sizes)}.")
-    try:
-        return pd.DataFrame(columns, index=None if lengths else [0], copy=False)
-    except (ValueError, TypeError) as error:
-        raise MDLError(f"Each value of {argument} must be one column: {error}") from None
-
-
-def _frame_through_narwhals(data: Any, argument: str) -> pd.DataFrame:
-    import narwhals.stable.v2 as nw
-
-    try:
-        frame = nw.from_native(data, eager_only=True)
-    except (TypeError, ValueError) as error:
-        raise MDLError(f"Cannot read {argument} as a table; collect a lazy one first. {error}") from None
-    columns = {}
-    for label, dtype in frame.schema.items():
-        column = frame.get_column(label)
-        if isinstance(dtype, nw.Enum):
-            columns[label] = pd.Categorical(column.to_list(), categories=list(dtype.categories))
-        elif dtype == nw.Categorical:
-            columns[label] = pd.Categorical(column.to_list())
-        else:
-            columns[label] = column.to_numpy()
-    return pd.DataFrame(columns, copy=False)
-
-
 def _matrix_table(data: Any, argument: str) -> Table:
     is_sparse, is_dask = hasattr(data, "tocsc"), hasattr(data, "to_delayed")
     if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
+        data = unmasked(data)
     elif not is_sparse and not is_dask:
         data = np.asarray(data, dtype=None if hasattr(data, "dtype") else object)
     if data.ndim == 1:

@@ -9,14 +9,18 @@ import numpy as np
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula
 from ..numerics import Floats, Indices
-from .cells import Cells, days, read_cells
-from .encoders import Variable, finite
+from .cells import Cells, NestedColumn, days, read_cells
+from .encoders import Variable, finite, other_rows_warning
 from .expressions import Inputs
 from .rows import Rows
 from .sources import ArraySource, Columns, Source
 from .table import Table
+from .text import ascii_if_unclear, lookalikes
 
-EMPTY, DATE, IDENTIFIER = "empty", "dates; name one in the formula to use it as time", "a level for most rows"
+EMPTY = "empty"
+DATE = "dates; name one in the formula to use it as time"
+IDENTIFIER = "a level for most rows"
+NESTED = "lists or records in its cells"
 # A factor with no more levels than this is an identifier only if no level repeats.
 _FEW_LEVELS = 10
 
@@ -29,6 +33,8 @@ class Variables:
         self.formula, self.table = formula, table
         self.cells: dict[int, Cells] = {}
         self.contrasts: dict[int, Any] = {}
+        self.expressions: dict[int, Expression] = {}  # as trained
+        self.unfitted: dict[int, tuple[Any, ...]] = {}
         self.left_out: dict[int, str] = {}
         self.notes: list[str] = []
 
@@ -58,7 +64,7 @@ class Variables:
             values = table.source.read(np.array([number])) if cells is None else cells.values
             finite(np.where(rows.complete, values, 0), self.name(number), table)
             if cells is not None and cells.kind == "factor":
-                self.cells[number] = _without_unused_levels(cells, rows)
+                self._settle_levels(number, rows)
         self.source, self.place = self._gather()
         self._note_conversions()
 
@@ -67,7 +73,13 @@ class Variables:
         if table.plain[number] and not table.is_flag(number):
             cells = Cells("number", Columns(table.source, np.array([number])).read()[0])
         else:
-            cells = read_cells(table.series(number), label)
+            try:
+                cells = read_cells(table.series(number), label)
+            except NestedColumn:
+                if is_response or number in self.formula.named:
+                    raise
+                self.left_out[number] = NESTED
+                return
         present = cells.values[~cells.gaps & rows.weighted]
         if not is_response and not len(present):
             self._leave_out_empty(number)
@@ -99,7 +111,9 @@ class Variables:
         rows.check()
         complete = rows.complete.copy()
         for number, given in inputs.items():
-            value = given.evaluate(complete, training=True)
+            self.expressions[number], value = given.train(complete)
+            if self.expressions[number].uses_other_rows and number != self.formula.response:
+                warn(other_rows_warning(given.expression))
             self.cells[number], self.contrasts[number] = value.cells, value.contrast
             undefined = np.atleast_2d(value.cells.gaps).any(axis=0) & complete
             if undefined.any():
@@ -107,6 +121,33 @@ class Variables:
                 rows.note_gaps(self.name(number), undefined)
                 rows.check()
                 warn(f"{self.name(number)} is undefined in {undefined.sum():,} row(s), which are dropped.")
+
+    def _settle_levels(self, number: int, rows: Rows) -> None:
+        """Keep the levels of the rows used, and say which of them may be one level typed in two ways."""
+        cells = self.cells[number]
+        used = np.unique(cells.values[rows.complete])
+        levels = tuple(cells.levels[int(code)] for code in used)
+        values = np.where(rows.complete, np.searchsorted(used, cells.values), np.nan)
+        self.cells[number] = replace(cells, values=values, levels=levels)
+        if not rows.complete.all():
+            self.unfitted[number] = self._levels_of_dropped_rows(number, cells, set(levels))
+        if alike := lookalikes(levels):
+            shown = listing([" and ".join(map(ascii_if_unclear, some)) for some in alike], 3)
+            self.notes.append(
+                f"{self.name(number)!r} has levels that look alike and are kept distinct: {shown}. "
+                "If they are the same, clean them, as with .str.strip().str.lower()."
+            )
+            warn(self.notes[-1])
+
+    def _levels_of_dropped_rows(self, number: int, cells: Cells, used: set[Any]) -> tuple[Any, ...]:
+        if number in self.expressions:  # it was computed on the complete rows only
+            inputs = Inputs(self.expressions[number], self.table)
+            try:
+                cells = inputs.evaluate(inputs.complete, as_factor=True).cells
+            except MDLError:
+                return ()
+        present = (cells.levels[int(code)] for code in np.unique(cells.values[~cells.gaps]))
+        return tuple(level for level in present if level not in used)
 
     def _gather(self) -> tuple[Source, Indices]:
         """One source for all single numeric columns, and each variable's place in it (-1 for none)."""
@@ -126,7 +167,13 @@ class Variables:
         return source, place
 
     def _note_conversions(self) -> None:
-        texts = [self.name(v) for v, cells in self.cells.items() if cells.from_text]
+        converted = {v: cells for v, cells in self.cells.items() if cells.from_text}
+        texts = [self.name(v) for v, cells in converted.items() if cells.kind != "factor"]
+        factors = [self.name(v) for v, cells in converted.items() if cells.kind == "factor"]
+        if factors:
+            self.notes.append(
+                f"Read as a factor, since its few values are not all numbers: {listing(factors)}."
+            )
         dates = [self.name(v) for v, cells in self.cells.items() if cells.kind == "date"]
         if texts:
             self.notes.append(f"Text was read as numbers in {listing(texts)}; write C(name) for a factor.")
@@ -138,12 +185,13 @@ class Variables:
         return meaning.name if isinstance(meaning, Expression) else self.table.label(number)
 
     def describe(self, number: int) -> Variable:
-        meaning, cells = self.formula.meaning(number), self.cells.get(number)
+        cells = self.cells.get(number)
         if cells is None:
             return Variable(self.name(number), "flag" if self.table.is_flag(number) else "number")
-        expression = meaning if isinstance(meaning, Expression) else None
+        width = len(np.atleast_2d(cells.values))
+        expression = self.expressions.get(number)
         return Variable(
-            self.name(number), cells.kind, cells.levels, expression, len(np.atleast_2d(cells.values))
+            self.name(number), cells.kind, cells.levels, expression, width, self.unfitted.get(number, ())
         )
 
     def values(self, number: int) -> Floats:
@@ -156,9 +204,3 @@ class Variables:
 def _is_identifier(codes: Floats) -> bool:
     levels = len(np.unique(codes))
     return levels == len(codes) > 1 or levels > max(len(codes) / 2, _FEW_LEVELS)
-
-
-def _without_unused_levels(cells: Cells, rows: Rows) -> Cells:
-    used = np.unique(cells.values[rows.complete])
-    values = np.where(rows.complete, np.searchsorted(used, cells.values), np.nan)
-    return replace(cells, values=values, levels=tuple(cells.levels[int(code)] for code in used))

@@ -47,6 +47,7 @@ class Law:
 
     scale: float
     shape: float | None = None
+    by_exposure: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """From a formula's text to its terms. This is the only room that knows patsy."""
 
+from .binding import Scope
 from .contrasts import Categorical, contrast_coding
-from .expression import Expression, Scope
+from .expression import Constant, Expression, LearntTransform
 from .syntax import FormulaError, normalised, quoted
 from .terms import Formula, Smooth, SmoothOptions, parse
+from .training import trained
 
 __all__ = [
     "Categorical",
+    "Constant",
     "Expression",
     "Formula",
     "FormulaError",
+    "LearntTransform",
     "Scope",
     "Smooth",
     "SmoothOptions",
@@ -17,4 +21,5 @@ __all__ = [
     "normalised",
     "parse",
     "quoted",
+    "trained",
 ]

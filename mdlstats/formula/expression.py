@@ -1,202 +1,98 @@
-"""A piece of Python in a formula, such as ``np.log(x)``: bound to its columns once, then evaluated anywhere."""
+"""A piece of Python in a formula, such as ``np.log(x)``, with its names resolved."""
 
 import ast
-import builtins
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from types import ModuleType
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 
-from ..errors import MDLError, suggestion
-from .syntax import FormulaError, quoted
-from .transforms import BUILT_IN, GAP_HANDLERS, NUMPY_NAMES, unknown_part
+from ..errors import MDLError
+from .evaluation import Watcher, parsed, run
+from .guards import FileGuard, Guard
+from .listed import unlisted_part
+from .syntax import quoted
 
 
-class Scope(Protocol):
-    """What a formula needs to know about a table."""
+class Constant(NamedTuple):
+    """A value or function of the caller's, or something learnt from the training rows."""
 
-    n_columns: int
+    name: str
+    value: Any
 
-    def position(self, label: Hashable) -> int | None:
-        """Where the column is, if there is one."""
 
-    def label(self, position: int) -> Hashable:
-        """The column's label."""
+@dataclass(frozen=True)
+class LearntTransform:
+    """A caller's own transform that follows patsy's protocol, with the attributes that training gave it."""
 
-    def labels(self) -> Iterable[Hashable]:
-        """All the labels."""
+    function: Any
+    state: dict[str, Any]
 
-    def adopt(self, name: str, value: Any) -> bool:
-        """Take a caller's variable as a further column, if it has a value for each row."""
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if not hasattr(self.function, "__patsy_stateful_transform__"):
+            return self.function(*args, **kwargs)
+        transform = self.function.__patsy_stateful_transform__()
+        vars(transform).update(self.state)
+        return transform.transform(*args, **kwargs)
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Code in which ``_c0, _c1, ...`` are columns and ``_v0, _v1, ...`` the caller's values or functions."""
+    """Code in which ``_c0, _c1, ...`` are ``columns`` and ``_v0, _v1, ...`` are ``constants``."""
 
     name: str
     source: str  # as it would be written in a formula
     code: str
-    columns: list[Hashable]
-    captured: dict[str, Any]
-    # What each call learnt from the training rows, by the call's position in the code.
-    states: dict[int, Any] = field(default_factory=dict)
+    columns: tuple[Hashable, ...]
+    constants: tuple[Constant, ...] = ()
+    handles_gaps: bool = False
+    reads_text: bool = False  # its text columns stay text, even where they look like numbers
+    # Columns that the formula took from outside the table, such as ``frame["z"]``, on the training rows.
+    supplied: dict[Hashable, pd.Series] = field(default_factory=dict)
+    uses_other_rows: bool = False  # in a way that training could not remember
+    from_file: bool = False
 
     @classmethod
     def of_column(cls, label: Hashable) -> "Expression":
         """A column from outside the table, such as a variable of the caller's."""
-        return cls(str(label), quoted(label), "_c0", [label], {})
+        return cls(str(label), quoted(label), "_c0", (label,))
 
-    @property
-    def handles_gaps(self) -> bool:
-        return any(f".{name}(" in self.code for name in GAP_HANDLERS)
+    def unlisted_part(self) -> str | None:
+        """The first piece of the code that a saved file may not run."""
+        columns = {f"_c{i}" for i in range(len(self.columns))}
+        return unlisted_part(parsed(self.code), columns | {f"_v{i}" for i in range(len(self.constants))})
 
-    def unknown_part(self) -> str | None:
-        """The first piece of the code that a stored model may not run."""
-        given = {f"_c{i}" for i in range(len(self.columns))} | {f"_v{i}" for i in range(len(self.captured))}
-        return unknown_part(ast.parse(self.code, mode="eval"), given)
+    def is_used_as_label(self, position: int) -> bool:
+        """Whether a column is only compared, looked up or cut into digits, which must not round it."""
+        name = f"_c{position}"
+        for node in ast.walk(parsed(self.code)):
+            is_operand = any(
+                isinstance(part, ast.Name) and part.id == name for part in ast.iter_child_nodes(node)
+            )
+            if is_operand and not _keeps_integers(node):
+                return False
+        return True
 
-    def evaluate(self, columns: list[Any], training: bool = False) -> Any:
-        """The value on some rows. Training fixes the state of transforms, and of summaries like ``x.mean()``."""
-
-        def call(position: int, function: Any, /, *args: Any, **kwargs: Any) -> Any:
-            kind = getattr(function, "__patsy_stateful_transform__", None)
-            if kind is not None:
-                transform = kind()
-                if training:
-                    transform.memorize_chunk(*args, **kwargs)
-                    transform.memorize_finish()
-                    self.states[position] = vars(transform)
-                vars(transform).update(self.states[position])
-                return transform.transform(*args, **kwargs)
-            if not training and position in self.states:
-                return self.states[position]
-            value = function(*args, **kwargs)
-            if training and isinstance(value, int | float | np.number):
-                self.states[position] = value
-            return value
-
-        names = {"__builtins__": {}, "np": np, "_call": call, **BUILT_IN}
-        names |= {f"_c{i}": column for i, column in enumerate(columns)}
-        names |= {f"_v{i}": value for i, value in enumerate(self.captured.values())}
-        tree = ast.fix_missing_locations(_NumberCalls().visit(ast.parse(self.code, mode="eval")))
-        try:
-            with np.errstate(all="ignore"):
-                return eval(compile(tree, "<formula>", "eval"), names)
-        except Exception as error:
-            raise MDLError(f"Cannot compute {self.name}: {type(error).__name__}: {error}") from error
+    def evaluate(self, columns: list[Any], watcher: Watcher | None = None) -> Any:
+        """The value on some rows."""
+        values = {f"_c{i}": column for i, column in enumerate(columns)}
+        values |= {f"_v{i}": constant.value for i, constant in enumerate(self.constants)}
+        guard = FileGuard(len(columns[0])) if self.from_file else Guard()
+        return as_our_error(self.name, lambda: run(self.code, values, guard, watcher))
 
 
-class _NumberCalls(ast.NodeTransformer):
-    """Rewrite ``f(x)`` as ``_call(position, f, x)``. Stored states depend on this numbering."""
-
-    def __init__(self) -> None:
-        self.count = 0
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
-        self.count += 1
-        arguments = [ast.Constant(self.count), node.func, *node.args]
-        return ast.Call(ast.Name("_call", ast.Load()), arguments, node.keywords)
+def _keeps_integers(node: ast.AST) -> bool:
+    if isinstance(node, ast.Call):
+        return isinstance(node.func, ast.Name) and node.func.id == "C"
+    if isinstance(node, ast.BinOp):
+        return isinstance(node.op, ast.Mod | ast.FloorDiv)
+    if isinstance(node, ast.Attribute):
+        return node.attr in ("isin", "astype", "map")
+    return isinstance(node, ast.Compare)
 
 
-def bind(name: str, tree: ast.expr, scope: Scope, variables: Mapping[str, Any]) -> Expression | Hashable:
-    """Resolve every name in an expression. One that is just a column of the table gives that label."""
-    source = ast.unparse(tree)
-    binder = _Binder(scope, variables)
-    code = ast.unparse(binder.visit(tree))
-    if code == "_c0":
-        return binder.columns[0]
-    if not binder.columns:
-        raise FormulaError(f"{name} uses no column of the data. {suggestion(name, scope.labels())}")
-    return Expression(name, source, code, binder.columns, binder.captured)
-
-
-def _name(identifier: str) -> ast.expr:
-    return ast.parse(identifier, mode="eval").body
-
-
-class _Binder(ast.NodeTransformer):
-    """A called name is a function and any other is first a column, so columns may be named ``C`` or ``np``."""
-
-    def __init__(self, scope: Scope, variables: Mapping[str, Any]) -> None:
-        self.scope, self.variables = scope, variables
-        self.columns: list[Hashable] = []
-        self.captured: dict[str, Any] = {}
-
-    def _column(self, label: Hashable) -> ast.expr:
-        position = self.scope.position(label)
-        if position is None:
-            raise FormulaError(f"The data have no column {label!r}. {suggestion(label, self.scope.labels())}")
-        label = self.scope.label(position)
-        if label not in self.columns:
-            self.columns.append(label)
-        return _name(f"_c{self.columns.index(label)}")
-
-    def _outside(self, name: str, value: Any) -> ast.expr:
-        short = name.rpartition(".")[2]
-        of_patsy = str(getattr(value, "__module__", "")).startswith("patsy.")
-        if short in BUILT_IN and (value is BUILT_IN[short] or of_patsy):
-            return _name(short)
-        if short in NUMPY_NAMES and value is getattr(np, short):
-            return _name(f"np.{short}")
-        self.captured.setdefault(name, value)
-        return _name(f"_v{list(self.captured).index(name)}")
-
-    def _function(self, name: str) -> ast.expr:
-        if name not in ("C", "I") and callable(self.variables.get(name)):
-            return self._outside(name, self.variables[name])
-        if name in BUILT_IN:
-            return _name(name)
-        if hasattr(builtins, name):
-            return self._outside(name, getattr(builtins, name))
-        advice = {
-            "s": "s() must be a whole term of an mdl_gam formula.",
-            "offset": "Pass the offset as the option offset=.",
-            "factor": "Write C(x) for a factor.",
-        }
-        raise FormulaError(f"Unknown function {name}(). {advice.get(name) or suggestion(name, BUILT_IN)}")
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if not isinstance(node.func, ast.Name):
-            return self.generic_visit(node)
-        if node.func.id == "Q":
-            if len(node.args) != 1 or not isinstance(node.args[0], ast.Constant):
-                raise FormulaError('Q() takes one column label, as in Q("dose (mg)").')
-            return self._column(node.args[0].value)
-        keywords = [self.visit(keyword) for keyword in node.keywords]
-        return ast.Call(self._function(node.func.id), [self.visit(arg) for arg in node.args], keywords)
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        name = node.id
-        if self.scope.position(name) is None:
-            if name in self.variables:
-                if not self.scope.adopt(name, self.variables[name]):
-                    return self._outside(name, self.variables[name])
-            elif name in BUILT_IN:
-                return node
-        return self._column(name)
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        dotted = ast.unparse(node)
-        root, *rest = dotted.split(".")
-        if not all(part.isidentifier() for part in (root, *rest)):
-            return self.generic_visit(node)
-        value = self.variables.get(root)
-        if root == "np" and not isinstance(value, ModuleType):
-            value = np
-        if self.scope.position(root) is not None and not isinstance(value, ModuleType):
-            return self.generic_visit(node)
-        try:
-            for part in rest:
-                value = getattr(value, part)
-        except AttributeError:
-            return self.generic_visit(node) if self.scope.position(root) is not None else self._column(dotted)
-        return self._column(dotted) if self.scope.adopt(dotted, value) else self._outside(dotted, value)
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        if isinstance(node.op, ast.BitXor):
-            raise FormulaError("Python reads ^ as exclusive or. Write I(x**2) for a power.")
-        return self.generic_visit(node)
+def as_our_error(name: str, compute: Callable[[], Any]) -> Any:
+    try:
+        return compute()
+    except Exception as error:
+        raise MDLError(f"Cannot compute {name}: {type(error).__name__}: {error}") from error

@@ -6,6 +6,7 @@ are spelt out: expressions, smooths and interactions.
 """
 
 import ast
+import builtins
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -17,12 +18,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import OptionError
+from ..limits import (
+    MOST_CONTAINED_TERMS,
+    MOST_INTERACTIONS,
+    MOST_SMOOTH_COLUMNS,
+    MOST_VARIABLES_IN_INTERACTION,
+)
 from ..numerics import Indices
-from .expression import Expression, Scope, bind
+from .binding import Scope, bind
+from .evaluation import run
+from .expression import Expression
+from .guards import Guard
 from .syntax import FormulaError, Syntax, with_quotes
 
-MOST_INTERACTIONS = 1_000_000
-_LARGEST_DF = 200
 _SMOOTH = re.compile(r"s\s*\(")
 _DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
@@ -43,13 +51,21 @@ class SmoothOptions:
         def whole(value: Any, most: int) -> bool:
             return (type(value) is int or isinstance(value, np.integer)) and 1 <= int(value) <= most
 
-        if self.df not in (None, "auto") and not whole(self.df, _LARGEST_DF):
+        if self.df is not None and str(self.df) != "auto" and not whole(self.df, MOST_SMOOTH_COLUMNS):
             raise OptionError(
-                f"df must be 'auto' or a whole number from 1 to {_LARGEST_DF}, not {self.df!r}."
+                f"df must be 'auto' or a whole number from 1 to {MOST_SMOOTH_COLUMNS}, not {self.df!r}."
             )
         if self.degree is not None and not whole(self.degree, 5):
             raise OptionError(f"degree must be a whole number from 1 to 5, not {self.degree!r}.")
-        if not isinstance(self.knots, tuple) and self.knots not in (None, "even", "quantile"):
+        if isinstance(self.knots, tuple):
+            size = len(set(self.knots)) + (self.degree or 3)
+            if size > MOST_SMOOTH_COLUMNS:
+                raise OptionError(
+                    f"These knots give {size:,} coefficients and the limit is {MOST_SMOOTH_COLUMNS}. Give fewer."
+                )
+        elif self.knots is not None and not (
+            isinstance(self.knots, str) and self.knots in ("even", "quantile")
+        ):
             raise OptionError(f"knots must be 'even' or 'quantile', not {self.knots!r}.")
 
 
@@ -97,7 +113,12 @@ class _Terms:
 
 def parse(text: str, scope: Scope, variables: Mapping[str, Any], reserved: Iterable[int] = ()) -> Formula:
     """Read a formula. The dot is every column that neither the left side nor ``reserved`` uses."""
-    return _Reader(Syntax(text), scope, variables).read(reserved)
+    try:
+        return _Reader(Syntax(text), scope, variables).read(reserved)
+    except (RecursionError, MemoryError):  # Python's parser gives either for a tree that is too deep
+        raise FormulaError(
+            "The formula is nested past the limit of what Python can read. Compute long expressions as columns first."
+        ) from None
 
 
 class _Reader:
@@ -106,6 +127,7 @@ class _Reader:
         self.formula = Formula(scope.n_columns)
         self.numbers: dict[Hashable, int] = {}
         self.dot = np.empty(0, int)
+        self.n_contained = 0
 
     def read(self, reserved: Iterable[int]) -> Formula:
         tree, formula, p = self.syntax.tree, self.formula, self.scope.n_columns
@@ -153,12 +175,36 @@ class _Reader:
         if node.type not in (":", "*", "/"):
             what = "A formula has only one ~" if node.type == "~" else "Numbers are allowed only after **"
             raise self.syntax.error(what + "; put a column with such a name in backticks", node)
-        left, right = (self._factor(side) for side in node.args)
-        if node.type == "/":
-            nest = self._interaction(v for term in left for v in self.formula.variables(term))
-            return _Terms(pd.unique(np.r_[left, self._products(np.array([nest]), right, node)]))
-        products = self._products(left, right, node)
-        return _Terms(products if node.type == ":" else pd.unique(np.r_[left, right, products]))
+        return _Terms(self._chain(node))
+
+    def _chain(self, node: Any) -> Indices:
+        """A run of one of ``: * /``. Its size is checked before any of it is multiplied out."""
+        sides = [node.args[1]]
+        first = node.args[0]
+        while first.type == node.type:
+            sides.append(first.args[1])
+            first = first.args[0]
+        left, *others = (self._factor(side) for side in [first, *sides[::-1]])
+        self._check_chain([left, *others], node)
+        for right in others:
+            if node.type == "/":
+                nest = self._interaction((v for term in left for v in self.formula.variables(term)), node)
+                left = pd.unique(np.r_[left, self._products(np.array([nest]), right, node)])
+            elif node.type == "*":
+                left = pd.unique(np.r_[left, right, self._products(left, right, node)])
+            else:
+                left = self._products(left, right, node)
+        return left
+
+    def _check_chain(self, sides: list[Indices], node: Any) -> None:
+        distinct = list({side.tobytes(): side for side in sides}.values())
+        if node.type == "*":
+            self._check_size(
+                math.prod(len(side) + 1 for side in distinct) - sum(map(len, distinct)) - 1, node
+            )
+            self._check_contained(math.prod(2 * len(side) + 1 for side in distinct), node)
+        elif node.type == ":":
+            self._check_size(math.prod(map(len, distinct)), node)
 
     def _sum(self, node: Any) -> _Terms:
         # A long sum is a deep tree: walk it in a loop, and join its pieces once.
@@ -190,9 +236,29 @@ class _Reader:
             raise self.syntax.error("s() cannot be part of an interaction; bs() or te() can", node)
         return terms.numbers
 
-    def _interaction(self, variables: Iterable[int]) -> int:
+    def _interaction(self, variables: Iterable[int], node: Any) -> int:
         distinct = tuple(dict.fromkeys(map(int, variables)))
+        if len(distinct) > 2:
+            self._check_order(len(distinct), node)
+            self.n_contained += 0 if tuple(sorted(distinct)) in self.numbers else 2 ** len(distinct)
+            self._check_contained(self.n_contained, node)
         return distinct[0] if len(distinct) == 1 else self._number(tuple(sorted(distinct)), distinct)
+
+    def _check_order(self, order: int, node: Any) -> None:
+        if order > MOST_VARIABLES_IN_INTERACTION:
+            raise self.syntax.error(
+                f"This is an interaction of {order} or more variables and the limit is "
+                f"{MOST_VARIABLES_IN_INTERACTION}. For a plain product, write I(a * b * ...)",
+                node,
+            )
+
+    def _check_contained(self, count: int, node: Any) -> None:
+        if count > MOST_CONTAINED_TERMS:
+            raise self.syntax.error(
+                f"These interactions contain {count:,} smaller terms and the limit is {MOST_CONTAINED_TERMS:,}. "
+                "Offer interactions of fewer variables",
+                node,
+            )
 
     def _check_size(self, size: int, node: Any) -> None:
         if size > MOST_INTERACTIONS:
@@ -205,18 +271,24 @@ class _Reader:
     def _products(self, left: Indices, right: Indices, node: Any) -> Indices:
         self._check_size(len(left) * len(right), node)
         firsts, seconds = ([self.formula.variables(t) for t in side.tolist()] for side in (left, right))
-        return pd.unique(np.array([self._interaction(a + b) for a in firsts for b in seconds], dtype=int))
+        return pd.unique(
+            np.array([self._interaction(a + b, node) for a in firsts for b in seconds], dtype=int)
+        )
 
     def _power(self, node: Any) -> Indices:
         text = self.syntax.source(node.args[1])
-        if not text.isdecimal() or int(text) < 1:
+        if not text.isdecimal() or not 1 <= float(text) < math.inf:
             raise self.syntax.error("** needs a whole number of at least 1", node.args[1])
         base = self._factor(node.args[0])
         orders = range(1, min(int(text), len(base)) + 1)
-        self._check_size(sum(math.comb(len(base), order) for order in orders[1:30]), node)
+        counts = {order: math.comb(len(base), order) for order in orders[1:30]}
+        self._check_size(sum(counts.values()), node)
+        self._check_contained(sum(count * 2**order for order, count in counts.items()), node)
         parts = [self.formula.variables(term) for term in base.tolist()]
         terms = [
-            self._interaction(sum(group, ())) for order in orders for group in combinations(parts, order)
+            self._interaction(sum(group, ()), node)
+            for order in orders
+            for group in combinations(parts, order)
         ]
         return pd.unique(np.array(terms, dtype=int))
 
@@ -245,8 +317,13 @@ class _Reader:
             if keyword.arg not in [option.name for option in fields(SmoothOptions)]:
                 raise self.syntax.error(f"s() takes df=, degree= and knots=, not {keyword.arg}=", node)
             try:
-                value = eval(ast.unparse(keyword.value), {"np": np}, self.variables)
-                given[keyword.arg] = tuple(map(float, value)) if np.ndim(value) == 1 else value
+                value = run(
+                    ast.unparse(keyword.value), {**vars(builtins), **self.variables, "np": np}, Guard()
+                )
+                is_list = isinstance(value, range) or np.ndim(value) == 1
+                if is_list and len(value) > MOST_SMOOTH_COLUMNS:
+                    raise ValueError(f"it has {len(value):,} values and the limit is {MOST_SMOOTH_COLUMNS}")
+                given[keyword.arg] = tuple(map(float, value)) if is_list else value
             except Exception as error:
                 raise self.syntax.error(f"Cannot compute {keyword.arg}=: {error}", node) from None
         return SmoothOptions(**given)

@@ -1,117 +1,187 @@
-"""The functions that a formula knows by itself. A stored model may call these and no others."""
+"""The transforms that learn from the training rows.
 
-import ast
+Each is a plain function whose keyword arguments can hold all that it learnt. Training rewrites a call such as
+``bs(x, df=5)`` to spell those arguments out, so a fitted term has no state: it is a function of one row.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import patsy
 
+from ..limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ..numerics import Floats
-from .contrasts import Categorical
+
+# Up to this many columns a basis is cheap, and need not fit within the rows.
+_CHEAP_COLUMNS = 1000
+_HIGHEST_DEGREE = 19  # FITPACK's buffers hold no more
+
+Learnt = dict[str, Any]
 
 
-class Center:
-    """``center(x)``. Like the next two, it follows patsy's protocol for transforms that learn a state."""
+def _check_width(width: Any, n_rows: int, learning: bool) -> None:
+    if width > MOST_TERM_COLUMNS or width * n_rows > MOST_TERM_CELLS:
+        raise ValueError(
+            f"it needs {width:,} columns of {n_rows:,} rows, and the limits are {MOST_TERM_COLUMNS:,} columns "
+            f"and {MOST_TERM_CELLS:,} numbers. Ask for fewer"
+        )
+    if learning and width > max(n_rows, _CHEAP_COLUMNS):
+        raise ValueError(
+            f"it needs {width:,} columns, past the limit that {n_rows:,} rows set. Ask for fewer"
+        )
 
-    def memorize_chunk(self, x: Any) -> None:
-        self.mean = np.asarray(x, dtype=float).mean(axis=0)
 
-    def memorize_finish(self) -> None:
-        pass
-
-    def transform(self, x: Any) -> Floats:
-        return np.asarray(x, dtype=float) - self.mean
+def _spline_width(x: Any, df: Any, knots: Any, degree: Any) -> None:
+    if not 0 <= degree <= _HIGHEST_DEGREE:
+        raise ValueError(f"degree must be from 0 to the limit of {_HIGHEST_DEGREE}")
+    _check_width(max(df or 0, 0 if knots is None else len(knots) + degree), len(x), learning=knots is None)
 
 
-class Standardize:
+def center(x: Any, *, mean: Any = None) -> Floats:
+    x = np.asarray(x, dtype=float)
+    return x - (x.mean(axis=0) if mean is None else mean)
+
+
+def _learn_center(x: Any, *, mean: Any = None) -> Learnt:
+    return {"mean": np.asarray(x, dtype=float).mean(axis=0) if mean is None else mean}
+
+
+def standardize(x: Any, *args: Any, **kwargs: Any) -> Floats:
     """``standardize(x)`` and ``scale(x)``, with patsy's arguments."""
-
-    def memorize_chunk(self, x: Any, center: bool = True, rescale: bool = True, ddof: int = 0) -> None:
-        x = np.asarray(x, dtype=float)
-        self.mean = x.mean(axis=0) if center else 0.0
-        self.sd = x.std(axis=0, ddof=ddof) if rescale else 1.0
-
-    def memorize_finish(self) -> None:
-        self.sd = np.where(self.sd > 0, self.sd, 1.0)
-
-    def transform(self, x: Any, *_: Any, **__: Any) -> Floats:
-        return (np.asarray(x, dtype=float) - self.mean) / self.sd
+    learnt = _learn_standardize(x, *args, **kwargs)
+    return (np.asarray(x, dtype=float) - learnt["mean"]) / learnt["sd"]
 
 
-class Polynomial:
-    """``poly(x, degree)``: orthonormal polynomials, by the three-term recurrence."""
-
-    def memorize_chunk(self, x: Any, degree: int = 1) -> None:
-        x = np.asarray(x, dtype=float)
-        if not 1 <= degree < len(np.unique(x)):
-            raise ValueError("degree must be at least 1 and less than the number of distinct values")
-        self.shifts: list[float] = []
-        self.norms = [float(np.sqrt(len(x)))]
-        for _ in range(degree):
-            before, last = self._columns(x)[-2:]
-            self.shifts.append(float(x @ last**2))
-            self.norms.append(float(np.linalg.norm((x - self.shifts[-1]) * last - self.norms[-1] * before)))
-
-    def memorize_finish(self) -> None:
-        pass
-
-    def _columns(self, x: Floats) -> list[Floats]:
-        columns = [np.zeros(len(x)), np.full(len(x), 1 / self.norms[0])]
-        for shift, norm, next_norm in zip(self.shifts, self.norms, self.norms[1:], strict=False):
-            columns.append(((x - shift) * columns[-1] - norm * columns[-2]) / next_norm)
-        return columns
-
-    def transform(self, x: Any, degree: int = 1) -> Floats:
-        return np.column_stack(self._columns(np.asarray(x, dtype=float))[2:])
+def _learn_standardize(
+    x: Any, center: bool = True, rescale: bool = True, ddof: int = 0, *, mean: Any = None, sd: Any = None
+) -> Learnt:
+    x = np.asarray(x, dtype=float)
+    if mean is None:
+        mean = x.mean(axis=0) if center else 0.0
+    if sd is None:
+        sd = x.std(axis=0, ddof=ddof) if rescale else 1.0
+    return {"mean": mean, "sd": np.where(sd > 0, sd, 1.0)}
 
 
-def _identity(x: Any) -> Any:
-    return x
+def poly(x: Any, degree: int = 1, raw: bool = False, *, shifts: Any = None, norms: Any = None) -> Floats:
+    """Orthonormal polynomials by the three-term recurrence, or with ``raw`` the plain powers."""
+    x = np.asarray(x, dtype=float)
+    if shifts is None:
+        learnt = _learn_poly(x, degree, raw)
+        if raw:
+            return np.column_stack([x**power for power in range(1, degree + 1)])
+        shifts, norms = learnt["shifts"], learnt["norms"]
+    _check_width(len(shifts), len(x), learning=False)
+    columns = [np.zeros(len(x)), np.full(len(x), 1 / norms[0])]
+    for shift, norm, next_norm in zip(shifts, norms, norms[1:], strict=False):
+        columns.append(((x - shift) * columns[-1] - norm * columns[-2]) / next_norm)
+    return np.column_stack(columns[2:])
 
 
-_STATEFUL = {"center": Center, "standardize": Standardize, "scale": Standardize, "poly": Polynomial}
-_CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly", "Diff", "ContrastMatrix")
+def _learn_poly(
+    x: Any, degree: int = 1, raw: bool = False, *, shifts: Any = None, norms: Any = None
+) -> Learnt:
+    if shifts is not None:
+        return {"shifts": shifts, "norms": norms}
+    x = np.asarray(x, dtype=float)
+    if x.ndim != 1 or not isinstance(degree, int | np.integer) or degree < 1:
+        raise ValueError("poly() takes one variable and a whole degree of at least 1, as in poly(x, 2)")
+    _check_width(degree, len(x), learning=True)
+    if raw:
+        return {"degree": degree, "raw": True}
+    if degree >= len(np.unique(x)):
+        raise ValueError("degree must be at least 1 and less than the number of distinct values")
+    shifts = []
+    norms = [float(np.sqrt(len(x)))]
+    before = np.zeros(len(x))
+    last = np.full(len(x), 1 / norms[0])
+    for _ in range(degree):
+        shifts.append(float(x @ last**2))
+        following = (x - shifts[-1]) * last - norms[-1] * before
+        norms.append(float(np.linalg.norm(following)))
+        before, last = last, following / norms[-1]
+    return {"shifts": np.array(shifts), "norms": np.array(norms)}
 
-BUILT_IN: dict[str, Any] = {
-    "I": _identity,
-    "C": Categorical,
-    **{name: patsy.stateful_transform(kind) for name, kind in _STATEFUL.items()},
-    **{name: getattr(patsy, name) for name in ("bs", "cr", "cc", "te", *_CONTRASTS)},
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")},
-    **{"float": float, "int": int, "bool": bool, "str": str},
+
+def bs(x: Any, df: Any = None, knots: Any = None, degree: Any = 3, *args: Any, **kwargs: Any) -> Any:
+    _spline_width(x, df, knots, degree)
+    return patsy.bs(x, df, knots, degree, *args, **kwargs)
+
+
+def cr(x: Any, df: Any = None, knots: Any = None, *args: Any, **kwargs: Any) -> Any:
+    _spline_width(x, df, knots, 2)
+    return patsy.cr(x, df, knots, *args, **kwargs)
+
+
+def cc(x: Any, df: Any = None, knots: Any = None, *args: Any, **kwargs: Any) -> Any:
+    _spline_width(x, df, knots, 1)
+    return patsy.cc(x, df, knots, *args, **kwargs)
+
+
+def _product_width(margins: tuple[Any, ...]) -> None:
+    width = 1
+    for margin in margins:
+        width *= np.shape(margin)[1] if np.ndim(margin) > 1 else 1
+    _check_width(width, len(margins[0]), learning=False)
+
+
+def te(*margins: Any, constraints: Any = None) -> Any:
+    _product_width(margins)
+    return patsy.te(*margins, constraints=constraints)
+
+
+def memorised(function: Any, *args: Any, **kwargs: Any) -> Any:
+    """An object of patsy's protocol for stateful transforms, after it has seen the rows."""
+    transform = function.__patsy_stateful_transform__()
+    transform.memorize_chunk(*args, **kwargs)
+    transform.memorize_finish()
+    return transform
+
+
+def knot_arguments(all_knots: Floats, ends: int) -> Learnt:
+    """The arguments that give these knots, among which each boundary is repeated ``ends`` times."""
+    return {"knots": all_knots[ends:-ends], "lower_bound": all_knots[0], "upper_bound": all_knots[-1]}
+
+
+def _learn_bs(
+    x: Any,
+    df: Any = None,
+    knots: Any = None,
+    degree: Any = 3,
+    include_intercept: bool = False,
+    *args: Any,
+    **kwargs: Any,
+) -> Learnt:
+    _spline_width(x, df, knots, degree)
+    found = memorised(patsy.bs, x, df, knots, degree, include_intercept, *args, **kwargs)
+    return knot_arguments(found._all_knots, int(degree) + 1) | {
+        "degree": degree,
+        "include_intercept": include_intercept,
+    }
+
+
+def _learn_cubic(function: Any) -> Callable[..., Learnt]:
+    def learn(x: Any, df: Any = None, knots: Any = None, *args: Any, **kwargs: Any) -> Learnt:
+        _spline_width(x, df, knots, 2)
+        found = memorised(function, x, df, knots, *args, **kwargs)
+        return knot_arguments(found._all_knots, 1) | {"constraints": found._constraints}
+
+    return learn
+
+
+def _learn_te(*margins: Any, constraints: Any = None) -> Learnt:
+    _product_width(margins)
+    return {"constraints": memorised(patsy.te, *margins, constraints=constraints)._constraints}
+
+
+# For each transform, what turns a call's arguments into the keyword arguments that fix it.
+LEARNERS: dict[Callable[..., Any], Callable[..., Learnt]] = {
+    center: _learn_center,
+    standardize: _learn_standardize,
+    poly: _learn_poly,
+    bs: _learn_bs,
+    cr: _learn_cubic(patsy.cr),
+    cc: _learn_cubic(patsy.cc),
+    te: _learn_te,
 }
-NUMPY_NAMES = {name for name, value in vars(np).items() if isinstance(value, np.ufunc)} | {
-    *("where", "clip", "round", "mean", "median", "std", "var", "min", "max", "sum", "quantile"),
-    *("percentile", "digitize", "isin", "nan_to_num", "column_stack", "array", "asarray", "pi", "e"),
-    *("inf", "nan"),
-}
-METHODS = {
-    *("abs", "astype", "between", "clip", "fillna", "isin", "isna", "isnull", "notna", "notnull", "round"),
-    *("mean", "median", "std", "var", "min", "max", "sum", "quantile", "values", "where"),
-    *("dt", "year", "month", "day", "dayofweek", "dayofyear", "hour", "quarter", "days"),
-    *("str", "lower", "upper", "strip", "len", "startswith", "endswith"),
-}
-# An expression that uses one of these deals with its own gaps, so they cost no rows.
-GAP_HANDLERS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
-
-_PLAIN_NODES = (
-    *(ast.Expression, ast.Call, ast.keyword, ast.Constant, ast.List, ast.Tuple, ast.Load, ast.Subscript),
-    *(ast.Slice, ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
-)
-
-
-def unknown_part(tree: ast.AST, given: set[str]) -> str | None:
-    """The first piece of an expression that is not arithmetic, a known function or a ``given`` name."""
-    numpy_roots = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Attribute):
-            of_numpy = isinstance(node.value, ast.Name) and node.value.id == "np"
-            if node.attr not in (NUMPY_NAMES if of_numpy else METHODS):
-                return "." + node.attr
-            numpy_roots.add(node.value if of_numpy else None)
-        elif isinstance(node, ast.Name):
-            if node.id not in BUILT_IN and node.id not in given and node not in numpy_roots:
-                return node.id
-        elif not isinstance(node, _PLAIN_NODES):
-            return type(node).__name__
-    return None

@@ -12,14 +12,15 @@ _compiled = import_module("._compiled", __package__)
 
 
 def _dense(*arrays: Floats) -> list[Floats]:
-    return [np.ascontiguousarray(array, dtype=np.float64) for array in arrays]
+    """The C loops need aligned memory, which a view into a packed record or a file may lack."""
+    return [np.require(array, np.float64, ["C", "A"]) for array in arrays]
 
 
 def lad(
     x: Floats, y: Floats, weights: Floats, typical: float, start: Floats, hints: Indices
 ) -> tuple[Floats, Floats, Indices]:
     coef, signs, basis = np.array(start, dtype=np.float64), np.empty(len(y)), np.empty(len(x), np.int64)
-    rows = np.ascontiguousarray(hints, dtype=np.int64)
+    rows = np.require(hints, np.int64, ["C", "A"])
     stalled = _compiled.lad(*_dense(x, y, weights), typical, rows, coef, signs, basis)
     return portable.lad(x, y, weights, typical, start, hints) if stalled else (coef, signs, basis)
 

@@ -8,7 +8,7 @@ from ..results.effects import shape_of, wald_test
 from ..results.estimates import Estimates
 from ..results.explorer import Explorer
 from ..results.prediction import dispersion
-from ..results.record import Comparisons, Record
+from ..results.record import Comparisons, Record, Withheld
 from .tables import Report, Table
 
 _SEARCHES = {"path": "path", "refine": "refined path", "exhaustive": "exhaustive"}
@@ -34,7 +34,7 @@ def _overview(results: Estimates, record: Record) -> Table:
         f" ({record.law.shape:g} df)" if record.kind.continuous and record.law.shape else ""
     )
     left = [
-        ("Dep. Variable:", record.response.name),
+        ("Dep. Variable:", record.response_name),
         ("Family:", family),
         ("Method:", record.kind.title),
         ("Criterion:", record.search.criterion.upper()),
@@ -43,10 +43,10 @@ def _overview(results: Estimates, record: Record) -> Table:
         ("Terms chosen:", len(results.selected)),
     ]
     right = [
-        ("Rows used:", len(record.index)),
-        ("Rows dropped:", record.n_dropped),
-        *[("Rows set apart:", len(record.apart))] * bool(len(record.apart)),
-        *[("Observations:", _count(results.nobs))] * (record.response.counts is not None),
+        ("Rows used:", record.sizes.rows),
+        ("Rows dropped:", record.sizes.dropped),
+        *[("Rows set apart:", record.sizes.outliers)] * bool(record.sizes.outliers),
+        *[("Observations:", _count(results.nobs))] * record.sizes.has_frequencies,
         ("Df Model:", _count(results.df_model)),
         ("Df Residuals:", _count(results.df_resid)),
         ("Log-Likelihood:", f"{results.llf:.2f}"),
@@ -90,7 +90,7 @@ def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | N
     )
 
 
-def _smooths(record: Record, others: Explorer | Comparisons) -> Table | None:
+def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table | None:
     predictor, rows = record.predictor, []
     for i, (term, place) in enumerate(zip(predictor.terms, predictor.places, strict=True)):
         if term.encoder.spline is not None:
@@ -104,7 +104,8 @@ def _smooths(record: Record, others: Explorer | Comparisons) -> Table | None:
 
 
 def _codelengths(record: Record) -> Table:
-    chosen, null = (length.to_frame()["nats"] for length in (record.codelength, record.null_codelength))
+    chosen = record.codelength.to_frame()["nats"]
+    null = record.null_codelength.to_frame()["nats"].reindex(chosen.index, fill_value=0.0)
     rows = [
         [part, f"{chosen[part]:.2f}", f"{null[part]:.2f}", f"{null[part] - chosen[part]:.2f}"]
         for part in chosen.index
@@ -135,7 +136,7 @@ def _families(record: Record) -> Table | None:
 def _search_note(record: Record) -> str:
     facts = record.search
     if facts.search == "exhaustive":
-        rows = ", given the rows set apart, which are the best found" * bool(len(record.apart))
+        rows = ", given the rows set apart, which are the best found" * bool(record.sizes.outliers)
         return f"The model is a proved optimum: no subset of the terms within the size cap is shorter{rows}."
     if facts.search == "path":
         return "The model is the best found on one screened path; a shorter one may lie off it."
@@ -145,7 +146,7 @@ def _search_note(record: Record) -> str:
     return note
 
 
-def _notes(results: Estimates, record: Record, others: Explorer | Comparisons) -> list[str]:
+def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | Withheld) -> list[str]:
     notes = [
         f"Model: {results.formula}",
         "Standard errors, p-values and intervals are conditional on the chosen model: they ignore the selection, "
@@ -154,9 +155,9 @@ def _notes(results: Estimates, record: Record, others: Explorer | Comparisons) -
     ]
     if record.search.keep:
         notes.append(f"Forced in by keep: {listing(record.search.keep, 12)}.")
-    if len(record.apart):
+    if record.sizes.outliers and record.rows is not None:
         notes.append(f"Rows set apart as outliers: {listing(record.index[record.apart].tolist(), 12)}.")
-    notes += record.notes
+    notes += [note.text for note in record.notes]
     if others.dependent:
         notes.append(
             f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}."
@@ -170,7 +171,9 @@ def _notes(results: Estimates, record: Record, others: Explorer | Comparisons) -
     return [*notes, *filter(None, [family_advice(record)])]
 
 
-def summarise(results: Estimates, record: Record, others: Explorer | Comparisons, alpha: float) -> Report:
+def summarise(
+    results: Estimates, record: Record, others: Explorer | Comparisons | Withheld, alpha: float
+) -> Report:
     tables = [
         _overview(results, record),
         _coefficients(results, record, alpha),

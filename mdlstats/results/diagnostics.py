@@ -166,7 +166,7 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
 
 def family_advice(record: Record) -> str | None:
     """One line, if another error law sends the same terms' residuals in clearly fewer nats."""
-    if not record.kind.continuous or len(record.search.families) > 1:
+    if not record.kind.continuous or len(record.search.families) > 1 or record.rows is None:
         return None
     columns, lengths = record.design[record.predictor.intercept :, record.fitted_rows], {}
     for kind in CONTINUOUS:

@@ -86,7 +86,7 @@ class Estimates:
     @property
     def nobs(self) -> float:
         """The observations in the refit: the sum of any ``freq_weights``, without rows set apart."""
-        return self._record.fitted_response.n
+        return self._record.sizes.observations
 
     @property
     def df_model(self) -> float:
@@ -124,7 +124,10 @@ class Estimates:
         record = self._record
         if not record.kind.quadratic:
             raise AttributeError(f"rsquared belongs to least squares, not to family={self.family!r}.")
-        return -math.expm1(2 * (record.codelength.data - record.null_codelength.data) / self.nobs) + 0.0
+        return (
+            -math.expm1(min(2 * (record.codelength.data - record.null_codelength.data) / self.nobs, 1.0))
+            + 0.0
+        )
 
     @property
     def rsquared_adj(self) -> float:

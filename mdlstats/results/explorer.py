@@ -11,10 +11,12 @@ import pandas as pd
 
 from ..codelength import Codelength
 from ..design.catalogue import INTERCEPT, labelled
+from ..errors import TableChanged
 from ..numerics import Floats
 from ..options import as_names
 from ..search import Pick, rivals
 from ..search.path import follow_path
+from ..search.workspace import Workspace
 from .record import Comparisons, Predictor, Term
 from .recording import Refitter
 
@@ -28,6 +30,10 @@ class Explorer:
     def __init__(self, refitter: Refitter) -> None:
         self.refitter, self.outcome, self.design = refitter, refitter.outcome, refitter.design
         self.model, self.catalogue = refitter.outcome.model, refitter.design.catalogue
+
+    def _workspace(self) -> Workspace:
+        self.design.check_unchanged()
+        return self.outcome.resume()
 
     def frozen(self) -> Comparisons:
         return Comparisons(**{field.name: getattr(self, field.name) for field in fields(Comparisons)})
@@ -51,7 +57,7 @@ class Explorer:
 
     @cached_property
     def path(self) -> pd.DataFrame:
-        workspace = self.outcome.resume()
+        workspace = self._workspace()
         models = self.outcome.path or follow_path(workspace, complete=False).models
         lengths = list(map(self.outcome.completed, workspace.codelengths(models)))
         terms = [{pick.term for pick in model} for model in models]
@@ -75,7 +81,7 @@ class Explorer:
 
     @cached_property
     def term_table(self) -> pd.DataFrame:
-        workspace = self.outcome.resume()
+        workspace = self._workspace()
         misses = rivals.nearest_misses(workspace, self.model, _NEAREST_MISSES)
         total = workspace.visited[self.model].length
         order = np.argsort(-np.array(self.savings), kind="stable")
@@ -89,7 +95,7 @@ class Explorer:
     @cached_property
     def _weighted_sets(self) -> list[tuple[tuple[int, ...], float, float]]:
         """Sets of terms with their least length and their weight over all shapes; the chosen set first."""
-        workspace = self.outcome.resume()
+        workspace = self._workspace()
         rivals.explore(workspace, self.model)
         lengths = defaultdict(list)
         for model, score in workspace.visited.items():
@@ -130,7 +136,7 @@ class Explorer:
         sums: dict[Pick, Floats] = {}
         means: dict[Pick, Floats] = {}
         level, intercept, family = 0.0, self.outcome.problem.intercept, self.outcome.problem.family
-        for model, weight in rivals.tempered_weights(self.outcome.resume(), self.model).items():
+        for model, weight in rivals.tempered_weights(self._workspace(), self.model).items():
             found = self.refitter.fit(model)
             coefficients = weight * found.coefficients(family.reported(found.basis, found.fit).coordinates)
             predictor = Predictor(self.refitter.terms(model, found), intercept, coefficients)
@@ -150,6 +156,8 @@ class Explorer:
 
     @cached_property
     def dependent(self) -> list[Hashable]:
-        return [
-            self.catalogue.name(term) for term in rivals.dependent_terms(self.outcome.resume(), self.model)
-        ]
+        try:
+            workspace = self._workspace()
+        except TableChanged:  # a summary can do without this one note
+            return []
+        return [self.catalogue.name(term) for term in rivals.dependent_terms(workspace, self.model)]

@@ -16,7 +16,7 @@ class ChosenModel:
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self.endog_names = str(record.response.name)
+        self.endog_names = str(record.response_name)
         self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names]
 
     @property
@@ -54,6 +54,13 @@ def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
     if reason:
         raise MDLError(f"statsmodels has no counterpart of {reason}. This result has the same attributes.")
 
+    if record.kind.binary and response.precision is not None:
+        # statsmodels counts the orderings of the trials in its likelihood only when it is given both outcomes.
+        outcomes = pd.DataFrame({"successes": endog, "failures": 1 - endog}).mul(response.precision, axis=0)
+        model = sm.GLM(
+            outcomes, exog, sm.families.Binomial(), offset=response.offset, freq_weights=response.counts
+        )
+        return model.fit(start_params=params)
     if not record.kind.continuous or response.counts is not None:
         family = getattr(sm.families, record.family.capitalize())()
         given = {
@@ -61,14 +68,24 @@ def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
             "freq_weights": response.counts,
             "var_weights": response.precision,
         }
-        return sm.GLM(endog, exog, family, **given).fit(start_params=params, use_t=record.kind.continuous)
+        result = sm.GLM(endog, exog, family, **given).fit(start_params=params, use_t=record.kind.continuous)
+        return _with_cached(result, llf=record.llf) if record.kind.continuous else result
     if response.offset is not None:
         endog = endog - response.offset
     if record.family == "laplace":
-        return _median_regression(sm.QuantReg(endog, exog), params, covariance)
-    return (
-        sm.OLS(endog, exog) if response.precision is None else sm.WLS(endog, exog, response.precision)
-    ).fit("qr")
+        result = _with_cached(
+            _median_regression(sm.QuantReg(endog, exog), params, covariance), llf=record.llf
+        )
+    elif response.precision is None:
+        result = sm.OLS(endog, exog).fit("qr")
+    else:
+        result = sm.WLS(endog, exog, response.precision).fit("qr")
+    return _with_cached(result, fittedvalues=record.mean[record.fitted_rows])  # these models know no offset
+
+
+def _with_cached(result: Any, **values: Any) -> Any:
+    result._results._cache.update(values)
+    return result
 
 
 def _median_regression(model: Any, params: Floats, covariance: Floats) -> Any:

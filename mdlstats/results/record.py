@@ -1,8 +1,9 @@
 """Everything that a result knows without the training table. These values are what ``save`` stores."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,13 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Encoder, Response, Table
 from ..design.catalogue import INTERCEPT, labelled
+from ..design.encoders import Variable
 from ..design.splines import Spline
+from ..errors import MDLError
 from ..families import FAMILIES, Family, Law
 from ..numerics import Floats, Indices, Mask
 
+TOPICS = ("model", "table", "advice")
 _INFINITE_DF = 1e15  # a t law is then normal to rounding, and older SciPy rejects infinity itself
 
 
@@ -46,6 +50,10 @@ class Predictor:
         """The centred design, from each term's columns."""
         centred = (term.centred(some) for term, some in zip(self.terms, columns, strict=True))
         return np.concatenate([np.ones((int(self.intercept), n_rows)), *centred])
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [variable for term in self.terms for variable in term.encoder.variables]
 
     def design(self, table: Table) -> Floats:
         return self.stack([term.encoder.encode(table) for term in self.terms], table.n_rows)
@@ -93,6 +101,41 @@ class Sources:
     offset: Hashable | None  # a column's label
     weights: Hashable | None
     matrix_width: int | None  # if the model was fitted to a matrix without labels
+    needs_offset: bool
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence for the summary. One about the ``table`` may name its rows and its unchosen columns."""
+
+    text: str
+    topic: str
+
+
+@dataclass(frozen=True)
+class Sizes:
+    rows: int  # the complete ones, those set apart too
+    dropped: int
+    outliers: int
+    observations: float  # in the refit
+    has_frequencies: bool
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The complete training rows, those set apart too."""
+
+    response: Response
+    index: pd.Index
+    values: list[list[Floats]]  # for each chosen term, its variables
+    outliers: Indices
+
+
+def withheld(what: str) -> MDLError:
+    return MDLError(
+        f"This result was saved with data=False, so it has no {what}. It can predict new rows and give its "
+        "summary; for anything else, save it with data=True."
+    )
 
 
 @dataclass(frozen=True)
@@ -101,6 +144,7 @@ class Record:
 
     additive: bool
     family: str
+    response_name: Hashable
     response_source: str
     predictor: Predictor
     covariance: Floats  # of the predictor's coefficients
@@ -112,12 +156,31 @@ class Record:
     null_codelength: Codelength
     search: SearchFacts
     sources: Sources
-    response: Response  # on all complete rows, those set apart too
-    index: pd.Index
-    values: list[list[Floats]]  # for each term, its variables
-    apart: Indices
-    n_dropped: int
-    notes: list[str]
+    sizes: Sizes
+    rows: Rows | None
+    notes: list[Note]
+
+    @property
+    def _rows(self) -> Rows:
+        if self.rows is None:
+            raise withheld("training rows")
+        return self.rows
+
+    @property
+    def response(self) -> Response:
+        return self._rows.response
+
+    @property
+    def index(self) -> pd.Index:
+        return self._rows.index
+
+    @property
+    def values(self) -> list[list[Floats]]:
+        return self._rows.values
+
+    @property
+    def apart(self) -> Indices:
+        return self._rows.outliers
 
     @property
     def kind(self) -> type[Family]:
@@ -135,7 +198,7 @@ class Record:
 
     @property
     def df_resid(self) -> float:
-        return self.fitted_response.n - len(self.predictor.coefficients)
+        return self.sizes.observations - len(self.predictor.coefficients)
 
     @property
     def df_reference(self) -> float:
@@ -172,3 +235,17 @@ class Comparisons:
     inclusion: pd.Series
     average: Predictor | None
     dependent: list[Hashable]
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """Stands for the comparisons of a result saved without its data, since they name unchosen columns."""
+
+    savings: list[float]
+    dependent: list[Hashable] = field(default_factory=list)
+
+    @property
+    def _absent(self) -> Any:
+        raise withheld("comparisons with other models, and no average")
+
+    path = term_table = alternatives = inclusion = average = _absent

@@ -8,10 +8,11 @@ import numpy as np
 from ..codelength import Codelength
 from ..design import Design, Encoder
 from ..design.response import is_column_name
-from ..errors import MDLError, warn
+from ..errors import MDLError
 from ..numerics import Floats
 from ..search import Model, Outcome, Pick, Refit, Selection, refit
-from .record import Predictor, Record, SearchFacts, Sources, Term
+from .cautions import cautions
+from .record import Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
 
 
 class Refitter:
@@ -23,7 +24,10 @@ class Refitter:
 
     def encoded(self, pick: Pick) -> tuple[Encoder, list[Floats]]:
         if pick not in self._encoded:
-            self._encoded[pick] = self.design.encoded(*pick)
+            encoder, values = self.design.encoded(*pick)
+            if self.problem.rows is not None:
+                encoder = encoder.fitted_on([some[..., self.problem.rows] for some in values])
+            self._encoded[pick] = encoder, values
         return self._encoded[pick]
 
     def columns(self, pick: Pick) -> Floats:
@@ -70,13 +74,20 @@ def record_of(design: Design, selection: Selection, refitter: Refitter, additive
         selection.families,
     )  # fmt: skip
     table = design.catalogue.table
-    sources = Sources(
-        _label(options.offset), _label(options.weights), None if table.labelled else table.n_columns
-    )
+    width = None if table.labelled else table.n_columns
+    sources = Sources(_label(options.offset), _label(options.weights), width, options.offset is not None)
     everything = np.arange(len(design.index))
+    outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
+    values = [refitter.encoded(pick)[1] for pick in model]
+    columns = [term.encoder.combine(some) for term, some in zip(predictor.terms, values, strict=True)]
+    notes = [Note(design.coding, "model")] if design.coding else []
+    notes += [Note(text, "table") for text in design.notes]
+    notes += [Note(text, "model") for text in estimate.notes]
+    notes += cautions(outcome, found, np.concatenate([np.empty((0, len(everything))), *columns]))
     return Record(
         additive=additive,
         family=problem.family.name,
+        response_name=design.response.name,
         response_source=design.response_source,
         predictor=predictor,
         covariance=found.covariance(estimate.covariance),
@@ -88,35 +99,17 @@ def record_of(design: Design, selection: Selection, refitter: Refitter, additive
         null_codelength=outcome.completed(null),
         search=facts,
         sources=sources,
-        response=design.response,
-        index=design.index,
-        values=[refitter.encoded(pick)[1] for pick in model],
-        apart=everything[:0] if problem.rows is None else np.delete(everything, problem.rows),
-        n_dropped=design.n_dropped,
-        notes=[*design.notes, *estimate.notes, *_cautions(outcome, len(found.kept))],
+        sizes=Sizes(
+            len(everything),
+            design.n_dropped,
+            len(outliers),
+            problem.response.n,
+            design.response.counts is not None,
+        ),
+        rows=Rows(design.response, design.index, values, outliers),
+        notes=notes,
     )
 
 
 def _label(argument: Any) -> Hashable | None:
     return argument if is_column_name(argument) else None
-
-
-def _cautions(outcome: Outcome, n_columns: int) -> list[str]:
-    problem, size, notes = outcome.problem, len(outcome.model), []
-    cap, asked = problem.cap, problem.task.options.max_terms is not None
-    if outcome.is_perfect:
-        constant = not np.ptp(problem.response.y)
-        what = f"{problem.response.name} is constant" if constant else "The fit is exact but for rounding"
-        notes.append(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.")
-    elif (
-        size > len(problem.keep)
-        and size < len(problem.candidates)
-        and not cap.allows(size + 1, n_columns + 1)
-    ):
-        limit = f"max_terms={cap.terms}" if asked else f"{cap.terms} terms or {cap.columns} columns"
-        notes.append(
-            f"The chosen model sits on the size cap ({limit}). A larger one may be shorter, or this one may be "
-            "fitting noise: try another max_terms, and look at stability()."
-        )
-        warn(notes[-1])
-    return notes

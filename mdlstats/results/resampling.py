@@ -103,9 +103,13 @@ def _repeat(
     calls = (
         delayed(function)(task, kind, problem.rows, own) for own in np.random.SeedSequence(seed).spawn(count)
     )
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # some backends, such as multiprocessing, can only return everything at the end
+        parallel = Parallel(n_jobs=n_jobs)
     results = []
     with showing(options.progress, "resampling", count):
-        for result in Parallel(n_jobs=n_jobs, return_as="generator")(calls):
+        for result in parallel(calls):
             results.append(result)
             tick()
     fitted = [result for result in results if result is not None]

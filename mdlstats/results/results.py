@@ -10,13 +10,14 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design.catalogue import labelled
 from ..errors import MDLError
-from ..options import check_count
-from . import effects, resampling, storage
+from ..options import check_count, check_flag
+from . import effects, resampling
 from .diagnostics import Diagnostics, diagnose
 from .estimates import Estimates
 from .explorer import Explorer
-from .prediction import Prediction, new_offset, new_table, predict_with_intervals, require_new_rows
-from .record import Comparisons, Record
+from .prediction import Prediction, new_offset, new_rows, new_table, predict_with_intervals, require_new_rows
+from .privacy import without_rows
+from .record import Comparisons, Record, Withheld
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +35,7 @@ class MDLResults(Estimates):
 
     __module__ = "mdlstats"  # pickles then name the public path, which never moves
 
-    def __init__(self, record: Record, others: Explorer | Comparisons) -> None:
+    def __init__(self, record: Record, others: Explorer | Comparisons | Withheld) -> None:
         self._record, self._others = record, others
 
     def __repr__(self) -> str:
@@ -45,15 +46,20 @@ class MDLResults(Estimates):
             raise MDLError(
                 f"{method}() needs the training table, which a stored result does not carry. Fit again."
             )
+        self._others.design.check_unchanged()
         return self._others
 
-    def _comparisons(self) -> Comparisons:
+    def _comparisons(self) -> Comparisons | Withheld:
         return self._others.frozen() if isinstance(self._others, Explorer) else self._others
 
     def __getstate__(self) -> dict[str, Any]:
+        from .. import storage
+
         return storage.pickled(self._record, self._comparisons())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        from .. import storage
+
         self._record, self._others = storage.unpickled(state)
 
     def __copy__(self) -> "MDLResults":
@@ -120,20 +126,25 @@ class MDLResults(Estimates):
         """
         return effects.partial_effect(self._record, term, at, alpha)
 
-    def predict(self, new: Any = None, average: bool = False, *, offset: Any = None) -> pd.Series:
+    def predict(
+        self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None
+    ) -> pd.Series:
         """Predict on the scale of the response. A row with a gap in a needed column gives NaN.
 
         Parameters
         ----------
-        new : table, dict or Series, optional
+        new : table, dict, list of dicts or Series, optional
             New rows, with at least the chosen columns. The default is the training rows.
         average : bool
             Average the linear predictor over many models, with tempered codelength weights. This predicts
             better when effects are many and small. It needs ``new``, with all the formula's columns.
         offset : array or column name, optional
             Needed if the model was fitted with an array as its offset.
+        exog : optional
+            statsmodels' name for ``new``.
         """
         record = self._record
+        new = new_rows(new, exog)
         if new is None:
             require_new_rows(offset=offset, average=average or None)
             return self.fittedvalues
@@ -146,9 +157,11 @@ class MDLResults(Estimates):
         linear = predictor.coefficients @ predictor.design(table) + new_offset(record, table, offset)
         return pd.Series(record.kind.mean(linear), table.index)
 
-    def get_prediction(self, new: Any = None, *, offset: Any = None, weights: Any = None) -> Prediction:
+    def get_prediction(
+        self, new: Any = None, *, offset: Any = None, weights: Any = None, exog: Any = None
+    ) -> Prediction:
         """Predictions with confidence and prediction intervals. ``weights`` are the new rows' precisions."""
-        return predict_with_intervals(self._record, new, offset, weights)
+        return predict_with_intervals(self._record, new_rows(new, exog), offset, weights)
 
     def diagnostics(self) -> Diagnostics:
         """Residual, leverage, influence and an outlier flag by row, tests of the residuals, and advice."""
@@ -206,9 +219,19 @@ class MDLResults(Estimates):
 
         return effect_plots.partial(self._record, terms, ax, residuals)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a JSON file, atomically. :func:`load` reads it."""
-        storage.save(path, self._record, self._comparisons())
+    def save(self, path: str | os.PathLike[str], data: bool = True) -> None:
+        """Write the result to a JSON file, atomically. :func:`load` reads it.
+
+        With ``data=False`` the file holds no rows, row labels or unchosen columns. It still predicts new rows
+        and gives the summary.
+        """
+        from .. import storage
+
+        check_flag("data", data)
+        if data:
+            storage.save(path, self._record, self._comparisons())
+        else:
+            storage.save(path, without_rows(self._record), Withheld(self._others.savings))
 
 
 def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = None) -> MDLResults:
@@ -221,4 +244,6 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
     functions : dict, optional
         Your own functions that the formula calls, by the names that it uses for them.
     """
+    from .. import storage
+
     return MDLResults(*storage.read(path, functions or {}))

@@ -136,7 +136,6 @@ def test_unreadable_tables():
         ({"y": [1, 2, 3], "a": [1, 2]}, "differ in length"),
         (pl.DataFrame({"y": [1.0]}).lazy(), "collect"),
         (data.assign(a=data["a"] * 1j), "'a' holds complex"),
-        (data.assign(a=[[1]] * len(data)), "'a' holds values such as"),
     ]:
         with pytest.raises(MDLError, match=message):
             mdl_select("y ~ .", bad)

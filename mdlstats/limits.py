@@ -1,0 +1,15 @@
+"""The sizes past which a call is refused at once. ``docs/limits.md`` states them for users."""
+
+FEWEST_ROWS = 3
+MOST_ROWS = 100_000_000
+MOST_COLUMNS = 20_000_000
+MOST_INTERACTIONS = 1_000_000
+# An interaction of k variables contains 2^k smaller ones, and each must be looked for in the formula.
+MOST_VARIABLES_IN_INTERACTION = 16
+MOST_CONTAINED_TERMS = 16_000_000
+MOST_SMOOTH_COLUMNS = 200
+MOST_TERM_COLUMNS = 5_000
+# Factors, bases and their interactions are held as dense columns: this many numbers is 4 GB.
+MOST_TERM_CELLS = 500_000_000
+# Python's own walks over a syntax tree recurse, three frames a level.
+DEEPEST_EXPRESSION = 280

@@ -1,0 +1,37 @@
+"""A result without its rows, for people who may not share them."""
+
+from dataclasses import replace
+
+from ..design.encoders import Variable
+from ..errors import MDLError
+from ..numerics import shape_of
+from .diagnostics import family_advice
+from .record import Note, Record, Term
+
+
+def _private_variable(variable: Variable, n_rows: int) -> Variable:
+    expression = variable.expression
+    if expression is None:
+        return replace(variable, unfitted=())
+    shapes = [shape_of(value) for _, value in expression.constants]
+    if any(shape and shape[0] >= n_rows for shape in shapes):
+        raise MDLError(
+            f"Cannot save with data=False: {expression.name} needs a value for each training row. "
+            "Compute it as a column first."
+        )
+    return replace(variable, unfitted=(), expression=replace(expression, supplied={}))
+
+
+def _private_term(term: Term, n_rows: int) -> Term:
+    variables = tuple(_private_variable(variable, n_rows) for variable in term.encoder.variables)
+    return replace(term, encoder=replace(term.encoder, variables=variables), richer=None)
+
+
+def without_rows(record: Record) -> Record:
+    if record.rows is None:
+        return record
+    terms = [_private_term(term, record.sizes.rows) for term in record.predictor.terms]
+    notes = [note for note in record.notes if note.topic != "table"]
+    if advice := family_advice(record):
+        notes.append(Note(advice, "advice"))
+    return replace(record, predictor=replace(record.predictor, terms=terms), rows=None, notes=notes)

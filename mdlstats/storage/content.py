@@ -1,0 +1,239 @@
+"""A whole result as the content of format version 2."""
+
+from typing import Any
+
+import numpy as np
+
+from ..codelength import CRITERIA, Codelength
+from ..design import Response
+from ..design.encoders import Variable
+from ..families import FAMILIES, Law
+from ..numerics import Floats
+from ..options import SEARCHES
+from ..results.record import (
+    TOPICS,
+    Comparisons,
+    Note,
+    Predictor,
+    Record,
+    Rows,
+    SearchFacts,
+    Sizes,
+    Sources,
+    Withheld,
+)
+from .comparisons import read_comparisons, write_comparisons
+from .node import Node, maybe, write_array
+from .terms import read_predictor, write_predictor
+from .values import Objects, read_index, read_label, read_labels, write_index, write_value
+
+_PARTS = ("data", "parameters", "selection", "outliers", "constant")
+# Squares and their sums over any number of rows stay finite.
+_LARGEST = 1e150
+
+
+def write_content(record: Record, others: Comparisons | Withheld, objects: Objects) -> dict[str, Any]:
+    sizes, sources = record.sizes, record.sources
+    return {
+        "additive": record.additive,
+        "response": {"name": write_value(record.response_name, objects), "formula": record.response_source},
+        "family": write_family(record.family, record.law),
+        "predictor": write_predictor(record.predictor, objects),
+        "covariance": write_array(record.covariance),
+        "fit": {"scale": record.scale, "log_likelihood": record.llf, "separated": bool(record.separated)},
+        "sizes": {
+            "rows": sizes.rows,
+            "dropped": sizes.dropped,
+            "set_apart": sizes.outliers,
+            "observations": sizes.observations,
+            "has_frequencies": sizes.has_frequencies,
+        },
+        "codelength": _write_codelength(record.codelength),
+        "null_codelength": _write_codelength(record.null_codelength),
+        "savings": write_array(np.array(others.savings, dtype=float)),
+        "search": _write_search(record.search, objects),
+        "new_rows": {
+            "needs_offset": sources.needs_offset,
+            "offset_column": write_value(sources.offset, objects),
+            "weights_column": write_value(sources.weights, objects),
+            "matrix_width": sources.matrix_width,
+        },
+        "notes": [{"text": note.text, "topic": note.topic} for note in record.notes],
+        "rows": maybe(_write_rows, record.rows, objects),
+        "comparisons": write_comparisons(others, objects) if isinstance(others, Comparisons) else None,
+    }
+
+
+def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
+    predictor = read_predictor(node["predictor"])
+    size = len(predictor.coefficients)
+    covariance = node["covariance"].floats(size, size)
+    node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
+    sizes = _read_sizes(node["sizes"])
+    node["sizes"].require(sizes.observations > size, "of more observations than coefficients")
+    name = read_label(node["response"]["name"])
+    family, law = _read_family(node["family"])
+    sources = node["new_rows"]
+    record = Record(
+        additive=node["additive"].flag(),
+        family=family,
+        response_name=name,
+        response_source=node["response"]["formula"].text(),
+        predictor=predictor,
+        covariance=covariance,
+        scale=node["fit"]["scale"].number(least=0),
+        llf=node["fit"]["log_likelihood"].number(),
+        law=law,
+        separated=node["fit"]["separated"].flag(),
+        codelength=_read_codelength(node["codelength"]),
+        null_codelength=_read_codelength(node["null_codelength"]),
+        search=_read_search(node["search"], family),
+        sources=Sources(
+            read_label(sources["offset_column"]),
+            read_label(sources["weights_column"]),
+            sources["matrix_width"].maybe(Node.count),
+            sources["needs_offset"].flag(),
+        ),
+        sizes=sizes,
+        rows=node["rows"].maybe(_read_rows, name, predictor, sizes),
+        notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
+    )
+    if record.rows is not None:
+        _check_rows(node["rows"], record)
+    savings = node["savings"].floats(len(predictor.terms)).tolist()
+    return record, node["comparisons"].maybe(read_comparisons, savings) or Withheld(savings)
+
+
+def write_family(name: str, law: Law) -> dict[str, Any]:
+    scale, shape = law.scale, law.shape
+    parameters = {
+        "t": {"scale": scale, "df": shape},
+        "binomial": {},
+        "poisson": {"dispersion": scale, "alpha": shape or 0.0, "by_exposure": law.by_exposure},
+    }
+    link = {"binomial": "logit", "poisson": "log"}.get(name, "identity")
+    return {"name": name, "link": link, "parameters": parameters.get(name, {"scale": scale})}
+
+
+def _read_family(node: Node) -> tuple[str, Law]:
+    name, parameters = node["name"].text(FAMILIES), node["parameters"]
+    if name == "binomial":
+        return name, Law(1.0)
+    if name == "poisson":
+        return name, Law(
+            parameters["dispersion"].number(0, _LARGEST),
+            parameters["alpha"].number(0, 1e6) or None,
+            parameters["by_exposure"].flag(),
+        )
+    scale = parameters["scale"].number(1 / _LARGEST, _LARGEST)
+    return name, Law(scale, parameters["df"].number(1, 1e6) if name == "t" else None)
+
+
+def _write_codelength(length: Codelength) -> dict[str, float]:
+    parts = (length.data, length.parameters, length.selection, length.outliers, length.constant)
+    return dict(zip(_PARTS, map(float, parts), strict=True))
+
+
+def _read_codelength(node: Node) -> Codelength:
+    return Codelength(*(node[part].number() for part in _PARTS))
+
+
+def _read_sizes(node: Node) -> Sizes:
+    rows = node["rows"].count(1)
+    return Sizes(
+        rows=rows,
+        dropped=node["dropped"].count(),
+        outliers=node["set_apart"].count(0, rows - 1),
+        observations=node["observations"].number(1, _LARGEST),
+        has_frequencies=node["has_frequencies"].flag(),
+    )
+
+
+def write_families(families: dict[str, tuple[float, int] | None]) -> list[dict[str, Any]]:
+    return [
+        {"name": name} | ({} if found is None else {"codelength": float(found[0]), "terms": found[1]})
+        for name, found in families.items()
+    ]
+
+
+def _write_search(facts: SearchFacts, objects: Objects) -> dict[str, Any]:
+    return {
+        "criterion": facts.criterion,
+        "method": facts.search,
+        "candidates": facts.n_candidates,
+        "models_fitted": facts.n_visited,
+        "nats_passed_over": float(facts.conceded),
+        "forced": write_value(facts.keep, objects),
+        "families": write_families(facts.families),
+    }
+
+
+def _read_search(node: Node, family: str) -> SearchFacts:
+    families: dict[str, tuple[float, int] | None] = {}
+    for tried in node["families"].items():
+        length = tried["codelength"].maybe(Node.number)
+        families[tried["name"].text(FAMILIES)] = None if length is None else (length, tried["terms"].count())
+    node["families"].require(families.get(family), "a list that has the chosen family")
+    return SearchFacts(
+        criterion=node["criterion"].text(CRITERIA),
+        search=node["method"].text([name for name in SEARCHES if name != "auto"]),
+        n_candidates=node["candidates"].count(),
+        n_visited=node["models_fitted"].count(),
+        conceded=node["nats_passed_over"].number(least=0),
+        keep=read_labels(node["forced"]),
+        families=families,
+    )
+
+
+def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
+    return {
+        "index": write_index(rows.index, objects),
+        "response": write_array(rows.response.y),
+        "weights": maybe(write_array, rows.response.precision),
+        "frequencies": maybe(write_array, rows.response.counts),
+        "offset": maybe(write_array, rows.response.offset),
+        "set_apart": write_array(rows.outliers),
+        "variables": [list(map(write_array, values)) for values in rows.values],
+    }
+
+
+def _read_variable_values(node: Node, variable: Variable, n_rows: int) -> Floats:
+    values = node.floats(*((n_rows,) if variable.width == 1 else (variable.width, n_rows)))
+    if variable.kind in ("factor", "flag"):
+        node.require(
+            np.isin(values, np.arange(len(variable.levels) or 2)).all(), "positions among the levels"
+        )
+    return values
+
+
+def _read_weights(node: Node, n_rows: int) -> Floats:
+    return node.floats(n_rows, least=1 / _LARGEST, most=_LARGEST)
+
+
+def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Rows:
+    n = sizes.rows
+    response = Response(
+        name,
+        node["response"].floats(n, least=-_LARGEST, most=_LARGEST),
+        node["weights"].maybe(_read_weights, n),
+        node["frequencies"].maybe(_read_weights, n),
+        node["offset"].maybe(Node.floats, n),
+        predictor.intercept,
+    )
+    values = []
+    for term, stored in zip(predictor.terms, node["variables"].items(len(predictor.terms)), strict=True):
+        pairs = zip(stored.items(len(term.encoder.variables)), term.encoder.variables, strict=True)
+        values.append([_read_variable_values(one, variable, n) for one, variable in pairs])
+    outliers = node["set_apart"].positions(n)
+    node["set_apart"].require(len(outliers) == sizes.outliers, f"{sizes.outliers} positions")
+    return Rows(response, read_index(node["index"], n), values, outliers)
+
+
+def _check_rows(node: Node, record: Record) -> None:
+    node.require(
+        np.isclose(record.fitted_response.n, record.sizes.observations), "as many as the observations"
+    )
+    with np.errstate(all="ignore"):
+        largest = np.abs(np.r_[record.design.ravel(), record.linear, record.mean]).max()
+    node.require(largest <= _LARGEST, "rows on which the predictor is finite")
+    record.kind(record.fitted_response)

@@ -1,14 +1,8 @@
-"""The criteria, and the breakdown of a codelength. Logarithms are natural, so lengths are in nats."""
+"""A codelength in its parts, and the one place that adds them up. Lengths are in nats."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import gammaln
-
-CRITERIA = ("mdl", "nml", "bic", "ebic")
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,67 +50,3 @@ class Codelength:
 
     def __repr__(self) -> str:
         return "Codelength(" + ", ".join(f"{k}={v:.2f}" for k, v in self._parts().items()) + ")"
-
-
-@dataclass(frozen=True)
-class Criterion:
-    """The price of a model. Methods take numbers or arrays, so that a search prices many moves at once.
-
-    ``total`` never falls when ``data`` rises or the model grows; the searches' bounds rely on that.
-    """
-
-    name: str
-    n_rows: float
-    n_candidates: int
-    intercept: bool
-    null_data: float  # of the model without terms
-
-    def parameters(self, data: Any, columns: Any) -> Any:
-        """Nats for the coefficients of ``columns`` columns."""
-        if self.name == "nml":
-            return self._normalised_likelihood(data, columns)
-        return columns * (0.5 * math.log(self.n_rows))
-
-    def selection(self, terms: Any) -> Any:
-        """Nats for naming ``terms`` of the candidates."""
-        p = max(self.n_candidates, 1)
-        if self.name == "bic":
-            return terms * 0.0
-        if self.name == "ebic":  # Chen and Chen (2008), with gamma = 1
-            terms = np.minimum(terms, p)
-            return gammaln(p + 1) - gammaln(terms + 1) - gammaln(p - terms + 1)
-        return terms * math.log(p)
-
-    def total(self, data: Any, columns: Any, terms: Any) -> Any:
-        """The sum of the three parts."""
-        return data + self.parameters(data, columns) + self.selection(terms)
-
-    def lower_bound(self, data: float, columns: int, fewest: int, most: int) -> float:
-        """No model with at least this ``data`` and ``columns``, and a count of terms in range, is shorter."""
-        # log C(p, k) rises and then falls, so its least value over a range is at one end.
-        return data + self.parameters(data, columns) + min(self.selection(fewest), self.selection(most))
-
-    def _normalised_likelihood(self, data: Any, columns: Any) -> Any:
-        """Rissanen's (2000) code for least squares, less ``n/2 log(RSS/n)`` and the null model's constant.
-
-        The explained sum of squares is held at or above its chance level, as in Hansen and Yu's (2001)
-        gMDL; otherwise a term that explains nothing would earn an unbounded discount.
-        """
-        n = self.n_rows - self.intercept
-        k = np.clip(columns, 1, n - 1)
-        explained = np.expm1(np.minimum(2 * (self.null_data - data) / self.n_rows, 700.0))
-        ratio = np.maximum(explained, k / (n - k))
-        volume = k / 2 * np.log(ratio) + gammaln(n / 2) - gammaln((n - k) / 2) - gammaln(k / 2)
-        return (volume + 0.5 * math.log(self.n_rows)) * (np.asarray(columns) > 0)
-
-
-def shape_length(shape: int, n_shapes: int) -> float:
-    """Nats for naming a smooth's shape: one bit for line (shape 0) or curve, then which size of curve."""
-    if n_shapes == 1:
-        return 0.0
-    return math.log(2 if shape == 0 else 2 * (n_shapes - 1))
-
-
-def subset_length(size: float, chosen: Any) -> Any:
-    """Nats for naming ``chosen`` of ``size`` rows: how many, and then which."""
-    return np.log1p(chosen) + gammaln(size + 1) - gammaln(chosen + 1) - gammaln(size - chosen + 1)

@@ -91,7 +91,8 @@ def simulate_linear(
     (50, 201)
     """
     check_count("d", d, 0)
-    rng, table = np.random.default_rng(seed), _room(n, p, max(d, 1))
+    rng = np.random.default_rng(seed)
+    table = _room(n, p, max(d, 1))
     _autoregressive(rng, table[1:], 0.5)
     mean = signal / np.sqrt(max(d, 1)) * table[1 : d + 1].sum(axis=0)
     return _simulation(table, list(range(1, d + 1)), mean, _errors(rng, n, errors, 7.0))
@@ -113,16 +114,20 @@ def simulate_correlated(
         As in :func:`simulate_linear`.
     """
     check_choice("design", design, ("hidden", "alternating", "many"))
-    rng, table = np.random.default_rng(seed), _room(n, p, 15)
+    rng = np.random.default_rng(seed)
+    table = _room(n, p, 15)
     if design == "hidden":
         table[1:] = np.sqrt(0.5) * (rng.standard_normal((p, n)) + rng.standard_normal(n))
-        support, coefficients = [1, 2, 3, 4], np.array([2.0, 2.0, 2.0, -3.0])
+        support = [1, 2, 3, 4]
+        coefficients = np.array([2.0, 2.0, 2.0, -3.0])
     elif design == "alternating":
         _autoregressive(rng, table[1:], 0.7)
-        support, coefficients = list(range(1, 7)), 1.5 * (-1.0) ** np.arange(6)
+        support = list(range(1, 7))
+        coefficients = 1.5 * (-1.0) ** np.arange(6)
     else:
         _autoregressive(rng, table[1:], 0.5)
-        support, coefficients = [1 + j * min(100, p // 15) for j in range(15)], (-1.0) ** np.arange(15)
+        support = [1 + j * min(100, p // 15) for j in range(15)]
+        coefficients = (-1.0) ** np.arange(15)
     return _simulation(table, support, coefficients @ table[support], _errors(rng, n, errors, 7.0))
 
 
@@ -140,13 +145,16 @@ def simulate_additive(
     errors, seed
         As in :func:`simulate_linear`, but the wide part of the mixture has standard deviation 5.
     """
-    rng, table = np.random.default_rng(seed), _room(n, p, 4)
+    rng = np.random.default_rng(seed)
+    table = _room(n, p, 4)
     rng.random(out=table[1:])
     table[1:5] += t * rng.random(n)
     table[5:] += t * rng.random(n)
     table[1:] /= 1 + t
     x1, x2, x3, x4 = table[1:5]
-    sin3, sin4, cos4 = np.sin(2 * np.pi * x3), np.sin(2 * np.pi * x4), np.cos(2 * np.pi * x4)
+    sin3 = np.sin(2 * np.pi * x3)
+    sin4 = np.sin(2 * np.pi * x4)
+    cos4 = np.cos(2 * np.pi * x4)
     mean = 5 * x1 + 3 * (2 * x2 - 1) ** 2 + 4 * sin3 / (2 - sin3)
     mean += 6 * (0.1 * sin4 + 0.2 * cos4 + 0.3 * sin4**2 + 0.4 * cos4**3 + 0.5 * sin4**3)
     return _simulation(table, [1, 2, 3, 4], mean, _errors(rng, n, errors, 5.0))

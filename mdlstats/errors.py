@@ -31,9 +31,11 @@ class MDLWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the first line of the call stack that is outside this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, MDLWarning, stacklevel=level)
 
 

@@ -5,11 +5,12 @@ from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, ClassVar, TypeVar
 
+from .codes import CODES
 from .design import Table, build_design, formula_of_arrays, read_formula
 from .errors import OptionError
 from .families import families_for
 from .formula import Formula, SmoothOptions
-from .options import Options
+from .options import Options, check_choice
 from .progress import showing
 from .results import MDLResults
 from .results.explorer import Explorer
@@ -46,7 +47,11 @@ class _Model:
 
     def _configure(self, options: dict[str, Any]) -> None:
         self._options = Options.of(options, ("df", "knots") if self._additive else ())
-        self._kinds = families_for(self._options)
+        self._families = families_for(self._options)
+        check_choice("criterion", self._options.criterion, CODES)
+        self._code = CODES[self._options.criterion]
+        for family in self._families:
+            self._code.check_family(family)
         self._smooths = None
         if self._additive:
             knots = options.get("knots")
@@ -58,7 +63,9 @@ class _Model:
 
     def _build(self, formula: Formula, table: Table) -> None:
         with showing(self._options.progress, "reading"):
-            self._design = build_design(formula, table, self._options, self._smooths, self._kinds[0].binary)
+            self._design = build_design(
+                formula, table, self._options, self._smooths, self._families[0].read_response
+            )
 
     def fit(self, **unknown: Any) -> MDLResults:
         """Search for the shortest model and refit it. Every option belongs to the model, so this takes none."""
@@ -70,7 +77,8 @@ class _Model:
         design = self._design
         with showing(self._options.progress, "searching"):
             selection = select(
-                Task(design.candidates, design.response, design.keep, self._options), self._kinds
+                Task(design.candidates, design.response, design.forced, self._code, self._options),
+                self._families,
             )
         refitter = Refitter(design, selection.best)
         return MDLResults(record_of(design, selection, refitter, self._additive), Explorer(refitter))
@@ -142,7 +150,7 @@ def mdl_select(
     data : table
         A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
     family : {"gaussian", "laplace", "t", "auto", "binomial", "poisson"}
-        The error law. ``"auto"`` takes the shortest of the first three.
+        The distribution of the response. ``"auto"`` takes the shortest of the first three.
     search : {"auto", "path", "refine", "exhaustive"}
         ``"path"`` is the published procedure, ``"refine"`` improves on its winner, and ``"exhaustive"``
         proves the optimum. ``"auto"`` is exhaustive when there are few terms, and otherwise refines.
@@ -186,8 +194,23 @@ def mdl_select(
     >>> mdl_select("y ~ .", data, family="laplace").selected
     ['x1', 'x2', 'x3']
     """
-    options = {name: value for name, value in locals().items() if name != "unknown"}
-    return MDLRegression.from_formula(**options, **unknown).fit()
+    return MDLRegression.from_formula(
+        formula,
+        data,
+        family=family,
+        search=search,
+        margin=margin,
+        criterion=criterion,
+        keep=keep,
+        max_terms=max_terms,
+        outliers=outliers,
+        missing=missing,
+        weights=weights,
+        freq_weights=freq_weights,
+        offset=offset,
+        progress=progress,
+        **unknown,
+    ).fit()
 
 
 def mdl_gam(
@@ -239,5 +262,22 @@ def mdl_gam(
     >>> mdl_gam("y ~ s(.)", simulate_additive(n=400, p=100).data).shapes.to_dict()
     {'s(x1)': 'linear', 's(x2)': 'smooth', 's(x3)': 'smooth', 's(x4)': 'smooth'}
     """
-    options = {name: value for name, value in locals().items() if name != "unknown"}
-    return MDLAdditive.from_formula(**options, **unknown).fit()
+    return MDLAdditive.from_formula(
+        formula,
+        data,
+        df=df,
+        knots=knots,
+        family=family,
+        search=search,
+        margin=margin,
+        criterion=criterion,
+        keep=keep,
+        max_terms=max_terms,
+        outliers=outliers,
+        missing=missing,
+        weights=weights,
+        freq_weights=freq_weights,
+        offset=offset,
+        progress=progress,
+        **unknown,
+    ).fit()

@@ -15,6 +15,9 @@ Indices = NDArray[Any]
 Mask = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+TINY = 1e-300  # a floor that keeps a logarithm or a quotient finite
+# Residuals this small, in units of a fitted scale, are ties or rounding error.
+NO_SPREAD = 1e-3
 # A unit-length column closer than this to the span of the others adds no rank. R's lm uses the same value.
 RANK_TOLERANCE = 1e-7
 # A Cholesky factor squares the condition number, so it is trusted only for columns this far from the span.
@@ -31,23 +34,23 @@ def shape_of(value: Any) -> tuple[int, ...]:
         return ()
 
 
-def standardise(columns: Floats, root: Floats, centre: bool) -> tuple[Floats, Floats, Floats]:
+def standardise(columns: Floats, sqrt_weights: Floats, centre: bool) -> tuple[Floats, Floats, Floats]:
     """Centre columns, multiply rows by ``root`` (of the weights) and scale to unit length.
 
     Returns the new columns, the means and the lengths. A constant column comes back as zeros.
     """
     means = np.zeros(len(columns))
     if centre:
-        share = root**2 / (root @ root)
+        share = sqrt_weights**2 / (sqrt_weights @ sqrt_weights)
         # Subtracting a member first makes a constant column exactly zero and absorbs any large shift.
         first = columns[:, :1]
         result = columns - first
         rest = result @ share
         result -= rest[:, None]
-        result *= root
+        result *= sqrt_weights
         means = first[:, 0] + rest
     else:
-        result = columns * root
+        result = columns * sqrt_weights
     lengths = np.sqrt(np.einsum("ij,ij->i", result, result))
     lengths[lengths == 0] = 1.0
     result /= lengths[:, None]
@@ -103,8 +106,10 @@ def sorted_quantiles(ordered: Floats, levels: Floats, counts: Floats | None = No
         low = below.astype(int)
         high = low + 1
     else:
-        low, high = np.searchsorted(ends, below, "right"), np.searchsorted(ends, below + 1, "right")
-    lower, upper = ordered[..., np.minimum(low, size - 1)], ordered[..., np.minimum(high, size - 1)]
+        low = np.searchsorted(ends, below, "right")
+        high = np.searchsorted(ends, below + 1, "right")
+    lower = ordered[..., np.minimum(low, size - 1)]
+    upper = ordered[..., np.minimum(high, size - 1)]
     return lower + (place - below) * (upper - lower)
 
 

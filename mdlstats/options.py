@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .codelength import CRITERIA
 from .errors import OptionError
 
 SEARCHES = ("auto", "path", "refine", "exhaustive")
@@ -69,7 +68,6 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("search", self.search, SEARCHES)
-        check_choice("criterion", self.criterion, CRITERIA)
         check_choice("missing", self.missing, ("drop", "raise"))
         if not isinstance(self.margin, Real) or not self.margin >= 0:
             raise OptionError(f"margin must be a number of nats, zero or more, not {self.margin!r}.")

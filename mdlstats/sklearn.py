@@ -65,13 +65,14 @@ class _Estimator(BaseEstimator):
         weights = None if sample_weight is None else np.asarray(sample_weight)
         self.results_ = self._model(y, self._table(X), freq_weights=weights, progress=False, **options).fit()
         terms = self.results_._record.predictor.terms
-        chosen = {term.encoder.variables[0].name for term in terms}
+        chosen = {term.variables[0].name for term in terms}
         self.support_ = np.array([name in chosen for name in names])
 
     def _linear_coefficients(self) -> tuple[Floats, float]:
-        params, coefficients = self.results_.params.to_numpy(), np.zeros(self.n_features_in_)
+        params = self.results_.params.to_numpy()
+        coefficients = np.zeros(self.n_features_in_)
         terms = self.results_._record.predictor.terms
-        coefficients[np.flatnonzero(self.support_)[[bool(term.kept) for term in terms]]] = params[1:]
+        coefficients[np.flatnonzero(self.support_)[[bool(term.independent) for term in terms]]] = params[1:]
         return coefficients, float(params[0])
 
     def _checked(self, X: Any) -> Any:
@@ -134,8 +135,14 @@ class MDLRegressor(SelectorMixin, _Regressor):
         outliers: bool = False,
         average: bool = False,
     ) -> None:
-        self.family, self.search, self.margin, self.criterion = family, search, margin, criterion
-        self.keep, self.max_terms, self.outliers, self.average = keep, max_terms, outliers, average
+        self.family = family
+        self.search = search
+        self.margin = margin
+        self.criterion = criterion
+        self.keep = keep
+        self.max_terms = max_terms
+        self.outliers = outliers
+        self.average = average
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MDLRegressor":
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
@@ -185,9 +192,16 @@ class MDLAdditiveRegressor(_Regressor):
         outliers: bool = False,
         average: bool = False,
     ) -> None:
-        self.df, self.knots = df, knots
-        self.family, self.search, self.margin, self.criterion = family, search, margin, criterion
-        self.keep, self.max_terms, self.outliers, self.average = keep, max_terms, outliers, average
+        self.df = df
+        self.knots = knots
+        self.family = family
+        self.search = search
+        self.margin = margin
+        self.criterion = criterion
+        self.keep = keep
+        self.max_terms = max_terms
+        self.outliers = outliers
+        self.average = average
 
 
 class MDLClassifier(ClassifierMixin, _Estimator):
@@ -216,13 +230,11 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         keep: Iterable[Hashable] = (),
         max_terms: int | None = None,
     ) -> None:
-        self.search, self.margin, self.criterion, self.keep, self.max_terms = (
-            search,
-            margin,
-            criterion,
-            keep,
-            max_terms,
-        )
+        self.search = search
+        self.margin = margin
+        self.criterion = criterion
+        self.keep = keep
+        self.max_terms = max_terms
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -240,7 +252,8 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         self.classes_, codes = np.unique(y, return_inverse=True)
         self._fit(X, codes.astype(float), sample_weight, family="binomial")
         coefficients, intercept = self._linear_coefficients()
-        self.coef_, self.intercept_ = coefficients[None], np.array([intercept])
+        self.coef_ = coefficients[None]
+        self.intercept_ = np.array([intercept])
         return self
 
     def decision_function(self, X: Any) -> Floats:

@@ -79,19 +79,29 @@ def check_fit(result, data, options):
         assert np.abs(x.T @ (weights * residuals)).max(initial=0) < size
 
 
-@settings(max_examples=int(os.environ.get("MESSY_EXAMPLES", 250)))
-@given(calls())
-def test_right_result_or_our_own_error(call):
+def test_right_result_or_our_own_error():
+    fitted = []
+
+    @settings(max_examples=int(os.environ.get("MESSY_EXAMPLES", 250)))
+    @given(calls())
+    def run(call):
+        fitted.append(is_fitted_and_right(call))
+
+    run()
+    assert np.mean(fitted) > 0.4
+
+
+def is_fitted_and_right(call):
     function, formula, data, options = call
     before = data.copy(deep=True)
     with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mdlstats.search.rivals._DRAWS", 10)
+        patch.setattr("mdlstats.search.tuning.DRAWS", 10)
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", MDLWarning)
         try:
             result = function(formula, data, **options)
         except MDLError:
-            return
+            return False
         finally:
             pd.testing.assert_frame_equal(data, before)
         assert np.isfinite([*result.params, *result.bse, *result.pvalues, result.codelength.total]).all()
@@ -104,3 +114,4 @@ def test_right_result_or_our_own_error(call):
         assert result.get_prediction().summary_frame().notna().all(axis=None)
         if options.get("search") == "exhaustive":
             assert result.alternatives()["extra_nats"].min() > -1e-4
+    return True

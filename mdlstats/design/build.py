@@ -1,6 +1,6 @@
 """The design: a formula and a table, checked and turned into a response and candidate terms."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -16,13 +16,16 @@ from ..options import Options
 from .assembly import Assembly, usable_terms
 from .candidates import Candidates
 from .catalogue import Catalogue
+from .cells import Cells
 from .encoders import Encoder, finite
-from .response import Response, check_weights, is_column_name, read_argument, response_values
+from .response import Response, check_weights, is_column_name, read_argument
 from .rows import Rows
 from .table import Table
 from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 _WIDE = 100  # columns
+
+ResponseReader = Callable[[Cells, Any, Any], tuple[Floats, str | None]]
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Design:
 
     response: Response
     candidates: Candidates
-    keep: tuple[int, ...]
+    forced: tuple[int, ...]
     assembly: Assembly
     index: pd.Index  # of the rows used
     n_dropped: int
@@ -50,8 +53,8 @@ class Design:
         """A large table is read where it lies, so the caller may have edited it since the fit."""
         if self.catalogue.table.is_detached:
             return
-        for terms in (self.candidates.plain, self.candidates.smooth):
-            changed = terms.changed(self.response.root, self.response.intercept)
+        for some in self.candidates.offered:
+            changed = some.changed(self.response)
             if changed:
                 raise TableChanged(
                     f"The values of {listing([self.catalogue.name(term) for term in changed[:6]] + changed[6:])} "
@@ -61,11 +64,8 @@ class Design:
 
     def encoded(self, term: int, shape: int) -> tuple[Encoder, list[Floats]]:
         """A term's encoder, and its variables' values on the rows used."""
-        values = [np.array(self.catalogue.variables.values(part)) for part in self.catalogue.parts(term)]
-        if not self.candidates.is_smooth[term]:
-            return self.catalogue.encoder(term), values
-        spline = self.candidates.splines(term)[shape].centred(values[0], self.response.counts)
-        return self.catalogue.encoder(term, spline, self.assembly.options(term).knots), values
+        values = [np.array(some) for some in self.catalogue.values(term)]
+        return self.candidates.owner(term).encoder(self.catalogue, term, shape), values
 
 
 def _reserved(table: Table, options: Options) -> list[int]:
@@ -81,25 +81,33 @@ def read_formula(text: str, table: Table, variables: Mapping[str, Any], options:
 
 def formula_of_arrays(endog: Any, table: Table, options: Options, smooth: bool) -> Formula:
     """``endog ~ .`` or ``endog ~ s(.)``, with the response adopted into the table."""
-    column, p = table.aligned(endog, "endog"), table.n_columns
+    column = table.aligned(endog, "endog")
+    p = table.n_columns
     label: Hashable = "y" if column.name in (None, "") else column.name
     while table.position(label) is not None:
         label = f"{label}_"
     table.adopt(label, column)
-    terms = np.delete(np.arange(p), _reserved(table, options)) + p * smooth
-    return Formula(p, 2 * p, True, terms, [Expression.of_column(label)])
+    formula = Formula(p)
+    formula.response = formula.add(Expression.of_column(label))
+    columns = np.delete(np.arange(p), _reserved(table, options))
+    formula.terms = formula.smooth_of(columns) if smooth else columns
+    return formula
 
 
 def build_design(
-    formula: Formula, table: Table, options: Options, general: SmoothOptions | None, binary: bool
+    formula: Formula,
+    table: Table,
+    options: Options,
+    general: SmoothOptions | None,
+    read_response: ResponseReader,
 ) -> Design:
     """Check the table against the formula. ``general`` is None where smooths are not allowed."""
     table.detach()
-    if formula.terms.max(initial=-1) < formula.n_columns and len(formula.terms) >= _WIDE:
+    if formula.is_column(formula.terms.max(initial=-1)) and len(formula.terms) >= _WIDE:
         # Most wide tables have no gaps. The pass for the columns' moments fails if this one has.
         with suppress(MDLError):
-            return _build(formula, table, options, general, binary, trust_plain=True)
-    return _build(formula, table, options, general, binary, trust_plain=False)
+            return _build(formula, table, options, general, read_response, trust_plain=True)
+    return _build(formula, table, options, general, read_response, trust_plain=False)
 
 
 def _build(
@@ -107,7 +115,7 @@ def _build(
     table: Table,
     options: Options,
     general: SmoothOptions | None,
-    binary: bool,
+    read_response: ResponseReader,
     trust_plain: bool,
 ) -> Design:
     precision = read_argument(options.weights, "weights", table)
@@ -124,8 +132,9 @@ def _build(
     check_weights(counts, rows.complete, "freq_weights", table)
     if offset is not None:
         finite(np.where(rows.complete, offset, 0), "offset", table)
-    used, name = slice(None) if variables.rows is None else variables.rows, variables.name(formula.response)
-    y, coding = response_values(variables.cells[formula.response], used, name, binary)
+    used = slice(None) if variables.rows is None else variables.rows
+    name = variables.name(formula.response)
+    y, coding = read_response(variables.cells[formula.response], used, name)
     precision, counts, offset = (None if a is None else a[used] for a in (precision, counts, offset))
     response = Response(name, y, precision, counts, offset, formula.intercept)
     if response.n < FEWEST_ROWS:
@@ -136,19 +145,19 @@ def _build(
     numbers, knots = usable_terms(variables, general)
     catalogue = Catalogue(variables, numbers)
     named = [catalogue.find(term, "keep") for term in options.keep]
-    keep = sorted({term for kept in named for term in (*catalogue.parents(kept), kept)})
-    assembly = Assembly(catalogue, response, general)
-    candidates = assembly.candidates(knots, keep)
+    forced = sorted({term for usable in named for term in (*catalogue.parents(usable), usable)})
+    assembly = Assembly(catalogue, response, general, knots, forced)
+    candidates = assembly.candidates()
     redundant = {*assembly.constant, *assembly.copied}
     notes = [*rows.notes(), *_left_out(assembly), *variables.notes]
-    kept = tuple(term for term in keep if term not in redundant)
-    if len(kept) < len(keep):
-        lost = [catalogue.name(term) for term in keep if term in redundant]
+    usable = tuple(term for term in forced if term not in redundant)
+    if len(usable) < len(forced):
+        lost = [catalogue.name(term) for term in forced if term in redundant]
         warn(f"keep names {listing(lost)}, left out as constant or as a copy of another kept term.")
     return Design(
         response,
         candidates,
-        kept,
+        usable,
         assembly,
         table.index if variables.rows is None else table.index[used],
         rows.n_dropped,
@@ -159,7 +168,9 @@ def _build(
 
 def _left_out(assembly: Assembly) -> list[str]:
     """Say what was left out and why; warn where the user may have counted on it."""
-    catalogue, notes, most = assembly.catalogue, [], 6
+    catalogue = assembly.catalogue
+    notes = []
+    most = 6
     for reason in (EMPTY, IDENTIFIER, DATE, NESTED):
         numbers = sorted(number for number, why in catalogue.variables.left_out.items() if why == reason)
         if numbers:
@@ -167,7 +178,8 @@ def _left_out(assembly: Assembly) -> list[str]:
                 f"Left out ({reason}): {listing([catalogue.variables.name(v) for v in numbers], most)}."
             )
             warn(notes[-1])
-    constant, copied = sorted(assembly.constant), sorted(assembly.copied.items())
+    constant = sorted(assembly.constant)
+    copied = sorted(assembly.copied.items())
     if constant:
         names = [catalogue.name(term) for term in constant[:most]] + constant[most:]
         notes.append(f"Left out (constant): {listing(names, most)}.")

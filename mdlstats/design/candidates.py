@@ -1,95 +1,81 @@
-"""The candidate terms as a search sees them: numbers and arrays, with no names."""
+"""The candidate terms as a search sees them: numbers and arrays, with no names and no kinds."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..numerics import Floats, Indices
-from .moments import Moments, moments
 from .sources import Columns
-from .splines import SCREENING_SIZE, Spline
-
-_UNCHANGED = 1e-12  # relative; sums may be added in another order
+from .terms import TermSet
 
 
 @dataclass(frozen=True)
-class ColumnTerms:
-    """Terms that each come from one column of a source, in rising order of term."""
-
-    terms: Indices
-    columns: Columns
-    moments: Moments
-
-    def __len__(self) -> int:
-        return len(self.terms)
-
-    def changed(self, root: Floats, centre: bool) -> list[int]:
-        """The terms whose columns no longer have the moments that they had."""
-        if not len(self):
-            return []
-        before, now = self.moments, moments(self.columns, root, centre)
-        size = np.hypot(before.lengths, before.means * np.linalg.norm(root))
-        shift = (now.means - before.means) * np.linalg.norm(root)
-        differences = np.column_stack([shift, now.lengths - before.lengths, now.prints - before.prints])
-        return self.terms[~(np.abs(differences).max(axis=1) <= _UNCHANGED * size)].tolist()
-
-
-@dataclass
 class Candidates:
-    """Terms numbered in the formula's order. Plain columns and smooths stay in the caller's table."""
+    """Terms numbered in the formula's order. Each question goes to the set that owns the term."""
 
-    plain: ColumnTerms
-    smooth: ColumnTerms
-    groups: dict[int, Floats]  # factors and other terms whose columns are held in full
+    sets: tuple[TermSet, ...]
+    owners: Indices  # by term, a position in ``sets``
     parents: dict[int, tuple[int, ...]]  # the terms that an interaction needs
-    columns: Columns  # by term, for all that have a column: those left out too
-    is_smooth: Indices  # by term
-    screening_knots: Floats  # one row for each of ``smooth``
-    make_shapes: Callable[[int, Floats], list[Spline]]
-    fixed_shapes: bool  # whether no smooth has a choice of shape
-    _shapes: dict[int, tuple[Floats, list[Spline]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        """The p of the criterion."""
-        return len(self.plain) + len(self.smooth) + len(self.groups)
+        """The p of the code."""
+        return self._count
+
+    @cached_property
+    def _count(self) -> int:
+        return sum(map(len, self.sets))
+
+    @cached_property
+    def offered(self) -> list[TermSet]:
+        return [some for some in self.sets if len(some)]
+
+    @cached_property
+    def has_shape_choice(self) -> bool:
+        return any(some.has_shape_choice for some in self.sets)
+
+    @property
+    def screening_width(self) -> int:
+        return max((some.screening_width for some in self.offered), default=1)
 
     @property
     def terms(self) -> list[int]:
-        return sorted([*self.plain.terms.tolist(), *self.smooth.terms.tolist(), *self.groups])
+        return sorted(term for some in self.sets for term in some.terms.tolist())
 
-    def load_smooths(self, terms: list[int]) -> None:
-        """Read several variables at once, which on a cluster is one round trip instead of many."""
-        new = [term for term in terms if self.is_smooth[term] and term not in self._shapes]
-        if new:
-            for term, values in zip(new, self.columns.only(new).read(), strict=True):
-                values = np.ascontiguousarray(values)
-                self._shapes[term] = values, self.make_shapes(term, values)
+    def owner(self, term: int) -> TermSet:
+        return self.sets[self.owners[term]]
 
-    def splines(self, term: int) -> list[Spline]:
-        self.load_smooths([term])
-        return self._shapes[term][1]
+    def by_set(self, terms: list[int]) -> Iterator[tuple[TermSet, Indices]]:
+        numbers = np.array(terms, dtype=int)
+        owners = self.owners[numbers]
+        for position, some in enumerate(self.sets):
+            own = numbers[owners == position]
+            if len(own):
+                yield some, own
+
+    def load(self, terms: list[int]) -> None:
+        for some, own in self.by_set(terms):
+            some.load(own.tolist())
 
     def widths(self, term: int) -> list[int]:
-        """The number of columns of each shape that a term may take."""
-        if self.is_smooth[term]:
-            return [spline.size for spline in self.splines(term)]
-        return [len(self.groups[term]) if term in self.groups else 1]
+        return self.owner(term).widths(term)
 
     def screening_shape(self, term: int) -> int:
-        return max(sum(width <= SCREENING_SIZE for width in self.widths(term)) - 1, 0)
+        return self.owner(term).screening_shape(term)
 
-    def richer_spline(self, term: int, shape: int) -> Spline | None:
-        """The next basis on offer that is clearly larger: by half, and by two columns at least."""
-        sizes = self.widths(term)
-        if shape == len(sizes) - 1:
-            return None
-        wanted = max(sizes[shape] + 2, 1.5 * sizes[shape])
-        return next(
-            (spline for spline in self.splines(term) if spline.size >= wanted), self.splines(term)[-1]
-        )
+    def shape_cost(self, term: int, shape: int) -> float:
+        """Nats for naming a shape: one bit for the first or another, and then which other."""
+        n_shapes = len(self.widths(term)) if self.has_shape_choice else 1
+        if n_shapes == 1:
+            return 0.0
+        return math.log(2 if shape == 0 else 2 * (n_shapes - 1))
 
     def matrix(self, term: int, shape: int) -> Floats:
-        if self.is_smooth[term]:
-            return self.splines(term)[shape].basis(self._shapes[term][0])
-        return self.groups[term] if term in self.groups else self.columns.only([term]).read()
+        return self.owner(term).matrix(term, shape)
+
+    def variables(self, terms: list[int]) -> list[Columns]:
+        """The single numbers behind those of the terms that have one."""
+        found = (some.variables(own) for some, own in self.by_set(terms))
+        return [columns for columns in found if columns is not None]

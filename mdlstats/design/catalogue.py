@@ -12,8 +12,7 @@ import pandas as pd
 from ..errors import MDLError, suggestion
 from ..formula import Expression, Smooth, contrast_coding, normalised, quoted
 from ..numerics import Floats, Indices
-from .encoders import Encoder, Variable
-from .splines import Spline
+from .encoders import Basis, Coding, Encoder, Values, Variable
 from .variables import Variables
 
 INTERCEPT = "Intercept"
@@ -29,8 +28,10 @@ class Catalogue:
     """Term ``i`` of the model is the formula's term ``numbers[i]``."""
 
     def __init__(self, variables: Variables, numbers: Indices) -> None:
-        self.variables, self.numbers = variables, numbers
-        self.formula, self.table = variables.formula, variables.table
+        self.variables = variables
+        self.numbers = numbers
+        self.formula = variables.formula
+        self.table = variables.table
 
     def parts(self, term: int) -> tuple[int, ...]:
         return self.formula.variables(int(self.numbers[term]))
@@ -41,7 +42,7 @@ class Catalogue:
 
     @cached_property
     def interactions(self) -> dict[frozenset[int], int]:
-        spelt = np.flatnonzero(self.numbers >= 2 * self.formula.n_columns).tolist()
+        spelt = np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist()
         return {frozenset(parts): term for term in spelt if len(parts := self.parts(term)) > 1}
 
     @cached_property
@@ -69,7 +70,7 @@ class Catalogue:
         """A column keeps its own label. Any other term's name is kept distinct from every label."""
         parts = self.parts(term)
         names = [self.variables.name(part) for part in parts]
-        if self.numbers[term] < self.formula.n_columns:
+        if self.formula.is_column(self.numbers[term]):
             return names[0]
         name = f"s({names[0]})" if self.smooth(term) else ":".join(map(str, names))
         if len(parts) > 1 and name.count(":") >= len(parts):
@@ -109,21 +110,24 @@ class Catalogue:
             position = self.table.position(match[1] or match[2])
         if position is not None and position < self.formula.n_columns:
             return position
-        for i, meaning in enumerate(self.formula.spelt_out):
+        for number, meaning in self.formula.spelt():
             spellings = (meaning.name, meaning.source) if isinstance(meaning, Expression) else ()
             if normalised(str(name)) in map(normalised, spellings):
-                return 2 * self.formula.n_columns + i
+                return number
         return None
 
     def _smooth_of(self, variable: int | None) -> int | None:
-        p = self.formula.n_columns
-        spelt = enumerate(self.formula.spelt_out)
-        numbers = [2 * p + i for i, s in spelt if isinstance(s, Smooth) and s.variable == variable]
-        numbers += [p + variable] if variable is not None and variable < p else []
+        formula = self.formula
+        numbers = [
+            number for number, s in formula.spelt() if isinstance(s, Smooth) and s.variable == variable
+        ]
+        if variable is not None and formula.is_column(variable):
+            numbers.append(formula.smooth_of(variable))
         return next((term for n in numbers if (term := self.term_of((n,))) is not None), None)
 
     def _find(self, name: Hashable) -> int | None:
-        variable, text = self._variable(name), str(name).strip()
+        variable = self._variable(name)
+        text = str(name).strip()
         if variable is not None:
             for term in (self.term_of((variable,)), self._smooth_of(variable)):
                 if term is not None:
@@ -133,21 +137,22 @@ class Catalogue:
         parts = [self._variable(part.strip()) for part in text.split(":")]
         if len(parts) > 1 and None not in parts:
             return self.term_of(tuple(part for part in parts if part is not None))
-        spelt = np.flatnonzero(self.numbers >= 2 * self.formula.n_columns).tolist()
+        spelt = np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist()
         return next((term for term in spelt if self.name(term) == text), None)
 
-    def encoder(self, term: int, spline: Spline | None = None, rule: object = None) -> Encoder:
-        """How a term is computed. For a smooth, ``rule`` is how the ``spline``'s knots were placed."""
-        parts, name = self.parts(term), self.name(term)
+    def values(self, term: int) -> list[Floats]:
+        """Each of a term's variables on the rows used."""
+        return [self.variables.values(part) for part in self.parts(term)]
+
+    def encoder(self, term: int) -> Encoder:
+        """How a product of variables is computed."""
+        parts = self.parts(term)
+        name = self.name(term)
         variables = tuple(self.variables.describe(part) for part in parts)
-        if spline is not None:
-            names = (name,) if spline.size == 1 else tuple(f"{name}[{i}]" for i in range(spline.size))
-            return Encoder(
-                name, _smooth_source(variables[0], spline, rule), variables, (None,), names, spline
-            )
-        codings, suffixes = zip(
+        bases, suffixes = zip(
             *(self._coding(p, v, parts) for p, v in zip(parts, variables, strict=True)), strict=True
         )
+        names: tuple[Hashable, ...]
         if len(parts) == 1 and suffixes[0] == [""]:
             names = (quoted(name, always=True) if name == INTERCEPT else name,)
         else:
@@ -158,19 +163,20 @@ class Catalogue:
             ]
             pieces = [[f"{stem}{end}" for end in ends] for stem, ends in zip(stems, suffixes, strict=True)]
             names = tuple(":".join(reversed(combination)) for combination in product(*reversed(pieces)))
-        return Encoder(name, ":".join(v.source for v in variables), variables, codings, names)
+        return Encoder(name, ":".join(v.source for v in variables), variables, bases, names)
 
-    def _coding(
-        self, number: int, variable: Variable, parts: tuple[int, ...]
-    ) -> tuple[Floats | None, list[str]]:
+    def _coding(self, number: int, variable: Variable, parts: tuple[int, ...]) -> tuple[Basis, list[str]]:
         """R's rule: a factor gets contrasts if the formula has the term without it, and else every level."""
         if variable.kind not in ("factor", "flag"):
-            return None, [""] if variable.width == 1 else [f"[{i}]" for i in range(variable.width)]
+            return Values(), [""] if variable.width == 1 else [f"[{i}]" for i in range(variable.width)]
         if not self.is_factor_in(number, parts):
-            return None, ["[T.True]"]
+            return Values(), ["[T.True]"]
         levels = list(variable.levels) if variable.kind == "factor" else [False, True]
         full = not self._has_margin(number, parts)
-        return contrast_coding(str(variable.name), levels, self.variables.contrasts.get(number), full)
+        matrix, suffixes = contrast_coding(
+            str(variable.name), levels, self.variables.contrasts.get(number), full
+        )
+        return Coding(matrix), suffixes
 
     def _has_margin(self, number: int, parts: tuple[int, ...]) -> bool:
         rest = tuple(part for part in parts if part != number)
@@ -181,12 +187,3 @@ class Catalogue:
         cells = self.variables.cells.get(number)
         kind = cells.kind if cells else "flag" if self.table.is_flag(number) else "number"
         return kind == "factor" or (kind == "flag" and not self._has_margin(number, parts))
-
-
-def _smooth_source(variable: Variable, spline: Spline, rule: object) -> str:
-    if spline.size == 1:
-        return f"s({variable.source}, df=1)"
-    degree = f", degree={spline.degree}" * (spline.degree != min(3, spline.size))
-    if isinstance(rule, tuple):
-        return f"s({variable.source}, degree={spline.degree}, knots={list(rule)})"
-    return f's({variable.source}, df={spline.size}{degree}, knots="{rule}")'

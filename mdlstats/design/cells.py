@@ -84,7 +84,8 @@ def days(column: pd.Series, name: Any) -> Floats:
 
 def _factor(column: pd.Series, name: Any) -> Cells:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, levels = column.cat.codes.to_numpy(), list(column.cat.categories)
+        codes = column.cat.codes.to_numpy()
+        levels = list(column.cat.categories)
     else:
         try:
             codes, found = pd.factorize(column.to_numpy(dtype=object, na_value=None), sort=True)

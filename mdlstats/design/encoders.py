@@ -11,7 +11,6 @@ from ..formula import Expression, quoted
 from ..numerics import Floats
 from .cells import Kind, read_cells, read_numbers, recoded
 from .expressions import Inputs, required_column
-from .splines import Spline
 from .table import Table
 
 
@@ -76,31 +75,70 @@ def finite(values: Floats, name: Any, table: Table) -> Floats:
     return values
 
 
+class Basis:
+    """How one variable's values become columns."""
+
+    is_smooth = False  # whether it came from s()
+    is_curved = False
+
+    def columns(self, values: Floats) -> Floats:
+        raise NotImplementedError
+
+    def width(self, variable: Variable) -> int:
+        raise NotImplementedError
+
+    def check_range(self, values: Floats, name: Hashable) -> None:
+        """Warn about new values that the basis was not built for."""
+
+
+@dataclass(frozen=True)
+class Values(Basis):
+    """The variable itself."""
+
+    def columns(self, values: Floats) -> Floats:
+        return np.atleast_2d(values)
+
+    def width(self, variable: Variable) -> int:
+        return variable.width
+
+
+@dataclass(frozen=True)
+class Coding(Basis):
+    """A factor's contrasts, with one row of codes for each level."""
+
+    matrix: Floats
+
+    def columns(self, values: Floats) -> Floats:
+        with_gap = np.vstack([self.matrix, np.full(self.matrix.shape[1], np.nan)])
+        return with_gap.T[:, np.nan_to_num(values, nan=-1).astype(int)]
+
+    def width(self, variable: Variable) -> int:
+        return self.matrix.shape[1]
+
+
 @dataclass(frozen=True)
 class Encoder:
-    """One term: the product of its variables' columns, or the spline basis of one variable."""
+    """One term: the row-wise product of its variables' bases."""
 
     name: Hashable
     source: str  # as written in a formula
     variables: tuple[Variable, ...]
-    codings: tuple[Floats | None, ...]  # for a factor, one row of codes for each level
+    bases: tuple[Basis, ...]
     column_names: tuple[Hashable, ...]
-    spline: Spline | None = None
+
+    @property
+    def is_smooth(self) -> bool:
+        return any(basis.is_smooth for basis in self.bases)
+
+    @property
+    def shape(self) -> str:
+        return "smooth" if any(basis.is_curved for basis in self.bases) else "linear"
 
     def combine(self, values: list[Floats]) -> Floats:
         """Design columns from the variables' values. As in patsy, the first variable's columns vary fastest."""
-        if self.spline is not None:
-            return self.spline.basis(values[0])
-        product = None
-        for value, coding in zip(values, self.codings, strict=True):
-            if coding is not None:
-                with_gap = np.vstack([coding, np.full(coding.shape[1], np.nan)])
-                value = with_gap.T[:, np.nan_to_num(value, nan=-1).astype(int)]
-            value = np.atleast_2d(value)
-            if product is not None:
-                value = (value[:, None] * product).reshape(len(value) * len(product), value.shape[1])
-            product = value
-        assert product is not None
+        product, *others = (basis.columns(some) for basis, some in zip(self.bases, values, strict=True))
+        for margin in others:
+            product = (margin[:, None] * product).reshape(len(margin) * len(product), margin.shape[1])
         return product
 
     def fitted_on(self, values: list[Floats]) -> "Encoder":
@@ -111,15 +149,9 @@ class Encoder:
             variables.append(replace(variable, unfitted=(*variable.unfitted, *lacking)))
         return replace(self, variables=tuple(variables))
 
-    def encode(self, table: Table, warn_outside: bool = True) -> Floats:
+    def encode(self, table: Table) -> Floats:
         """Design columns for new data."""
         values = [variable.read(table) for variable in self.variables]
-        if self.spline is not None and warn_outside:
-            low, high = self.spline.span
-            outside = np.count_nonzero((values[0] < low) | (values[0] > high))
-            if outside:
-                warn(
-                    f"{outside:,} value(s) lie outside the training range of {self.name}, {low:g} to {high:g}. "
-                    "The curve is continued as a straight line."
-                )
+        for basis, some in zip(self.bases, values, strict=True):
+            basis.check_range(some, self.name)
         return self.combine(values)

@@ -61,7 +61,8 @@ class Inputs:
     """The columns that an expression uses, in types that compute safely."""
 
     def __init__(self, expression: Expression, table: Table) -> None:
-        self.expression, self.n_rows = expression, table.n_rows
+        self.expression = expression
+        self.n_rows = table.n_rows
         self.gaps: dict[Any, Mask] = {}
         self._columns: list[tuple[pd.Series, bool]] = []
         self._any_floats = False
@@ -114,7 +115,8 @@ class Inputs:
         box = value if isinstance(value, Categorical) else None
         data = value if box is None else box.data
         cells = _cells_of_value(data, name, int(rows.sum()), as_factor or box is not None)
-        levels, values = cells.levels, cells.values
+        levels = cells.levels
+        values = cells.values
         if not self._any_floats:
             levels = tuple(int(v) if isinstance(v, float) and v.is_integer() else v for v in levels)
         if box is not None and box.levels is not None:

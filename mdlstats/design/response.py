@@ -1,5 +1,6 @@
 """The response, with its weights and offset."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -38,9 +39,24 @@ class Response:
         return self.frequencies if self.precision is None else self.frequencies * self.precision
 
     @cached_property
-    def root(self) -> Floats:
+    def sqrt_weights(self) -> Floats:
         """Multiplying rows by this turns weighted least squares into ordinary least squares."""
         return np.sqrt(self.weights)
+
+    @cached_property
+    def precisions(self) -> Floats:
+        return np.ones(len(self.y)) if self.precision is None else self.precision
+
+    @cached_property
+    def offsets(self) -> Floats:
+        return np.zeros(len(self.y)) if self.offset is None else self.offset
+
+    @cached_property
+    def null_basis(self) -> Floats:
+        """The orthonormal basis of the model without terms: the intercept's weighted column, or nothing."""
+        if not self.intercept:
+            return np.empty((0, len(self.y)))
+        return (self.sqrt_weights / math.sqrt(self.sqrt_weights @ self.sqrt_weights))[None]
 
     @property
     def less_offset(self) -> Floats:
@@ -86,33 +102,40 @@ def check_weights(weights: Floats | None, used: Mask, option: str, table: Table)
             )
 
 
-def response_values(cells: Cells, rows: Any, name: Any, binary: bool) -> tuple[Floats, str | None]:
-    """The response as numbers, and for a yes/no family a sentence that says which value is 1."""
+def _labels(cells: Cells, rows: Any, name: Any) -> tuple[Floats, list[Any]]:
+    """The response's values, and what its distinct ones stand for."""
     values = np.array(cells.values[..., rows])
     if values.ndim > 1 or cells.kind == "date":
         raise MDLError(f"The response {name!r} must be one column of numbers.")
-    if not binary and cells.kind != "factor":
-        return values, None
+    return values, [cells.levels[int(code)] for code in np.unique(values)] if cells.kind == "factor" else []
+
+
+def _holds_labels(name: Any, labels: list[Any]) -> MDLError:
+    return MDLError(
+        f"The response {name!r} holds labels ({listing([repr(label) for label in labels])}), not numbers. "
+        "With exactly two levels, use family='binomial'."
+    )
+
+
+def numeric_response(cells: Cells, rows: Any, name: Any) -> Floats:
+    values, labels = _labels(cells, rows, name)
+    if labels and cells.from_text and (bad := unreadable(list(map(str, labels)))):
+        raise MDLError(
+            f"The response {name!r} must hold numbers, but it has the value {bad[0]!r}. "
+            "Convert it with pandas.to_numeric."
+        )
+    if labels:
+        raise _holds_labels(name, labels)
+    return values
+
+
+def binary_response(cells: Cells, rows: Any, name: Any) -> tuple[Floats, str | None]:
+    """Two values as 0 and 1, with a sentence that says which is which. Proportions stand as they are."""
+    values, labels = _labels(cells, rows, name)
     distinct = np.unique(values)
-    labels = distinct.tolist()
-    if cells.kind == "factor":
-        labels = [cells.levels[int(code)] for code in distinct]
-        if cells.from_text and not binary:
-            raise MDLError(
-                f"The response {name!r} must hold numbers, but it has the value "
-                f"{unreadable(list(map(str, cells.levels)))[0]!r}. Convert it with pandas.to_numeric."
-            )
-        if not binary or len(labels) != 2:
-            raise MDLError(
-                f"The response {name!r} holds labels ({listing([repr(label) for label in labels])}), not numbers. "
-                "With exactly two levels, use family='binomial'."
-            )
-    elif cells.kind == "flag":
-        labels = [bool(value) for value in labels]
-    elif len(labels) != 2 or (labels[0] >= 0 and labels[1] <= 1):
+    if labels and len(labels) != 2:
+        raise _holds_labels(name, labels)
+    if len(distinct) != 2 or (cells.kind == "number" and distinct[0] >= 0 and distinct[1] <= 1):
         return values, None
-    if len(labels) != 2:
-        return values, None
-    return (values == distinct[1]).astype(
-        float
-    ), f"{name} is coded 1 for {labels[1]!r} and 0 for {labels[0]!r}."
+    zero, one = labels or ([False, True] if cells.kind == "flag" else distinct.tolist())
+    return (values == distinct[1]).astype(float), f"{name} is coded 1 for {one!r} and 0 for {zero!r}."

@@ -20,7 +20,9 @@ class Rows:
     """Collects the gaps of every variable, and who is to blame for them."""
 
     def __init__(self, weighted: Mask, missing: str) -> None:
-        self.weighted, self.complete, self.missing = weighted, weighted.copy(), missing
+        self.weighted = weighted
+        self.complete = weighted.copy()
+        self.missing = missing
         self.gap_counts: dict[Any, int] = {}
 
     @property
@@ -36,11 +38,13 @@ class Rows:
     def scan(self, columns: Columns, label: Callable[[int], Any]) -> tuple[Indices, Indices]:
         """Note the gaps of plain columns. Returns the empty ones, and those that may hold infinities."""
         suspects = columns.only(np.flatnonzero(~np.isfinite(columns.scan(_sums, light=True))))
-        counts, infinite = np.zeros(len(suspects), int), np.zeros(len(suspects), bool)
+        counts = np.zeros(len(suspects), int)
+        infinite = np.zeros(len(suspects), bool)
         n = self.weighted.sum()
         for part, block in suspects.blocks():
             gaps = np.isnan(block) & self.weighted
-            counts[part], infinite[part] = gaps.sum(axis=1), np.isinf(block).any(axis=1)
+            counts[part] = gaps.sum(axis=1)
+            infinite[part] = np.isinf(block).any(axis=1)
             self.complete &= ~gaps[counts[part] < n].any(axis=0)
         partial = np.flatnonzero((counts > 0) & (counts < n))
         for i in partial[largest(counts[partial], 1000)]:
@@ -59,10 +63,12 @@ class Rows:
             )
         used = int(self.complete.sum())
         if used < FEWEST_ROWS:
-            blame = f" The most gaps are in {self.worst()}: fill them or leave those out." * bool(
-                self.n_dropped
+            blame = (
+                f" The most gaps are in {self.worst()}: fill them or leave those out."
+                if self.n_dropped
+                else ""
             )
-            zeros = " Rows of weight zero do not count." * (not self.weighted.all())
+            zeros = "" if self.weighted.all() else " Rows of weight zero do not count."
             raise MDLError(
                 f"Only {used} of the {len(self.complete):,} rows are usable, and a model needs at least "
                 f"{FEWEST_ROWS}.{blame}{zeros}"
@@ -70,7 +76,8 @@ class Rows:
 
     def notes(self) -> list[str]:
         """Sentences for the summary. Losing most rows also gives a warning."""
-        notes, zeros = [], np.count_nonzero(~self.weighted)
+        notes = []
+        zeros = np.count_nonzero(~self.weighted)
         if self.n_dropped:
             notes.append(f"{self.n_dropped:,} row(s) with gaps were dropped. Gaps by column: {self.worst()}.")
             if self.n_dropped > self.complete.sum():

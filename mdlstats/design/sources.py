@@ -15,7 +15,9 @@ from .intake import unmasked
 BLOCK_CELLS = 2**18
 _NARROWEST_BLOCK = 4
 # Uncopied blocks may be this many times larger, up to a width at which their results are still small.
-_VIEW_BLOCKS, _WIDEST_VIEW, _SHORTEST_RUN = 32, 16_384, 16
+_VIEW_BLOCKS = 32
+_WIDEST_VIEW = 16_384
+_SHORTEST_RUN = 16
 
 # Takes a block (one row for each column) and that block's share of any per-column arrays.
 BlockFunction = Callable[..., Floats]
@@ -108,7 +110,10 @@ class ArraySource(Source):
     """Columns that lie in NumPy arrays: a matrix, a memory map, or the blocks of a data frame."""
 
     def __init__(self, n_rows: int, pieces: list[Floats], piece: Indices, offset: Indices) -> None:
-        self.n_rows, self.pieces, self.piece, self.offset = n_rows, pieces, piece, offset
+        self.n_rows = n_rows
+        self.pieces = pieces
+        self.piece = piece
+        self.offset = offset
 
     @classmethod
     def of_matrix(cls, matrix: Floats) -> "ArraySource":
@@ -133,7 +138,8 @@ class ArraySource(Source):
         if not light or view.rows is not None or not len(view):
             yield from super().blocks(view, light)
             return
-        done, width = 0, min(_VIEW_BLOCKS * self.read_width(), _WIDEST_VIEW)
+        done = 0
+        width = min(_VIEW_BLOCKS * self.read_width(), _WIDEST_VIEW)
         for start, stop, array in [*view.runs, (len(view), len(view), np.empty(0))]:
             if done < start:
                 for part, block in super().blocks(view.only(slice(done, start)), light):
@@ -144,7 +150,8 @@ class ArraySource(Source):
 
     def runs(self, columns: Indices) -> list[tuple[int, int, Floats]]:
         """Where the columns are consecutive in one ``float64`` array: start, stop and a view."""
-        piece, offset = self.piece[columns], self.offset[columns]
+        piece = self.piece[columns]
+        offset = self.offset[columns]
         breaks = ((piece[1:] != piece[:-1]) | (offset[1:] - offset[:-1] != 1)).nonzero()[0] + 1
         edges = np.concatenate([[0], breaks, [len(columns)]])
         long = (edges[1:] - edges[:-1] >= min(_SHORTEST_RUN, len(columns))).nonzero()[0]
@@ -158,7 +165,8 @@ class ArraySource(Source):
             if not len(columns):
                 return np.empty((0, self.n_rows))
             return self.pieces[self.piece[columns[0]]][self.offset[columns[0]]][None]
-        piece, offset = self.piece[columns], self.offset[columns]
+        piece = self.piece[columns]
+        offset = self.offset[columns]
         changes = np.flatnonzero(piece[1:] != piece[:-1]) + 1
         if not len(changes):
             consecutive = (offset[1:] - offset[:-1] == 1).all()
@@ -174,8 +182,11 @@ class ProductSource(Source):
 
     def __init__(self, base: Source, first: int, factors: Indices, shifts: Floats) -> None:
         """Product ``first + i`` multiplies the columns ``factors[i]`` less ``shifts[i]``; -1 pads a row."""
-        self.n_rows, self.base, self.first = base.n_rows, base, first
-        self.factors, self.shifts = factors, shifts
+        self.n_rows = base.n_rows
+        self.base = base
+        self.first = first
+        self.factors = factors
+        self.shifts = shifts
 
     def read(self, columns: Indices) -> Floats:
         own = columns < self.first
@@ -183,7 +194,8 @@ class ProductSource(Source):
             return self.base.read(columns)
         result = np.ones((len(columns), self.n_rows))
         result[own] = self.base.read(columns[own])
-        places, products = np.flatnonzero(~own), columns[~own] - self.first
+        places = np.flatnonzero(~own)
+        products = columns[~own] - self.first
         for factor, shift in zip(self.factors[products].T, self.shifts[products].T, strict=True):
             real = factor >= 0
             distinct, back = np.unique(factor[real], return_inverse=True)
@@ -198,7 +210,8 @@ class SparseSource(Source):
     def __init__(self, matrix: Any) -> None:
         from scipy.sparse import csc_array
 
-        self.n_rows, self.transposed = matrix.shape[0], csc_array(matrix).T
+        self.n_rows = matrix.shape[0]
+        self.transposed = csc_array(matrix).T
 
     def detach(self) -> bool:
         self.transposed = self.transposed.copy()
@@ -247,7 +260,8 @@ class DaskSource(Source):
     ) -> Floats:
         import dask
 
-        chunks, owner = self.array.to_delayed()[0], np.searchsorted(self.starts, columns, "right") - 1
+        chunks = self.array.to_delayed()[0]
+        owner = np.searchsorted(self.starts, columns, "right") - 1
         order = np.argsort(owner, kind="stable")
         tasks = []
         for mine in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1):

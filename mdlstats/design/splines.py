@@ -1,18 +1,21 @@
 """B-spline bases for ``s()``: where the knots go, which sizes are on offer, and how a curve continues."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import MDLError
+from ..errors import MDLError, warn
 from ..formula import SmoothOptions
 from ..numerics import Floats, sorted_quantiles
+from .encoders import Basis, Variable
 
 # Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
 SIZES = (1, 2, 3, 5, 7, 9, 10, 12, 14, 16, 19, 22, 26, 30, 37, 45)
 # With many rows every basis is large to hold, so the sizes are fewer.
-MANY_ROWS, _SIZES_FOR_MANY_ROWS = 50_000, (1, 2, 3, 6, 12, 24, 45)
+MANY_ROWS = 50_000
+_SIZES_FOR_MANY_ROWS = (1, 2, 3, 6, 12, 24, 45)
 # The published size. df="auto" screens with it too.
 SCREENING_SIZE = 9
 # Through s(.), a column with fewer distinct values stays an ordinary term.
@@ -24,7 +27,7 @@ _TAIL_ROWS = 8
 
 
 @dataclass(frozen=True)
-class Spline:
+class Spline(Basis):
     """A B-spline basis without its first function, continued as straight lines beyond its end knots."""
 
     knots: Floats  # the two end knots, with the interior ones between
@@ -32,18 +35,36 @@ class Spline:
     span: tuple[float, float]  # of the training values
     means: Floats | None = None
 
+    is_smooth = True
+
+    @property
+    def is_curved(self) -> bool:  # type: ignore[override]
+        return self.size > 1
+
+    def width(self, variable: Variable) -> int:
+        return self.size
+
+    def check_range(self, values: Floats, name: Hashable) -> None:
+        low, high = self.span
+        if outside := np.count_nonzero((values < low) | (values > high)):
+            warn(
+                f"{outside:,} value(s) lie outside the training range of {name}, {low:g} to {high:g}. "
+                "The curve is continued as a straight line."
+            )
+
     @property
     def size(self) -> int:
         return len(self.knots) - 2 + self.degree
 
-    def basis(self, x: Floats) -> Floats:
+    def columns(self, x: Floats) -> Floats:
         """One row for each basis function. A line's basis is x itself, so its coefficient is a slope."""
         from scipy.interpolate import BSpline
 
         if self.size == 1:
             columns = x[None]
         else:
-            low, high = self.knots[0], self.knots[-1]
+            low = self.knots[0]
+            high = self.knots[-1]
             padded = np.concatenate([[low] * self.degree, self.knots, [high] * self.degree])
             functions = BSpline.construct_fast(padded, np.eye(self.size + 1)[:, 1:].copy(), self.degree)
             inside = np.minimum(np.maximum(x, low), high)
@@ -55,7 +76,7 @@ class Spline:
 
     def centred(self, x: Floats, weights: Floats | None) -> "Spline":
         """The same basis, with mean zero over the training rows."""
-        return replace(self, means=np.average(self.basis(x), axis=1, weights=weights))
+        return replace(self, means=np.average(self.columns(x), axis=1, weights=weights))
 
 
 def resolved(own: SmoothOptions, general: SmoothOptions) -> SmoothOptions:
@@ -70,7 +91,8 @@ def knot_positions(ordered: Floats, interior: int, rule: object, counts: Floats 
     With quantile knots, the end knots stop short of a sparse tail: a cubic piece stretched over a few
     distant points would swing between them.
     """
-    low, high = ordered[..., :1], ordered[..., -1:]
+    low = ordered[..., :1]
+    high = ordered[..., -1:]
     levels = np.arange(interior + 2) / (interior + 1)
     if rule == "even":
         return np.concatenate([low + (high - low) * levels[:-1], high], axis=-1)
@@ -86,9 +108,11 @@ def knot_positions(ordered: Floats, interior: int, rule: object, counts: Floats 
 
 def shapes(x: Floats, options: SmoothOptions, counts: Floats | None, name: str) -> list[Spline]:
     """The bases that a variable may take, from the smallest."""
-    ordered, counts = np.sort(x), None if counts is None else counts[np.argsort(x)]
+    ordered = np.sort(x)
+    counts = None if counts is None else counts[np.argsort(x)]
     distinct = ordered[np.r_[True, ordered[1:] > ordered[:-1]]]
-    span, degree = (float(ordered[0]), float(ordered[-1])), options.degree or 3
+    span = (float(ordered[0]), float(ordered[-1]))
+    degree = options.degree or 3
     if isinstance(options.knots, tuple):
         given = np.unique(options.knots)
         if not ((span[0] < given) & (given < span[1])).all():

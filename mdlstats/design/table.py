@@ -29,8 +29,11 @@ class Table:
     is_detached = False
 
     def __init__(self, index: pd.Index, source: Source, plain: Mask) -> None:
-        self.index, self.source, self.plain = index, source, plain
-        self.n_rows, self.n_columns = len(index), len(plain)
+        self.index = index
+        self.source = source
+        self.plain = plain
+        self.n_rows = len(index)
+        self.n_columns = len(plain)
         # Columns from outside the table, numbered after its own. The dot does not see them.
         self._adopted: dict[Hashable, pd.Series] = {}
 
@@ -193,7 +196,8 @@ def _check_size(shape: tuple[int, ...]) -> None:
 
 
 def _matrix_table(data: Any, argument: str) -> Table:
-    is_sparse, is_dask = hasattr(data, "tocsc"), hasattr(data, "to_delayed")
+    is_sparse = hasattr(data, "tocsc")
+    is_dask = hasattr(data, "to_delayed")
     if isinstance(data, np.ma.MaskedArray):
         data = unmasked(data)
     elif not is_sparse and not is_dask:

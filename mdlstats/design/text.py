@@ -65,7 +65,11 @@ def unreadable(texts: Sequence[str]) -> list[str]:
 
 def _plainest(text: str) -> str:
     """Without what a reader cannot see, and in lower case if case can only be an accident of typing."""
-    visible = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    visible = "".join(
+        c
+        for c in unicodedata.normalize("NFKC", text)
+        if c.isspace() or unicodedata.category(c) not in ("Cf", "Cc")
+    )
     text = " ".join(visible.split())
     # In codes such as the genotypes aa, Aa and AA, or the grades a and A, case is the meaning.
     is_word = len({letter for letter in text.lower() if letter.isalpha()}) > 1

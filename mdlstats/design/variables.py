@@ -30,7 +30,8 @@ class Variables:
 
     def __init__(self, formula: Formula, table: Table, rows: Rows, trust_plain: bool) -> None:
         """``trust_plain`` skips the pass that looks for gaps in the plain columns."""
-        self.formula, self.table = formula, table
+        self.formula = formula
+        self.table = table
         self.cells: dict[int, Cells] = {}
         self.contrasts: dict[int, Any] = {}
         self.expressions: dict[int, Expression] = {}  # as trained
@@ -38,16 +39,16 @@ class Variables:
         self.left_out: dict[int, str] = {}
         self.notes: list[str] = []
 
-        p, terms = formula.n_columns, formula.terms
-        spelt = {v for term in terms[terms >= 2 * p].tolist() for v in formula.variables(term)}
-        used = np.zeros(p, bool)
-        used[terms[terms < p]] = True
-        used[terms[(terms >= p) & (terms < 2 * p)] - p] = True
-        used[[v for v in spelt if v < p]] = True
-        others = np.flatnonzero(used & ~table.plain).tolist()
-        for number in others + [formula.response] * (formula.response < p):
+        is_spelt = formula.is_spelt_out(formula.terms)
+        spelt = {v for term in formula.terms[is_spelt].tolist() for v in formula.variables(term)}
+        used = np.zeros(formula.n_columns, bool)
+        used[formula.first_variables(formula.terms[~is_spelt])[0]] = True
+        used[[v for v in spelt if formula.is_column(v)]] = True
+        for number in np.flatnonzero(used & ~table.plain).tolist():
             self._read_column(number, rows)
-        expressions = sorted(v for v in spelt | {formula.response} if v >= p)
+        if formula.is_column(formula.response):
+            self._read_column(formula.response, rows)
+        expressions = sorted(v for v in spelt | {formula.response} if not formula.is_column(v))
         empty = infinite = np.empty(0, int)
         if not trust_plain:
             empty, infinite = rows.scan(
@@ -69,7 +70,9 @@ class Variables:
         self._note_conversions()
 
     def _read_column(self, number: int, rows: Rows) -> None:
-        table, label, is_response = self.table, self.table.label(number), number == self.formula.response
+        table = self.table
+        label = self.table.label(number)
+        is_response = number == self.formula.response
         if table.plain[number] and not table.is_flag(number):
             cells = Cells("number", Columns(table.source, np.array([number])).read()[0])
         else:
@@ -114,7 +117,8 @@ class Variables:
             self.expressions[number], value = given.train(complete)
             if self.expressions[number].uses_other_rows and number != self.formula.response:
                 warn(other_rows_warning(given.expression))
-            self.cells[number], self.contrasts[number] = value.cells, value.contrast
+            self.cells[number] = value.cells
+            self.contrasts[number] = value.contrast
             undefined = np.atleast_2d(value.cells.gaps).any(axis=0) & complete
             if undefined.any():
                 given.check_finite(complete)
@@ -151,8 +155,9 @@ class Variables:
 
     def _gather(self) -> tuple[Source, Indices]:
         """One source for all single numeric columns, and each variable's place in it (-1 for none)."""
-        p, source = self.formula.n_columns, self.table.source
-        place = np.full(2 * p + len(self.formula.spelt_out), -1)
+        p = self.formula.n_columns
+        source = self.table.source
+        place = np.full(self.formula.n_numbers, -1)
         place[:p] = np.where(self.table.plain, np.arange(p), -1)
         converted = [
             number

@@ -1,33 +1,47 @@
-"""Error laws. Each fits a small design and gives its data codelength; a new one is a file and a line here."""
+"""How the response is sent. A new family is one file, and its line in ``_LISTED``."""
 
-from ..errors import OptionError
+from importlib import import_module
+
 from ..options import Options, check_choice
-from .base import Estimate, Family, Fit, Law
-from .binomial import Binomial
-from .gaussian import Gaussian
-from .laplace import Laplace
-from .poisson import Poisson
-from .student import Student
+from .base import Family
+from .likelihood import Estimate, Fit, Likelihood
+from .refitting import Refit, refit
+from .student import CollapsingScale
 
-FAMILIES: dict[str, type[Family]] = {
-    kind.name: kind for kind in (Gaussian, Laplace, Student, Binomial, Poisson)
-}
-CONTINUOUS = tuple(kind for kind in FAMILIES.values() if kind.continuous)
+_LISTED = (
+    ("gaussian", "Gaussian"),
+    ("laplace", "Laplace"),
+    ("student", "Student"),
+    ("binomial", "Binomial"),
+    ("poisson", "Poisson"),
+)
+_CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in _LISTED]
+FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}
+# What family="auto" compares. The first stands wherever the others cannot be told from it.
+AUTOMATIC = (FAMILIES["gaussian"], FAMILIES["laplace"], FAMILIES["t"])
+# The search for outliers starts from fits that gross errors cannot swamp.
+RESISTANT = FAMILIES["t"]
 
-__all__ = ["CONTINUOUS", "FAMILIES", "Estimate", "Family", "Fit", "Law", "Student", "families_for"]
+__all__ = [
+    "AUTOMATIC",
+    "FAMILIES",
+    "RESISTANT",
+    "CollapsingScale",
+    "Estimate",
+    "Family",
+    "Fit",
+    "Likelihood",
+    "Refit",
+    "families_for",
+    "refit",
+]
 
 
-def families_for(options: Options) -> tuple[type[Family], ...]:
+def families_for(options: Options) -> tuple[Family, ...]:
     """The families to compare, after checking that the other options apply to them."""
     check_choice("family", options.family, [*FAMILIES, "auto"])
-    kinds = CONTINUOUS if options.family == "auto" else (FAMILIES[options.family],)
-    if options.criterion == "nml" and kinds != (Gaussian,):
-        raise OptionError(
-            f"criterion='nml' applies only to family='gaussian', not {options.family!r}. Use 'mdl', 'bic' or 'ebic'."
-        )
-    if options.outliers and not kinds[0].continuous:
-        raise OptionError(
-            f"outliers=True applies only to a continuous response, not to family={options.family!r}. "
-            "Look at diagnostics() for rows that fit badly."
-        )
-    return kinds
+    families = AUTOMATIC if options.family == "auto" else (FAMILIES[options.family],)
+    for family in families:
+        if options.outliers:
+            family.check_outliers()
+    return families

@@ -1,201 +1,190 @@
-"""What a family offers to the search and to the results.
-
-A family fits an orthonormal ``basis`` whose rows are design columns multiplied by the root of the weights.
-So every fit is well conditioned and free of units, and the search can update one factorisation for all.
-"""
+"""A family is a small value: a link and its own parameters. It answers every question about its distribution."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from ..design import Response
-from ..numerics import EPS, Floats, Indices, median
-from .lad import least_absolute_deviations
+from ..design.cells import Cells
+from ..design.response import numeric_response
+from ..errors import MDLError, OptionError
+from ..numerics import TINY, Floats, Mask
+from .likelihood import Likelihood
+from .links import IDENTITY, Link
 
-# Residuals below this share of the response's spread are rounding error: the fit is perfect.
-_PERFECT = 1e-10
-# A response with a smaller share of distinct values counts as rounded.
-_MOSTLY_DISTINCT = 0.9
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fit, and the quadratic that approximates the data codelength around it.
-
-    Moving the weighted predictor by d changes the length by about
-    ``(d @ (curvature * d) - 2 * score @ d) / (2 * dispersion)``.
-    """
-
-    coordinates: Floats  # in the basis
-    predictor: Floats  # coordinates @ basis
-    data: float
-    score: Floats
-    dispersion: float
-    curvature: Floats | None = None  # None: all ones
-    scale: float = 1.0
-    shape: float | None = None  # a tail weight or an overdispersion
-    shape_length: float = 0.0  # nats for sending it
-    bonus: float = 0.0  # how far ``data`` lies above the least that this design or a part of it could reach
-    hints: Indices | None = None  # rows that a similar fit is likely to pass through
+INFINITE_DF = 1e15  # a t distribution is then normal to rounding, and older SciPy rejects infinity itself
 
 
-@dataclass(frozen=True)
 class Law:
-    """The fitted distribution of a response about its mean or median."""
+    """Predictions pickled with format version 1 name this class, and hold its ``scale`` and ``shape``."""
 
-    scale: float
-    shape: float | None = None
-    by_exposure: bool = False
+
+def parameter(default: float, least: float = 1e-150, most: float = 1e150) -> Any:
+    """A field of a family, with the range that a stored value must lie in."""
+    return field(default=default, metadata={"range": (least, most)})
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """The fit that is reported."""
+class Export:
+    """A refit, as statsmodels needs it."""
 
-    coordinates: Floats
-    covariance: Floats  # of the coordinates
-    scale: float  # as statsmodels reports it
+    response: Response
+    endog: pd.Series
+    exog: pd.DataFrame
+    params: Floats
+    covariance: Floats
+    fitted: Floats
     llf: float
-    law: Law
-    notes: tuple[str, ...] = ()
-    penalised: bool = False
 
 
+@dataclass(frozen=True)
 class Family:
-    """An error law, bound to a response."""
-
     name: ClassVar[str]
     title: ClassVar[str]
-    continuous: ClassVar[bool] = False
-    binary: ClassVar[bool] = False
-    # Least squares: the quadratic is exact, and rows may be rotated.
-    quadratic: ClassVar[bool] = False
-    # Order plain columns by robust LARS instead of the lasso.
-    robust: ClassVar[bool] = False
-    # Screen and order on the score of the null fit instead of the response itself.
-    screens_on_score: ClassVar[bool] = True
-    # A move is worth an exact fit if the quadratic predicts a loss of fewer nats than this.
-    slack: ClassVar[float] = 5.0
-    # Refinement keeps no term at all unless the best model saves this many nats, or the margin if that is less.
-    doubt: ClassVar[float] = 0.0
+    statistic: ClassVar[str] = "t"  # of a coefficient
+    residual_name: ClassVar[str] = "quantile residual"
 
-    def __init__(self, response: Response, coarse: bool = False) -> None:
-        """``coarse`` keeps the scale above the response's resolution, for codes that can set rows apart."""
-        self.response, self.n = response, response.n
-        self.target = response.y  # what least squares would fit, in the basis's weighted rows
-        self.location = 0.0  # taken from the response, and to be added to the intercept
-        self.constant = 0.0  # negative log-likelihood less ``Fit.data``
-        self.rounding = 0.0  # a scale this small is rounding error
-        self.least_scale = 0.0  # the floor under the scale
+    link: Link = IDENTITY
 
-    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "link"}
+
+    @property
+    def label(self) -> str:
+        """The name, with any parameter that a reader needs beside it."""
+        return self.name
+
+    @property
+    def distribution_name(self) -> str:
+        return self.name
+
+    # Fitting
+
+    def read_response(self, cells: Cells, rows: Any, name: Any) -> tuple[Floats, str | None]:
+        """The response as numbers, and a sentence if they are codes."""
+        return numeric_response(cells, rows, name), None
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        """``coarse`` keeps a scale above the response's resolution, for codes that can set rows apart."""
         raise NotImplementedError
 
-    def second_opinion(self, basis: Floats, fit: Fit) -> Floats | None:
-        """Another vector to rank additions by, where the score throws information away."""
-        return None
+    def check_outliers(self) -> None:
+        """Refuse ``outliers=True`` unless rows can be sent apart from this family."""
+        raise OptionError(
+            f"outliers=True applies only to a response with errors about a location, not to family={self.name!r}. "
+            "Look at diagnostics() for rows that fit badly."
+        )
 
-    def understatement(self, fit: Fit) -> float:
-        """The factor by which, for errors like this fit's, the data length understates the evidence for a term."""
-        return 1.0
+    def check_least_squares(self, option: str) -> None:
+        raise OptionError(
+            f"{option} applies only to family='gaussian', not {self.name!r}. Use 'mdl', 'bic' or 'ebic'."
+        )
 
-    def reported(self, basis: Floats, fit: Fit) -> Fit:
-        """The fit whose coefficients the user sees, where the code rests on another."""
-        return fit
-
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        """Standard errors and the rest, for the chosen model."""
+    def lengths(self, response: Response, linear: Floats) -> Floats:
+        """The negative log-likelihood of one observation in each row."""
         raise NotImplementedError
 
-    @staticmethod
-    def mean(predictor: Floats) -> Floats:
-        """The inverse link."""
-        return predictor
+    def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        """The score of one observation in each row along the linear predictor, and its information."""
+        raise NotImplementedError
 
-    @staticmethod
-    def variance(mean: Floats) -> Floats:
-        """The variance function, which for a canonical link is also the slope of :meth:`mean`."""
+    # Prediction
+
+    def variance(self, mean: Floats) -> Floats:
+        """The variance function."""
         return np.ones_like(mean)
 
-    @staticmethod
-    def influence(residuals: Floats, law: Law) -> Floats:
-        """The pull of scaled residuals on the fit: the score, with unit variance under the family."""
-        return residuals
+    def working_weights(self, linear: Floats) -> Floats:
+        return self.link.slope(linear) ** 2 / np.maximum(self.variance(self.link.mean(linear)), TINY)
 
-    @staticmethod
-    def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
+    def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         """A frozen SciPy distribution, and the factor that puts a response on its scale."""
         raise NotImplementedError
 
-    @classmethod
-    def predictive(
-        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
-    ) -> tuple[Any, Any]:
-        """As :meth:`distribution`, for a new response whose ``predictor`` is itself uncertain."""
-        return cls.distribution(cls.mean(predictor), law, precision)
+    def quantile(self, level: float, linear: Floats, variance: Floats, precision: Any, df: float) -> Floats:
+        """Of a new response, whose linear predictor has this ``variance`` on ``df`` degrees of freedom."""
+        distribution, factor = self.distribution(self.link.mean(linear), precision)
+        return distribution.ppf(level) / factor
 
+    # Inference
 
-class Continuous(Family):
-    """A location-scale family. A row of precision w has scale ``scale / sqrt(w)``."""
+    @property
+    def covariance_inflation(self) -> float:
+        """The factor by which intervals and tests must inflate the reported covariance."""
+        return 1.0
 
-    continuous = True
-    # The negative log-likelihood for each row that the published criterion leaves out.
-    constant_per_row: ClassVar[float] = 0.0
+    def reference_df(self, df_resid: float) -> float:
+        """Degrees of freedom of a coefficient's t distribution."""
+        return df_resid
 
-    def __init__(self, response: Response, coarse: bool = False) -> None:
-        super().__init__(response)
-        y = response.less_offset
-        self.location = median(y, response.counts) if response.intercept else 0.0
-        self.target = (y - self.location) * response.root
-        self.counts = response.frequencies
-        self._root_counts = None if response.counts is None else np.sqrt(response.counts)
-        self.y = self.per_row(self.target)
-        self.constant = self.n * self.constant_per_row
-        unit = 1.0
-        if response.precision is not None:
-            self.constant -= 0.5 * float(self.counts @ np.log(response.precision))
-            unit = math.sqrt(median(response.precision, response.counts))
-        size = np.abs(self.y)
-        self.typical = median(size, response.counts) or float(size.mean()) or abs(self.location) or 1.0
-        # The floor keeps a perfect fit finite, and leaves further terms nothing to gain.
-        self.least_scale = _PERFECT * self.typical + 4 * EPS * unit * median(
-            np.abs(response.y), response.counts
+    def rsquared(self, saved: float, n: float) -> float | None:
+        """The share of the sum of squares that saving so many nats explains, if the family has one."""
+        return None
+
+    def to_statsmodels(self, export: Export) -> Any:
+        raise no_counterpart(f"the {self.name} family")
+
+    # Diagnostics
+
+    @property
+    def residual_scale(self) -> float:
+        """What a Pearson residual is divided by."""
+        return math.sqrt(self.covariance_inflation)
+
+    @property
+    def rivals(self) -> tuple["Family", ...]:
+        """The families whose lengths compare with this one's."""
+        return ()
+
+    def influence(self, scaled: Floats) -> Floats:
+        """The score of scaled residuals, with unit variance under the family."""
+        return scaled
+
+    def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
+        """The probabilities below and above each response. A ``share`` of any step on it counts as below."""
+        distribution, factor = self.distribution(mean, response.precisions)
+        return distribution.cdf(response.y * factor), distribution.sf(response.y * factor)
+
+    def quantile_residuals(self, response: Response, mean: Floats) -> Floats:
+        """Standard normal if the family is right (Dunn and Smyth 1996). Steps are split from a fixed seed."""
+        below, above = self.tails(response, mean, np.random.default_rng(0).random(len(mean)))
+        return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), TINY, 0.5))
+
+    def plotted_residuals(self, response: Response, mean: Floats, standardized: Floats) -> Floats:
+        """The residuals that :attr:`residual_name` names."""
+        return self.quantile_residuals(response, mean)
+
+    def residual_quantiles(self, levels: Floats) -> Floats:
+        """Of :meth:`plotted_residuals`, if the family is right."""
+        return ndtri(levels)
+
+    def outlying(
+        self, response: Response, mean: Floats, standardized: Floats, inliers: Mask, limit: float, df: float
+    ) -> Mask:
+        """The rows that are as unlikely as a normal value ``limit`` standard deviations out."""
+        return np.minimum(self.tails(response, mean, 1.0)[0], self.tails(response, mean, 0.0)[1]) < ndtr(
+            -limit
         )
-        self.rounding = self.least_scale * (1 + 4 * EPS)
-        if coarse:
-            # Rounded data cannot be known better than to within the step between their values.
-            steps = np.diff(np.sort(y))
-            real = steps[steps > self.least_scale / unit]
-            if 0 < len(real) < len(steps) * _MOSTLY_DISTINCT:
-                self.least_scale = max(self.least_scale, unit * float(real.min()) / math.sqrt(12))
 
-    def per_row(self, weighted: Floats) -> Floats:
-        """Undo the frequency weights, so that each row stands for one observation."""
-        return weighted if self._root_counts is None else weighted / self._root_counts
+    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+        """Statistics and p-values of the tests that only this family has."""
+        return {}
 
-    def weighted(self, per_row: Floats) -> Floats:
-        return per_row if self._root_counts is None else per_row * self._root_counts
+    def response_advice(self, response: Response) -> str | None:
+        """A sentence, if the response looks like another family's."""
+        return None
 
-    def median_regression(self, basis: Floats, near: Fit | None) -> tuple[Floats, Floats, Indices]:
-        """Coordinates, the residuals' signs, and hints for a similar fit."""
-        start, hints = (np.zeros(len(basis)), None) if near is None else (basis @ near.predictor, near.hints)
-        return least_absolute_deviations(self.per_row(basis), self.y, self.counts, self.typical, start, hints)
 
-    @staticmethod
-    def row_lengths(residuals: Floats, fit: Fit) -> Floats:
-        """Each residual's negative log-density."""
-        raise NotImplementedError
+def no_counterpart(reason: str) -> MDLError:
+    return MDLError(f"statsmodels has no counterpart of {reason}. This result has the same attributes.")
 
-    @classmethod
-    def predictive(
-        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
-    ) -> tuple[Any, Any]:
-        """The family's law, widened for the predictor's error.
 
-        The half gives a Laplace law the variance of error and predictor together. It suits a t law too, whose
-        tails that normal error widens less than its centre.
-        """
-        return cls.distribution(predictor, law, 1 / (1 / precision + variance / (2 * law.scale**2)))
+def with_cached(result: Any, **values: Any) -> Any:
+    """A statsmodels result with some of its attributes set."""
+    result._results._cache.update(values)
+    return result

@@ -1,25 +1,89 @@
 """Yes/no responses, or proportions with their trials as weights: logistic regression."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, gammaln, logit
+import pandas as pd
+from scipy.special import gammaln
 
 from ..design import Response
+from ..design.cells import Cells
+from ..design.response import binary_response
 from ..errors import MDLError
 from ..numerics import Floats
-from .base import Law
-from .glm import GeneralisedLinear
+from .base import Export
+from .discrete import Discrete, DiscreteLikelihood
+from .likelihood import Likelihood
+from .links import LOGIT, Link
+
+_MOST_TRIALS = 1e12  # SciPy's quantiles may never end beyond this
 
 
-class Binomial(GeneralisedLinear):
+def _log_orderings(response: Response) -> Floats:
+    trials = response.precisions
+    return gammaln(trials + 1) - gammaln(trials * response.y + 1) - gammaln(trials * (1 - response.y) + 1)
+
+
+@dataclass(frozen=True)
+class Binomial(Discrete):
     name = "binomial"
     title = "logistic regression"
-    binary = True
 
-    def __init__(self, response: Response, coarse: bool = False) -> None:
-        super().__init__(response)
-        y, trials = self.y, response.precision
+    link: Link = LOGIT
+
+    def read_response(self, cells: Cells, rows: Any, name: Any) -> tuple[Floats, str | None]:
+        return binary_response(cells, rows, name)
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        return _BinomialLikelihood(self, response)
+
+    def kernel(self, y: Floats, linear: Floats) -> Floats:
+        return np.logaddexp(0, linear) - y * linear
+
+    def lengths(self, response: Response, linear: Floats) -> Floats:
+        if response.precision is None:
+            return self.kernel(response.y, linear)
+        return response.precision * self.kernel(response.y, linear) - _log_orderings(response)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
+    def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
+        from scipy import stats
+
+        trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
+        return stats.binom(trials, mean), trials
+
+    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+        """Single yes/no outcomes say nothing of their dispersion."""
+        return super().own_tests(response, mean, df) if (response.y % 1).any() else {}
+
+    def to_statsmodels(self, export: Export) -> Any:
+        import statsmodels.api as sm
+
+        response = export.response
+        if response.precision is None:
+            return self.fitted_glm(export, sm.families.Binomial())
+        # statsmodels counts the orderings of the trials in its likelihood only when it is given both outcomes.
+        outcomes = pd.DataFrame({"successes": export.endog, "failures": 1 - export.endog}).mul(
+            response.precision, axis=0
+        )
+        model = sm.GLM(
+            outcomes,
+            export.exog,
+            sm.families.Binomial(),
+            offset=response.offset,
+            freq_weights=response.counts,
+        )
+        return model.fit(start_params=export.params)
+
+
+class _BinomialLikelihood(DiscreteLikelihood):
+    def __init__(self, family: Binomial, response: Response) -> None:
+        super().__init__(family, response)
+        y = self.y
+        trials = response.precision
         bad = (y < 0) | (y > 1) | ((y % 1 != 0) & (trials is None))
         if bad.any():
             raise MDLError(
@@ -30,32 +94,8 @@ class Binomial(GeneralisedLinear):
             raise MDLError(
                 f"{response.name!r} has only one class in the rows used; family='binomial' needs both."
             )
-        self._orderings = 0.0
         if trials is not None:
-            ways = gammaln(trials + 1) - gammaln(trials * y + 1) - gammaln(trials * (1 - y) + 1)
-            self._orderings = float(response.frequencies @ ways)
+            self.normaliser = -float(response.frequencies @ _log_orderings(response))
 
-    def length(self, predictor: Floats) -> float:
-        return float(self.weights @ (np.logaddexp(0, predictor) - self.y * predictor)) - self._orderings
-
-    def start(self) -> Floats:
-        return logit((self.y + np.average(self.y, weights=self.weights)) / 2)
-
-    @staticmethod
-    def mean(predictor: Floats) -> Floats:
-        return expit(predictor)
-
-    @staticmethod
-    def variance(mean: Floats) -> Floats:
-        return mean * (1 - mean)
-
-    @staticmethod
-    def skew(mean: Floats) -> Floats:
-        return 1 - 2 * mean
-
-    @staticmethod
-    def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
-        from scipy import stats
-
-        trials = np.maximum(np.round(precision), 1)
-        return stats.binom(trials, mean), trials
+    def firth_terms(self, mean: Floats, leverage: Floats) -> tuple[Floats, Floats]:
+        return leverage * (0.5 - mean), 1 + leverage

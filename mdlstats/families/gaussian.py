@@ -1,25 +1,73 @@
 """Normal errors: least squares, and the published length ``n/2 log(RSS/n)``."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
+from ..design import Response
 from ..numerics import MAD_TO_SD, Floats, median
-from .base import Continuous, Estimate, Fit, Law
+from .base import Export, Family, with_cached
+from .likelihood import Estimate, Expansion, Fit, Likelihood
+from .location_scale import LocationLikelihood, LocationScale
 
 # When the fit removes all but this share of the sum of squares, one projection leaves rounding error behind.
 _NEARLY_ALL = 1e-10
 # Ratios of the variance to that of the bulk: the least that normal errors rarely reach, and the most believed.
-_HEAVY_TAILS, _MOST_UNDERSTATED = 1.5, 10.0
+_HEAVY_TAILS = 1.5
+_MOST_UNDERSTATED = 10.0
 
 
-class Gaussian(Continuous):
+@dataclass(frozen=True)
+class Gaussian(LocationScale):
     name = "gaussian"
     title = "least squares"
-    quadratic = True
-    screens_on_score = False
-    slack = 1e-4  # only enough to visit ties
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        return _LeastSquares(self, response, coarse)
+
+    def check_least_squares(self, option: str) -> None:
+        pass
+
+    def standard_lengths(self, z: Floats) -> Floats:
+        return 0.5 * (z**2 + math.log(2 * math.pi))
+
+    def standard_derivatives(self, z: Floats) -> tuple[Floats, float]:
+        return z, 1.0
+
+    def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
+        from scipy import stats
+
+        return stats.norm(mean, self.scale / np.sqrt(precision)), 1.0
+
+    def quantile(self, level: float, linear: Floats, variance: Floats, precision: Any, df: float) -> Floats:
+        return linear + stdtrit(df, level) * np.sqrt(self.scale**2 / precision + variance)
+
+    def rsquared(self, saved: float, n: float) -> float:
+        return -math.expm1(min(-2 * saved / n, 1.0)) + 0.0  # adding zero clears the sign of -0.0
+
+    def to_statsmodels(self, export: Export) -> Any:
+        import statsmodels.api as sm
+
+        response = export.response
+        if response.counts is not None:
+            weights = {"freq_weights": response.counts, "var_weights": response.precision}
+            model = sm.GLM(export.endog, export.exog, offset=response.offset, **weights)
+            return with_cached(model.fit(start_params=export.params, use_t=True), llf=export.llf)
+        endog = export.endog - response.offsets
+        model = (
+            sm.OLS(endog, export.exog)
+            if response.precision is None
+            else sm.WLS(endog, export.exog, response.precision)
+        )
+        return with_cached(model.fit("qr"), fittedvalues=export.fitted)  # these models know no offset
+
+
+class _LeastSquares(LocationLikelihood):
+    is_exact = True
+    approximation_error = 1e-4  # only enough to visit ties
     constant_per_row = 0.5 * (1 + math.log(2 * math.pi))
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
@@ -33,36 +81,30 @@ class Gaussian(Continuous):
             rss = float(residual @ residual)
         variance = max(rss / self.n, self.least_scale**2)
         data = self.n / 2 * math.log(variance)
-        return Fit(coordinates, predictor, data, residual, variance, scale=math.sqrt(variance))
+        scale = math.sqrt(variance)
+        return Fit(Gaussian(scale=scale), coordinates, predictor, data, residual, variance, scale=scale)
 
-    def understatement(self, fit: Fit) -> float:
+    def tail_inflation(self, fit: Fit) -> float:
         """Heavy tails inflate the variance beyond that of the bulk of the residuals, and so hide real terms."""
         bulk = (MAD_TO_SD * median(np.abs(self.per_row(fit.score)), self.response.counts)) ** 2
         if fit.dispersion <= _HEAVY_TAILS * bulk:
             return 1.0
         return fit.dispersion / max(bulk, fit.dispersion / _MOST_UNDERSTATED)
 
+    def screening_target(self, fit: Fit) -> Floats:
+        return self.target
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         variance = fit.dispersion * self.n / (self.n - len(basis))
-        llf = -fit.data - self.constant
+        family = Gaussian(scale=math.sqrt(variance))
         return Estimate(
-            fit.coordinates, variance * np.eye(len(basis)), variance, llf, Law(math.sqrt(variance))
+            family, fit.coordinates, variance * np.eye(len(basis)), variance, -fit.data - self.constant
         )
 
-    @staticmethod
-    def row_lengths(residuals: Floats, fit: Fit) -> Floats:
-        return 0.5 * (residuals / fit.scale) ** 2 + math.log(fit.scale * math.sqrt(2 * math.pi))
+    def expand(self, family: Family, linear: Floats) -> Expansion:
+        squares = self.counts @ (self.residuals(linear) / family.residual_scale) ** 2
+        return replace(super().expand(family, linear), squares=float(squares))
 
-    @staticmethod
-    def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
-        from scipy import stats
-
-        return stats.norm(mean, law.scale / np.sqrt(precision)), 1.0
-
-    @classmethod
-    def predictive(
-        cls, predictor: Floats, variance: Floats, law: Law, precision: Any, df: float
-    ) -> tuple[Any, Any]:
-        from scipy import stats
-
-        return stats.t(df, predictor, np.sqrt(law.scale**2 / precision + variance)), 1.0
+    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
+        variance = self.counts @ self.residuals(linear) ** 2 / (self.n - edf)
+        return Gaussian(scale=max(math.sqrt(variance), self.least_scale))

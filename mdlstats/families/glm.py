@@ -1,21 +1,31 @@
-"""What the binomial and Poisson families share: Newton's method, and Firth's fit where it diverges."""
+"""Generalised linear models: a variance function, a link, and Newton's method."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..design import Response
-from ..numerics import Floats
-from .base import Estimate, Family, Fit, Law
+from ..numerics import TINY, Floats
+from .base import Export, Family
+from .likelihood import Diagonal, Fit, Likelihood
+from .links import LOG
+from .refitting import refit
 
 # Converged when no row's linear predictor moves further than this; the next step would be its square.
-_SETTLED = 1e-6
+_CONVERGED = 1e-6
 # Under separation the length converges while the predictor keeps moving, by about one unit a step.
-_NO_GAIN, _STILL_MOVING = 1e-6, 0.3
+NO_GAIN = 1e-6
+_STILL_MOVING = 0.3
 _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
 _LONGEST_STEP = 8.0
+# No offset on the scale of a logarithm or a logit is this large: exp(30) is 1e13.
+_LARGEST_OFFSET = 30.0
+# Nats that the logarithm of an offset must save before it is suggested.
+_CLEARLY_SHORTER = 10.0
+_CLEARLY_SHORTER_PER_ROW = 0.05
 
 # From the linear predictor: the length, and for each row the negative slope and the curvature.
 Objective = Callable[[Floats], tuple[float, Floats, Floats]]
@@ -29,101 +39,119 @@ def solve(matrix: Floats, vectors: Floats) -> Floats:
         return np.linalg.lstsq(matrix, vectors, rcond=None)[0]
 
 
-class GeneralisedLinear(Family):
-    """A family with a canonical link. Precision weights multiply the log-likelihood, as in R's ``glm``."""
+@dataclass(frozen=True)
+class ExponentialFamily(Family):
+    """A variance function and a link. Precision weights multiply the log-likelihood, as in R's ``glm``."""
 
-    slack = 8.0
-
-    def __init__(self, response: Response, coarse: bool = False) -> None:
-        super().__init__(response)
-        self.y, self.weights, self.root = response.y, response.weights, response.root
-        self.offset = np.zeros(len(self.y)) if response.offset is None else response.offset
-
-    def length(self, predictor: Floats) -> float:
-        """The negative log-likelihood."""
+    def kernel(self, y: Floats, linear: Floats) -> Floats:
+        """The part of the negative log-likelihood that depends on the mean, at unit weight and dispersion."""
         raise NotImplementedError
 
-    def start(self) -> Floats:
-        """A linear predictor close to the data."""
-        raise NotImplementedError
+    def unit_derivatives(self, y: Floats, linear: Floats) -> tuple[Floats, Floats]:
+        """The negative slope of :meth:`kernel`, and its expected curvature. They hold for any link."""
+        mean = self.link.mean(linear)
+        slope = self.link.slope(linear)
+        ratio = slope / np.maximum(self.variance(mean), TINY)
+        return (y - mean) * ratio, slope * ratio
 
-    @staticmethod
-    def skew(mean: Floats) -> Floats | float:
-        """The slope of the log of the variance function along the predictor."""
-        raise NotImplementedError
+    def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        score, information = self.unit_derivatives(response.y, linear)
+        return response.precisions * score, response.precisions * information
 
-    def objective(self, predictor: Floats) -> tuple[float, Floats, Floats]:
-        mean = self.mean(predictor)
-        return self.length(predictor), self.y - mean, self.variance(mean)
+    def pearson(self, response: Response, mean: Floats) -> float:
+        return float(response.weights @ ((response.y - mean) ** 2 / np.maximum(self.variance(mean), TINY)))
+
+    def fitted_glm(self, export: Export, theirs: Any) -> Any:
+        """statsmodels' ``GLM`` under one of its own families."""
+        import statsmodels.api as sm
+
+        response = export.response
+        weights = {"freq_weights": response.counts, "var_weights": response.precision}
+        return sm.GLM(export.endog, export.exog, theirs, offset=response.offset, **weights).fit(
+            start_params=export.params
+        )
+
+
+class GlmLikelihood(Likelihood):
+    """Fits the mean by Newton's method at unit dispersion. A subclass adds the family's other parameters."""
+
+    approximation_error = 8.0
+    family: ExponentialFamily
+
+    def __init__(self, family: ExponentialFamily, response: Response) -> None:
+        super().__init__(family, response)
+        self.y = response.y
+        self.weights = response.weights
+        self.sqrt_weights = response.sqrt_weights
+        self.offset = response.offsets
+        self.normaliser = 0.0  # the rest of the negative log-likelihood, where the dispersion is fixed
+
+    def length(self, linear: Floats) -> float:
+        return float(self.weights @ self.family.kernel(self.y, linear)) + self.normaliser
+
+    def objective(self, linear: Floats) -> tuple[float, Floats, Floats]:
+        return self.length(linear), *self.family.unit_derivatives(self.y, linear)
 
     def linear(self, weighted: Floats) -> Floats:
         """The linear predictor from a combination of the basis's rows."""
-        return weighted / self.root + self.offset
+        return weighted / self.sqrt_weights + self.offset
 
     def descend(self, basis: Floats, coordinates: Floats, objective: Objective) -> tuple[Fit, bool]:
-        """Damped Newton steps. The flag says whether they settled, which under separation they never do."""
-        predictor = self.linear(coordinates @ basis)
-        length, pull, bend = objective(predictor)
-        settled = not len(basis)
-        for _ in range(0 if settled else _MOST_STEPS):
-            step = solve((basis * bend) @ basis.T, basis @ (self.root * pull))
-            change = step @ basis / self.root
+        """Damped Newton steps. The flag says whether they converged, which under separation they never do."""
+        linear = self.linear(coordinates @ basis)
+        length, score, information = objective(linear)
+        converged = not len(basis)
+        for _ in range(0 if converged else _MOST_STEPS):
+            step = solve((basis * information) @ basis.T, basis @ (self.sqrt_weights * score))
+            change = step @ basis / self.sqrt_weights
             distance = float(np.abs(change).max())
             if not np.isfinite(distance):
                 break
-            settled, share = distance < _SETTLED, min(1.0, _LONGEST_STEP / max(distance, _SETTLED))
-            trial = objective(predictor + share * change)
-            while not trial[0] <= length + _ROUNDING * abs(length) and share * distance > _SETTLED:
+            converged = distance < _CONVERGED
+            share = min(1.0, _LONGEST_STEP / max(distance, _CONVERGED))
+            trial = objective(linear + share * change)
+            while not trial[0] <= length + _ROUNDING * abs(length) and share * distance > _CONVERGED:
                 share /= 2
-                trial = objective(predictor + share * change)
-            saved, (length, pull, bend) = length - trial[0], trial
-            coordinates, predictor = coordinates + share * step, predictor + share * change
-            if settled or (saved < _NO_GAIN and distance > _STILL_MOVING):
+                trial = objective(linear + share * change)
+            saved = length - trial[0]
+            length, score, information = trial
+            coordinates = coordinates + share * step
+            linear = linear + share * change
+            if converged or (saved < NO_GAIN and distance > _STILL_MOVING):
                 break
-            if share * distance <= _SETTLED:
-                settled = True
+            if share * distance <= _CONVERGED:
+                converged = True
                 break
-        return Fit(coordinates, coordinates @ basis, length, self.root * pull, 1.0, bend), settled
+        weighted_score = self.sqrt_weights * score
+        return Fit(
+            self.family, coordinates, coordinates @ basis, length, weighted_score, 1.0, Diagonal(information)
+        ), converged
 
-    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        return self.plain_fit(basis, near)
+    def cold_start(self, basis: Floats) -> Floats:
+        linear = self.family.link.linear((self.y + np.average(self.y, weights=self.weights)) / 2)
+        return basis @ ((linear - self.offset) * self.sqrt_weights)
 
-    def plain_fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        """Maximum likelihood where it exists. Otherwise Firth's fit, so that separation is never free."""
-        cold = basis @ ((self.start() - self.offset) * self.root)
-        starts = [cold] if near is None else [cold, basis @ near.predictor]
-        start = min(starts, key=lambda coordinates: self.length(self.linear(coordinates @ basis)))
-        fit, settled = self.descend(basis, start, self.objective)
-        if settled:
-            return fit
-        bounded = self._firth(basis, cold)
-        data = self.length(self.linear(bounded.predictor))
-        return replace(bounded, data=data, bonus=max(data - fit.data, _NO_GAIN))
-
-    def _firth(self, basis: Floats, start: Floats) -> Fit:
-        """Maximise the likelihood times Jeffreys' prior (Firth 1993)."""
-
-        def penalised(predictor: Floats) -> tuple[float, Floats, Floats]:
-            mean = self.mean(predictor)
-            variance = self.variance(mean)
-            information = (basis * variance) @ basis.T
-            leverage = variance * np.einsum("ij,ij->j", basis, solve(information, basis)) / self.weights
-            length = self.length(predictor) - 0.5 * np.linalg.slogdet(information)[1]
-            return (
-                length,
-                self.y - mean + 0.5 * leverage * self.skew(mean),
-                variance * (1 + leverage * self.binary),
-            )
-
-        return self.descend(basis, start, penalised)[0]
-
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        variance = self.variance(self.mean(self.linear(fit.predictor)))
-        covariance = solve((basis * variance) @ basis.T, np.eye(len(basis)))
-        separated = (
-            "The chosen terms separate some rows perfectly, so the likelihood has no maximum. "
-            "The coefficients and the data codelength are those of Firth's penalised fit.",
+    def maximise(self, basis: Floats, near: Fit | None) -> tuple[Fit, bool]:
+        starts = (
+            [self.cold_start(basis)] if near is None else [self.cold_start(basis), basis @ near.predictor]
         )
-        return Estimate(
-            fit.coordinates, covariance, 1.0, -fit.data, Law(1.0), separated * (fit.bonus > 0), fit.bonus > 0
+        start = min(starts, key=lambda coordinates: self.length(self.linear(coordinates @ basis)))
+        return self.descend(basis, start, self.objective)
+
+    def unit_covariance(self, basis: Floats, fit: Fit) -> Floats:
+        information = self.family.unit_derivatives(self.y, self.linear(fit.predictor))[1]
+        return solve((basis * information) @ basis.T, np.eye(len(basis)))
+
+    def offset_warning(self, columns: Floats, fit: Fit) -> str | None:
+        offset = self.offset
+        is_doubtful = np.abs(offset).max() > _LARGEST_OFFSET
+        if not is_doubtful and self.family.link == LOG and offset.min() > 0 and np.ptp(offset) > 1:
+            logged = self.family.bind(self.response.with_offset(np.log(offset)))
+            saved = fit.data - refit(logged, columns).fit.data
+            is_doubtful = saved > _CLEARLY_SHORTER + _CLEARLY_SHORTER_PER_ROW * self.n
+        if not is_doubtful:
+            return None
+        return (
+            f"The offset runs from {offset.min():.4g} to {offset.max():.4g}, and an offset is on the scale of the "
+            "linear predictor. If it is an exposure, such as days, pass its logarithm: offset=np.log(exposure)."
         )

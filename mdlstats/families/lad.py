@@ -35,7 +35,9 @@ def _approach(x: Floats, y: Floats, weights: Floats, coef: Floats, band: int) ->
         rough = kernels.lad(sample, y[::stride], weights[::stride], typical, coef, _NO_HINTS)[0]
         rough_residual = y - rough @ x
         if (rough_loss := weights @ np.abs(rough_residual)) < loss:
-            coef, residual, loss = rough, rough_residual, rough_loss
+            coef = rough
+            residual = rough_residual
+            loss = rough_loss
     damping = 1.0
     for _ in range(_NEWTON_STEPS):
         sparsity = np.quantile(np.abs(residual[::stride]), _CENTRAL) / _CENTRAL  # 1 / (2 f(0))
@@ -43,7 +45,9 @@ def _approach(x: Floats, y: Floats, weights: Floats, coef: Floats, band: int) ->
         trial = residual - step @ x
         trial_loss = weights @ np.abs(trial)
         if trial_loss < loss:
-            coef, residual, loss = coef + step, trial, trial_loss
+            coef = coef + step
+            residual = trial
+            loss = trial_loss
         else:
             damping /= 2
         # The typical change of a fitted value, against the half-width of the band to be solved exactly.
@@ -73,7 +77,8 @@ def _solve_near(
         if np.linalg.matrix_rank(small_x @ small_x.T, hermitian=True) < len(x):
             band *= 4
             continue
-        small_y, small_weights = np.r_[y[rows], sides @ y / totals], np.r_[weights[rows], totals]
+        small_y = np.r_[y[rows], sides @ y / totals]
+        small_weights = np.r_[weights[rows], totals]
         found, small_signs, _ = kernels.lad(small_x, small_y, small_weights, typical, coef, _NO_HINTS)
         after = y - found @ x
         crossed = signs * after < 0

@@ -1,25 +1,76 @@
 """Laplace errors: median regression, and the published length ``n log(SAE/n)``."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from ..design import Response
 from ..numerics import Floats, quantiles, rest_of
-from .base import Continuous, Estimate, Fit, Law
+from .base import Export, Family, no_counterpart, with_cached
+from .likelihood import Estimate, Fit, Likelihood
+from .location_scale import LocationLikelihood, LocationScale
 
 _CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors
 _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
+# Penalised fits need a score without a jump, so they round the density's peak over this share of its scale.
+_ROUNDED_PEAK = 0.25
 
 
-class Laplace(Continuous):
+@dataclass(frozen=True)
+class Laplace(LocationScale):
     name = "laplace"
     title = "median regression"
-    robust = True
-    screens_on_score = False
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        return _MedianRegression(self, response, coarse)
+
+    def standard_lengths(self, z: Floats) -> Floats:
+        return np.abs(z) + math.log(2)
+
+    def standard_derivatives(self, z: Floats) -> tuple[Floats, float]:
+        return np.clip(z / _ROUNDED_PEAK, -1, 1), 1.0
+
+    def influence(self, scaled: Floats) -> Floats:
+        return np.where(np.abs(scaled) > _ON_THE_FIT, np.sign(scaled), 0.0)
+
+    def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
+        from scipy import stats
+
+        return stats.laplace(mean, self.scale / np.sqrt(precision)), 1.0
+
+    def to_statsmodels(self, export: Export) -> Any:
+        import statsmodels.api as sm
+
+        if (export.response.weights != 1).any():
+            raise no_counterpart("weighted median regression")
+        model = sm.QuantReg(export.endog - export.response.offsets, export.exog)
+        result = _median_regression(model, export.params, export.covariance)
+        return with_cached(result, llf=export.llf, fittedvalues=export.fitted)
+
+
+def _median_regression(model: Any, params: Floats, covariance: Floats) -> Any:
+    """A QuantReg result that holds the exact optimum, which its own iterations only approach."""
+    from statsmodels.regression.linear_model import RegressionResultsWrapper
+    from statsmodels.regression.quantile_regression import QuantRegResults
+
+    model.rank = len(params)
+    model.df_model = float(model.rank - model.k_constant)
+    model.df_resid = model.nobs - model.rank
+    result = QuantRegResults(model, params, normalized_cov_params=covariance)
+    result.q = 0.5
+    result.iterations = 0
+    result.history = {}
+    result.sparsity = 2 * np.sqrt(np.trace(covariance @ model.exog.T @ model.exog) / len(params))
+    result.bandwidth = np.nan
+    return RegressionResultsWrapper(result)
+
+
+class _MedianRegression(LocationLikelihood):
     # If the errors are in fact normal, this length overstates the evidence for a term by a factor of pi / 2.
-    doubt = 3.0
+    null_margin = 3.0
     constant_per_row = 1 + math.log(2)
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
@@ -29,22 +80,29 @@ class Laplace(Continuous):
         scale = max(float(absolute) / self.n, self.least_scale)
         score = self.weighted(scale * signs)
         return Fit(
-            coordinates, predictor, self.n * math.log(scale), score, scale**2, scale=scale, hints=hints
+            Laplace(scale=scale),
+            coordinates,
+            predictor,
+            self.n * math.log(scale),
+            score,
+            scale**2,
+            scale=scale,
+            hints=hints,
         )
 
-    def second_opinion(self, basis: Floats, fit: Fit) -> Floats:
+    def alternative_score(self, basis: Floats, fit: Fit) -> Floats:
         """Clipped residuals. Their signs alone can miss a term that would start a run of large gains."""
         limit = _CLIP * fit.scale
         clipped = self.weighted(np.clip(self.y - self.per_row(fit.predictor), -limit, limit))
         return rest_of(clipped, basis)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        """The covariance of median regression, ``(X'X)^-1 / (2 f(0))^2``, whatever the true error law."""
+        """The covariance of median regression, ``(X'X)^-1 / (2 f(0))^2``, whatever the true errors."""
         density = self._density_at_zero(self.y - self.per_row(fit.predictor), fit.scale)
         # The fit passes through as many rows as it has columns, so new residuals are larger.
-        law = Law(fit.scale * math.sqrt(self.n / (self.n - len(basis))))
+        family = Laplace(scale=fit.scale * math.sqrt(self.n / (self.n - len(basis))))
         covariance = np.eye(len(basis)) / (2 * density) ** 2
-        return Estimate(fit.coordinates, covariance, fit.scale, -fit.data - self.constant, law)
+        return Estimate(family, fit.coordinates, covariance, fit.scale, -fit.data - self.constant)
 
     def _density_at_zero(self, residuals: Floats, scale: float) -> float:
         """An Epanechnikov kernel with Hall and Sheather's (1988) bandwidth, as in statsmodels' QuantReg."""
@@ -58,16 +116,12 @@ class Laplace(Continuous):
         kernel = 0.75 * np.maximum(1 - (residuals / width) ** 2, 0)
         return float(self.counts @ kernel / (self.n * width)) or 1 / (2 * scale)
 
-    @staticmethod
-    def row_lengths(residuals: Floats, fit: Fit) -> Floats:
-        return np.abs(residuals) / fit.scale + math.log(2 * fit.scale)
+    def screening_target(self, fit: Fit) -> Floats:
+        return self.target
 
-    @staticmethod
-    def influence(residuals: Floats, law: Law) -> Floats:
-        return np.sign(residuals) * (np.abs(residuals) > _ON_THE_FIT)
+    def robust_residuals(self, fit: Fit) -> Floats:
+        return self.target - fit.predictor
 
-    @staticmethod
-    def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
-        from scipy import stats
-
-        return stats.laplace(mean, law.scale / np.sqrt(precision)), 1.0
+    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
+        scale = self.counts @ np.abs(self.residuals(linear)) / (self.n - edf)
+        return Laplace(scale=max(float(scale), self.least_scale))

@@ -1,6 +1,7 @@
 """Student t errors. A gross error costs only the logarithm of its size, so it cannot swamp the length."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,35 +10,68 @@ from .. import kernels
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import MAD_TO_SD, Floats, largest_tie, median
-from .base import Continuous, Estimate, Fit, Law
+from .base import Export, Family, no_counterpart, parameter
+from .likelihood import Estimate, Fit, Likelihood
+from .location_scale import LocationLikelihood, LocationScale
 
 TAIL_WEIGHTS = (1.0, 2.0, 4.0, 10.0)
 _FIRST_TRIED = 4.0
 # The likelihood is unbounded once a fit passes through df / (df + 1) of the rows. Stay below this much of that.
 _SAFE_SHARE = 0.8
+_SCALE_STEPS = 8
 
 
 class CollapsingScale(MDLError):
-    """So many responses are tied that no t law has a finite likelihood."""
+    """So many responses are tied that no t distribution has a finite likelihood."""
 
 
 def _normalising_length(df: float) -> float:
     return math.lgamma(df / 2) - math.lgamma((df + 1) / 2) + 0.5 * math.log(df * math.pi)
 
 
-class Student(Continuous):
+@dataclass(frozen=True)
+class Student(LocationScale):
     name = "t"
     title = "Student t"
-    robust = True
 
-    def __init__(self, response: Response, coarse: bool = False) -> None:
-        super().__init__(response, coarse=True)  # a t scale could otherwise collapse onto rounded data
+    df: float = parameter(_FIRST_TRIED, 1.0, 1e6)
+
+    @property
+    def label(self) -> str:
+        return f"t ({self.df:g} df)"
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        return _StudentLikelihood(self, response)
+
+    def standard_lengths(self, z: Floats) -> Floats:
+        return (self.df + 1) / 2 * np.log1p(z**2 / self.df) + _normalising_length(self.df)
+
+    def standard_derivatives(self, z: Floats) -> tuple[Floats, float]:
+        return (self.df + 1) * z / (self.df + z**2), (self.df + 1) / (self.df + 3)
+
+    def influence(self, scaled: Floats) -> Floats:
+        return math.sqrt((self.df + 1) * (self.df + 3)) * scaled / (self.df + scaled**2)
+
+    def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
+        from scipy import stats
+
+        return stats.t(self.df, mean, self.scale / np.sqrt(precision)), 1.0
+
+    def to_statsmodels(self, export: Export) -> Any:
+        raise no_counterpart("the t family; family='laplace' gives a QuantReg result")
+
+
+class _StudentLikelihood(LocationLikelihood):
+    def __init__(self, family: Family, response: Response) -> None:
+        super().__init__(
+            family, response, coarse=True
+        )  # a t scale could otherwise collapse onto rounded data
         self._tied = largest_tie(self.y, self.counts)
         self._heaviest = np.cumsum(np.sort(self.counts)[::-1])
         if self._tied > 1 and self._tied / self.n > _SAFE_SHARE * TAIL_WEIGHTS[-1] / (TAIL_WEIGHTS[-1] + 1):
             raise CollapsingScale(
-                f"{self._tied / self.n:.0%} of the values of {response.name!r} are tied, so the scale of a t law "
-                "collapses to zero. Use family='gaussian', or 'binomial' or 'poisson' if they suit."
+                f"{self._tied / self.n:.0%} of the values of {response.name!r} are tied, so the scale of a t "
+                "distribution collapses to zero. Use family='gaussian', or 'binomial' or 'poisson' if they suit."
             )
 
     def _safe_tail_weights(self, columns: int) -> list[float]:
@@ -74,36 +108,43 @@ class Student(Continuous):
         predictor = coordinates @ basis
         residual = self.y - self.per_row(predictor)
         score = self.weighted((df + 3) * residual / (df + (residual / scale) ** 2))
-        dispersion, naming = scale**2 * (df + 3) / (df + 1), math.log(len(TAIL_WEIGHTS))
-        return Fit(coordinates, predictor, data, score, dispersion, None, scale, df, naming, hints=hints)
+        dispersion = scale**2 * (df + 3) / (df + 1)
+        family = Student(scale=scale, df=df)
+        cost = self.parameter_cost(family)
+        return Fit(family, coordinates, predictor, data, score, dispersion, None, scale, cost, hints=hints)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """Huber's (1981) covariance of an M-estimate, which holds even if the errors are not quite t."""
-        df, k = fit.shape or 0.0, len(basis)
+        df = fit.family.parameters["df"]
+        k = len(basis)
         z = (self.y - self.per_row(fit.predictor)) / fit.scale
         weight = (df + 1) / (df + z**2)
         slopes = weight * (df - z**2) / (df + z**2)
-        slope, pull = self.counts @ slopes / self.n, self.counts @ (weight * z) ** 2 / (self.n - k)
+        slope = self.counts @ slopes / self.n
+        mean_square = self.counts @ (weight * z) ** 2 / (self.n - k)
         correction = 1 + k / self.n * (self.counts @ (slopes - slope) ** 2 / self.n) / slope**2
-        variance = fit.scale**2 * correction**2 * pull / slope**2
+        variance = fit.scale**2 * correction**2 * mean_square / slope**2
         if slope <= 0 or fit.scale <= self.least_scale:
             variance = fit.dispersion
-        law = Law(fit.scale * math.sqrt(self.n / (self.n - k)), df)
-        return Estimate(fit.coordinates, variance * np.eye(k), fit.scale, -fit.data - self.constant, law)
+        family = Student(scale=fit.scale * math.sqrt(self.n / (self.n - k)), df=df)
+        return Estimate(family, fit.coordinates, variance * np.eye(k), fit.scale, -fit.data - self.constant)
 
-    @staticmethod
-    def row_lengths(residuals: Floats, fit: Fit) -> Floats:
-        df = fit.shape or 0.0
-        tail = (df + 1) / 2 * np.log1p((residuals / fit.scale) ** 2 / df)
-        return tail + math.log(fit.scale) + _normalising_length(df)
+    def robust_residuals(self, fit: Fit) -> Floats:
+        return self.target - fit.predictor
 
-    @staticmethod
-    def influence(residuals: Floats, law: Law) -> Floats:
-        df = law.shape or 0.0
-        return math.sqrt((df + 1) * (df + 3)) * residuals / (df + residuals**2)
+    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
+        residuals = self.residuals(linear)
+        start = max(MAD_TO_SD * median(np.abs(residuals), self.response.counts), self.least_scale)
+        trials = []
+        for df in self._safe_tail_weights(math.ceil(edf)):
+            scale = start
+            for _ in range(_SCALE_STEPS):
+                squares = (df + 1) * self.counts @ (residuals**2 / (df + (residuals / scale) ** 2))
+                scale = max(math.sqrt(squares / (self.n - edf)), self.least_scale)
+            trial = Student(scale=scale, df=df)
+            length = self.counts @ trial.lengths(self.response, linear) - edf * math.log(scale)
+            trials.append((length, df, trial))
+        return min(trials)[2]
 
-    @staticmethod
-    def distribution(mean: Any, law: Law, precision: Any) -> tuple[Any, Any]:
-        from scipy import stats
-
-        return stats.t(law.shape, mean, law.scale / np.sqrt(precision)), 1.0
+    def parameter_cost(self, family: Family) -> float:
+        return math.log(len(TAIL_WEIGHTS))

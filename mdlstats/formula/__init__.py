@@ -3,8 +3,9 @@
 from .binding import Scope
 from .contrasts import Categorical, contrast_coding
 from .expression import Constant, Expression, LearntTransform
+from .reader import parse
 from .syntax import FormulaError, normalised, quoted
-from .terms import Formula, Smooth, SmoothOptions, parse
+from .terms import Formula, Smooth, SmoothOptions
 from .training import trained
 
 __all__ = [

@@ -125,7 +125,9 @@ class _Binder(ast.NodeTransformer):
     """A called name is a function and any other is first a column, so columns may be named ``C`` or ``np``."""
 
     def __init__(self, scope: Scope, variables: Mapping[str, Any], every_local: set[str]) -> None:
-        self.scope, self.variables, self.every_local = scope, variables, every_local
+        self.scope = scope
+        self.variables = variables
+        self.every_local = every_local
         self.columns: list[Hashable] = []
         self.captured: dict[str, Any] = {}
         self.local: set[str] = set()
@@ -238,11 +240,13 @@ class _Supplier(ast.NodeTransformer):
     """Turns a part that uses no column, yet has a value for each row, into a column: ``frame["z"]``."""
 
     def __init__(self, name: str, binder: _Binder) -> None:
-        self.name, self.binder = name, binder
+        self.name = name
+        self.binder = binder
         self.supplied: dict[Hashable, pd.Series] = {}
 
     def _visit_value(self, node: ast.AST) -> ast.AST:
-        names, binder = set(names_in(node)), self.binder
+        names = set(names_in(node))
+        binder = self.binder
         values = {f"_v{i}": value for i, value in enumerate(binder.captured.values())}
         if names & binder.every_local or any(name.startswith("_c") for name in names):
             return self.generic_visit(node)

@@ -1,38 +1,22 @@
-"""The algebra of terms: ``+ - : * / **``, R's dot and ``s()``.
+"""What a formula says, once it has been read.
 
 A term is an integer, so that the dot over 200,000 columns is one array. With p columns, 0 to p - 1 are
 the columns themselves, p to 2p - 1 their smooths through ``s(.)``, and larger numbers index the terms that
-are spelt out: expressions, smooths and interactions.
+are spelt out: expressions, smooths and interactions. Only this room knows those ranges.
 """
 
-import ast
-import builtins
-import math
-import re
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from itertools import combinations
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..errors import OptionError
 from ..limits import (
-    MOST_CONTAINED_TERMS,
-    MOST_INTERACTIONS,
     MOST_SMOOTH_COLUMNS,
-    MOST_VARIABLES_IN_INTERACTION,
 )
-from ..numerics import Indices
-from .binding import Scope, bind
-from .evaluation import run
+from ..numerics import Indices, Mask
 from .expression import Expression
-from .guards import Guard
-from .syntax import FormulaError, Syntax, with_quotes
-
-_SMOOTH = re.compile(r"s\s*\(")
-_DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
 
 @dataclass(frozen=True)
@@ -89,6 +73,38 @@ class Formula:
     named: set[int] = field(default_factory=set)  # columns written by name, not only through the dot
     dot_smooth: SmoothOptions = SmoothOptions()
 
+    def is_column(self, terms: Any) -> Any:
+        return terms < self.n_columns
+
+    def is_spelt_out(self, terms: Any) -> Any:
+        return terms >= 2 * self.n_columns
+
+    def smooth_of(self, columns: Any) -> Any:
+        """The term that ``s(.)`` makes of a column."""
+        return columns + self.n_columns
+
+    def spelt(self) -> Iterator[tuple[int, Expression | Smooth | tuple[int, ...]]]:
+        """The number and the meaning of each term that is spelt out."""
+        return enumerate(self.spelt_out, 2 * self.n_columns)
+
+    @property
+    def n_numbers(self) -> int:
+        return 2 * self.n_columns + len(self.spelt_out)
+
+    def add(self, meaning: Expression | Smooth | tuple[int, ...]) -> int:
+        self.spelt_out.append(meaning)
+        return self.n_numbers - 1
+
+    def first_variables(self, terms: Indices) -> tuple[Indices, Mask]:
+        """Each term's first variable, and whether the term is a smooth."""
+        is_spelt = self.is_spelt_out(terms)
+        is_smooth = ~self.is_column(terms) & ~is_spelt
+        first = np.where(is_smooth, terms - self.n_columns, terms)
+        for i in np.flatnonzero(is_spelt).tolist():
+            first[i] = self.variables(int(terms[i]))[0]
+            is_smooth[i] = isinstance(self.meaning(int(terms[i])), Smooth)
+        return first, is_smooth
+
     def meaning(self, term: int) -> int | Expression | Smooth | tuple[int, ...]:
         """What a number stands for; a column stands for itself."""
         if term < self.n_columns:
@@ -103,256 +119,3 @@ class Formula:
         if isinstance(meaning, Smooth):
             return (meaning.variable,)
         return meaning if isinstance(meaning, tuple) else (term,)
-
-
-@dataclass(frozen=True)
-class _Terms:
-    numbers: Indices
-    intercept: bool | None = None  # None: not mentioned
-
-
-def parse(text: str, scope: Scope, variables: Mapping[str, Any], reserved: Iterable[int] = ()) -> Formula:
-    """Read a formula. The dot is every column that neither the left side nor ``reserved`` uses."""
-    try:
-        return _Reader(Syntax(text), scope, variables).read(reserved)
-    except (RecursionError, MemoryError):  # Python's parser gives either for a tree that is too deep
-        raise FormulaError(
-            "The formula is nested past the limit of what Python can read. Compute long expressions as columns first."
-        ) from None
-
-
-class _Reader:
-    def __init__(self, syntax: Syntax, scope: Scope, variables: Mapping[str, Any]) -> None:
-        self.syntax, self.scope, self.variables = syntax, scope, variables
-        self.formula = Formula(scope.n_columns)
-        self.numbers: dict[Hashable, int] = {}
-        self.dot = np.empty(0, int)
-        self.n_contained = 0
-
-    def read(self, reserved: Iterable[int]) -> Formula:
-        tree, formula, p = self.syntax.tree, self.formula, self.scope.n_columns
-        if len(tree.args) != 2:
-            raise self.syntax.error("A formula needs a response on the left of ~, as in 'y ~ .'", tree)
-        left, right = tree.args
-        if left.type != "PYTHON_EXPR":
-            message = "The left side must be one column or expression: put names in backticks, sums in I()"
-            raise self.syntax.error(message, left)
-        formula.response = self._variable(left)
-        response = formula.meaning(formula.response)
-        used = response.columns if isinstance(response, Expression) else []
-        positions = [formula.response, *reserved, *(self.scope.position(label) for label in used)]
-        self.dot = np.delete(np.arange(p), [j for j in positions if j is not None and j < p])
-
-        terms = self._evaluate(right)
-        numbers = terms.numbers
-        if formula.response in numbers:
-            raise self.syntax.error("The response cannot also be a term on the right", left)
-        if formula.spelt_out:
-            own = [formula.meaning(term) for term in numbers[numbers >= 2 * p]]
-            overridden = [p + s.variable for s in own if isinstance(s, Smooth) and s.variable < p]
-            numbers = numbers[~np.isin(numbers, overridden)]
-            degrees = np.ones(len(numbers), int)
-            degrees[numbers >= 2 * p] = [len(term) if isinstance(term, tuple) else 1 for term in own]
-            numbers = numbers[np.argsort(degrees, kind="stable")]
-        formula.terms, formula.intercept = numbers, terms.intercept is not False
-        return formula
-
-    def _number(self, key: Hashable, meaning: Expression | Smooth | tuple[int, ...]) -> int:
-        if key not in self.numbers:
-            self.numbers[key] = 2 * self.formula.n_columns + len(self.formula.spelt_out)
-            self.formula.spelt_out.append(meaning)
-        return self.numbers[key]
-
-    def _evaluate(self, node: Any) -> _Terms:
-        if node.type in ("+", "-"):
-            return self._sum(node)
-        if node.type in ("ZERO", "ONE"):
-            return _Terms(np.empty(0, int), node.type == "ONE")
-        if node.type == "PYTHON_EXPR":
-            return _Terms(self._leaf(node))
-        if node.type == "**":
-            return _Terms(self._power(node))
-        if node.type not in (":", "*", "/"):
-            what = "A formula has only one ~" if node.type == "~" else "Numbers are allowed only after **"
-            raise self.syntax.error(what + "; put a column with such a name in backticks", node)
-        return _Terms(self._chain(node))
-
-    def _chain(self, node: Any) -> Indices:
-        """A run of one of ``: * /``. Its size is checked before any of it is multiplied out."""
-        sides = [node.args[1]]
-        first = node.args[0]
-        while first.type == node.type:
-            sides.append(first.args[1])
-            first = first.args[0]
-        left, *others = (self._factor(side) for side in [first, *sides[::-1]])
-        self._check_chain([left, *others], node)
-        for right in others:
-            if node.type == "/":
-                nest = self._interaction((v for term in left for v in self.formula.variables(term)), node)
-                left = pd.unique(np.r_[left, self._products(np.array([nest]), right, node)])
-            elif node.type == "*":
-                left = pd.unique(np.r_[left, right, self._products(left, right, node)])
-            else:
-                left = self._products(left, right, node)
-        return left
-
-    def _check_chain(self, sides: list[Indices], node: Any) -> None:
-        distinct = list({side.tobytes(): side for side in sides}.values())
-        if node.type == "*":
-            self._check_size(
-                math.prod(len(side) + 1 for side in distinct) - sum(map(len, distinct)) - 1, node
-            )
-            self._check_contained(math.prod(2 * len(side) + 1 for side in distinct), node)
-        elif node.type == ":":
-            self._check_size(math.prod(map(len, distinct)), node)
-
-    def _sum(self, node: Any) -> _Terms:
-        # A long sum is a deep tree: walk it in a loop, and join its pieces once.
-        steps = []
-        while node is not None and node.type in ("+", "-"):
-            steps.append((node.type, node.args[-1]))
-            node = node.args[0] if len(node.args) == 2 else None
-        pieces, intercept, p = [np.empty(0, int)], None, self.formula.n_columns
-        for sign, operand in ([("+", node)] if node is not None else []) + steps[::-1]:
-            terms = self._evaluate(operand)
-            if terms.intercept is not None:
-                intercept = terms.intercept == (sign == "+")
-            if sign == "+":
-                pieces.append(terms.numbers)
-            elif len(terms.numbers):
-                # Taking away x or s(x) also takes the s(x) that s(.) brought.
-                meanings = [self.formula.meaning(term) for term in terms.numbers.tolist()]
-                columns = [m.variable if isinstance(m, Smooth) else m for m in meanings]
-                gone = [*terms.numbers, *(p + j for j in columns if isinstance(j, int) and j < p)]
-                joined = np.concatenate(pieces)
-                pieces = [joined[~np.isin(joined, gone)]]
-        return _Terms(pd.unique(np.concatenate(pieces)) if len(pieces) > 1 else pieces[0], intercept)
-
-    def _factor(self, node: Any) -> Indices:
-        terms = self._evaluate(node)
-        if terms.intercept:
-            raise self.syntax.error("The intercept cannot be part of an interaction", node)
-        if any(isinstance(self.formula.meaning(term), Smooth) for term in terms.numbers):
-            raise self.syntax.error("s() cannot be part of an interaction; bs() or te() can", node)
-        return terms.numbers
-
-    def _interaction(self, variables: Iterable[int], node: Any) -> int:
-        distinct = tuple(dict.fromkeys(map(int, variables)))
-        if len(distinct) > 2:
-            self._check_order(len(distinct), node)
-            self.n_contained += 0 if tuple(sorted(distinct)) in self.numbers else 2 ** len(distinct)
-            self._check_contained(self.n_contained, node)
-        return distinct[0] if len(distinct) == 1 else self._number(tuple(sorted(distinct)), distinct)
-
-    def _check_order(self, order: int, node: Any) -> None:
-        if order > MOST_VARIABLES_IN_INTERACTION:
-            raise self.syntax.error(
-                f"This is an interaction of {order} or more variables and the limit is "
-                f"{MOST_VARIABLES_IN_INTERACTION}. For a plain product, write I(a * b * ...)",
-                node,
-            )
-
-    def _check_contained(self, count: int, node: Any) -> None:
-        if count > MOST_CONTAINED_TERMS:
-            raise self.syntax.error(
-                f"These interactions contain {count:,} smaller terms and the limit is {MOST_CONTAINED_TERMS:,}. "
-                "Offer interactions of fewer variables",
-                node,
-            )
-
-    def _check_size(self, size: int, node: Any) -> None:
-        if size > MOST_INTERACTIONS:
-            raise self.syntax.error(
-                f"This makes {size:,} interactions and the limit is {MOST_INTERACTIONS:,}. "
-                "Select main effects first, then offer the interactions of those",
-                node,
-            )
-
-    def _products(self, left: Indices, right: Indices, node: Any) -> Indices:
-        self._check_size(len(left) * len(right), node)
-        firsts, seconds = ([self.formula.variables(t) for t in side.tolist()] for side in (left, right))
-        return pd.unique(
-            np.array([self._interaction(a + b, node) for a in firsts for b in seconds], dtype=int)
-        )
-
-    def _power(self, node: Any) -> Indices:
-        text = self.syntax.source(node.args[1])
-        if not text.isdecimal() or not 1 <= float(text) < math.inf:
-            raise self.syntax.error("** needs a whole number of at least 1", node.args[1])
-        base = self._factor(node.args[0])
-        orders = range(1, min(int(text), len(base)) + 1)
-        counts = {order: math.comb(len(base), order) for order in orders[1:30]}
-        self._check_size(sum(counts.values()), node)
-        self._check_contained(sum(count * 2**order for order, count in counts.items()), node)
-        parts = [self.formula.variables(term) for term in base.tolist()]
-        terms = [
-            self._interaction(sum(group, ()), node)
-            for order in orders
-            for group in combinations(parts, order)
-        ]
-        return pd.unique(np.array(terms, dtype=int))
-
-    def _leaf(self, node: Any) -> Indices:
-        text = self.syntax.source(node)
-        if text == ".":
-            return self.dot
-        if not _SMOOTH.match(text):
-            return np.array([self._variable(node)])
-        call = self._python(_DOT_SMOOTH.sub("s(...", text, count=1), node)
-        if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name) or len(call.args) != 1:
-            raise self.syntax.error("s() smooths one variable, as in s(x) or s(x, df=5)", node)
-        options = self._smooth_options(call, node)
-        if _DOT_SMOOTH.match(text):
-            self.formula.dot_smooth = options
-            return self.dot + self.formula.n_columns
-        variable = self._bound(ast.unparse(call.args[0]), call.args[0], node)
-        number = self._number(("s", variable), Smooth(variable, options))
-        if self.formula.meaning(number) != Smooth(variable, options):
-            raise self.syntax.error("This variable is already smoothed with other arguments", node)
-        return np.array([number])
-
-    def _smooth_options(self, call: ast.Call, node: Any) -> SmoothOptions:
-        given: dict[str, Any] = {}
-        for keyword in call.keywords:
-            if keyword.arg not in [option.name for option in fields(SmoothOptions)]:
-                raise self.syntax.error(f"s() takes df=, degree= and knots=, not {keyword.arg}=", node)
-            try:
-                value = run(
-                    ast.unparse(keyword.value), {**vars(builtins), **self.variables, "np": np}, Guard()
-                )
-                is_list = isinstance(value, range) or np.ndim(value) == 1
-                if is_list and len(value) > MOST_SMOOTH_COLUMNS:
-                    raise ValueError(f"it has {len(value):,} values and the limit is {MOST_SMOOTH_COLUMNS}")
-                given[keyword.arg] = tuple(map(float, value)) if is_list else value
-            except Exception as error:
-                raise self.syntax.error(f"Cannot compute {keyword.arg}=: {error}", node) from None
-        return SmoothOptions(**given)
-
-    def _python(self, text: str, node: Any) -> ast.expr:
-        try:
-            code = with_quotes(text, lambda name: self.scope.position(name) is not None)
-            return ast.parse(code, mode="eval").body
-        except (SyntaxError, ValueError):
-            advice = "Write ** for ^" if "^" in text else "Put unusual column names in backticks"
-            raise self.syntax.error(f"Cannot read {text!r}. {advice}", node) from None
-
-    def _variable(self, node: Any) -> int:
-        text = self.syntax.source(node)
-        position = self.scope.position(text)
-        if position is not None and position < self.formula.n_columns and "(" not in text:
-            self.formula.named.add(position)
-            return position
-        return self._bound(text if "`" in text else node.token.extra, self._python(text, node), node)
-
-    def _bound(self, name: str, tree: ast.expr, node: Any) -> int:
-        try:
-            value = bind(name, tree, self.scope, self.variables)
-        except FormulaError as error:
-            raise self.syntax.error(error.message, node) from None
-        if not isinstance(value, Expression):
-            position = self.scope.position(value)
-            if position is not None and position < self.formula.n_columns:
-                self.formula.named.add(position)
-                return position
-            value = Expression.of_column(value)
-        return self._number(value.source, value)

@@ -43,7 +43,8 @@ class Rewriter:
     """An expression's tree, whose parts can be replaced by constants."""
 
     def __init__(self, expression: Expression) -> None:
-        self.expression, self.constants = expression, list(expression.constants)
+        self.expression = expression
+        self.constants = list(expression.constants)
         self.tree = parsed(expression.code)
 
     def constant(self, name: str, value: Any) -> ast.expr:
@@ -92,7 +93,8 @@ class _Learner:
     """Watches the evaluation on the training rows, and rewrites the tree to remember what it saw."""
 
     def __init__(self, expression: Expression, n_rows: int) -> None:
-        self.rewriter, self.n_rows = Rewriter(expression), n_rows
+        self.rewriter = Rewriter(expression)
+        self.n_rows = n_rows
         self.nodes: list[Any] = list(ast.walk(self.rewriter.tree))
         self.summaries: dict[ast.AST, ast.expr] = {}
         self.called: set[int] = set()
@@ -107,7 +109,8 @@ class _Learner:
         is_first = place not in self.called
         self.called.add(place)
         if any(function is transform for transform in LEARNERS):
-            learnt, n_data = LEARNERS[function](*args, **kwargs), len(args) if function is te else 1
+            learnt = LEARNERS[function](*args, **kwargs)
+            n_data = len(args) if function is te else 1
             self.rewriter.fix_arguments(call, learnt, n_data)
             return function(*(args[:n_data] or [kwargs["x"]]), **learnt)
         if is_first and hasattr(function, "__patsy_stateful_transform__"):
@@ -139,7 +142,8 @@ class _Trial:
     """Evaluates on a few subsets of the rows, which differ from the whole in size, order, range and mean."""
 
     def __init__(self, columns: list[pd.Series]) -> None:
-        self.columns, self.n_rows = columns, len(columns[0])
+        self.columns = columns
+        self.n_rows = len(columns[0])
         shuffled = np.random.default_rng(0).choice(
             self.n_rows, min(self.n_rows // 2 + 1, _TRIAL_ROWS), replace=False
         )

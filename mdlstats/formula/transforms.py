@@ -71,7 +71,8 @@ def poly(x: Any, degree: int = 1, raw: bool = False, *, shifts: Any = None, norm
         learnt = _learn_poly(x, degree, raw)
         if raw:
             return np.column_stack([x**power for power in range(1, degree + 1)])
-        shifts, norms = learnt["shifts"], learnt["norms"]
+        shifts = learnt["shifts"]
+        norms = learnt["norms"]
     _check_width(len(shifts), len(x), learning=False)
     columns = [np.zeros(len(x)), np.full(len(x), 1 / norms[0])]
     for shift, norm, next_norm in zip(shifts, norms, norms[1:], strict=False):
@@ -100,7 +101,8 @@ def _learn_poly(
         shifts.append(float(x @ last**2))
         following = (x - shifts[-1]) * last - norms[-1] * before
         norms.append(float(np.linalg.norm(following)))
-        before, last = last, following / norms[-1]
+        before = last
+        last = following / norms[-1]
     return {"shifts": np.array(shifts), "norms": np.array(norms)}
 
 

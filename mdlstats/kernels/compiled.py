@@ -19,7 +19,9 @@ def _dense(*arrays: Floats) -> list[Floats]:
 def lad(
     x: Floats, y: Floats, weights: Floats, typical: float, start: Floats, hints: Indices
 ) -> tuple[Floats, Floats, Indices]:
-    coef, signs, basis = np.array(start, dtype=np.float64), np.empty(len(y)), np.empty(len(x), np.int64)
+    coef = np.array(start, dtype=np.float64)
+    signs = np.empty(len(y))
+    basis = np.empty(len(x), np.int64)
     rows = np.require(hints, np.int64, ["C", "A"])
     stalled = _compiled.lad(*_dense(x, y, weights), typical, rows, coef, signs, basis)
     return portable.lad(x, y, weights, typical, start, hints) if stalled else (coef, signs, basis)
@@ -28,7 +30,8 @@ def lad(
 def student(
     x: Floats, y: Floats, counts: Floats, df: float, least_scale: float, start: Floats, scale: float
 ) -> tuple[Floats, float, float]:
-    coef, out = np.array(start, dtype=np.float64), np.array([scale, 0.0])
+    coef = np.array(start, dtype=np.float64)
+    out = np.array([scale, 0.0])
     _compiled.student(*_dense(x, y, counts), df, least_scale, coef, out)
     return coef, float(out[0]), float(out[1])
 

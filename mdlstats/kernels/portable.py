@@ -25,7 +25,8 @@ def lad(
     """
     from scipy.optimize import linprog
 
-    coef, signs = np.array(start, dtype=float), np.sign(y)
+    coef = np.array(start, dtype=float)
+    signs = np.sign(y)
     unit = weights / weights.mean()
     # The solver's tolerances are absolute, so a second round works on the first one's residuals.
     for _ in range(2 if len(x) else 0):
@@ -35,7 +36,8 @@ def lad(
         answer = linprog(-residual / size, A_eq=x, b_eq=np.zeros(len(x)), bounds=np.c_[-unit, unit])
         if not answer.success:
             raise ArithmeticError(f"The least-absolute-deviations fit failed: {answer.message}")
-        coef, signs = coef - size * answer.eqlin.marginals, answer.x / unit
+        coef = coef - size * answer.eqlin.marginals
+        signs = answer.x / unit
     return coef, signs, hints[:0]
 
 
@@ -43,10 +45,12 @@ def student(
     x: Floats, y: Floats, counts: Floats, df: float, least_scale: float, start: Floats, scale: float
 ) -> tuple[Floats, float, float]:
     """Descend from ``start`` to a t fit: coefficients, scale, and negative log-likelihood less constants."""
-    coef, length = start, np.inf
+    coef = start
+    length = np.inf
     for _ in range(_MOST_STEPS):
         z = (y - coef @ x) / scale
-        previous, length = length, counts @ (np.log(scale) + (df + 1) / 2 * np.log1p(z**2 / df))
+        previous = length
+        length = counts @ (np.log(scale) + (df + 1) / 2 * np.log1p(z**2 / df))
         if previous - length < _CONVERGED:
             break
         weights = counts / (df + z**2)
@@ -57,7 +61,8 @@ def student(
 
 def _pearson(u: Floats, v: Floats, counts: Floats) -> Floats:
     share = counts / counts.sum()
-    u, v = u - (u @ share)[:, None], v - (v @ share)[:, None]
+    u = u - (u @ share)[:, None]
+    v = v - (v @ share)[:, None]
     variances = (u**2 @ share) * (v**2 @ share)
     return (u * v) @ share / np.sqrt(np.where(variances > 0, variances, np.inf))
 
@@ -68,7 +73,8 @@ def winsorised(columns: Floats, other: Floats, counts: Floats, wanted: Mask) -> 
     Those not ``wanted`` are 0.
     """
     product = columns * other
-    agree, differ = (product > 0) @ counts, (product < 0) @ counts
+    agree = (product > 0) @ counts
+    differ = (product < 0) @ counts
     minor = np.minimum(agree, differ)
     tight = np.where(agree == differ, _CLIP, _CLIP * np.sqrt(minor / (counts.sum() - minor)))
     limit = np.where(np.where(agree >= differ, 1, -1)[:, None] * product < 0, tight[:, None], _CLIP)
@@ -91,7 +97,8 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
 
     gains = np.zeros(len(columns))
     for j, (column, given) in enumerate(zip(columns, knots, strict=True)):
-        low, high = given[0], given[-1]
+        low = given[0]
+        high = given[-1]
         if high > low:
             padded = np.r_[[low] * 3, np.unique(np.clip(given, low, high)), [high] * 3]
             basis = BSpline(padded, np.eye(len(padded) - 4), 3)(np.clip(column, low, high)).T
@@ -117,7 +124,8 @@ def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
 
 def _factorise(state: LeastAngle, k: int) -> bool:
     """Extend the inverse Cholesky factor by member k, unless it depends on those before."""
-    inverse, column = state.inverse[:k, :k], state.members[k]
+    inverse = state.inverse[:k, :k]
+    column = state.members[k]
     overlap = inverse @ state.rows[:k, column]
     distance = state.rows[k, column] - overlap @ overlap
     if distance >= _DEPENDENT:
@@ -130,16 +138,22 @@ def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
 
     With ``lasso``, a member leaves when its coefficient reaches zero.
     """
-    c, left = state.correlations, -1
-    state.waiting[entering], state.members[state.size], state.coef[state.size] = False, entering, 0.0
+    c = state.correlations
+    left = -1
+    state.waiting[entering] = False
+    state.members[state.size] = entering
+    state.coef[state.size] = 0.0
     state.size += _factorise(state, state.size)
     while True:
-        k, level = state.size, state.level
+        k = state.size
+        level = state.level
         # Along `direction` the members' correlations fall at rate 1, and the others' at `rates`.
         direction = (state.inverse[:k, :k] @ state.signs[state.members[:k]]) @ state.inverse[:k, :k]
-        rates, coef = direction @ state.rows[:k], state.coef[:k]
+        rates = direction @ state.rows[:k]
+        coef = state.coef[:k]
         with np.errstate(divide="ignore", invalid="ignore"):
-            up, down = (1 - rates) / np.maximum(level - c, 0), (1 + rates) / np.maximum(level + c, 0)
+            up = (1 - rates) / np.maximum(level - c, 0)
+            down = (1 + rates) / np.maximum(level + c, 0)
             vanishing = np.where(lasso & (coef * direction < 0), -coef / direction, np.inf)
         if left >= 0:  # it still ties on the side where it left, and can return only on the other
             (up if c[left] > 0 else down)[left] = 0
@@ -154,7 +168,8 @@ def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
             state.signs[entering] = np.copysign(1.0, c[entering])
             return entering
         position = int(vanishing.argmin())
-        left, state.size = int(state.members[position]), k - 1
+        left = int(state.members[position])
+        state.size = k - 1
         state.waiting[left] = True
         for array in (state.rows, state.members, state.coef):
             array[position : k - 1] = array[position + 1 : k]

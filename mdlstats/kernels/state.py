@@ -16,25 +16,32 @@ class LeastAngle:
     """
 
     def __init__(self, correlations: Floats) -> None:
-        self.correlations, self.signs = np.array(correlations, dtype=float), np.sign(correlations)
+        self.correlations = np.array(correlations, dtype=float)
+        self.signs = np.sign(correlations)
         self.waiting = np.ones(len(correlations), bool)
-        self.size, self.level = 0, float(np.abs(correlations).max())
+        self.size = 0
+        self.level = float(np.abs(correlations).max())
         self.first = int((np.abs(correlations) >= self.level * TIE).argmax())
-        self.rows, self.inverse = np.empty((0, len(correlations))), np.empty((0, 0))
-        self.members, self.coef = np.empty(0, np.int64), np.empty(0)
+        self.rows = np.empty((0, len(correlations)))
+        self.inverse = np.empty((0, 0))
+        self.members = np.empty(0, np.int64)
+        self.coef = np.empty(0)
 
     def offer(self, row: Floats) -> None:
         """Store the correlations of the column that is about to enter."""
         k = self.size
         if k == len(self.rows):
             room = 2 * k + 32
-            rows, inverse, members, coef = self.rows, self.inverse, self.members, self.coef
-            self.rows, self.inverse = np.empty((room, len(row))), np.zeros((room, room))
-            self.members, self.coef = np.empty(room, np.int64), np.empty(room)
-            self.rows[:k], self.inverse[:k, :k], self.members[:k], self.coef[:k] = (
-                rows,
-                inverse,
-                members,
-                coef,
-            )
+            rows = self.rows
+            inverse = self.inverse
+            members = self.members
+            coef = self.coef
+            self.rows = np.empty((room, len(row)))
+            self.inverse = np.zeros((room, room))
+            self.members = np.empty(room, np.int64)
+            self.coef = np.empty(room)
+            self.rows[:k] = rows
+            self.inverse[:k, :k] = inverse
+            self.members[:k] = members
+            self.coef[:k] = coef
         self.rows[k] = row

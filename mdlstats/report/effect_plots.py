@@ -26,11 +26,15 @@ def _limits(band: Floats, residuals: Floats) -> tuple[float, float]:
 
 def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
     """Draw one term, and return the two ends of what should stay in view."""
-    term, rows = record.predictor.terms[i], thinned(len(record.index))
-    curve, variable = effects.partial_effect(record, term.name, None, 0.05), term.encoder.variables[0]
-    x, residuals = record.values[i][0][rows], effects.partial_residuals(record, i)[rows]
+    term = record.predictor.terms[i]
+    rows = thinned(len(record.index))
+    curve = effects.partial_effect(record, term.name, None, 0.05)
+    variable = term.variables[0]
+    x = record.values[i][0][rows]
+    residuals = effects.partial_residuals(record, i)[rows]
     if variable.kind in ("factor", "flag"):
-        places, many = np.arange(len(curve)), len(curve) > 4 or sum(len(str(v)) for v in curve["x"]) > 30
+        places = np.arange(len(curve))
+        many = len(curve) > 4 or sum(len(str(v)) for v in curve["x"]) > 30
         x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
         ax.errorbar(
             places,
@@ -57,7 +61,11 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
             x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1
         )
     size = (
-        "" if term.encoder.spline is None else ", linear" if len(term.kept) == 1 else f", {len(term.kept)} df"
+        ""
+        if not term.is_smooth
+        else ", linear"
+        if len(term.independent) == 1
+        else f", {len(term.independent)} df"
     )
     ax.set(
         xlabel=label(variable.name),
@@ -71,7 +79,7 @@ def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
     """All panels share one vertical scale, as mgcv's do, so that effects compare at a glance."""
     terms = record.predictor.terms
     chosen = [effects.position_of(record, name) for name in as_names(names)]
-    chosen = chosen or [i for i, term in enumerate(terms) if effects.has_curve(term)]
+    chosen = chosen or [i for i, term in enumerate(terms) if term.has_curve]
     figure, axes = panels(ax, max(len(chosen), 1), (3.9, 3.2))
     if not chosen:
         say_empty(axes[0], "No chosen term is a function\nof one variable.")

@@ -21,7 +21,8 @@ def path(steps: pd.DataFrame, record: Record, ax: Any) -> Any:
         ax.plot(sizes, steps[part] - steps[part].iloc[0], dashes, color=colour, label=part)
     origin = steps["total"].iloc[0]
     ax.plot(sizes, steps["total"] - origin, "o-", color="black", markersize=3.5, label="total")
-    size, total = len(record.predictor.terms), record.codelength.total
+    size = len(record.predictor.terms)
+    total = record.codelength.total
     on_path = ((sizes == size) & np.isclose(steps["total"], total, rtol=0, atol=1e-4)).any()
     name = "chosen" if on_path else "chosen (off the path)"
     ax.plot([size], [total - origin], "*", color=RED, markersize=15, label=name)
@@ -39,10 +40,8 @@ def path(steps: pd.DataFrame, record: Record, ax: Any) -> Any:
 
 def inclusion(weights: pd.Series, selected: list[Hashable], ax: Any) -> Any:
     figure, (ax,) = panels(ax, 1, (6.5, 1.4 + 0.26 * max(len(weights), 3)))
-    places, chosen = (
-        np.arange(len(weights)),
-        np.array([name in selected for name in weights.index], dtype=bool),
-    )
+    places = np.arange(len(weights))
+    chosen = np.array([name in selected for name in weights.index], dtype=bool)
     for rows, colour, name in ((chosen, BLUE, "chosen"), (~chosen, GREY, "not chosen")):
         if rows.any():
             bars = ax.barh(places[rows], weights.to_numpy()[rows], color=colour, label=name)

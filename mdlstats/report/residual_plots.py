@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from ..families import Law
 from ..numerics import Floats, Mask
-from ..results.diagnostics import normal_scores
 from ..results.record import Record
 from .canvas import BLUE, GREY, ORANGE, RED, label, panels, thinned
 
 _NAMED_ROWS = 3
 # Residuals this many scale units out would flatten all the rest, so the axis turns logarithmic.
 _WIDE = 25.0
+# A trend resists residuals this far out. Without any, resisting would only bend it towards the commoner class.
+_GROSS = 4.0
 
 
 def _points(ax: Any, x: Floats, y: Floats, flagged: Mask, names: dict[int, Any]) -> None:
@@ -22,23 +21,27 @@ def _points(ax: Any, x: Floats, y: Floats, flagged: Mask, names: dict[int, Any])
     for rows, colour, alpha in ((drawn[~flagged[drawn]], BLUE, 0.45), (drawn[flagged[drawn]], RED, 0.9)):
         ax.scatter(x[rows], y[rows], s=14, color=colour, alpha=alpha, linewidths=0)
     for rank, (row, name) in enumerate(names.items()):
-        side, earlier = -1 if x[row] > (x.min() + x.max()) / 2 else 1, list(names)[:rank]
+        side = -1 if x[row] > (x.min() + x.max()) / 2 else 1
+        earlier = list(names)[:rank]
         crowd = np.sum(
             (abs(x[earlier] - x[row]) <= 0.2 * np.ptp(x)) & (abs(y[earlier] - y[row]) <= 0.05 * np.ptp(y))
         )
-        offset, align = (6 * side, -3 - 9 * crowd), "left" if side > 0 else "right"
+        offset = (6 * side, -3 - 9 * crowd)
+        align = "left" if side > 0 else "right"
         ax.annotate(
             label(name, 18), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align
         )
 
 
-def _trend(ax: Any, x: Floats, y: Floats, robust: bool) -> None:
+def _trend(ax: Any, x: Floats, y: Floats) -> None:
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
     rows = thinned(len(x))
     if len(np.unique(x[rows])) > 10 and np.ptp(y[rows]) > 0:
         with np.errstate(all="ignore"):
-            curve = lowess(y[rows], x[rows], it=2 * robust, delta=0.01 * np.ptp(x[rows]))
+            curve = lowess(
+                y[rows], x[rows], it=2 if np.abs(y[rows]).max() > _GROSS else 0, delta=0.01 * np.ptp(x[rows])
+            )
         ax.plot(*curve.T, color=ORANGE, linewidth=1.5)
 
 
@@ -50,31 +53,33 @@ def _compress(ax: Any, values: Floats, axis: str = "y") -> None:
 
 def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     figure, (by_fit, qq, spread, by_leverage) = panels(ax, 4, (4.4, 3.5))
-    continuous, n = record.kind.continuous, len(rows)
-    residuals = rows["standardized"].to_numpy() if continuous else normal_scores(record)
-    name = "standardized residual" if continuous else "quantile residual"
-    fitted, flagged = rows["fitted"].to_numpy(), rows["outlier"].to_numpy()
+    family = record.family
+    n = len(rows)
+    residuals = family.plotted_residuals(record.response, record.mean, rows["standardized"].to_numpy())
+    name = family.residual_name
+    fitted = rows["fitted"].to_numpy()
+    flagged = rows["outlier"].to_numpy()
     worst = np.argsort(-np.abs(residuals))[:_NAMED_ROWS]
     names = {int(row): rows.index[[row]].tolist()[0] for row in worst if flagged[row]}
-    own = record.fitted_rows
+    own = record.inliers
 
     _points(by_fit, fitted, residuals, flagged, names)
-    _trend(by_fit, fitted[own], residuals[own], continuous)
+    _trend(by_fit, fitted[own], residuals[own])
     by_fit.set(title="Residuals against fitted", xlabel="fitted value", ylabel=name)
 
     levels = (np.argsort(np.argsort(residuals)) + 0.5) / n
-    standard = record.kind.distribution(0.0, Law(1.0, record.law.shape), 1.0)[0] if continuous else None
-    expected = ndtri(levels) if standard is None else standard.ppf(levels)
+    expected = family.residual_quantiles(levels)
     _points(qq, expected, residuals, flagged, names)
     # Many points, so that the identity line stays true on a compressed axis.
     line = np.sinh(np.linspace(np.arcsinh(expected.min()), np.arcsinh(expected.max()), 200))
     qq.plot(line, line, color=GREY, linewidth=1)
-    law = "negative binomial" if not continuous and record.law.shape else record.family
-    qq.set(title=f"Q-Q plot, {law} law", xlabel="theoretical quantile", ylabel=name)
+    qq.set(
+        title=f"Q-Q plot, {family.distribution_name} distribution", xlabel="theoretical quantile", ylabel=name
+    )
     _compress(qq, np.r_[expected, residuals], "x")
 
     _points(spread, fitted, np.sqrt(np.abs(residuals)), flagged, names)
-    _trend(spread, fitted[own], np.sqrt(np.abs(residuals[own])), continuous)
+    _trend(spread, fitted[own], np.sqrt(np.abs(residuals[own])))
     spread.set(title="Scale", xlabel="fitted value", ylabel=f"√|{name}|")
 
     _points(by_leverage, rows["leverage"].to_numpy(), residuals, flagged, names)

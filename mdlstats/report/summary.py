@@ -3,11 +3,10 @@
 from typing import Any
 
 from ..errors import listing
+from ..results.covariance import wald_test
 from ..results.diagnostics import family_advice
-from ..results.effects import shape_of, wald_test
 from ..results.estimates import Estimates
 from ..results.explorer import Explorer
-from ..results.prediction import dispersion
 from ..results.record import Comparisons, Record, Withheld
 from .tables import Report, Table
 
@@ -30,13 +29,10 @@ def _count(value: float) -> str:
 
 
 def _overview(results: Estimates, record: Record) -> Table:
-    family = record.family + (
-        f" ({record.law.shape:g} df)" if record.kind.continuous and record.law.shape else ""
-    )
     left = [
         ("Dep. Variable:", record.response_name),
-        ("Family:", family),
-        ("Method:", record.kind.title),
+        ("Family:", record.family.label),
+        ("Method:", record.family.title),
         ("Criterion:", record.search.criterion.upper()),
         ("Search:", _SEARCHES[record.search.search]),
         ("Terms considered:", record.search.n_candidates),
@@ -45,15 +41,15 @@ def _overview(results: Estimates, record: Record) -> Table:
     right = [
         ("Rows used:", record.sizes.rows),
         ("Rows dropped:", record.sizes.dropped),
-        *[("Rows set apart:", record.sizes.outliers)] * bool(record.sizes.outliers),
-        *[("Observations:", _count(results.nobs))] * record.sizes.has_frequencies,
+        *([("Rows set apart:", record.sizes.outliers)] if record.sizes.outliers else []),
+        *([("Observations:", _count(results.nobs))] if record.sizes.has_frequencies else []),
         ("Df Model:", _count(results.df_model)),
         ("Df Residuals:", _count(results.df_resid)),
         ("Log-Likelihood:", f"{results.llf:.2f}"),
         ("Scale:", _number(results.scale)),
-        ("R-squared:", f"{results.rsquared:.3f}")
-        if record.kind.quadratic
-        else ("BIC:", f"{results.bic:.2f}"),
+        ("BIC:", f"{results.bic:.2f}")
+        if record.rsquared is None
+        else ("R-squared:", f"{record.rsquared:.3f}"),
     ]
     left += [("", "")] * (len(right) - len(left))
     title = "MDL Additive Model Results" if record.additive else "MDL Regression Results"
@@ -61,11 +57,10 @@ def _overview(results: Estimates, record: Record) -> Table:
 
 
 def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | None:
-    predictor, letter = record.predictor, "t" if record.kind.continuous else "z"
+    predictor = record.predictor
+    letter = record.family.statistic
     pairs = zip(predictor.terms, predictor.places, strict=True)
-    hidden = {
-        i for term, place in pairs if shape_of(term) == "smooth" for i in range(place.start, place.stop)
-    }
+    hidden = {i for term, place in pairs if term.shape == "smooth" for i in range(place.start, place.stop)}
     limits = results.conf_int(alpha).to_numpy()
     columns = zip(
         predictor.names, results.params, results.bse, results.tvalues, results.pvalues, limits, strict=True
@@ -91,13 +86,16 @@ def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | N
 
 
 def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table | None:
-    predictor, rows = record.predictor, []
+    predictor = record.predictor
+    rows = []
     for i, (term, place) in enumerate(zip(predictor.terms, predictor.places, strict=True)):
-        if term.encoder.spline is not None:
-            covariance = record.covariance[place, place] * dispersion(record)
+        if term.is_smooth:
+            covariance = record.inference_covariance[place, place]
             statistic, p = wald_test(predictor.coefficients[place], covariance, record.df_reference)
             saved = f"{others.savings[i]:.1f}"
-            rows.append([term.name, shape_of(term), len(term.kept), saved, _number(statistic, 2), _pvalue(p)])
+            rows.append(
+                [term.name, term.shape, len(term.independent), saved, _number(statistic, 2), _pvalue(p)]
+            )
     return (
         Table("Smooth terms", ["", "shape", "df", "nats saved", "F", "P>F"], rows, "lrrrrr") if rows else None
     )
@@ -117,11 +115,11 @@ def _codelengths(record: Record) -> Table:
 def _families(record: Record) -> Table | None:
     if len(record.search.families) < 2:
         return None
-    best = record.search.families[record.family]
+    best = record.search.families[record.family.name]
     assert best is not None
     rows: list[list[Any]] = [
         [
-            name + " (chosen)" * (name == record.family),
+            f"{name} (chosen)" if name == record.family.name else name,
             found[1],
             f"{found[0]:.2f}",
             f"{found[0] - best[0]:.2f}",
@@ -136,13 +134,13 @@ def _families(record: Record) -> Table | None:
 def _search_note(record: Record) -> str:
     facts = record.search
     if facts.search == "exhaustive":
-        rows = ", given the rows set apart, which are the best found" * bool(record.sizes.outliers)
+        rows = ", given the rows set apart, which are the best found" if record.sizes.outliers else ""
         return f"The model is a proved optimum: no subset of the terms within the size cap is shorter{rows}."
     if facts.search == "path":
         return "The model is the best found on one screened path; a shorter one may lie off it."
     note = f"The model is the best found among {facts.n_visited:,} fitted; a shorter one may exist."
-    if facts.conceded >= 0.05:
-        note += f" One that is {facts.conceded:.1f} nats shorter was passed over under the margin rule."
+    if facts.passed_over >= 0.05:
+        note += f" One that is {facts.passed_over:.1f} nats shorter was passed over under the margin rule."
     return note
 
 
@@ -153,19 +151,16 @@ def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | 
         "and so overstate the evidence. split_inference() gives valid p-values.",
         _search_note(record),
     ]
-    if record.search.keep:
-        notes.append(f"Forced in by keep: {listing(record.search.keep, 12)}.")
+    if record.search.forced:
+        notes.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
     if record.sizes.outliers and record.rows is not None:
-        notes.append(f"Rows set apart as outliers: {listing(record.index[record.apart].tolist(), 12)}.")
+        notes.append(f"Rows set apart as outliers: {listing(record.index[record.outliers].tolist(), 12)}.")
     notes += [note.text for note in record.notes]
     if others.dependent:
         notes.append(
             f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}."
         )
-    terms = record.predictor.terms
-    aliased = [
-        name for term in terms for i, name in enumerate(term.encoder.column_names) if i not in term.kept
-    ]
+    aliased = [name for term in record.predictor.terms for name in term.aliased]
     if aliased:
         notes.append(f"Columns without a coefficient, because others determine them: {listing(aliased)}.")
     return [*notes, *filter(None, [family_advice(record)])]

@@ -44,7 +44,9 @@ class Table(SimpleTable):
     """Rows of text. ``aligns`` has an "l" or "r" for each column."""
 
     def __init__(self, title: str, headers: list[str] | None, rows: list[list[Any]], aligns: str) -> None:
-        self.heading, self.header, self.aligns = title, headers, aligns
+        self.heading = title
+        self.header = headers
+        self.aligns = aligns
         self.cells = [[_one_line(cell) for cell in row] for row in rows]
         super().__init__(self.cells, headers=headers, title=title)
 

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
+from ..codelength import Codelength
 from ..errors import listing
-from ..families import CONTINUOUS
-from ..families.student import CollapsingScale
-from ..numerics import MAD_TO_SD, Floats, median, orthonormal_extension, standardise
-from ..search import refit
-from .prediction import dispersion
+from ..families import CollapsingScale, refit
+from ..numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, standardise
 from .record import Record
 
 # A test below this level earns a line of advice. It is strict, because several tests are made.
@@ -23,10 +21,7 @@ _LEVEL = 0.01
 _FLAG_LEVEL = 0.05
 # Another family is suggested if it would save this many nats on the same terms.
 _WORTH_CHANGING = 5.0
-# Residuals this small, in units of the fitted scale, are ties or rounding error.
-_NO_SPREAD = 1e-3
-# Floors that keep a tail probability, and a row of leverage 1, from giving infinities.
-_TINY, _LEAST_ROOM = 1e-300, 1e-12
+_LEAST_ROOM = 1e-12  # keeps a row of leverage 1 from giving infinities
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,51 +67,31 @@ class Diagnostics:
         )
 
 
-def normal_scores(record: Record) -> Floats:
-    """Quantile residuals (Dunn and Smyth 1996): standard normal if the family is right.
-
-    For counts and yes/no responses each is drawn, from a fixed seed, within its step of the distribution.
-    """
-    law, factor = record.kind.distribution(record.mean, record.law, record.precision)
-    y = record.response.y * factor
-    if record.kind.continuous:
-        below, above = law.cdf(y), law.sf(y)
-    else:
-        y, share = np.round(y), np.random.default_rng(0).random(len(y))
-        below, above = law.cdf(y - 1) + share * law.pmf(y), law.sf(y) + (1 - share) * law.pmf(y)
-    return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), _TINY, 0.5))
-
-
 def _leverage(record: Record) -> Floats:
     """The hat values of the fitted rows; for a row set apart, the value that it would have if added."""
-    unit = record.precision * record.kind.variance(record.mean)
-    root = np.sqrt(unit * record.response.frequencies) * record.fitted_rows
-    scaled, _, lengths = standardise(record.design, root, False)
+    unit = record.response.precisions * record.family.working_weights(record.linear)
+    sqrt_weights = np.sqrt(unit * record.response.frequencies) * record.inliers
+    scaled, _, lengths = standardise(record.design, sqrt_weights, False)
     if not len(scaled):
         return np.zeros(len(unit))
     inverse = np.linalg.pinv(np.linalg.qr(scaled.T, mode="r"))
     values = unit * ((inverse.T @ (record.design / lengths[:, None])) ** 2).sum(axis=0)
-    return np.where(record.fitted_rows, values, values / (1 + values))
+    return np.where(record.inliers, values, values / (1 + values))
 
 
 def _by_row(record: Record) -> pd.DataFrame:
-    kind, leverage, residual = record.kind, _leverage(record), record.response.y - record.mean
-    pearson = residual * np.sqrt(record.precision / np.maximum(kind.variance(record.mean), _TINY))
+    family = record.family
+    response = record.response
+    leverage = _leverage(record)
+    residual = response.y - record.mean
+    pearson = residual * np.sqrt(response.precisions / np.maximum(family.variance(record.mean), TINY))
     room = np.maximum(1 - leverage, _LEAST_ROOM)
-    scaled = pearson / (record.law.scale if kind.continuous else math.sqrt(dispersion(record)))
-    standardized = scaled * np.where(record.fitted_rows, 1 / np.sqrt(room), np.sqrt(room))
-    pull = kind.influence(scaled, record.law) * record.fitted_rows
-    influence = pull**2 * leverage / (room**2 * max(len(record.design), 1))
-    limit = max(-ndtri(_FLAG_LEVEL / (2 * record.response.n)), 3.0)
-    if kind.continuous:
-        # Against the bulk of the residuals: outliers inflate a fitted scale, and a t law would excuse them.
-        spread = MAD_TO_SD * median(np.abs(standardized[record.fitted_rows]), record.fitted_response.counts)
-        spread = spread if spread > _NO_SPREAD else max(float(standardized.std()), 1.0)
-        flagged = np.abs(standardized) > limit * spread * (1 + 10 / max(record.df_resid, 1))
-    else:
-        law, factor = kind.distribution(record.mean, record.law, record.precision)
-        y = np.round(record.response.y * factor)
-        flagged = np.minimum(law.cdf(y), law.sf(y - 1)) < ndtr(-limit)
+    scaled = pearson / family.residual_scale
+    standardized = scaled * np.where(record.inliers, 1 / np.sqrt(room), np.sqrt(room))
+    score = np.where(record.inliers, family.influence(scaled), 0.0)
+    influence = score**2 * leverage / (room**2 * max(len(record.design), 1))
+    limit = max(-ndtri(_FLAG_LEVEL / (2 * response.n)), 3.0)
+    flagged = family.outlying(response, record.mean, standardized, record.inliers, limit, record.df_resid)
     columns = {
         "fitted": record.mean,
         "residual": residual,
@@ -124,17 +99,20 @@ def _by_row(record: Record) -> pd.DataFrame:
         "leverage": leverage,
     }
     return pd.DataFrame(
-        {**columns, "influence": influence, "outlier": flagged | ~record.fitted_rows}, record.index
+        {**columns, "influence": influence, "outlier": flagged | ~record.inliers}, record.index
     )
 
 
 def _score_test(
-    scores: Floats, direction: Floats, known: Floats, root: Floats, n: float
+    scores: Floats, direction: Floats, known: Floats, sqrt_weights: Floats, n: float
 ) -> tuple[float, float] | None:
     """n times the squared correlation of scores with a direction, after projecting out what is known."""
-    empty = (root / np.linalg.norm(root))[None]
-    basis = np.vstack([empty, orthonormal_extension(empty, standardise(known, root, True)[0])[0]])
-    pair = [orthonormal_extension(basis, standardise(v[None], root, True)[0])[0] for v in (scores, direction)]
+    empty = (sqrt_weights / np.linalg.norm(sqrt_weights))[None]
+    basis = np.vstack([empty, orthonormal_extension(empty, standardise(known, sqrt_weights, True)[0])[0]])
+    pair = [
+        orthonormal_extension(basis, standardise(v[None], sqrt_weights, True)[0])[0]
+        for v in (scores, direction)
+    ]
     if not all(map(len, pair)):
         return None
     statistic = n * float(pair[0][0] @ pair[1][0]) ** 2
@@ -142,44 +120,45 @@ def _score_test(
 
 
 def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
-    rows, n = record.fitted_rows, record.fitted_response.n
-    counts, linear, design = record.fitted_response.frequencies, record.linear[rows], record.design[:, rows]
-    root, z = np.sqrt(counts), scores[rows] - np.average(scores[rows], weights=counts)
+    rows = record.inliers
+    n = record.inlier_response.n
+    counts = record.inlier_response.frequencies
+    linear = record.linear[rows]
+    design = record.design[:, rows]
+    sqrt_weights = np.sqrt(counts)
+    z = scores[rows] - np.average(scores[rows], weights=counts)
     variance, third, fourth = (np.average(z**power, weights=counts) for power in (2, 3, 4))
     tests: dict[str, tuple[float, float] | None] = {}
-    if variance > _NO_SPREAD**2 and record.df_resid > 2:
+    if variance > NO_SPREAD**2 and record.df_resid > 2:
         shape = n * (third**2 / variance**3 / 6 + (fourth / variance**2 - 3) ** 2 / 24)
         tests["distribution"] = shape, float(chdtrc(2, shape))
-        tests["spread"] = _score_test(z**2, linear, design[:0], root, n)
-        tests["curvature"] = _score_test(z, (linear - linear.mean()) ** 2, design, root, n)
+        tests["spread"] = _score_test(z**2, linear, design[:0], sqrt_weights, n)
+        tests["curvature"] = _score_test(z, (linear - linear.mean()) ** 2, design, sqrt_weights, n)
         serial = float(z[1:] @ z[:-1] / (z @ z))
         tests["serial"] = serial, float(2 * ndtr(-abs(serial) * math.sqrt(len(z))))
-    yes_or_no = record.kind.binary and not (record.response.y % 1).any()
-    if not record.kind.continuous and not yes_or_no:
-        mean = record.mean
-        pearson = float(
-            record.response.weights @ ((record.response.y - mean) ** 2 / record.kind.variance(mean))
-        )
-        tests["dispersion"] = pearson / record.df_resid, float(chdtrc(record.df_resid, pearson))
+    tests |= record.family.own_tests(record.response, record.mean, record.df_resid)
     return {name: test for name, test in tests.items() if test is not None}
 
 
 def family_advice(record: Record) -> str | None:
-    """One line, if another error law sends the same terms' residuals in clearly fewer nats."""
-    if not record.kind.continuous or len(record.search.families) > 1 or record.rows is None:
+    """One line, if another family sends the same terms' residuals in clearly fewer nats."""
+    if not record.family.rivals or len(record.search.families) > 1 or record.rows is None:
         return None
-    columns, lengths = record.design[record.predictor.intercept :, record.fitted_rows], {}
-    for kind in CONTINUOUS:
+    columns = record.design[record.predictor.n_intercepts :, record.inliers]
+    lengths = {}
+    for family in record.family.rivals:
         try:
-            family = kind(record.fitted_response)
+            likelihood = family.bind(record.inlier_response)
         except CollapsingScale:
             continue
-        fit = refit(family, columns).fit
-        if kind.quadratic and fit.scale <= family.rounding:
+        fit = refit(likelihood, columns).fit
+        if fit.scale <= likelihood.rounding:  # a perfect fit has no errors to tell families apart
             return None
-        lengths[kind.name] = fit.data + fit.shape_length + family.constant
+        lengths[family.name] = Codelength(
+            fit.data, fit.parameter_cost, 0.0, constant=likelihood.constant
+        ).full
     best = min(lengths, key=lengths.__getitem__)
-    saved = lengths.get(record.family, -math.inf) - lengths[best]
+    saved = lengths.get(record.family.name, -math.inf) - lengths[best]
     if saved < _WORTH_CHANGING:
         return None
     return (
@@ -188,9 +167,11 @@ def family_advice(record: Record) -> str | None:
 
 
 def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, float]]) -> list[str]:
-    curves = "Consider a transform of the response or an interaction" + ", or mdl_gam" * (not record.additive)
+    curves = "Consider a transform of the response or an interaction" + (
+        "" if record.additive else ", or mdl_gam"
+    )
     said = {
-        "distribution": f"The residuals are skewed, or have other tails than the {record.family} family. "
+        "distribution": f"The residuals are skewed, or have other tails than the {record.family.name} family. "
         "Prediction intervals may be off; consider a transform of the response.",
         "spread": "The spread of the residuals changes with the fitted value. Consider a logarithm, or weights=.",
         "curvature": f"The residuals curve against the fitted value. {curves}.",
@@ -204,7 +185,9 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
     flagged = rows[rows["outlier"].to_numpy()]
     if len(flagged):
         worst = flagged.index[np.argsort(-flagged["standardized"].abs().to_numpy())].tolist()
-        more = "; outliers=True can set them apart" * (record.kind.continuous and not len(record.apart))
+        more = (
+            "; outliers=True can set them apart" if record.family.rivals and not len(record.outliers) else ""
+        )
         advice.append(f"{len(flagged):,} row(s) are outliers: {listing(worst)}. Check their values{more}.")
     steering = rows.index[rows["influence"].to_numpy() > 1].tolist()
     if steering:
@@ -215,7 +198,8 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
 
 
 def diagnose(record: Record) -> Diagnostics:
-    rows, tests = _by_row(record), _tests(record, normal_scores(record))
+    rows = _by_row(record)
+    tests = _tests(record, record.family.quantile_residuals(record.response, record.mean))
     frame = pd.DataFrame(
         list(tests.values()), index=list(tests), columns=["statistic", "pvalue"], dtype=float
     )

@@ -5,36 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from ..errors import MDLError, suggestion, warn
+from ..families import refit
 from ..formula import normalised
 from ..numerics import EPS, Floats
-from ..search import refit
-from .prediction import critical_value, dispersion
-from .record import Record, Term
+from .covariance import critical_value, variances
+from .record import Record
 
 _GRID_POINTS = 200
-_LARGEST_DF = 1e9  # beyond it the F law no longer changes, and SciPy loses accuracy
-
-
-def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[float, float]:
-    """The F statistic, and its p-value, for the hypothesis that all these coefficients are zero."""
-    if not len(coefficients):
-        return 0.0, 1.0
-    errors = np.sqrt(covariance.diagonal())
-    z = coefficients / errors
-    statistic = float(z @ np.linalg.lstsq(covariance / np.outer(errors, errors), z, rcond=None)[0]) / len(z)
-    return statistic, float(fdtrc(len(z), min(df, _LARGEST_DF), max(statistic, 0.0)))
-
-
-def shape_of(term: Term) -> str:
-    return "smooth" if term.encoder.spline is not None and term.encoder.spline.size > 1 else "linear"
-
-
-def has_curve(term: Term) -> bool:
-    """Whether a term is a function of one number or one factor."""
-    return len(term.encoder.variables) == 1 and term.encoder.variables[0].width == 1
 
 
 def position_of(record: Record, name: Hashable) -> int:
@@ -55,27 +34,34 @@ def _shortfall(record: Record, i: int, values: Floats, effect: Floats) -> Floats
     The codelength stops adding coefficients while the curve is still biased by about its standard error. A
     band that ignored this would cover about three quarters of a sine wave instead of 95%.
     """
-    richer, place, predictor = record.predictor.terms[i].richer, record.predictor.places[i], record.predictor
-    if richer is None or record.df_resid <= richer.size:
+    larger_basis = record.predictor.terms[i].larger_basis
+    place = record.predictor.places[i]
+    predictor = record.predictor
+    if larger_basis is None or record.df_resid <= larger_basis.width(predictor.terms[i].variables[0]):
         return 0.0
-    others = np.delete(record.design, place, axis=0)[predictor.intercept :]
-    basis, weights = richer.basis(record.values[i][0]), record.response.weights * record.fitted_rows
-    found = refit(record.kind(record.fitted_response), np.concatenate([others, basis])[:, record.fitted_rows])
+    others = np.delete(record.design, place, axis=0)[predictor.n_intercepts :]
+    basis = larger_basis.columns(record.values[i][0])
+    weights = record.response.weights * record.inliers
+    found = refit(
+        record.family.bind(record.inlier_response), np.concatenate([others, basis])[:, record.inliers]
+    )
     coefficients = np.zeros(len(others) + len(basis))
-    coefficients[found.kept] = found.coefficients(found.fit.coordinates)[predictor.intercept :]
+    coefficients[found.independent] = found.coefficients(found.fit.coordinates)[predictor.n_intercepts :]
     centre = np.average(basis, axis=1, weights=weights if predictor.intercept else record.response.counts)
-    return coefficients[len(others) :] @ (richer.basis(values) - centre[:, None]) - effect
+    return coefficients[len(others) :] @ (larger_basis.columns(values) - centre[:, None]) - effect
 
 
 def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
     """The term's contribution, centred over the training rows, with a pointwise band."""
     i = position_of(record, name)
-    term, place, training = record.predictor.terms[i], record.predictor.places[i], record.values[i][0]
-    if not has_curve(term):
+    term = record.predictor.terms[i]
+    place = record.predictor.places[i]
+    training = record.values[i][0]
+    if not term.has_curve:
         raise MDLError(
             f"{term.name} is not a function of one variable. Use predict() on a grid, or s() for a curve."
         )
-    variable = term.encoder.variables[0]
+    variable = term.variables[0]
     shown: Any
     if variable.kind in ("factor", "flag"):
         shown = list(variable.levels) or [False, True]
@@ -85,15 +71,15 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
     else:
         grid = np.linspace(training.min(), training.max(), _GRID_POINTS)
         shown = values = grid if at is None else np.asarray(at, dtype=float).ravel()
-        if term.encoder.spline and ((values < grid[0]) | (values > grid[-1])).any():
+        if term.is_smooth and ((values < grid[0]) | (values > grid[-1])).any():
             warn(
                 f"Some values lie outside the training range of {term.name}; the curve is continued as a line."
             )
     design = term.centred(term.encoder.combine([values]))
     effect = record.predictor.coefficients[place] @ design
-    variance = np.einsum("ij,ij->j", design, record.covariance[place, place] @ design) * dispersion(record)
+    variance = variances(design, record.inference_covariance[place, place])
     error = np.sqrt(variance + _shortfall(record, i, values, effect) ** 2)
-    reach = critical_value(record, alpha) * error
+    reach = critical_value(record.df_reference, alpha) * error
     return pd.DataFrame(
         {"x": shown, "effect": effect, "se": error, "lower": effect - reach, "upper": effect + reach}
     )
@@ -101,6 +87,7 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
 
 def partial_residuals(record: Record, i: int) -> Floats:
     """A term's contribution on the training rows, plus the working residuals."""
-    place, mean = record.predictor.places[i], record.mean
-    working = (record.response.y - mean) / np.maximum(record.kind.variance(mean), EPS)
+    place = record.predictor.places[i]
+    mean = record.mean
+    working = (record.response.y - mean) / np.maximum(record.family.link.slope(record.linear), EPS)
     return record.predictor.coefficients[place] @ record.design[place] + working

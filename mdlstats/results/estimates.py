@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from . import export
-from .prediction import critical_value
+from .covariance import critical_value
 from .record import Record
 
 
@@ -29,7 +29,7 @@ class Estimates:
     @property
     def family(self) -> str:
         """The family's name; after ``family="auto"``, that of the one chosen."""
-        return self._record.family
+        return self._record.family.name
 
     @property
     def formula(self) -> str:
@@ -70,7 +70,7 @@ class Estimates:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for the coefficients, in columns 0 and 1."""
-        reach = critical_value(self._record, alpha) * self.bse
+        reach = critical_value(self._record.df_reference, alpha) * self.bse
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     @property
@@ -91,7 +91,7 @@ class Estimates:
     @property
     def df_model(self) -> float:
         """The number of coefficients besides the intercept."""
-        return float(len(self._record.predictor.coefficients) - self._record.predictor.intercept)
+        return float(len(self._record.predictor.coefficients) - self._record.predictor.n_intercepts)
 
     @property
     def df_resid(self) -> float:
@@ -121,13 +121,10 @@ class Estimates:
     @property
     def rsquared(self) -> float:
         """The share of the sum of squares explained. Only the Gaussian family has it."""
-        record = self._record
-        if not record.kind.quadratic:
+        share = self._record.rsquared
+        if share is None:
             raise AttributeError(f"rsquared belongs to least squares, not to family={self.family!r}.")
-        return (
-            -math.expm1(min(2 * (record.codelength.data - record.null_codelength.data) / self.nobs, 1.0))
-            + 0.0
-        )
+        return share
 
     @property
     def rsquared_adj(self) -> float:

@@ -28,8 +28,11 @@ class Explorer:
     """Has the attributes of :class:`Comparisons`, each computed on first use."""
 
     def __init__(self, refitter: Refitter) -> None:
-        self.refitter, self.outcome, self.design = refitter, refitter.outcome, refitter.design
-        self.model, self.catalogue = refitter.outcome.model, refitter.design.catalogue
+        self.refitter = refitter
+        self.outcome = refitter.outcome
+        self.design = refitter.design
+        self.model = refitter.outcome.model
+        self.catalogue = refitter.design.catalogue
 
     def _workspace(self) -> Workspace:
         self.design.check_unchanged()
@@ -41,9 +44,11 @@ class Explorer:
     def codelength_of(self, names: Any) -> Codelength:
         """Smooths take their best shapes, found one term at a time from those of the chosen model."""
         terms = sorted({self.catalogue.find(name, "codelength_of") for name in as_names(names)})
-        chosen, candidates = dict(self.model), self.design.candidates
+        chosen = dict(self.model)
+        candidates = self.design.candidates
         model = tuple(Pick(t, chosen.get(t, candidates.screening_shape(t))) for t in terms)
-        best, previous = self.refitter.codelength(model), None
+        best = self.refitter.codelength(model)
+        previous = None
         while model not in (previous, self.model):
             previous = model
             for i, term in enumerate(terms):
@@ -52,7 +57,8 @@ class Explorer:
                     if sum(candidates.widths(t)[s] for t, s in trial) <= self.outcome.problem.cap.columns:
                         length = self.refitter.codelength(trial)
                         if length.total < best.total:
-                            model, best = trial, length
+                            model = trial
+                            best = length
         return best
 
     @cached_property
@@ -64,15 +70,16 @@ class Explorer:
         entered = [
             self.catalogue.name((now - before).pop()) for before, now in zip(terms, terms[1:], strict=False)
         ]
-        first: Hashable = INTERCEPT if self.outcome.problem.intercept else "(none)"
-        parts = ["data", "parameters", "selection", *["outliers"] * bool(self.outcome.outliers), "total"]
+        first: Hashable = INTERCEPT if self.outcome.problem.response.intercept else "(none)"
+        parts = ["data", "parameters", "selection", *(["outliers"] if self.outcome.outliers else []), "total"]
         frame = {part: [getattr(length, part) for length in lengths] for part in parts}
         return pd.DataFrame({"term": labelled([first, *entered]), "size": list(map(len, models)), **frame})
 
     @cached_property
     def savings(self) -> list[float]:
         """Nats lost by dropping each chosen term, with the interactions that need it."""
-        total, parents = self.refitter.codelength(self.model).total, self.design.candidates.parents
+        total = self.refitter.codelength(self.model).total
+        parents = self.design.candidates.parents
         without = (
             tuple(pick for pick in self.model if term not in (pick.term, *parents.get(pick.term, ())))
             for term, _ in self.model
@@ -83,11 +90,11 @@ class Explorer:
     def term_table(self) -> pd.DataFrame:
         workspace = self._workspace()
         misses = rivals.nearest_misses(workspace, self.model, _NEAREST_MISSES)
-        total = workspace.visited[self.model].length
+        total = workspace.visited[self.model].total
         order = np.argsort(-np.array(self.savings), kind="stable")
         terms = [self.model[i].term for i in order] + list(misses)
         lost = [self.savings[i] for i in order] + [
-            workspace.visited[m].length - total for m in misses.values()
+            workspace.visited[m].total - total for m in misses.values()
         ]
         frame = {"selected": np.arange(len(terms)) < len(order), "nats_lost": np.array(lost, dtype=float)}
         return pd.DataFrame(frame, index=self.catalogue.names(terms).rename("term"))
@@ -99,18 +106,19 @@ class Explorer:
         rivals.explore(workspace, self.model)
         lengths = defaultdict(list)
         for model, score in workspace.visited.items():
-            lengths[tuple(pick.term for pick in model)].append(score.length)
+            lengths[tuple(pick.term for pick in model)].append(self.outcome.completed(score).total)
         least = min(map(min, lengths.values()))
         masses = {terms: np.exp(least - np.array(some)).sum() for terms, some in lengths.items()}
-        whole, chosen = sum(masses.values()), tuple(pick.term for pick in self.model)
-        lengths[chosen] = [self.outcome.visited[self.model].length]
+        whole = sum(masses.values())
+        chosen = tuple(pick.term for pick in self.model)
+        lengths[chosen] = [self.outcome.codelength.total]
         found = [(terms, min(lengths[terms]), mass / whole) for terms, mass in masses.items()]
         return sorted(found, key=lambda item: (item[0] != chosen, item[1]))
 
     @cached_property
     def alternatives(self) -> pd.DataFrame:
         sets, lengths, weights = zip(*self._weighted_sets[:MOST_ALTERNATIVES], strict=True)
-        totals = np.array(lengths) + self.outcome.outliers - self.outcome.their_constant
+        totals = np.array(lengths)
         names = pd.Series([[self.catalogue.name(term) for term in terms] for terms in sets], dtype=object)
         frame = {
             "terms": names,
@@ -135,23 +143,27 @@ class Explorer:
         """The mean of the drawn models' linear predictors, which is itself one."""
         sums: dict[Pick, Floats] = {}
         means: dict[Pick, Floats] = {}
-        level, intercept, family = 0.0, self.outcome.problem.intercept, self.outcome.problem.family
+        level = 0.0
+        intercept = self.outcome.problem.response.intercept
+        likelihood = self.outcome.problem.likelihood
         for model, weight in rivals.tempered_weights(self._workspace(), self.model).items():
             found = self.refitter.fit(model)
-            coefficients = weight * found.coefficients(family.reported(found.basis, found.fit).coordinates)
+            coefficients = weight * found.coefficients(
+                likelihood.reported(found.basis, found.fit).coordinates
+            )
             predictor = Predictor(self.refitter.terms(model, found), intercept, coefficients)
-            level += coefficients[:intercept].sum()
+            level += coefficients[: predictor.n_intercepts].sum()
             for pick, term, place in zip(model, predictor.terms, predictor.places, strict=True):
                 if pick not in sums:
                     sums[pick], means[pick] = np.zeros((2, len(term.encoder.column_names)))
-                sums[pick][term.kept] += coefficients[place]
-                means[pick][term.kept] = term.means
+                sums[pick][term.independent] += coefficients[place]
+                means[pick][term.independent] = term.means
         picks = sorted(sums)
         terms = [
             Term(self.refitter.encoded(pick)[0], list(range(len(sums[pick]))), means[pick]) for pick in picks
         ]
         return Predictor(
-            terms, intercept, np.concatenate([[level] * intercept, *(sums[pick] for pick in picks)])
+            terms, intercept, np.concatenate([[level] if intercept else [], *(sums[pick] for pick in picks)])
         )
 
     @cached_property

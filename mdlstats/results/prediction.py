@@ -5,23 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from ..design import Table
 from ..design.encoders import finite
 from ..design.intake import as_column, is_column
 from ..design.response import read_argument
 from ..errors import MDLError
-from ..families import FAMILIES
 from ..numerics import Floats
-from ..options import check_level
+from .covariance import critical_value, variances
 from .record import Predictor, Record
-
-
-def critical_value(record: Record, alpha: float) -> float:
-    """How many standard errors make a two-sided interval."""
-    check_level(alpha)
-    return float(stdtrit(record.df_reference, 1 - alpha / 2))
 
 
 def new_table(record: Record, new: Any) -> Table:
@@ -94,31 +86,40 @@ class Prediction:
     """
 
     def __init__(self, record: Record, design: Floats, offset: Any, precision: Any, index: pd.Index) -> None:
-        self._precision, self._index = precision, index
-        self._family, self._law, self._df = record.family, record.law, (record.df_reference, record.df_resid)
+        self._precision = precision
+        self._index = index
+        self._family = record.family
+        self._df = record.df_resid
         self._linear = record.predictor.coefficients @ design + offset
-        self._variance = np.einsum("ij,ij->j", design, record.covariance @ design) * dispersion(record)
-        self.predicted_mean = record.kind.mean(self._linear)
-        self.se_mean = np.sqrt(self._variance) * record.kind.variance(self.predicted_mean)
+        self._variance = variances(design, record.inference_covariance)
+        self.predicted_mean = record.family.link.mean(self._linear)
+        self.se_mean = np.sqrt(self._variance) * record.family.link.slope(self._linear)
+
+    def __getstate__(self) -> dict[str, Any]:
+        from ..storage.families import write_family
+
+        return vars(self) | {"_family": write_family(self._family)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        from ..storage.families import family_of_version1, unpickled_family
+
         if "_record" in state:  # pickled with format version 1, when a prediction held its whole result
             old = vars(state.pop("_record"))
-            counts = np.delete(old["response"].frequencies, old["apart"])
-            df = counts.sum() - len(old["covariance"])
-            reference = df if FAMILIES[old["family"]].continuous else 1e15
-            state |= {"_family": old["family"], "_law": old["law"], "_df": (reference, df)}
-        vars(self).update(state)
+            state["_df"] = np.delete(old["response"].frequencies, old["apart"]).sum() - len(old["covariance"])
+            state["_family"] = family_of_version1(old["family"], vars(old["law"]))
+        vars(self).update(state, _family=unpickled_family(state["_family"]))
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Lower and upper limits for the mean or, with ``obs=True``, for a new observation."""
-        check_level(alpha)
-        kind = FAMILIES[self._family]
-        reach = stdtrit(self._df[0], 1 - alpha / 2) * np.sqrt(self._variance)
+        family = self._family
+        reach = critical_value(family.reference_df(self._df), alpha) * np.sqrt(self._variance)
         if not obs:
-            return kind.mean(np.column_stack([self._linear - reach, self._linear + reach]))
-        law, factor = kind.predictive(self._linear, self._variance, self._law, self._precision, self._df[1])
-        return np.column_stack([law.ppf(alpha / 2) / factor, law.ppf(1 - alpha / 2) / factor])
+            return family.link.mean(np.column_stack([self._linear - reach, self._linear + reach]))
+        limits = [
+            family.quantile(level, self._linear, self._variance, self._precision, self._df)
+            for level in (alpha / 2, 1 - alpha / 2)
+        ]
+        return np.column_stack(limits)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The prediction, its standard error and both intervals, under statsmodels' column names."""
@@ -127,17 +128,14 @@ class Prediction:
         return pd.DataFrame(np.column_stack(values), index=self._index, columns=names)
 
 
-def dispersion(record: Record) -> float:
-    """The factor by which overdispersed counts inflate the reported covariance."""
-    return 1.0 if record.kind.continuous else record.law.scale
-
-
 def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) -> Prediction:
     if new is None:
         require_new_rows(offset=offset, weights=weights)
-        offset = 0.0 if record.response.offset is None else record.response.offset
-        return Prediction(record, record.design, offset, record.precision, record.index)
-    table, label = new_table(record, new), record.sources.weights
+        return Prediction(
+            record, record.design, record.response.offsets, record.response.precisions, record.index
+        )
+    table = new_table(record, new)
+    label = record.sources.weights
     if weights is None and label is not None and table.position(label) is not None:
         weights = label
     precision = read_argument(weights, "weights", table)
@@ -145,5 +143,6 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
         raise MDLError(
             "The weights of new rows must be positive: a row of weight zero has no finite interval."
         )
-    design, offset = record.predictor.design(table), new_offset(record, table, offset)
+    design = record.predictor.design(table)
+    offset = new_offset(record, table, offset)
     return Prediction(record, design, offset, 1.0 if precision is None else precision, table.index)

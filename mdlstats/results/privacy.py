@@ -23,8 +23,8 @@ def _private_variable(variable: Variable, n_rows: int) -> Variable:
 
 
 def _private_term(term: Term, n_rows: int) -> Term:
-    variables = tuple(_private_variable(variable, n_rows) for variable in term.encoder.variables)
-    return replace(term, encoder=replace(term.encoder, variables=variables), richer=None)
+    variables = tuple(_private_variable(variable, n_rows) for variable in term.variables)
+    return replace(term, encoder=replace(term.encoder, variables=variables), larger_basis=None)
 
 
 def without_rows(record: Record) -> Record:

@@ -11,14 +11,13 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Encoder, Response, Table
 from ..design.catalogue import INTERCEPT, labelled
-from ..design.encoders import Variable
-from ..design.splines import Spline
+from ..design.encoders import Basis, Variable
 from ..errors import MDLError
-from ..families import FAMILIES, Family, Law
+from ..families import Family
 from ..numerics import Floats, Indices, Mask
+from .covariance import for_inference
 
 TOPICS = ("model", "table", "advice")
-_INFINITE_DF = 1e15  # a t law is then normal to rounding, and older SciPy rejects infinity itself
 
 
 @dataclass(frozen=True)
@@ -26,16 +25,38 @@ class Term:
     """A term of a fitted model."""
 
     encoder: Encoder
-    kept: list[int]  # its columns that added rank
+    independent: list[int]  # its columns that added rank
     means: Floats  # of those, subtracted for accuracy
-    richer: Spline | None = None  # a larger basis, if the codelength chose this term's shape
+    larger_basis: Basis | None = None  # a larger basis, if the codelength chose this term's shape
 
     @property
     def name(self) -> Hashable:
         return self.encoder.name
 
+    @property
+    def shape(self) -> str:
+        return self.encoder.shape
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.encoder.is_smooth
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self.encoder.variables
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether it is a function of one number or one factor."""
+        return len(self.variables) == 1 and self.variables[0].width == 1
+
+    @property
+    def aliased(self) -> list[Hashable]:
+        """The columns that others determine."""
+        return [name for i, name in enumerate(self.encoder.column_names) if i not in self.independent]
+
     def centred(self, columns: Floats) -> Floats:
-        return columns[self.kept] - self.means[:, None]
+        return columns[self.independent] - self.means[:, None]
 
 
 @dataclass(frozen=True)
@@ -46,14 +67,18 @@ class Predictor:
     intercept: bool
     coefficients: Floats
 
+    @property
+    def n_intercepts(self) -> int:
+        return 1 if self.intercept else 0
+
     def stack(self, columns: list[Floats], n_rows: int) -> Floats:
         """The centred design, from each term's columns."""
         centred = (term.centred(some) for term, some in zip(self.terms, columns, strict=True))
-        return np.concatenate([np.ones((int(self.intercept), n_rows)), *centred])
+        return np.concatenate([np.ones((self.n_intercepts, n_rows)), *centred])
 
     @property
     def variables(self) -> list[Variable]:
-        return [variable for term in self.terms for variable in term.encoder.variables]
+        return [variable for term in self.terms for variable in term.variables]
 
     def design(self, table: Table) -> Floats:
         return self.stack([term.encoder.encode(table) for term in self.terms], table.n_rows)
@@ -61,23 +86,26 @@ class Predictor:
     @cached_property
     def places(self) -> list[slice]:
         """Where each term's coefficients are."""
-        ends = self.intercept + np.cumsum([len(term.kept) for term in self.terms], dtype=int)
-        return [slice(end - len(term.kept), end) for term, end in zip(self.terms, ends.tolist(), strict=True)]
+        ends = self.n_intercepts + np.cumsum([len(term.independent) for term in self.terms], dtype=int)
+        return [
+            slice(end - len(term.independent), end)
+            for term, end in zip(self.terms, ends.tolist(), strict=True)
+        ]
 
     @cached_property
     def names(self) -> pd.Index:
-        own = [term.encoder.column_names[i] for term in self.terms for i in term.kept]
-        return labelled([INTERCEPT] * self.intercept + own)
+        own = [term.encoder.column_names[i] for term in self.terms for i in term.independent]
+        return labelled([INTERCEPT] * self.n_intercepts + own)
 
     @cached_property
     def means(self) -> Floats:
-        return np.concatenate([np.zeros(int(self.intercept)), *(term.means for term in self.terms)])
+        return np.concatenate([np.zeros(self.n_intercepts), *(term.means for term in self.terms)])
 
     @cached_property
     def uncentring(self) -> Floats:
         """The matrix that turns ``coefficients`` into those of the columns as the user wrote them."""
         matrix = np.eye(len(self.coefficients))
-        matrix[: self.intercept] -= self.means
+        matrix[: self.n_intercepts] -= self.means
         return matrix
 
 
@@ -89,8 +117,8 @@ class SearchFacts:
     search: str
     n_candidates: int
     n_visited: int
-    conceded: float
-    keep: list[Hashable]
+    passed_over: float
+    forced: list[Hashable]
     families: dict[str, tuple[float, int] | None]
 
 
@@ -143,14 +171,13 @@ class Record:
     """The chosen model, its fit, and the training values of the chosen variables only."""
 
     additive: bool
-    family: str
+    family: Family  # with its fitted parameters
     response_name: Hashable
     response_source: str
     predictor: Predictor
     covariance: Floats  # of the predictor's coefficients
     scale: float
     llf: float
-    law: Law
     separated: bool
     codelength: Codelength
     null_codelength: Codelength
@@ -179,22 +206,18 @@ class Record:
         return self._rows.values
 
     @property
-    def apart(self) -> Indices:
+    def outliers(self) -> Indices:
         return self._rows.outliers
 
-    @property
-    def kind(self) -> type[Family]:
-        return FAMILIES[self.family]
-
     @cached_property
-    def fitted_rows(self) -> Mask:
+    def inliers(self) -> Mask:
         rows = np.ones(len(self.index), bool)
-        rows[self.apart] = False
+        rows[self.outliers] = False
         return rows
 
     @cached_property
-    def fitted_response(self) -> Response:
-        return self.response.take(self.fitted_rows) if len(self.apart) else self.response
+    def inlier_response(self) -> Response:
+        return self.response.take(self.inliers) if len(self.outliers) else self.response
 
     @property
     def df_resid(self) -> float:
@@ -202,8 +225,15 @@ class Record:
 
     @property
     def df_reference(self) -> float:
-        """Degrees of freedom of the t law of a coefficient: infinite where the family fixes the scale."""
-        return self.df_resid if self.kind.continuous else _INFINITE_DF
+        return self.family.reference_df(self.df_resid)
+
+    @property
+    def rsquared(self) -> float | None:
+        return self.family.rsquared(self.null_codelength.data - self.codelength.data, self.sizes.observations)
+
+    @cached_property
+    def inference_covariance(self) -> Floats:
+        return for_inference(self.covariance, self.family)
 
     @cached_property
     def design(self) -> Floats:
@@ -212,16 +242,11 @@ class Record:
 
     @cached_property
     def linear(self) -> Floats:
-        offset = self.response.offset
-        return self.predictor.coefficients @ self.design + (0.0 if offset is None else offset)
+        return self.predictor.coefficients @ self.design + self.response.offsets
 
     @property
     def mean(self) -> Floats:
-        return self.kind.mean(self.linear)
-
-    @property
-    def precision(self) -> Floats:
-        return np.ones(len(self.index)) if self.response.precision is None else self.response.precision
+        return self.family.link.mean(self.linear)
 
 
 @dataclass(frozen=True)

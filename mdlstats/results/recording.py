@@ -9,8 +9,9 @@ from ..codelength import Codelength
 from ..design import Design, Encoder
 from ..design.response import is_column_name
 from ..errors import MDLError
+from ..families import Refit, refit
 from ..numerics import Floats
-from ..search import Model, Outcome, Pick, Refit, Selection, refit
+from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
 from .record import Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
 
@@ -19,7 +20,9 @@ class Refitter:
     """Fits any model of the formula on an outcome's rows, under its family."""
 
     def __init__(self, design: Design, outcome: Outcome) -> None:
-        self.design, self.outcome, self.problem = design, outcome, outcome.problem
+        self.design = design
+        self.outcome = outcome
+        self.problem = outcome.problem
         self._encoded: dict[Pick, tuple[Encoder, list[Floats]]] = {}
 
     def encoded(self, pick: Pick) -> tuple[Encoder, list[Floats]]:
@@ -35,8 +38,8 @@ class Refitter:
         return self.problem.on_rows(encoder.combine(values))
 
     def fit(self, model: Model) -> Refit:
-        columns = np.concatenate([np.empty((0, len(self.problem.root))), *map(self.columns, model)])
-        return refit(self.problem.family, columns)
+        columns = np.concatenate([np.empty((0, self.problem.n_rows)), *map(self.columns, model)])
+        return refit(self.problem.likelihood, columns)
 
     def codelength(self, model: Model, found: Refit | None = None) -> Codelength:
         found = found or self.fit(model)
@@ -44,16 +47,18 @@ class Refitter:
             raise MDLError(
                 f"These terms have as many columns as the {self.problem.response.n:g} rows. Name fewer."
             )
-        own = self.problem.codelength(model, found.fit.data, len(found.kept), found.fit.shape_length)
+        own = self.problem.codelength(model, found.fit, len(found.independent))
         return self.outcome.completed(own)
 
     def terms(self, model: Model, found: Refit) -> list[Term]:
-        terms, start, kept = [], 0, np.array(found.kept, dtype=int)
+        terms = []
+        start = 0
+        independent = np.array(found.independent, dtype=int)
         for pick in model:
             encoder = self.encoded(pick)[0]
-            own = (kept >= start) & (kept < start + len(encoder.column_names))
-            richer = self.design.candidates.richer_spline(*pick)
-            terms.append(Term(encoder, (kept[own] - start).tolist(), found.means[own], richer))
+            own = (independent >= start) & (independent < start + len(encoder.column_names))
+            larger_basis = self.design.candidates.owner(pick.term).larger_basis(*pick)
+            terms.append(Term(encoder, (independent[own] - start).tolist(), found.means[own], larger_basis))
             start += len(encoder.column_names)
         return terms
 
@@ -61,16 +66,18 @@ class Refitter:
 def record_of(design: Design, selection: Selection, refitter: Refitter, additive: bool) -> Record:
     """The record of the chosen model. Gives the warnings that the fit calls for."""
     outcome = selection.best
-    problem, model, options = outcome.problem, outcome.model, outcome.problem.task.options
+    problem = outcome.problem
+    model = outcome.model
+    options = outcome.problem.task.options
     found = refitter.fit(model)
-    estimate = problem.family.estimate(found.basis, found.fit)
+    estimate = problem.likelihood.estimate(found.basis, found.fit)
     predictor = Predictor(
-        refitter.terms(model, found), problem.intercept, found.coefficients(estimate.coordinates)
+        refitter.terms(model, found), problem.response.intercept, found.coefficients(estimate.coordinates)
     )
-    null = problem.codelength((), problem.null.data, 0, problem.null.shape_length)
-    kept = [design.catalogue.name(term) for term in design.keep]
+    null = problem.codelength((), problem.null, 0)
+    forced = [design.catalogue.name(term) for term in design.forced]
     facts = SearchFacts(
-        options.criterion, outcome.search, len(design.candidates), len(outcome.visited), outcome.conceded, kept,
+        options.criterion, outcome.search, len(design.candidates), len(outcome.visited), outcome.passed_over, forced,
         selection.families,
     )  # fmt: skip
     table = design.catalogue.table
@@ -86,14 +93,13 @@ def record_of(design: Design, selection: Selection, refitter: Refitter, additive
     notes += cautions(outcome, found, np.concatenate([np.empty((0, len(everything))), *columns]))
     return Record(
         additive=additive,
-        family=problem.family.name,
+        family=estimate.family,
         response_name=design.response.name,
         response_source=design.response_source,
         predictor=predictor,
         covariance=found.covariance(estimate.covariance),
         scale=estimate.scale,
         llf=estimate.llf,
-        law=estimate.law,
         separated=estimate.penalised,
         codelength=refitter.codelength(model, found),
         null_codelength=outcome.completed(null),

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..design.catalogue import Catalogue
 from ..errors import MDLError, OptionError, warn
-from ..families import Family
+from ..families import Family, refit
 from ..numerics import Floats, Indices
 from ..options import check_count
 from ..progress import showing, tick
-from ..search import Model, Problem, Task, refit
+from ..search import Model, Problem, Task
 from ..search.outcome import run_search
-from .effects import wald_test
+from .covariance import for_inference, wald_test
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
@@ -27,7 +27,8 @@ Found = TypeVar("Found")
 
 def _halves(task: Task, rows: Indices | None, seed: np.random.SeedSequence) -> list[tuple[Task, Indices]]:
     """Two disjoint halves. A row that stands for several observations may give some to each."""
-    rng, response = np.random.default_rng(seed), task.response
+    rng = np.random.default_rng(seed)
+    response = task.response
     rows = np.arange(len(response.y)) if rows is None else rows
     counts = response.counts
     if counts is None or (counts % 1).any():
@@ -40,45 +41,43 @@ def _halves(task: Task, rows: Indices | None, seed: np.random.SeedSequence) -> l
 
 
 def _select_half(
-    task: Task, kind: type[Family], rows: Indices | None, seed: np.random.SeedSequence
+    task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
 ) -> Model | None:
     part, some = _halves(task, rows, seed)[0]
     try:
         with showing(False, ""):
-            return run_search(Problem(part, kind, some)).model
+            return run_search(Problem(part, family, some)).model
     except MDLError:  # this half has one class only, or too many ties
         return None
 
 
 def _test_half(
-    task: Task, kind: type[Family], rows: Indices | None, seed: np.random.SeedSequence
+    task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
 ) -> dict[int, float] | None:
     """Select on one half; on the other, p-values with Bonferroni's correction for the terms selected."""
-    model = _select_half(task, kind, rows, seed)
+    model = _select_half(task, family, rows, seed)
     if not model:
         return None if model is None else {}
     part, some = _halves(task, rows, seed)[1]
     blocks = [task.candidates.matrix(*pick)[:, some] for pick in model]
     try:
-        family = kind(part.response.take(some))
+        likelihood = family.bind(part.response.take(some))
     except MDLError:
         return None
-    found = refit(family, np.concatenate(blocks))
-    df = family.n - len(found.basis)
+    found = refit(likelihood, np.concatenate(blocks))
+    df = likelihood.n - len(found.basis)
     if df < 1:
         return {pick.term: 1.0 for pick in model}
-    estimate = family.estimate(found.basis, found.fit)
+    estimate = likelihood.estimate(found.basis, found.fit)
     coefficients = found.coefficients(estimate.coordinates)
-    covariance = found.covariance(estimate.covariance) * (1 if kind.continuous else estimate.law.scale)
+    covariance = for_inference(found.covariance(estimate.covariance), estimate.family)
     owners = np.r_[
-        [-1] * found.intercept, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.kept]
+        [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
     ]
     pvalues = {}
     for i, pick in enumerate(model):
         own = np.flatnonzero(owners == i)
-        pvalue = wald_test(
-            coefficients[own], covariance[np.ix_(own, own)], df if kind.continuous else math.inf
-        )[1]
+        pvalue = wald_test(coefficients[own], covariance[np.ix_(own, own)], family.reference_df(df))[1]
         pvalues[pick.term] = min(pvalue * len(model), 1.0)
     return pvalues
 
@@ -99,9 +98,11 @@ def _repeat(
     options = replace(problem.task.options, weights=None, freq_weights=None, offset=None)
     if options.search == "exhaustive":  # half the rows may put it past its limit
         options = replace(options, search="auto")
-    task, kind = replace(problem.task, options=options), type(problem.family)
+    task = replace(problem.task, options=options)
+    family = problem.family
     calls = (
-        delayed(function)(task, kind, problem.rows, own) for own in np.random.SeedSequence(seed).spawn(count)
+        delayed(function)(task, family, problem.rows, own)
+        for own in np.random.SeedSequence(seed).spawn(count)
     )
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
@@ -129,10 +130,13 @@ def split_inference(
     problem: Problem, catalogue: Catalogue, n_splits: int, seed: int, n_jobs: int
 ) -> pd.DataFrame:
     check_count("n_splits", n_splits, 1)
-    splits, terms = _repeat(_test_half, problem, n_splits, seed, n_jobs), problem.candidates.terms
-    pvalues, frequencies = np.ones(len(terms)), np.zeros(len(terms))
+    splits = _repeat(_test_half, problem, n_splits, seed, n_jobs)
+    terms = problem.candidates.terms
+    pvalues = np.ones(len(terms))
+    frequencies = np.zeros(len(terms))
     for term in set().union(*splits):
-        own, place = [split[term] for split in splits if term in split], np.searchsorted(terms, term)
+        own = [split[term] for split in splits if term in split]
+        place = np.searchsorted(terms, term)
         if place < len(terms) and terms[place] == term:
             pvalues[place] = aggregate(np.r_[own, np.ones(n_splits - len(own))])
             frequencies[place] = len(own) / n_splits
@@ -142,8 +146,9 @@ def split_inference(
 
 def stability(problem: Problem, catalogue: Catalogue, n_resamples: int, seed: int, n_jobs: int) -> pd.Series:
     check_count("n_resamples", n_resamples, 1)
-    models, terms = _repeat(_select_half, problem, n_resamples, seed, n_jobs), problem.candidates.terms
+    models = _repeat(_select_half, problem, n_resamples, seed, n_jobs)
+    terms = problem.candidates.terms
     chosen = np.array([pick.term for model in models for pick in model], dtype=int)
     frequencies = np.bincount(chosen, minlength=len(catalogue.numbers))[terms] / n_resamples
     series = pd.Series(frequencies, catalogue.names(terms).rename("term"), name="frequency")
-    return series.sort_values(ascending=False, kind="stable")
+    return series.sort_values(ascending=False, family="stable")

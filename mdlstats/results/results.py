@@ -36,7 +36,8 @@ class MDLResults(Estimates):
     __module__ = "mdlstats"  # pickles then name the public path, which never moves
 
     def __init__(self, record: Record, others: Explorer | Comparisons | Withheld) -> None:
-        self._record, self._others = record, others
+        self._record = record
+        self._others = others
 
     def __repr__(self) -> str:
         return f"<MDLResults {self.formula}; {self.family}, {self.codelength.total:.1f} nats>"
@@ -109,12 +110,12 @@ class MDLResults(Estimates):
     @property
     def outlier_rows(self) -> pd.Index:
         """The index labels of the rows that ``outliers=True`` set apart."""
-        return self._record.index[self._record.apart]
+        return self._record.index[self._record.outliers]
 
     @property
     def shapes(self) -> pd.Series:
         """``"smooth"`` for each chosen term that is a curve of ``s()``, and ``"linear"`` for the others."""
-        shapes = [effects.shape_of(term) for term in self._record.predictor.terms]
+        shapes = [term.shape for term in self._record.predictor.terms]
         return pd.Series(shapes, labelled(self.selected).rename("term"), dtype=object, name="shape")
 
     def partial_effect(self, term: Hashable, *, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -155,7 +156,7 @@ class MDLResults(Estimates):
             )
         table = new_table(record, new)
         linear = predictor.coefficients @ predictor.design(table) + new_offset(record, table, offset)
-        return pd.Series(record.kind.mean(linear), table.index)
+        return pd.Series(record.family.link.mean(linear), table.index)
 
     def get_prediction(
         self, new: Any = None, *, offset: Any = None, weights: Any = None, exog: Any = None

@@ -1,8 +1,7 @@
-"""Finding short models: arrays in, term numbers out. Nothing here knows names, or which family it has."""
+"""Finding short models: arrays in, term numbers out. Nothing here knows names, families or kinds of term."""
 
 from .driver import Selection, select
 from .outcome import Outcome
 from .problem import Model, Pick, Problem, Task
-from .refitting import Refit, refit
 
-__all__ = ["Model", "Outcome", "Pick", "Problem", "Refit", "Selection", "Task", "refit", "select"]
+__all__ = ["Model", "Outcome", "Pick", "Problem", "Selection", "Task", "select"]

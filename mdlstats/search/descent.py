@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 
+from . import tuning
 from .moves import Move, Moves
 from .problem import Model
 from .workspace import State, Workspace
-
-# Moves of each kind that get an exact fit before a model counts as a local optimum.
-_TRIES = 3
 
 
 def apply(workspace: Workspace, state: State, move: Move) -> State:
@@ -23,10 +21,12 @@ def target(workspace: Workspace, state: State, move: Move) -> Model:
 def _descend(workspace: Workspace, state: State, propose: Callable[[Moves, float], list[Move]]) -> State:
     taken = {state.model}
     while True:
-        for move in propose(Moves.of(workspace, state), state.length + workspace.family.slack):
+        for move in propose(
+            Moves.of(workspace, state), state.length + workspace.likelihood.approximation_error
+        ):
             model = target(workspace, state, move)
             known = workspace.visited.get(model)
-            if model in taken or (known and not workspace.beats(known.length, model, state)):
+            if model in taken or (known and not workspace.beats(known.total, model, state)):
                 continue
             trial = apply(workspace, state, move)
             if workspace.better(trial, state) is trial:
@@ -39,11 +39,13 @@ def _descend(workspace: Workspace, state: State, propose: Callable[[Moves, float
 
 def descend(workspace: Workspace, state: State) -> State:
     """A model that no single move within the pool improves."""
-    return _descend(workspace, state, lambda moves, below: moves.best(_TRIES, below))
+    return _descend(workspace, state, lambda moves, below: moves.best(tuning.TRIES, below))
 
 
 def reshape(workspace: Workspace, state: State) -> State:
     """The same terms in their best shapes."""
-    if workspace.problem.candidates.fixed_shapes:
+    if not workspace.problem.candidates.has_shape_choice:
         return state
-    return _descend(workspace, state, lambda moves, below: moves.best_swaps(_TRIES, below, shapes_only=True))
+    return _descend(
+        workspace, state, lambda moves, below: moves.best_swaps(tuning.TRIES, below, shapes_only=True)
+    )

@@ -2,16 +2,12 @@
 
 from dataclasses import dataclass
 
-from ..families import Family
-from ..families.student import CollapsingScale
+from ..families import CollapsingScale, Family
 from ..numerics import largest_tie
-from . import exhaustive
+from . import exhaustive, tuning
 from .outcome import Outcome, run_search
 from .outliers import OutlierSearch
 from .problem import Problem, Task
-
-_MOSTLY_TIED = 0.5
-_OFTEN_TIED = 0.25
 
 
 @dataclass(frozen=True)
@@ -21,26 +17,26 @@ class Selection:
     families: dict[str, tuple[float, int] | None]
 
 
-def select(task: Task, kinds: tuple[type[Family], ...]) -> Selection:
-    """Choose the terms, and the family among ``kinds``."""
-    problems: dict[type[Family], Problem] = {}
-    for kind in kinds:
+def select(task: Task, tried: tuple[Family, ...]) -> Selection:
+    """Choose the terms, and the family among ``tried``."""
+    problems: dict[Family, Problem] = {}
+    for family in tried:
         try:
-            problems[kind] = Problem(task, kind)
+            problems[family] = Problem(task, family)
         except CollapsingScale:
-            if len(kinds) == 1:
+            if len(tried) == 1:
                 raise
     if task.options.search == "exhaustive":
         for problem in problems.values():
             exhaustive.check_feasible(problem)
     with_outliers = OutlierSearch(task) if task.options.outliers else None
-    families: dict[str, tuple[float, int] | None] = dict.fromkeys(kind.name for kind in kinds)
+    families: dict[str, tuple[float, int] | None] = dict.fromkeys(family.name for family in tried)
     outcomes = []
     best = None
-    for kind, problem in problems.items():
+    for family, problem in problems.items():
         outcome = run_search(problem) if with_outliers is None else with_outliers.select(problem)
         outcomes.append(outcome)
-        families[kind.name] = outcome.full, len(outcome.model)
+        families[family.name] = outcome.full, len(outcome.model)
         # A perfect fit has no errors to tell families apart, and the first, least squares, stands.
         if best is None or (outcome.full < best.full and not best.is_perfect):
             best = outcome
@@ -57,5 +53,5 @@ def _wins_on_ties(robust: Outcome, least_squares: Outcome) -> bool:
     """A sharp peak sends tied responses cheaply, but a median that sits in the tie cannot see any term."""
     response = robust.problem.task.response
     share = largest_tie(response.y, response.frequencies) / response.n
-    is_blind = len(robust.model) == len(robust.problem.keep) < len(least_squares.model)
-    return share > _MOSTLY_TIED or (share > _OFTEN_TIED and is_blind)
+    is_blind = len(robust.model) == len(robust.problem.forced) < len(least_squares.model)
+    return share > tuning.MOSTLY_TIED or (share > tuning.OFTEN_TIED and is_blind)

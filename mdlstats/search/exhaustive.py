@@ -10,63 +10,58 @@ from itertools import product
 import numpy as np
 
 from ..errors import OptionError
+from . import tuning
 from .moves import Moves
 from .problem import Pick, Problem
 from .workspace import Span, State, Workspace
 
-# Limits on the free terms, for least squares and for a family that needs a fit at every node. A smooth that
-# chooses its shape counts as three, and its shapes are enumerated without a bound.
-MOST_TERMS, MOST_TERMS_REFITTED, MOST_SHAPED = 30, 16, 4
-# search="auto" is exhaustive up to these.
-FEW_TERMS, FEW_TERMS_REFITTED, FEW_SHAPED = 20, 8, 2
 _CAUTION = 1 - 1e-9  # keeps rounding from raising a bound
-_MANY_ROWS, _FEW_TERMS_ON_MANY_ROWS = 20_000, 3
 
 
 def _size(problem: Problem) -> tuple[int, int]:
     """The count of free terms for the limits, and of smooths with a choice of shape."""
     candidates = problem.candidates
-    if len(candidates) > MOST_TERMS + len(problem.keep) or candidates.fixed_shapes:
-        return len(candidates) - len(problem.keep), 0
+    if len(candidates) > tuning.MOST_TERMS + len(problem.forced) or not candidates.has_shape_choice:
+        return len(candidates) - len(problem.forced), 0
     shaped = [term for term in candidates.terms if len(candidates.widths(term)) > 1]
-    return len(set(candidates.terms) - {*problem.keep, *shaped}) + 3 * len(shaped), len(shaped)
+    return len(set(candidates.terms) - {*problem.forced, *shaped}) + 3 * len(shaped), len(shaped)
 
 
 def _has_cheap_bounds(problem: Problem) -> bool:
-    return problem.family.quadratic and len(problem.candidates) < problem.response.n - 2
+    return problem.likelihood.is_exact and len(problem.candidates) < problem.response.n - 2
 
 
 def is_quick(problem: Problem) -> bool:
     """Whether ``search="auto"`` should prove its answer."""
     size, shaped = _size(problem)
     cheap = _has_cheap_bounds(problem) and not shaped
-    if not cheap and len(problem.root) > _MANY_ROWS:
-        return size <= _FEW_TERMS_ON_MANY_ROWS
-    return shaped <= FEW_SHAPED and size <= (FEW_TERMS if cheap else FEW_TERMS_REFITTED)
+    if not cheap and problem.n_rows > tuning.ROWS_FOR_FEWER_PROOFS:
+        return size <= tuning.FEW_TERMS_ON_MANY_ROWS
+    return shaped <= tuning.FEW_SHAPED and size <= (tuning.FEW_TERMS if cheap else tuning.FEW_TERMS_REFITTED)
 
 
 def check_feasible(problem: Problem) -> None:
     size, shaped = _size(problem)
-    limit = MOST_TERMS if _has_cheap_bounds(problem) and not shaped else MOST_TERMS_REFITTED
-    if size > limit or shaped > MOST_SHAPED:
+    limit = tuning.MOST_TERMS if _has_cheap_bounds(problem) and not shaped else tuning.MOST_TERMS_REFITTED
+    if size > limit or shaped > tuning.MOST_SHAPED:
+        shapes = f" (a smooth that chooses its shape counts as three, and at most {tuning.MOST_SHAPED} are allowed)"
         raise OptionError(
             f"search='exhaustive' is limited to {limit} free terms here, and the formula has {size:,}"
-            + f" (a smooth that chooses its shape counts as three, and at most {MOST_SHAPED} are allowed)"
-            * bool(shaped)
-            + ". Use search='refine', or offer fewer terms."
+            f"{shapes if shaped else ''}. Use search='refine', or offer fewer terms."
         )
 
 
 def exhaustive(workspace: Workspace, best: State) -> State:
     """The shortest model allowed. A good ``best`` to start with prunes most of the tree."""
-    pool, candidates = workspace.pool, workspace.problem.candidates
+    pool = workspace.pool
+    candidates = workspace.problem.candidates
     pool.admit_everything()
     shaped = [term for term in candidates.terms if len(candidates.widths(term)) > 1]
-    fixed = [pool.slots[Pick(term)] for term in workspace.problem.keep if term not in shaped]
-    free = [pool.slots[Pick(term)] for term in candidates.terms if term not in {*shaped, *workspace.keep}]
+    fixed = [pool.slots[Pick(term)] for term in workspace.problem.forced if term not in shaped]
+    free = [pool.slots[Pick(term)] for term in candidates.terms if term not in {*shaped, *workspace.forced}]
     choices = [
         [(pool.slots[Pick(term, shape)],) for shape in range(len(candidates.widths(term)))]
-        + [()] * (term not in workspace.keep)
+        + ([] if term in workspace.forced else [()])
         for term in shaped
     ]
     tree = _Tree(workspace, best)
@@ -78,8 +73,11 @@ def exhaustive(workspace: Workspace, best: State) -> State:
 
 class _Tree:
     def __init__(self, workspace: Workspace, best: State) -> None:
-        self.workspace, self.best, self.layout = workspace, best, workspace.pool.layout
-        self.widths, self.naming = self.layout.widths.tolist(), self.layout.naming.tolist()
+        self.workspace = workspace
+        self.best = best
+        self.layout = workspace.pool.layout
+        self.widths = self.layout.widths.tolist()
+        self._shape_costs = self.layout.shape_costs.tolist()
         self.overlap = 0
 
     def search(self, span: Span, forced: list[int], free: list[int]) -> None:
@@ -95,32 +93,35 @@ class _Tree:
         )
 
     def _hopeless(self, data: float, forced: list[int], n_free: int) -> bool:
-        workspace, columns = self.workspace, max(sum(self.widths[slot] for slot in forced) - self.overlap, 0)
-        fewest = len(forced) - len(workspace.keep)
-        bound = workspace.criterion.lower_bound(data, columns, fewest, fewest + n_free)
-        bound += sum(self.naming[slot] for slot in forced)
+        workspace = self.workspace
+        columns = max(sum(self.widths[slot] for slot in forced) - self.overlap, 0)
+        fewest = len(forced) - len(workspace.forced)
+        shape_cost = sum(self._shape_costs[slot] for slot in forced)
+        bound = workspace.code.lower_bound(data, columns, fewest, fewest + n_free, shape_cost)
         return bound > self.best.length + workspace.tie or not workspace.cap.allows(len(forced), columns)
 
     def _visit(self, span: Span, near: State | None, forced: list[int], free: list[int]) -> None:
         workspace = self.workspace
         if free and len(forced) == workspace.cap.terms:
-            span, free = workspace.change(span, free), []
+            span = workspace.change(span, free)
+            free = []
         valid = workspace.cap.allows(len(span.slots), span.rank) and self._parents(span.slots) <= set(
             span.slots
         )
         state = workspace.score(span, near, record=bool(valid))
         if valid:
             self.best = workspace.better(state, self.best)
-        least = state.fit.data - state.fit.bonus
+        least = state.fit.data - state.fit.bound_gap
         if not free or self._hopeless(least, forced, len(free)):
             return
         moves = Moves(workspace, state)
         losses = moves.losses[[span.slots.index(slot) for slot in free]]
         order = np.argsort(-losses, kind="stable")
         free = [free[i] for i in order]
-        exact = workspace.family.quadratic and state.fit.scale > workspace.family.least_scale
+        exact = workspace.likelihood.is_exact and state.fit.scale > workspace.likelihood.least_scale
         bounds = moves.data_after(losses[order] * _CAUTION).tolist() if exact else [least] * len(free)
         for i in reversed(range(len(free))):
-            stay, rest = forced + free[:i], free[i + 1 :]
+            stay = forced + free[:i]
+            rest = free[i + 1 :]
             if not self._hopeless(bounds[i], stay, len(rest)) and free[i] not in self._parents(stay):
                 self._visit(workspace.change(span, [free[i]]), state, stay, rest)

@@ -26,22 +26,25 @@ def _solve(
     gram: Floats, moment: Floats, widths: Indices, penalty: float, coef: Floats, accuracy: float
 ) -> Floats:
     """Accelerated proximal gradient with restarts, on the working groups."""
-    starts, rate = np.cumsum(widths) - widths, 1 / np.linalg.eigvalsh(gram)[-1]
-    thresholds, iteration, shift = (
-        rate * penalty * np.sqrt(widths),
-        np.eye(len(gram)) - rate * gram,
-        rate * moment,
-    )
-    ahead, momentum, enough = coef, 1.0, (accuracy * penalty * rate) ** 2
+    starts = np.cumsum(widths) - widths
+    rate = 1 / np.linalg.eigvalsh(gram)[-1]
+    thresholds = rate * penalty * np.sqrt(widths)
+    iteration = np.eye(len(gram)) - rate * gram
+    shift = rate * moment
+    ahead = coef
+    momentum = 1.0
+    enough = (accuracy * penalty * rate) ** 2
     for _ in range(_MOST_ITERATIONS):
         moved = iteration @ ahead + shift
         new = moved * (1 - thresholds / np.maximum(_norms(moved, starts), thresholds)).repeat(widths)
-        pull, step = new - ahead, new - coef
-        if pull @ pull <= enough:
+        score = new - ahead
+        step = new - coef
+        if score @ score <= enough:
             return new
-        previous = 1.0 if pull @ step < 0 else momentum
+        previous = 1.0 if score @ step < 0 else momentum
         momentum = (1 + math.sqrt(1 + 4 * previous**2)) / 2
-        coef, ahead = new, new + (previous - 1) / momentum * step
+        coef = new
+        ahead = new + (previous - 1) / momentum * step
     return coef
 
 
@@ -49,15 +52,19 @@ def group_lasso_path(
     columns: Floats, widths: Indices, response: Floats, accuracy: float = _ROUGH
 ) -> Iterator[tuple[float, Floats]]:
     """Each penalty with its coefficients. The groups are consecutive runs of ``columns``."""
-    starts, weights = np.cumsum(widths) - widths, np.sqrt(widths)
-    moment, coef = columns @ response, np.zeros(len(columns))
-    pulls = _norms(moment, starts) / weights
-    penalty = first = pulls.max()
+    starts = np.cumsum(widths) - widths
+    weights = np.sqrt(widths)
+    moment = columns @ response
+    coef = np.zeros(len(columns))
+    scores = _norms(moment, starts) / weights
+    penalty = first = scores.max()
     while penalty > _SMALLEST_PENALTY * first:
-        previous, penalty = penalty, penalty * _GRID_RATIO
-        strong = np.flatnonzero(pulls >= 2 * penalty - previous)
+        previous = penalty
+        penalty = penalty * _GRID_RATIO
+        strong = np.flatnonzero(scores >= 2 * penalty - previous)
         strong_rows = np.flatnonzero(np.isin(np.arange(len(widths)), strong).repeat(widths))
-        working, suspects = _norms(coef, starts) > 0, pulls > penalty
+        working = _norms(coef, starts) > 0
+        suspects = scores > penalty
         while True:
             working |= suspects
             rows = np.flatnonzero(working.repeat(widths))
@@ -65,13 +72,13 @@ def group_lasso_path(
             coef[rows] = _solve(part @ part.T, moment[rows], widths[working], penalty, coef[rows], accuracy)
             residual = response - coef[rows] @ part
             # Check the strong set first, and every group only when that holds.
-            pulls[strong] = _norms(
+            scores[strong] = _norms(
                 columns[strong_rows] @ residual, np.cumsum(widths[strong]) - widths[strong]
             )
-            pulls[strong] /= weights[strong]
-            if not (~working & (pulls > penalty)).any():
-                pulls = _norms(columns @ residual, starts) / weights
-            suspects = ~working & (pulls > penalty)
+            scores[strong] /= weights[strong]
+            if not (~working & (scores > penalty)).any():
+                scores = _norms(columns @ residual, starts) / weights
+            suspects = ~working & (scores > penalty)
             if not suspects.any():
                 break
         yield penalty, coef.copy()
@@ -82,7 +89,8 @@ def group_lasso_order(blocks: list[Floats], response: Floats) -> Iterator[int]:
     usable = [i for i, block in enumerate(blocks) if len(block)]
     if not usable:
         return
-    widths, seen = np.array([len(blocks[i]) for i in usable]), np.zeros(len(usable), bool)
+    widths = np.array([len(blocks[i]) for i in usable])
+    seen = np.zeros(len(usable), bool)
     columns = np.concatenate([*blocks, response[None] / (np.linalg.norm(response) or 1.0)])
     if len(response) > 4 * len(columns):  # only inner products matter, so a tall table shrinks to a square
         values, vectors = np.linalg.eigh(columns @ columns.T)

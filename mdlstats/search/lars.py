@@ -21,8 +21,10 @@ def least_angle_order(
 
     A column that depends on the active ones, or would make their robust correlations indefinite, never enters.
     """
-    state, seen = kernels.LeastAngle(correlations), set()
-    last, entering = _EXHAUSTED * state.level, state.first
+    state = kernels.LeastAngle(correlations)
+    seen = set()
+    last = _EXHAUSTED * state.level
+    entering = state.first
     for _ in range(8 * len(correlations)):
         if state.level <= last:
             return

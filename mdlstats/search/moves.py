@@ -14,7 +14,8 @@ from ..numerics import EPS, Floats, Indices, Mask, largest
 from .workspace import State, Workspace
 
 # Added to a squared distance from the model's span, so that a dependent column gains nothing.
-_RIDGE, _RIDGE_UNDER_CURVATURE = 1e-13, 1e-9
+_RIDGE = 1e-13
+_RIDGE_UNDER_CURVATURE = 1e-9
 
 
 class Move(NamedTuple):
@@ -29,19 +30,25 @@ class Moves:
     def __init__(self, workspace: Workspace, state: State) -> None:
         workspace.pool.admit_near(state.model)
         # Weak, so that remembering the last moves makes no cycle that would keep a tall pool in memory.
-        self.workspace, self.state, self.layout = weakref.proxy(workspace), state, workspace.pool.layout
-        self.slots, self.rank, self._columns = state.span.slots, state.span.rank, workspace.pool.columns
+        self.workspace = weakref.proxy(workspace)
+        self.state = state
+        self.layout = workspace.pool.layout
+        self.slots = state.span.slots
+        self.rank = state.span.rank
+        self._columns = workspace.pool.columns
         # ``_dual @ column`` gives a column's coordinates in a basis that is orthonormal under the curvature.
-        self._dual, fit = state.span.basis, state.fit
-        self.coordinates, self._ridge = fit.coordinates, _RIDGE
+        self._dual = state.span.basis
+        fit = state.fit
+        self.coordinates = fit.coordinates
+        self._ridge = _RIDGE
         if fit.curvature is not None:
-            bent, self._ridge = self._dual * fit.curvature, _RIDGE_UNDER_CURVATURE * fit.curvature.max()
-            factor = np.linalg.cholesky(bent @ self._dual.T + self._ridge / 10 * np.eye(len(bent)))
-            self._dual, self.coordinates = np.linalg.solve(factor, bent), fit.coordinates @ factor
-        self._naming, self._free = (
-            workspace.naming(state.model) + fit.shape_length,
-            workspace.n_free(state.model),
-        )
+            weighted = fit.curvature.times(self._dual)
+            self._ridge = _RIDGE_UNDER_CURVATURE * fit.curvature.largest
+            factor = np.linalg.cholesky(weighted @ self._dual.T + self._ridge / 10 * np.eye(len(weighted)))
+            self._dual = np.linalg.solve(factor, weighted)
+            self.coordinates = fit.coordinates @ factor
+        self._shape_cost = workspace.problem.shape_cost(state.model)
+        self._free = workspace.problem.n_free(state.model)
 
     @staticmethod
     def of(workspace: Workspace, state: State) -> "Moves":
@@ -52,11 +59,19 @@ class Moves:
         return last
 
     @cached_property
+    def _weighted_columns(self) -> Floats:
+        curvature = self.state.fit.curvature
+        return self._columns if curvature is None else curvature.times(self._columns)
+
+    @cached_property
     def _outlook(self) -> tuple[Floats, Floats, Floats]:
-        """For each column of the pool: its coordinates, its pull, and its squared distance from the model."""
+        """For each column of the pool: its coordinates, its score, and its squared distance from the model."""
         fit = self.state.fit
         products = np.concatenate([self._dual, fit.score[None]]) @ self._columns.T
-        overlap, lengths = products[:-1], 1.0 if fit.curvature is None else self._columns**2 @ fit.curvature
+        overlap = products[:-1]
+        lengths = (
+            1.0 if fit.curvature is None else np.einsum("ij,ij->i", self._weighted_columns, self._columns)
+        )
         return (
             overlap,
             products[-1],
@@ -66,29 +81,32 @@ class Moves:
     @cached_property
     def _grams(self) -> dict[int, Floats]:
         """For each width above one, the picks' Gram matrices after projecting out the model."""
-        grams, curvature = {}, self.state.fit.curvature
+        grams = {}
+        curvature = self.state.fit.curvature
         for width, (_, rows) in self.layout.by_width.items():
             if width > 1:
-                overlap, own = self._outlook[0].T[rows], np.eye(width)
+                overlap = self._outlook[0].T[rows]
+                own = np.eye(width)
                 if curvature is not None:
-                    own = (self._columns[rows] * curvature) @ self._columns[rows].transpose(0, 2, 1)
+                    own = self._weighted_columns[rows] @ self._columns[rows].transpose(0, 2, 1)
                 grams[width] = own + 100 * self._ridge * np.eye(width) - overlap @ overlap.transpose(0, 2, 1)
         return grams
 
-    def _gains(self, pull: Floats, freed: Floats | None) -> Floats:
+    def _gains(self, score: Floats, freed: Floats | None) -> Floats:
         """Sums of squares that each slot would explain. ``freed`` is the overlap with directions just dropped."""
         distances = (
             self._outlook[2] if freed is None else self._outlook[2] + np.einsum("jdm,jdm->jm", freed, freed)
         )
-        single = pull**2 / distances
+        single = score**2 / distances
         if self.layout.simple:
             return single
-        gains = np.zeros((*pull.shape[:-1], len(self.layout.widths)))
+        gains = np.zeros((*score.shape[:-1], len(self.layout.widths)))
         for width, (slots, rows) in self.layout.by_width.items():
             if width == 1:
                 gains[..., slots] = single[..., rows[:, 0]]
                 continue
-            grams, part = self._grams[width], pull[..., rows]
+            grams = self._grams[width]
+            part = score[..., rows]
             if freed is not None:
                 extra = freed[:, :, rows].transpose(0, 2, 1, 3)
                 grams = grams + extra.transpose(0, 1, 3, 2) @ extra
@@ -97,21 +115,26 @@ class Moves:
 
     def data_after(self, change: Any) -> Any:
         """The data codelength after the sum of squares changes by so much."""
-        fit, n = self.state.fit, self.workspace.family.n
+        fit = self.state.fit
+        n = self.workspace.likelihood.n
         return fit.data + n / 2 * np.log1p(np.maximum(change / (n * fit.dispersion), 4 * EPS - 1))
 
-    def _length(self, change: Any, columns: Any, terms: Any, naming: Any) -> Floats:
-        total = self.workspace.criterion.total(
-            self.data_after(change), self.rank + columns, self._free + terms
-        )
-        total += self._naming + naming
+    def _length(self, change: Any, columns: Any, terms: Any, shape_cost: Any) -> Floats:
+        """The arguments are the changes that each move makes."""
+        total: Any = self.workspace.code.price(
+            self.data_after(change),
+            self.rank + columns,
+            self._free + terms,
+            self.state.fit.parameter_cost,
+            self._shape_cost + shape_cost,
+        ).total
         allowed = self.workspace.cap.allows(len(self.slots) + terms, self.rank + columns)
         return total if allowed is True else np.where(allowed, total, np.inf)
 
     @cached_property
     def _taken(self) -> Mask:
         """Slots whose term is in the model, in any shape."""
-        if self.workspace.problem.candidates.fixed_shapes:
+        if not self.workspace.problem.candidates.has_shape_choice:
             taken = np.zeros(len(self.layout.terms), bool)
             taken[list(self.slots)] = True
             return taken
@@ -130,15 +153,19 @@ class Moves:
     @cached_property
     def additions(self) -> Floats:
         """By slot. An interaction brings the terms that it needs, whose gains are simply added."""
-        layout, missing = self.layout, self._missing
+        layout = self.layout
+        missing = self._missing
         widths: Any
-        gains, widths, terms = self._gains(self._outlook[1], None), layout.widths, 1
+        gains = self._gains(self._outlook[1], None)
+        widths = layout.widths
+        terms = 1
         if missing is not None:
             gains = gains + (gains[layout.parents] * missing).sum(axis=1)
-            widths, terms = widths + (widths[layout.parents] * missing).sum(axis=1), 1 + missing.sum(axis=1)
+            widths = widths + (widths[layout.parents] * missing).sum(axis=1)
+            terms = 1 + missing.sum(axis=1)
         elif layout.simple:
             widths = 1
-        lengths = self._length(-gains, widths, terms, layout.naming)
+        lengths = self._length(-gains, widths, terms, layout.shape_costs)
         lengths[self._taken] = np.inf
         return lengths
 
@@ -161,7 +188,8 @@ class Moves:
     @cached_property
     def _directions(self) -> Floats:
         """For each pick in the model, the orthonormal directions that it alone provides, padded with zeros."""
-        first, ranks = len(self._dual) - self.rank, self._ranks
+        first = len(self._dual) - self.rank
+        ranks = self._ranks
         inverse = np.zeros((self.rank, len(self._dual)))
         own = [row for columns in self.state.span.columns for row in columns]
         inverse[:, first:] = np.linalg.inv(self._dual[first:] @ self._columns[own].T)
@@ -187,30 +215,32 @@ class Moves:
     @cached_property
     def _leaves_with(self) -> Mask:
         """Row j marks the picks that go if pick j does: itself, and the interactions that need it."""
-        together, parents, slots = (
-            np.eye(len(self.slots), dtype=bool),
-            self.layout.parents,
-            np.array(self.slots, int),
-        )
+        together = np.eye(len(self.slots), dtype=bool)
+        parents = self.layout.parents
+        slots = np.array(self.slots, int)
         return (
             together if parents is None else together | (slots[:, None, None] == parents[slots]).any(axis=2)
         )
 
     @cached_property
-    def _kept(self) -> Mask:
+    def _is_forced(self) -> Mask:
         return np.array(
-            [self.workspace.pool.picks[slot].term in self.workspace.keep for slot in self.slots], bool
+            [self.workspace.pool.picks[slot].term in self.workspace.forced for slot in self.slots], bool
         )
 
     @cached_property
     def removals(self) -> Floats:
         """By position in the span."""
-        losses, ranks, terms = self.losses, self._ranks, 1
+        losses = self.losses
+        ranks = self._ranks
+        terms = 1
         if self.layout.parents is not None:
             together = self._leaves_with
-            losses, ranks, terms = together @ losses, together @ ranks, together.sum(axis=1)
-        lengths = self._length(losses, -ranks, -terms, -self.layout.naming[list(self.slots)])
-        lengths[self._kept] = np.inf
+            losses = together @ losses
+            ranks = together @ ranks
+            terms = together.sum(axis=1)
+        lengths = self._length(losses, -ranks, -terms, -self.layout.shape_costs[list(self.slots)])
+        lengths[self._is_forced] = np.inf
         return lengths
 
     @property
@@ -229,17 +259,19 @@ class Moves:
     @cached_property
     def swaps(self) -> Floats:
         """By position in the span and slot. A change of shape is a swap within one term."""
-        layout, slots = self.layout, list(self.slots)
+        layout = self.layout
+        slots = list(self.slots)
         freed = self._directions @ self._outlook[0]
         gains = self._gains(self._outlook[1] + np.einsum("jd,jdm->jm", self._contributions, freed), freed)
         losses = np.einsum("jd,jd->j", self._contributions, self._contributions)
-        columns, naming = layout.widths - self._ranks[:, None], layout.naming - layout.naming[slots, None]
-        lengths = self._length(losses[:, None] - gains, columns, 0, naming)
-        barred = self._taken | self._kept[:, None]
+        columns = layout.widths - self._ranks[:, None]
+        shape_cost = layout.shape_costs - layout.shape_costs[slots, None]
+        lengths = self._length(losses[:, None] - gains, columns, 0, shape_cost)
+        barred = self._taken | self._is_forced[:, None]
         if layout.parents is not None and self._missing is not None:
             barred |= self._missing.any(axis=1) | ~self.single_removals[:, None]
             barred |= (np.array(slots)[:, None, None] == layout.parents).any(axis=2)
-        if not self.workspace.problem.candidates.fixed_shapes:
+        if self.workspace.problem.candidates.has_shape_choice:
             barred &= ~self._same_term
             barred[:, slots] = True
         lengths[barred] = np.inf

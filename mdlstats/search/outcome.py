@@ -1,14 +1,14 @@
 """One family's search on one set of rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..codelength import Codelength
 from . import exhaustive
 from .path import follow_path
 from .problem import Model, Problem
-from .refine import refine, settle
-from .workspace import Score, State, Workspace
+from .refine import apply_margin, refine
+from .workspace import State, Workspace
 
 
 @dataclass(frozen=True)
@@ -19,27 +19,34 @@ class Outcome:
     model: Model
     search: str  # the one that ran: "path", "refine" or "exhaustive"
     path: list[Model] | None
-    visited: dict[Model, Score]
+    visited: dict[Model, Codelength]
     pooled: list[int]
     scale: float
-    conceded: float  # nats by which the margin let a shorter model go
+    passed_over: float  # nats by which the margin let a shorter model go
     outliers: float = 0.0  # nats for the rows set apart
     # The family's constant for those rows. It leaves ``data``, so that totals compare across sets of rows.
-    their_constant: float = 0.0
+    outliers_constant: float = 0.0
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
-        data, constant = codelength.data - self.their_constant, codelength.constant + self.their_constant
-        return replace(codelength, data=data, outliers=self.outliers, constant=constant)
+        data = codelength.data - self.outliers_constant
+        constant = codelength.constant + self.outliers_constant
+        return Codelength(
+            float(data), float(codelength.parameters), float(codelength.selection), self.outliers, constant
+        )
 
     @property
     def is_perfect(self) -> bool:
         """Whether the model leaves only rounding error."""
-        return self.scale <= self.problem.family.rounding
+        return self.scale <= self.problem.likelihood.rounding
+
+    @property
+    def codelength(self) -> Codelength:
+        return self.completed(self.visited[self.model])
 
     @property
     def full(self) -> float:
-        return self.visited[self.model].length + self.outliers + self.problem.family.constant
+        return self.codelength.full
 
     def resume(self) -> Workspace:
         """A workspace as the search left it. Each caller gets its own, so none can affect another."""
@@ -57,21 +64,25 @@ def run_search(problem: Problem, search: str | None = None, also_from: Sequence[
         search = "exhaustive" if exhaustive.is_quick(problem) else "refine"
     elif search == "exhaustive":
         exhaustive.check_feasible(problem)
-    workspace, models = Workspace(problem), None
+    workspace = Workspace(problem)
+    models = None
     if search == "exhaustive":
         workspace.pool.admit(problem.candidates.terms)
         chosen = shortest = exhaustive.exhaustive(workspace, refine(workspace, workspace.start()))
     else:
         path = follow_path(workspace, complete=search == "path")
-        chosen, shortest, models = path.winner, path.winner, path.models
+        chosen = path.winner
+        shortest = path.winner
+        models = path.models
         if search == "refine":
             shortest = refine(workspace, path.winner)
             for start in also_from:
                 shortest = _from_another_start(workspace, shortest, start)
-            chosen = settle(workspace, path.winner, shortest, options.margin)
-    conceded, pooled = max(chosen.length - shortest.length, 0.0), sorted(workspace.pool.terms)
+            chosen = apply_margin(workspace, path.winner, shortest, options.margin)
+    passed_over = max(chosen.length - shortest.length, 0.0)
+    pooled = sorted(workspace.pool.terms)
     return Outcome(
-        problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, conceded
+        problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, passed_over
     )
 
 

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from ..numerics import RANK_TOLERANCE, Floats, orthonormal_extension, rest_of
+from . import tuning
 from .descent import reshape
 from .group_lasso import group_lasso_order
 from .lars import lasso_order
@@ -17,20 +19,10 @@ from .robust_lars import robust_order
 from .screen import screen
 from .workspace import Span, State, Workspace
 
-# The screened columns are held in full: at most this many numbers, or 1 GB.
-_MOST_SCREENED_CELLS = 125_000_000
-# A path that will be refined screens no more terms than this, and ends this many terms after its winner.
-_ENOUGH_SCREENED, _PATIENCE = 300, 20
-# With this many rows each step is slow, and a useless term loses almost its whole price.
-_MANY_ROWS, _PATIENCE_ON_MANY_ROWS = 10_000, 6
-# The same for smooths that choose their shape, for which every step is a small search.
-_ENOUGH_SMOOTHS, _PATIENCE_WITH_SHAPES = 30, 4
-_MOST_TOO_WIDE = 3
-
 
 @dataclass(frozen=True)
 class Path:
-    """Nested models, from the kept terms alone, and the shortest of them."""
+    """Nested models, from the forced terms alone, and the shortest of them."""
 
     models: list[Model]
     winner: State
@@ -38,27 +30,34 @@ class Path:
 
 def _order(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
     """Stages 1 and 2. Screened terms that never enter come last."""
-    problem, family, pool, basis = workspace.problem, workspace.family, workspace.pool, start.span.basis
+    problem = workspace.problem
+    pool = workspace.pool
+    basis = start.span.basis
     candidates = problem.candidates
-    response = rest_of(start.fit.score if family.screens_on_score else family.target, basis)
-    width = candidates.screening_knots.shape[1] + 1 if len(candidates.smooth) else 1
-    count = min(math.ceil(family.n) - 1, max(_MOST_SCREENED_CELLS // (width * len(response)), 50))
-    if not complete or not candidates.fixed_shapes:
-        count = min(count, _ENOUGH_SCREENED if candidates.fixed_shapes else _ENOUGH_SMOOTHS)
-    if len(candidates) - len(problem.keep) <= count or workspace.rotated:
+    response = rest_of(workspace.likelihood.screening_target(start.fit), basis)
+    width = candidates.screening_width
+    count = min(
+        math.ceil(problem.response.n) - 1, max(tuning.MOST_SCREENED_CELLS // (width * len(response)), 50)
+    )
+    if not complete or candidates.has_shape_choice:
+        count = min(
+            count, tuning.ENOUGH_SCREENED if not candidates.has_shape_choice else tuning.ENOUGH_SHAPED
+        )
+    if len(candidates) - len(problem.forced) <= count or workspace.rotated:
         terms = candidates.terms
     else:
-        terms = screen(workspace, basis, response, count + len(problem.keep))
-    terms = [term for term in terms if term not in workspace.keep]
+        terms = screen(workspace, start, response, count + len(problem.forced))
+    terms = [term for term in terms if term not in workspace.forced]
     if not terms:
         return iter(())
-    ranked, terms = terms, sorted(terms)  # so that ties go to the first in the formula
-    if len(candidates.smooth):
-        candidates.load_smooths(terms)
-        pool.admit(term for term in terms if not candidates.is_smooth[term])
-    else:
-        pool.admit(terms)
-    if len(candidates.smooth) or not pool.layout.simple:
+    ranked = terms
+    terms = sorted(terms)  # so that ties go to the first in the formula
+    candidates.load(terms)
+    # A term that brings many columns waits outside the pool until it enters.
+    pool.admit(
+        terms if width == 1 else (term for term in terms if candidates.owner(term).screening_width == 1)
+    )
+    if width > 1 or not pool.layout.simple:
         blocks = [pool.block(Pick(term, candidates.screening_shape(term))) for term in terms]
         if all(len(block) == 1 for block in blocks):
             order = _single_order(workspace, start, np.concatenate(blocks), response)
@@ -73,22 +72,25 @@ def _order(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
 
 
 def _single_order(workspace: Workspace, start: State, columns: Floats, response: Floats) -> Iterator[int]:
-    family, basis = workspace.family, start.span.basis
+    basis = start.span.basis
     if start.model:
         columns = columns - (columns @ basis.T) @ basis
         lengths = np.linalg.norm(columns, axis=1)
         columns /= np.where(lengths > RANK_TOLERANCE, lengths, np.inf)[:, None]
-    if not family.robust:
+    residual = workspace.likelihood.robust_residuals(start.fit)
+    if residual is None:
         return lasso_order(columns, response)
-    counts, residual = family.response.counts, family.target - start.fit.predictor
+    counts = workspace.problem.response.counts
     if counts is not None:
-        columns, residual = columns / np.sqrt(counts), residual / np.sqrt(counts)
+        columns = columns / np.sqrt(counts)
+        residual = residual / np.sqrt(counts)
     return robust_order(columns, residual, counts)
 
 
 def _entering(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
     """The order, with each interaction's parents just before it and no term twice."""
-    seen, parents = set(workspace.keep), workspace.problem.candidates.parents
+    seen = set(workspace.forced)
+    parents = workspace.problem.candidates.parents
     for term in _order(workspace, start, complete):
         for needed in (*parents.get(term, ()), term):
             if needed not in seen:
@@ -102,10 +104,14 @@ def follow_path(workspace: Workspace, complete: bool) -> Path:
     if not workspace.cap.allows(len(start.model) + 1, start.span.rank + 1):
         return Path([start.model], start)
     terms = _entering(workspace, start, complete)
-    if not workspace.problem.candidates.fixed_shapes:
+    if workspace.problem.candidates.has_shape_choice:
         return _path_with_shapes(workspace, start, terms)
-    span, best, done = start.span, start, len(start.model)
-    patience = _PATIENCE if len(workspace.problem.root) < _MANY_ROWS else _PATIENCE_ON_MANY_ROWS
+    span = start.span
+    best = start
+    done = len(start.model)
+    patience = (
+        tuning.PATIENCE if workspace.problem.n_rows < tuning.ROWS_FOR_A_SHORT_PATH else tuning.SHORT_PATIENCE
+    )
     while True:
         span = _lengthen(
             workspace, span, terms, workspace.cap.terms if complete else len(best.model) + patience
@@ -113,16 +119,20 @@ def follow_path(workspace: Workspace, complete: bool) -> Path:
         if len(span.slots) == done:
             sizes = range(len(start.model), done + 1)
             return Path([workspace.model_of(span.slots[:size]) for size in sizes], best)
-        best, done = _shortest_prefix(workspace, span, done, best), len(span.slots)
+        best = _shortest_prefix(workspace, span, done, best)
+        done = len(span.slots)
 
 
 def _lengthen(workspace: Workspace, span: Span, terms: Iterator[int], size: int) -> Span:
     """Append terms up to a size, passing over any that would break the cap or that add no rank."""
-    pool, parents = workspace.pool, workspace.problem.candidates.parents
-    slots, columns, too_wide = list[int](), span.rank, 0
+    pool = workspace.pool
+    parents = workspace.problem.candidates.parents
+    slots = list[int]()
+    columns = span.rank
+    too_wide = 0
     present = {pool.picks[slot].term for slot in span.slots}
     while len(present) < min(size, workspace.cap.terms) and columns < workspace.cap.columns:
-        term = next(terms, None) if too_wide < _MOST_TOO_WIDE else None
+        term = next(terms, None) if too_wide < tuning.MOST_TOO_WIDE else None
         if term is None:
             break
         slot = pool.slot_of(Pick(term))
@@ -146,28 +156,35 @@ def _shortest_prefix(workspace: Workspace, span: Span, done: int, best: State) -
     No prefix fits the data better than a longer one, so one fit of the longest rules out many.
     """
     ranks = np.cumsum([0, *map(len, span.columns)])
-    top, previous, size, worse = len(span.slots), best, done + 1, 0
+    top = len(span.slots)
+    previous = best
+    size = done + 1
+    worse = 0
     while size <= top:
         if worse >= 2 and size < top:
             longest = workspace.score(span.prefix(top), previous)
-            best, least, worse = workspace.better(longest, best), longest.fit.data - longest.fit.bonus, 0
+            best = workspace.better(longest, best)
+            least = longest.fit.data - longest.fit.bound_gap
+            worse = 0
             sizes = np.arange(size, top)
-            hopeful = (
-                workspace.criterion.total(least, ranks[sizes], sizes - len(workspace.keep)) <= best.length
+            hopeful: Any = (
+                workspace.code.price(least, ranks[sizes], sizes - len(workspace.forced)).total <= best.length
             )
             top = int(sizes[hopeful].max(initial=0))
             worse = 2 if top < sizes[-1] else -len(sizes) // 2
             continue
         previous = workspace.score(span.prefix(size), previous)
         best = workspace.better(previous, best)
-        size, worse = size + 1, 0 if best is previous else worse + 1
+        size = size + 1
+        worse = 0 if best is previous else worse + 1
     return best
 
 
 def _path_with_shapes(workspace: Workspace, start: State, terms: Iterator[int]) -> Path:
     """Each term enters in its best shape, and those before it may then change theirs."""
     state = best = reshape(workspace, start)
-    models, parents = [state.model], workspace.problem.candidates.parents
+    models = [state.model]
+    parents = workspace.problem.candidates.parents
     for term in terms:
         if not {pick.term for pick in state.model}.issuperset(parents.get(term, ())):
             continue
@@ -180,6 +197,6 @@ def _path_with_shapes(workspace: Workspace, start: State, terms: Iterator[int]) 
                 state = reshape(workspace, workspace.score(span, state))
                 models.append(state.model)
                 best = workspace.better(state, best)
-        if len(state.model) >= min(len(best.model) + _PATIENCE_WITH_SHAPES, workspace.cap.terms):
+        if len(state.model) >= min(len(best.model) + tuning.PATIENCE_WITH_SHAPES, workspace.cap.terms):
             break
     return Path(models, best)

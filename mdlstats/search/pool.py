@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress, repeat
+from itertools import repeat
 
 import numpy as np
 
-from ..design.splines import MANY_ROWS
+from ..design.sources import Columns
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
+from . import tuning
 from .problem import Pick, Problem
 
-# A smooth arrives with its shapes up to the screening size. Larger ones come this many beyond the one in use.
-_SHAPES_AHEAD = 4
 # A Cholesky factor with a smaller relative pivot has lost too many digits, and QR takes over.
 _SAFE_PIVOT = 1e-5
 
@@ -22,7 +21,7 @@ class Layout:
 
     terms: Indices
     widths: Indices
-    naming: Floats
+    shape_costs: Floats
     by_width: dict[int, tuple[Indices, Indices]]  # the slots of one width, and their columns
     parents: Indices | None  # slots, padded with -1
     simple: bool  # every pick is one column, so that slots and columns coincide
@@ -32,17 +31,20 @@ class Pool:
     """Each pick has a slot, and a run of rows in ``columns``."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.candidates = problem, problem.candidates
+        self.problem = problem
+        self.candidates = problem.candidates
         self.picks: list[Pick] = []
         self.slots: dict[Pick, int] = {}
         self.starts: list[int] = [0]
         self.terms: set[int] = set()
-        self.columns = self._buffer = np.empty((0, len(problem.root)))
-        self._naming: list[float] = []
+        self.columns = self._buffer = np.empty((0, problem.n_rows))
+        self._shape_costs: list[float] = []
         self._terms: list[int] = []
         self._layout: Layout | None = None
-        self._lean = len(problem.root) > MANY_ROWS  # hold as few shapes as the search can work with
-        self.admit([*problem.keep, *self.candidates.groups])
+        self._lean = (
+            problem.n_rows > tuning.ROWS_FOR_A_LEAN_POOL
+        )  # hold as few shapes as the search can work with
+        self.admit([*problem.forced, *(term for some in self.candidates.sets for term in some.resident())])
 
     def slot_of(self, pick: Pick) -> int:
         if pick not in self.slots:
@@ -53,7 +55,9 @@ class Pool:
         return range(self.starts[slot], self.starts[slot + 1])
 
     def _standard(self, matrix: Floats) -> Floats:
-        return standardise(self.problem.on_rows(matrix), self.problem.root, self.problem.intercept)[0]
+        return standardise(
+            self.problem.on_rows(matrix), self.problem.response.sqrt_weights, self.problem.response.intercept
+        )[0]
 
     def block(self, pick: Pick) -> Floats:
         """A pick's columns, whether or not it has a slot.
@@ -63,7 +67,7 @@ class Pool:
         """
         if pick in self.slots:
             return self.columns[self.starts[self.slots[pick]] : self.starts[self.slots[pick] + 1]]
-        basis = self.problem.empty
+        basis = self.problem.response.null_basis
         for parent in self.candidates.parents.get(pick.term, ()):
             basis = np.vstack([basis, orthonormal_extension(basis, self.block(Pick(parent)))[0]])
         return orthonormal_extension(basis, self._standard(self.candidates.matrix(*pick)))[0]
@@ -77,19 +81,26 @@ class Pool:
         if not new:
             return False
         self.terms.update(new)
-        others = candidates.groups.keys() & new | set(compress(new, candidates.is_smooth[new].tolist()))
-        plain = [term for term in new if term not in others]
-        for part, matrix in candidates.columns.only(np.array(plain, dtype=int)).blocks():
-            picks = list(map(Pick._make, zip(plain[part], repeat(0))))
-            self._append(
-                picks, self._standard(matrix), [1] * len(picks), [0.0] * len(picks), len(plain) - part.start
-            )
-        candidates.load_smooths(list(others))
+        others = set()
+        for some, own in candidates.by_set(new):
+            columns = some.as_columns(own)
+            if columns is None:
+                some.load(own.tolist())
+                others.update(own.tolist())
+            else:
+                self._append_columns(own.tolist(), columns)
         for term in new if others else ():
             if term in others:
                 top = candidates.screening_shape(term)
                 self.admit_picks(Pick(term, shape) for shape in ((0, top) if self._lean else range(top + 1)))
         return True
+
+    def _append_columns(self, terms: list[int], columns: Columns) -> None:
+        for part, matrix in columns.blocks():
+            picks = list(map(Pick._make, zip(terms[part], repeat(0))))
+            self._append(
+                picks, self._standard(matrix), [1] * len(picks), [0.0] * len(picks), len(terms) - part.start
+            )
 
     def admit_picks(self, picks: Iterable[Pick]) -> None:
         for pick in picks:
@@ -97,12 +108,12 @@ class Pool:
                 self.admit([pick.term])
             if pick not in self.slots:
                 block = self.block(pick)
-                self._append([pick], block, [len(block)], [self.problem.naming(pick)], len(block))
+                self._append([pick], block, [len(block)], [self.candidates.shape_cost(*pick)], len(block))
 
     def admit_near(self, picks: Iterable[Pick]) -> None:
         """Give slots to the shapes that these picks might change to."""
-        if not self.candidates.fixed_shapes:
-            reach = 1 if self._lean else _SHAPES_AHEAD
+        if self.candidates.has_shape_choice:
+            reach = 1 if self._lean else tuning.SHAPES_AHEAD
             for term, shape in picks:
                 top = min(shape + reach + 1, len(self.candidates.widths(term)))
                 self.admit_picks(Pick(term, near) for near in range(max(shape - reach, 0), top))
@@ -113,7 +124,7 @@ class Pool:
         self.admit_picks(Pick(t, shape) for t in terms for shape in range(len(self.candidates.widths(t))))
 
     def _append(
-        self, picks: list[Pick], matrix: Floats, widths: list[int], naming: list[float], room: int
+        self, picks: list[Pick], matrix: Floats, widths: list[int], shape_costs: list[float], room: int
     ) -> None:
         used = len(self.columns)
         if used + room > len(self._buffer):
@@ -124,7 +135,7 @@ class Pool:
         self.slots.update(zip(picks, range(len(self.picks), len(self.picks) + len(picks)), strict=True))
         self.picks += picks
         self.starts += (used + np.cumsum(widths)).tolist()
-        self._naming += naming
+        self._shape_costs += shape_costs
         self._terms += [pick[0] for pick in picks]
         self._layout = None
 
@@ -139,7 +150,8 @@ class Pool:
         except np.linalg.LinAlgError:
             accurate = False
         if not accurate:
-            factor, step = np.empty((len(gram), 0)), max(4096, 4 * len(gram))
+            factor = np.empty((len(gram), 0))
+            step = max(4096, 4 * len(gram))
             for start in range(0, others.shape[1], step):
                 part = np.vstack([self.columns[:, start : start + step], others[:, start : start + step]])
                 factor = np.transpose(np.linalg.qr(np.hstack([factor, part]).T, mode="r"))
@@ -150,13 +162,16 @@ class Pool:
     def layout(self) -> Layout:
         if self._layout is None:
             starts = np.array(self.starts)
-            widths, by_width = starts[1:] - starts[:-1], {}
+            widths = starts[1:] - starts[:-1]
+            by_width = {}
             simple = bool((widths == 1).all())
             for width in [] if simple else np.unique(widths[widths > 0]).tolist():
                 slots = np.flatnonzero(widths == width)
                 by_width[width] = slots, starts[slots, None] + np.arange(width)
             terms = np.array(self._terms, dtype=int)
-            self._layout = Layout(terms, widths, np.array(self._naming), by_width, self._parents(), simple)
+            self._layout = Layout(
+                terms, widths, np.array(self._shape_costs), by_width, self._parents(), simple
+            )
         return self._layout
 
     def _parents(self) -> Indices | None:

@@ -1,4 +1,4 @@
-"""What is searched: the candidates, a family on some rows, a criterion, and a cap on size."""
+"""What is searched: the candidates, a family on some rows, a code, and a cap on size."""
 
 import math
 import sys
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..codelength import Codelength, Criterion, shape_length
+from ..codelength import Codelength
+from ..codes import Code
 from ..design import Candidates, Response
-from ..design.candidates import ColumnTerms
-from ..design.moments import moments
+from ..design.terms import TermSet
 from ..errors import MDLError
-from ..families import Family
+from ..families import Family, Fit
 from ..numerics import Floats, Indices
 from ..options import Options
 
@@ -32,7 +32,8 @@ class Task:
 
     candidates: Candidates
     response: Response
-    keep: tuple[int, ...]
+    forced: tuple[int, ...]
+    code: type[Code]
     options: Options
 
 
@@ -50,75 +51,78 @@ class Cap:
     @staticmethod
     def loosest(response: Response) -> "Cap":
         """Any model that leaves a residual degree of freedom."""
-        return Cap(sys.maxsize, int(response.n) - response.intercept - 1, False)
+        return Cap(sys.maxsize, int(response.n) - len(response.null_basis) - 1, False)
 
 
 def size_cap(task: Task, response: Response) -> Cap:
     """About n / log n free terms, in twice as many columns, unless all terms leave a quarter of the rows."""
-    candidates, keep, wanted = task.candidates, task.keep, task.options.max_terms
-    n, room = response.n, Cap.loosest(response).columns
-    kept = sum(candidates.widths(term)[0] for term in keep)
-    if kept > room:
-        raise MDLError(f"keep needs {kept} columns, and {n:g} rows can fit at most {room}. Keep fewer terms.")
+    candidates = task.candidates
+    forced = task.forced
+    wanted = task.options.max_terms
+    n = response.n
+    room = Cap.loosest(response).columns
+    n_forced_columns = sum(candidates.widths(term)[0] for term in forced)
+    if n_forced_columns > room:
+        raise MDLError(
+            f"keep needs {n_forced_columns} columns, and {n:g} rows can fit at most {room}. Keep fewer terms."
+        )
     if wanted is not None:
-        if wanted < len(keep):
+        if wanted < len(forced):
             raise MDLError(
-                f"max_terms={wanted} is less than the {len(keep)} terms that keep forces in. Raise it."
+                f"max_terms={wanted} is less than the {len(forced)} terms that keep forces in. Raise it."
             )
         return Cap(wanted, room, wanted < len(candidates))
     if len(candidates) <= room:
-        smooths = candidates.smooth.terms.tolist() if candidates.fixed_shapes else []
+        # A term that chooses its shape can always take one column.
+        fixed = [
+            some for some in candidates.sets if not (candidates.has_shape_choice and some.screening_width > 1)
+        ]
         every = len(candidates) + sum(
-            candidates.widths(term)[0] - 1 for term in [*candidates.groups, *smooths]
+            some.widths(term)[0] - 1 for some in fixed for term in some.terms.tolist()
         )
         if every <= min(room, 0.75 * n):
             return Cap(len(candidates), min(max(every, int(n) // 2), room), False)
     free = n / math.log(max(n, 3))
-    return Cap(len(keep) + int(free), min(kept + int(min(2 * free, n / 2)), room), True)
+    return Cap(len(forced) + int(free), min(n_forced_columns + int(min(2 * free, n / 2)), room), True)
 
 
 class Problem:
     """A task under one family, on some of its rows (None for all)."""
 
-    def __init__(self, task: Task, kind: type[Family], rows: Indices | None = None) -> None:
-        self.task, self.rows, self.candidates, self.keep = task, rows, task.candidates, task.keep
+    def __init__(self, task: Task, family: Family, rows: Indices | None = None) -> None:
+        self.task = task
+        self.family = family
+        self.rows = rows
+        self.candidates = task.candidates
+        self.forced = task.forced
         self.response = task.response if rows is None else task.response.take(rows)
-        self.family = kind(self.response, task.options.outliers)
-        self.root, self.intercept = self.response.root, self.response.intercept
+        self.n_rows = len(self.response.y)
+        self.n_intercepts = len(self.response.null_basis)
+        self.likelihood = family.bind(self.response, task.options.outliers)
         self.cap = size_cap(task, self.response)
-        # The basis of the model without terms.
-        self.empty = (self.root / math.sqrt(self.root @ self.root))[None][: int(self.intercept)]
-        self.null = self.family.fit(self.empty)
-        self.criterion = Criterion(
-            task.options.criterion, self.response.n, len(self.candidates), self.intercept, self.null.data
+        self.null = self.likelihood.fit(self.response.null_basis)
+        self.code = task.code(
+            self.response.n, len(self.candidates), self.n_intercepts, self.null.data, self.likelihood.constant
         )
 
     def on_rows(self, matrix: Floats) -> Floats:
         return matrix if self.rows is None else matrix[:, self.rows]
 
-    def _restricted(self, terms: ColumnTerms) -> ColumnTerms:
-        if self.rows is None:
-            return terms
-        columns = terms.columns.on_rows(self.rows)
-        return ColumnTerms(terms.terms, columns, moments(columns, self.root, self.intercept))
-
     @cached_property
-    def plain(self) -> ColumnTerms:
-        return self._restricted(self.candidates.plain)
+    def term_sets(self) -> list[TermSet]:
+        """Those that have terms on offer, ready to screen on this problem's rows."""
+        sets = self.candidates.offered
+        return sets if self.rows is None else [some.on_rows(self.rows, self.response) for some in sets]
 
-    @cached_property
-    def smooth(self) -> ColumnTerms:
-        return self._restricted(self.candidates.smooth)
+    def n_free(self, model: Model) -> int:
+        return sum(pick.term not in self.forced for pick in model) if self.forced else len(model)
 
-    def naming(self, pick: Pick) -> float:
-        """Nats for naming a pick's shape."""
-        if self.candidates.fixed_shapes:
+    def shape_cost(self, model: Model) -> float:
+        if not self.candidates.has_shape_choice:
             return 0.0
-        return shape_length(pick.shape, len(self.candidates.widths(pick.term)))
+        return sum(self.candidates.shape_cost(*pick) for pick in model)
 
-    def codelength(self, model: Model, data: float, columns: int, family_shape: float) -> Codelength:
-        """The breakdown for a model whose fit is known."""
-        free = len([pick for pick in model if pick.term not in self.keep])
-        parameters = float(self.criterion.parameters(data, columns)) + family_shape
-        selection = float(self.criterion.selection(free)) + sum(map(self.naming, model))
-        return Codelength(data, parameters, selection, 0.0, self.family.constant)
+    def codelength(self, model: Model, fit: Fit, columns: int) -> Codelength:
+        return self.code.price(
+            fit.data, columns, self.n_free(model), fit.parameter_cost, self.shape_cost(model)
+        )

@@ -5,15 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import tuning
 from .descent import apply, descend, reshape, target
 from .moves import Moves
 from .screen import rescreen
 from .workspace import State, Workspace
-
-# Many moderate effects hide one another: each alone costs more than it saves until most are in.
-_STEPS_AHEAD = 8
-# A look ahead is given up once it has lost the price of this many terms.
-_HOPELESS = 2.5
 
 
 def refine(workspace: Workspace, state: State) -> State:
@@ -24,7 +20,7 @@ def refine(workspace: Workspace, state: State) -> State:
         if found is state:
             found = _look_ahead(workspace, state)
         if found is state:
-            found = _follow_second_opinion(workspace, state)
+            found = _follow_alternative_score(workspace, state)
         if found is state:
             return state
         state = found
@@ -32,27 +28,27 @@ def refine(workspace: Workspace, state: State) -> State:
 
 def _look_ahead(workspace: Workspace, start: State) -> State:
     """Step forward even at a loss, then back by the weakest terms. Returns the best model met."""
-    criterion = workspace.criterion
-    price = 0.5 * math.log(criterion.n_rows) + math.log(max(criterion.n_candidates, 1))
-    trail, best = [start], start
-    while len(trail) <= _STEPS_AHEAD and best is start:
+    code = workspace.code
+    price = 0.5 * math.log(code.n_rows) + math.log(max(code.n_candidates, 1))
+    trail = [start]
+    best = start
+    while len(trail) <= tuning.STEPS_AHEAD and best is start:
         state = trail[-1]
-        if len(trail) == _STEPS_AHEAD // 2 + 1:
+        if len(trail) == tuning.STEPS_AHEAD // 2 + 1:
             rescreen(workspace, state)
-        forward = Moves.of(workspace, state).best_additions(1, start.length + _HOPELESS * price)
+        forward = Moves.of(workspace, state).best_additions(1, start.length + tuning.HOPELESS * price)
         if not forward:
             break
         trail.append(apply(workspace, state, forward[0]))
         best = workspace.better(trail[-1], best)
     if best is not start:
         return best
-    state, known = trail[-1], {step.model for step in trail}
+    state = trail[-1]
+    known = {step.model for step in trail}
     while len(state.model) >= len(start.model) and len(trail) > 1:
         moves = Moves.of(workspace, state)
-        backward, added = (
-            moves.best_removals(1),
-            np.array([slot not in start.span.slots for slot in state.span.slots]),
-        )
+        backward = moves.best_removals(1)
+        added = np.array([slot not in start.span.slots for slot in state.span.slots])
         # If no new term pays for itself and every old one does, the way back leads to the start.
         if not backward or ((moves.removals < state.length) == added).all():
             break
@@ -68,11 +64,11 @@ def _look_ahead(workspace: Workspace, start: State) -> State:
     return best
 
 
-def _follow_second_opinion(workspace: Workspace, start: State) -> State:
+def _follow_alternative_score(workspace: Workspace, start: State) -> State:
     """A few more steps forward, ranked in the family's other way if it has one."""
     state = start
-    for _ in range(_STEPS_AHEAD // 2):
-        score = workspace.family.second_opinion(state.span.basis, state.fit)
+    for _ in range(tuning.STEPS_AHEAD // 2):
+        score = workspace.likelihood.alternative_score(state.span.basis, state.fit)
         if score is None:
             break
         forward = Moves(workspace, replace(state, fit=replace(state.fit, score=score))).best_additions(1)
@@ -84,7 +80,7 @@ def _follow_second_opinion(workspace: Workspace, start: State) -> State:
     return start
 
 
-def settle(workspace: Workspace, published: State, shortest: State, margin: float) -> State:
+def apply_margin(workspace: Workspace, published: State, shortest: State, margin: float) -> State:
     """Choose between the path's winner and the shortest model found.
 
     A harder search also finds more chance fits. So the path's winner stands unless ``margin`` nats are
@@ -93,27 +89,35 @@ def settle(workspace: Workspace, published: State, shortest: State, margin: floa
     """
     if not margin:
         return shortest
-    if workspace.family.doubt:
+    if workspace.likelihood.null_margin:
         nothing = reshape(workspace, workspace.start())
-        if nothing.length < shortest.length + min(margin, workspace.family.doubt):
+        if nothing.length < shortest.length + min(margin, workspace.likelihood.null_margin):
             return nothing
     if shortest.length >= published.length - margin:
         tied = shortest.length > published.length - workspace.tie
         return shortest if tied else published
     # A smaller model that fits worse must save the margin even after allowing for errors with heavy tails.
+    # On a tall table the true terms are not hidden by them, and the allowance would only protect false ones.
     worse_fit = shortest.fit.data - published.fit.data
-    if worse_fit > 0 and not workspace.rotated:
-        allowance = (workspace.family.understatement(published.fit) - 1) * worse_fit
+    if worse_fit > 0 and not workspace.is_tall:
+        allowance = (workspace.likelihood.tail_inflation(published.fit) - 1) * worse_fit
         if shortest.length + allowance >= published.length - margin:
             return published
-    state, limit = shortest, min(shortest.length + margin, published.length - margin)
+    state = shortest
+    limit = min(shortest.length + margin, published.length - margin)
     own = {pick.term for pick in published.model}
     while True:
-        moves = Moves.of(workspace, state).best_removals(len(state.model), limit + workspace.family.slack)
+        moves = Moves.of(workspace, state).best_removals(
+            len(state.model), limit + workspace.likelihood.approximation_error
+        )
         new = [
             move for move in moves if all(workspace.pool.picks[slot].term not in own for slot in move.drop)
         ]
-        trial = min((apply(workspace, state, move) for move in new[:3]), key=lambda s: s.length, default=None)
+        trial = min(
+            (apply(workspace, state, move) for move in new[: tuning.TRIES]),
+            key=lambda s: s.length,
+            default=None,
+        )
         if trial is None or trial.length >= limit:
             return state
         state = trial

@@ -7,45 +7,38 @@ import numpy as np
 from scipy.special import expit
 
 from ..numerics import Floats, orthonormal_extension
+from . import tuning
 from .descent import apply, target
 from .moves import Moves
 from .problem import Cap, Model, Pick
 from .screen import rescreen
 from .workspace import State, Workspace
 
-# Models within this many nats of the best have their neighbours scored; beyond, a weight is under 1%.
-_WORTH_EXPANDING, _WORTH_SCORING = 5.0, 12.0
-_MOST_EXPANSIONS, _MOVES_OF_EACH_KIND = 40, 10
-
-# Prediction gains from many small effects that no single short model can afford, so the average draws models
-# with weights exp(-length / TEMPERATURE). docs/figures.md measures the gain, and the cost on sparse truths.
-TEMPERATURE = 2.0
-_DRAWS, _DRAWS_BETWEEN_SCREENINGS = 1000, 100
-# On tables with more rows than this there is little left to average over, and each fit is slow.
-_MANY_ROWS = 2000
-
 
 def _effort(workspace: Workspace, most: int, least: int) -> int:
-    return max(least, min(most, most * _MANY_ROWS // len(workspace.problem.root)))
+    return max(least, min(most, most * tuning.ROWS_FOR_FULL_EFFORT // workspace.problem.n_rows))
 
 
 def explore(workspace: Workspace, model: Model) -> None:
     """Score the neighbours of the winner, and of every rival close to it, into ``workspace.visited``."""
-    expanded, breadth = set[Model](), _effort(workspace, _MOVES_OF_EACH_KIND, 3)
-    for _ in range(_effort(workspace, _MOST_EXPANSIONS, 2)):
+    expanded = set[Model]()
+    breadth = _effort(workspace, tuning.MOVES_OF_EACH_KIND, 3)
+    for _ in range(_effort(workspace, tuning.MOST_EXPANSIONS, 2)):
         state = workspace.state_of(model)
         if not expanded:
             rescreen(workspace, state)
-        least = min(score.length for score in workspace.visited.values())
-        below = least + _WORTH_SCORING + workspace.family.slack if expanded else math.inf
+        least = min(score.total for score in workspace.visited.values())
+        below = (
+            least + tuning.WORTH_SCORING + workspace.likelihood.approximation_error if expanded else math.inf
+        )
         for move in Moves(workspace, state).best(breadth * (1 if expanded else 3), below):
             if target(workspace, state, move) not in workspace.visited:
                 apply(workspace, state, move)
         expanded.add(model)
         waiting = [
-            (score.length, other) for other, score in workspace.visited.items() if other not in expanded
+            (score.total, other) for other, score in workspace.visited.items() if other not in expanded
         ]
-        if not waiting or min(waiting)[0] > least + _WORTH_EXPANDING:
+        if not waiting or min(waiting)[0] > least + tuning.WORTH_EXPANDING:
             return
         model = min(waiting)[1]
 
@@ -65,14 +58,16 @@ def nearest_misses(workspace: Workspace, model: Model, count: int) -> dict[int, 
 
 def dependent_terms(workspace: Workspace, model: Model) -> list[int]:
     """Terms that add no rank: to the terms before them in a narrow table, and else to the model."""
-    pool, problem, state = workspace.pool, workspace.problem, workspace.state_of(model)
-    if state.span.rank >= len(problem.root) - problem.intercept:
+    pool = workspace.pool
+    problem = workspace.problem
+    state = workspace.state_of(model)
+    if state.span.rank >= problem.n_rows - problem.n_intercepts:
         return []
-    if len(problem.candidates) <= min(len(problem.root) / 2, 200):
+    if len(problem.candidates) <= min(problem.n_rows / 2, 200):
         pool.admit(problem.candidates.terms)
         slots = [pool.slots[Pick(term)] for term in problem.candidates.terms]
         span = workspace.extend(workspace.empty, slots)
-        if span.rank < len(problem.root) - problem.intercept:
+        if span.rank < problem.n_rows - problem.n_intercepts:
             return [
                 pool.picks[slot].term
                 for slot, columns in zip(slots, span.columns, strict=True)
@@ -89,17 +84,19 @@ def _proposal(workspace: Workspace, state: State) -> Floats:
     lengths = np.where(moves.single_additions, moves.additions, np.inf)
     if state.model:
         lengths[list(state.span.slots)] = np.where(moves.single_removals, moves.removals, np.inf)
-    rates = expit((state.length - lengths) / TEMPERATURE)
+    rates = expit((state.length - lengths) / tuning.TEMPERATURE)
     return rates / (rates.sum() or 1.0)
 
 
 def tempered_weights(workspace: Workspace, model: Model) -> dict[Model, float]:
     """Shares of the draws of a Metropolis-Hastings chain over the pool, from a fixed seed."""
-    rng, visits = np.random.default_rng(0), Counter[Model]()
-    state, draws = workspace.state_of(model), _effort(workspace, _DRAWS, 10)
+    rng = np.random.default_rng(0)
+    visits = Counter[Model]()
+    state = workspace.state_of(model)
+    draws = _effort(workspace, tuning.DRAWS, 10)
     chances = np.empty(0)
     for draw in range(draws):
-        if draw % _DRAWS_BETWEEN_SCREENINGS == 0:
+        if draw % tuning.DRAWS_BETWEEN_SCREENINGS == 0:
             rescreen(workspace, state)
             chances = _proposal(workspace, state)
         visits[state.model] += 1
@@ -108,7 +105,8 @@ def tempered_weights(workspace: Workspace, model: Model) -> dict[Model, float]:
             change = ((slot,), ()) if slot in state.span.slots else ((), (slot,))
             trial = workspace.score(workspace.change(state.span, *change), state)
             back = _proposal(workspace, trial)
-            odds = math.exp(min((state.length - trial.length) / TEMPERATURE, 700.0))
+            odds = math.exp(min((state.length - trial.length) / tuning.TEMPERATURE, 700.0))
             if rng.random() * chances[slot] < odds * back[slot]:
-                state, chances = trial, back
+                state = trial
+                chances = back
     return {drawn: count / draws for drawn, count in visits.items()}

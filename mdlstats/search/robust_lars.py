@@ -11,7 +11,8 @@ from .lars import least_angle_order
 
 def robust_order(columns: Floats, response: Floats, counts: Floats | None = None) -> Iterator[int]:
     """Positions of the columns in their order of entry. Nothing leaves."""
-    scores, target = robust_scores(columns, counts), robust_scores(response[None], counts)[0]
+    scores = robust_scores(columns, counts)
+    target = robust_scores(response[None], counts)[0]
     frequencies = np.ones(len(response)) if counts is None else counts
 
     def correlations_with(column: int, waiting: Mask) -> Floats:

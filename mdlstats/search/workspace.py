@@ -11,14 +11,9 @@ from ..codelength import Codelength
 from ..families import Fit
 from ..numerics import Floats, orthonormal_extension
 from ..progress import tick
+from . import tuning
 from .pool import Pool
 from .problem import Model, Pick, Problem
-
-# Least squares on more rows than this first rotates them into as few rows as there are columns.
-_WORTH_ROTATING = 1000
-_MOST_ROTATED_CELLS = 250_000_000
-# Lengths that differ by fewer nats than this are equal but for rounding.
-_TIE, _TIE_PER_ROW = 1e-7, 1e-11
 
 
 class Span(NamedTuple):
@@ -37,13 +32,6 @@ class Span(NamedTuple):
         return Span(self.slots[:size], self.columns[:size], self.basis[:cut])
 
 
-class Score(NamedTuple):
-    length: float
-    data: float
-    columns: int
-    family_shape: float
-
-
 @dataclass(frozen=True)
 class State:
     model: Model
@@ -52,31 +40,44 @@ class State:
     length: float
 
 
+def _is_tall(problem: Problem) -> bool:
+    candidates = problem.candidates
+    most = problem.n_rows / tuning.ROWS_PER_ROTATED_COLUMN
+    if problem.n_rows < tuning.ROWS_FOR_ROTATING or len(candidates) > min(most, tuning.MOST_ROTATED_TERMS):
+        return False
+    if candidates.has_shape_choice:
+        return False
+    columns = sum(candidates.widths(term)[0] for term in candidates.terms)
+    return columns <= most and columns * problem.n_rows <= tuning.MOST_ROTATED_CELLS
+
+
 class Workspace:
     """One search's pool of columns and its memory."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.family, self.pool = problem, problem.family, Pool(problem)
-        self.criterion, self.cap, self.keep = problem.criterion, problem.cap, frozenset(problem.keep)
-        self.visited: dict[Model, Score] = {}
+        self.problem = problem
+        self.likelihood = problem.likelihood
+        self.pool = Pool(problem)
+        self.code = problem.code
+        self.cap = problem.cap
+        self.forced = frozenset(problem.forced)
+        self.visited: dict[Model, Codelength] = {}
         self.last_moves: Any = None
-        self.tie = _TIE + _TIE_PER_ROW * problem.response.n
-        self.empty = Span((), (), problem.empty)
-        self.rotated = self._worth_rotating()
-        if self.rotated:
-            self.pool.admit_everything()
-            others = self.pool.rotate(np.vstack([problem.empty, self.family.target]))
-            self.empty, self.family = Span((), (), others[:-1]), copy.copy(self.family)
-            self.family.target = others[-1]
+        self.tie = tuning.TIE + tuning.TIE_PER_ROW * problem.response.n
+        self.empty = Span((), (), problem.response.null_basis)
+        self.is_tall = _is_tall(problem)
+        self.rotated = False
+        if self.is_tall and problem.likelihood.is_exact:
+            self._rotate()
 
-    def _worth_rotating(self) -> bool:
-        n, candidates = len(self.problem.root), self.problem.candidates
-        if not self.family.quadratic or n < _WORTH_ROTATING or len(candidates) > min(n / 8, 1000):
-            return False
-        if not candidates.fixed_shapes:
-            return False
-        columns = sum(candidates.widths(term)[0] for term in candidates.terms)
-        return columns <= n / 8 and columns * n <= _MOST_ROTATED_CELLS
+    def _rotate(self) -> None:
+        """Only inner products matter to an exact quadratic, so the rows shrink to a square. No answer changes."""
+        self.pool.admit_everything()
+        others = self.pool.rotate(np.vstack([self.empty.basis, self.likelihood.target]))
+        self.empty = Span((), (), others[:-1])
+        self.likelihood = copy.copy(self.likelihood)
+        self.likelihood.target = others[-1]
+        self.rotated = True
 
     @property
     def holds_every_term(self) -> bool:
@@ -89,11 +90,11 @@ class Workspace:
         runs = [self.pool.rows_of(slot) for slot in slots]
         rows = [row for run in runs for row in run]
         block = self.pool.columns[rows[0] : rows[0] + 1] if len(rows) == 1 else self.pool.columns[rows]
-        directions, kept = orthonormal_extension(span.basis, block)
-        if len(kept) == len(rows):
+        directions, independent = orthonormal_extension(span.basis, block)
+        if len(independent) == len(rows):
             columns = tuple(map(tuple, runs))
         else:
-            useful = {rows[i] for i in kept}
+            useful = {rows[i] for i in independent}
             columns = tuple(tuple(row for row in run if row in useful) for run in runs)
         return Span((*span.slots, *slots), span.columns + columns, np.concatenate([span.basis, directions]))
 
@@ -109,20 +110,14 @@ class Workspace:
 
     def score(self, span: Span, near: State | None = None, record: bool = True) -> State:
         """Fit a span exactly."""
-        model, rank = self.model_of(span.slots), span.rank
-        fit = self.family.fit(span.basis, near.fit if near else None)
-        length = float(self.criterion.total(fit.data, rank, self.n_free(model))) + fit.shape_length
-        length += self.naming(model)
+        model = self.model_of(span.slots)
+        rank = span.rank
+        fit = self.likelihood.fit(span.basis, near.fit if near else None)
+        codelength = self.problem.codelength(model, fit, rank)
         if record:
-            self.visited[model] = Score(length, fit.data, rank, fit.shape_length)
+            self.visited[model] = codelength
         tick()
-        return State(model, span, fit, length)
-
-    def naming(self, model: Model) -> float:
-        return 0.0 if self.problem.candidates.fixed_shapes else sum(map(self.problem.naming, model))
-
-    def n_free(self, model: Model) -> int:
-        return sum(pick.term not in self.keep for pick in model) if self.keep else len(model)
+        return State(model, span, fit, float(codelength.total))
 
     def state_of(self, picks: Iterable[Pick], record: bool = True) -> State:
         picks = list(picks)
@@ -130,8 +125,8 @@ class Workspace:
         return self.score(self.extend(self.empty, [self.pool.slots[pick] for pick in picks]), record=record)
 
     def start(self) -> State:
-        """The model of the kept terms alone."""
-        return self.state_of(Pick(term) for term in self.problem.keep)
+        """The model of the forced terms alone."""
+        return self.state_of(Pick(term) for term in self.problem.forced)
 
     def codelengths(self, models: list[Model]) -> list[Codelength]:
         """The breakdown for each model. Each is fitted as an update of the one before."""
@@ -139,13 +134,12 @@ class Workspace:
         for model in models:
             if model not in self.visited:
                 self.pool.admit_picks(model)
-                span, slots = state.span if state else self.empty, [self.pool.slots[pick] for pick in model]
-                drop, add = (
-                    [s for s in span.slots if s not in slots],
-                    [s for s in slots if s not in span.slots],
-                )
+                span = state.span if state else self.empty
+                slots = [self.pool.slots[pick] for pick in model]
+                drop = [s for s in span.slots if s not in slots]
+                add = [s for s in slots if s not in span.slots]
                 state = self.score(self.change(span, drop, add), state)
-        return [self.problem.codelength(model, *self.visited[model][1:]) for model in models]
+        return [self.visited[model] for model in models]
 
     def beats(self, length: float, model: Model, other: State) -> bool:
         """Shorter wins. Between equals the smaller model does, and then the one whose terms come first."""

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..codelength import CRITERIA, Codelength
+from ..codelength import Codelength
+from ..codes import CODES
 from ..design import Response
 from ..design.encoders import Variable
-from ..families import FAMILIES, Law
+from ..families import FAMILIES
 from ..numerics import Floats
 from ..options import SEARCHES
 from ..results.record import (
@@ -23,6 +24,7 @@ from ..results.record import (
     Withheld,
 )
 from .comparisons import read_comparisons, write_comparisons
+from .families import read_family, write_family
 from .node import Node, maybe, write_array
 from .terms import read_predictor, write_predictor
 from .values import Objects, read_index, read_label, read_labels, write_index, write_value
@@ -33,11 +35,12 @@ _LARGEST = 1e150
 
 
 def write_content(record: Record, others: Comparisons | Withheld, objects: Objects) -> dict[str, Any]:
-    sizes, sources = record.sizes, record.sources
+    sizes = record.sizes
+    sources = record.sources
     return {
         "additive": record.additive,
         "response": {"name": write_value(record.response_name, objects), "formula": record.response_source},
-        "family": write_family(record.family, record.law),
+        "family": write_family(record.family),
         "predictor": write_predictor(record.predictor, objects),
         "covariance": write_array(record.covariance),
         "fit": {"scale": record.scale, "log_likelihood": record.llf, "separated": bool(record.separated)},
@@ -72,7 +75,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     sizes = _read_sizes(node["sizes"])
     node["sizes"].require(sizes.observations > size, "of more observations than coefficients")
     name = read_label(node["response"]["name"])
-    family, law = _read_family(node["family"])
+    family = read_family(node["family"])
     sources = node["new_rows"]
     record = Record(
         additive=node["additive"].flag(),
@@ -83,11 +86,10 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         covariance=covariance,
         scale=node["fit"]["scale"].number(least=0),
         llf=node["fit"]["log_likelihood"].number(),
-        law=law,
         separated=node["fit"]["separated"].flag(),
         codelength=_read_codelength(node["codelength"]),
         null_codelength=_read_codelength(node["null_codelength"]),
-        search=_read_search(node["search"], family),
+        search=_read_search(node["search"], family.name),
         sources=Sources(
             read_label(sources["offset_column"]),
             read_label(sources["weights_column"]),
@@ -102,31 +104,6 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         _check_rows(node["rows"], record)
     savings = node["savings"].floats(len(predictor.terms)).tolist()
     return record, node["comparisons"].maybe(read_comparisons, savings) or Withheld(savings)
-
-
-def write_family(name: str, law: Law) -> dict[str, Any]:
-    scale, shape = law.scale, law.shape
-    parameters = {
-        "t": {"scale": scale, "df": shape},
-        "binomial": {},
-        "poisson": {"dispersion": scale, "alpha": shape or 0.0, "by_exposure": law.by_exposure},
-    }
-    link = {"binomial": "logit", "poisson": "log"}.get(name, "identity")
-    return {"name": name, "link": link, "parameters": parameters.get(name, {"scale": scale})}
-
-
-def _read_family(node: Node) -> tuple[str, Law]:
-    name, parameters = node["name"].text(FAMILIES), node["parameters"]
-    if name == "binomial":
-        return name, Law(1.0)
-    if name == "poisson":
-        return name, Law(
-            parameters["dispersion"].number(0, _LARGEST),
-            parameters["alpha"].number(0, 1e6) or None,
-            parameters["by_exposure"].flag(),
-        )
-    scale = parameters["scale"].number(1 / _LARGEST, _LARGEST)
-    return name, Law(scale, parameters["df"].number(1, 1e6) if name == "t" else None)
 
 
 def _write_codelength(length: Codelength) -> dict[str, float]:
@@ -162,8 +139,8 @@ def _write_search(facts: SearchFacts, objects: Objects) -> dict[str, Any]:
         "method": facts.search,
         "candidates": facts.n_candidates,
         "models_fitted": facts.n_visited,
-        "nats_passed_over": float(facts.conceded),
-        "forced": write_value(facts.keep, objects),
+        "nats_passed_over": float(facts.passed_over),
+        "forced": write_value(facts.forced, objects),
         "families": write_families(facts.families),
     }
 
@@ -175,12 +152,12 @@ def _read_search(node: Node, family: str) -> SearchFacts:
         families[tried["name"].text(FAMILIES)] = None if length is None else (length, tried["terms"].count())
     node["families"].require(families.get(family), "a list that has the chosen family")
     return SearchFacts(
-        criterion=node["criterion"].text(CRITERIA),
+        criterion=node["criterion"].text(CODES),
         search=node["method"].text([name for name in SEARCHES if name != "auto"]),
         n_candidates=node["candidates"].count(),
         n_visited=node["models_fitted"].count(),
-        conceded=node["nats_passed_over"].number(least=0),
-        keep=read_labels(node["forced"]),
+        passed_over=node["nats_passed_over"].number(least=0),
+        forced=read_labels(node["forced"]),
         families=families,
     )
 
@@ -222,7 +199,7 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
     )
     values = []
     for term, stored in zip(predictor.terms, node["variables"].items(len(predictor.terms)), strict=True):
-        pairs = zip(stored.items(len(term.encoder.variables)), term.encoder.variables, strict=True)
+        pairs = zip(stored.items(len(term.variables)), term.variables, strict=True)
         values.append([_read_variable_values(one, variable, n) for one, variable in pairs])
     outliers = node["set_apart"].positions(n)
     node["set_apart"].require(len(outliers) == sizes.outliers, f"{sizes.outliers} positions")
@@ -231,9 +208,9 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
 
 def _check_rows(node: Node, record: Record) -> None:
     node.require(
-        np.isclose(record.fitted_response.n, record.sizes.observations), "as many as the observations"
+        np.isclose(record.inlier_response.n, record.sizes.observations), "as many as the observations"
     )
     with np.errstate(all="ignore"):
         largest = np.abs(np.r_[record.design.ravel(), record.linear, record.mean]).max()
     node.require(largest <= _LARGEST, "rows on which the predictor is finite")
-    record.kind(record.fitted_response)
+    record.family.bind(record.inlier_response)

@@ -75,7 +75,8 @@ def save(path: str | os.PathLike[str], record: Record, others: Comparisons | Wit
 
 
 def read(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Stored:
-    name, text = repr(os.fspath(path)), Path(path).read_bytes()
+    name = repr(os.fspath(path))
+    text = Path(path).read_bytes()
     try:
         document = json.loads(text)
         if not isinstance(document, dict) or document.get("format") != FORMAT:

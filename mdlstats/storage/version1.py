@@ -10,7 +10,6 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
-from ..families import Law
 from ..formula import Constant, Expression
 from ..formula.binding import handles_gaps, reads_text
 from ..formula.evaluation import local_names, names_in
@@ -18,8 +17,9 @@ from ..formula.training import Rewriter
 from ..formula.transforms import knot_arguments
 from . import times
 from .comparisons import write_tables
-from .content import write_families, write_family
+from .content import write_families
 from .expressions import Absent, read_code, write_expression
+from .families import family_of_version1
 from .node import Context, Node, maybe, write_array
 from .values import as_type, of_objects, write_index, write_value
 
@@ -134,7 +134,8 @@ class Migration:
 
     def __init__(self, objects: list[Any], longest: int) -> None:
         """No range may be longer than ``longest``. Values that version 2 has no form for join ``objects``."""
-        self.objects, self.longest = objects, longest
+        self.objects = objects
+        self.longest = longest
 
     def _decoded(self, raw: Any) -> Any:
         if isinstance(raw, list):
@@ -157,13 +158,15 @@ class Migration:
 
     def content(self, raw: Any) -> dict[str, Any]:
         record, others = self._decoded(raw)
-        response, search, sources = record["response"], record["search"], record["sources"]
+        response = record["response"]
+        search = record["search"]
+        sources = record["sources"]
         frequencies = np.ones(len(response["y"])) if response["counts"] is None else response["counts"]
         tables = others["path"], others["term_table"], others["alternatives"], others["inclusion"]
         return {
             "additive": record["additive"],
             "response": {"name": self._value(response["name"]), "formula": record["response_source"]},
-            "family": write_family(record["family"], Law(record["law"]["scale"], record["law"]["shape"])),
+            "family": family_of_version1(record["family"], record["law"]),
             "predictor": self._predictor(record["predictor"]),
             "covariance": write_array(record["covariance"]),
             "fit": {
@@ -225,7 +228,8 @@ class Migration:
         }
 
     def _term(self, old: dict[str, Any]) -> dict[str, Any]:
-        encoder, margins = old["encoder"], []
+        encoder = old["encoder"]
+        margins = []
         for variable, coding in zip(encoder["variables"], encoder["codings"], strict=True):
             basis = (
                 {"type": "values"} if coding is None else {"type": "coding", "matrix": write_array(coding)}

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mdlstats import MDLError, mdl_gam, mdl_select
+from mdlstats import MDLError, MDLWarning, mdl_gam, mdl_select
 from mdlstats.datasets import simulate_additive, simulate_linear
 from tests.helpers import response
 
@@ -121,7 +121,10 @@ def test_known_subsets(shared):
         "PutOuts",
         "Assists",
     ]
-    result = mdl_select("Salary ~ .", shared("hitters.csv"), keep=best_ten)
+    # Counting every row a million times makes each term worth its price, so the cap alone sets the size.
+    data = shared("hitters.csv").assign(copies=10**6)
+    with pytest.warns(MDLWarning, match="size cap"):
+        result = mdl_select("Salary ~ .", data, max_terms=10, freq_weights="copies", search="exhaustive")
     assert result.selected == best_ten and result.params["Intercept"] == pytest.approx(162.5354, abs=1e-4)
 
 

@@ -1,0 +1,11 @@
+"""What a model costs. A new code is one file, and its import and entry here."""
+
+from .base import Code
+from .bic import Bic
+from .ebic import Ebic
+from .mdl import Mdl
+from .nml import Nml
+
+CODES: dict[str, type[Code]] = {code.name: code for code in (Mdl, Nml, Bic, Ebic)}
+
+__all__ = ["CODES", "Code"]

@@ -1,0 +1,54 @@
+"""The price of a model. Methods take numbers or arrays, so that a search prices many moves at once."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..codelength import Codelength
+from ..families import Family
+
+
+@dataclass(frozen=True)
+class Code:
+    """A length never falls when ``data`` rises or the model gains columns; the searches' bounds rely on that."""
+
+    name: ClassVar[str]
+
+    n_rows: float
+    n_candidates: int
+    n_intercepts: int
+    null_data: float  # of the model without terms
+    constant: float  # what the family leaves out of ``data``
+
+    @classmethod
+    def check_family(cls, family: Family) -> None:
+        """Refuse a family that this code cannot send."""
+
+    def parameters(self, data: Any, columns: Any) -> Any:
+        """Nats for the coefficients of ``columns`` columns."""
+        return columns * (0.5 * math.log(self.n_rows))
+
+    def selection(self, terms: Any) -> Any:
+        """Nats for naming ``terms`` of the candidates."""
+        return terms * math.log(max(self.n_candidates, 1))
+
+    def price(
+        self, data: Any, columns: Any, terms: Any, family_cost: Any = 0.0, shape_cost: Any = 0.0
+    ) -> Codelength:
+        """``family_cost`` sends the family's own parameters, and ``shape_cost`` names the terms' shapes."""
+        parameters = self.parameters(data, columns) + family_cost
+        return Codelength(data, parameters, self.selection(terms) + shape_cost, 0.0, self.constant)
+
+    def lower_bound(self, data: float, columns: int, fewest: int, most: int, shape_cost: float) -> float:
+        """No model with at least this ``data`` and ``columns``, and a count of terms in range, is shorter."""
+        # log C(p, k) rises and then falls, so its least value over a range is at one end.
+        cheapest = min(fewest, most, key=self.selection)
+        return self.price(data, columns, cheapest, shape_cost=shape_cost).total
+
+
+def subset_length(size: float, chosen: Any) -> Any:
+    """Nats for naming ``chosen`` of ``size`` rows: how many, and then which."""
+    return np.log1p(chosen) + gammaln(size + 1) - gammaln(chosen + 1) - gammaln(size - chosen + 1)

@@ -1,0 +1,10 @@
+"""The kinds of term. A new one is a file with a :class:`TermSet`, and its import and entry here."""
+
+from .base import Screening, TermSet
+from .groups import Groups
+from .plain import PlainColumns
+from .smooths import Smooths
+
+KINDS: tuple[type[TermSet], ...] = (PlainColumns, Smooths, Groups)
+
+__all__ = ["KINDS", "Screening", "TermSet"]

@@ -1,0 +1,104 @@
+"""What a search may ask of a kind of term."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...numerics import Floats, Indices
+from ..encoders import Basis, Encoder
+from ..response import Response
+from ..sources import Columns
+
+if TYPE_CHECKING:
+    from ..assembly import Assembly
+    from ..catalogue import Catalogue
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A model to rank terms against. Its vectors are weighted, as the families' are."""
+
+    response: Response
+    basis: Floats  # orthonormal, the intercept first
+    residual: Floats
+    n_terms: int
+    block: Callable[[int, int], Floats]  # a term's orthonormal columns in one shape
+
+    @property
+    def chance(self) -> float:
+        """The sum of squares that one column explains by chance."""
+        return float(self.residual @ self.residual / self.response.n)
+
+
+class TermSet:
+    """All of a formula's terms of one kind. It holds no names, so that it can travel to another process.
+
+    ``terms`` are those on offer, in rising order. It also answers for those that it left out as constants or copies.
+    """
+
+    terms: Indices
+    has_shape_choice = False
+    screening_width = 1  # the columns that screening may bring for one term
+
+    @classmethod
+    def claims(cls, assembly: "Assembly") -> Any:
+        """A mask of the formula's terms that are of this kind. Every term is of exactly one."""
+        raise NotImplementedError
+
+    def __init__(self, assembly: "Assembly", claimed: Indices) -> None:
+        raise NotImplementedError
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def load(self, terms: list[int]) -> None:
+        """Get ready for questions about these terms."""
+
+    def widths(self, term: int) -> list[int]:
+        """The number of columns of each shape that a term may take, from the smallest."""
+        return [1]
+
+    def screening_shape(self, term: int) -> int:
+        return 0
+
+    def matrix(self, term: int, shape: int) -> Floats:
+        """A term's columns on all rows."""
+        raise NotImplementedError
+
+    def encoder(self, catalogue: "Catalogue", term: int, shape: int) -> Encoder:
+        """What rebuilds :meth:`matrix`, up to a constant and the term's parents, on any rows."""
+        return catalogue.encoder(term)
+
+    def larger_basis(self, term: int, shape: int) -> Basis | None:
+        """A basis that would show the bias of a chosen shape."""
+        return None
+
+    def as_columns(self, terms: Indices) -> Columns | None:
+        """The terms themselves, if each is one column of a source. They can then be read in bulk."""
+        return None
+
+    def variables(self, terms: Indices) -> Columns | None:
+        """The one number behind each term, in which a row could lie far out."""
+        return None
+
+    def resident(self) -> list[int]:
+        """The terms that a search holds from the start, and so never has to find by screening."""
+        return []
+
+    def on_rows(self, rows: Indices, response: Response) -> "TermSet":
+        """The set to screen with on some of the rows."""
+        return self
+
+    def gains(self, screening: Screening) -> Floats:
+        """By term, the sum of squares that it would explain beyond chance."""
+        raise NotImplementedError
+
+    def promising(self, screening: Screening) -> Indices:
+        """The terms most likely to join the model, or to replace one of its terms."""
+        return np.empty(0, int)
+
+    def changed(self, response: Response) -> list[int]:
+        """The terms whose values the caller has edited."""
+        return []

@@ -1,0 +1,77 @@
+"""Terms of several columns that are held in full: factors, fixed bases, and the interactions of either."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...errors import MDLError
+from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
+from ...numerics import Floats, Indices, Mask, standardise
+from .base import Screening, TermSet
+
+if TYPE_CHECKING:
+    from ..assembly import Assembly
+
+
+class Groups(TermSet):
+    @classmethod
+    def claims(cls, assembly: "Assembly") -> Mask:
+        return ~assembly.is_numeric & ~assembly.is_smooth
+
+    def __init__(self, assembly: "Assembly", claimed: Indices) -> None:
+        catalogue = assembly.catalogue
+        response = assembly.response
+        _check_size(assembly, claimed.tolist())
+        needed = {parent for parents in assembly.parents.values() for parent in parents}
+        self._matrices: dict[int, Floats] = {}
+        varying: list[int] = []
+        copies: dict[int, int] = {}
+        patterns: dict[bytes, int] = {}
+        for term in claimed.tolist():
+            values = catalogue.values(term)
+            encoder = catalogue.encoder(term)
+            matrix = self._matrices[term] = encoder.combine(values)
+            if not standardise(matrix, response.sqrt_weights, response.intercept)[0].any():
+                assembly.constant.append(term)
+                continue
+            varying.append(term)
+            if len(values) == 1 and encoder.variables[0].kind in ("factor", "flag") and term not in needed:
+                pattern = pd.factorize(values[0])[0].tobytes() + str(len(matrix)).encode()
+                if patterns.setdefault(pattern, term) != term:
+                    copies[term] = patterns[pattern]
+        self.terms = np.setdiff1d(np.array(varying, dtype=int), assembly.note_copies(copies))
+
+    def widths(self, term: int) -> list[int]:
+        return [len(self._matrices[term])]
+
+    def matrix(self, term: int, shape: int) -> Floats:
+        return self._matrices[term]
+
+    def resident(self) -> list[int]:
+        return self.terms.tolist()
+
+    def gains(self, screening: Screening) -> Floats:
+        blocks = [screening.block(term, 0) for term in self.terms.tolist()]
+        return np.array(
+            [np.sum((block @ screening.residual) ** 2) - screening.chance * len(block) for block in blocks]
+        )
+
+
+def _check_size(assembly: "Assembly", terms: list[int]) -> None:
+    catalogue = assembly.catalogue
+    n = len(assembly.response.y)
+    widths = {
+        term: math.prod(
+            len(v.levels) or v.width for v in map(assembly.variables.describe, catalogue.parts(term))
+        )
+        for term in terms
+    }
+    if max(widths.values()) > MOST_TERM_COLUMNS or sum(widths.values()) * n > MOST_TERM_CELLS:
+        widest = max(widths, key=widths.__getitem__)
+        raise MDLError(
+            f"Factors and their interactions need {sum(widths.values()):,} columns of {n:,} rows, of which "
+            f"{catalogue.name(widest)!r} needs {widths[widest]:,}. The limits are {MOST_TERM_COLUMNS:,} columns "
+            f"for one term and {MOST_TERM_CELLS:,} numbers in all. Merge levels, or leave terms out."
+        )

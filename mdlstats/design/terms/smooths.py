@@ -1,0 +1,117 @@
+"""``s(x)``: a line, or a spline of one of several sizes."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ... import kernels
+from ...formula import SmoothOptions
+from ...numerics import Floats, Indices, Mask, largest
+from .. import splines
+from ..encoders import Encoder, Variable
+from ..sources import Columns
+from ..splines import SCREENING_SIZE, Spline
+from .base import Screening
+from .scanned import RESOLUTION, Scanned
+
+if TYPE_CHECKING:
+    from ..assembly import Assembly
+    from ..catalogue import Catalogue
+
+# A smooth brings some thirty columns, so a re-screening offers only this many from each of its rankings.
+_NEW_SMOOTHS = 3
+_NEARLY_INSIDE = 0.8  # the share of a column within the model's span that makes it a possible replacement
+
+
+class Smooths(Scanned):
+    @classmethod
+    def claims(cls, assembly: "Assembly") -> Mask:
+        return assembly.is_smooth
+
+    def __init__(self, assembly: "Assembly", claimed: Indices) -> None:
+        variables = assembly.variables
+        catalogue = assembly.catalogue
+        super().__init__(assembly, claimed, Columns(variables.source, assembly.place, variables.rows))
+        self._knots = assembly.screening_knots[self.offered]
+        self._counts = assembly.response.counts
+        self._usual = splines.resolved(catalogue.formula.dot_smooth, assembly.general)
+        self._own: dict[int, tuple[SmoothOptions, str]] = {}
+        for term in claimed[catalogue.formula.is_spelt_out(catalogue.numbers[claimed])].tolist():
+            self._own[term] = assembly.smooth_options(term), str(catalogue.name(term))
+        self._loaded: dict[int, tuple[Floats, list[Spline]]] = {}
+        self.screening_width = self._knots.shape[1] + 1
+        self.has_shape_choice = any(options.chooses_shape for options, _ in self._own.values()) or (
+            len(claimed) > len(self._own) and self._usual.chooses_shape
+        )
+
+    def _options(self, term: int) -> tuple[SmoothOptions, str]:
+        return self._own.get(term, (self._usual, "s(.)"))
+
+    def load(self, terms: list[int]) -> None:
+        """Read several variables at once, which on a cluster is one round trip instead of many."""
+        if new := [term for term in terms if term not in self._loaded]:
+            for term, values in zip(new, self._by_term.only(new).read(), strict=True):
+                values = np.array(values)
+                options, name = self._options(term)
+                self._loaded[term] = values, splines.shapes(values, options, self._counts, name)
+
+    def _splines(self, term: int) -> list[Spline]:
+        self.load([term])
+        return self._loaded[term][1]
+
+    def widths(self, term: int) -> list[int]:
+        return [spline.size for spline in self._splines(term)]
+
+    def screening_shape(self, term: int) -> int:
+        return max(sum(width <= SCREENING_SIZE for width in self.widths(term)) - 1, 0)
+
+    def matrix(self, term: int, shape: int) -> Floats:
+        return self._splines(term)[shape].columns(self._loaded[term][0])
+
+    def encoder(self, catalogue: "Catalogue", term: int, shape: int) -> Encoder:
+        spline = self._splines(term)[shape].centred(self._loaded[term][0], self._counts)
+        name = catalogue.name(term)
+        variable = catalogue.variables.describe(catalogue.parts(term)[0])
+        names = (name,) if spline.size == 1 else tuple(f"{name}[{i}]" for i in range(spline.size))
+        return Encoder(
+            name, _source(variable, spline, self._options(term)[0].knots), (variable,), (spline,), names
+        )
+
+    def larger_basis(self, term: int, shape: int) -> Spline | None:
+        """The next basis on offer that is clearly larger: by half, and by two columns at least."""
+        own, *larger = self._splines(term)[shape:]
+        wanted = max(own.size + 2, 1.5 * own.size)
+        return next((spline for spline in larger if spline.size >= wanted), larger[-1]) if larger else None
+
+    def _spline_gains(self, screening: Screening) -> Floats:
+        response = screening.response
+        target = response.sqrt_weights * screening.residual
+        return self.columns.scan(
+            partial(kernels.spline_gains, weights=response.weights, target=target), self._knots
+        )
+
+    def gains(self, screening: Screening) -> Floats:
+        """Nonparametric independence screening (Fan, Feng and Song 2011)."""
+        gains = self._spline_gains(screening) - screening.chance * self.screening_width
+        if self.has_shape_choice:
+            return np.maximum(gains, self.line_gains(screening)[0] - screening.chance)
+        return gains
+
+    def promising(self, screening: Screening) -> Indices:
+        gains, inside = self.line_gains(screening)
+        closeness = np.where((inside > _NEARLY_INSIDE) & (inside < 1 - RESOLUTION), inside, 0.0)
+        found = []
+        for ranking in (gains, self._spline_gains(screening), closeness):
+            best = largest(ranking, _NEW_SMOOTHS)
+            found.append(self.terms[best[ranking[best] > 0]])
+        return np.concatenate(found)
+
+
+def _source(variable: Variable, spline: Spline, rule: object) -> str:
+    if spline.size == 1:
+        return f"s({variable.source}, df=1)"
+    if isinstance(rule, tuple):
+        return f"s({variable.source}, degree={spline.degree}, knots={list(rule)})"
+    degree = "" if spline.degree == min(3, spline.size) else f", degree={spline.degree}"
+    return f's({variable.source}, df={spline.size}{degree}, knots="{rule}")'

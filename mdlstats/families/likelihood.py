@@ -1,0 +1,151 @@
+"""A family bound to a response: what the searches ask of it.
+
+The two-part search gives it an orthonormal ``basis``, whose rows are design columns times the square root of the
+weights. So every fit is well conditioned and free of units, and one factorisation serves all families. The mixture
+search asks only for an :class:`Expansion` about a linear predictor.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from ..design import Response
+from ..numerics import Floats, Indices
+
+if TYPE_CHECKING:
+    from .base import Family
+
+
+class Curvature(Protocol):
+    """The second derivative of a length along the rows' predictors. It need not be diagonal."""
+
+    @property
+    def largest(self) -> float:
+        """A bound on its diagonal."""
+
+    def times(self, vectors: Floats) -> Floats:
+        """Its product with each vector along the last axis."""
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    weights: Floats
+
+    @property
+    def largest(self) -> float:
+        return float(self.weights.max())
+
+    def times(self, vectors: Floats) -> Floats:
+        return vectors * self.weights
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The negative log-likelihood near a linear predictor: ``length - score @ d + d @ curvature.times(d) / 2``."""
+
+    length: float
+    score: Floats
+    curvature: Curvature
+    # The sum of squared standardised residuals, if the expansion is exact and its scale may be estimated from that.
+    squares: float | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A maximum of the likelihood, and the quadratic that approximates the data codelength around it.
+
+    Moving the weighted predictor by d changes the length by about
+    ``(d @ curvature.times(d) - 2 * score @ d) / (2 * dispersion)``.
+    """
+
+    family: "Family"  # with its parameters fitted
+    coordinates: Floats  # in the basis
+    predictor: Floats  # coordinates @ basis
+    data: float
+    score: Floats
+    dispersion: float
+    curvature: Curvature | None = None  # None: the identity
+    scale: float = 1.0
+    parameter_cost: float = 0.0  # nats for sending the family's own parameters
+    bound_gap: float = (
+        0.0  # how far ``data`` lies above the least that this design or a part of it could reach
+    )
+    hints: Indices | None = None  # rows that a similar fit is likely to pass through
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The fit that is reported."""
+
+    family: "Family"
+    coordinates: Floats
+    covariance: Floats  # of the coordinates
+    scale: float  # as statsmodels reports it
+    llf: float
+    notes: tuple[str, ...] = ()
+    penalised: bool = False
+
+
+class Likelihood:
+    # Whether a fit's quadratic is the length itself, as in least squares. Bounds are then cheap, and rows may rotate.
+    is_exact = False
+    # Nats by which the quadratic may misprice a move, and so within which a move deserves an exact fit.
+    approximation_error = 5.0
+    # Nats that a model must save over the empty one, because this length can overstate the evidence.
+    null_margin = 0.0
+
+    def __init__(self, family: "Family", response: Response) -> None:
+        self.family = family
+        self.response = response
+        self.n = response.n
+        self.target = response.y  # what least squares would fit, in the basis's weighted rows
+        self.location = 0.0  # taken from the response, and to be added to the intercept
+        self.constant = 0.0  # the negative log-likelihood less ``Fit.data``
+        self.rounding = 0.0  # a scale this small is rounding error
+        self.least_scale = 0.0  # the floor under the scale
+
+    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
+        """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
+        raise NotImplementedError
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        """Standard errors and the rest, for the chosen model."""
+        raise NotImplementedError
+
+    def reported(self, basis: Floats, fit: Fit) -> Fit:
+        """The fit whose coefficients the user sees, where the code rests on another."""
+        return fit
+
+    def screening_target(self, fit: Fit) -> Floats:
+        """What candidates are first ranked against."""
+        return fit.score
+
+    def robust_residuals(self, fit: Fit) -> Floats | None:
+        """Residuals to order columns by robust LARS, or None to order them by the lasso."""
+        return None
+
+    def alternative_score(self, basis: Floats, fit: Fit) -> Floats | None:
+        """Another vector to rank additions by, where the score throws information away."""
+        return None
+
+    def tail_inflation(self, fit: Fit) -> float:
+        """The factor by which heavy tails in this fit's errors shrink the evidence for a term."""
+        return 1.0
+
+    def offset_warning(self, columns: Floats, fit: Fit) -> str | None:
+        """A sentence, if the offset seems to be on the wrong scale."""
+        return None
+
+    def expand(self, family: "Family", linear: Floats) -> Expansion:
+        """At the parameters of ``family``, and a linear predictor that includes any offset."""
+        response = self.response
+        score, information = family.derivatives(response, linear)
+        length = float(response.frequencies @ family.lengths(response, linear))
+        return Expansion(length, response.frequencies * score, Diagonal(response.frequencies * information))
+
+    def tuned(self, family: "Family", linear: Floats, edf: float) -> "Family":
+        """The family's parameters for a linear predictor that used ``edf`` degrees of freedom."""
+        return family
+
+    def parameter_cost(self, family: "Family") -> float:
+        """Nats for sending the parameters that :meth:`tuned` chose."""
+        return 0.0

@@ -14,6 +14,7 @@ _LISTED = (
     ("student", "Student"),
     ("binomial", "Binomial"),
     ("poisson", "Poisson"),
+    ("gamma", "Gamma"),
 )
 _CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in _LISTED]
 FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}

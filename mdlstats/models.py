@@ -149,7 +149,7 @@ def mdl_select(
         The candidate terms, in patsy's language with R's dot, such as ``"y ~ ."``.
     data : table
         A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
-    family : {"gaussian", "laplace", "t", "auto", "binomial", "poisson"}
+    family : {"gaussian", "laplace", "t", "auto", "binomial", "poisson", "gamma"}
         The distribution of the response. ``"auto"`` takes the shortest of the first three.
     search : {"auto", "path", "refine", "exhaustive"}
         ``"path"`` is the published procedure, ``"refine"`` improves on its winner, and ``"exhaustive"``

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.optimize import linprog
 from scipy.special import expit
 
-from mdlstats import mdl_gam, mdl_select
+from mdlstats import families, mdl_gam, mdl_select
 
-FAMILIES = ["gaussian", "laplace", "t", "auto", "binomial", "poisson"]
+FAMILIES = [*families.FAMILIES, "auto"]
 
 
 def response(signal, family, rng):
@@ -17,6 +17,8 @@ def response(signal, family, rng):
         return (rng.random(len(signal)) < expit(1.5 * signal)).astype(float)
     if family == "poisson":
         return rng.poisson(np.exp(0.5 + 0.4 * signal)).astype(float)
+    if family == "gamma":
+        return rng.gamma(5, np.exp(0.5 + 0.4 * signal) / 5)
     return signal + 0.7 * rng.standard_normal(len(signal))
 
 

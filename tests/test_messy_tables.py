@@ -73,6 +73,8 @@ def check_fit(result, data, options):
     for option, power in (("weights", 0.5 if result.family == "laplace" else 1), ("freq_weights", 1)):
         weights = weights * (data["w"][rows].to_numpy() ** power if option in options else 1)
     size = 1e-4 * (weights @ np.abs(data["y"][rows]) + weights @ np.abs(residuals) + 1)
+    if result.family == "gamma":
+        residuals = residuals / result.fittedvalues[rows].to_numpy()
     if result.family == "laplace":
         assert weights @ np.abs(residuals) <= least_absolute_error(x, residuals, weights) + size
     elif result.family != "t" and "Firth" not in str(result.summary()):

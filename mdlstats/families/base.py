@@ -76,7 +76,8 @@ class Family:
     def check_outliers(self) -> None:
         """Refuse ``outliers=True`` unless rows can be sent apart from this family."""
         raise OptionError(
-            f"outliers=True applies only to a response with errors about a location, not to family={self.name!r}. "
+            f"outliers=True applies only to a continuous response with additive errors, not to "
+            f"family={self.name!r}. "
             "Look at diagnostics() for rows that fit badly."
         )
 

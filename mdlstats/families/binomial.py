@@ -53,7 +53,7 @@ class Binomial(Discrete):
         from scipy import stats
 
         trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
-        return stats.binom(trials, mean), trials
+        return stats.binom(np.asarray(trials, dtype=np.int64), mean), trials
 
     def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
         """Single yes/no outcomes say nothing of their dispersion."""

@@ -13,7 +13,8 @@ _compiled = import_module("._compiled", __package__)
 
 def _dense(*arrays: Floats) -> list[Floats]:
     """The C loops need aligned memory, which a view into a packed record or a file may lack."""
-    return [np.require(array, np.float64, ["C", "A"]) for array in arrays]
+    dense = [np.ascontiguousarray(array, dtype=np.float64) for array in arrays]
+    return [array if array.flags.aligned else array.copy() for array in dense]
 
 
 def lad(
@@ -22,7 +23,7 @@ def lad(
     coef = np.array(start, dtype=np.float64)
     signs = np.empty(len(y))
     basis = np.empty(len(x), np.int64)
-    rows = np.require(hints, np.int64, ["C", "A"])
+    rows = np.array(hints, dtype=np.int64)
     stalled = _compiled.lad(*_dense(x, y, weights), typical, rows, coef, signs, basis)
     return portable.lad(x, y, weights, typical, start, hints) if stalled else (coef, signs, basis)
 

@@ -151,4 +151,4 @@ def stability(problem: Problem, catalogue: Catalogue, n_resamples: int, seed: in
     chosen = np.array([pick.term for model in models for pick in model], dtype=int)
     frequencies = np.bincount(chosen, minlength=len(catalogue.numbers))[terms] / n_resamples
     series = pd.Series(frequencies, catalogue.names(terms).rename("term"), name="frequency")
-    return series.sort_values(ascending=False, family="stable")
+    return series.sort_values(ascending=False, kind="stable")

@@ -120,7 +120,7 @@ class OutlierSearch:
             rows = order[group[order]]
             n_outliers = np.r_[0, np.cumsum(self.counts[rows])]
             saved = np.r_[0, np.cumsum((savings * self.counts)[rows])] - subset_length(
-                self.counts[group].sum(), apart
+                self.counts[group].sum(), n_outliers
             )
             inliers[rows[: saved.argmax()]] = False
         return inliers

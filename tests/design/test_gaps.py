@@ -166,7 +166,7 @@ def test_units_do_not_matter(fit):
         result = fit(data.assign(a=change(data["a"]), c=change(data["c"])))
         assert result.selected == clean.selected
         assert result.codelength.total == pytest.approx(clean.codelength.total, abs=1e-3)
-        if fit.family not in ("binomial", "poisson"):
+        if fit.family not in ("binomial", "poisson", "gamma"):
             assert fit(data.assign(y=change(data["y"]))).selected == clean.selected
 
 

@@ -7,6 +7,7 @@ MOST_INTERACTIONS = 1_000_000
 # An interaction of k variables contains 2^k smaller ones, and each must be looked for in the formula.
 MOST_VARIABLES_IN_INTERACTION = 16
 MOST_CONTAINED_TERMS = 16_000_000
+MOST_RANDOM_COLUMNS = 8  # for each group; their covariance has 36 parameters
 MOST_SMOOTH_COLUMNS = 200
 MOST_TERM_COLUMNS = 5_000
 # Factors, bases and their interactions are held as dense columns: this many numbers is 4 GB.

@@ -13,9 +13,10 @@ from .formula import Formula, SmoothOptions
 from .options import Options, check_choice
 from .progress import showing
 from .results import MDLResults
-from .results.explorer import Explorer
-from .results.recording import Refitter, record_of
+from .results.exploring import explored
+from .results.recording import record_of
 from .search import Task, select
+from .search.pairing import with_pairs
 
 ModelType = TypeVar("ModelType", bound="_Model")
 
@@ -62,9 +63,20 @@ class _Model:
             self._smooths = SmoothOptions("auto" if options.get("df") is None else options["df"], None, knots)
 
     def _build(self, formula: Formula, table: Table) -> None:
+        self._code.check_options(self._options, formula, self._smooths)
+        if formula.random and self._options.outliers:
+            raise OptionError(
+                "outliers=True sends rows one at a time, and random effects send a group's rows together. "
+                "Use family='t', which resists outliers in the response."
+            )
         with showing(self._options.progress, "reading"):
             self._design = build_design(
-                formula, table, self._options, self._smooths, self._families[0].read_response
+                formula,
+                table,
+                self._options,
+                self._smooths,
+                self._families[0].read_response,
+                self._code.shrinks,
             )
 
     def fit(self, **unknown: Any) -> MDLResults:
@@ -76,12 +88,12 @@ class _Model:
             raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
         design = self._design
         with showing(self._options.progress, "searching"):
-            selection = select(
-                Task(design.candidates, design.response, design.forced, self._code, self._options),
-                self._families,
-            )
-        refitter = Refitter(design, selection.best)
-        return MDLResults(record_of(design, selection, refitter, self._additive), Explorer(refitter))
+            task = Task(design.candidates, design.response, design.forced, self._code, self._options)
+            selection = select(task, self._families)
+            if self._options.interactions:
+                design, selection = with_pairs(design, task, selection)
+        fitted, explorer = explored(design, selection.best)
+        return MDLResults(record_of(design, selection, fitted, self._additive), explorer)
 
 
 class MDLRegression(_Model):
@@ -134,6 +146,7 @@ def mdl_select(
     keep: Iterable[Hashable] | str = (),
     max_terms: int | None = None,
     outliers: bool = False,
+    interactions: bool = False,
     missing: str = "drop",
     weights: Any = None,
     freq_weights: Any = None,
@@ -146,18 +159,21 @@ def mdl_select(
     Parameters
     ----------
     formula : str
-        The candidate terms, in patsy's language with R's dot, such as ``"y ~ ."``.
+        The candidate terms, in patsy's language with R's dot, such as ``"y ~ ."``. Random effects are
+        written as in lme4: ``(1|g)``, ``(x|g)``, ``(1|a/b)``.
     data : table
         A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
     family : {"gaussian", "laplace", "t", "auto", "binomial", "poisson", "gamma"}
         The distribution of the response. ``"auto"`` takes the shortest of the first three.
-    search : {"auto", "path", "refine", "exhaustive"}
+    search : {"auto", "path", "refine", "exhaustive", "none"}
         ``"path"`` is the published procedure, ``"refine"`` improves on its winner, and ``"exhaustive"``
         proves the optimum. ``"auto"`` is exhaustive when there are few terms, and otherwise refines.
+        ``"none"`` fits the formula as written; shapes, variances and the family are still chosen.
     margin : float
         Nats that refinement must save to replace the path's winner. 0 gives the plain minimiser.
-    criterion : {"mdl", "nml", "bic", "ebic"}
-        The price of a model. ``"nml"`` is for the Gaussian family only.
+    criterion : {"mdl", "nml", "bic", "ebic", "mixture"}
+        The price of a model. ``"nml"`` is for the Gaussian family only. ``"mixture"`` integrates the
+        coefficients out, so curves are penalised, factors shrink, and small effects share a background.
     keep : names of terms
         Terms that are always in. They pay nothing for being named.
     max_terms : int, optional
@@ -165,8 +181,11 @@ def mdl_select(
         kept ones, and no cap if all the terms fit easily.
     outliers : bool
         Let the code set rows apart, so that bad leverage points cannot steer the choice.
-    missing : {"drop", "raise"}
-        What to do about rows with a gap in the response or in any candidate.
+    interactions : bool
+        Let the search add pairs of the formula's terms.
+    missing : {"drop", "raise", "fill"}
+        What to do about rows with a gap in the response or in any candidate. With ``"fill"``, no row is lost to a
+        gap in a predictor or to a new level, in fitting or in predicting.
     weights : array or column name, optional
         Precision weights, as in R's ``lm``. The dot leaves out a column named here or in the next two.
     freq_weights : array or column name, optional
@@ -204,6 +223,7 @@ def mdl_select(
         keep=keep,
         max_terms=max_terms,
         outliers=outliers,
+        interactions=interactions,
         missing=missing,
         weights=weights,
         freq_weights=freq_weights,
@@ -226,6 +246,7 @@ def mdl_gam(
     keep: Iterable[Hashable] | str = (),
     max_terms: int | None = None,
     outliers: bool = False,
+    interactions: bool = False,
     missing: str = "drop",
     weights: Any = None,
     freq_weights: Any = None,
@@ -240,6 +261,7 @@ def mdl_gam(
     formula : str
         As in :func:`mdl_select`, with ``s(x)`` for a smooth and ``s(.)`` for one of every numeric column.
         ``s(x, df=, degree=, knots=)`` overrides one term; there, ``knots`` may list the interior knots.
+        ``s(x, by=g)`` is a curve for each level, ``s(x, z)`` a surface and ``s(x, period=24)`` a cycle.
     data : table
         As in :func:`mdl_select`.
     df : "auto" or int
@@ -247,7 +269,9 @@ def mdl_gam(
         fixes the coefficients of every smooth; ``df=9, search="path"`` is the published procedure.
     knots : {"quantile", "even"}, optional
         Where the knots go. The default is quantiles with ``df="auto"``, and even spacing otherwise.
-    family, search, margin, criterion, keep, max_terms, outliers, missing, weights, freq_weights, offset, progress
+    family, search, margin, criterion, keep, max_terms, outliers, interactions, missing
+        As in :func:`mdl_select`.
+    weights, freq_weights, offset, progress
         As in :func:`mdl_select`.
     **unknown
         Any other option is an error that lists the choices.
@@ -274,6 +298,7 @@ def mdl_gam(
         keep=keep,
         max_terms=max_terms,
         outliers=outliers,
+        interactions=interactions,
         missing=missing,
         weights=weights,
         freq_weights=freq_weights,

@@ -9,7 +9,7 @@ import numpy as np
 
 from .errors import OptionError
 
-SEARCHES = ("auto", "path", "refine", "exhaustive")
+SEARCHES = ("auto", "path", "refine", "exhaustive", "none")
 
 
 def check_choice(option: str, value: Any, choices: Iterable[str]) -> None:
@@ -50,6 +50,7 @@ class Options:
     keep: tuple[Hashable, ...] = ()
     max_terms: int | None = None
     outliers: bool = False
+    interactions: bool = False
     missing: str = "drop"
     weights: Any = None
     freq_weights: Any = None
@@ -68,11 +69,16 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("search", self.search, SEARCHES)
-        check_choice("missing", self.missing, ("drop", "raise"))
+        check_choice("missing", self.missing, ("drop", "raise", "fill"))
         if not isinstance(self.margin, Real) or not self.margin >= 0:
             raise OptionError(f"margin must be a number of nats, zero or more, not {self.margin!r}.")
         if self.max_terms is not None:
             check_count("max_terms", self.max_terms, 0)
         check_flag("outliers", self.outliers)
+        check_flag("interactions", self.interactions)
+        if self.search == "none" and self.interactions:
+            raise OptionError(
+                "search='none' fits the formula as written, so it adds no interactions. Write them in it."
+            )
         if not isinstance(self.progress, bool) and self.progress != "auto":
             raise OptionError(f"progress must be 'auto', True or False, not {self.progress!r}.")

@@ -21,6 +21,7 @@ from .errors import MDLError, OptionError
 from .models import MDLAdditive, MDLRegression
 from .numerics import Floats, Mask
 from .options import as_names
+from .results.prediction import new_table
 
 __all__ = ["MDLAdditiveRegressor", "MDLClassifier", "MDLRegressor"]
 
@@ -29,10 +30,14 @@ _ACCEPTED: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": [np.float
 
 class _Estimator(BaseEstimator):
     _model: ClassVar[type[MDLRegression] | type[MDLAdditive]] = MDLRegression
+    # Estimators that were pickled before these options existed fall back on them.
+    interactions = False
+    missing = "drop"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "fill"
         return tags
 
     def _names(self) -> list[str]:
@@ -64,20 +69,34 @@ class _Estimator(BaseEstimator):
         options["keep"] = [names[j] if isinstance(j, int | np.integer) else j for j in kept]
         weights = None if sample_weight is None else np.asarray(sample_weight)
         self.results_ = self._model(y, self._table(X), freq_weights=weights, progress=False, **options).fit()
-        terms = self.results_._record.predictor.terms
-        chosen = {term.variables[0].name for term in terms}
+        chosen = {
+            label
+            for term in self.results_._record.predictor.terms
+            for v in term.variables
+            for label in v.columns
+        }
         self.support_ = np.array([name in chosen for name in names])
 
     def _linear_coefficients(self) -> tuple[Floats, float]:
-        params = self.results_.params.to_numpy()
-        coefficients = np.zeros(self.n_features_in_)
-        terms = self.results_._record.predictor.terms
-        coefficients[np.flatnonzero(self.support_)[[bool(term.independent) for term in terms]]] = params[1:]
-        return coefficients, float(params[0])
+        """The slope of each feature's own line, the background's too. Pairs and indicators of gaps have none."""
+        predictor = self.results_._record.predictor
+        slopes = pd.Series(0.0, self._names())
+        intercept = float(predictor.coefficients[0])
+        for term, place in zip(predictor.all_terms, predictor.all_places, strict=True):
+            if term.has_curve and term.independent and term.variables[0].expression is None:
+                slopes[term.variables[0].name] += predictor.coefficients[place][0]
+                intercept -= float(predictor.coefficients[place][0] * term.means[0])
+        if predictor.lines is not None:
+            slopes[predictor.lines.labels] += predictor.lines.slopes
+            intercept -= float(predictor.lines.slopes @ predictor.lines.means)
+        return slopes.to_numpy(), intercept
+
+    def _accepted(self) -> dict[str, Any]:
+        return _ACCEPTED | {"ensure_all_finite": "allow-nan" if self.missing == "fill" else True}
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        return validate_data(self, X, reset=False, **_ACCEPTED)
+        return validate_data(self, X, reset=False, **self._accepted())
 
 
 class _Regressor(RegressorMixin, _Estimator):
@@ -85,7 +104,7 @@ class _Regressor(RegressorMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **_ACCEPTED)
+        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **self._accepted())
         self._fit(X, y, sample_weight)
         return self
 
@@ -100,8 +119,8 @@ class MDLRegressor(SelectorMixin, _Regressor):
 
     Parameters
     ----------
-    family, search, margin, criterion, max_terms, outliers
-        As in :func:`mdlstats.mdl_select`.
+    family, search, margin, criterion, max_terms, outliers, interactions, missing
+        As in :func:`mdlstats.mdl_select`. Gaps need ``missing="fill"``.
     keep : names or positions of features, or a boolean mask
         Features that are always in. Positions count from 0.
     average : bool
@@ -113,7 +132,7 @@ class MDLRegressor(SelectorMixin, _Regressor):
     support_ : numpy.ndarray
         Whether each feature was chosen.
     coef_, intercept_
-        Of the chosen model, with zeros for the other features.
+        Of each feature's own line, with zeros for unused features. The mixture code uses its background too.
 
     Examples
     --------
@@ -132,6 +151,8 @@ class MDLRegressor(SelectorMixin, _Regressor):
         criterion: str = "mdl",
         keep: Iterable[Hashable] = (),
         max_terms: int | None = None,
+        interactions: bool = False,
+        missing: str = "drop",
         outliers: bool = False,
         average: bool = False,
     ) -> None:
@@ -141,6 +162,8 @@ class MDLRegressor(SelectorMixin, _Regressor):
         self.criterion = criterion
         self.keep = keep
         self.max_terms = max_terms
+        self.interactions = interactions
+        self.missing = missing
         self.outliers = outliers
         self.average = average
 
@@ -167,7 +190,7 @@ class MDLAdditiveRegressor(_Regressor):
     ----------
     df, knots
         As in :func:`mdlstats.mdl_gam`.
-    family, search, margin, criterion, keep, max_terms, outliers, average
+    family, search, margin, criterion, keep, max_terms, outliers, interactions, missing, average
         As in :class:`MDLRegressor`.
 
     Attributes
@@ -189,6 +212,8 @@ class MDLAdditiveRegressor(_Regressor):
         criterion: str = "mdl",
         keep: Iterable[Hashable] = (),
         max_terms: int | None = None,
+        interactions: bool = False,
+        missing: str = "drop",
         outliers: bool = False,
         average: bool = False,
     ) -> None:
@@ -200,6 +225,8 @@ class MDLAdditiveRegressor(_Regressor):
         self.criterion = criterion
         self.keep = keep
         self.max_terms = max_terms
+        self.interactions = interactions
+        self.missing = missing
         self.outliers = outliers
         self.average = average
 
@@ -211,7 +238,7 @@ class MDLClassifier(ClassifierMixin, _Estimator):
 
     Parameters
     ----------
-    search, margin, criterion, keep, max_terms
+    search, margin, criterion, keep, max_terms, interactions, missing
         As in :class:`MDLRegressor`.
 
     Attributes
@@ -229,12 +256,16 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         criterion: str = "mdl",
         keep: Iterable[Hashable] = (),
         max_terms: int | None = None,
+        interactions: bool = False,
+        missing: str = "drop",
     ) -> None:
         self.search = search
         self.margin = margin
         self.criterion = criterion
         self.keep = keep
         self.max_terms = max_terms
+        self.interactions = interactions
+        self.missing = missing
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -243,7 +274,7 @@ class MDLClassifier(ClassifierMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MDLClassifier":
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
-        X, y = validate_data(self, X, y, ensure_min_samples=3, **_ACCEPTED)
+        X, y = validate_data(self, X, y, ensure_min_samples=3, **self._accepted())
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
             raise MDLError(
@@ -258,7 +289,9 @@ class MDLClassifier(ClassifierMixin, _Estimator):
 
     def decision_function(self, X: Any) -> Floats:
         """The log-odds of the second class."""
-        return self._checked(X) @ self.coef_[0] + self.intercept_[0]
+        table = self._table(self._checked(X))
+        record = self.results_._record
+        return record.predictor.on(new_table(record, table))[1]
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each class."""

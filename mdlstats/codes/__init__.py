@@ -4,8 +4,9 @@ from .base import Code
 from .bic import Bic
 from .ebic import Ebic
 from .mdl import Mdl
+from .mixture import Mixture
 from .nml import Nml
 
-CODES: dict[str, type[Code]] = {code.name: code for code in (Mdl, Nml, Bic, Ebic)}
+CODES: dict[str, type[Code]] = {code.name: code for code in (Mdl, Nml, Bic, Ebic, Mixture)}
 
 __all__ = ["CODES", "Code"]

@@ -8,7 +8,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..codelength import Codelength
+from ..design import Candidates
 from ..families import Family
+from ..formula import Formula, SmoothOptions
+from ..options import Options
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class Code:
     """A length never falls when ``data`` rises or the model gains columns; the searches' bounds rely on that."""
 
     name: ClassVar[str]
+    shrinks: ClassVar[bool] = False  # whether it integrates the coefficients out
 
     n_rows: float
     n_candidates: int
@@ -26,6 +30,14 @@ class Code:
     @classmethod
     def check_family(cls, family: Family) -> None:
         """Refuse a family that this code cannot send."""
+
+    @classmethod
+    def check_options(cls, options: Options, formula: Formula, smooths: SmoothOptions | None) -> None:
+        """Refuse what this code would have to ignore."""
+
+    @classmethod
+    def unpenalised_columns(cls, candidates: Candidates, forced: tuple[int, ...]) -> int:
+        return sum(candidates.widths(term)[0] for term in forced)
 
     def parameters(self, data: Any, columns: Any) -> Any:
         """Nats for the coefficients of ``columns`` columns."""
@@ -41,6 +53,19 @@ class Code:
         """``family_cost`` sends the family's own parameters, and ``shape_cost`` names the terms' shapes."""
         parameters = self.parameters(data, columns) + family_cost
         return Codelength(data, parameters, self.selection(terms) + shape_cost, 0.0, self.constant)
+
+    def integrated(
+        self,
+        data: float,
+        coefficients: float,
+        variances: int,
+        backgrounds: int,
+        terms: int,
+        family_cost: float,
+        shape_cost: float,
+    ) -> Codelength:
+        """The length of a model whose coefficients cost ``coefficients`` nats once they are integrated out."""
+        raise NotImplementedError
 
     def lower_bound(self, data: float, columns: int, fewest: int, most: int, shape_cost: float) -> float:
         """No model with at least this ``data`` and ``columns``, and a count of terms in range, is shorter."""

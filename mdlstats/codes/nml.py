@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
+from ..errors import OptionError
 from ..families import Family
+from ..formula import Formula, SmoothOptions
+from ..options import Options
 from .base import Code
 
 _LARGEST_EXPONENT = 700.0
@@ -18,6 +21,13 @@ class Nml(Code):
     @classmethod
     def check_family(cls, family: Family) -> None:
         family.check_least_squares("criterion='nml'")
+
+    @classmethod
+    def check_options(cls, options: Options, formula: Formula, smooths: SmoothOptions | None) -> None:
+        if formula.random:
+            raise OptionError(
+                "criterion='nml' is for least squares, which random effects are not. Use 'mdl' or 'mixture'."
+            )
 
     def parameters(self, data: Any, columns: Any) -> Any:
         """The code less ``n/2 log(RSS/n)`` and the null model's constant.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError
-from ..formula import SmoothOptions
+from ..formula import Smooth, SmoothOptions
 from ..numerics import Floats, Indices
 from . import splines
 from .candidates import Candidates
@@ -31,10 +31,14 @@ def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[I
         if is_smooth[i] and usable[i] and variables.place[first[i]] < 0 and general is not None:
             name = variables.name(int(first[i]))
             raise MDLError(f"s({name}) needs one column of numbers. Write {name} without s() for a factor.")
-    if not is_smooth.any():
+    spelt = (formula.meaning(term) for term in numbers[formula.is_spelt_out(numbers)].tolist())
+    if general is None and (is_smooth.any() or any(isinstance(meaning, Smooth) for meaning in spelt)):
+        raise MDLError(
+            "The formula has s() terms, or te() of plain columns, which is a smooth too. Fit it with mdl_gam, "
+            "or use bs() for a fixed spline and x:z for a product."
+        )
+    if general is None or not is_smooth.any():
         return numbers[usable], np.empty((0, 2))
-    if general is None:
-        raise MDLError("The formula has s() terms. Fit it with mdl_gam, or use bs() for a fixed spline.")
 
     numbers, first, is_smooth = (some[usable] for some in (numbers, first, is_smooth))
     options = splines.resolved(formula.dot_smooth, general)
@@ -43,7 +47,8 @@ def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[I
     columns = Columns(variables.source, variables.place[first[numeric]], variables.rows)
     found = columns.scan(partial(splines.screening_knots, interior=interior, rule=options.knots))
     found = found.reshape(-1, interior + 3)
-    stays = (found[:, 0] >= splines.FEWEST_DISTINCT) | formula.is_spelt_out(numbers[numeric])
+    fewest = splines.FEWEST_DISTINCT_IF_SHRUNK if variables.shrinks else splines.FEWEST_DISTINCT
+    stays = (found[:, 0] >= fewest) | formula.is_spelt_out(numbers[numeric])
     is_smooth[numeric[stays]] = False
     return pd.unique(np.where(is_smooth, first, numbers)), found[stays, 1:]
 
@@ -73,14 +78,30 @@ class Assembly:
         first, self.is_smooth = formula.first_variables(catalogue.numbers)
         self.place = self.variables.place[first]
         self.is_numeric = self.place >= 0
+        dates = [number for number, cells in self.variables.cells.items() if cells.kind == "date"]
+        # Whether the term is, or smooths, one column of numbers as the table has it.
+        self.is_column = formula.is_column(first) & (
+            self.is_smooth | ~formula.is_spelt_out(catalogue.numbers)
+        )
+        self.is_column[np.isin(first, dates)] = False
+        self.is_surface = np.zeros(len(self.place), bool)
         # Without an intercept, even a flag may need a column for each of its values.
         may_be_coded = formula.is_spelt_out(catalogue.numbers) | (not response.intercept)
         for term in np.flatnonzero(may_be_coded & ~self.is_smooth).tolist():
             parts = catalogue.parts(term)
+            if catalogue.smooth(term):
+                self.is_surface[term] = True
+                self.is_numeric[term] = False
+                continue
             if any(self.variables.place[part] < 0 or catalogue.is_factor_in(part, parts) for part in parts):
                 self.is_numeric[term] = False
             if len(parts) > 1:
                 self.parents[term] = catalogue.parents(term)
+
+    def is_nested(self, term: int) -> bool:
+        """Whether the formula has every smaller term of an interaction, or the search added it."""
+        n_parts = len(self.catalogue.parts(term))
+        return n_parts > 1 and (term >= self.catalogue.n_written or len(self.parents[term]) == 2**n_parts - 2)
 
     def smooth_options(self, term: int) -> SmoothOptions:
         smooth = self.catalogue.smooth(term)
@@ -110,4 +131,4 @@ class Assembly:
             parents = {
                 term: tuple(t for t in needed if t not in constant) for term, needed in parents.items()
             }
-        return Candidates(tuple(sets), owners, parents)
+        return Candidates(tuple(sets), owners, parents, self.catalogue.n_written)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,16 @@ import pandas as pd
 from ..errors import MDLError, TableChanged, listing, warn
 from ..formula import Expression, Formula, SmoothOptions, parse
 from ..limits import FEWEST_ROWS
-from ..numerics import Floats
+from ..numerics import Floats, Indices, Mask
 from ..options import Options
 from .assembly import Assembly, usable_terms
 from .candidates import Candidates
 from .catalogue import Catalogue
-from .cells import Cells
+from .cells import Cells, read_cells
 from .encoders import Encoder, finite
+from .expressions import Inputs
+from .groupings import RandomTerm, random_term
+from .pairs import Meaning
 from .response import Response, check_weights, is_column_name, read_argument
 from .rows import Rows
 from .table import Table
@@ -40,6 +43,7 @@ class Design:
     n_dropped: int
     coding: str | None  # which value of a yes/no response is 1
     notes: tuple[str, ...]  # about the table
+    random: tuple[RandomTerm, ...]
 
     @property
     def catalogue(self) -> Catalogue:
@@ -48,6 +52,23 @@ class Design:
     @property
     def response_source(self) -> str:
         return self.catalogue.variables.describe(self.catalogue.formula.response).source
+
+    @property
+    def positions(self) -> Indices | slice:
+        """Of the rows used, in the table."""
+        rows = self.catalogue.variables.rows
+        return slice(None) if rows is None else rows
+
+    def with_pairs(self, meanings: list[Meaning]) -> "Design":
+        """The design with further terms, which follow the others."""
+        old = self.assembly
+        formula = self.catalogue.formula.copy()
+        numbers = np.r_[
+            self.catalogue.numbers, np.array([formula.add(meaning) for meaning in meanings], dtype=int)
+        ]
+        catalogue = Catalogue(old.variables.with_formula(formula), numbers, self.catalogue.n_written)
+        assembly = Assembly(catalogue, self.response, old.general, old.screening_knots, old.forced)
+        return replace(self, candidates=assembly.candidates(), assembly=assembly)
 
     def check_unchanged(self) -> None:
         """A large table is read where it lies, so the caller may have edited it since the fit."""
@@ -100,14 +121,15 @@ def build_design(
     options: Options,
     general: SmoothOptions | None,
     read_response: ResponseReader,
+    shrinks: bool,
 ) -> Design:
     """Check the table against the formula. ``general`` is None where smooths are not allowed."""
     table.detach()
     if formula.is_column(formula.terms.max(initial=-1)) and len(formula.terms) >= _WIDE:
         # Most wide tables have no gaps. The pass for the columns' moments fails if this one has.
         with suppress(MDLError):
-            return _build(formula, table, options, general, read_response, trust_plain=True)
-    return _build(formula, table, options, general, read_response, trust_plain=False)
+            return _build(formula, table, options, general, read_response, shrinks, trust_plain=True)
+    return _build(formula, table, options, general, read_response, shrinks, trust_plain=False)
 
 
 def _build(
@@ -116,6 +138,7 @@ def _build(
     options: Options,
     general: SmoothOptions | None,
     read_response: ResponseReader,
+    shrinks: bool,
     trust_plain: bool,
 ) -> Design:
     precision = read_argument(options.weights, "weights", table)
@@ -123,11 +146,14 @@ def _build(
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
     rows = Rows(weighted, options.missing)
-    if offset is not None:
-        rows.note_gaps("offset", np.isnan(offset))
+    offset_gaps = None if offset is None else np.isnan(offset)
+    if offset_gaps is not None:
+        rows.note_gaps("offset", offset_gaps)
     rows.check()
 
-    variables = Variables(formula, table, rows, trust_plain)
+    variables = Variables(formula, table, rows, trust_plain, shrinks)
+    formula = variables.formula
+    random = [random_term(term, variables) for term in formula.random]
     check_weights(precision, rows.complete, "weights", table)
     check_weights(counts, rows.complete, "freq_weights", table)
     if offset is not None:
@@ -136,7 +162,9 @@ def _build(
     name = variables.name(formula.response)
     y, coding = read_response(variables.cells[formula.response], used, name)
     precision, counts, offset = (None if a is None else a[used] for a in (precision, counts, offset))
-    response = Response(name, y, precision, counts, offset, formula.intercept)
+    response = Response(
+        name, y, precision, counts, offset, formula.intercept, tuple(grouping for _, grouping in random)
+    )
     if response.n < FEWEST_ROWS:
         raise MDLError(
             f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=."
@@ -148,8 +176,15 @@ def _build(
     forced = sorted({term for usable in named for term in (*catalogue.parents(usable), usable)})
     assembly = Assembly(catalogue, response, general, knots, forced)
     candidates = assembly.candidates()
+    if options.search == "none":
+        forced = sorted({*candidates.terms, *forced})
+        assembly = Assembly(catalogue, response, general, knots, forced)
+        candidates = assembly.candidates()
     redundant = {*assembly.constant, *assembly.copied}
     notes = [*rows.notes(), *_left_out(assembly), *variables.notes]
+    if rows.n_dropped:
+        unfillable = _gaps_of_response(variables) | (False if offset_gaps is None else offset_gaps)
+        notes += rows.fill_advice(unfillable, ["offset", name, *_columns_of_response(variables)])
     usable = tuple(term for term in forced if term not in redundant)
     if len(usable) < len(forced):
         lost = [catalogue.name(term) for term in forced if term in redundant]
@@ -163,7 +198,20 @@ def _build(
         rows.n_dropped,
         coding,
         tuple(notes),
+        tuple(term for term, _ in random),
     )
+
+
+def _columns_of_response(variables: Variables) -> tuple[Hashable, ...]:
+    expression = variables.expressions.get(variables.formula.response)
+    return () if expression is None else expression.columns
+
+
+def _gaps_of_response(variables: Variables) -> Mask:
+    number = variables.formula.response
+    if number in variables.expressions:  # it was computed on the complete rows only
+        return ~Inputs(variables.expressions[number], variables.table).complete
+    return read_cells(variables.table.series(number), variables.name(number)).gaps
 
 
 def _left_out(assembly: Assembly) -> list[str]:

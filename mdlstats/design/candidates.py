@@ -19,10 +19,24 @@ class Candidates:
     sets: tuple[TermSet, ...]
     owners: Indices  # by term, a position in ``sets``
     parents: dict[int, tuple[int, ...]]  # the terms that an interaction needs
+    first_pair: int  # the terms from this one on are pairs that the search added
 
     def __len__(self) -> int:
-        """The p of the code."""
         return self._count
+
+    @cached_property
+    def n_written(self) -> int:
+        """The p of the code: the formula's own terms that are on offer."""
+        return sum(int(np.searchsorted(some.terms, self.first_pair)) for some in self.sets)
+
+    @cached_property
+    def pair_surcharge(self) -> float:
+        """Nats that naming one of the p (p - 1) / 2 pairs costs beyond naming one of the p terms."""
+        return math.log(max((self.n_written - 1) / 2, 1.0)) if len(self) > self.n_written else 0.0
+
+    @cached_property
+    def has_shape_costs(self) -> bool:
+        return self.has_shape_choice or self.pair_surcharge > 0
 
     @cached_property
     def _count(self) -> int:
@@ -66,11 +80,12 @@ class Candidates:
         return self.owner(term).screening_shape(term)
 
     def shape_cost(self, term: int, shape: int) -> float:
-        """Nats for naming a shape: one bit for the first or another, and then which other."""
+        """Nats for naming a shape: one bit for the first or another, and then which other. A pair pays more."""
         n_shapes = len(self.widths(term)) if self.has_shape_choice else 1
+        surcharge = self.pair_surcharge if term >= self.first_pair else 0.0
         if n_shapes == 1:
-            return 0.0
-        return math.log(2 if shape == 0 else 2 * (n_shapes - 1))
+            return surcharge
+        return surcharge + math.log(2 if shape == 0 else 2 * (n_shapes - 1))
 
     def matrix(self, term: int, shape: int) -> Floats:
         return self.owner(term).matrix(term, shape)

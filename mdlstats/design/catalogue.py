@@ -1,7 +1,9 @@
 """The terms of a model by name: finding one, and describing it for prediction and reports."""
 
+import math
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, product
 from typing import Any
@@ -27,7 +29,9 @@ def labelled(names: list[Hashable]) -> pd.Index:
 class Catalogue:
     """Term ``i`` of the model is the formula's term ``numbers[i]``."""
 
-    def __init__(self, variables: Variables, numbers: Indices) -> None:
+    def __init__(self, variables: Variables, numbers: Indices, n_written: int | None = None) -> None:
+        """The terms from ``n_written`` on are pairs that a search has added."""
+        self.n_written = len(numbers) if n_written is None else n_written
         self.variables = variables
         self.numbers = numbers
         self.formula = variables.formula
@@ -43,7 +47,17 @@ class Catalogue:
     @cached_property
     def interactions(self) -> dict[frozenset[int], int]:
         spelt = np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist()
-        return {frozenset(parts): term for term in spelt if len(parts := self.parts(term)) > 1}
+        return {
+            frozenset(parts): term
+            for term in spelt
+            if len(parts := self.parts(term)) > 1 and not self.smooth(term)
+        }
+
+    @cached_property
+    def joint_terms(self) -> set[frozenset[int]]:
+        """The sets of variables that some term, smooth or not, already joins."""
+        spelt = np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist()
+        return {frozenset(self.parts(term)) for term in spelt}
 
     @cached_property
     def _terms_by_number(self) -> Indices:
@@ -72,8 +86,10 @@ class Catalogue:
         names = [self.variables.name(part) for part in parts]
         if self.formula.is_column(self.numbers[term]):
             return names[0]
-        name = f"s({names[0]})" if self.smooth(term) else ":".join(map(str, names))
-        if len(parts) > 1 and name.count(":") >= len(parts):
+        smooth = self.smooth(term)
+        texts = list(map(str, names))
+        name = smooth.written(texts) if smooth and term < self.n_written else ":".join(texts)
+        if not smooth and len(parts) > 1 and name.count(":") >= len(parts):
             name = ":".join(self.variables.describe(part).source for part in parts)
         position = self.table.position(name)
         clash = (
@@ -119,7 +135,7 @@ class Catalogue:
     def _smooth_of(self, variable: int | None) -> int | None:
         formula = self.formula
         numbers = [
-            number for number, s in formula.spelt() if isinstance(s, Smooth) and s.variable == variable
+            number for number, s in formula.spelt() if isinstance(s, Smooth) and s.variables == (variable,)
         ]
         if variable is not None and formula.is_column(variable):
             numbers.append(formula.smooth_of(variable))
@@ -132,6 +148,9 @@ class Catalogue:
             for term in (self.term_of((variable,)), self._smooth_of(variable)):
                 if term is not None:
                     return term
+        for term in np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist():
+            if self.smooth(term) and normalised(str(self.name(term))) == normalised(text):
+                return term
         if match := _SMOOTH.fullmatch(text):
             return self._smooth_of(self._variable(match[1].strip()))
         parts = [self._variable(part.strip()) for part in text.split(":")]
@@ -165,6 +184,35 @@ class Catalogue:
             names = tuple(":".join(reversed(combination)) for combination in product(*reversed(pieces)))
         return Encoder(name, ":".join(v.source for v in variables), variables, bases, names)
 
+    def encoder_of_bases(self, term: int, bases: tuple[Basis, ...], options: str = "") -> Encoder:
+        """A term in given bases, whose codings have a column for each level. ``options`` go into a smooth's source."""
+        parts = self.parts(term)
+        name = self.name(term)
+        variables = tuple(map(self.variables.describe, parts))
+        bases = tuple(
+            basis.with_shares(self.variables.shares(part) if variable.kind in ("factor", "flag") else None)
+            for basis, part, variable in zip(bases, parts, variables, strict=True)
+        )
+        widths = [basis.width(variable) for basis, variable in zip(bases, variables, strict=True)]
+        sources = [variable.source for variable in variables]
+        if smooth := self.smooth(term):
+            names = [f"{name}[{i}]" for i in range(math.prod(widths))]
+            return Encoder(
+                name,
+                smooth.written(sources, options),
+                variables,
+                bases,
+                tuple(names) if len(names) > 1 else (name,),
+            )
+        if math.prod(widths) == 1 and not any(variable.levels for variable in variables):
+            return replace(self.encoder(term), bases=bases)
+        pieces = [
+            [f"{v.name}[{end}]" if v.levels or width > 1 else str(v.name) for end in v.levels or range(width)]
+            for v, width in zip(variables, widths, strict=True)
+        ]
+        names = [":".join(reversed(combination)) for combination in product(*reversed(pieces))]
+        return Encoder(name, ":".join(sources), variables, bases, tuple(names))
+
     def _coding(self, number: int, variable: Variable, parts: tuple[int, ...]) -> tuple[Basis, list[str]]:
         """R's rule: a factor gets contrasts if the formula has the term without it, and else every level."""
         if variable.kind not in ("factor", "flag"):
@@ -176,7 +224,7 @@ class Catalogue:
         matrix, suffixes = contrast_coding(
             str(variable.name), levels, self.variables.contrasts.get(number), full
         )
-        return Coding(matrix), suffixes
+        return Coding(matrix, self.variables.shares(number)), suffixes
 
     def _has_margin(self, number: int, parts: tuple[int, ...]) -> bool:
         rest = tuple(part for part in parts if part != number)

@@ -150,12 +150,17 @@ def read_numbers(column: pd.Series, name: Any, kind: Kind = "number") -> Floats:
     return days(column, name) if cells.kind == "date" and cells.from_text else cells.values
 
 
-def recoded(cells: Cells, levels: tuple[Any, ...], name: Any, unfitted: tuple[Any, ...] = ()) -> Floats:
-    """A factor's positions among the given levels. The ``unfitted`` ones become gaps, with a warning."""
+def positions_among(cells: Cells, levels: tuple[Any, ...], unfitted: tuple[Any, ...]) -> Floats:
+    """NaN for a gap, infinity for an ``unfitted`` level, and -1 for any other that is unknown."""
     places = {level: float(i) for i, level in enumerate(levels)} | dict.fromkeys(unfitted, np.inf)
     known = {str(level): place for level, place in places.items()} | places
     positions = np.array([*(known.get(v, known.get(str(v), -1)) for v in cells.levels), np.nan])
-    result = positions[np.nan_to_num(cells.values, nan=-1).astype(int)]
+    return positions[np.nan_to_num(cells.values, nan=-1).astype(int)]
+
+
+def recoded(cells: Cells, levels: tuple[Any, ...], name: Any, unfitted: tuple[Any, ...] = ()) -> Floats:
+    """A factor's positions among the given levels. The ``unfitted`` ones become gaps, with a warning."""
+    result = positions_among(cells, levels, unfitted)
     if (unknown := np.isinf(result)).any():
         shown = [repr(cells.levels[int(code)]) for code in np.unique(cells.values[unknown])]
         warn(

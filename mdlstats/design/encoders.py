@@ -1,17 +1,19 @@
 """How a chosen term turns a table into design columns. Encoders hold no data, so they can be stored."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..errors import MDLError, warn
+from ..errors import MDLError, listing, warn
 from ..formula import Expression, quoted
 from ..numerics import Floats
-from .cells import Kind, read_cells, read_numbers, recoded
+from .cells import Cells, Kind, positions_among, read_cells, read_numbers, recoded
 from .expressions import Inputs, required_column
 from .table import Table
+from .text import unreadable
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,19 @@ class Variable:
     expression: Expression | None = None
     width: int = 1
     unfitted: tuple[Any, ...] = ()  # levels that the table had only in rows that were dropped or set apart
+    # What a gap in new rows is read as: a value for each column, or a factor's position (NaN for the average).
+    fill: Floats | None = None
+    span: tuple[float, float] | None = None  # the training range, if new values are held to it
+    from_text: bool = False  # its numbers were text, among which a word in new rows is like a new level
+    is_grouping: bool = False  # a new level is then expected, and needs no warning
+
+    def open_to_new_levels(self) -> "Variable":
+        return replace(self, fill=np.array([np.nan]) if self.fill is None else self.fill, is_grouping=True)
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The labels of those that it reads."""
+        return (self.name,) if self.expression is None else self.expression.columns
 
     @property
     def source(self) -> str:
@@ -32,6 +47,35 @@ class Variable:
 
     def read(self, table: Table) -> Floats:
         """Its values in new data, with NaN for gaps; for a factor, positions among the training levels."""
+        cells = self._cells(table)
+        if self.kind == "factor":
+            return self._codes(cells)
+        values = finite(cells.values, self.name, table)
+        if self.fill is not None:
+            values = np.where(
+                np.isnan(values), self.fill[0] if values.ndim == 1 else self.fill[:, None], values
+            )
+        return values
+
+    def _codes(self, cells: Cells) -> Floats:
+        if self.fill is None:
+            return recoded(cells, self.levels, self.name, self.unfitted)
+        codes = positions_among(cells, self.levels, self.unfitted)
+        is_new = (codes < 0) | np.isinf(codes)
+        if is_new.any() and not self.is_grouping:
+            shown = listing([repr(cells.levels[int(code)]) for code in np.unique(cells.values[is_new])])
+            warn(
+                f"{self.name!r} has the new level {shown}, so {is_new.sum():,} row(s) get its average effect."
+            )
+        return np.where(is_new, np.nan, np.where(np.isnan(codes), self.fill[0], codes))
+
+    def _without_words(self, column: pd.Series) -> pd.Series:
+        words = unreadable([str(value) for value in column.dropna().unique()])
+        if words:
+            warn(f"{self.name!r} held numbers in training, so {listing(list(map(repr, words)))} is filled as a gap.")
+        return column.astype(object).mask(column.astype(str).isin(words))
+
+    def _cells(self, table: Table) -> Cells:
         is_factor = self.kind == "factor"
         if self.expression is not None:
             if self.expression.uses_other_rows:
@@ -39,21 +83,23 @@ class Variable:
             inputs = Inputs(self.expression, table)
             complete = inputs.complete
             if not complete.any():
-                return np.full((self.width, table.n_rows) if self.width > 1 else table.n_rows, np.nan)
+                return Cells(
+                    self.kind, np.full((self.width, table.n_rows) if self.width > 1 else table.n_rows, np.nan)
+                )
             cells = inputs.evaluate(complete, as_factor=is_factor).cells
             if len(np.atleast_2d(cells.values)) != self.width or (cells.kind == "factor") != is_factor:
                 raise MDLError(
                     f"{self.name} gives another kind of value on these rows than it gave in training."
                 )
-        elif is_factor:
-            cells = read_cells(required_column(table, self.name), self.name, as_factor=True)
-        else:
-            return finite(
-                read_numbers(required_column(table, self.name), self.name, self.kind), self.name, table
-            )
-        if is_factor:
-            return recoded(cells, self.levels, self.name, self.unfitted)
-        return finite(cells.values, self.name, table)
+            return cells
+        column = required_column(table, self.name)
+        if self.from_text and self.fill is not None and self.kind == "number":
+            column = self._without_words(column)
+        return (
+            read_cells(column, self.name, True)
+            if is_factor
+            else Cells(self.kind, read_numbers(column, self.name, self.kind))
+        )
 
 
 def other_rows_warning(expression: Expression) -> str:
@@ -80,12 +126,17 @@ class Basis:
 
     is_smooth = False  # whether it came from s()
     is_curved = False
+    is_periodic = False
 
     def columns(self, values: Floats) -> Floats:
         raise NotImplementedError
 
     def width(self, variable: Variable) -> int:
         raise NotImplementedError
+
+    def with_shares(self, shares: Floats | None) -> "Basis":
+        """The same basis, giving a factor's gap the average of its levels in these shares."""
+        return self
 
     def check_range(self, values: Floats, name: Hashable) -> None:
         """Warn about new values that the basis was not built for."""
@@ -107,13 +158,26 @@ class Coding(Basis):
     """A factor's contrasts, with one row of codes for each level."""
 
     matrix: Floats
+    shares: Floats | None = None  # of the levels in training, if a gap gets the average effect
 
     def columns(self, values: Floats) -> Floats:
-        with_gap = np.vstack([self.matrix, np.full(self.matrix.shape[1], np.nan)])
+        gap = np.full(self.matrix.shape[1], np.nan) if self.shares is None else self.shares @ self.matrix
+        with_gap = np.vstack([self.matrix, gap])
         return with_gap.T[:, np.nan_to_num(values, nan=-1).astype(int)]
+
+    def with_shares(self, shares: Floats | None) -> "Coding":
+        return Coding(self.matrix, shares)
 
     def width(self, variable: Variable) -> int:
         return self.matrix.shape[1]
+
+
+def product_of(bases: Sequence[Basis], values: Sequence[Floats]) -> Floats:
+    """Design columns from the variables' values. As in patsy, the first variable's columns vary fastest."""
+    product, *others = (basis.columns(some) for basis, some in zip(bases, values, strict=True))
+    for margin in others:
+        product = (margin[:, None] * product).reshape(len(margin) * len(product), margin.shape[1])
+    return product
 
 
 @dataclass(frozen=True)
@@ -135,11 +199,7 @@ class Encoder:
         return "smooth" if any(basis.is_curved for basis in self.bases) else "linear"
 
     def combine(self, values: list[Floats]) -> Floats:
-        """Design columns from the variables' values. As in patsy, the first variable's columns vary fastest."""
-        product, *others = (basis.columns(some) for basis, some in zip(self.bases, values, strict=True))
-        for margin in others:
-            product = (margin[:, None] * product).reshape(len(margin) * len(product), margin.shape[1])
-        return product
+        return product_of(self.bases, values)
 
     def fitted_on(self, values: list[Floats]) -> "Encoder":
         """The encoder of a fit to only these values, which knows nothing of the levels that they lack."""
@@ -149,9 +209,34 @@ class Encoder:
             variables.append(replace(variable, unfitted=(*variable.unfitted, *lacking)))
         return replace(self, variables=tuple(variables))
 
-    def encode(self, table: Table) -> Floats:
+    def encode(self, table: Table, reader: "Reader | None" = None) -> Floats:
         """Design columns for new data."""
-        values = [variable.read(table) for variable in self.variables]
+        values = [(reader or Reader(table)).read(variable) for variable in self.variables]
         for basis, some in zip(self.bases, values, strict=True):
             basis.check_range(some, self.name)
         return self.combine(values)
+
+
+class Reader:
+    """Reads each variable of new rows once, however many terms use it, and counts the values that it holds."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.held: dict[Hashable, int] = {}
+        self._values: dict[tuple[str, str], Floats] = {}
+
+    def read(self, variable: Variable) -> Floats:
+        key = variable.source, repr((variable.kind, variable.name, variable.width, len(variable.levels)))
+        if key not in self._values:
+            self._values[key] = variable.read(self.table)
+        values = self._values[key]
+        if variable.span is None:
+            return values
+        if outside := np.count_nonzero((values < variable.span[0]) | (values > variable.span[1])):
+            self.held[variable.name] = int(outside)
+        return np.clip(values, *variable.span)
+
+    def warn_of_held(self) -> None:
+        if self.held:
+            counts = listing([f"{name} ({count:,})" for name, count in self.held.items()])
+            warn(f"Values outside the training range were held to its nearer end: {counts}.")

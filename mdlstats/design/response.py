@@ -15,6 +15,18 @@ from .text import unreadable
 
 
 @dataclass(frozen=True)
+class Grouping:
+    """A random term on some rows: each row's group, and the columns whose coefficients vary between groups."""
+
+    codes: Indices
+    n_groups: int
+    columns: Floats
+
+    def take(self, rows: Indices) -> "Grouping":
+        return Grouping(self.codes[rows], self.n_groups, self.columns[:, rows])
+
+
+@dataclass(frozen=True)
 class Response:
     """Everything that a family needs of the rows used. None stands for ones, or for an offset of zero."""
 
@@ -24,6 +36,7 @@ class Response:
     counts: Floats | None = None
     offset: Floats | None = None
     intercept: bool = True
+    groupings: tuple[Grouping, ...] = ()
 
     @cached_property
     def n(self) -> float:
@@ -72,7 +85,8 @@ class Response:
 
     def take(self, rows: Indices) -> "Response":
         present = [name for name in ("y", "precision", "counts", "offset") if getattr(self, name) is not None]
-        return replace(self, **{name: getattr(self, name)[rows] for name in present})
+        groupings = tuple(grouping.take(rows) for grouping in self.groupings)
+        return replace(self, groupings=groupings, **{name: getattr(self, name)[rows] for name in present})
 
 
 def is_column_name(argument: Any) -> bool:

@@ -63,6 +63,10 @@ class Source:
     def read_width(self) -> int:
         return _block_width(self.n_rows)
 
+    def extended(self, columns: list[Floats], first: int) -> "Source":
+        """A source with further columns, numbered from ``first``, which is the count of the present ones."""
+        return _Extended(self, first, np.array(columns))
+
     def detach(self) -> bool:
         """Copy the numbers, if this kind of storage holds them. Returns whether it did."""
         return False
@@ -124,8 +128,7 @@ class ArraySource(Source):
         self.pieces = [np.array(piece, order="K") for piece in self.pieces]
         return True
 
-    def extended(self, columns: list[Floats]) -> "ArraySource":
-        """A source with further columns, numbered after the present ones."""
+    def extended(self, columns: list[Floats], first: int) -> "ArraySource":
         return ArraySource(
             self.n_rows,
             self.pieces + [column[None] for column in columns],
@@ -175,6 +178,24 @@ class ArraySource(Source):
             return np.concatenate([self.read(run) for run in np.split(columns, changes)], dtype=np.float64)
         parts = [self.pieces[i][j] for i, j in zip(piece.tolist(), offset.tolist(), strict=True)]
         return np.array(parts, dtype=np.float64)
+
+
+class _Extended(Source):
+    def __init__(self, base: Source, first: int, extra: Floats) -> None:
+        self.n_rows = base.n_rows
+        self.base = base
+        self.first = first
+        self.extra = extra
+
+    def read(self, columns: Indices) -> Floats:
+        own = columns < self.first
+        result = np.empty((len(columns), self.n_rows))
+        result[own] = self.base.read(columns[own])
+        result[~own] = self.extra[columns[~own] - self.first]
+        return result
+
+    def read_width(self) -> int:
+        return self.base.read_width()
 
 
 class ProductSource(Source):

@@ -65,6 +65,13 @@ class Table:
             return self.n_columns + list(self._adopted).index(label)
         return found
 
+    def positions(self, labels: pd.Index) -> Indices:
+        """Of many labels at once, with -1 for those that :meth:`position` must be asked about."""
+        return self.label_index().get_indexer(labels)
+
+    def label_index(self) -> pd.Index:
+        return pd.Index([f"x{j + 1}" for j in range(self.n_columns)])
+
     def label(self, position: int) -> Hashable:
         if position >= self.n_columns:
             return list(self._adopted)[position - self.n_columns]
@@ -163,6 +170,9 @@ class _FrameTable(Table):
 
     def labels(self) -> Iterable[Hashable]:
         return self._labels
+
+    def label_index(self) -> pd.Index:
+        return self._frame.columns.to_flat_index()
 
     def _own_series(self, position: int) -> pd.Series:
         return super()._own_series(position) if self.plain[position] else self._frame.iloc[:, position]

@@ -1,5 +1,6 @@
 """Reading every variable that a formula uses, and setting aside those that cannot be terms."""
 
+import copy
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -8,12 +9,14 @@ import numpy as np
 
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula
-from ..numerics import Floats, Indices
+from ..limits import MOST_TERM_COLUMNS
+from ..numerics import Floats, Indices, Mask
+from . import filling
 from .cells import Cells, NestedColumn, days, read_cells
 from .encoders import Variable, finite, other_rows_warning
 from .expressions import Inputs
 from .rows import Rows
-from .sources import ArraySource, Columns, Source
+from .sources import Columns, Source
 from .table import Table
 from .text import ascii_if_unclear, lookalikes
 
@@ -23,13 +26,22 @@ IDENTIFIER = "a level for most rows"
 NESTED = "lists or records in its cells"
 # A factor with no more levels than this is an identifier only if no level repeats.
 _FEW_LEVELS = 10
+_MOST_LEVELS_PER_ROW = 0.5
+_MOST_LEVELS_PER_ROW_IF_SHRUNK = 0.8
 
 
 class Variables:
     """The variables of a formula, by their numbers in it. Plain numeric columns stay in the table."""
 
-    def __init__(self, formula: Formula, table: Table, rows: Rows, trust_plain: bool) -> None:
-        """``trust_plain`` skips the pass that looks for gaps in the plain columns."""
+    def __init__(self, formula: Formula, table: Table, rows: Rows, trust_plain: bool, shrinks: bool) -> None:
+        """``trust_plain`` skips the pass that looks for gaps in the plain columns.
+
+        Under a code that ``shrinks``, a factor is of use as soon as some of its levels repeat.
+        """
+        self.fills = rows.fills
+        self._described: dict[int, Variable] = {}
+        self.shrinks = shrinks
+        self.filled: dict[Hashable, int] = {}  # the count of gaps, by name
         self.formula = formula
         self.table = table
         self.cells: dict[int, Cells] = {}
@@ -41,6 +53,7 @@ class Variables:
 
         is_spelt = formula.is_spelt_out(formula.terms)
         spelt = {v for term in formula.terms[is_spelt].tolist() for v in formula.variables(term)}
+        spelt |= {v for random in formula.random for v in random.variables}
         used = np.zeros(formula.n_columns, bool)
         used[formula.first_variables(formula.terms[~is_spelt])[0]] = True
         used[[v for v in spelt if formula.is_column(v)]] = True
@@ -49,15 +62,19 @@ class Variables:
         if formula.is_column(formula.response):
             self._read_column(formula.response, rows)
         expressions = sorted(v for v in spelt | {formula.response} if not formula.is_column(v))
-        empty = infinite = np.empty(0, int)
+        empty = infinite = gappy = np.empty(0, int)
         if not trust_plain:
-            empty, infinite = rows.scan(
+            empty, infinite, gappy = rows.scan(
                 Columns(table.source, np.flatnonzero(used & table.plain)), table.label
             )
         for number in empty.tolist():
             self._leave_out_empty(number)
+        for number in gappy.tolist():
+            self._read_column(number, rows)
         self._evaluate(expressions, rows)
         rows.check()
+        if self.fills:
+            self._fill(rows)
 
         self.rows = None if rows.complete.all() else np.flatnonzero(rows.complete)
         for number in [*infinite.tolist(), *self.cells]:
@@ -88,13 +105,14 @@ class Variables:
             self._leave_out_empty(number)
         elif not is_response and cells.kind == "date" and number not in self.formula.named:
             self.left_out[number] = DATE
-        elif not is_response and cells.kind == "factor" and _is_identifier(present):
+        elif not is_response and cells.kind == "factor" and _is_identifier(present, self.shrinks):
             self.left_out[number] = IDENTIFIER
         else:
             if cells.kind == "date" and cells.from_text:
                 cells = Cells("date", days(table.series(number), label))
             self.cells[number] = cells
-            rows.note_gaps(label, cells.gaps)
+            if is_response or not self.fills:
+                rows.note_gaps(label, cells.gaps)
 
     def _leave_out_empty(self, number: int) -> None:
         if number in self.formula.named:
@@ -109,11 +127,17 @@ class Variables:
             expression = self.formula.meaning(number)
             assert isinstance(expression, Expression)
             inputs[number] = Inputs(expression, self.table)
-            for label, gaps in inputs[number].gaps.items():
-                rows.note_gaps(label, gaps)
+            if not self._may_fill(number):
+                for label, gaps in inputs[number].gaps.items():
+                    rows.note_gaps(label, gaps)
         rows.check()
-        complete = rows.complete.copy()
+        settled = rows.complete.copy()
         for number, given in inputs.items():
+            complete = settled & given.complete
+            if not complete.any():
+                raise MDLError(
+                    f"{self.name(number)} has a gap in every row used. Take it out of the formula."
+                )
             self.expressions[number], value = given.train(complete)
             if self.expressions[number].uses_other_rows and number != self.formula.response:
                 warn(other_rows_warning(given.expression))
@@ -122,9 +146,71 @@ class Variables:
             undefined = np.atleast_2d(value.cells.gaps).any(axis=0) & complete
             if undefined.any():
                 given.check_finite(complete)
-                rows.note_gaps(self.name(number), undefined)
-                rows.check()
-                warn(f"{self.name(number)} is undefined in {undefined.sum():,} row(s), which are dropped.")
+                is_filled = self._may_fill(number) and (complete & ~undefined).any()
+                if not is_filled:
+                    rows.note_gaps(self.name(number), undefined)
+                    rows.check()
+                fate = "filled" if is_filled else "dropped"
+                warn(f"{self.name(number)} is undefined in {undefined.sum():,} row(s), which are {fate}.")
+
+    def _may_fill(self, number: int) -> bool:
+        return self.fills and number != self.formula.response
+
+    def _fill(self, rows: Rows) -> None:
+        """Fill each variable's gaps, and offer an indicator for each numeric column that had some."""
+        marked: dict[Hashable, Mask] = {}
+        for number, cells in list(self.cells.items()):
+            gaps = np.atleast_2d(cells.gaps).any(axis=0) & rows.complete
+            if not gaps.any():
+                continue
+            if gaps.sum() == rows.complete.sum():
+                del self.cells[number]
+                self._leave_out_empty(number)
+                continue
+            self.filled[self.name(number)] = int(gaps.sum())
+            self.cells[number] = filling.filled(cells, rows.complete)
+            if cells.kind != "factor" and number in self.expressions:
+                marked |= Inputs(self.expressions[number], self.table).gaps
+            elif cells.kind != "factor":
+                marked[self.name(number)] = gaps
+        self.formula = self.formula.copy()
+        written = {expression.source for expression in self.expressions.values()}
+        added = []
+        for label, gaps in marked.items():
+            expression = filling.indicator(label)
+            if (gaps & rows.complete).any() and expression.source not in written:
+                added.append(self.formula.add(expression))
+                self.expressions[added[-1]] = expression
+                self.cells[added[-1]] = Cells("flag", gaps.astype(float))
+        self.formula.terms = np.r_[self.formula.terms, np.array(added, dtype=int)]
+        if self.filled:
+            ranked = sorted(self.filled.items(), key=lambda item: -item[1])
+            self.notes.append(
+                f"Gaps were filled in {listing([f'{name} ({count:,})' for name, count in ranked], 8)}: a number's with "
+                f"its median, beside a candidate that marks them, and a factor's with the level {filling.GAP_LEVEL}."
+            )
+
+    def with_formula(self, formula: Formula) -> "Variables":
+        """The same variables, for a formula that has further terms made of them."""
+        extended = copy.copy(self)
+        extended.formula = formula
+        extended.place = np.r_[self.place, np.full(formula.n_numbers - len(self.place), -1)]
+        return extended
+
+    def shares(self, number: int) -> Floats | None:
+        """Of a factor's levels, if gaps and new levels get the average effect."""
+        if not self.fills:
+            return None
+        codes = self.values(number).astype(int)
+        n_levels = len(self.cells[number].levels) if number in self.cells else 0
+        return np.bincount(codes, minlength=n_levels or 2) / len(codes)
+
+    def _fill_value(self, number: int, kind: str, levels: tuple[Any, ...]) -> Floats | None:
+        if not self._may_fill(number):
+            return None
+        if kind == "factor":
+            return np.array([levels.index(filling.GAP_LEVEL) if filling.GAP_LEVEL in levels else np.nan])
+        return filling.typical(self.values(number), kind)
 
     def _settle_levels(self, number: int, rows: Rows) -> None:
         """Keep the levels of the rows used, and say which of them may be one level typed in two ways."""
@@ -135,7 +221,8 @@ class Variables:
         self.cells[number] = replace(cells, values=values, levels=levels)
         if not rows.complete.all():
             self.unfitted[number] = self._levels_of_dropped_rows(number, cells, set(levels))
-        if alike := lookalikes(levels):
+        is_grouping = any(number in random.factors for random in self.formula.random)
+        if alike := [] if is_grouping and len(levels) > MOST_TERM_COLUMNS else lookalikes(levels):
             shown = listing([" and ".join(map(ascii_if_unclear, some)) for some in alike], 3)
             self.notes.append(
                 f"{self.name(number)!r} has levels that look alike and are kept distinct: {shown}. "
@@ -165,10 +252,8 @@ class Variables:
             if cells.kind != "factor" and cells.values.ndim == 1 and number != self.formula.response
         ]
         if converted:
-            if not isinstance(source, ArraySource):
-                raise MDLError("Transforms need a data frame, not a sparse matrix or a Dask array.")
             place[converted] = p + np.arange(len(converted))
-            source = source.extended([self.cells[number].values for number in converted])
+            source = source.extended([self.cells[number].values for number in converted], p)
         return source, place
 
     def _note_conversions(self) -> None:
@@ -190,22 +275,30 @@ class Variables:
         return meaning.name if isinstance(meaning, Expression) else self.table.label(number)
 
     def describe(self, number: int) -> Variable:
-        cells = self.cells.get(number)
-        if cells is None:
-            return Variable(self.name(number), "flag" if self.table.is_flag(number) else "number")
-        width = len(np.atleast_2d(cells.values))
-        expression = self.expressions.get(number)
-        return Variable(
-            self.name(number), cells.kind, cells.levels, expression, width, self.unfitted.get(number, ())
-        )
+        if number not in self._described:
+            cells = self.cells.get(number) or Cells(
+                "flag" if self.table.is_flag(number) else "number", np.empty(0)
+            )
+            self._described[number] = Variable(
+                self.name(number),
+                cells.kind,
+                cells.levels,
+                self.expressions.get(number),
+                len(np.atleast_2d(cells.values)),
+                self.unfitted.get(number, ()),
+                self._fill_value(number, cells.kind, cells.levels),
+                from_text=cells.from_text,
+            )
+        return self._described[number]
 
     def values(self, number: int) -> Floats:
         """A variable on the rows used."""
         if number in self.cells:
             return self.cells[number].values[..., slice(None) if self.rows is None else self.rows]
-        return Columns(self.source, np.array([number]), self.rows).read()[0]
+        return Columns(self.table.source, np.array([number]), self.rows).read()[0]
 
 
-def _is_identifier(codes: Floats) -> bool:
+def _is_identifier(codes: Floats, shrinks: bool) -> bool:
     levels = len(np.unique(codes))
-    return levels == len(codes) > 1 or levels > max(len(codes) / 2, _FEW_LEVELS)
+    share = _MOST_LEVELS_PER_ROW_IF_SHRUNK if shrinks else _MOST_LEVELS_PER_ROW
+    return levels == len(codes) > 1 or levels > max(share * len(codes), _FEW_LEVELS)

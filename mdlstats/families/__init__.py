@@ -5,6 +5,7 @@ from importlib import import_module
 from ..options import Options, check_choice
 from .base import Family
 from .likelihood import Estimate, Fit, Likelihood
+from .mixed import bind
 from .refitting import Refit, refit
 from .student import CollapsingScale
 
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "Likelihood",
     "Refit",
+    "bind",
     "families_for",
     "refit",
 ]

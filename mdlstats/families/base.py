@@ -48,11 +48,16 @@ class Family:
     statistic: ClassVar[str] = "t"  # of a coefficient
     residual_name: ClassVar[str] = "quantile residual"
 
+    has_scale: ClassVar[bool] = False
+
     link: Link = IDENTITY
+    theta: tuple[float, ...] = field(default=(), kw_only=True)  # of any random effects; see mixed.py
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "link"}
+        return {
+            one.name: getattr(self, one.name) for one in fields(self) if one.name not in ("link", "theta")
+        }
 
     @property
     def label(self) -> str:
@@ -62,6 +67,25 @@ class Family:
     @property
     def distribution_name(self) -> str:
         return self.name
+
+    @property
+    def scale_of_effects(self) -> float:
+        """The unit in which random effects are measured while they are fitted."""
+        return 1.0
+
+    @property
+    def reported_scale(self) -> float:
+        """What statsmodels calls the scale."""
+        return 1.0
+
+    @property
+    def error_sd(self) -> float | None:
+        """The standard deviation or scale of an error that adds to the linear predictor, if there is one."""
+        return None
+
+    def rescaled(self, factor: float) -> "Family":
+        """The family with its scale multiplied. It is asked only of one whose expansion is exact."""
+        raise NotImplementedError
 
     # Fitting
 

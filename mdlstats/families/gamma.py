@@ -32,6 +32,10 @@ class Gamma(ExponentialFamily):
     def residual_scale(self) -> float:
         return math.sqrt(self.dispersion)
 
+    @property
+    def reported_scale(self) -> float:
+        return self.dispersion
+
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _GammaLikelihood(self, response)
 

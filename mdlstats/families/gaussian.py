@@ -25,6 +25,10 @@ class Gaussian(LocationScale):
     name = "gaussian"
     title = "least squares"
 
+    @property
+    def reported_scale(self) -> float:
+        return self.scale**2
+
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _LeastSquares(self, response, coarse)
 

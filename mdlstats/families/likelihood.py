@@ -8,7 +8,10 @@ search asks only for an :class:`Expansion` about a linear predictor.
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
+import numpy as np
+
 from ..design import Response
+from ..design.response import Grouping
 from ..numerics import Floats, Indices
 
 if TYPE_CHECKING:
@@ -19,8 +22,8 @@ class Curvature(Protocol):
     """The second derivative of a length along the rows' predictors. It need not be diagonal."""
 
     @property
-    def largest(self) -> float:
-        """A bound on its diagonal."""
+    def diagonal(self) -> Floats:
+        """What it would be if the rows were independent, which bounds it."""
 
     def times(self, vectors: Floats) -> Floats:
         """Its product with each vector along the last axis."""
@@ -28,14 +31,10 @@ class Curvature(Protocol):
 
 @dataclass(frozen=True)
 class Diagonal:
-    weights: Floats
-
-    @property
-    def largest(self) -> float:
-        return float(self.weights.max())
+    diagonal: Floats
 
     def times(self, vectors: Floats) -> Floats:
-        return vectors * self.weights
+        return vectors * self.diagonal
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,27 @@ class Fit:
     bound_gap: float = (
         0.0  # how far ``data`` lies above the least that this design or a part of it could reach
     )
-    hints: Indices | None = None  # rows that a similar fit is likely to pass through
+    hints: Indices | None = (
+        None  # what gives a similar fit a quick start, such as the rows that this one passes through
+    )
+
+
+@dataclass(frozen=True)
+class RandomFit:
+    """One random term: its effects' covariance, and by group their predictions and conditional covariances."""
+
+    covariance: Floats
+    effects: Floats
+    uncertainties: Floats
+
+    def contribution(self, grouping: Grouping) -> Floats:
+        """To the linear predictor. A row of an unknown group has none."""
+        effects = np.vstack([self.effects, np.zeros(len(self.covariance))])
+        return np.einsum("ji,ij->i", grouping.columns, effects[grouping.codes])
+
+    def variances(self, grouping: Grouping) -> Floats:
+        blocks = np.concatenate([self.uncertainties, self.covariance[None]])
+        return np.einsum("ji,ijk,ki->i", grouping.columns, blocks[grouping.codes], grouping.columns)
 
 
 @dataclass(frozen=True)
@@ -83,6 +102,7 @@ class Estimate:
     llf: float
     notes: tuple[str, ...] = ()
     penalised: bool = False
+    random: tuple[RandomFit, ...] = ()
 
 
 class Likelihood:
@@ -145,6 +165,17 @@ class Likelihood:
     def tuned(self, family: "Family", linear: Floats, edf: float) -> "Family":
         """The family's parameters for a linear predictor that used ``edf`` degrees of freedom."""
         return family
+
+    def with_covariances(self, family: "Family", linear: Floats, unpenalised: Floats) -> "Family":
+        """The family with the covariances of any random effects fitted, allowing for the ``unpenalised`` columns."""
+        return family
+
+    def random_fits(self, family: "Family", linear: Floats) -> tuple[RandomFit, ...]:
+        return ()
+
+    def refocus(self, basis: Floats) -> bool:
+        """Fit to this model any parameters that are held through a search. Returns whether to search again."""
+        return False
 
     def parameter_cost(self, family: "Family") -> float:
         """Nats for sending the parameters that :meth:`tuned` chose."""

@@ -23,7 +23,24 @@ _MANY_ZEROS = 0.25
 class LocationScale(Family):
     residual_name: ClassVar[str] = "standardized residual"
 
+    has_scale: ClassVar[bool] = True
+
     scale: float = parameter(1.0)
+
+    @property
+    def scale_of_effects(self) -> float:
+        return self.scale
+
+    @property
+    def reported_scale(self) -> float:
+        return self.scale
+
+    @property
+    def error_sd(self) -> float:
+        return self.scale
+
+    def rescaled(self, factor: float) -> Family:
+        return replace(self, scale=self.scale * factor)
 
     def check_outliers(self) -> None:
         pass

@@ -5,7 +5,7 @@ from .contrasts import Categorical, contrast_coding
 from .expression import Constant, Expression, LearntTransform
 from .reader import parse
 from .syntax import FormulaError, normalised, quoted
-from .terms import Formula, Smooth, SmoothOptions
+from .terms import Formula, Random, Smooth, SmoothOptions
 from .training import trained
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Formula",
     "FormulaError",
     "LearntTransform",
+    "Random",
     "Scope",
     "Smooth",
     "SmoothOptions",

@@ -20,6 +20,7 @@ from .syntax import FormulaError
 _SUMMANDS_IN_A_GROUP = 100
 _ADVICE = {
     "s": "s() must be a whole term of an mdl_gam formula.",
+    "ti": "ti() must be a whole term of an mdl_gam formula.",
     "offset": "Pass the offset as the option offset=.",
     "factor": "Write C(x) for a factor.",
     "TRUE": "Python writes True.",
@@ -43,6 +44,9 @@ class Scope(Protocol):
 
     def adopt(self, name: str, value: Any) -> bool:
         """Take a caller's variable as a further column, if it has a value for each row."""
+
+    def is_flag(self, position: int) -> bool:
+        """Whether a column holds booleans."""
 
     def on_own_index(self, label: Hashable) -> pd.Series:
         """A copy of a column, with the table's index."""

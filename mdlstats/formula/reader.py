@@ -5,8 +5,10 @@ import builtins
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -23,10 +25,10 @@ from .binding import Scope, bind
 from .evaluation import run
 from .expression import Expression
 from .guards import Guard
-from .syntax import FormulaError, Syntax, with_quotes
-from .terms import Formula, Smooth, SmoothOptions
+from .syntax import FormulaError, Syntax, quoted, with_quotes
+from .terms import Formula, Random, Smooth, SmoothOptions
 
-_SMOOTH = re.compile(r"s\s*\(")
+_SMOOTH = re.compile(r"(s|ti|te)\s*\(")
 _DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
 
@@ -39,11 +41,19 @@ class _Terms:
 def parse(text: str, scope: Scope, variables: Mapping[str, Any], reserved: Iterable[int] = ()) -> Formula:
     """Read a formula. The dot is every column that neither the left side nor ``reserved`` uses."""
     try:
-        return _Reader(Syntax(text), scope, variables).read(reserved)
+        return _Reader(Syntax(text, partial(_are_flags, scope)), scope, variables).read(reserved)
     except (RecursionError, MemoryError):  # Python's parser gives either for a tree that is too deep
         raise FormulaError(
             "The formula is nested past the limit of what Python can read. Compute long expressions as columns first."
         ) from None
+
+
+def _are_flags(scope: Scope, *labels: str) -> bool:
+    positions = [scope.position(label.strip("`")) for label in labels]
+    return all(
+        position is not None and position < scope.n_columns and scope.is_flag(position)
+        for position in positions
+    )
 
 
 class _Reader:
@@ -68,7 +78,9 @@ class _Reader:
             raise self.syntax.error(message, left)
         formula.response = self._variable(left)
         response = formula.meaning(formula.response)
-        used = response.columns if isinstance(response, Expression) else []
+        used = list(response.columns) if isinstance(response, Expression) else []
+        for bar in self.syntax.bars:
+            used += self._random(bar, right)
         positions = [formula.response, *reserved, *(self.scope.position(label) for label in used)]
         self.dot = np.delete(np.arange(p), [j for j in positions if j is not None and j < p])
 
@@ -78,7 +90,11 @@ class _Reader:
             raise self.syntax.error("The response cannot also be a term on the right", left)
         if formula.spelt_out:
             own = [formula.meaning(term) for term in numbers[numbers >= 2 * p]]
-            overridden = [p + s.variable for s in own if isinstance(s, Smooth) and s.variable < p]
+            overridden = [
+                p + s.variable
+                for s in own
+                if isinstance(s, Smooth) and s.variable < p and s.second is s.by is None
+            ]
             numbers = numbers[~np.isin(numbers, overridden)]
             degrees = np.ones(len(numbers), int)
             degrees[numbers >= 2 * p] = [len(term) if isinstance(term, tuple) else 1 for term in own]
@@ -150,10 +166,12 @@ class _Reader:
                 intercept = terms.intercept == (sign == "+")
             if sign == "+":
                 pieces.append(terms.numbers)
+            elif self._is_random(operand):
+                raise self.syntax.error("A random term cannot be taken away: leave it out", operand)
             elif len(terms.numbers):
                 # Taking away x or s(x) also takes the s(x) that s(.) brought.
                 meanings = [self.formula.meaning(term) for term in terms.numbers.tolist()]
-                columns = [m.variable if isinstance(m, Smooth) else m for m in meanings]
+                columns = [m.variable if isinstance(m, Smooth) and m.is_simple else m for m in meanings]
                 gone = [*terms.numbers, *(p + j for j in columns if isinstance(j, int) and j < p)]
                 joined = np.concatenate(pieces)
                 pieces = [joined[~np.isin(joined, gone)]]
@@ -161,10 +179,14 @@ class _Reader:
 
     def _factor(self, node: Any) -> Indices:
         terms = self._evaluate(node)
+        if any(node.origin.start <= bar.start() < node.origin.end for bar in self.syntax.bars):
+            raise self.syntax.error(
+                "A random term is added with +, and cannot be part of an interaction", node
+            )
         if terms.intercept:
             raise self.syntax.error("The intercept cannot be part of an interaction", node)
         if any(isinstance(self.formula.meaning(term), Smooth) for term in terms.numbers):
-            raise self.syntax.error("s() cannot be part of an interaction; bs() or te() can", node)
+            raise self.syntax.error("s() cannot be part of an interaction: write s(x, by=g) or s(x, z)", node)
         return terms.numbers
 
     def _interaction(self, variables: Iterable[int], node: Any) -> int:
@@ -227,26 +249,82 @@ class _Reader:
         text = self.syntax.source(node)
         if text == ".":
             return self.dot
-        if not _SMOOTH.match(text):
+        if self._is_random(node):
+            return np.empty(0, int)
+        if not _SMOOTH.match(text) or (text.startswith("ti") and "ti" in self.variables):
             return np.array([self._variable(node)])
         call = self._python(_DOT_SMOOTH.sub("s(...", text, count=1), node)
-        if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name) or len(call.args) != 1:
-            raise self.syntax.error("s() smooths one variable, as in s(x) or s(x, df=5)", node)
-        options = self._smooth_options(call, node)
+        if text.startswith("te") and not self._is_of_plain_columns(call):
+            return np.array([self._variable(node)])  # patsy's product of bases
+        if (
+            not isinstance(call, ast.Call)
+            or not isinstance(call.func, ast.Name)
+            or len(call.args) not in (1, 2)
+        ):
+            raise self.syntax.error(
+                "s() smooths one variable or two, as in s(x), s(x, df=5) or s(x, z)", node
+            )
+        by = next((keyword.value for keyword in call.keywords if keyword.arg == "by"), None)
+        given = self._smooth_arguments(call, node)
+        period = given.pop("period", None)
+        options = SmoothOptions(**given)
         if _DOT_SMOOTH.match(text):
+            if len(call.args) > 1 or by or period is not None:
+                raise self.syntax.error(
+                    "s(.) takes only df=, degree= and knots=. For pairs, use interactions=True", node
+                )
             self.formula.dot_smooth = options
-            return self.dot + self.formula.n_columns
-        variable = self._bound(ast.unparse(call.args[0]), call.args[0], node)
-        number = self._number(("s", variable), Smooth(variable, options))
-        if self.formula.meaning(number) != Smooth(variable, options):
+            return self.formula.smooth_of(self.dot)
+        first, second = ([self._bound(ast.unparse(arg), arg, node) for arg in call.args] + [None])[:2]
+        assert first is not None
+        by_number = None if by is None else self._bound(ast.unparse(by), by, node)
+        smooth = Smooth(first, options, second, by_number, period, call.func.id != "ti")
+        self._check_smooth(smooth, node)
+        number = self._number(("s", replace(smooth, options=SmoothOptions())), smooth)
+        if self.formula.meaning(number) != smooth:
             raise self.syntax.error("This variable is already smoothed with other arguments", node)
         return np.array([number])
 
-    def _smooth_options(self, call: ast.Call, node: Any) -> SmoothOptions:
+    def _is_of_plain_columns(self, call: ast.expr) -> bool:
+        if (
+            not isinstance(call, ast.Call)
+            or len(call.args) < 2
+            or any(k.arg == "constraints" for k in call.keywords)
+        ):
+            return False
+        return all(isinstance(arg, ast.Name) or ast.unparse(arg).startswith("Q(") for arg in call.args)
+
+    def _check_smooth(self, smooth: Smooth, node: Any) -> None:
+        period = smooth.period
+        options = smooth.options
+        if len(set(smooth.variables)) < len(smooth.variables) or self.formula.response in smooth.variables:
+            raise self.syntax.error(
+                "The variables of a smooth must differ from one another and from the response", node
+            )
+        if not smooth.has_main_effects and len(smooth.variables) == 1:
+            raise self.syntax.error(
+                "ti() is the interaction of two variables, as in ti(x, z) or ti(x, by=g)", node
+            )
+        if smooth.second is not None and (period is not None or isinstance(options.knots, tuple)):
+            raise self.syntax.error("period= and a list of knots apply to a smooth of one variable", node)
+        if period is not None and (
+            isinstance(period, bool) or not isinstance(period, Real) or not 0 < period < math.inf
+        ):
+            raise self.syntax.error("period must be a positive number, such as 24", node)
+        if period is not None and (options.knots or options.degree):
+            raise self.syntax.error(
+                "A cycle is made of sines and cosines, so it takes df= but no knots= or degree=", node
+            )
+
+    def _smooth_arguments(self, call: ast.Call, node: Any) -> dict[str, Any]:
         given: dict[str, Any] = {}
         for keyword in call.keywords:
-            if keyword.arg not in [option.name for option in fields(SmoothOptions)]:
-                raise self.syntax.error(f"s() takes df=, degree= and knots=, not {keyword.arg}=", node)
+            if keyword.arg not in ("df", "degree", "knots", "by", "period"):
+                raise self.syntax.error(
+                    f"s() takes df=, degree= and knots=, by= and period=, not {keyword.arg}=", node
+                )
+            if keyword.arg == "by":
+                continue
             try:
                 value = run(
                     ast.unparse(keyword.value), {**vars(builtins), **self.variables, "np": np}, Guard()
@@ -257,7 +335,42 @@ class _Reader:
                 given[keyword.arg] = tuple(map(float, value)) if is_list else value
             except Exception as error:
                 raise self.syntax.error(f"Cannot compute {keyword.arg}=: {error}", node) from None
-        return SmoothOptions(**given)
+        return given
+
+    def _is_random(self, node: Any) -> bool:
+        return node.type == "PYTHON_EXPR" and any(
+            bar.start() == node.origin.start for bar in self.syntax.bars
+        )
+
+    def _random(self, bar: re.Match[str], node: Any) -> list[Hashable]:
+        """Add the random terms of one pair of brackets. Returns the labels of their grouping columns."""
+        outer = self.syntax
+        self.syntax = Syntax(f"~ {bar['left']}")
+        effects = self._evaluate(self.syntax.tree.args[0])
+        names = [self.formula.meaning(term) for term in effects.numbers.tolist()]
+        self.syntax = outer
+        if "." in bar["left"].split() or any(isinstance(meaning, Smooth | tuple) for meaning in names):
+            raise outer.error(f"The slopes of {bar[0]} must be single variables, added with +", node)
+        sources = [m.source if isinstance(m, Expression) else quoted(self.scope.label(m)) for m in names]  # type: ignore[arg-type]
+        slopes = list(zip(effects.numbers.tolist(), sources, strict=True))
+        sets = [(effects.intercept is not False, slopes)]
+        if bar["bar"] == "||":  # uncorrelated, so each is a term of its own
+            sets = [*([(True, [])] if sets[0][0] else []), *((False, [slope]) for slope in slopes)]
+        pieces = re.findall(r"`[^`]*`|Q\([^()]*\)|[\w.]+|[/:]", bar["right"])
+        factors: list[int] = []
+        labels: list[Hashable] = []
+        for text, following in zip(pieces[::2], [*pieces[1::2], "/"], strict=True):
+            factors.append(self._bound(f"C({text})", self._python(f"C({text})", node), node))
+            labels += self.formula.meaning(factors[-1]).columns  # type: ignore[union-attr]
+            for intercept, some in sets if following == "/" else ():
+                left = " + ".join(["1" if intercept else "0", *(source for _, source in some)])
+                source = f"({left} | {':'.join(map(quoted, labels))})"
+                term = Random(
+                    ":".join(map(str, labels)), source, intercept, tuple(n for n, _ in some), tuple(factors)
+                )
+                if term not in self.formula.random:
+                    self.formula.random.append(term)
+        return labels
 
     def _python(self, text: str, node: Any) -> ast.expr:
         try:

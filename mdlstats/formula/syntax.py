@@ -5,7 +5,7 @@ import keyword
 import re
 import tokenize
 import unicodedata
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from patsy import PatsyError
@@ -16,6 +16,8 @@ from ..errors import MDLError
 
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _PIECES = re.compile(rf"{_STRING}|`(?P<ticked>[^`]*)`|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?![\w.]*\s*\()")
+_LABEL = r"\s*(?:`[^`]*`|Q\([^()]*\)|[^\W\d][\w.]*)\s*"
+_BAR = re.compile(rf"\((?P<left>\s*[^(\s][^|]*)(?P<bar>\|\|?)(?P<right>{_LABEL}(?:[/:]{_LABEL})*)\)")
 _OPERATOR_WORDS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
 # Beyond this length, printing the formula with a caret under the fault would bury the message.
 _LONGEST_SHOWN = 300
@@ -33,12 +35,21 @@ class FormulaError(MDLError, PatsyError):
 class Syntax:
     """A formula's parse tree, with a way back from each node to the user's own text."""
 
-    def __init__(self, formula: str) -> None:
+    def __init__(
+        self, formula: str, is_python: Callable[[str, str], bool] = lambda left, right: False
+    ) -> None:
+        """``is_python`` says whether ``(left | right)`` is Python's "or" of two flags, and so no random term."""
         if not isinstance(formula, str):
             raise FormulaError(f"formula must be text such as 'y ~ .', not {type(formula).__name__}.")
         self.text = formula.replace("\n", " ").replace("\r", " ").strip()
         # Masks of equal length keep patsy's positions valid for the original text.
         masked = _PIECES.sub(lambda m: m[0] if m["ticked"] is None else "_" * len(m[0]), self.text)
+        self.bars: list[re.Match[str]] = []
+        for start, stop in _brackets(_PIECES.sub(lambda m: "_" * len(m[0]), masked), self.text):
+            match = _BAR.fullmatch(self.text, start, stop)
+            if match and not is_python(match["left"].strip(), match["right"].strip()):
+                self.bars.append(match)
+                masked = masked[:start] + "_" * (stop - start) + masked[stop:]
         try:
             self.tree = parse_formula(masked)
         except PatsyError as error:
@@ -57,6 +68,26 @@ class Syntax:
         """An error that points at a node."""
         origin = node.origin
         return FormulaError(message, origin and Origin(self.text, origin.start, origin.end))
+
+
+def _brackets(bare: str, text: str) -> Iterator[tuple[int, int]]:
+    """The innermost brackets around a bar that are not within a call. ``bare`` has names and text blanked out."""
+    if "|" not in bare:
+        return
+    opened: list[tuple[int, bool]] = []
+    with_bar = set()
+    for position, character in enumerate(bare):
+        if character in "([":
+            is_call = character == "[" or bool(
+                re.search(r"[\w)\]]\s*$", text[max(position - 9, 0) : position])
+            )
+            opened.append((position, is_call or any(call for _, call in opened)))
+        elif character == "|" and opened:
+            with_bar.add(opened[-1][0])
+        elif character in ")]" and opened:
+            start, is_call = opened.pop()
+            if start in with_bar and not is_call:
+                yield start, position + 1
 
 
 def is_plain_name(label: Hashable) -> bool:

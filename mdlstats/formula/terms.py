@@ -6,7 +6,7 @@ are spelt out: expressions, smooths and interactions. Only this room knows those
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -55,10 +55,43 @@ class SmoothOptions:
 
 @dataclass(frozen=True)
 class Smooth:
-    """``s(x)``, where ``variable`` is the number of the term x."""
+    """``s(x)``, where ``variable`` is the number of the term x; or ``s(x, second, by=, period=)``, or ``ti()``."""
 
     variable: int
     options: SmoothOptions
+    second: int | None = None
+    by: int | None = None
+    period: float | None = None
+    has_main_effects: bool = True
+
+    @property
+    def variables(self) -> tuple[int, ...]:
+        return tuple(number for number in (self.variable, self.second, self.by) if number is not None)
+
+    @property
+    def is_simple(self) -> bool:
+        return len(self.variables) == 1 and self.period is None
+
+    def written(self, names: list[str], options: str = "") -> str:
+        """As in a formula, given the text of each of its variables."""
+        arguments = names if self.by is None else [*names[:-1], f"by={names[-1]}"]
+        period = [] if self.period is None else [f"period={self.period:.15g}"]
+        return f"{'s' if self.has_main_effects else 'ti'}({', '.join(filter(None, [*arguments, *period, options]))})"
+
+
+@dataclass(frozen=True)
+class Random:
+    """``(1 + slopes | factors)``, by the numbers of its variables."""
+
+    name: str
+    source: str
+    intercept: bool
+    slopes: tuple[int, ...]
+    factors: tuple[int, ...]
+
+    @property
+    def variables(self) -> tuple[int, ...]:
+        return *self.slopes, *self.factors
 
 
 @dataclass
@@ -72,6 +105,7 @@ class Formula:
     spelt_out: list[Expression | Smooth | tuple[int, ...]] = field(default_factory=list)
     named: set[int] = field(default_factory=set)  # columns written by name, not only through the dot
     dot_smooth: SmoothOptions = SmoothOptions()
+    random: list[Random] = field(default_factory=list)
 
     def is_column(self, terms: Any) -> Any:
         return terms < self.n_columns
@@ -95,14 +129,18 @@ class Formula:
         self.spelt_out.append(meaning)
         return self.n_numbers - 1
 
+    def copy(self) -> "Formula":
+        return replace(self, spelt_out=list(self.spelt_out))
+
     def first_variables(self, terms: Indices) -> tuple[Indices, Mask]:
-        """Each term's first variable, and whether the term is a smooth."""
+        """Each term's first variable, and whether the term is a smooth of that alone."""
         is_spelt = self.is_spelt_out(terms)
         is_smooth = ~self.is_column(terms) & ~is_spelt
         first = np.where(is_smooth, terms - self.n_columns, terms)
         for i in np.flatnonzero(is_spelt).tolist():
             first[i] = self.variables(int(terms[i]))[0]
-            is_smooth[i] = isinstance(self.meaning(int(terms[i])), Smooth)
+            meaning = self.meaning(int(terms[i]))
+            is_smooth[i] = isinstance(meaning, Smooth) and meaning.is_simple
         return first, is_smooth
 
     def meaning(self, term: int) -> int | Expression | Smooth | tuple[int, ...]:
@@ -117,5 +155,5 @@ class Formula:
         """The variables that a term multiplies, or smooths."""
         meaning = self.meaning(term)
         if isinstance(meaning, Smooth):
-            return (meaning.variable,)
+            return meaning.variables
         return meaning if isinstance(meaning, tuple) else (term,)

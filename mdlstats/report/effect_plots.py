@@ -8,6 +8,7 @@ from ..numerics import Floats
 from ..options import as_names
 from ..results import effects
 from ..results.record import Record
+from . import joint_plots
 from .canvas import BLUE, GREY, label, panels, say_empty, thinned
 
 _MOST_NAMED_LEVELS = 30
@@ -65,7 +66,7 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
         if not term.is_smooth
         else ", linear"
         if len(term.independent) == 1
-        else f", {len(term.independent)} df"
+        else f", {round(term.df, 1):g} df"
     )
     ax.set(
         xlabel=label(variable.name),
@@ -76,16 +77,31 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
 
 
 def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
-    """All panels share one vertical scale, as mgcv's do, so that effects compare at a glance."""
+    """The panels of one variable share one vertical scale, as mgcv's do, so that effects compare at a glance."""
     terms = record.predictor.terms
     chosen = [effects.position_of(record, name) for name in as_names(names)]
-    chosen = chosen or [i for i, term in enumerate(terms) if term.has_curve]
+    chosen = chosen or [i for i, term in enumerate(terms) if term.has_curve or term.is_joint]
     figure, axes = panels(ax, max(len(chosen), 1), (3.9, 3.2))
     if not chosen:
         say_empty(axes[0], "No chosen term is a function\nof one variable.")
         axes[0].set(xlabel="variable", ylabel="effect")
         return figure
-    ends = np.array([_panel(panel, record, i, residuals) for panel, i in zip(axes, chosen, strict=True)])
-    for panel in axes:
+    single = [(panel, i) for panel, i in zip(axes, chosen, strict=True) if not terms[i].is_joint]
+    ends = np.array([_panel(panel, record, i, residuals) for panel, i in single])
+    for panel, _ in single:
         panel.set_ylim(ends.min(), ends.max())
+    for panel, i in zip(axes, chosen, strict=True):
+        if terms[i].is_joint:
+            _joint_panel(panel, record, i)
     return figure
+
+
+def _joint_panel(ax: Any, record: Record, i: int) -> None:
+    term = record.predictor.terms[i]
+    effect = effects.partial_effect(record, term.name, None, 0.05)
+    order = effects.axes_of(term)
+    names = [term.variables[position].name for position in order]
+    if term.variables[order[1]].kind in ("factor", "flag"):
+        joint_plots.by_level(ax, term, effect, names)
+    else:
+        joint_plots.surface(ax, term, effect, [record.values[i][position] for position in order], names)

@@ -2,15 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..errors import listing
+from ..numerics import TINY
 from ..results.covariance import wald_test
 from ..results.diagnostics import family_advice
 from ..results.estimates import Estimates
 from ..results.explorer import Explorer
-from ..results.record import Comparisons, Record, Withheld
+from ..results.record import Comparisons, Record, Term, Withheld
 from .tables import Report, Table
 
-_SEARCHES = {"path": "path", "refine": "refined path", "exhaustive": "exhaustive"}
+_MOST_SHRUNK_ROWS = 12
+_SEARCHES = {"path": "path", "refine": "refined path", "exhaustive": "exhaustive", "none": "none"}
 
 
 def _number(value: float, decimals: int = 4) -> str:
@@ -32,9 +36,21 @@ def _overview(results: Estimates, record: Record) -> Table:
     left = [
         ("Dep. Variable:", record.response_name),
         ("Family:", record.family.label),
-        ("Method:", record.family.title),
+        (
+            "Method:",
+            "mixed model"
+            if record.predictor.random
+            else record.family.title
+            if record.is_plain
+            else "penalised fit",
+        ),
         ("Criterion:", record.search.criterion.upper()),
-        ("Search:", _SEARCHES[record.search.search]),
+        (
+            "Search:",
+            "variances"
+            if record.background and record.search.search != "none"
+            else _SEARCHES[record.search.search],
+        ),
         ("Terms considered:", record.search.n_candidates),
         ("Terms chosen:", len(results.selected)),
     ]
@@ -56,11 +72,17 @@ def _overview(results: Estimates, record: Record) -> Table:
     return Table(title, None, [[*a, *b] for a, b in zip(left, right, strict=True)], "lrlr")
 
 
+def _is_hidden(term: Term) -> bool:
+    """Whether its coefficients mean little one by one, or are too many to read."""
+    is_long = term.edf is not None and len(term.independent) > _MOST_SHRUNK_ROWS
+    return term.shape == "smooth" or is_long or (term.is_smooth and len(term.independent) > 1)
+
+
 def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | None:
     predictor = record.predictor
     letter = record.family.statistic
     pairs = zip(predictor.terms, predictor.places, strict=True)
-    hidden = {i for term, place in pairs if term.shape == "smooth" for i in range(place.start, place.stop)}
+    hidden = {i for term, place in pairs if _is_hidden(term) for i in range(place.start, place.stop)}
     limits = results.conf_int(alpha).to_numpy()
     columns = zip(
         predictor.names, results.params, results.bse, results.tvalues, results.pvalues, limits, strict=True
@@ -101,6 +123,49 @@ def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table
     )
 
 
+def _standing_out(record: Record, others: Explorer | Comparisons | Withheld) -> Table:
+    assert record.background is not None
+    rows = [
+        [
+            term.name,
+            term.shape if term.is_smooth else "",
+            len(term.independent),
+            f"{term.df:.1f}",
+            f"{saved:.1f}" if saved else "",
+        ]
+        for term, saved in zip(record.predictor.terms, others.savings, strict=True)
+    ]
+    rows.append(
+        [
+            f"background ({record.background.n_terms:,} other terms)",
+            "",
+            "",
+            f"{record.background.edf:.1f}",
+            "",
+        ]
+    )
+    return Table("Terms that stand out", ["", "shape", "columns", "edf", "nats saved"], rows, "lrrrr")
+
+
+def _random(record: Record) -> Table | None:
+    rows: list[list[Any]] = []
+    for term, fit in record.predictor.random:
+        sds = np.sqrt(fit.covariance.diagonal())
+        correlations = fit.covariance / np.maximum(np.outer(sds, sds), TINY)
+        for i, name in enumerate(term.column_names):
+            with_earlier = " ".join(f"{value:.2f}" for value in correlations[i, :i])
+            rows.append(
+                ["" if i else term.name, "" if i else len(term.groups), name, _number(sds[i]), with_earlier]
+            )
+    if rows and record.family.error_sd is not None:
+        rows.append(["Residual", "", "", _number(record.family.error_sd), ""])
+    return (
+        Table("Random effects", ["", "groups", "effect", "std dev", "correlation"], rows, "lrrrr")
+        if rows
+        else None
+    )
+
+
 def _codelengths(record: Record) -> Table:
     chosen = record.codelength.to_frame()["nats"]
     null = record.null_codelength.to_frame()["nats"].reindex(chosen.index, fill_value=0.0)
@@ -108,7 +173,13 @@ def _codelengths(record: Record) -> Table:
         [part, f"{chosen[part]:.2f}", f"{null[part]:.2f}", f"{null[part] - chosen[part]:.2f}"]
         for part in chosen.index
     ]
-    empty = "intercept only" if record.predictor.intercept else "no terms"
+    empty = (
+        "no fixed terms"
+        if record.predictor.random
+        else "intercept only"
+        if record.predictor.intercept
+        else "no terms"
+    )
     return Table("Codelength (nats)", ["", "chosen model", empty, "saved"], rows, "lrrr")
 
 
@@ -133,6 +204,10 @@ def _families(record: Record) -> Table | None:
 
 def _search_note(record: Record) -> str:
     facts = record.search
+    if facts.search == "none":
+        return "No term was selected: the formula is fitted as written."
+    if record.background is not None:
+        return "The terms that stand out, and the variances, are the best found; a shorter code may exist."
     if facts.search == "exhaustive":
         rows = ", given the rows set apart, which are the best found" if record.sizes.outliers else ""
         return f"The model is a proved optimum: no subset of the terms within the size cap is shorter{rows}."
@@ -151,6 +226,13 @@ def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | 
         "and so overstate the evidence. split_inference() gives valid p-values.",
         _search_note(record),
     ]
+    if record.search.search == "none":
+        del notes[1]
+    if record.background is not None:
+        notes.append(
+            "Coefficients are shrunk, and their errors are posterior ones at the fitted variances. "
+            "A factor has a coefficient for every level, measured from their average."
+        )
     if record.search.forced:
         notes.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
     if record.sizes.outliers and record.rows is not None:
@@ -163,7 +245,7 @@ def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | 
     aliased = [name for term in record.predictor.terms for name in term.aliased]
     if aliased:
         notes.append(f"Columns without a coefficient, because others determine them: {listing(aliased)}.")
-    return [*notes, *filter(None, [family_advice(record)])]
+    return [*notes, *others.advice, *filter(None, [family_advice(record)])]
 
 
 def summarise(
@@ -172,7 +254,8 @@ def summarise(
     tables = [
         _overview(results, record),
         _coefficients(results, record, alpha),
-        _smooths(record, others),
+        _standing_out(record, others) if record.background else _smooths(record, others),
+        _random(record),
         _codelengths(record),
         _families(record),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import warn
 from ..families import Refit, refit
 from ..numerics import Floats
-from ..search import Outcome
+from ..search import Found, Outcome
 from .record import Note
 
 _FEWEST_SKEWED_OUTLIERS = 3
@@ -29,14 +29,15 @@ def cautions(outcome: Outcome, found: Refit, columns: Floats) -> list[Note]:
         for text in (*warnings, outcome.problem.family.response_advice(outcome.problem.task.response))
         if text
     ]
-    if outcome.is_perfect:
-        response = outcome.problem.response
-        what = "The fit is exact but for rounding" if np.ptp(response.y) else f"{response.name} is constant"
-        notes.insert(
-            0,
-            Note(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.", "model"),
-        )
-    return notes
+    return perfection(outcome) + notes
+
+
+def perfection(outcome: Found) -> list[Note]:
+    if not outcome.is_perfect:
+        return []
+    response = outcome.problem.response
+    what = "The fit is exact but for rounding" if np.ptp(response.y) else f"{response.name} is constant"
+    return [Note(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.", "model")]
 
 
 def _on_the_cap(outcome: Outcome, n_columns: int) -> str | None:

@@ -13,6 +13,7 @@ from ..codelength import Codelength
 from ..errors import listing
 from ..families import CollapsingScale, refit
 from ..numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, standardise
+from .covariance import variances
 from .record import Record
 
 # A test below this level earns a line of advice. It is strict, because several tests are made.
@@ -21,6 +22,8 @@ _LEVEL = 0.01
 _FLAG_LEVEL = 0.05
 # Another family is suggested if it would save this many nats on the same terms.
 _WORTH_CHANGING = 5.0
+# Where the variance of a fitted value is only approximate, its leverage is held below this.
+_MOST_PENALISED_LEVERAGE = 0.95
 _LEAST_ROOM = 1e-12  # keeps a row of leverage 1 from giving infinities
 
 
@@ -70,6 +73,10 @@ class Diagnostics:
 def _leverage(record: Record) -> Floats:
     """The hat values of the fitted rows; for a row set apart, the value that it would have if added."""
     unit = record.response.precisions * record.family.working_weights(record.linear)
+    if not record.is_plain:  # the variance of a fitted value, over that of its row
+        spread = variances(record.design, record.inference_covariance) + record.beyond[1]
+        values = np.minimum(unit * spread / record.family.residual_scale**2, _MOST_PENALISED_LEVERAGE)
+        return np.where(record.inliers, values, values / (1 + values))
     sqrt_weights = np.sqrt(unit * record.response.frequencies) * record.inliers
     scaled, _, lengths = standardise(record.design, sqrt_weights, False)
     if not len(scaled):
@@ -89,7 +96,7 @@ def _by_row(record: Record) -> pd.DataFrame:
     scaled = pearson / family.residual_scale
     standardized = scaled * np.where(record.inliers, 1 / np.sqrt(room), np.sqrt(room))
     score = np.where(record.inliers, family.influence(scaled), 0.0)
-    influence = score**2 * leverage / (room**2 * max(len(record.design), 1))
+    influence = score**2 * leverage / (room**2 * max(record.sizes.observations - record.df_resid, 1))
     limit = max(-ndtri(_FLAG_LEVEL / (2 * response.n)), 3.0)
     flagged = family.outlying(response, record.mean, standardized, record.inliers, limit, record.df_resid)
     columns = {
@@ -124,7 +131,7 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
     n = record.inlier_response.n
     counts = record.inlier_response.frequencies
     linear = record.linear[rows]
-    design = record.design[:, rows]
+    design = record.design[: record.predictor.n_shown, rows]
     sqrt_weights = np.sqrt(counts)
     z = scores[rows] - np.average(scores[rows], weights=counts)
     variance, third, fourth = (np.average(z**power, weights=counts) for power in (2, 3, 4))
@@ -145,10 +152,14 @@ def family_advice(record: Record) -> str | None:
     if not record.family.rivals or len(record.search.families) > 1 or record.rows is None:
         return None
     columns = record.design[record.predictor.n_intercepts :, record.inliers]
+    response = record.inlier_response
+    if not record.is_plain:  # compare them on the residuals as they are
+        columns = columns[:0]
+        response = response.with_offset(record.linear[record.inliers])
     lengths = {}
     for family in record.family.rivals:
         try:
-            likelihood = family.bind(record.inlier_response)
+            likelihood = family.bind(response)
         except CollapsingScale:
             continue
         fit = refit(likelihood, columns).fit
@@ -186,7 +197,9 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
     if len(flagged):
         worst = flagged.index[np.argsort(-flagged["standardized"].abs().to_numpy())].tolist()
         more = (
-            "; outliers=True can set them apart" if record.family.rivals and not len(record.outliers) else ""
+            "; outliers=True can set them apart"
+            if record.family.rivals and not len(record.outliers) and not record.predictor.random
+            else ""
         )
         advice.append(f"{len(flagged):,} row(s) are outliers: {listing(worst)}. Check their values{more}.")
     steering = rows.index[rows["influence"].to_numpy() > 1].tolist()

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.encoders import Variable
 from ..errors import MDLError, suggestion, warn
 from ..families import refit
 from ..formula import normalised
 from ..numerics import EPS, Floats
 from .covariance import critical_value, variances
-from .record import Record
+from .record import Record, Term
 
 _GRID_POINTS = 200
+_GRID_POINTS_OF_A_SURFACE = 60
 
 
 def position_of(record: Record, name: Hashable) -> int:
@@ -43,7 +45,10 @@ def _shortfall(record: Record, i: int, values: Floats, effect: Floats) -> Floats
     basis = larger_basis.columns(record.values[i][0])
     weights = record.response.weights * record.inliers
     found = refit(
-        record.family.bind(record.inlier_response), np.concatenate([others, basis])[:, record.inliers]
+        record.family.bind(
+            record.inlier_response.with_offset((record.response.offsets + record.beyond[0])[record.inliers])
+        ),
+        np.concatenate([others, basis])[:, record.inliers],
     )
     coefficients = np.zeros(len(others) + len(basis))
     coefficients[found.independent] = found.coefficients(found.fit.coordinates)[predictor.n_intercepts :]
@@ -51,43 +56,90 @@ def _shortfall(record: Record, i: int, values: Floats, effect: Floats) -> Floats
     return coefficients[len(others) :] @ (larger_basis.columns(values) - centre[:, None]) - effect
 
 
+def _grid(variable: Variable, training: Floats, at: Any, size: int) -> tuple[Any, Floats]:
+    """Values to show, and as the encoder takes them."""
+    if variable.kind in ("factor", "flag"):
+        if at is not None:
+            raise MDLError(f"at= applies to numbers, and {variable.name} is a factor.")
+        levels = list(variable.levels) or [False, True]
+        return levels, np.arange(len(levels), dtype=float)
+    values = (
+        np.linspace(training.min(), training.max(), size)
+        if at is None
+        else np.asarray(at, dtype=float).ravel()
+    )
+    return values, values
+
+
+def _parts(record: Record, i: int) -> list[tuple[Term, slice]]:
+    """A chosen term, and whatever else of it lies in the background."""
+    predictor = record.predictor
+    pairs = zip(predictor.all_terms, predictor.all_places, strict=True)
+    return [(term, place) for term, place in pairs if term.name == predictor.terms[i].name]
+
+
+def _effect(record: Record, i: int, values: list[Floats]) -> tuple[Floats, Floats]:
+    """The term's centred contribution at these values of its variables, and its variance."""
+    parts = _parts(record, i)
+    design = np.concatenate([term.centred(term.encoder.combine(values)) for term, _ in parts])
+    places = np.concatenate([np.arange(place.start, place.stop) for _, place in parts])
+    covariance = record.inference_covariance[np.ix_(places, places)]
+    return record.predictor.coefficients[places] @ design, variances(design, covariance)
+
+
+def _banded(
+    record: Record, where: dict[str, Any], effect: Floats, variance: Floats, alpha: float
+) -> pd.DataFrame:
+    error = np.sqrt(variance)
+    reach = critical_value(record.df_reference, alpha) * error
+    return pd.DataFrame(
+        where | {"effect": effect, "se": error, "lower": effect - reach, "upper": effect + reach}
+    )
+
+
+def axes_of(term: Term) -> list[int]:
+    """The positions of a joint term's variables: that along the axis, and then the other. A number goes first."""
+    return sorted(range(2), key=lambda position: term.variables[position].kind in ("factor", "flag"))
+
+
+def _joint_effect(record: Record, i: int, at: Any, alpha: float) -> pd.DataFrame:
+    term = record.predictor.terms[i]
+    first, second = axes_of(term)
+    shown, values = _grid(term.variables[first], record.values[i][first], at, _GRID_POINTS_OF_A_SURFACE)
+    levels, codes = _grid(term.variables[second], record.values[i][second], None, _GRID_POINTS_OF_A_SURFACE)
+    grid = {first: np.tile(values, len(codes)), second: np.repeat(codes, len(values))}
+    where = {"x": list(shown) * len(codes), "by": [level for level in levels for _ in values]}
+    return _banded(record, where, *_effect(record, i, [grid[0], grid[1]]), alpha)
+
+
 def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
     """The term's contribution, centred over the training rows, with a pointwise band."""
     i = position_of(record, name)
     term = record.predictor.terms[i]
-    place = record.predictor.places[i]
-    training = record.values[i][0]
+    if term.is_joint:
+        return _joint_effect(record, i, at, alpha)
     if not term.has_curve:
         raise MDLError(
             f"{term.name} is not a function of one variable. Use predict() on a grid, or s() for a curve."
         )
     variable = term.variables[0]
-    shown: Any
-    if variable.kind in ("factor", "flag"):
-        shown = list(variable.levels) or [False, True]
-        values = np.arange(len(shown), dtype=float)
-        if at is not None:
-            raise MDLError(f"at= applies to numbers, and {term.name} is a factor.")
-    else:
-        grid = np.linspace(training.min(), training.max(), _GRID_POINTS)
-        shown = values = grid if at is None else np.asarray(at, dtype=float).ravel()
-        if term.is_smooth and ((values < grid[0]) | (values > grid[-1])).any():
-            warn(
-                f"Some values lie outside the training range of {term.name}; the curve is continued as a line."
-            )
-    design = term.centred(term.encoder.combine([values]))
-    effect = record.predictor.coefficients[place] @ design
-    variance = variances(design, record.inference_covariance[place, place])
-    error = np.sqrt(variance + _shortfall(record, i, values, effect) ** 2)
-    reach = critical_value(record.df_reference, alpha) * error
-    return pd.DataFrame(
-        {"x": shown, "effect": effect, "se": error, "lower": effect - reach, "upper": effect + reach}
-    )
+    training = record.values[i][0]
+    shown, values = _grid(variable, training, at, _GRID_POINTS)
+    is_outside = ((values < training.min()) | (values > training.max())).any() and not term.encoder.bases[
+        0
+    ].is_periodic
+    if variable.span is not None and is_outside:
+        warn(f"Some values lie outside the training range of {term.name}, and are held to it.")
+        values = np.clip(values, *variable.span)
+    elif term.is_smooth and is_outside:
+        warn(f"Some values lie outside the training range of {term.name}; the curve is continued as a line.")
+    effect, variance = _effect(record, i, [values])
+    return _banded(record, {"x": shown}, effect, variance + _shortfall(record, i, values, effect) ** 2, alpha)
 
 
 def partial_residuals(record: Record, i: int) -> Floats:
     """A term's contribution on the training rows, plus the working residuals."""
-    place = record.predictor.places[i]
-    mean = record.mean
-    working = (record.response.y - mean) / np.maximum(record.family.link.slope(record.linear), EPS)
-    return record.predictor.coefficients[place] @ record.design[place] + working
+    working = (record.response.y - record.mean) / np.maximum(record.family.link.slope(record.linear), EPS)
+    return working + sum(
+        record.predictor.coefficients[place] @ record.design[place] for _, place in _parts(record, i)
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from ..design.catalogue import labelled
 from . import export
 from .covariance import critical_value
 from .record import Record
@@ -23,7 +24,10 @@ class Estimates:
 
     @property
     def selected(self) -> list[Hashable]:
-        """The chosen terms in the formula's order, with those of ``keep`` and without the intercept."""
+        """The chosen terms in the formula's order, with those of ``keep`` and without the intercept.
+
+        Under the mixture code, they are the terms that stand out from the background.
+        """
         return [term.name for term in self._record.predictor.terms]
 
     @property
@@ -89,13 +93,56 @@ class Estimates:
         return self._record.sizes.observations
 
     @property
+    def edf(self) -> pd.Series:
+        """Effective degrees of freedom by chosen term and, under the mixture code, of the ``"(background)"``."""
+        record = self._record
+        names = self.selected
+        values = [term.df for term in record.predictor.terms]
+        if record.background is not None:
+            names.append("(background)")
+            values.append(record.background.edf)
+        return pd.Series(values, labelled(names).rename("term"), dtype=float, name="edf")
+
+    @property
+    def random_sd(self) -> pd.Series:
+        """The standard deviation of each random effect, and last that of the ``"Residual"``, if the family has one.
+
+        A random intercept is listed under its grouping's name, and a slope as ``"x|g"``.
+        """
+        record = self._record
+        names: list[Hashable] = []
+        values: list[float] = []
+        for term, fit in record.predictor.random:
+            names += [
+                term.name if name == "Intercept" else f"{name}|{term.name}" for name in term.column_names
+            ]
+            values += np.sqrt(fit.covariance.diagonal()).tolist()
+        if names and record.family.error_sd is not None:
+            names.append("Residual")
+            values.append(record.family.error_sd)
+        return pd.Series(values, labelled(names), dtype=float, name="sd")
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """By grouping, a frame of each group's predicted effects."""
+        frames: dict[str, pd.DataFrame] = {}
+        for term, fit in self._record.predictor.random:
+            frame = pd.DataFrame(
+                fit.effects, labelled(term.labels).rename(term.name), labelled(term.column_names), copy=True
+            )
+            frames[term.name] = (
+                pd.concat([frames[term.name], frame], axis=1) if term.name in frames else frame
+            )
+        return frames
+
+    @property
     def df_model(self) -> float:
-        """The number of coefficients besides the intercept."""
-        return float(len(self._record.predictor.coefficients) - self._record.predictor.n_intercepts)
+        """The number of coefficients besides the intercept; under the mixture code, their effective number."""
+        return float(self.edf.sum())
 
     @property
     def df_resid(self) -> float:
-        """:attr:`nobs` less the number of coefficients."""
+        """:attr:`nobs` less :attr:`df_model` and the intercept."""
         return self._record.df_resid
 
     @property
@@ -137,6 +184,7 @@ class Estimates:
         Raises
         ------
         MDLError
-            Where statsmodels has no such model: the t family, weighted median regression, and Firth's fit.
+            Where statsmodels has no such model: the t family, weighted median regression, Firth's fit,
+            the mixture code and random effects.
         """
         return export.to_statsmodels(self._record, self.params.to_numpy(), self.cov_params().to_numpy())

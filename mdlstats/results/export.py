@@ -25,13 +25,14 @@ class ChosenModel:
     @property
     def exog(self) -> Floats:
         record = self._record
-        return record.design.T[record.inliers] + record.predictor.means
+        return record.design[: record.predictor.n_shown].T[record.inliers] + record.predictor.means
 
 
 def formula_of(record: Record) -> str:
     terms = [term.encoder.source for term in record.predictor.terms]
     terms = terms if record.predictor.intercept else ["0", *terms]
-    return f"{record.response_source} ~ {' + '.join(terms) or '1'}"
+    terms = [*(terms or ["1"]), *(term.source for term, _ in record.predictor.random)]
+    return f"{record.response_source} ~ {' + '.join(terms)}"
 
 
 def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
@@ -39,6 +40,8 @@ def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
     index = record.index[record.inliers]
     if not len(params):
         raise no_counterpart("a model without coefficients")
+    if not record.is_plain:
+        raise no_counterpart("a mixture fit, or these random effects")
     if record.separated:
         raise no_counterpart("Firth's fit of separated data")
     endog = pd.Series(model.endog, index, name=model.endog_names)

@@ -42,9 +42,7 @@ def _is_one_row_of_matrix(new: Any) -> bool:
 
 
 def _is_one_row(series: pd.Series, predictor: Predictor) -> bool:
-    labels = {
-        label for v in predictor.variables for label in (v.expression.columns if v.expression else [v.name])
-    }
+    labels = {label for v in predictor.variables for label in v.columns}
     if labels == {series.name} and series.name in series.index:
         raise MDLError(
             f"This series could be the column {series.name!r} or one row. Pass new.to_frame() or new.to_frame().T."
@@ -85,13 +83,15 @@ class Prediction:
         Its standard error.
     """
 
-    def __init__(self, record: Record, design: Floats, offset: Any, precision: Any, index: pd.Index) -> None:
+    def __init__(
+        self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
+    ) -> None:
         self._precision = precision
         self._index = index
         self._family = record.family
-        self._df = record.df_resid
-        self._linear = record.predictor.coefficients @ design + offset
-        self._variance = variances(design, record.inference_covariance)
+        self._df = record.df_scale
+        self._linear = linear
+        self._variance = variances(design, record.inference_covariance) + beyond
         self.predicted_mean = record.family.link.mean(self._linear)
         self.se_mean = np.sqrt(self._variance) * record.family.link.slope(self._linear)
 
@@ -132,7 +132,7 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
     if new is None:
         require_new_rows(offset=offset, weights=weights)
         return Prediction(
-            record, record.design, record.response.offsets, record.response.precisions, record.index
+            record, record.design, record.linear, record.beyond[1], record.response.precisions, record.index
         )
     table = new_table(record, new)
     label = record.sources.weights
@@ -143,6 +143,12 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
         raise MDLError(
             "The weights of new rows must be positive: a row of weight zero has no finite interval."
         )
-    design = record.predictor.design(table)
-    offset = new_offset(record, table, offset)
-    return Prediction(record, design, offset, 1.0 if precision is None else precision, table.index)
+    design, linear, beyond = record.predictor.on(table)
+    return Prediction(
+        record,
+        design,
+        linear + new_offset(record, table, offset),
+        beyond,
+        1.0 if precision is None else precision,
+        table.index,
+    )

@@ -31,7 +31,17 @@ def without_rows(record: Record) -> Record:
     if record.rows is None:
         return record
     terms = [_private_term(term, record.sizes.rows) for term in record.predictor.terms]
+    background = [_private_term(term, record.sizes.rows) for term in record.predictor.background]
+    random = [
+        (replace(term, factors=tuple(_private_variable(v, record.sizes.rows) for v in term.factors)), fit)
+        for term, fit in record.predictor.random
+    ]
     notes = [note for note in record.notes if note.topic != "table"]
     if advice := family_advice(record):
         notes.append(Note(advice, "advice"))
-    return replace(record, predictor=replace(record.predictor, terms=terms), rows=None, notes=notes)
+    return replace(
+        record,
+        predictor=replace(record.predictor, terms=terms, background=background, random=random),
+        rows=None,
+        notes=notes,
+    )

@@ -11,9 +11,12 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Encoder, Response, Table
 from ..design.catalogue import INTERCEPT, labelled
-from ..design.encoders import Basis, Variable
+from ..design.encoders import Basis, Reader, Variable
+from ..design.groupings import RandomTerm
+from ..design.lines import Lines
 from ..errors import MDLError
 from ..families import Family
+from ..families.likelihood import RandomFit
 from ..numerics import Floats, Indices, Mask
 from .covariance import for_inference
 
@@ -28,6 +31,7 @@ class Term:
     independent: list[int]  # its columns that added rank
     means: Floats  # of those, subtracted for accuracy
     larger_basis: Basis | None = None  # a larger basis, if the codelength chose this term's shape
+    edf: float | None = None  # if its coefficients are penalised
 
     @property
     def name(self) -> Hashable:
@@ -35,7 +39,11 @@ class Term:
 
     @property
     def shape(self) -> str:
-        return self.encoder.shape
+        return "linear" if self.edf is not None and len(self.independent) == 1 else self.encoder.shape
+
+    @property
+    def df(self) -> float:
+        return float(len(self.independent)) if self.edf is None else self.edf
 
     @property
     def is_smooth(self) -> bool:
@@ -51,8 +59,21 @@ class Term:
         return len(self.variables) == 1 and self.variables[0].width == 1
 
     @property
+    def origin(self) -> Floats:
+        """The means that the intercept allows for. A penalised curve or factor stays centred, as in mgcv."""
+        return self.means if self.edf is None or len(self.means) == 1 else np.zeros(len(self.means))
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it is a smooth or penalised function of two variables, and so has a plot of its own."""
+        is_pair = len(self.variables) == 2 and all(variable.width == 1 for variable in self.variables)
+        return is_pair and (self.is_smooth or self.edf is not None)
+
+    @property
     def aliased(self) -> list[Hashable]:
-        """The columns that others determine."""
+        """The columns that others determine. A penalised term, and a product of margins, has some by design."""
+        if self.edf is not None or (self.is_smooth and len(self.variables) > 1):
+            return []
         return [name for i, name in enumerate(self.encoder.column_names) if i not in self.independent]
 
     def centred(self, columns: Floats) -> Floats:
@@ -61,11 +82,37 @@ class Term:
 
 @dataclass(frozen=True)
 class Predictor:
-    """A linear predictor. ``coefficients`` are those of the intercept and the terms' centred columns."""
+    """A linear predictor. ``coefficients`` are those of the intercept and the terms' centred columns.
+
+    Under the mixture code the ``background``'s coefficients follow those of the terms that are shown.
+    """
 
     terms: list[Term]
     intercept: bool
     coefficients: Floats
+    background: list[Term] = field(default_factory=list)
+    lines: Lines | None = None
+    random: list[tuple[RandomTerm, RandomFit]] = field(default_factory=list)
+
+    @property
+    def all_terms(self) -> list[Term]:
+        return [*self.terms, *self.background]
+
+    @property
+    def n_shown(self) -> int:
+        return len(self.names)
+
+    def beyond_design(self, reader: Reader) -> tuple[Floats, Floats]:
+        """What random effects and streamed lines add to the linear predictor of new rows, and to its variance."""
+        linear, variance = np.zeros((2, reader.table.n_rows))
+        if self.lines is not None:
+            linear += self.lines.contribution(reader)
+            variance += self.lines.variance
+        for term, fit in self.random:
+            grouping = term.encode(reader.table)
+            linear += fit.contribution(grouping)
+            variance += fit.variances(grouping)
+        return linear, variance
 
     @property
     def n_intercepts(self) -> int:
@@ -73,23 +120,38 @@ class Predictor:
 
     def stack(self, columns: list[Floats], n_rows: int) -> Floats:
         """The centred design, from each term's columns."""
-        centred = (term.centred(some) for term, some in zip(self.terms, columns, strict=True))
+        centred = (term.centred(some) for term, some in zip(self.all_terms, columns, strict=True))
         return np.concatenate([np.ones((self.n_intercepts, n_rows)), *centred])
 
     @property
     def variables(self) -> list[Variable]:
-        return [variable for term in self.terms for variable in term.variables]
+        slopes = [slope for term, _ in self.random for slope in term.slopes]
+        factors = [factor for term, _ in self.random for factor in term.factors]
+        return [
+            *(v for term in self.all_terms for v in term.variables),
+            *(s.variables[0] for s in slopes),
+            *factors,
+        ]
 
-    def design(self, table: Table) -> Floats:
-        return self.stack([term.encoder.encode(table) for term in self.terms], table.n_rows)
+    def on(self, table: Table) -> tuple[Floats, Floats, Floats]:
+        """On new rows: the centred design, the linear predictor, and its variance beyond the design."""
+        reader = Reader(table)
+        design = self.stack([term.encoder.encode(table, reader) for term in self.all_terms], table.n_rows)
+        linear, variance = self.beyond_design(reader)
+        reader.warn_of_held()
+        return design, linear + self.coefficients @ design, variance
 
     @cached_property
     def places(self) -> list[slice]:
         """Where each term's coefficients are."""
-        ends = self.n_intercepts + np.cumsum([len(term.independent) for term in self.terms], dtype=int)
+        return self.all_places[: len(self.terms)]
+
+    @cached_property
+    def all_places(self) -> list[slice]:
+        ends = self.n_intercepts + np.cumsum([len(term.independent) for term in self.all_terms], dtype=int)
         return [
             slice(end - len(term.independent), end)
-            for term, end in zip(self.terms, ends.tolist(), strict=True)
+            for term, end in zip(self.all_terms, ends.tolist(), strict=True)
         ]
 
     @cached_property
@@ -99,13 +161,13 @@ class Predictor:
 
     @cached_property
     def means(self) -> Floats:
-        return np.concatenate([np.zeros(self.n_intercepts), *(term.means for term in self.terms)])
+        return np.concatenate([np.zeros(self.n_intercepts), *(term.origin for term in self.terms)])
 
     @cached_property
     def uncentring(self) -> Floats:
         """The matrix that turns ``coefficients`` into those of the columns as the user wrote them."""
-        matrix = np.eye(len(self.coefficients))
-        matrix[: self.n_intercepts] -= self.means
+        matrix = np.eye(self.n_shown, len(self.coefficients))
+        matrix[: self.n_intercepts, : self.n_shown] -= self.means
         return matrix
 
 
@@ -141,6 +203,15 @@ class Note:
 
 
 @dataclass(frozen=True)
+class Background:
+    """The small effects that share a variance."""
+
+    n_terms: int
+    edf: float
+    rsquared: float | None
+
+
+@dataclass(frozen=True)
 class Sizes:
     rows: int  # the complete ones, those set apart too
     dropped: int
@@ -157,6 +228,8 @@ class Rows:
     index: pd.Index
     values: list[list[Floats]]  # for each chosen term, its variables
     outliers: Indices
+    # What random effects and streamed lines add to the linear predictor, and to its variance.
+    beyond: Floats | None = None
 
 
 def withheld(what: str) -> MDLError:
@@ -186,6 +259,20 @@ class Record:
     sizes: Sizes
     rows: Rows | None
     notes: list[Note]
+    background: Background | None = None  # under the mixture code
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is an unpenalised fit of independent rows."""
+        return self.background is None and not self.predictor.random
+
+    @property
+    def df_shown(self) -> float:
+        return self.predictor.n_intercepts + sum(term.df for term in self.predictor.terms)
+
+    @property
+    def beyond(self) -> Floats:
+        return np.zeros((2, self.sizes.rows)) if self._rows.beyond is None else self._rows.beyond
 
     @property
     def _rows(self) -> Rows:
@@ -221,14 +308,21 @@ class Record:
 
     @property
     def df_resid(self) -> float:
-        return self.sizes.observations - len(self.predictor.coefficients)
+        return self.sizes.observations - self.df_shown - (self.background.edf if self.background else 0.0)
 
     @property
     def df_reference(self) -> float:
-        return self.family.reference_df(self.df_resid)
+        return self.family.reference_df(self.df_scale)
+
+    @property
+    def df_scale(self) -> float:
+        """On which the variance of a response is estimated. A background is part of that variance."""
+        return max(self.sizes.observations - self.df_shown, 1e-3)
 
     @property
     def rsquared(self) -> float | None:
+        if not self.is_plain:
+            return self.background.rsquared if self.background else None
         return self.family.rsquared(self.null_codelength.data - self.codelength.data, self.sizes.observations)
 
     @cached_property
@@ -237,12 +331,12 @@ class Record:
 
     @cached_property
     def design(self) -> Floats:
-        pairs = zip(self.predictor.terms, self.values, strict=True)
+        pairs = zip(self.predictor.all_terms, self.values, strict=True)
         return self.predictor.stack([term.encoder.combine(values) for term, values in pairs], len(self.index))
 
     @cached_property
     def linear(self) -> Floats:
-        return self.predictor.coefficients @ self.design + self.response.offsets
+        return self.predictor.coefficients @ self.design + self.response.offsets + self.beyond[0]
 
     @property
     def mean(self) -> Floats:
@@ -260,6 +354,7 @@ class Comparisons:
     inclusion: pd.Series
     average: Predictor | None
     dependent: list[Hashable]
+    advice: list[str]
 
 
 @dataclass(frozen=True)
@@ -268,6 +363,7 @@ class Withheld:
 
     savings: list[float]
     dependent: list[Hashable] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
 
     @property
     def _absent(self) -> Any:

@@ -1,6 +1,7 @@
 """Refitting the chosen model in the user's own units, and writing down the result."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ from ..codelength import Codelength
 from ..design import Design, Encoder
 from ..design.response import is_column_name
 from ..errors import MDLError
-from ..families import Refit, refit
+from ..families import Estimate, Refit, refit
 from ..numerics import Floats
 from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
-from .record import Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
+from .record import Background, Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
 
 
 class Refitter:
@@ -63,57 +64,115 @@ class Refitter:
         return terms
 
 
-def record_of(design: Design, selection: Selection, refitter: Refitter, additive: bool) -> Record:
-    """The record of the chosen model. Gives the warnings that the fit calls for."""
-    outcome = selection.best
+@dataclass(frozen=True)
+class Fitted:
+    """What either code knows of its chosen model, in the user's own units."""
+
+    predictor: Predictor
+    values: list[list[Floats]]
+    estimate: Estimate  # whose covariance is that of the predictor's coefficients
+    codelength: Codelength
+    null_codelength: Codelength
+    notes: list[Note]
+    n_visited: int = 0
+    passed_over: float = 0.0
+    background: Background | None = None
+    streamed: Floats | None = None  # the streamed lines' part of the linear predictor
+
+
+def fitted_by_two_parts(refitter: Refitter) -> Fitted:
+    """Gives the warnings that the fit calls for."""
+    outcome = refitter.outcome
     problem = outcome.problem
-    model = outcome.model
-    options = outcome.problem.task.options
-    found = refitter.fit(model)
+    found = refitter.fit(outcome.model)
     estimate = problem.likelihood.estimate(found.basis, found.fit)
     predictor = Predictor(
-        refitter.terms(model, found), problem.response.intercept, found.coefficients(estimate.coordinates)
+        refitter.terms(outcome.model, found),
+        problem.response.intercept,
+        found.coefficients(estimate.coordinates),
     )
-    null = problem.codelength((), problem.null, 0)
-    forced = [design.catalogue.name(term) for term in design.forced]
-    facts = SearchFacts(
-        options.criterion, outcome.search, len(design.candidates), len(outcome.visited), outcome.passed_over, forced,
-        selection.families,
-    )  # fmt: skip
+    values = [refitter.encoded(pick)[1] for pick in outcome.model]
+    columns = [term.encoder.combine(some) for term, some in zip(predictor.terms, values, strict=True)]
+    return Fitted(
+        predictor,
+        values,
+        replace(estimate, covariance=found.covariance(estimate.covariance)),
+        refitter.codelength(outcome.model, found),
+        outcome.completed(problem.codelength((), problem.null, 0)),
+        cautions(outcome, found, np.concatenate([np.empty((0, len(refitter.design.index))), *columns])),
+        len(outcome.visited),
+        outcome.passed_over,
+    )
+
+
+def _beyond(design: Design, fitted: Fitted) -> Floats | None:
+    lines = fitted.predictor.lines
+    if lines is None and not design.random:
+        return None
+    beyond = np.zeros((2, len(design.index)))
+    if lines is not None and fitted.streamed is not None:
+        beyond[0] += fitted.streamed
+        beyond[1] += lines.variance
+    for fit, grouping in zip(fitted.estimate.random, design.response.groupings, strict=True):
+        beyond += [fit.contribution(grouping), fit.variances(grouping)]
+    return beyond
+
+
+def record_of(design: Design, selection: Selection, fitted: Fitted, additive: bool) -> Record:
+    problem = selection.best.problem
+    options = problem.task.options
+    estimate = fitted.estimate
     table = design.catalogue.table
-    width = None if table.labelled else table.n_columns
-    sources = Sources(_label(options.offset), _label(options.weights), width, options.offset is not None)
     everything = np.arange(len(design.index))
     outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
-    values = [refitter.encoded(pick)[1] for pick in model]
-    columns = [term.encoder.combine(some) for term, some in zip(predictor.terms, values, strict=True)]
     notes = [Note(design.coding, "model")] if design.coding else []
     notes += [Note(text, "table") for text in design.notes]
     notes += [Note(text, "model") for text in estimate.notes]
-    notes += cautions(outcome, found, np.concatenate([np.empty((0, len(everything))), *columns]))
     return Record(
         additive=additive,
-        family=estimate.family,
+        family=replace(estimate.family, theta=()),
         response_name=design.response.name,
         response_source=design.response_source,
-        predictor=predictor,
-        covariance=found.covariance(estimate.covariance),
+        predictor=replace(fitted.predictor, random=list(zip(design.random, estimate.random, strict=True))),
+        covariance=estimate.covariance,
         scale=estimate.scale,
         llf=estimate.llf,
         separated=estimate.penalised,
-        codelength=refitter.codelength(model, found),
-        null_codelength=outcome.completed(null),
-        search=facts,
-        sources=sources,
-        sizes=Sizes(
-            len(everything),
-            design.n_dropped,
-            len(outliers),
-            problem.response.n,
-            design.response.counts is not None,
+        codelength=fitted.codelength,
+        null_codelength=fitted.null_codelength,
+        search=SearchFacts(
+            criterion=options.criterion,
+            search=selection.best.search,
+            n_candidates=design.candidates.n_written,
+            n_visited=fitted.n_visited,
+            passed_over=fitted.passed_over,
+            forced=[]
+            if options.search == "none"
+            else [design.catalogue.name(term) for term in design.forced],
+            families=selection.families,
         ),
-        rows=Rows(design.response, design.index, values, outliers),
-        notes=notes,
+        sources=Sources(
+            offset=_label(options.offset),
+            weights=_label(options.weights),
+            matrix_width=None if table.labelled else table.n_columns,
+            needs_offset=options.offset is not None,
+        ),
+        sizes=Sizes(
+            rows=len(everything),
+            dropped=design.n_dropped,
+            outliers=len(outliers),
+            observations=problem.response.n,
+            has_frequencies=design.response.counts is not None,
+        ),
+        rows=Rows(
+            replace(design.response, groupings=()),
+            design.index,
+            fitted.values,
+            outliers,
+            _beyond(design, fitted),
+        ),
+        notes=notes + fitted.notes,
+        background=fitted.background,
     )
 
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..design.catalogue import Catalogue
 from ..errors import MDLError, OptionError, warn
-from ..families import Family, refit
+from ..families import Family, bind, refit
 from ..numerics import Floats, Indices
 from ..options import check_count
 from ..progress import showing, tick
 from ..search import Model, Problem, Task
-from ..search.outcome import run_search
+from ..search.driver import search
 from .covariance import for_inference, wald_test
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
@@ -30,6 +30,12 @@ def _halves(task: Task, rows: Indices | None, seed: np.random.SeedSequence) -> l
     rng = np.random.default_rng(seed)
     response = task.response
     rows = np.arange(len(response.y)) if rows is None else rows
+    if (
+        response.groupings
+    ):  # whole groups, of the coarsest grouping, so that the halves share none of its effects
+        grouping = min(response.groupings, key=lambda grouping: grouping.n_groups)
+        is_first = (rng.permutation(grouping.n_groups) % 2 == 0)[grouping.codes[rows]]
+        return [(task, rows[is_first]), (task, rows[~is_first])]
     counts = response.counts
     if counts is None or (counts % 1).any():
         return [(task, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
@@ -46,7 +52,7 @@ def _select_half(
     part, some = _halves(task, rows, seed)[0]
     try:
         with showing(False, ""):
-            return run_search(Problem(part, family, some)).model
+            return search(Problem(part, family, some)).model
     except MDLError:  # this half has one class only, or too many ties
         return None
 
@@ -61,7 +67,7 @@ def _test_half(
     part, some = _halves(task, rows, seed)[1]
     blocks = [task.candidates.matrix(*pick)[:, some] for pick in model]
     try:
-        likelihood = family.bind(part.response.take(some))
+        likelihood = bind(family, part.response.take(some))
     except MDLError:
         return None
     found = refit(likelihood, np.concatenate(blocks))
@@ -94,6 +100,11 @@ def _repeat(
     if problem.response.n < _FEWEST_ROWS:
         raise MDLError(
             f"Splitting the rows in half needs at least {_FEWEST_ROWS}, and there are {problem.response.n:g}."
+        )
+    if problem.task.options.interactions and len(problem.candidates) > problem.candidates.n_written:
+        raise MDLError(
+            "The pairs of interactions=True were found with all the rows, so half of them cannot test those. "
+            "Write the candidate interactions in the formula instead."
         )
     options = replace(problem.task.options, weights=None, freq_weights=None, offset=None)
     if options.search == "exhaustive":  # half the rows may put it past its limit

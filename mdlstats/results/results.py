@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -124,6 +125,7 @@ class MDLResults(Estimates):
         Returns the columns ``x``, ``effect``, ``se``, ``lower`` and ``upper``, for each level of a factor,
         or for the values ``at``, by default a grid over the training range. Where the codelength chose a
         smooth's shape, ``se`` also counts the curve's distance from a more flexible fit, as likely bias.
+        A smooth of two variables also has the column ``by``, for the second one.
         """
         return effects.partial_effect(self._record, term, at, alpha)
 
@@ -139,6 +141,7 @@ class MDLResults(Estimates):
         average : bool
             Average the linear predictor over many models, with tempered codelength weights. This predicts
             better when effects are many and small. It needs ``new``, with all the formula's columns.
+            A mixture fit is such an average already, so it gives the same either way.
         offset : array or column name, optional
             Needed if the model was fitted with an array as its offset.
         exog : optional
@@ -149,13 +152,14 @@ class MDLResults(Estimates):
         if new is None:
             require_new_rows(offset=offset, average=average or None)
             return self.fittedvalues
-        predictor = self._others.average if average else record.predictor
+        predictor = self._others.average if average and record.background is None else record.predictor
         if predictor is None:
             raise MDLError(
                 "The average uses a term whose code could not be saved. Fit again to use average=True."
             )
+        predictor = replace(predictor, random=record.predictor.random)
         table = new_table(record, new)
-        linear = predictor.coefficients @ predictor.design(table) + new_offset(record, table, offset)
+        linear = predictor.on(table)[1] + new_offset(record, table, offset)
         return pd.Series(record.family.link.mean(linear), table.index)
 
     def get_prediction(
@@ -180,14 +184,12 @@ class MDLResults(Estimates):
         Meinshausen, Meier and Bühlmann (2009). P-values for high-dimensional regression. JASA 104.
         """
         explorer = self._explorer("split_inference")
-        return resampling.split_inference(
-            explorer.outcome.problem, explorer.catalogue, n_splits, seed, n_jobs
-        )
+        return resampling.split_inference(explorer.problem, explorer.catalogue, n_splits, seed, n_jobs)
 
     def stability(self, n_resamples: int = 100, seed: int = 0, n_jobs: int = 1) -> pd.Series:
         """By term, the share of random halves of the rows in which it is selected; the largest first."""
         explorer = self._explorer("stability")
-        return resampling.stability(explorer.outcome.problem, explorer.catalogue, n_resamples, seed, n_jobs)
+        return resampling.stability(explorer.problem, explorer.catalogue, n_resamples, seed, n_jobs)
 
     def summary(self, alpha: float = 0.05) -> "Summary":
         """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""

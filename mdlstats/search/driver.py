@@ -5,20 +5,38 @@ from dataclasses import dataclass
 from ..families import CollapsingScale, Family
 from ..numerics import largest_tie
 from . import exhaustive, tuning
+from .mixture import MixtureOutcome, run_mixture
 from .outcome import Outcome, run_search
 from .outliers import OutlierSearch
 from .problem import Problem, Task
 
+Found = Outcome | MixtureOutcome
+
 
 @dataclass(frozen=True)
 class Selection:
-    best: Outcome
+    best: Found
     # For each family tried, its full codelength and its number of terms; None where it could not be fitted.
     families: dict[str, tuple[float, int] | None]
+    outcomes: tuple[Found, ...]
 
 
-def select(task: Task, tried: tuple[Family, ...]) -> Selection:
-    """Choose the terms, and the family among ``tried``."""
+def search(problem: Problem) -> Found:
+    """Under the task's code, on the problem's rows."""
+    return run_mixture(problem) if problem.code.shrinks else run_search(problem)
+
+
+def _search(problem: Problem, with_outliers: OutlierSearch | None, earlier: Found | None) -> Found:
+    if isinstance(earlier, MixtureOutcome):
+        return run_mixture(Problem(problem.task, problem.family, earlier.problem.rows), earlier=earlier)
+    if with_outliers is None:
+        return search(problem) if earlier is None else run_search(problem, also_from=[earlier.model])
+    outcome = with_outliers.select(problem)
+    return run_mixture(outcome.problem, outcome) if problem.code.shrinks else outcome
+
+
+def select(task: Task, tried: tuple[Family, ...], earlier: Selection | None = None) -> Selection:
+    """Choose the terms, and the family among those ``tried``. ``earlier`` was the choice among fewer candidates."""
     problems: dict[Family, Problem] = {}
     for family in tried:
         try:
@@ -29,12 +47,15 @@ def select(task: Task, tried: tuple[Family, ...]) -> Selection:
     if task.options.search == "exhaustive":
         for problem in problems.values():
             exhaustive.check_feasible(problem)
-    with_outliers = OutlierSearch(task) if task.options.outliers else None
+    with_outliers = (
+        OutlierSearch(task) if task.options.outliers and not (earlier and task.code.shrinks) else None
+    )
     families: dict[str, tuple[float, int] | None] = dict.fromkeys(family.name for family in tried)
-    outcomes = []
+    starts = {} if earlier is None else {found.problem.family: found for found in earlier.outcomes}
+    outcomes: list[Found] = []
     best = None
     for family, problem in problems.items():
-        outcome = run_search(problem) if with_outliers is None else with_outliers.select(problem)
+        outcome = _search(problem, with_outliers, starts.get(family))
         outcomes.append(outcome)
         families[family.name] = outcome.full, len(outcome.model)
         # A perfect fit has no errors to tell families apart, and the first, least squares, stands.
@@ -46,10 +67,10 @@ def select(task: Task, tried: tuple[Family, ...]) -> Selection:
         families = {
             name: found if name == best.problem.family.name else None for name, found in families.items()
         }
-    return Selection(best, families)
+    return Selection(best, families, tuple(outcomes))
 
 
-def _wins_on_ties(robust: Outcome, least_squares: Outcome) -> bool:
+def _wins_on_ties(robust: Found, least_squares: Found) -> bool:
     """A sharp peak sends tied responses cheaply, but a median that sits in the tie cannot see any term."""
     response = robust.problem.task.response
     share = largest_tie(response.y, response.frequencies) / response.n

@@ -43,7 +43,7 @@ class Moves:
         self._ridge = _RIDGE
         if fit.curvature is not None:
             weighted = fit.curvature.times(self._dual)
-            self._ridge = _RIDGE_UNDER_CURVATURE * fit.curvature.largest
+            self._ridge = _RIDGE_UNDER_CURVATURE * float(fit.curvature.diagonal.max())
             factor = np.linalg.cholesky(weighted @ self._dual.T + self._ridge / 10 * np.eye(len(weighted)))
             self._dual = np.linalg.solve(factor, weighted)
             self.coordinates = fit.coordinates @ factor

@@ -4,11 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..codelength import Codelength
-from . import exhaustive
+from ..families import refit
+from ..numerics import Floats
+from . import exhaustive, tuning
+from .descent import reshape
 from .path import follow_path
 from .problem import Model, Problem
 from .refine import apply_margin, refine
 from .workspace import State, Workspace
+
+
+def with_outliers(codelength: Codelength, outliers: float, constant: float) -> Codelength:
+    """``constant`` is the family's for the rows set apart."""
+    parts = codelength.data - constant, codelength.parameters, codelength.selection
+    return Codelength(
+        float(parts[0]), float(parts[1]), float(parts[2]), outliers, codelength.constant + constant
+    )
 
 
 @dataclass(frozen=True)
@@ -17,7 +28,7 @@ class Outcome:
 
     problem: Problem
     model: Model
-    search: str  # the one that ran: "path", "refine" or "exhaustive"
+    search: str  # the one that ran: any but "auto"
     path: list[Model] | None
     visited: dict[Model, Codelength]
     pooled: list[int]
@@ -29,11 +40,14 @@ class Outcome:
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
-        data = codelength.data - self.outliers_constant
-        constant = codelength.constant + self.outliers_constant
-        return Codelength(
-            float(data), float(codelength.parameters), float(codelength.selection), self.outliers, constant
-        )
+        return with_outliers(codelength, self.outliers, self.outliers_constant)
+
+    def working_residuals(self) -> tuple[Floats, Floats]:
+        """Each row's score and information."""
+        fit = refit(self.problem.likelihood, self.problem.columns(self.model)).fit
+        weights = self.problem.response.weights / fit.dispersion
+        information = weights if fit.curvature is None else weights * fit.curvature.diagonal
+        return fit.score * self.problem.response.sqrt_weights / fit.dispersion, information
 
     @property
     def is_perfect(self) -> bool:
@@ -58,6 +72,16 @@ class Outcome:
 
 def run_search(problem: Problem, search: str | None = None, also_from: Sequence[Model] = ()) -> Outcome:
     """Run the search that the options name. ``also_from`` are further starts for refinement."""
+    outcome = _run_once(problem, search, also_from)
+    for _ in range(tuning.MOST_REFOCUSINGS if problem.response.groupings else 0):
+        if not problem.likelihood.refocus(refit(problem.likelihood, problem.columns(outcome.model)).basis):
+            break
+        problem.null = problem.likelihood.fit(problem.response.null_basis)
+        outcome = _run_once(problem, search, [*also_from, outcome.model])
+    return outcome
+
+
+def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) -> Outcome:
     options = problem.task.options
     search = search or options.search
     if search == "auto":
@@ -66,7 +90,10 @@ def run_search(problem: Problem, search: str | None = None, also_from: Sequence[
         exhaustive.check_feasible(problem)
     workspace = Workspace(problem)
     models = None
-    if search == "exhaustive":
+    if search == "none":
+        chosen = shortest = reshape(workspace, workspace.start())
+        models = [chosen.model]
+    elif search == "exhaustive":
         workspace.pool.admit(problem.candidates.terms)
         chosen = shortest = exhaustive.exhaustive(workspace, refine(workspace, workspace.start()))
     else:

@@ -98,9 +98,12 @@ class Pool:
     def _append_columns(self, terms: list[int], columns: Columns) -> None:
         for part, matrix in columns.blocks():
             picks = list(map(Pick._make, zip(terms[part], repeat(0))))
-            self._append(
-                picks, self._standard(matrix), [1] * len(picks), [0.0] * len(picks), len(terms) - part.start
+            costs = (
+                [self.candidates.shape_cost(*pick) for pick in picks]
+                if self.candidates.pair_surcharge
+                else [0.0] * len(picks)
             )
+            self._append(picks, self._standard(matrix), [1] * len(picks), costs, len(terms) - part.start)
 
     def admit_picks(self, picks: Iterable[Pick]) -> None:
         for pick in picks:

@@ -1,18 +1,21 @@
 """What is searched: the candidates, a family on some rows, a code, and a cap on size."""
 
+import copy
 import math
 import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..codelength import Codelength
 from ..codes import Code
 from ..design import Candidates, Response
 from ..design.terms import TermSet
 from ..errors import MDLError
-from ..families import Family, Fit
-from ..numerics import Floats, Indices
+from ..families import Family, Fit, bind
+from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from ..options import Options
 
 
@@ -35,6 +38,9 @@ class Task:
     forced: tuple[int, ...]
     code: type[Code]
     options: Options
+    without_background: frozenset[int] = (
+        frozenset()
+    )  # pairs that are offered only because they look promising
 
 
 @dataclass(frozen=True)
@@ -61,10 +67,11 @@ def size_cap(task: Task, response: Response) -> Cap:
     wanted = task.options.max_terms
     n = response.n
     room = Cap.loosest(response).columns
-    n_forced_columns = sum(candidates.widths(term)[0] for term in forced)
+    n_forced_columns = task.code.unpenalised_columns(candidates, forced)
     if n_forced_columns > room:
+        who = "search='none'" if task.options.search == "none" else "keep"
         raise MDLError(
-            f"keep needs {n_forced_columns} columns, and {n:g} rows can fit at most {room}. Keep fewer terms."
+            f"{who} needs {n_forced_columns} columns, and {n:g} rows can fit at most {room}. Keep fewer terms."
         )
     if wanted is not None:
         if wanted < len(forced):
@@ -98,12 +105,30 @@ class Problem:
         self.response = task.response if rows is None else task.response.take(rows)
         self.n_rows = len(self.response.y)
         self.n_intercepts = len(self.response.null_basis)
-        self.likelihood = family.bind(self.response, task.options.outliers)
+        self.likelihood = bind(family, self.response, task.options.outliers)
         self.cap = size_cap(task, self.response)
         self.null = self.likelihood.fit(self.response.null_basis)
         self.code = task.code(
-            self.response.n, len(self.candidates), self.n_intercepts, self.null.data, self.likelihood.constant
+            self.response.n,
+            self.candidates.n_written,
+            self.n_intercepts,
+            self.null.data,
+            self.likelihood.constant,
         )
+
+    def columns(self, model: Model) -> Floats:
+        matrices = (self.on_rows(self.candidates.matrix(*pick)) for pick in model)
+        return np.concatenate([np.empty((0, self.n_rows)), *matrices])
+
+    def without_forced(self) -> "Problem":
+        bare = copy.copy(self)
+        bare.forced = ()
+        return bare
+
+    def orthonormal_block(self, term: int, shape: int) -> Floats:
+        columns = self.on_rows(self.candidates.matrix(term, shape))
+        standard = standardise(columns, self.response.sqrt_weights, self.response.intercept)[0]
+        return orthonormal_extension(self.response.null_basis, standard)[0]
 
     def on_rows(self, matrix: Floats) -> Floats:
         return matrix if self.rows is None else matrix[:, self.rows]
@@ -118,7 +143,7 @@ class Problem:
         return sum(pick.term not in self.forced for pick in model) if self.forced else len(model)
 
     def shape_cost(self, model: Model) -> float:
-        if not self.candidates.has_shape_choice:
+        if not self.candidates.has_shape_costs:
             return 0.0
         return sum(self.candidates.shape_cost(*pick) for pick in model)
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..design.bases import Centred, Cycle, Waves
 from ..design.encoders import Basis, Coding, Values, Variable
 from ..design.splines import Spline
-from ..limits import MOST_TERM_COLUMNS
+from ..limits import MOST_SMOOTH_COLUMNS, MOST_TERM_COLUMNS
 from .node import Node, maybe, write_array
 
 
@@ -30,8 +31,44 @@ def _read_spline(node: Node, variable: Variable) -> Spline:
     return Spline(knots, degree, (low, high), node["means"].maybe(Node.floats, len(knots) - 2 + degree))
 
 
+def _write_coding(coding: Coding) -> dict[str, Any]:
+    return {"matrix": write_array(coding.matrix), "shares": maybe(write_array, coding.shares)}
+
+
 def _read_coding(node: Node, variable: Variable) -> Coding:
-    return Coding(node["matrix"].floats(len(variable.levels) or 2, None))
+    n_levels = len(variable.levels) or 2
+    return Coding(node["matrix"].floats(n_levels, None), node["shares"].maybe(Node.floats, n_levels))
+
+
+def _write_waves(waves: Waves) -> dict[str, Any]:
+    return {"knots": write_array(waves.knots), "positions": write_array(waves.positions), "size": waves.size}
+
+
+def _read_waves(node: Node, variable: Variable) -> Waves:
+    knots = node["knots"].floats(None, least=-1e300, most=1e300)
+    size = node["size"].count(1, MOST_SMOOTH_COLUMNS)
+    is_rising = size == 1 or (
+        len(knots) > 1 and (np.diff((knots - knots[0]) / (np.ptp(knots) or 1)) > 0).all()
+    )
+    node["knots"].require(is_rising, "two or more rising numbers")
+    return Waves(knots, node["positions"].floats(len(knots), least=0, most=1 + 1e-9), size)
+
+
+def _read_cycle(node: Node, variable: Variable) -> Cycle:
+    return Cycle(node["period"].number(1e-300), node["harmonics"].count(1, MOST_SMOOTH_COLUMNS))
+
+
+def _write_centred(centred: Centred) -> dict[str, Any]:
+    return {
+        "basis": write_basis(centred.basis),
+        "means": write_array(centred.means),
+        "with_ones": centred.with_ones,
+    }
+
+
+def _read_centred(node: Node, variable: Variable) -> Centred:
+    basis = read_basis(node["basis"], variable)
+    return Centred(basis, node["means"].floats(basis.width(variable)), node["with_ones"].flag())
 
 
 class _Form(NamedTuple):
@@ -44,9 +81,12 @@ class _Form(NamedTuple):
 _NUMBERS = ("number", "flag", "date")
 _FORMS = {
     "values": _Form(Values, _NUMBERS, lambda _: {}, lambda *_: Values()),
-    "coding": _Form(
-        Coding, ("factor", "flag"), lambda coding: {"matrix": write_array(coding.matrix)}, _read_coding
+    "coding": _Form(Coding, ("factor", "flag"), _write_coding, _read_coding),
+    "waves": _Form(Waves, _NUMBERS, _write_waves, _read_waves),
+    "cycle": _Form(
+        Cycle, _NUMBERS, lambda c: {"period": float(c.period), "harmonics": c.harmonics}, _read_cycle
     ),
+    "centred": _Form(Centred, (*_NUMBERS, "factor"), _write_centred, _read_centred),
     "spline": _Form(Spline, _NUMBERS, _write_spline, _read_spline),
 }
 
@@ -59,6 +99,7 @@ def write_basis(basis: Basis) -> dict[str, Any]:
 def read_basis(node: Node, variable: Variable) -> Basis:
     form = _FORMS[node["type"].text(_FORMS)]
     node.require(
-        variable.kind in form.holds and (variable.width == 1 or form.basis is Values), "its variable's"
+        variable.kind in form.holds and (variable.width == 1 or form.basis in (Values, Centred)),
+        "its variable's",
     )
     return form.read(node, variable)

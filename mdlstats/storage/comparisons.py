@@ -52,6 +52,7 @@ def write_comparisons(comparisons: Comparisons, objects: Objects) -> dict[str, A
     tables = comparisons.path, comparisons.term_table, comparisons.alternatives, comparisons.inclusion
     return write_tables(*tables, objects) | {
         "average": average,
+        "advice": comparisons.advice,
         "collinear": write_value(comparisons.dependent, objects),
     }
 
@@ -93,5 +94,6 @@ def read_comparisons(node: Node, savings: list[float]) -> Comparisons:
         alternatives=_read_alternatives(node["alternatives"]),
         inclusion=_read_inclusion(node["inclusion"]),
         average=node["average"].maybe(read_predictor),
+        advice=[line.text() for line in node["advice"].maybe(Node.items) or []],
         dependent=read_labels(node["collinear"]),
     )

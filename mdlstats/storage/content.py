@@ -13,6 +13,7 @@ from ..numerics import Floats
 from ..options import SEARCHES
 from ..results.record import (
     TOPICS,
+    Background,
     Comparisons,
     Note,
     Predictor,
@@ -42,6 +43,7 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
         "response": {"name": write_value(record.response_name, objects), "formula": record.response_source},
         "family": write_family(record.family),
         "predictor": write_predictor(record.predictor, objects),
+        "background": maybe(_write_background, record.background),
         "covariance": write_array(record.covariance),
         "fit": {"scale": record.scale, "log_likelihood": record.llf, "separated": bool(record.separated)},
         "sizes": {
@@ -73,7 +75,6 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     covariance = node["covariance"].floats(size, size)
     node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
     sizes = _read_sizes(node["sizes"])
-    node["sizes"].require(sizes.observations > size, "of more observations than coefficients")
     name = read_label(node["response"]["name"])
     family = read_family(node["family"])
     sources = node["new_rows"]
@@ -97,13 +98,23 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
             sources["needs_offset"].flag(),
         ),
         sizes=sizes,
+        background=node["background"].maybe(_read_background),
         rows=node["rows"].maybe(_read_rows, name, predictor, sizes),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
+    node["sizes"].require(record.df_resid > 0, "of more observations than degrees of freedom")
     if record.rows is not None:
         _check_rows(node["rows"], record)
     savings = node["savings"].floats(len(predictor.terms)).tolist()
     return record, node["comparisons"].maybe(read_comparisons, savings) or Withheld(savings)
+
+
+def _write_background(background: Background) -> dict[str, Any]:
+    return {"terms": background.n_terms, "edf": background.edf, "r_squared": background.rsquared}
+
+
+def _read_background(node: Node) -> Background:
+    return Background(node["terms"].count(), node["edf"].number(0), node["r_squared"].maybe(Node.number))
 
 
 def _write_codelength(length: Codelength) -> dict[str, float]:
@@ -170,6 +181,7 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "frequencies": maybe(write_array, rows.response.counts),
         "offset": maybe(write_array, rows.response.offset),
         "set_apart": write_array(rows.outliers),
+        "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
     }
 
@@ -198,12 +210,20 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
         predictor.intercept,
     )
     values = []
-    for term, stored in zip(predictor.terms, node["variables"].items(len(predictor.terms)), strict=True):
+    for term, stored in zip(
+        predictor.all_terms, node["variables"].items(len(predictor.all_terms)), strict=True
+    ):
         pairs = zip(stored.items(len(term.variables)), term.variables, strict=True)
         values.append([_read_variable_values(one, variable, n) for one, variable in pairs])
     outliers = node["set_apart"].positions(n)
     node["set_apart"].require(len(outliers) == sizes.outliers, f"{sizes.outliers} positions")
-    return Rows(response, read_index(node["index"], n), values, outliers)
+    return Rows(
+        response,
+        read_index(node["index"], n),
+        values,
+        outliers,
+        node["beyond_terms"].maybe(Node.floats, 2, n),
+    )
 
 
 def _check_rows(node: Node, record: Record) -> None:

@@ -4,7 +4,8 @@ from .base import Screening, TermSet
 from .groups import Groups
 from .plain import PlainColumns
 from .smooths import Smooths
+from .surfaces import Surfaces
 
-KINDS: tuple[type[TermSet], ...] = (PlainColumns, Smooths, Groups)
+KINDS: tuple[type[TermSet], ...] = (PlainColumns, Smooths, Groups, Surfaces)
 
 __all__ = ["KINDS", "Screening", "TermSet"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...numerics import Floats, Indices
 from ..encoders import Basis, Encoder
+from ..penalties import Penalised
 from ..response import Response
 from ..sources import Columns
 
@@ -99,6 +100,26 @@ class TermSet:
         """The terms most likely to join the model, or to replace one of its terms."""
         return np.empty(0, int)
 
+    def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
+        """Terms for the mixture code: in the small form that a background can afford, or in their ``rich`` one."""
+        raise NotImplementedError
+
+    def penalised_columns(self) -> int:
+        """About how many columns all the terms' small forms have."""
+        return sum(self.widths(term)[0] for term in self.terms.tolist())
+
+    def lines(self) -> tuple[Indices, Columns] | None:
+        """The terms that hold a line in one variable, with those columns, for a background that is read in passes."""
+        return None
+
     def changed(self, response: Response) -> list[int]:
         """The terms whose values the caller has edited."""
         return []
+
+
+def block_gains(terms: TermSet, screening: Screening) -> Floats:
+    """:meth:`TermSet.gains` for terms that are held in full."""
+    blocks = [screening.block(term, terms.screening_shape(term)) for term in terms.terms.tolist()]
+    return np.array(
+        [np.sum((block @ screening.residual) ** 2) - screening.chance * len(block) for block in blocks]
+    )

@@ -9,7 +9,8 @@ import pandas as pd
 from ...errors import MDLError
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ...numerics import Floats, Indices, Mask, standardise
-from .base import Screening, TermSet
+from ..penalties import Margin, Penalised, penalised_product
+from .base import Screening, TermSet, block_gains
 
 if TYPE_CHECKING:
     from ..assembly import Assembly
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 class Groups(TermSet):
     @classmethod
     def claims(cls, assembly: "Assembly") -> Mask:
-        return ~assembly.is_numeric & ~assembly.is_smooth
+        return ~assembly.is_numeric & ~assembly.is_smooth & ~assembly.is_surface
 
     def __init__(self, assembly: "Assembly", claimed: Indices) -> None:
         catalogue = assembly.catalogue
@@ -26,6 +27,9 @@ class Groups(TermSet):
         _check_size(assembly, claimed.tolist())
         needed = {parent for parents in assembly.parents.values() for parent in parents}
         self._matrices: dict[int, Floats] = {}
+        self._parts: dict[int, list[tuple[Floats, int]]] = {}
+        self._counts = response.counts
+        self._nested = {term for term in claimed.tolist() if assembly.is_nested(term)}
         varying: list[int] = []
         copies: dict[int, int] = {}
         patterns: dict[bytes, int] = {}
@@ -33,6 +37,9 @@ class Groups(TermSet):
             values = catalogue.values(term)
             encoder = catalogue.encoder(term)
             matrix = self._matrices[term] = encoder.combine(values)
+            self._parts[term] = [
+                (np.array(some), len(v.levels)) for some, v in zip(values, encoder.variables, strict=True)
+            ]
             if not standardise(matrix, response.sqrt_weights, response.intercept)[0].any():
                 assembly.constant.append(term)
                 continue
@@ -53,10 +60,18 @@ class Groups(TermSet):
         return self.terms.tolist()
 
     def gains(self, screening: Screening) -> Floats:
-        blocks = [screening.block(term, 0) for term in self.terms.tolist()]
-        return np.array(
-            [np.sum((block @ screening.residual) ** 2) - screening.chance * len(block) for block in blocks]
-        )
+        return block_gains(self, screening)
+
+    def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
+        return [self._penalised(term) for term in terms]
+
+    def _penalised(self, term: int) -> Penalised:
+        margins = [Margin.plain(values, n_levels, self._counts) for values, n_levels in self._parts[term]]
+        if len(margins) == 1:
+            return penalised_product(margins, "factors" if self._parts[term][0][1] else "lines")
+        if term in self._nested:
+            margins = [margin.centred(self._counts) for margin in margins]
+        return penalised_product(margins, "pairs")
 
 
 def _check_size(assembly: "Assembly", terms: list[int]) -> None:

@@ -1,11 +1,13 @@
 """Terms of one numeric column, and products of those. However many there are, they are one object."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...numerics import Floats, Indices, Mask, largest
 from ..moments import moments
+from ..penalties import Margin, Penalised, penalised_product
 from ..sources import Columns, ProductSource, Source
 from .base import Screening
 from .scanned import Scanned
@@ -29,7 +31,32 @@ class PlainColumns(Scanned):
             term for term in assembly.parents if assembly.is_numeric[term] and not assembly.is_smooth[term]
         ]
         source = _with_products(assembly, products, place) if products else assembly.variables.source
-        super().__init__(assembly, claimed, Columns(source, place, assembly.variables.rows))
+        variables = assembly.variables
+        super().__init__(assembly, claimed, Columns(source, place, variables.rows))
+        self._counts = assembly.response.counts
+        self._places = Columns(variables.source, variables.place, variables.rows)
+        self._products = {
+            term: (assembly.catalogue.parts(term), assembly.is_nested(term)) for term in products
+        }
+        self._forced = set(assembly.forced)
+
+    def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
+        return list(map(self._penalised, terms, np.array(self._by_term.only(terms).read())))
+
+    def _penalised(self, term: int, values: Floats) -> Penalised:
+        if term not in self._products:
+            return replace(penalised_product([Margin.plain(values, 0, self._counts)], "lines"), line=0)
+        parts, is_nested = self._products[term]
+        margins = [
+            Margin.plain(values, 0, self._counts)
+            for values in np.array(self._places.only(list(parts)).read())
+        ]
+        if is_nested and term not in self._forced:
+            margins = [margin.centred(self._counts) for margin in margins]
+        return replace(penalised_product(margins, "pairs"), line=0)
+
+    def penalised_columns(self) -> int:
+        return len(self)
 
     def matrix(self, term: int, shape: int) -> Floats:
         return self._by_term.only([term]).read()
@@ -65,7 +92,7 @@ def _with_products(assembly: "Assembly", terms: list[int], place: Indices) -> So
     means[used] = moments(
         Columns(variables.source, used, variables.rows), response.sqrt_weights, response.intercept
     ).means
-    is_nested = [len(assembly.parents[t]) == 2 ** len(some) - 2 for t, some in zip(terms, parts, strict=True)]
+    is_nested = list(map(assembly.is_nested, terms))
     place[terms] = first + np.arange(len(terms))
     return ProductSource(
         variables.source, first, factors, np.where(np.array(is_nested)[:, None], means[factors], 0.0)

@@ -33,6 +33,7 @@ def _partial_gains(block: Any, lengths: Floats, vectors: Floats) -> Floats:
 class Scanned(TermSet):
     def __init__(self, assembly: "Assembly", claimed: Indices, by_term: Columns) -> None:
         self._by_term = by_term
+        self._is_column = assembly.is_column
         self.terms = claimed
         self.columns = by_term.only(claimed)
         response = assembly.response
@@ -56,6 +57,10 @@ class Scanned(TermSet):
 
     def variables(self, terms: Indices) -> Columns:
         return self._by_term.only(terms)
+
+    def lines(self) -> tuple[Indices, Columns]:
+        is_column = self._is_column[self.terms]
+        return self.terms[is_column], self.columns.only(is_column)
 
     def on_rows(self, rows: Indices, response: Response) -> "Scanned":
         restricted = copy.copy(self)

@@ -8,8 +8,9 @@ import numpy as np
 from ... import kernels
 from ...formula import SmoothOptions
 from ...numerics import Floats, Indices, Mask, largest
-from .. import splines
+from .. import penalties, splines
 from ..encoders import Encoder, Variable
+from ..penalties import Block, Margin, Penalised
 from ..sources import Columns
 from ..splines import SCREENING_SIZE, Spline
 from .base import Screening
@@ -35,6 +36,7 @@ class Smooths(Scanned):
         super().__init__(assembly, claimed, Columns(variables.source, assembly.place, variables.rows))
         self._knots = assembly.screening_knots[self.offered]
         self._counts = assembly.response.counts
+        self._n = assembly.response.n
         self._usual = splines.resolved(catalogue.formula.dot_smooth, assembly.general)
         self._own: dict[int, tuple[SmoothOptions, str]] = {}
         for term in claimed[catalogue.formula.is_spelt_out(catalogue.numbers[claimed])].tolist():
@@ -83,6 +85,25 @@ class Smooths(Scanned):
         own, *larger = self._splines(term)[shape:]
         wanted = max(own.size + 2, 1.5 * own.size)
         return next((spline for spline in larger if spline.size >= wanted), larger[-1]) if larger else None
+
+    def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
+        columns = np.array(self._by_term.only(terms).read())
+        return [self._penalised(term, values, rich) for term, values in zip(terms, columns, strict=True)]
+
+    def _penalised(self, term: int, values: Floats, rich: bool) -> Penalised:
+        """A line and a curve, each with a variance of its own."""
+        options = self._options(term)[0]
+        size = penalties.many_waves(self._n) if rich else penalties.FEW_WAVES
+        margin = Margin.curve(values, size if options.chooses_shape else int(options.df or 1), self._counts)
+        line = Block("lines", [np.r_[margin.units[0], np.zeros(len(margin.units) - 1)]])
+        blocks = (line, Block("curves", penalties.shapes_of([margin]))) if len(margin.units) > 1 else (line,)
+        can_grow = (
+            options.chooses_shape and not rich and len(margin.units) == size < penalties.many_waves(self._n)
+        )
+        return Penalised((margin.basis,), (values,), blocks, 0, can_grow)
+
+    def penalised_columns(self) -> int:
+        return len(self) * penalties.FEW_WAVES
 
     def _spline_gains(self, screening: Screening) -> Floats:
         response = screening.response

@@ -1,0 +1,125 @@
+"""The bases of penalised curves, of cycles, and of the margins of a product."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Floats, sorted_quantiles
+from .encoders import Basis, Variable
+
+# Waves are cosines of a position between 0 and 1, of which this share is the rank and the rest the value.
+_RANK_SHARE = 0.7
+_RANK_PIECES = 8
+_ROWS_PER_PIECE = 40
+# The data fill only the middle of the cosines' interval, or every curve would be flat at both ends.
+_PADDING = 0.12
+
+
+@dataclass(frozen=True)
+class Waves(Basis):
+    """The variable itself, and then cosines of rising frequency in its position."""
+
+    knots: Floats
+    positions: Floats  # of the knots; a monotone cubic joins them
+    size: int
+
+    is_smooth = True
+
+    @classmethod
+    def of(cls, x: Floats, size: int, counts: Floats | None) -> "Waves":
+        order = np.argsort(x)
+        ordered = x[order]
+        weights = np.ones(len(x)) if counts is None else counts[order]
+        pieces = int(np.clip(weights.sum() // _ROWS_PER_PIECE, 2, _RANK_PIECES))
+        knots = np.unique(sorted_quantiles(ordered, np.linspace(0, 1, pieces + 1), weights))
+        knots = np.unique([ordered[0], *knots[(knots > ordered[0]) & (knots < ordered[-1])], ordered[-1]])
+        below = np.r_[0, np.cumsum(weights)]
+        ranks = sum(below[np.searchsorted(ordered, knots, side)] for side in ("left", "right"))
+        blend = _RANK_SHARE * _to_unit(np.asarray(ranks)) + (1 - _RANK_SHARE) * _to_unit(knots)
+        n_distinct = 1 + np.count_nonzero(np.diff(ordered))
+        return cls(knots, blend, 1 if n_distinct <= 2 else min(size, 2 * int(n_distinct)))
+
+    @property
+    def is_curved(self) -> bool:  # type: ignore[override]
+        return self.size > 1
+
+    def width(self, variable: Variable) -> int:
+        return self.size
+
+    def columns(self, values: Floats) -> Floats:
+        from scipy.interpolate import PchipInterpolator
+
+        columns = np.empty((self.size, len(values)))
+        if self.size > 1:
+            inside = np.clip((values - self.knots[0]) / np.ptp(self.knots), 0, 1)
+            position = PchipInterpolator(_to_unit(self.knots), self.positions)(inside)
+            columns[0] = 1.0
+            columns[1] = np.cos(math.pi * (_PADDING + (1 - 2 * _PADDING) * position))
+            for k in range(2, self.size):  # Chebyshev's recurrence, which is quicker than a cosine
+                columns[k] = 2 * columns[1] * columns[k - 1] - columns[k - 2]
+        columns[0] = values
+        return columns
+
+
+def _to_unit(rising: Floats) -> Floats:
+    return (rising - rising[0]) / ((rising[-1] - rising[0]) or 1.0)
+
+
+@dataclass(frozen=True)
+class Cycle(Basis):
+    """The cosine and sine of each of the first harmonics of a period."""
+
+    period: float
+    harmonics: int
+
+    is_smooth = True
+    is_curved = True
+    is_periodic = True
+
+    def width(self, variable: Variable) -> int:
+        return 2 * self.harmonics
+
+    def columns(self, values: Floats) -> Floats:
+        angles = np.outer(
+            np.arange(1, self.harmonics + 1), 2 * math.pi * (values % self.period) / self.period
+        )
+        return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * self.harmonics, len(values))
+
+
+@dataclass(frozen=True)
+class Centred(Basis):
+    """A basis less its training means. In a product, a first column of ones brings in the other margin alone."""
+
+    basis: Basis
+    means: Floats
+    with_ones: bool
+
+    @classmethod
+    def of(cls, basis: Basis, values: Floats, counts: Floats | None, with_ones: bool = False) -> "Centred":
+        return cls(basis, np.average(basis.columns(values), axis=1, weights=counts), with_ones)
+
+    @property
+    def is_smooth(self) -> bool:  # type: ignore[override]
+        return self.basis.is_smooth
+
+    @property
+    def is_curved(self) -> bool:  # type: ignore[override]
+        return self.basis.is_curved
+
+    def width(self, variable: Variable) -> int:
+        return self.basis.width(variable) + int(self.with_ones)
+
+    @property
+    def is_periodic(self) -> bool:  # type: ignore[override]
+        return self.basis.is_periodic
+
+    def with_shares(self, shares: Floats | None) -> "Centred":
+        return Centred(self.basis.with_shares(shares), self.means, self.with_ones)
+
+    def check_range(self, values: Floats, name: object) -> None:
+        self.basis.check_range(values, name)
+
+    def columns(self, values: Floats) -> Floats:
+        columns = self.basis.columns(values) - self.means[:, None]
+        return np.vstack([1 + 0 * columns[0], columns]) if self.with_ones else columns  # a gap stays a gap

@@ -1,0 +1,102 @@
+"""``interactions=True``: which pairs of the formula's terms are worth offering to a search.
+
+Every pair is priced roughly, from one matrix product of small margins with the residual of a fit without pairs.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..formula import Smooth, SmoothOptions
+from ..numerics import Floats, largest
+from .catalogue import Catalogue
+from .penalties import FEW_WAVES_IN_A_PRODUCT, Margin, shapes_of
+
+MOST_PAIRED_TERMS = 100
+_MOST_LEVELS = 40
+_WIDEST_PAIR = 160
+_MOST_ROWS = 50_000  # a taller table is thinned for the rough prices
+_VARIANCES = np.geomspace(0.3, 1e4, 10)  # that are tried, in units of what one column explains by chance
+
+Meaning = Smooth | tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Pair:
+    terms: tuple[int, int]
+    meaning: Meaning
+    width: int
+    saving: float  # in nats, roughly
+
+
+def pairable(catalogue: Catalogue, terms: list[int]) -> list[int]:
+    """Those that are one number or one factor of moderate size."""
+    found = []
+    for term in terms:
+        parts = catalogue.parts(term)
+        smooth = catalogue.smooth(term)
+        variable = catalogue.variables.describe(parts[0])
+        is_single = len(parts) == 1 and variable.width == 1 and not (smooth and smooth.period)
+        if is_single and len(variable.levels) <= _MOST_LEVELS:
+            found.append(term)
+    return found
+
+
+def _meaning(catalogue: Catalogue, pair: tuple[int, int]) -> Meaning:
+    first, second = sorted(pair, key=lambda term: catalogue.smooth(term) is None)
+    (one,) = catalogue.parts(first)
+    (other,) = catalogue.parts(second)
+    if not catalogue.smooth(first):
+        return one, other
+    if catalogue.smooth(second):
+        return Smooth(one, SmoothOptions(), second=other, has_main_effects=False)
+    return Smooth(one, SmoothOptions(), by=other, has_main_effects=False)
+
+
+def priced_pairs(
+    catalogue: Catalogue, terms: list[int], score: Floats, weights: Floats, counts: Floats | None
+) -> list[Pair]:
+    """The pairs that the formula lacks, the most promising first. ``weights`` are the rows' information."""
+    rows = slice(None, None, len(score) // _MOST_ROWS + 1)
+    margins = {}
+    for term in terms:
+        (values,) = catalogue.values(term)
+        n_levels = len(catalogue.variables.describe(catalogue.parts(term)[0]).levels)
+        margin = (
+            Margin.curve(values, FEW_WAVES_IN_A_PRODUCT, counts).bounded()
+            if catalogue.smooth(term)
+            else Margin.plain(values, n_levels, counts)
+        )
+        margins[term] = margin.centred(counts)
+    blocks = [
+        margin.basis.columns(margin.values[rows]) * np.sqrt(margin.units)[:, None]
+        for margin in margins.values()
+    ]
+    ends = np.cumsum([0, *map(len, blocks)])
+    places = {term: slice(start, stop) for term, start, stop in zip(terms, ends, ends[1:], strict=False)}
+    columns = np.concatenate([np.empty((0, len(score[rows]))), *blocks])
+    products = (columns * score[rows]) @ columns.T
+    information = (columns**2 * weights[rows]) @ (columns**2).T
+    pairs = []
+    for pair in combinations(sorted(terms), 2):
+        first, second = (margins[term] for term in pair)
+        variables = frozenset(part for term in pair for part in catalogue.parts(term))
+        width = len(first.units) * len(second.units)
+        if len(variables) == 2 and variables not in catalogue.joint_terms and width <= _WIDEST_PAIR:
+            cell = places[pair[1]], places[pair[0]]
+            shape = shapes_of([first, second])[0] / np.outer(second.units, first.units).ravel()
+            saving = _saving(shape * products[cell].ravel() ** 2, shape * information[cell].ravel())
+            pairs.append(Pair(pair, _meaning(catalogue, pair), width, saving))
+    return [pairs[i] for i in largest(np.array([pair.saving for pair in pairs]), len(pairs))]
+
+
+def _saving(squares: Floats, information: Floats) -> float:
+    """As if the columns were orthogonal to one another and to the model."""
+    variances = _VARIANCES[:, None] / (information.max() or 1.0)
+    return float(
+        0.5
+        * (variances * squares / (1 + variances * information) - np.log1p(variances * information))
+        .sum(axis=1)
+        .max()
+    )

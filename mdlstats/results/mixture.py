@@ -1,0 +1,237 @@
+"""Writing down a mixture fit: the terms that stand out, the background, and their posterior covariance."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..design import Design, Encoder
+from ..design.encoders import Reader
+from ..design.lines import Lines
+from ..errors import warn
+from ..families import Estimate, refit
+from ..numerics import Floats, Indices
+from ..search.mixture import MixtureOutcome
+from ..search.mixture.fitting import MixtureFit, base_of
+from ..search.mixture.outcome import null_fit
+from ..search.mixture.space import LINES
+from .cautions import perfection
+from .covariance import variances
+from .record import Background, Note, Predictor, Term
+from .recording import Fitted
+
+_TOO_LARGE = (
+    "The table is too large in both directions for its columns to share a background, "
+    "so only those that stand out are used."
+)
+
+
+class _Posterior:
+    """Of the held columns' coefficients. A streamed line that is shown takes its share of the background with it."""
+
+    def __init__(self, outcome: MixtureOutcome) -> None:
+        self.fit = fit = outcome.fit
+        space = fit.space
+        self.variances = space.variances(fit.prior)
+        self.coefficients = fit.point.coefficients.copy()
+        self.streamed = fit.point.streamed.copy()
+        self.line_variance = fit.prior.backgrounds.get(LINES, 0.0) if space.lines else 0.0
+        self.is_shown = space.own_variances(fit.prior) > 0
+        self.is_shown[space.unpenalised] = True
+        for key in outcome.clear_blocks:
+            self.is_shown[space.blocks[key].places] |= self.variances[space.blocks[key].places] > 0
+        self.drawn = np.empty(0, int)
+        if space.lines and self.line_variance:
+            terms = np.intersect1d(outcome.terms, space.lines.terms)
+            self.drawn = np.array([space.places[term][0] for term in terms], dtype=int)
+            self.variances[np.setdiff1d(self.drawn, space.unpenalised)] += self.line_variance
+            shares = self.line_variance * (space.columns[self.drawn] @ fit.point.dual)
+            self.coefficients[self.drawn] += shares
+            self.streamed -= shares @ space.columns[self.drawn]
+
+    def covariance(self, places: Indices) -> tuple[Floats, Floats]:
+        """Of the coefficients at these places, and each one's degrees of freedom."""
+        solution = self.fit.solution
+        rotation = solution.quadratic.rotation
+        flat = rotation.space.unpenalised
+        is_flat = np.isin(places, flat)
+        variances = self.variances[places]
+        crossed = rotation.columns[places] * variances[:, None]  # the prior covariance with the target
+        prior = np.diag(variances)
+        if len(flat):
+            # An unpenalised coefficient is its least squares value, less what the other terms put in its direction.
+            inverse = solve_triangular(rotation.flat_factor, np.eye(len(flat)))
+            regression = inverse @ rotation.flat.T
+            own = self.fit.space.variances(self.fit.prior)
+            spread = ((regression @ rotation.whole.T) * own) @ rotation.whole
+            if self.line_variance:
+                forced = rotation.whole[np.intersect1d(self.drawn, flat)]
+                spread += self.line_variance * (
+                    regression @ rotation.line_kernel - (regression @ forced.T) @ forced
+                )
+            order = np.searchsorted(flat, places[is_flat])
+            crossed[is_flat] = -rotation.projected(spread)[order]
+            prior[is_flat] = -(regression @ rotation.whole[places].T)[order] * variances
+            prior[:, is_flat] = prior[is_flat].T.copy()
+            both = solution.dispersion * inverse @ inverse.T + spread @ regression.T
+            prior[np.ix_(is_flat, is_flat)] = both[np.ix_(order, order)]
+        solved = crossed @ solution.inverse
+        edf = np.where(is_flat, 1.0, np.einsum("ij,ij->i", solved, rotation.columns[places]))
+        covariance = prior - solved @ crossed.T
+        covariance[np.diag_indices(len(places))] = np.maximum(covariance.diagonal(), 1e-15 * prior.diagonal())
+        return covariance, edf
+
+
+def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
+    """New values are held to the training range, but for a plain line that is forced in."""
+    held = fit.space.held[term]
+    encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases)
+    if term in design.forced and not encoder.is_smooth and len(held.columns) == 1:
+        return encoder
+    variables = []
+    for variable, basis, values in zip(encoder.variables, encoder.bases, held.penalised.values, strict=True):
+        is_held = variable.kind in ("number", "date") and variable.width == 1 and not basis.is_periodic
+        variables.append(
+            replace(variable, span=(float(values.min()), float(values.max()))) if is_held else variable
+        )
+    return replace(encoder, variables=tuple(variables))
+
+
+def _lines(
+    design: Design, outcome: MixtureOutcome, posterior: _Posterior, variance: float
+) -> tuple[Lines, Floats]:
+    """The streamed lines that are not shown, and their sum on all rows."""
+    streamed = outcome.fit.space.lines
+    assert streamed is not None
+    slopes, means, *spans = streamed.slopes(outcome.problem, outcome.fit.point.dual)
+    hidden = ~np.isin(streamed.terms, outcome.terms)
+    catalogue = design.catalogue
+    columns = catalogue.formula.first_variables(catalogue.numbers[streamed.terms[hidden]])[0]
+    fills = None
+    if catalogue.variables.fills:  # the mean, which adds nothing, unless training filled the column too
+        fills = means[hidden]
+        for i in np.flatnonzero(np.isin(columns, list(catalogue.variables.cells))):
+            fills[i] = np.median(catalogue.variables.values(int(columns[i])))
+    labels = catalogue.table.label_index()[columns].rename(None)
+    lines = Lines(
+        labels,
+        posterior.line_variance * slopes[hidden],
+        means[hidden],
+        np.array(spans)[:, hidden],
+        fills,
+        variance,
+    )
+    if outcome.problem.rows is None:
+        return lines, posterior.streamed
+    on_all_rows = lines.contribution(Reader(catalogue.table))[design.positions]
+    on_all_rows[outcome.problem.rows] = posterior.streamed
+    return lines, on_all_rows
+
+
+def _unexplained_variance(fit: MixtureFit, shown: Floats) -> float:
+    """What leaving each row out says of the linear predictor's variance on a new one, beyond the ``shown`` part."""
+    solution = fit.solution
+    rotation = solution.quadratic.rotation
+    precisions = solution.inverse.diagonal() - (rotation.flat**2).sum(axis=1) / solution.dispersion
+    variances = 1 / np.maximum(precisions, 1e-12 / solution.dispersion) - solution.dispersion
+    return float(max(np.median(variances / rotation.curvature.diagonal - shown), 0.0))
+
+
+def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
+    fit = outcome.fit
+    space = fit.space
+    problem = outcome.problem
+    posterior = _Posterior(outcome)
+    is_hidden = (posterior.variances > 0) & ~posterior.is_shown
+    parts = [(term, np.flatnonzero(posterior.is_shown[space.places[term]])) for term in outcome.terms]
+    parts += [
+        (term, own) for term, places in space.places.items() if len(own := np.flatnonzero(is_hidden[places]))
+    ]
+    places = np.concatenate(
+        [np.arange(problem.n_intercepts), *(space.places[term][own] for term, own in parts)]
+    )
+    scales = np.concatenate(
+        [np.ones(problem.n_intercepts), *(space.held[term].scales[own] for term, own in parts)]
+    )
+    covariance, edf = posterior.covariance(places)
+    by_place = dict(zip(places.tolist(), edf.tolist(), strict=True))
+    terms = [
+        Term(
+            _encoder(design, fit, term),
+            own.tolist(),
+            space.held[term].means[own],
+            None,
+            sum(by_place[i] for i in space.places[term][own]) + 0.0,
+        )
+        for term, own in parts
+    ]
+    shown = terms[: len(outcome.terms)]
+    background = terms[len(outcome.terms) :]
+    coefficients = posterior.coefficients[places] / scales
+    coefficients[: problem.n_intercepts] += problem.likelihood.location
+    lines = streamed = None
+    if posterior.line_variance:
+        variance = _unexplained_variance(fit, variances(space.columns[places], covariance))
+        lines, streamed = _lines(design, outcome, posterior, variance)
+    linear = base_of(space) + fit.point.fitted
+    estimate = Estimate(
+        fit.family,
+        coefficients,
+        covariance / np.outer(scales, scales),
+        fit.family.reported_scale,
+        -fit.expansion.length,
+        random=problem.likelihood.random_fits(fit.family, linear),
+    )
+    null = null_fit(problem)
+    background_edf = (
+        max(fit.solution.edf - problem.n_intercepts - sum(term.df for term in shown), 0.0)
+        if background or lines
+        else 0.0
+    )
+    n_hidden = len({term.name for term in background} - {term.name for term in shown}) + (
+        len(lines.slopes) if lines else 0
+    )
+    return Fitted(
+        Predictor(shown, problem.response.intercept, coefficients, background, lines),
+        [list(space.held[term].penalised.values) for term, _ in parts],
+        estimate,
+        outcome.codelength,
+        outcome.completed(null.codelength),
+        _notes(outcome, linear),
+        background=Background(n_hidden, background_edf, _rsquared(fit, null)),
+        streamed=streamed,
+    )
+
+
+def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:
+    if (
+        fit.expansion.squares is None
+        or null.expansion.squares is None
+        or fit.space.problem.response.groupings
+    ):
+        return None
+    squares = [one.expansion.squares * one.family.reported_scale for one in (fit, null)]  # type: ignore[operator]
+    return 1 - squares[0] / squares[1] if squares[1] else 0.0
+
+
+def _notes(outcome: MixtureOutcome, linear: Floats) -> list[Note]:
+    problem = outcome.problem
+    most = problem.task.options.max_terms
+    warnings = [] if outcome.has_backgrounds else [_TOO_LARGE]
+    if most is not None and len(problem.forced) < len(outcome.terms) == most < len(problem.candidates):
+        warnings.append(
+            f"The chosen model sits on the size cap (max_terms={most}). More terms may stand out."
+        )
+    if problem.response.offset is not None:
+        columns = (linear - problem.response.offsets)[None]
+        warnings.append(
+            problem.likelihood.offset_warning(columns, refit(problem.likelihood, columns).fit) or ""
+        )
+    for text in filter(None, warnings):
+        warn(text)
+    notes = [
+        Note(text, "advice")
+        for text in (*warnings, problem.family.response_advice(problem.task.response))
+        if text
+    ]
+    return notes + perfection(outcome)

@@ -1,0 +1,188 @@
+"""A likelihood's expansion as a Gaussian problem in as few dimensions as there are columns, or rows.
+
+With the unpenalised columns projected out, a target t has the covariance V = dispersion I + R' D R, where D holds
+the coefficients' variances. Its length is ``(log det V + t' V^-1 t) / 2``. No matrix is larger than the columns held.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from ...families.likelihood import Curvature, Diagonal, Expansion
+from ...numerics import TINY, Floats
+from .space import LINES, Prior, Space
+
+_RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
+_PROPORTIONAL = 1e-9
+
+
+class Rotation:
+    """The space's columns in coordinates where one curvature is the identity."""
+
+    def __init__(self, space: Space, curvature: Curvature) -> None:
+        self.space = space
+        self.curvature = curvature
+        columns = space.columns
+        n = columns.shape[1]
+        self._root: Floats | None = None  # of the curvature, where the coordinates are the rows themselves
+        if space.lines or len(columns) >= n:
+            is_diagonal = isinstance(curvature, Diagonal)
+            self._root = (
+                np.sqrt(curvature.diagonal + TINY)
+                if is_diagonal
+                else np.linalg.cholesky(curvature.times(np.eye(n)))
+            )
+            self.whole = self._times_root(columns)
+        else:
+            self._factorise(columns)
+        self.flat, self.flat_factor = np.linalg.qr(self.whole[space.unpenalised].T)
+        self.columns = self.projected(self.whole)
+        self.size = self.columns.shape[1]
+
+    def _factorise(self, columns: Floats) -> None:
+        if isinstance(self.curvature, Diagonal):
+            weighted = columns * np.sqrt(self.curvature.diagonal)
+            gram = weighted @ weighted.T
+        else:
+            gram = self.curvature.times(columns) @ columns.T
+        factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_RANK * gram.diagonal().max(), lower=1)
+        self._leading = pivots[:rank] - 1
+        self.whole = np.empty((len(gram), rank))
+        self.whole[pivots - 1] = np.tril(factor)[:, :rank]
+
+    @property
+    def is_by_row(self) -> bool:
+        return self._root is not None
+
+    def _times_root(self, vectors: Floats) -> Floats:
+        assert self._root is not None
+        return vectors * self._root if self._root.ndim == 1 else vectors @ self._root
+
+    def projected(self, vectors: Floats) -> Floats:
+        return vectors - (vectors @ self.flat) @ self.flat.T
+
+    def target(self, weighted: Floats) -> Floats:
+        """The coordinates of a vector that is given as its product with the curvature."""
+        if self._root is None:
+            return solve_triangular(
+                self.whole[self._leading],
+                (self.space.columns @ weighted)[self._leading],
+                lower=True,
+                check_finite=False,
+            )
+        return (
+            weighted / self._root
+            if self._root.ndim == 1
+            else solve_triangular(self._root, weighted, lower=True)
+        )
+
+    def to_rows(self, coordinates: Floats) -> Floats:
+        assert self._root is not None
+        return coordinates * self._root if self._root.ndim == 1 else self._root @ coordinates
+
+    @cached_property
+    def line_kernel(self) -> Floats:
+        assert self.space.lines is not None
+        return self._times_root(self._times_root(self.space.lines.kernel).T)
+
+    @cached_property
+    def kernels(self) -> dict[str, Floats]:
+        """For each background, what a unit of its variance adds to V."""
+        kernels = {}
+        for name, shape in self.space.backgrounds.items():
+            part = self.columns[shape > 0] * np.sqrt(shape[shape > 0])[:, None]
+            kernels[name] = part.T @ part
+        if self.space.lines:
+            kernels[LINES] += self.projected(self.projected(self.line_kernel).T)
+        return kernels
+
+    def dispersion_of(self, curvature: Curvature) -> float | None:
+        """The factor by which a curvature is smaller than this rotation's, if that is their only difference."""
+        ratios = (self.curvature.diagonal + TINY) / (curvature.diagonal + TINY)
+        is_same = isinstance(curvature, Diagonal) and np.ptp(ratios) <= _PROPORTIONAL * ratios[0]
+        return float(ratios[0]) if is_same else None
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    rotation: Rotation
+    whole_target: Floats
+    dispersion: float  # that of the expansion
+    # If the dispersion is to be estimated: the sum of squares outside the coordinates, and the least dispersion.
+    misfit: float | None
+    floor: float
+
+    @classmethod
+    def of(
+        cls, space: Space, expansion: Expansion, fitted: Floats, last: Rotation | None, floor: float
+    ) -> "Quadratic":
+        """``fitted`` is the part of the linear predictor that the space explains. ``floor`` is relative."""
+        dispersion = last.dispersion_of(expansion.curvature) if last and last.space is space else None
+        rotation = last if last and dispersion else Rotation(space, expansion.curvature)
+        dispersion = dispersion or 1.0
+        weighted = expansion.curvature.times(fitted)
+        target = rotation.target(dispersion * (expansion.score + weighted))
+        if expansion.squares is None:
+            return cls(rotation, target, dispersion, None, dispersion)
+        squares = dispersion * (expansion.squares + fitted @ (2 * expansion.score + weighted))
+        # Beyond this ratio of signal to noise, V has no accurate inverse.
+        floor = max(floor * dispersion, 1e-11 * squares / space.problem.response.n, TINY**0.25)
+        return cls(rotation, target, dispersion, max(squares - target @ target, 0.0), floor)
+
+    @cached_property
+    def target(self) -> Floats:
+        return self.rotation.projected(self.whole_target)
+
+    @property
+    def n_contrasts(self) -> float:
+        space = self.rotation.space
+        return space.problem.response.n - len(space.unpenalised)
+
+
+class Solution:
+    """A quadratic under one prior and dispersion."""
+
+    def __init__(self, quadratic: Quadratic, prior: Prior, dispersion: float) -> None:
+        self.quadratic = quadratic
+        self.prior = prior
+        self.dispersion = dispersion
+        rotation = quadratic.rotation
+        own = rotation.space.own_variances(prior)
+        part = rotation.columns[own > 0] * np.sqrt(own[own > 0] / dispersion)[:, None]
+        matrix = part.T @ part
+        for name, variance in prior.backgrounds.items():
+            matrix += (variance / dispersion) * rotation.kernels[name]
+        matrix[np.diag_indices(len(matrix))] += 1
+        self._factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1) if len(matrix) else (matrix, 0)
+        self.length = np.inf
+        if not failed:
+            self.log_determinant = 2 * float(
+                np.log(self._factor.diagonal()).sum()
+            )  # of V over the dispersion
+            self.residual = self.solve(quadratic.target)
+            self.squares = float(quadratic.target @ self.residual) + (quadratic.misfit or 0.0) / dispersion
+            self.length = (
+                self.log_determinant + self.squares + quadratic.n_contrasts * np.log(dispersion)
+            ) / 2
+
+    def solve(self, vectors: Floats) -> Floats:
+        return lapack.dpotrs(self._factor, vectors, lower=1)[0] / self.dispersion if len(vectors) else vectors
+
+    @cached_property
+    def inverse(self) -> Floats:
+        if not len(self._factor):
+            return self._factor
+        lower = lapack.dpotri(self._factor, lower=1)[0]
+        lower /= self.dispersion
+        full = lower + lower.T
+        full[np.diag_indices(len(full))] /= 2
+        return full
+
+    @cached_property
+    def edf(self) -> float:
+        rotation = self.quadratic.rotation
+        return (
+            len(rotation.space.unpenalised) + rotation.size - self.dispersion * float(np.trace(self.inverse))
+        )

@@ -1,0 +1,135 @@
+"""The models around a mixture fit. Each is priced with the other variances held, up to a common scale."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from ...codelength import Codelength
+from ...numerics import TINY, largest
+from .. import tuning
+from .fitting import MixtureFit, improve, in_space
+from .quadratic import Solution
+from .space import Key, Own, Prior
+from .standing import offer, priced, with_backgrounds, with_owed, without_idle_backgrounds
+from .variances import fit_variances
+
+
+class Neighbours:
+    def __init__(self, fit: MixtureFit) -> None:
+        self.fit = fit
+        self.space = fit.space
+        self.solution = fit.solution
+        self.columns = fit.solution.quadratic.rotation.columns
+        self.solved = self.columns @ fit.solution.inverse
+        self._keys: dict[int, list[Key]] = {}
+        for key in self.space.blocks:
+            self._keys.setdefault(key.term, []).append(key)
+
+    def without(self, terms: Collection[int]) -> dict[Key, Own]:
+        return {key: own for key, own in self.fit.prior.own.items() if key.term not in terms}
+
+    def codelength(self, own: dict[Key, Own], absent: Collection[Key] = ()) -> Codelength:
+        """With other blocks standing out, and the ``absent`` ones out of their backgrounds.
+
+        The change of fit counts as data, and that of volume as parameters.
+        """
+        solution = self.solution
+        prior = Prior(self.fit.prior.backgrounds, own)
+        step = self.space.own_variances(prior) - self.space.own_variances(self.fit.prior)
+        for key in absent:
+            block = self.space.blocks[key]
+            if key.term in self.space.members and not block.is_required:
+                step[block.places] -= prior.backgrounds.get(block.background, 0.0) * block.shapes[0]
+        moved = np.flatnonzero(step)
+        score = self.columns[moved] @ solution.residual
+        matrix = np.eye(len(moved)) + self.solved[moved] @ self.columns[moved].T * step[moved]
+        squares = (
+            -float((step[moved] * score) @ np.linalg.lstsq(matrix, score, rcond=None)[0])
+            if len(moved)
+            else 0.0
+        )
+        if solution.quadratic.misfit is not None:
+            squares = solution.quadratic.n_contrasts * math.log(
+                max(1 + squares / max(solution.squares, TINY), TINY)
+            )
+        volume = max(np.linalg.slogdet(matrix)[1], -solution.log_determinant)
+        chosen = self.fit.codelength
+        coefficients = chosen.parameters - priced(self.space, self.fit.prior).parameters + volume / 2
+        return priced(self.space, prior, chosen.data + squares / 2, coefficients)
+
+    def left_out(self, terms: Collection[int]) -> Codelength:
+        """With these terms out of the model altogether. An unpenalised line stays."""
+        return self.codelength(self.without(terms), [key for term in terms for key in self._keys.get(term, [])])
+
+    def clear_blocks(self) -> set[Key]:
+        """The blocks in a background that a reader should see, although a variance of their own would not pay.
+
+        Where most terms matter, their background is large and nothing exceeds it. A term is then still shown if
+        the code would lose more without it than naming it would cost.
+        """
+        prior = self.fit.prior
+        total = self.fit.codelength.total
+        chosen = {*prior.terms, *self.space.problem.forced}
+        clear = set()
+        for term in self.space.members & self._keys.keys():
+            keys = [key for key in self._keys[term] if self.space.blocks[key].background in prior.backgrounds]
+            price = priced(self.space, Prior(own=dict.fromkeys(keys[:1], Own(0, 1.0)))).total
+            if keys and (term in chosen or self.left_out([term]).total > total + price):
+                lost = {key: self.codelength(prior.own, [key]).total - total for key in keys}
+                clear |= {key for key in keys if lost[key] > tuning.CLEAR_BLOCK}
+                if term not in chosen and not clear.intersection(keys):
+                    clear.add(keys[0])
+        return clear
+
+    def additions(self, chosen: Collection[int]) -> dict[int, dict[Key, Own]]:
+        """For each held term that does not stand out, the model in which its best block does."""
+        best: dict[int, tuple[float, Key, Own]] = {}
+        for key, block in self.space.blocks.items():
+            if key.term not in chosen:
+                columns = self.columns[block.places]
+                found = offer(
+                    block, self.solved[block.places] @ columns.T, columns @ self.solution.residual, None
+                )
+                entry = found.saving - math.log(len(block.shapes)), key, found.own
+                best[key.term] = max(best.get(key.term, entry), entry)
+        ranked = sorted(best.values(), reverse=True)[: tuning.MOST_MIXTURE_RIVALS]
+        return {key.term: self.fit.prior.own | {key: own} for _, key, own in ranked}
+
+    def swaps(self, chosen: Collection[int]) -> list[dict[Key, Own]]:
+        """Each free line that stands out, replaced by the lines most like it."""
+        others = [
+            key
+            for key, block in self.space.blocks.items()
+            if key.term not in chosen and len(block.places) == 1
+        ]
+        columns = self.columns[[self.space.blocks[key].places[0] for key in others]]
+        lengths = np.maximum(np.linalg.norm(columns, axis=1), TINY)
+        found = []
+        for key, own in self.fit.prior.own.items():
+            places = self.space.blocks[key].places
+            if len(places) == 1 and key.term not in self.space.problem.forced:
+                for i in largest(np.abs(columns @ self.columns[places[0]]) / lengths, tuning.TRIES):
+                    found.append(self.without([key.term]) | {others[i]: own})
+        return found
+
+
+def refitted(fit: MixtureFit, terms: list[int]) -> MixtureFit:
+    """The fit in which exactly these terms stand out, with every variance fitted again."""
+    new = [term for term in terms if term not in fit.space.held]
+    start = in_space(fit, fit.space.with_terms(new, rich=True))
+
+    def first(solution: Solution) -> Solution:
+        own = {key: one for key, one in solution.prior.own.items() if key.term in terms}
+        solution = Solution(solution.quadratic, Prior(solution.prior.backgrounds, own), solution.dispersion)
+        return later(with_backgrounds(solution))
+
+    def later(solution: Solution) -> Solution:
+        solution = without_idle_backgrounds(fit_variances(with_owed(solution, _lacking(solution, terms))))
+        return with_owed(solution, _lacking(solution, terms))
+
+    return improve(start, first, later)
+
+
+def _lacking(solution: Solution, terms: list[int]) -> set[int]:
+    return set(terms) - {*solution.prior.terms, *solution.quadratic.rotation.space.problem.forced}

@@ -1,0 +1,74 @@
+"""The parts of a predictor that are not terms: random effects, and the streamed lines of a wide background."""
+
+from typing import Any
+
+import numpy as np
+
+from ..design.groupings import RandomTerm
+from ..design.lines import Lines
+from ..families.likelihood import RandomFit
+from ..limits import MOST_RANDOM_COLUMNS
+from .encoders import read_encoder, read_variable, write_encoder, write_variable
+from .node import Node, maybe, write_array
+from .values import Objects, read_index, write_index
+
+
+def write_random(term: RandomTerm, fit: RandomFit, objects: Objects) -> dict[str, Any]:
+    return {
+        "name": term.name,
+        "formula": term.source,
+        "factors": [write_variable(factor, objects) for factor in term.factors],
+        "groups": write_array(term.groups),
+        "intercept": term.intercept,
+        "slopes": [write_encoder(slope, objects) for slope in term.slopes],
+        "covariance": write_array(fit.covariance),
+        "effects": write_array(fit.effects),
+        "conditional_covariances": write_array(fit.uncertainties.reshape(len(fit.effects), -1)),
+    }
+
+
+def read_random(node: Node) -> tuple[RandomTerm, RandomFit]:
+    factors = tuple(map(read_variable, node["factors"].items()))
+    node["factors"].require(factors and all(factor.levels for factor in factors), "one factor or more")
+    groups = node["groups"].floats(None, len(factors), least=0).astype(int)
+    node["groups"].require(
+        (groups < [len(factor.levels) for factor in factors]).all() and (groups >= 0).all(),
+        "positions among the levels",
+    )
+    slopes = tuple(map(read_encoder, node["slopes"].items()))
+    term = RandomTerm(
+        node["name"].text(), node["formula"].text(), factors, groups, node["intercept"].flag(), slopes
+    )
+    width = len(term.column_names)
+    node.require(len(groups) and 0 < width <= MOST_RANDOM_COLUMNS, "of a few effects for each group")
+    covariance = node["covariance"].floats(width, width)
+    node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
+    blocks = node["conditional_covariances"].floats(len(groups), width**2).reshape(-1, width, width)
+    return term, RandomFit(covariance, node["effects"].floats(len(groups), width), blocks)
+
+
+def write_lines(lines: Lines, objects: Objects) -> dict[str, Any]:
+    return {
+        "labels": write_index(lines.labels, objects),
+        "slopes": write_array(lines.slopes),
+        "means": write_array(lines.means),
+        "ranges": write_array(lines.spans),
+        "fills": maybe(write_array, lines.fills),
+        "variance": lines.variance,
+    }
+
+
+def read_lines(node: Node) -> Lines:
+    slopes = node["slopes"].floats(None)
+    size = len(slopes)
+    spans = node["ranges"].floats(2, size)
+    node["ranges"].require(np.all(spans[0] <= spans[1]), "least values and then greatest")
+    labels = read_index(node["labels"], size)
+    return Lines(
+        labels,
+        slopes,
+        node["means"].floats(size),
+        spans,
+        node["fills"].maybe(Node.floats, size),
+        node["variance"].number(0),
+    )

@@ -30,12 +30,23 @@ COLUMNS = {
     "empty": lambda rng, n: np.full(n, np.nan),
 }
 TERMS = [".", ".", "a", "b", "`c d`", "e", "a:b", "a * e", ".**2", ".:b", "C(b)", "np.log(e)", "I(a**2)", "center(b)",
-         "poly(a, 2)", "bs(e, df=4)", "0", "I(e > 0)"]  # fmt: skip
-SMOOTHS = ["s(.)", "s(.)", "s(a)", "s(b, df=4)", "s(e, knots='even')"]
+         "poly(a, 2)", "bs(e, df=4)", "0", "I(e > 0)", "(1|b)"]  # fmt: skip
+SMOOTHS = [
+    "s(.)",
+    "s(.)",
+    "s(a)",
+    "s(b, df=4)",
+    "s(e, knots='even')",
+    "s(a, by=b)",
+    "s(a, e)",
+    "s(e, period=2)",
+]
 OPTIONS = {
-    "search": st.sampled_from(["path", "refine", "exhaustive"]),
-    "criterion": st.sampled_from(["mdl", "bic", "ebic", "nml"]),
+    "search": st.sampled_from(["path", "refine", "exhaustive", "none"]),
+    "criterion": st.sampled_from(["mdl", "bic", "ebic", "nml", "mixture", "mixture"]),
     "outliers": st.booleans(),
+    "interactions": st.just(True),
+    "missing": st.just("fill"),
     "max_terms": st.integers(0, 3),
     "keep": st.sampled_from(["a", "b"]),
     "weights": st.just("w"),
@@ -55,7 +66,7 @@ def calls(draw):
     ranks = data.rank(pct=True, numeric_only=True).astype(float).fillna(0.5).to_numpy() - 0.5
     y = response(np.sin(3 * ranks) @ rng.normal(0, 2, ranks.shape[1]), family, rng)
     data["y"] = y.round() if draw(st.booleans()) else y
-    names = draw(st.lists(st.sampled_from(list(OPTIONS)), max_size=2, unique=True))
+    names = draw(st.lists(st.sampled_from(list(OPTIONS)), max_size=3, unique=True))
     options = {name: draw(OPTIONS[name]) for name in names}
     if "w" in options.values():
         data["w"] = rng.integers(0, 4, n)
@@ -107,7 +118,8 @@ def is_fitted_and_right(call):
         finally:
             pd.testing.assert_frame_equal(data, before)
         assert np.isfinite([*result.params, *result.bse, *result.pvalues, result.codelength.total]).all()
-        check_fit(result, data, options)
+        if options.get("criterion") != "mixture" and result.random_sd.empty:
+            check_fit(result, data, options)
         used, restored = data.loc[result.resid.index], pickle.loads(pickle.dumps(result))
         np.testing.assert_allclose(restored.predict(used), result.fittedvalues, rtol=1e-6, atol=1e-6)
         assert str(restored.summary()) == str(result.summary())

@@ -72,7 +72,9 @@ class Variable:
     def _without_words(self, column: pd.Series) -> pd.Series:
         words = unreadable([str(value) for value in column.dropna().unique()])
         if words:
-            warn(f"{self.name!r} held numbers in training, so {listing(list(map(repr, words)))} is filled as a gap.")
+            warn(
+                f"{self.name!r} held numbers in training, so {listing(list(map(repr, words)))} is filled as a gap."
+            )
         return column.astype(object).mask(column.astype(str).isin(words))
 
     def _cells(self, table: Table) -> Cells:

@@ -79,7 +79,9 @@ class Margin:
     def bounded(self) -> "Margin":
         """A curve whose line is no larger than its waves, even at a far value, which a product would magnify."""
         reach = np.abs(self.values - self.values.mean()).max()
-        return Margin(self.basis, self.values, self.frequencies, np.r_[1 / (reach or 1.0) ** 2, self.units[1:]])
+        return Margin(
+            self.basis, self.values, self.frequencies, np.r_[1 / (reach or 1.0) ** 2, self.units[1:]]
+        )
 
     def centred(self, counts: Floats | None, with_ones: bool = False) -> "Margin":
         basis = Centred.of(self.basis, self.values, counts, with_ones)

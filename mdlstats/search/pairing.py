@@ -50,7 +50,9 @@ def with_pairs(design: Design, task: Task, selection: Selection) -> tuple[Design
         score, weights = np.zeros((2, len(design.index)))
         rows = slice(None) if best.problem.rows is None else best.problem.rows
         score[rows], weights[rows] = best.working_residuals()
-        pairs = priced_pairs(design.catalogue, ranked, _winsorised(score, weights), weights, design.response.counts)
+        pairs = priced_pairs(
+            design.catalogue, ranked, _winsorised(score, weights), weights, design.response.counts
+        )
         room = min(tuning.MOST_BACKGROUND_PAIR_COLUMNS, len(score)) if task.code.shrinks and not round_ else 0
         shared = _background(pairs, ranked, room)
         least = tuning.PROMISING_PAIR * (round_ + 1)

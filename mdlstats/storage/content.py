@@ -103,6 +103,8 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
     node["sizes"].require(record.df_resid > 0, "of more observations than degrees of freedom")
+    with np.errstate(all="ignore"):
+        node["predictor"].require(np.isfinite(predictor.uncentring @ predictor.coefficients).all(), "finite")
     if record.rows is not None:
         _check_rows(node["rows"], record)
     savings = node["savings"].floats(len(predictor.terms)).tolist()

@@ -101,7 +101,7 @@ class Node:
         return self.raw
 
     def number(self, least: float = -1e300, most: float = 1e300) -> float:
-        is_number = type(self.raw) in (int, float)
+        is_number = isinstance(self.raw, int | float) and not isinstance(self.raw, bool)
         self.require(is_number and least <= self.raw <= most, f"a number from {least:g} to {most:g}")
         return float(self.raw)
 

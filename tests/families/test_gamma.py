@@ -30,3 +30,13 @@ def test_a_perfect_fit_and_a_bad_response():
     assert exact.selected == ["a"] and "exact but for rounding" in str(exact.summary())
     with pytest.raises(MDLError, match="positive.*'gaussian'"):
         mdl_select("y ~ .", data, family="gamma")
+
+
+def test_the_error_of_the_mean_widens_a_prediction_interval():
+    result = mdl_select("y ~ a", table("gamma", n=12), family="gamma", keep="a")
+    prediction = result.get_prediction({"a": 3.0})
+    mean = prediction.predicted_mean[0]
+    shape = 1 / (result.scale + (prediction.se_mean[0] / mean) ** 2)
+    np.testing.assert_allclose(
+        prediction.conf_int(obs=True)[0], stats.gamma.ppf([0.025, 0.975], shape, scale=mean / shape)
+    )

@@ -1,5 +1,6 @@
 """Seeded calls that cover every family, search, criterion, kind of term and weight of the first release."""
 
+import re
 import warnings
 
 import numpy as np
@@ -142,7 +143,10 @@ def answers(result, name, everything):
         "tests": diagnostics.tests["statistic"].to_dict(),
     }
     if everything:
-        found["summary"] = str(result.summary())
+        # Later releases may add advice that names a better call.
+        found["summary"] = re.sub(
+            r"(?s)\n\[\d+\] The terms that were not chosen.*?better\.", "", str(result.summary())
+        )
         found["average"] = result.predict(new, average=True).tolist()
         found["alternatives"] = result.alternatives(3)["total"].tolist()
         found["term table"] = result.term_table()["nats_lost"].to_dict()

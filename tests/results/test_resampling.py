@@ -59,3 +59,17 @@ def test_same_answer_from_processes_and_from_a_cluster():
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
         exog = da.from_array(data.to_numpy()[:, 1:], (80, 500)).persist()
         assert_same(MDLRegression(data["y"], exog).fit(), mdl_select("y ~ .", data))
+
+
+def test_one_split_by_hand():
+    import statsmodels.formula.api as smf
+
+    from tests.helpers import table
+
+    data = table(n=60)
+    order = np.random.default_rng(np.random.SeedSequence(3).spawn(1)[0]).permutation(60)
+    chosen = mdl_select("y ~ a + b + c", data.iloc[np.sort(order[:30])]).selected
+    tested = smf.ols("y ~ " + " + ".join(chosen), data.iloc[order[30:]]).fit().pvalues[chosen]
+    found = mdl_select("y ~ a + b + c", data).split_inference(1, seed=3)["pvalue"][chosen]
+    assert len(chosen) == 2
+    np.testing.assert_allclose(found, np.minimum(tested * 2 * (1 - np.log(0.05)), 1))

@@ -134,6 +134,11 @@ TOKENS += [
     "é",
     "\0",
 ]
+LATER = [
+    ("s(a) + s(b, by=g) + s(c, period=3) + gappy + g", {"criterion": "mixture", "missing": "fill"}),
+    ("a + ti(b, c) + (a|code) + (1|g)", {"search": "none"}),
+]
+FORMULAS += [formula for formula, _ in LATER]
 _watching = []
 
 
@@ -222,6 +227,13 @@ class Fuzzer:
             for with_rows in (True, False):
                 load(old, functions={"halved": cases.halved}).save(self.path, data=with_rows)
                 self.documents.append((self.path.read_text(), new))
+
+        data = cases.table("normal", 40, 0, 0)
+        for formula, options in LATER:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                mdl_gam(f"y ~ {formula}", data, **options).save(self.path)
+            self.documents.append((self.path.read_text(), data.head(6)))
 
     def file(self, rng):
         text, new = rng.choice(self.documents)

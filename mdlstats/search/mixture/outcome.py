@@ -1,7 +1,7 @@
 """One family's mixture search: which terms to hold, where to start, and when to look for more."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -102,10 +102,18 @@ def _settled(solution: Solution) -> Solution:
     return without_idle_backgrounds(stand_out(solution))
 
 
+def _with_start(solution: Solution, start: list[int]) -> Solution:
+    return fit_variances(with_owed(solution, start))
+
+
+def _without_backgrounds(solution: Solution) -> Solution:
+    return stand_out(with_owed(solution, ()))
+
+
 def _from_two_starts(solution: Solution, start: list[int]) -> Solution:
     """A background can hide a few strong terms, and a few strong terms a background, so each is tried first."""
     solution = with_owed(solution, ())
-    sparse = stand_out(fit_variances(with_owed(solution, start)))
+    sparse = stand_out(_with_start(solution, start))
     found = [sparse]
     if solution.quadratic.rotation.space.backgrounds:
         found.append(_settled(with_backgrounds(sparse)))
@@ -134,7 +142,11 @@ def _promising(fit: MixtureFit) -> list[int]:
 def _grown(fit: MixtureFit) -> Space:
     """The space with the rich form of each curve that stands out and is short of room."""
     space = fit.space
-    full = {key.term for key, edf in own_edf(fit.solution).items() if edf > max(tuning.FULL_ENOUGH_TO_GROW * len(space.blocks[key].places), 1)}
+    full = {
+        key.term
+        for key, edf in own_edf(fit.solution).items()
+        if edf > max(tuning.FULL_ENOUGH_TO_GROW * len(space.blocks[key].places), 1)
+    }
     growing = [term for term in full if space.held[term].penalised.can_grow]
     return space.with_terms(growing, rich=True) if growing else space
 
@@ -155,11 +167,16 @@ def _refined(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
 
 
 def _two_part_start(problem: Problem) -> Outcome | None:
-    """Greedy steps find the strong terms of a narrow table, but not of one with columns to spare."""
+    """Greedy steps find the strong terms of a narrow table, but not with columns to spare, or among gross errors."""
     candidates = problem.candidates
     is_wide = len(candidates) > tuning.TERMS_PER_ROW_FOR_A_START * problem.response.n or _is_streamed(problem)
     forced_columns = sum(candidates.widths(term)[0] for term in problem.forced)
-    if not is_wide or problem.task.options.search == "none" or forced_columns >= problem.cap.columns:
+    is_robust = problem.likelihood.robust_residuals(problem.null) is not None
+    if (
+        not (is_wide or is_robust)
+        or problem.task.options.search == "none"
+        or forced_columns >= problem.cap.columns
+    ):
         return None
     return run_search(problem, "refine")
 
@@ -188,11 +205,10 @@ def run_mixture(
         has_kernel = is_streamed and problem.n_rows <= tuning.MOST_ROWS_OF_A_KERNEL
         space = _first_space(problem, start, StreamedLines.of(problem) if has_kernel else None, is_streamed)
         fit = _start(space)
-        if (
-            not problem.likelihood.is_exact
-        ):  # expand about a fit, since the null model's curvature may be far off
-            fit = improve(fit, lambda solution: stand_out(with_owed(solution, start)), fit_variances)
-            fit = with_prior(fit, Prior())
+        # Expand about a fit, since the null model's quadratic may be far off.
+        if not problem.likelihood.is_exact:
+            step = partial(_with_start, start=start) if start else _without_backgrounds
+            fit = with_prior(improve(fit, step, step), Prior())
         fit = improve(fit, lambda solution: _from_two_starts(solution, start), _settled)
     else:
         old = earlier.fit.space

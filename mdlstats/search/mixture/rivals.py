@@ -60,7 +60,9 @@ class Neighbours:
 
     def left_out(self, terms: Collection[int]) -> Codelength:
         """With these terms out of the model altogether. An unpenalised line stays."""
-        return self.codelength(self.without(terms), [key for term in terms for key in self._keys.get(term, [])])
+        return self.codelength(
+            self.without(terms), [key for term in terms for key in self._keys.get(term, [])]
+        )
 
     def clear_blocks(self) -> set[Key]:
         """The blocks in a background that a reader should see, although a variance of their own would not pay.
@@ -72,10 +74,18 @@ class Neighbours:
         total = self.fit.codelength.total
         chosen = {*prior.terms, *self.space.problem.forced}
         clear = set()
-        for term in self.space.members & self._keys.keys():
+        most = self.space.problem.task.options.max_terms
+        losses = {
+            term: self.left_out([term]).total - total
+            for term in self.space.members & self._keys.keys() - chosen
+        }
+        strongest = sorted(losses, key=lambda term: -losses[term])[
+            : None if most is None else most - len(chosen)
+        ]
+        for term in [*(chosen & self.space.members & self._keys.keys()), *strongest]:
             keys = [key for key in self._keys[term] if self.space.blocks[key].background in prior.backgrounds]
             price = priced(self.space, Prior(own=dict.fromkeys(keys[:1], Own(0, 1.0)))).total
-            if keys and (term in chosen or self.left_out([term]).total > total + price):
+            if keys and (term in chosen or losses[term] > price):
                 lost = {key: self.codelength(prior.own, [key]).total - total for key in keys}
                 clear |= {key for key in keys if lost[key] > tuning.CLEAR_BLOCK}
                 if term not in chosen and not clear.intersection(keys):

@@ -1,0 +1,119 @@
+"""The mixture codelength against a multivariate normal density, and against quadrature."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, optimize, stats
+from scipy.special import logsumexp
+
+from mdlstats import MDLRegression, mdl_gam, mdl_select
+from mdlstats.families import FAMILIES
+from mdlstats.search.mixture.standing import priced
+from tests.helpers import response, table
+
+
+def marginal_length(result):
+    """The codelength without the prices of naming and of variances."""
+    fit = result._others.outcome.fit
+    cost = fit.space.problem.likelihood.parameter_cost(fit.family)
+    return result.codelength.full - priced(fit.space, fit.prior, family_cost=cost).total
+
+
+def contrasts_length(y, covariance, fixed):
+    contrasts = linalg.null_space(fixed)
+    return -stats.multivariate_normal.logpdf(y @ contrasts, cov=contrasts.T @ covariance @ contrasts)
+
+
+@pytest.mark.parametrize(("n", "p"), [(80, 12), (40, 90), (50, 700)], ids=["tall", "wide", "streamed"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_lines_against_the_normal_density_and_its_posterior(n, p, weighted, rng):
+    x = rng.standard_normal((n, p)) + 0.7 * rng.standard_normal((n, 3)) @ rng.standard_normal((3, p))
+    x += 2 * rng.standard_normal((n, 8)) @ rng.standard_normal((8, p)) * (p > 500)
+    weights = rng.uniform(0.5, 2, n) if weighted else np.ones(n)
+    y = (
+        30 * x[:, 0]
+        + x[:, 1]
+        + x @ rng.normal(0, 3 / np.sqrt(p), p)
+        + 0.5 * rng.standard_normal(n) / np.sqrt(weights)
+    )
+    result = MDLRegression(y, x, criterion="mixture", keep="x2", weights=weights if weighted else None).fit()
+    prior = result._others.outcome.fit.prior
+    assert "x1" in result.selected and prior.backgrounds and prior.own
+    centred, fixed = x - x.mean(axis=0), np.array([np.ones(n), x[:, 1]])
+
+    def variances(background, own):
+        found = np.full(p, background)
+        found[[key.term for key in prior.own]] += own
+        found[1] = 0
+        return found / x.var(axis=0)
+
+    def length(logs):
+        covariance = (centred * variances(np.exp(logs[0]), np.exp(logs[2:]))) @ centred.T + np.diag(
+            np.exp(logs[1]) / weights
+        )
+        return contrasts_length(y, covariance, fixed)
+
+    ours = np.log([prior.backgrounds["lines"], result.scale, *(own.variance for own in prior.own.values())])
+    assert marginal_length(result) == pytest.approx(length(ours), abs=1e-6)
+    assert optimize.minimize(length, ours, method="Nelder-Mead").fun > length(ours) - 0.5
+
+    design = np.column_stack([np.ones(n), x])
+    prior_variances = variances(np.exp(ours[0]), np.exp(ours[2:]))
+    precisions = np.r_[0, np.divide(1, prior_variances, out=np.zeros(p), where=prior_variances > 0)]
+    posterior = np.linalg.inv((design.T * weights) @ design / result.scale + np.diag(precisions))
+    mean = posterior @ design.T @ (weights * y) / result.scale
+    shown = [int(name[1:]) for name in result.selected]
+    np.testing.assert_allclose(result.params.iloc[1:], mean[shown], rtol=1e-5)
+    np.testing.assert_allclose(
+        result.cov_params().iloc[1:, 1:], posterior[np.ix_(shown, shown)], rtol=1e-4, atol=1e-9
+    )
+    np.testing.assert_allclose(result.fittedvalues, design @ mean, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(result.predict(x), design @ mean, rtol=1e-5, atol=1e-6)
+    assert result.edf.sum() + 1 == pytest.approx(
+        np.trace(posterior @ (design.T * weights) @ design) / result.scale
+    )
+    if p < 500:
+        errors = np.sqrt(np.einsum("ij,jk,ik->i", design, posterior, design))
+        np.testing.assert_allclose(result.get_prediction(x).se_mean, errors, rtol=1e-5)
+
+
+def test_curves_and_factors_against_the_normal_density():
+    data = table(n=90).assign(y=lambda d: d["y"] + 2 * np.sin(2 * d["c"]))
+    result = mdl_gam("y ~ s(.)", data, criterion="mixture")
+    fit = result._others.outcome.fit
+    columns = fit.space.columns
+    covariance = (columns.T * fit.space.variances(fit.prior)) @ columns + result.scale * np.eye(90)
+    assert result.shapes["s(c)"] == "smooth" and "g" in result.selected
+    assert marginal_length(result) == pytest.approx(
+        contrasts_length(data["y"].to_numpy(), covariance, np.ones((1, 90)))
+    )
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "gaussian"])
+def test_other_families_against_quadrature(family, rng):
+    x = stats.zscore(rng.standard_normal(150))
+    data = pd.DataFrame({"x": x, "y": response(x, family, rng)})
+    result = mdl_select("y ~ x", data, family=family, criterion="mixture")
+    outcome = result._others.outcome
+    (own,) = outcome.fit.prior.own.values()
+    steps = np.linspace(-7, 7, 81)
+    levels, slopes = (result.params.iloc[j] + result.bse.iloc[j] * steps for j in range(2))
+    lengths = np.array(
+        [
+            [outcome.fit.family.lengths(outcome.problem.response, a + b * x).sum() for b in slopes]
+            for a in levels
+        ]
+    )
+    cell = (
+        np.diff(levels)[0] * np.sqrt(150) * np.diff(slopes)[0]
+    )  # the flat prior is on a column of unit length
+    exact = -logsumexp(stats.norm.logpdf(slopes, 0, np.sqrt(own.variance)) - lengths) - np.log(cell)
+    assert marginal_length(result) == pytest.approx(exact, abs=1.0 if family in ("laplace", "t") else 0.03)
+
+
+def test_a_frequency_is_a_repeated_row(rng):
+    data = table().assign(k=rng.integers(1, 4, 241))
+    counted = mdl_gam("y ~ s(.)", data, criterion="mixture", freq_weights="k")
+    repeated = mdl_gam("y ~ s(.) - k", data.loc[data.index.repeat(data["k"])], criterion="mixture")
+    assert counted.codelength.total == pytest.approx(repeated.codelength.total, abs=1e-4)
+    np.testing.assert_allclose(counted.predict(data), repeated.predict(data), atol=1e-5)

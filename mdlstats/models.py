@@ -15,8 +15,7 @@ from .progress import showing
 from .results import MDLResults
 from .results.exploring import explored
 from .results.recording import record_of
-from .search import Task, select
-from .search.pairing import with_pairs
+from .search.choosing import choose
 
 ModelType = TypeVar("ModelType", bound="_Model")
 
@@ -27,6 +26,32 @@ def _callers_variables() -> Mapping[str, Any]:
     while frame.f_back is not None and frame.f_globals.get("__name__") == __name__:
         frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _check_grouped(options: Options, has_random: bool, shrinks: bool) -> None:
+    if options.outliers and (has_random or options.groups is not None):
+        raise OptionError(
+            "outliers=True sends rows one at a time, and a group's rows are sent together. "
+            "Use family='t', which resists outliers in the response."
+        )
+    if has_random and (
+        options.groups is not None
+        or options.sampling_weights is not None
+        or options.cov_type not in (None, "nonrobust")
+    ):
+        raise OptionError(
+            "Random effects model how the rows depend on one another, and their errors come from that model. "
+            "Leave out groups, sampling_weights and cov_type, or use groups= in place of the random terms."
+        )
+    if (
+        shrinks
+        and options.groups is not None
+        and options.search != "none"
+        and options.cov_type not in (None, "cluster")
+    ):
+        raise OptionError(
+            "With groups=, a mixture fit's errors are those of a random intercept. Leave out cov_type."
+        )
 
 
 class _Model:
@@ -64,11 +89,7 @@ class _Model:
 
     def _build(self, formula: Formula, table: Table) -> None:
         self._code.check_options(self._options, formula, self._smooths)
-        if formula.random and self._options.outliers:
-            raise OptionError(
-                "outliers=True sends rows one at a time, and random effects send a group's rows together. "
-                "Use family='t', which resists outliers in the response."
-            )
+        _check_grouped(self._options, bool(formula.random), self._code.shrinks)
         with showing(self._options.progress, "reading"):
             self._design = build_design(
                 formula,
@@ -83,17 +104,12 @@ class _Model:
         """Search for the shortest model and refit it. Every option belongs to the model, so this takes none."""
         for name, value in unknown.items():
             advice = f"Give it to the model, as in from_formula(formula, data, {name}={value!r}).fit()."
-            if name.startswith("cov_"):
-                advice = f"Write result.to_statsmodels().get_robustcov_results({value!r}) for robust errors."
             raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
         design = self._design
         with showing(self._options.progress, "searching"):
-            task = Task(design.candidates, design.response, design.forced, self._code, self._options)
-            selection = select(task, self._families)
-            if self._options.interactions:
-                design, selection = with_pairs(design, task, selection)
+            design, selection, roles = choose(design, self._code, self._options, self._families)
         fitted, explorer = explored(design, selection.best)
-        return MDLResults(record_of(design, selection, fitted, self._additive), explorer)
+        return MDLResults(record_of(design, selection, fitted, self._additive, roles), explorer)
 
 
 class MDLRegression(_Model):
@@ -151,6 +167,11 @@ def mdl_select(
     weights: Any = None,
     freq_weights: Any = None,
     offset: Any = None,
+    treatment: Iterable[Hashable] | str = (),
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    sampling_weights: Any = None,
     progress: bool | str = "auto",
     **unknown: Any,
 ) -> MDLResults:
@@ -175,7 +196,9 @@ def mdl_select(
         The price of a model. ``"nml"`` is for the Gaussian family only. ``"mixture"`` integrates the
         coefficients out, so curves are penalised, factors shrink, and small effects share a background.
     keep : names of terms
-        Terms that are always in. They pay nothing for being named.
+        Terms that are always in. They pay nothing for being named. Their intervals do not hold after
+        selection: with a confounder among the candidates, a 95% interval may cover 2% of the time. To
+        estimate an effect, use ``treatment``.
     max_terms : int, optional
         The most terms in the model, kept ones included. The default is about ``n / log(n)`` beyond the
         kept ones, and no cap if all the terms fit easily.
@@ -187,11 +210,23 @@ def mdl_select(
         What to do about rows with a gap in the response or in any candidate. With ``"fill"``, no row is lost to a
         gap in a predictor or to a new level, in fitting or in predicting.
     weights : array or column name, optional
-        Precision weights, as in R's ``lm``. The dot leaves out a column named here or in the next two.
+        Precision weights, as in R's ``lm``. The dot leaves out a column that an option names.
     freq_weights : array or column name, optional
         Counts of identical rows: 2 equals the row repeated.
     offset : array or column name, optional
         A known part of the linear predictor.
+    treatment : names of terms
+        Terms whose effects are the question. They are always in, as are the terms that explain them, so that their
+        intervals stay valid after selection.
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}, optional
+        The covariance, as in statsmodels. The default is the family's own, or what ``treatment``, ``groups`` or
+        ``sampling_weights`` calls for.
+    cov_kwds : dict, optional
+        ``maxlags`` and ``use_correction``, for ``"HAC"``.
+    groups : array or column name, optional
+        Clusters of dependent rows. Selection, errors and resampling all respect them.
+    sampling_weights : array or column name, optional
+        Survey weights. Their scale does not matter.
     progress : {"auto", True, False}
         ``"auto"`` shows a bar in a terminal or notebook once work has lasted two seconds.
     **unknown
@@ -228,6 +263,11 @@ def mdl_select(
         weights=weights,
         freq_weights=freq_weights,
         offset=offset,
+        treatment=treatment,
+        cov_type=cov_type,
+        cov_kwds=cov_kwds,
+        groups=groups,
+        sampling_weights=sampling_weights,
         progress=progress,
         **unknown,
     ).fit()
@@ -251,6 +291,11 @@ def mdl_gam(
     weights: Any = None,
     freq_weights: Any = None,
     offset: Any = None,
+    treatment: Iterable[Hashable] | str = (),
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    sampling_weights: Any = None,
     progress: bool | str = "auto",
     **unknown: Any,
 ) -> MDLResults:
@@ -271,7 +316,7 @@ def mdl_gam(
         Where the knots go. The default is quantiles with ``df="auto"``, and even spacing otherwise.
     family, search, margin, criterion, keep, max_terms, outliers, interactions, missing
         As in :func:`mdl_select`.
-    weights, freq_weights, offset, progress
+    weights, freq_weights, offset, treatment, cov_type, cov_kwds, groups, sampling_weights, progress
         As in :func:`mdl_select`.
     **unknown
         Any other option is an error that lists the choices.
@@ -303,6 +348,11 @@ def mdl_gam(
         weights=weights,
         freq_weights=freq_weights,
         offset=offset,
+        treatment=treatment,
+        cov_type=cov_type,
+        cov_kwds=cov_kwds,
+        groups=groups,
+        sampling_weights=sampling_weights,
         progress=progress,
         **unknown,
     ).fit()

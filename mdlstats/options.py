@@ -1,6 +1,6 @@
 """The options that both functions share, checked once."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from .errors import OptionError
 
 SEARCHES = ("auto", "path", "refine", "exhaustive", "none")
+COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 
 
 def check_choice(option: str, value: Any, choices: Iterable[str]) -> None:
@@ -55,6 +56,11 @@ class Options:
     weights: Any = None
     freq_weights: Any = None
     offset: Any = None
+    treatment: tuple[Hashable, ...] = ()
+    cov_type: str | None = None
+    cov_kwds: Mapping[str, Any] | None = None
+    groups: Any = None
+    sampling_weights: Any = None
     progress: bool | str = "auto"
 
     @classmethod
@@ -65,9 +71,56 @@ class Options:
             if name not in known:
                 raise OptionError(f"There is no option {name!r}. The options are {', '.join(known)}.")
         own = {name: value for name, value in given.items() if name not in others}
-        return cls(**{**own, "keep": as_names(own.get("keep"))})
+        return cls(**{**own, "keep": as_names(own.get("keep")), "treatment": as_names(own.get("treatment"))})
+
+    @property
+    def columns(self) -> tuple[Any, ...]:
+        """The arguments that may name a column, which the dot then leaves out."""
+        return self.weights, self.freq_weights, self.offset, self.groups, self.sampling_weights
+
+    @property
+    def called_for(self) -> str | None:
+        """The covariance that is asked for, or else that the design calls for."""
+        if self.cov_type is not None:
+            return self.cov_type
+        if self.groups is not None:
+            return "cluster"
+        if self.treatment:
+            return "HC3"
+        return None if self.sampling_weights is None else "survey"
+
+    def _check_errors(self) -> None:
+        if self.cov_type is not None:
+            check_choice("cov_type", self.cov_type, COV_TYPES)
+        given = self.cov_kwds or {}
+        if not isinstance(given, Mapping) or given.keys() - (
+            {"maxlags", "use_correction"} if self.cov_type == "HAC" else set()
+        ):
+            raise OptionError(
+                "cov_kwds takes only maxlags and use_correction, for cov_type='HAC'. Give clusters as groups=."
+            )
+        if self.cov_type == "HAC":
+            check_count("cov_kwds['maxlags']", given.get("maxlags"), 0)
+            check_flag("cov_kwds['use_correction']", given.get("use_correction", False))
+            if self.freq_weights is not None or self.groups is not None:
+                raise OptionError(
+                    "cov_type='HAC' needs the rows to be one series in time, so it takes no freq_weights or groups."
+                )
+        if self.cov_type == "cluster" and self.groups is None:
+            raise OptionError(
+                "cov_type='cluster' needs groups=, an array or a column that says which rows go together."
+            )
+        if self.sampling_weights is not None and self.freq_weights is not None:
+            raise OptionError(
+                "sampling_weights and freq_weights each say what a row stands for. Give one of them."
+            )
+        if self.sampling_weights is not None and self.cov_type == "nonrobust":
+            raise OptionError(
+                "cov_type='nonrobust' does not hold with sampling_weights. For precisions, use weights=."
+            )
 
     def __post_init__(self) -> None:
+        self._check_errors()
         check_choice("search", self.search, SEARCHES)
         check_choice("missing", self.missing, ("drop", "raise", "fill"))
         if not isinstance(self.margin, Real) or not self.margin >= 0:

@@ -8,5 +8,7 @@ from .mixture import Mixture
 from .nml import Nml
 
 CODES: dict[str, type[Code]] = {code.name: code for code in (Mdl, Nml, Bic, Ebic, Mixture)}
+# The code that chooses the terms that explain a treatment.
+TWO_PART = Mdl
 
-__all__ = ["CODES", "Code"]
+__all__ = ["CODES", "TWO_PART", "Code"]

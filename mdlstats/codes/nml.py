@@ -24,9 +24,9 @@ class Nml(Code):
 
     @classmethod
     def check_options(cls, options: Options, formula: Formula, smooths: SmoothOptions | None) -> None:
-        if formula.random:
+        if formula.random or options.groups is not None:
             raise OptionError(
-                "criterion='nml' is for least squares, which random effects are not. Use 'mdl' or 'mixture'."
+                "criterion='nml' is for least squares, which grouped rows are not. Use 'mdl' or 'mixture'."
             )
 
     def parameters(self, data: Any, columns: Any) -> Any:

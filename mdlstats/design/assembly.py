@@ -63,6 +63,7 @@ class Assembly:
         general: SmoothOptions | None,
         knots: Floats,
         forced: list[int],
+        treatment: list[int],
     ) -> None:
         self.catalogue = catalogue
         self.variables = catalogue.variables
@@ -70,6 +71,7 @@ class Assembly:
         self.general = general or SmoothOptions("auto")
         self.screening_knots = knots
         self.forced = forced
+        self.treatment = treatment
         self.constant: list[int] = []
         self.copied: dict[int, int] = {}
         self.parents: dict[int, tuple[int, ...]] = {}

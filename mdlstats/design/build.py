@@ -1,6 +1,6 @@
 """The design: a formula and a table, checked and turned into a response and candidate terms."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,9 +16,10 @@ from ..options import Options
 from .assembly import Assembly, usable_terms
 from .candidates import Candidates
 from .catalogue import Catalogue
-from .cells import Cells, read_cells
+from .cells import Cells, NestedColumn, plain_column, read_cells
+from .clusters import cluster_codes, effective_counts, read_groups
 from .encoders import Encoder, finite
-from .expressions import Inputs
+from .expressions import Inputs, required_column
 from .groupings import RandomTerm, random_term
 from .pairs import Meaning
 from .response import Response, check_weights, is_column_name, read_argument
@@ -43,7 +44,9 @@ class Design:
     n_dropped: int
     coding: str | None  # which value of a yes/no response is 1
     notes: tuple[str, ...]  # about the table
+    advice: tuple[str, ...]
     random: tuple[RandomTerm, ...]
+    treatment: tuple[int, ...]
 
     @property
     def catalogue(self) -> Catalogue:
@@ -67,8 +70,46 @@ class Design:
             self.catalogue.numbers, np.array([formula.add(meaning) for meaning in meanings], dtype=int)
         ]
         catalogue = Catalogue(old.variables.with_formula(formula), numbers, self.catalogue.n_written)
-        assembly = Assembly(catalogue, self.response, old.general, old.screening_knots, old.forced)
+        assembly = Assembly(
+            catalogue, self.response, old.general, old.screening_knots, old.forced, old.treatment
+        )
         return replace(self, candidates=assembly.candidates(), assembly=assembly)
+
+    def controls(self) -> tuple["Design", Indices]:
+        """The design without the terms that use a treatment's columns, and the number here of each term there."""
+        old = self.assembly
+        catalogue = self.catalogue
+        treated = {label for term in self.treatment for label in catalogue.columns(term)}
+        positions = [catalogue.table.position(label) for label in treated]
+        is_control = ~np.isin(
+            catalogue.formula.first_variables(catalogue.numbers)[0], [j for j in positions if j is not None]
+        )
+        for term in np.flatnonzero(catalogue.formula.is_spelt_out(catalogue.numbers)).tolist():
+            is_control[term] = treated.isdisjoint(catalogue.columns(term))
+        is_control[[*old.constant, *old.copied]] = False
+        terms = np.flatnonzero(is_control)
+        forced = np.flatnonzero(np.isin(terms, self.forced)).tolist()
+        knots = old.screening_knots[is_control[old.is_smooth]]
+        assembly = Assembly(
+            Catalogue(old.variables, catalogue.numbers[terms]), self.response, old.general, knots, forced, []
+        )
+        return replace(
+            self, candidates=assembly.candidates(), assembly=assembly, forced=tuple(forced), treatment=()
+        ), terms
+
+    def inputs(self, labels: Iterable[Hashable]) -> dict[Hashable, pd.Series]:
+        """Copies of some columns on the rows used, in types that can be set to other values."""
+        table = self.catalogue.table
+        inputs = {}
+        for label in labels:
+            with suppress(NestedColumn):
+                inputs[label] = (
+                    plain_column(required_column(table, label), label)
+                    .iloc[self.positions]
+                    .reset_index(drop=True)
+                    .copy()
+                )
+        return inputs
 
     def check_unchanged(self) -> None:
         """A large table is read where it lies, so the caller may have edited it since the fit."""
@@ -90,8 +131,7 @@ class Design:
 
 
 def _reserved(table: Table, options: Options) -> list[int]:
-    arguments = (options.weights, options.freq_weights, options.offset)
-    positions = [table.position(argument) for argument in arguments if is_column_name(argument)]
+    positions = [table.position(argument) for argument in options.columns if is_column_name(argument)]
     return [position for position in positions if position is not None and position < table.n_columns]
 
 
@@ -142,20 +182,25 @@ def _build(
     trust_plain: bool,
 ) -> Design:
     precision = read_argument(options.weights, "weights", table)
-    counts = read_argument(options.freq_weights, "freq_weights", table)
+    is_sampled = options.sampling_weights is not None
+    counted = "sampling_weights" if is_sampled else "freq_weights"
+    counts = read_argument(options.sampling_weights if is_sampled else options.freq_weights, counted, table)
+    groups = read_groups(options.groups, table)
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
     rows = Rows(weighted, options.missing)
-    offset_gaps = None if offset is None else np.isnan(offset)
-    if offset_gaps is not None:
-        rows.note_gaps("offset", offset_gaps)
+    if offset is not None:
+        rows.note_gaps("offset", np.isnan(offset))
+    if groups is not None:
+        rows.note_gaps("groups", np.isnan(groups))
     rows.check()
+    unfillable = ~rows.complete
 
     variables = Variables(formula, table, rows, trust_plain, shrinks)
     formula = variables.formula
     random = [random_term(term, variables) for term in formula.random]
     check_weights(precision, rows.complete, "weights", table)
-    check_weights(counts, rows.complete, "freq_weights", table)
+    check_weights(counts, rows.complete, counted, table)
     if offset is not None:
         finite(np.where(rows.complete, offset, 0), "offset", table)
     used = slice(None) if variables.rows is None else variables.rows
@@ -165,6 +210,14 @@ def _build(
     response = Response(
         name, y, precision, counts, offset, formula.intercept, tuple(grouping for _, grouping in random)
     )
+    if is_sampled:
+        response = replace(response, counts=effective_counts(response.frequencies), is_sampled=True)
+        if response.n < FEWEST_ROWS:
+            raise MDLError(
+                f"sampling_weights are so uneven that they are worth only {response.n:.1f} rows. Trim the largest."
+            )
+    if groups is not None:
+        response = replace(response, clusters=cluster_codes(groups[used]))
     if response.n < FEWEST_ROWS:
         raise MDLError(
             f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=."
@@ -172,19 +225,31 @@ def _build(
 
     numbers, knots = usable_terms(variables, general)
     catalogue = Catalogue(variables, numbers)
-    named = [catalogue.find(term, "keep") for term in options.keep]
+    treatment = sorted({catalogue.find(term, "treatment") for term in options.treatment})
+    named = [*(catalogue.find(term, "keep") for term in options.keep), *treatment]
     forced = sorted({term for usable in named for term in (*catalogue.parents(usable), usable)})
-    assembly = Assembly(catalogue, response, general, knots, forced)
+    assembly = Assembly(catalogue, response, general, knots, forced, treatment)
     candidates = assembly.candidates()
     if options.search == "none":
         forced = sorted({*candidates.terms, *forced})
-        assembly = Assembly(catalogue, response, general, knots, forced)
+        assembly = Assembly(catalogue, response, general, knots, forced, treatment)
         candidates = assembly.candidates()
     redundant = {*assembly.constant, *assembly.copied}
     notes = [*rows.notes(), *_left_out(assembly), *variables.notes]
+    advice = []
     if rows.n_dropped:
-        unfillable = _gaps_of_response(variables) | (False if offset_gaps is None else offset_gaps)
-        notes += rows.fill_advice(unfillable, ["offset", name, *_columns_of_response(variables)])
+        unfillable |= _gaps_of_response(variables)
+        advice = rows.fill_advice(unfillable, ["offset", "groups", name, *_columns_of_response(variables)])
+    if lost := [catalogue.name(term) for term in treatment if term in redundant]:
+        raise MDLError(
+            f"treatment names {listing(lost)}, which is constant or a copy of a kept term, and so has no effect."
+        )
+    twins = {term: first for term, first in assembly.copied.items() if first in treatment}
+    for term, first in twins.items():
+        warn(
+            f"{catalogue.name(term)} is a copy of the treatment {catalogue.name(first)}, so their "
+            "effects cannot be told apart."
+        )
     usable = tuple(term for term in forced if term not in redundant)
     if len(usable) < len(forced):
         lost = [catalogue.name(term) for term in forced if term in redundant]
@@ -198,7 +263,9 @@ def _build(
         rows.n_dropped,
         coding,
         tuple(notes),
+        tuple(advice),
         tuple(term for term, _ in random),
+        tuple(treatment),
     )
 
 

@@ -159,6 +159,10 @@ class Catalogue:
         spelt = np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist()
         return next((term for term in spelt if self.name(term) == text), None)
 
+    def columns(self, term: int) -> list[Hashable]:
+        """The labels of those that a term reads."""
+        return [label for part in self.parts(term) for label in self.variables.describe(part).columns]
+
     def values(self, term: int) -> list[Floats]:
         """Each of a term's variables on the rows used."""
         return [self.variables.values(part) for part in self.parts(term)]

@@ -137,6 +137,26 @@ def _text(factor: Cells, name: Any) -> Cells:
     )
 
 
+def plain_column(column: pd.Series, name: Any) -> pd.Series:
+    """A column in the simplest type that holds what it means."""
+    column = as_column(column)
+    try:
+        cells = read_cells(column, name)
+    except NestedColumn:
+        raise
+    except MDLError:  # text that only an expression can read
+        return column.astype(object)
+    if cells.kind == "date":
+        return (
+            pd.to_datetime(column, format="ISO8601")
+            if cells.from_text
+            else pd.Series(column.astype(object).tolist())
+        )
+    if cells.kind == "factor" or cells.from_text or (column.dtype.kind in "iub" and not cells.gaps.any()):
+        return column
+    return pd.Series(cells.values) if cells.kind == "number" else column.astype(object)
+
+
 def read_numbers(column: pd.Series, name: Any, kind: Kind = "number") -> Floats:
     """A column that must hold numbers, or dates if that is its ``kind``."""
     column = as_column(column)

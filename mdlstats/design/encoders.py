@@ -41,6 +41,10 @@ class Variable:
         return (self.name,) if self.expression is None else self.expression.columns
 
     @property
+    def marks_gaps(self) -> bool:
+        return self.expression is not None and self.expression.code == "_c0.isna()"
+
+    @property
     def source(self) -> str:
         """As written in a formula."""
         return quoted(self.name) if self.expression is None else self.expression.source

@@ -38,6 +38,7 @@ class Penalised:
     blocks: tuple[Block, ...]
     line: int | None = None  # a column that has no penalty if the term is forced in
     can_grow: bool = False  # whether the term has a richer form
+    is_plain: bool = False  # none of its columns has a penalty
 
     def columns(self) -> Floats:
         return product_of(self.bases, self.values)

@@ -37,6 +37,8 @@ class Response:
     offset: Floats | None = None
     intercept: bool = True
     groupings: tuple[Grouping, ...] = ()
+    clusters: Indices | None = None
+    is_sampled: bool = False  # the counts are sampling weights, scaled to the effective sample size
 
     @cached_property
     def n(self) -> float:
@@ -84,7 +86,11 @@ class Response:
         return replace(self, y=y, offset=None)
 
     def take(self, rows: Indices) -> "Response":
-        present = [name for name in ("y", "precision", "counts", "offset") if getattr(self, name) is not None]
+        present = [
+            name
+            for name in ("y", "precision", "counts", "offset", "clusters")
+            if getattr(self, name) is not None
+        ]
         groupings = tuple(grouping.take(rows) for grouping in self.groupings)
         return replace(self, groupings=groupings, **{name: getattr(self, name)[rows] for name in present})
 

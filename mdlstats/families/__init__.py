@@ -21,12 +21,14 @@ _CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in
 FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}
 # What family="auto" compares. The first stands wherever the others cannot be told from it.
 AUTOMATIC = (FAMILIES["gaussian"], FAMILIES["laplace"], FAMILIES["t"])
+LEAST_SQUARES = FAMILIES["gaussian"]
 # The search for outliers starts from fits that gross errors cannot swamp.
 RESISTANT = FAMILIES["t"]
 
 __all__ = [
     "AUTOMATIC",
     "FAMILIES",
+    "LEAST_SQUARES",
     "RESISTANT",
     "CollapsingScale",
     "Estimate",

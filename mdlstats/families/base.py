@@ -1,6 +1,7 @@
 """A family is a small value: a link and its own parameters. It answers every question about its distribution."""
 
 import math
+import zlib
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
@@ -49,6 +50,9 @@ class Family:
     residual_name: ClassVar[str] = "quantile residual"
 
     has_scale: ClassVar[bool] = False
+    # "own" is a sandwich whose meat is ``score_variance`` for every row, and not each row's squared score.
+    own_cov_type: ClassVar[str] = "nonrobust"
+    score_variance: ClassVar[float] = 1.0
 
     link: Link = IDENTITY
     theta: tuple[float, ...] = field(default=(), kw_only=True)  # of any random effects; see mixed.py
@@ -140,8 +144,29 @@ class Family:
 
     @property
     def covariance_inflation(self) -> float:
-        """The factor by which intervals and tests must inflate the reported covariance."""
+        """The factor by which the covariance of the fit that is reported is known to be too small."""
         return 1.0
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        """What the reported, unpenalised fit sets to zero for each observation, and its negative slope."""
+        return self.derivatives(response, linear)
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        """Of one observation in each row: twice its loss against a perfect fit, times the scale that is reported."""
+        return 2 * self.reported_scale * (self.lengths(response, linear) - self.lengths(response, response.y))
+
+    def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
+        """As in statsmodels, they are divided by a scale only where errors are additive."""
+        residuals = (response.y - mean) * np.sqrt(response.precisions / np.maximum(self.variance(mean), TINY))
+        return residuals / (self.error_sd or 1.0)
+
+    def trials_of(self, response: Response) -> Floats | None:
+        """By row, the count of outcomes that it holds, if a row may hold several."""
+        return None
+
+    def weights_warning(self, response: Response) -> str | None:
+        """A sentence, if the precision weights seem to be of another kind."""
+        return None
 
     def reference_df(self, df_resid: float) -> float:
         """Degrees of freedom of a coefficient's t distribution."""
@@ -176,8 +201,13 @@ class Family:
         return distribution.cdf(response.y * factor), distribution.sf(response.y * factor)
 
     def quantile_residuals(self, response: Response, mean: Floats) -> Floats:
-        """Standard normal if the family is right (Dunn and Smyth 1996). Steps are split from a fixed seed."""
-        below, above = self.tails(response, mean, np.random.default_rng(0).random(len(mean)))
+        """Standard normal if the family is right (Dunn and Smyth 1996).
+
+        Steps are split at random. The seed comes from the response, so that the answer repeats: one fixed seed would
+        give every table of a size the same draws, and with them the same chance pattern.
+        """
+        seed = zlib.crc32(np.ascontiguousarray(response.y).tobytes())
+        below, above = self.tails(response, mean, np.random.default_rng(seed).random(len(mean)))
         return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), TINY, 0.5))
 
     def plotted_residuals(self, response: Response, mean: Floats, standardized: Floats) -> Floats:

@@ -18,6 +18,9 @@ from .likelihood import Likelihood
 from .links import LOGIT, Link
 
 _MOST_TRIALS = 1e12  # SciPy's quantiles may never end beyond this
+# So many rows of so many trials, each all yes or all no, are more likely people with survey weights than a table.
+_MANY_ROWS = 200
+_MANY_TRIALS = 30
 
 
 def _log_orderings(response: Response) -> Floats:
@@ -54,6 +57,26 @@ class Binomial(Discrete):
 
         trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
         return stats.binom(np.asarray(trials, dtype=np.int64), mean), trials
+
+    def variance_slope(self, mean: Floats) -> Floats:
+        return 1 - 2 * mean
+
+    def trials_of(self, response: Response) -> Floats | None:
+        return response.precision
+
+    def weights_warning(self, response: Response) -> str | None:
+        trials = response.precision
+        if trials is None:
+            return None
+        is_single = not (response.y % 1).any()
+        if np.allclose(trials, np.round(trials)) and not (
+            is_single and len(trials) > _MANY_ROWS and np.median(trials) > _MANY_TRIALS
+        ):
+            return None
+        return (
+            "family='binomial' reads weights as numbers of trials, and these do not look like that. Survey weights "
+            "read so overstate the evidence: pass them as sampling_weights=."
+        )
 
     def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
         """Single yes/no outcomes say nothing of their dispersion."""

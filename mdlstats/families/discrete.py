@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..design import Response
-from ..numerics import Floats
+from ..numerics import TINY, Floats
 from .base import INFINITE_DF
 from .glm import NO_GAIN, ExponentialFamily, GlmLikelihood, solve
 from .likelihood import Estimate, Fit
@@ -36,9 +36,19 @@ class Discrete(ExponentialFamily):
         step = distribution.pmf(y)
         return distribution.cdf(y - 1) + share * step, distribution.sf(y) + (1 - share) * step
 
+    def variance_slope(self, mean: Floats) -> Floats:
+        raise NotImplementedError
+
     def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+        """Pearson's statistic. With small means it is far from chi-squared, unless it is corrected (Farrington 1996).
+
+        The correction takes out its part along the residuals, which leaves a variance of about 2 for each row.
+        """
         pearson = self.pearson(response, mean)
-        return {"dispersion": (pearson / df, float(chdtrc(df, pearson)))}
+        shift = response.frequencies @ (
+            self.variance_slope(mean) * (response.y - mean) / np.maximum(self.variance(mean), TINY)
+        )
+        return {"dispersion": (pearson / df, float(chdtrc(df, max(pearson - shift, 0.0))))}
 
 
 class DiscreteLikelihood(GlmLikelihood):

@@ -21,6 +21,7 @@ _STILL_MOVING = 0.3
 _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
 _LONGEST_STEP = 8.0
+_FAR = 200.0  # a linear predictor at which a mean is at the end of its range, to rounding
 # No offset on the scale of a logarithm or a logit is this large: exp(30) is 1e13.
 _LARGEST_OFFSET = 30.0
 # Nats that the logarithm of an offset must save before it is suggested.
@@ -57,6 +58,15 @@ class ExponentialFamily(Family):
     def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         score, information = self.unit_derivatives(response.y, linear)
         return response.precisions * score, response.precisions * information
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            perfect = np.clip(self.link.linear(response.y), -_FAR, _FAR)
+        return (
+            2
+            * response.precisions
+            * np.maximum(self.kernel(response.y, linear) - self.kernel(response.y, perfect), 0)
+        )
 
     def pearson(self, response: Response, mean: Floats) -> float:
         return float(response.weights @ ((response.y - mean) ** 2 / np.maximum(self.variance(mean), TINY)))

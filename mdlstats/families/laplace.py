@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..design import Response
-from ..numerics import Floats, quantiles, rest_of
+from ..numerics import MAD_TO_SD, Floats, quantiles, rest_of
 from .base import Export, Family, no_counterpart, with_cached
 from .likelihood import Estimate, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
@@ -19,10 +19,16 @@ _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit
 _ROUNDED_PEAK = 0.25
 
 
+def _bandwidth(n: float) -> float:
+    """Hall and Sheather's (1988), as a share of the rows."""
+    return min(n ** (-1 / 3) * ndtri(0.975) ** (2 / 3) * (0.75 / math.pi) ** (1 / 3), 0.49)
+
+
 @dataclass(frozen=True)
 class Laplace(LocationScale):
     name = "laplace"
     title = "median regression"
+    own_cov_type = "own"
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _MedianRegression(self, response, coarse)
@@ -32,6 +38,29 @@ class Laplace(LocationScale):
 
     def standard_derivatives(self, z: Floats) -> tuple[Floats, float]:
         return np.clip(z / _ROUNDED_PEAK, -1, 1), 1.0
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        """The residuals' signs. Each row's density is Powell's (1991) normal kernel, as in R's quantreg."""
+        root = np.sqrt(response.precisions)
+        residuals = (response.y - linear) * root
+        lower, upper = quantiles(residuals, [0.25, 0.75], response.counts)
+        centred = residuals - np.average(residuals, weights=response.counts)
+        spread = min(
+            math.sqrt(response.frequencies @ centred**2 / max(response.n - 1, 1)), (upper - lower) / 1.34
+        )
+        if spread <= _ON_THE_FIT * self.scale:  # most residuals are tied, which leaves nothing to smooth
+            densities = np.full(len(residuals), 1 / (2 * self.scale))
+        else:
+            width = spread * 2 * ndtri(0.5 + _bandwidth(response.n))
+            densities = np.exp(-0.5 * np.minimum(np.abs(residuals) / width, 30) ** 2) / (
+                width * math.sqrt(2 * math.pi)
+            )
+        return root * np.where(
+            np.abs(residuals) > _ON_THE_FIT * self.scale, np.sign(residuals), 1.0
+        ), 2 * response.precisions * densities
+
+    def tail_limit(self, limit: float) -> float:
+        return -math.log(2 * ndtr(-limit)) / (math.log(2) * MAD_TO_SD)
 
     def influence(self, scaled: Floats) -> Floats:
         return np.where(np.abs(scaled) > _ON_THE_FIT, np.sign(scaled), 0.0)
@@ -106,13 +135,12 @@ class _MedianRegression(LocationLikelihood):
 
     def _density_at_zero(self, residuals: Floats, scale: float) -> float:
         """An Epanechnikov kernel with Hall and Sheather's (1988) bandwidth, as in statsmodels' QuantReg."""
-        share = min(self.n ** (-1 / 3) * ndtri(0.975) ** (2 / 3) * (0.75 / math.pi) ** (1 / 3), 0.49)
         lower, upper = quantiles(residuals, [0.25, 0.75], self.response.counts)
         centred = self.y - np.average(self.y, weights=self.counts)
         spread = min(math.sqrt(np.average(centred**2, weights=self.counts)), (upper - lower) / 1.34)
         if spread <= self.least_scale:  # most residuals are tied, which leaves nothing to smooth
             return 1 / (2 * scale)
-        width = spread * 2 * ndtri(0.5 + share)
+        width = spread * 2 * ndtri(0.5 + _bandwidth(self.n))
         kernel = 0.75 * np.maximum(1 - (residuals / width) ** 2, 0)
         return float(self.counts @ kernel / (self.n * width)) or 1 / (2 * scale)
 

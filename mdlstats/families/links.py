@@ -17,6 +17,7 @@ class Link:
     linear: Callable[[Floats], Floats]  # of a mean
     mean: Callable[[Floats], Floats]  # of a linear predictor
     slope: Callable[[Floats], Floats]  # of the mean along the linear predictor
+    ratio: str | None = None  # what the exponential of a coefficient is
 
     def __repr__(self) -> str:
         return self.name
@@ -36,6 +37,5 @@ def _logistic_slope(linear: Floats) -> Floats:
 
 
 IDENTITY = Link("identity", _same, _same, np.ones_like)
-LOG = Link("log", np.log, _exp, _exp)
-LOGIT = Link("logit", logit, expit, _logistic_slope)
-LINKS = {link.name: link for link in (IDENTITY, LOG, LOGIT)}
+LOG = Link("log", np.log, _exp, _exp, "ratio")
+LOGIT = Link("logit", logit, expit, _logistic_slope, "odds ratio")

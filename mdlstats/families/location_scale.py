@@ -80,6 +80,10 @@ class LocationScale(Family):
 
         return AUTOMATIC
 
+    def tail_limit(self, limit: float) -> float:
+        """The error as unlikely as a normal one of this size, in units of the median error times 1.48."""
+        return limit
+
     def plotted_residuals(self, response: Response, mean: Floats, standardized: Floats) -> Floats:
         return standardized
 
@@ -89,11 +93,11 @@ class LocationScale(Family):
     def outlying(
         self, response: Response, mean: Floats, standardized: Floats, inliers: Mask, limit: float, df: float
     ) -> Mask:
-        """Against the bulk of the residuals: outliers inflate a fitted scale, and heavy tails would excuse them."""
+        """Against the bulk of the residuals: outliers inflate a fitted scale, and so would hide one another."""
         spread = MAD_TO_SD * median(np.abs(standardized[inliers]), response.take(inliers).counts)
         if spread <= NO_SPREAD:
             spread = max(float(standardized.std()), 1.0)
-        return np.abs(standardized) > limit * spread * (1 + 10 / max(df, 1))
+        return np.abs(standardized) > self.tail_limit(limit) * spread * (1 + 10 / max(df, 1))
 
     def response_advice(self, response: Response) -> str | None:
         if response.y.min() != 0 or not response.y.any():

@@ -15,6 +15,7 @@ from .base import Family
 from .covariances import Factorisation, Marginal, RandomDesign, Weighted, conditional_blocks, group_grams
 from .glm import solve
 from .likelihood import Estimate, Expansion, Fit, Likelihood, RandomFit
+from .refitting import refit
 
 # With more effects than this beyond the largest grouping, or more rows, covariances are too costly to fit for every
 # model. They are then held through a search, which is repeated until they agree with its winner.
@@ -249,6 +250,13 @@ class Mixed(Likelihood):
         if is_moved:
             self._held = family
         return is_moved
+
+    def offset_warning(self, columns: Floats, fit: Fit) -> str | None:
+        return (
+            None
+            if self.response.offset is None
+            else self.rows.offset_warning(columns, refit(self.rows, columns).fit)
+        )
 
     def parameter_cost(self, family: Family) -> float:
         """Half the logarithm of the number of groups for each variance and correlation."""

@@ -95,6 +95,16 @@ class Poisson(Discrete):
         shrinkage = 1 / (1 + information / self._sizes(response.precisions)) if self.alpha else 1.0
         return score * shrinkage, information * shrinkage
 
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        return super().derivatives(response, linear)
+
+    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+        """Counts that are already sent as overdispersed need no test of that."""
+        return {} if self.alpha else super().own_tests(response, mean, df)
+
+    def variance_slope(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
 
@@ -221,8 +231,8 @@ class _CountLikelihood(DiscreteLikelihood):
         pearson = min(self.family.pearson(self.response, mean) / (self.n - len(basis)), _LARGEST_DISPERSION)
         note = (
             f"The counts are overdispersed (Pearson dispersion {pearson:.2f}), so the terms were chosen with a "
-            "negative binomial code. Coefficients and standard errors are the Poisson fit's: multiply the "
-            f"standard errors by {math.sqrt(pearson):.2f}, or use split_inference()."
+            "negative binomial code. The coefficients are the Poisson fit's, and its standard errors are "
+            f"{math.sqrt(pearson):.2f} times too small, which any cov_type but 'nonrobust' corrects."
         )
         family = Poisson(LOG, pearson, fit.family.parameters["alpha"], self._by_exposure)
         return replace(estimate, family=family, notes=(*estimate.notes, note))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from .. import kernels
 from ..design import Response
@@ -19,6 +20,7 @@ _FIRST_TRIED = 4.0
 # The likelihood is unbounded once a fit passes through df / (df + 1) of the rows. Stay below this much of that.
 _SAFE_SHARE = 0.8
 _SCALE_STEPS = 8
+_LEAST_SHRINKAGE = 0.1
 
 
 class CollapsingScale(MDLError):
@@ -48,6 +50,20 @@ class Student(LocationScale):
 
     def standard_derivatives(self, z: Floats) -> tuple[Floats, float]:
         return (self.df + 1) * z / (self.df + z**2), (self.df + 1) / (self.df + 3)
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        scales = self.scale / np.sqrt(response.precisions)
+        z = (response.y - linear) / scales
+        # A gross error's slope is negative, and a few such rows could make the sum of them singular.
+        slopes = (self.df + 1) * np.maximum(self.df - z**2, 0) / (self.df + z**2) ** 2
+        whole = (self.df + 1) * (self.df - z**2) / (self.df + z**2) ** 2
+        shrinkage = max(response.frequencies @ whole / (response.frequencies @ slopes), _LEAST_SHRINKAGE)
+        return self.derivatives(response, linear)[0], shrinkage * slopes / scales**2
+
+    def tail_limit(self, limit: float) -> float:
+        """Heavier tails than those of 4 degrees of freedom are taken as the outliers' own doing."""
+        df = max(self.df, _FIRST_TRIED)
+        return float(-stdtrit(df, ndtr(-limit)) / (stdtrit(df, 0.75) * MAD_TO_SD))
 
     def influence(self, scaled: Floats) -> Floats:
         return math.sqrt((self.df + 1) * (self.df + 3)) * scaled / (self.df + scaled**2)

@@ -15,6 +15,7 @@ GREEN = "#009E73"
 RED = "#D55E00"
 GREY = "#777777"
 _MOST_POINTS = 5000
+_MOST_NAMED_LEVELS = 30
 
 
 def panels(ax: Any, count: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
@@ -57,3 +58,19 @@ def thinned(n: int, always: Any = None) -> Indices:
 
 def say_empty(ax: Any, message: str) -> None:
     ax.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=ax.transAxes)
+
+
+def level_ticks(ax: Any, levels: list[Any]) -> None:
+    shown = np.arange(len(levels))[:: len(levels) // _MOST_NAMED_LEVELS + 1]
+    is_crowded = len(levels) > 4 or sum(len(str(level)) for level in levels) > 30
+    style = {"rotation": 60, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if is_crowded else {}
+    ax.set_xticks(shown, [label(levels[j], 18) for j in shown], **style)
+    ax.set_xlim(-0.6, len(levels) - 0.4)
+
+
+def rug(ax: Any, x: Any) -> None:
+    ax.vlines(x, 0, 0.025, transform=ax.get_xaxis_transform(), color="black", linewidth=0.5, alpha=0.5)
+    if np.asarray(x).dtype.kind in "fiu":
+        ax.locator_params(axis="x", nbins=5)
+    else:
+        ax.tick_params(axis="x", labelrotation=30)

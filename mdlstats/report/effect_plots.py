@@ -9,9 +9,7 @@ from ..options import as_names
 from ..results import effects
 from ..results.record import Record
 from . import joint_plots
-from .canvas import BLUE, GREY, label, panels, say_empty, thinned
-
-_MOST_NAMED_LEVELS = 30
+from .canvas import BLUE, GREY, RED, label, level_ticks, panels, rug, say_empty, thinned
 
 
 def _limits(band: Floats, residuals: Floats) -> tuple[float, float]:
@@ -25,75 +23,61 @@ def _limits(band: Floats, residuals: Floats) -> tuple[float, float]:
     return values.min() - 1.5 * room, values.max() + room
 
 
-def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> Floats:
-    """Draw one term, and return the two ends of what should stay in view."""
+def _residuals(ax: Any, x: Any, residuals: Floats, limits: tuple[float, float]) -> None:
+    """Those beyond the limits are marked at the edge, by a triangle that points their way."""
+    ax.scatter(x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1)
+    for beyond, edge, marker in (
+        (residuals < limits[0], limits[0], "v"),
+        (residuals > limits[1], limits[1], "^"),
+    ):
+        if beyond.any():
+            ax.scatter(
+                x[beyond],
+                np.full(beyond.sum(), edge),
+                s=16,
+                marker=marker,
+                color=RED,
+                clip_on=False,
+                zorder=4,
+            )
+
+
+def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> None:
     term = record.predictor.terms[i]
     rows = thinned(len(record.index))
-    curve = effects.partial_effect(record, term.name, None, 0.05)
-    variable = term.variables[0]
-    x = record.values[i][0][rows]
-    residuals = effects.partial_residuals(record, i)[rows]
-    if variable.kind in ("factor", "flag"):
-        places = np.arange(len(curve))
-        many = len(curve) > 4 or sum(len(str(v)) for v in curve["x"]) > 30
+    curve = effects.curve(record, i, None, 0.05, with_level=True)
+    frame = curve.frame
+    x = curve.training[rows]
+    if curve.is_factor:
         x = x + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
         ax.errorbar(
-            places,
-            curve["effect"],
-            curve["upper"] - curve["effect"],
+            np.arange(len(frame)),
+            frame["effect"],
+            frame["upper"] - frame["effect"],
             fmt="o",
             color=BLUE,
             capsize=4,
             zorder=3,
         )
-        shown = places[:: len(places) // _MOST_NAMED_LEVELS + 1]
-        style = {"rotation": 60, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if many else {}
-        ax.set_xticks(shown, [label(curve["x"].iloc[j], 18) for j in shown], **style)
-        ax.set_xlim(-0.6, len(places) - 0.4)
+        level_ticks(ax, frame["x"].tolist())
     else:
         ax.fill_between(
-            *curve[["x", "lower", "upper"]].to_numpy().T, color=BLUE, alpha=0.25, linewidth=0, zorder=2
+            frame["x"], frame["lower"], frame["upper"], color=BLUE, alpha=0.25, linewidth=0, zorder=2
         )
-        ax.plot(curve["x"], curve["effect"], color=BLUE, linewidth=2, zorder=3)
-        ax.vlines(x, 0, 0.025, transform=ax.get_xaxis_transform(), color="black", linewidth=0.5, alpha=0.5)
-        ax.locator_params(axis="x", nbins=5)
+        ax.plot(frame["x"], frame["effect"], color=BLUE, linewidth=2, zorder=3)
+        rug(ax, x)
+    residuals = (
+        (curve.contribution + effects.working_residuals(record))[rows] if show_residuals else np.empty(0)
+    )
+    limits = _limits(np.r_[frame["lower"], frame["upper"]], residuals)
     if show_residuals:
-        ax.scatter(
-            x, residuals, s=7, color=GREY, alpha=0.45 if len(x) < 1000 else 0.15, linewidths=0, zorder=1
+        _residuals(ax, x, residuals, limits)
+    name = f"effect of {label(curve.name, 22)}"
+    if term.is_smooth and not curve.is_total:
+        name = label(term.name, 22) + (
+            ", linear" if len(term.independent) == 1 else f", {round(term.df, 1):g} df"
         )
-    size = (
-        ""
-        if not term.is_smooth
-        else ", linear"
-        if len(term.independent) == 1
-        else f", {round(term.df, 1):g} df"
-    )
-    ax.set(
-        xlabel=label(variable.name),
-        ylabel=label(term.name, 24) + size if size else f"effect of {label(term.name, 24)}",
-    )
-    band = np.r_[curve["lower"], curve["upper"]]
-    return np.array(_limits(band, residuals if show_residuals else residuals[:0]))
-
-
-def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
-    """The panels of one variable share one vertical scale, as mgcv's do, so that effects compare at a glance."""
-    terms = record.predictor.terms
-    chosen = [effects.position_of(record, name) for name in as_names(names)]
-    chosen = chosen or [i for i, term in enumerate(terms) if term.has_curve or term.is_joint]
-    figure, axes = panels(ax, max(len(chosen), 1), (3.9, 3.2))
-    if not chosen:
-        say_empty(axes[0], "No chosen term is a function\nof one variable.")
-        axes[0].set(xlabel="variable", ylabel="effect")
-        return figure
-    single = [(panel, i) for panel, i in zip(axes, chosen, strict=True) if not terms[i].is_joint]
-    ends = np.array([_panel(panel, record, i, residuals) for panel, i in single])
-    for panel, _ in single:
-        panel.set_ylim(ends.min(), ends.max())
-    for panel, i in zip(axes, chosen, strict=True):
-        if terms[i].is_joint:
-            _joint_panel(panel, record, i)
-    return figure
+    ax.set(xlabel=label(curve.name), ylabel=f"{name} (centred)", ylim=limits)
 
 
 def _joint_panel(ax: Any, record: Record, i: int) -> None:
@@ -101,7 +85,27 @@ def _joint_panel(ax: Any, record: Record, i: int) -> None:
     effect = effects.partial_effect(record, term.name, None, 0.05)
     order = effects.axes_of(term)
     names = [term.variables[position].name for position in order]
-    if term.variables[order[1]].kind in ("factor", "flag"):
-        joint_plots.by_level(ax, term, effect, names)
+    first, second = (term.variables[position].kind in ("factor", "flag") for position in order)
+    title = f"{label(term.name, 24)} (centred)"
+    if second:
+        joint_plots.by_level(ax, effect, names, title, first)
     else:
-        joint_plots.surface(ax, term, effect, [record.values[i][position] for position in order], names)
+        joint_plots.surface(
+            ax, effect, [record.values[i][position] for position in order], names, title, is_centred=True
+        )
+
+
+def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
+    """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
+    terms = record.predictor.terms
+    chosen = [effects.position_of(record, name) for name in as_names(names)] or effects.plottable(record)
+    figure, axes = panels(ax, max(len(chosen), 1), (3.9, 3.2))
+    if not chosen:
+        say_empty(axes[0], "No chosen term is a function\nof one variable.")
+        axes[0].set(xlabel="variable", ylabel="effect")
+    for panel, i in zip(axes, chosen, strict=False):
+        if terms[i].is_joint:
+            _joint_panel(panel, record, i)
+        else:
+            _panel(panel, record, i, residuals)
+    return figure

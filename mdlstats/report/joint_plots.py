@@ -6,36 +6,41 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Floats
-from ..results.record import Term
-from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, thinned
+from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, level_ticks, thinned
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", "black")
 _MOST_BANDS = 4
 _MOST_NAMED_LEVELS = 14
 # A surface is left blank further than this from any row, in units of each variable's range, as mgcv leaves it.
-_TOO_FAR = 0.12
+_TOO_FAR = 0.08
 
 
-def by_level(ax: Any, term: Term, effect: pd.DataFrame, names: list[Any]) -> None:
+def by_level(ax: Any, effect: pd.DataFrame, names: list[Any], title: str, is_factor: bool) -> None:
     groups = list(effect.groupby("by", sort=False))
     for i, (level, curve) in enumerate(groups):
-        is_factor = not pd.api.types.is_float_dtype(curve["x"])
-        x = np.arange(len(curve)) if is_factor else curve["x"].to_numpy(float)
+        x = np.arange(len(curve)) if is_factor else curve["x"]
         colour = _COLOURS[i % len(_COLOURS)]
         dashes = "-" if i < len(_COLOURS) else "--"
         ax.plot(
-            x, curve["effect"], dashes, marker="o" if is_factor else "", color=colour, label=label(level, 16)
+            x,
+            curve["effect"],
+            dashes,
+            marker="o" if is_factor else "",
+            color=colour,
+            label=label(f"{level:.4g}" if isinstance(level, float) else level, 16),
         )
         if len(groups) <= _MOST_BANDS:
             ax.fill_between(x, curve["lower"], curve["upper"], color=colour, alpha=0.15, linewidth=0)
         if is_factor:
-            ax.set_xticks(x, [label(value, 14) for value in curve["x"]], rotation=45, ha="right", fontsize=8)
+            level_ticks(ax, curve["x"].tolist())
     if len(groups) <= _MOST_NAMED_LEVELS:
         ax.legend(title=label(names[1], 20), fontsize=7, title_fontsize=8, ncols=1 + len(groups) // 6)
-    ax.set(xlabel=label(names[0]), ylabel=f"effect of {label(term.name, 24)}")
+    ax.set(xlabel=label(names[0]), ylabel=title)
 
 
-def surface(ax: Any, term: Term, effect: pd.DataFrame, values: list[Floats], names: list[Any]) -> None:
+def surface(
+    ax: Any, effect: pd.DataFrame, values: list[Floats], names: list[Any], title: str, is_centred: bool
+) -> None:
     from scipy.spatial import KDTree
 
     side = effect["by"].nunique()
@@ -45,7 +50,8 @@ def surface(ax: Any, term: Term, effect: pd.DataFrame, values: list[Floats], nam
     distances = KDTree(points / ranges).query(np.stack([x, z], axis=-1) / ranges)[0]
     height = np.ma.masked_where(distances > _TOO_FAR, height)
     reach = np.abs(height).max() or 1.0
-    filled = ax.contourf(x, z, height, levels=12, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if is_centred else {"cmap": "viridis"}
+    filled = ax.contourf(x, z, height, levels=12, **colours)
     ax.scatter(*points.T, s=2, color=GREY, alpha=0.5, linewidths=0)
-    ax.figure.colorbar(filled, ax=ax, label=f"effect of {label(term.name, 24)}")
+    ax.figure.colorbar(filled, ax=ax, label=title)
     ax.set(xlabel=label(names[0]), ylabel=label(names[1]))

@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..errors import listing
+from ..errors import TableChanged, listing
 from ..numerics import TINY
 from ..results.covariance import wald_test
 from ..results.diagnostics import family_advice
 from ..results.estimates import Estimates
 from ..results.explorer import Explorer
-from ..results.record import Comparisons, Record, Term, Withheld
+from ..results.record import Comparisons, Note, Record, Term, Withheld
 from .tables import Report, Table
 
 _MOST_SHRUNK_ROWS = 12
@@ -25,7 +26,7 @@ def _number(value: float, decimals: int = 4) -> str:
 
 
 def _pvalue(value: float) -> str:
-    return f"{value:.3f}"
+    return "<0.001" if value < 0.0005 else f"{value:.3f}"
 
 
 def _count(value: float) -> str:
@@ -58,7 +59,16 @@ def _overview(results: Estimates, record: Record) -> Table:
         ("Rows used:", record.sizes.rows),
         ("Rows dropped:", record.sizes.dropped),
         *([("Rows set apart:", record.sizes.outliers)] if record.sizes.outliers else []),
-        *([("Observations:", _count(results.nobs))] if record.sizes.has_frequencies else []),
+        *(
+            [
+                (
+                    "Effective rows:" if record.errors.is_sampled else "Observations:",
+                    _count(record.sizes.observations),
+                )
+            ]
+            if record.sizes.has_frequencies
+            else []
+        ),
         ("Df Model:", _count(results.df_model)),
         ("Df Residuals:", _count(results.df_resid)),
         ("Log-Likelihood:", f"{results.llf:.2f}"),
@@ -67,7 +77,10 @@ def _overview(results: Estimates, record: Record) -> Table:
         if record.rsquared is None
         else ("R-squared:", f"{record.rsquared:.3f}"),
     ]
+    if record.errors.cov_type != "nonrobust":
+        left.append(("Covariance:", record.errors.cov_type))
     left += [("", "")] * (len(right) - len(left))
+    right += [("", "")] * (len(left) - len(right))
     title = "MDL Additive Model Results" if record.additive else "MDL Regression Results"
     return Table(title, None, [[*a, *b] for a, b in zip(left, right, strict=True)], "lrlr")
 
@@ -78,32 +91,54 @@ def _is_hidden(term: Term) -> bool:
     return term.shape == "smooth" or is_long or (term.is_smooth and len(term.independent) > 1)
 
 
-def _coefficients(results: Estimates, record: Record, alpha: float) -> Table | None:
-    predictor = record.predictor
-    letter = record.family.statistic
-    pairs = zip(predictor.terms, predictor.places, strict=True)
-    hidden = {i for term, place in pairs if _is_hidden(term) for i in range(place.start, place.stop)}
-    limits = results.conf_int(alpha).to_numpy()
-    columns = zip(
-        predictor.names, results.params, results.bse, results.tvalues, results.pvalues, limits, strict=True
-    )
-    rows = [
+def _estimate_rows(frame: pd.DataFrame) -> list[list[Any]]:
+    """Of a frame with an estimate, its error, statistic and p-value, and two limits."""
+    return [
         [
             name,
-            _number(coef),
+            _number(value),
             _number(error),
             f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}",
             _pvalue(p),
-            *map(_number, both),
+            *map(_number, limits),
         ]
-        for i, (name, coef, error, t, p, both) in enumerate(columns)
-        if i not in hidden
+        for name, (value, error, t, p, *limits) in zip(frame.index, frame.to_numpy(), strict=True)
     ]
-    headers = ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
+def _headers(estimate: str, error: str, letter: str, alpha: float) -> list[str]:
+    return ["", estimate, error, letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
+def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate: bool) -> list[Table]:
+    """With a treatment, its table comes first, and each control says which selection brought it in."""
+    predictor = record.predictor
+    rows = _estimate_rows(results.tidy(alpha, exponentiate))
+    names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
+    headers = _headers(*names, record.statistic, alpha)
+    roles = record.roles or [""] * len(predictor.terms)
+    parts = [
+        (role, rows[place])
+        for term, place, role in zip(predictor.terms, predictor.places, roles, strict=True)
+        if not _is_hidden(term)
+    ]
+    if not record.roles:
+        shown = rows[: predictor.n_intercepts] + [row for _, some in parts for row in some]
+        return (
+            [Table("Parametric terms" if record.additive else "Coefficients", headers, shown, "lrrrrrr")]
+            if shown
+            else []
+        )
+    treatment = [row for role, some in parts if not role for row in some]
+    controls = [[*row[:3], ""] for row in rows[: predictor.n_intercepts]]
+    for term, place, role in zip(predictor.terms, predictor.places, roles, strict=True):
+        if role:
+            controls += (
+                [[term.name, "", "", role]] if _is_hidden(term) else [[*row[:3], role] for row in rows[place]]
+            )
+    tables = [Table("Treatment", headers, treatment, "lrrrrrr")] if treatment else []
     return (
-        Table("Parametric terms" if record.additive else "Coefficients", headers, rows, "lrrrrrr")
-        if rows
-        else None
+        [*tables, Table("Controls", [*headers[:3], "chosen for"], controls, "lrrr")] if controls else tables
     )
 
 
@@ -113,7 +148,7 @@ def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table
     for i, (term, place) in enumerate(zip(predictor.terms, predictor.places, strict=True)):
         if term.is_smooth:
             covariance = record.inference_covariance[place, place]
-            statistic, p = wald_test(predictor.coefficients[place], covariance, record.df_reference)
+            statistic, p, _ = wald_test(predictor.coefficients[place], covariance, record.df_reference)
             saved = f"{others.savings[i]:.1f}"
             rows.append(
                 [term.name, term.shape, len(term.independent), saved, _number(statistic, 2), _pvalue(p)]
@@ -219,44 +254,91 @@ def _search_note(record: Record) -> str:
     return note
 
 
-def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | Withheld) -> list[str]:
-    notes = [
-        f"Model: {results.formula}",
-        "Standard errors, p-values and intervals are conditional on the chosen model: they ignore the selection, "
-        "and so overstate the evidence. split_inference() gives valid p-values.",
-        _search_note(record),
-    ]
+def _validity(record: Record) -> list[Note]:
     if record.search.search == "none":
-        del notes[1]
-    if record.background is not None:
-        notes.append(
-            "Coefficients are shrunk, and their errors are posterior ones at the fitted variances. "
-            "A factor has a coefficient for every level, measured from their average."
+        return []
+    if record.roles:
+        text = (
+            "The controls are the terms that explain the outcome or the treatment, so the treatment's interval stays "
+            "valid after selection. The controls' own errors do not."
         )
-    if record.search.forced:
-        notes.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
+        return [Note(text, "model")]
+    text = (
+        "Standard errors, p-values and intervals are conditional on the chosen model: they ignore the selection, "
+        "and so overstate the evidence."
+    )
+    return [Note(text, "model"), Note("split_inference() gives valid p-values.", "advice")]
+
+
+def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> list[Note]:
+    try:
+        sets = results.selected and others.carriers and zip(results.selected, others.carriers, strict=True)
+    except TableChanged:  # a summary can do without this note
+        return []
+    shared = []
+    for name, carriers in sets or []:
+        rivals = [term for term in carriers.reaching(0.95)[0] if term != name] if carriers.terms else []
+        if rivals:
+            shared.append(f"{name} ({listing(rivals, 3)})")
+    text = f"Other terms could be carrying the effect of {listing(shared, 4)}: see credible_sets()."
+    return [Note(text, "advice")] if shared else []
+
+
+def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | Withheld) -> list[Note]:
+    facts = [_search_note(record)]
+    if record.background is not None:
+        facts.append(
+            "Coefficients are shrunk, and their errors allow for that at the fitted variances. "
+            "A shrunk factor has a coefficient for every level, measured from their average."
+        )
+    if record.search.forced and not record.roles:
+        facts.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
     if record.sizes.outliers and record.rows is not None:
-        notes.append(f"Rows set apart as outliers: {listing(record.index[record.outliers].tolist(), 12)}.")
-    notes += [note.text for note in record.notes]
+        facts.append(f"Rows set apart as outliers: {listing(record.index[record.outliers].tolist(), 12)}.")
+    notes = [
+        Note(f"Model: {results.formula}", "model"),
+        *_validity(record),
+        *(Note(text, "model") for text in facts),
+        *record.notes,
+    ]
     if others.dependent:
         notes.append(
-            f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}."
+            Note(
+                f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}.",
+                "table",
+            )
         )
-    aliased = [name for term in record.predictor.terms for name in term.aliased]
-    if aliased:
-        notes.append(f"Columns without a coefficient, because others determine them: {listing(aliased)}.")
-    return [*notes, *others.advice, *filter(None, [family_advice(record)])]
+    if aliased := [name for term in record.predictor.terms for name in term.aliased]:
+        notes.append(
+            Note(
+                f"Columns without a coefficient, because others determine them: {listing(aliased)}.", "model"
+            )
+        )
+    advice = [*others.advice, *filter(None, [family_advice(record)])]
+    return [*notes, *_rivals(results, others), *(Note(text, "advice") for text in advice)]
 
 
 def summarise(
-    results: Estimates, record: Record, others: Explorer | Comparisons | Withheld, alpha: float
+    results: Estimates,
+    record: Record,
+    others: Explorer | Comparisons | Withheld,
+    alpha: float,
+    exponentiate: bool,
 ) -> Report:
     tables = [
         _overview(results, record),
-        _coefficients(results, record, alpha),
+        *_coefficients(results, record, alpha, exponentiate),
         _standing_out(record, others) if record.background else _smooths(record, others),
         _random(record),
         _codelengths(record),
         _families(record),
     ]
-    return Report([table for table in tables if table is not None], _notes(results, record, others))
+    notes = _notes(results, record, others)
+    advice = {note.text for note in notes if note.topic in ("advice", "table advice")}
+    return Report([table for table in tables if table is not None], [note.text for note in notes], advice)
+
+
+def summarise_margins(frame: pd.DataFrame, alpha: float) -> Report:
+    headers = _headers(frame.columns[0], "std err", "z", alpha)
+    table = Table("Marginal effects", headers, _estimate_rows(frame) or [["(none)", *[""] * 6]], "lrrrrrr")
+    return Report([table], ["Each effect goes through all the terms that use its column."])

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import textwrap
+from collections.abc import Collection
 from html import escape
 from typing import Any
 
@@ -116,13 +117,21 @@ class Table(SimpleTable):
         return self.as_latex_tabular(center)
 
 
+def _numbered(notes: list[str]) -> str:
+    return "\n".join(f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1))
+
+
 class Report(Summary):
     """Tables and then notes. The LaTeX needs the ``booktabs`` package, as statsmodels' does."""
 
-    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+    _for_print: str | None = None
+
+    def __init__(self, tables: list[Table], notes: list[str], advice: Collection[str] = ()) -> None:
+        """The notes that are ``advice`` to the analyst stay out of the LaTeX, which is for the reader."""
         super().__init__()
         self.tables = tables
-        self.extra_txt = "\n".join(f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1))
+        self.extra_txt = self._as_given = _numbered(notes)
+        self._for_print = _numbered([note for note in notes if note not in advice])
 
     @property
     def _notes(self) -> list[str]:
@@ -144,7 +153,10 @@ class Report(Summary):
         return '<div class="mdlstats-summary" style="overflow-x:auto">\n' + "\n".join(parts) + "\n</div>"
 
     def as_latex(self) -> str:
-        notes = [r"\noindent " + _latex(note) + "\n" for note in self._notes]
+        text = self.extra_txt or ""
+        if self._for_print is not None:
+            text = text.replace(self._as_given, self._for_print)  # the user's own additions stay
+        notes = [r"\noindent " + _latex(note) + "\n" for note in text.splitlines()]
         return "\n".join([*(table.as_latex_tabular() for table in self.tables), "", *notes])
 
     def as_csv(self) -> str:

@@ -1,18 +1,119 @@
-"""The one place where a covariance becomes an interval or a test."""
+"""The one place where a covariance is made robust, or becomes an interval or a test."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import fdtrc, stdtrit
 
+from ..design import Response
 from ..families import Family
-from ..numerics import TINY, Floats
+from ..numerics import TINY, Floats, Indices
 from ..options import check_level
 
 _LARGEST_DF = 1e9  # beyond it the F distribution no longer changes, and SciPy loses accuracy
+_LEVERAGE_POWERS = {"HC2": 1, "HC3": 2}
+# A row that the fit passes through has no residual to scale up, so its score's variance is the model's own.
+_FULL_LEVERAGE = 1 - 1e-8
 
 
-def for_inference(reported: Floats, family: Family) -> Floats:
-    """The covariance that intervals and tests use, which for overdispersed counts exceeds the reported one."""
-    return reported * family.covariance_inflation
+@dataclass(frozen=True)
+class Recipe:
+    """How to estimate a covariance. ``cov_type`` is None for the family's own way."""
+
+    cov_type: str | None
+    maxlags: int = 0
+    use_correction: bool = False
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A fit on its rows. ``model_based`` is the covariance if the family and the independence of the rows hold."""
+
+    family: Family
+    response: Response
+    design: Floats
+    linear: Floats
+    model_based: Floats
+    edf: float | None = None  # if the fit is penalised
+
+
+def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
+    """Sandwich errors are those of R's sandwich and survey packages, and for least squares of statsmodels."""
+    family = sample.family
+    cov_type = recipe.cov_type or (family.own_cov_type if sample.edf is None else "nonrobust")
+    if cov_type == "nonrobust" or not len(sample.design):
+        return sample.model_based * (family.covariance_inflation if recipe.cov_type is None else 1.0)
+    response = sample.response
+    if sample.edf is None:
+        score, information = family.estimating_equation(response, sample.linear)
+        bread = _inverse((sample.design * (response.frequencies * information)) @ sample.design.T)
+        of_prior = np.zeros_like(bread)
+    else:
+        score, information = family.derivatives(response, sample.linear)
+        bread = sample.model_based
+        influence = bread @ sample.design
+        of_prior = bread - (influence * (response.frequencies * information)) @ influence.T
+    influence = bread @ sample.design
+    if cov_type == "own":
+        return (
+            influence * (response.frequencies * response.precisions * family.score_variance)
+        ) @ influence.T
+    leverage = information * np.einsum("ij,ij->j", sample.design, influence)
+    leverage *= response.frequencies if response.is_sampled else 1.0
+    k = len(bread) if sample.edf is None else sample.edf
+    return of_prior + _sandwich(influence, score, information, leverage, response, cov_type, recipe, k)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    sizes = np.sqrt(np.maximum(np.abs(matrix.diagonal()), TINY))
+    return np.linalg.pinv(matrix / np.outer(sizes, sizes), hermitian=True) / np.outer(sizes, sizes)
+
+
+def _sandwich(
+    influence: Floats,
+    score: Floats,
+    information: Floats,
+    leverage: Floats,
+    response: Response,
+    cov_type: str,
+    recipe: Recipe,
+    k: float,
+) -> Floats:
+    n = len(score) if response.is_sampled else response.n
+    counts = response.frequencies
+    if cov_type == "cluster":
+        assert response.clusters is not None
+        totals = _totals(influence * (counts * score), response.clusters)
+        n_clusters = totals.shape[1]
+        for_columns = 1.0 if response.is_sampled else (n - 1) / max(n - k, 1)
+        return n_clusters / max(n_clusters - 1, 1) * for_columns * totals @ totals.T
+    if cov_type == "HAC":
+        parts = influence * (counts * score)
+        total = parts @ parts.T
+        for lag in range(1, min(recipe.maxlags, len(score) - 1) + 1):
+            product = (1 - lag / (recipe.maxlags + 1)) * parts[:, lag:] @ parts[:, :-lag].T
+            total += product + product.T
+        return total * (n / max(n - k, 1) if recipe.use_correction else 1.0)
+    squares = score**2
+    if cov_type in _LEVERAGE_POWERS:
+        room = np.maximum(1 - leverage, 1 - _FULL_LEVERAGE)
+        squares = np.where(
+            leverage < _FULL_LEVERAGE, squares / room ** _LEVERAGE_POWERS[cov_type], np.abs(information)
+        )
+    factor = {"HC1": n / max(n - k, 1), "survey": n / (n - 1)}.get(cov_type, 1.0)
+    return factor * (influence * (squares * counts ** (2 if response.is_sampled else 1))) @ influence.T
+
+
+def _totals(parts: Floats, clusters: Indices) -> Floats:
+    codes = np.unique(clusters, return_inverse=True)[1]
+    return np.array([np.bincount(codes, part) for part in parts])
+
+
+def cluster_df(response: Response, recipe: Recipe) -> float | None:
+    """The degrees of freedom of a t statistic whose error rests on clusters."""
+    if recipe.cov_type != "cluster" or response.clusters is None:
+        return None
+    return max(len(np.unique(response.clusters)) - 1.0, 1.0)
 
 
 def variances(design: Floats, covariance: Floats) -> Floats:
@@ -26,12 +127,14 @@ def critical_value(df: float, alpha: float) -> float:
     return float(stdtrit(df, 1 - alpha / 2))
 
 
-def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[float, float]:
-    """The F statistic, and its p-value, for the hypothesis that all these coefficients are zero."""
+def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[float, float, int]:
+    """The F statistic, its p-value and its rank, for the hypothesis that all these coefficients are zero."""
     if not len(coefficients):
-        return 0.0, 1.0
+        return 0.0, 1.0, 0
     errors = np.sqrt(np.maximum(covariance.diagonal(), TINY))
     z = coefficients / errors
     correlations = np.clip(covariance / np.outer(errors, errors), -1, 1)
-    statistic = float(z @ np.linalg.lstsq(correlations, z, rcond=None)[0]) / len(z)
-    return statistic, float(fdtrc(len(z), min(df, _LARGEST_DF), max(statistic, 0.0)))
+    solved, _, rank, _ = np.linalg.lstsq(correlations, z, rcond=1e-12)
+    rank = max(int(rank), 1)
+    statistic = float(z @ solved) / rank
+    return statistic, float(fdtrc(rank, min(df, _LARGEST_DF), max(statistic, 0.0))), rank

@@ -73,10 +73,14 @@ class Diagnostics:
 def _leverage(record: Record) -> Floats:
     """The hat values of the fitted rows; for a row set apart, the value that it would have if added."""
     unit = record.response.precisions * record.family.working_weights(record.linear)
-    if not record.is_plain:  # the variance of a fitted value, over that of its row
+    if (
+        record.background is not None and record.errors.cov_type == "nonrobust" or record.predictor.random
+    ):  # the variance of a fitted value, over that of its row
         spread = variances(record.design, record.inference_covariance) + record.beyond[1]
         values = np.minimum(unit * spread / record.family.residual_scale**2, _MOST_PENALISED_LEVERAGE)
         return np.where(record.inliers, values, values / (1 + values))
+    if record.background is not None:  # a sandwich says nothing of leverage, so every row gets the average
+        return np.full(len(unit), min(1 - record.df_resid / record.nobs, _MOST_PENALISED_LEVERAGE))
     sqrt_weights = np.sqrt(unit * record.response.frequencies) * record.inliers
     scaled, _, lengths = standardise(record.design, sqrt_weights, False)
     if not len(scaled):
@@ -142,7 +146,8 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
         tests["spread"] = _score_test(z**2, linear, design[:0], sqrt_weights, n)
         tests["curvature"] = _score_test(z, (linear - linear.mean()) ** 2, design, sqrt_weights, n)
         serial = float(z[1:] @ z[:-1] / (z @ z))
-        tests["serial"] = serial, float(2 * ndtr(-abs(serial) * math.sqrt(len(z))))
+        if record.response.clusters is None:  # neighbours within a cluster are known to be related
+            tests["serial"] = serial, float(2 * ndtr(-abs(serial + 1 / len(z)) * math.sqrt(len(z))))
     tests |= record.family.own_tests(record.response, record.mean, record.df_resid)
     return {name: test for name, test in tests.items() if test is not None}
 

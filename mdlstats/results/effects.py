@@ -1,6 +1,7 @@
 """One term's part of the predictor: its curve, its band, and a test of the whole term."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..errors import MDLError, suggestion, warn
 from ..families import refit
 from ..formula import normalised
 from ..numerics import EPS, Floats
+from .average_effects import grid_of
+from .counterfactual import Counterfactual
 from .covariance import critical_value, variances
 from .record import Record, Term
 
@@ -19,12 +22,15 @@ _GRID_POINTS_OF_A_SURFACE = 60
 
 
 def position_of(record: Record, name: Hashable) -> int:
-    """A chosen term by its name; a smooth also answers to its variable's."""
+    """A chosen term by its name; a term of one column also answers to that column's."""
     terms = record.predictor.terms
     for spelling in (name, f"s({name})"):
         for i, term in enumerate(terms):
             if normalised(str(term.name)) == normalised(str(spelling)):
                 return i
+    for i, term in enumerate(terms):
+        if list(map(str, term.columns)) == [str(name)]:
+            return i
     raise MDLError(
         f"{name!r} is not among the chosen terms. {suggestion(name, [term.name for term in terms])}"
     )
@@ -112,15 +118,81 @@ def _joint_effect(record: Record, i: int, at: Any, alpha: float) -> pd.DataFrame
     return _banded(record, where, *_effect(record, i, [grid[0], grid[1]]), alpha)
 
 
-def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
-    """The term's contribution, centred over the training rows, with a pointwise band."""
-    i = position_of(record, name)
+@dataclass(frozen=True)
+class Curve:
+    """An effect on a grid, and what a plot needs of the training rows."""
+
+    name: Hashable
+    frame: pd.DataFrame
+    is_factor: bool
+    is_total: bool  # it goes through all of a column's terms
+    training: Any  # each row's place along the axis
+    contribution: Floats
+
+
+def _total_column(record: Record, i: int) -> Hashable | None:
+    """The one column that a term reads, if the term alone would not show its effect."""
     term = record.predictor.terms[i]
-    if term.is_joint:
-        return _joint_effect(record, i, at, alpha)
+    if len(term.columns) != 1:
+        return None
+    (label,) = term.columns
+    sharing = [other for other in record.predictor.terms if other is not term and label in other.columns]
+    # Filling's indicator is an effect of the gaps, which no value of the column has.
+    sharing = [other for other in sharing if not any(variable.marks_gaps for variable in other.variables)]
+    is_alone = term.has_curve and (not sharing or term.variables[0].marks_gaps)
+    return None if is_alone else label
+
+
+def plottable(record: Record) -> list[int]:
+    """The terms that each have a panel of their own: of those that share a column, the first."""
+    found: dict[Any, int] = {}
+    for i, term in enumerate(record.predictor.terms):
+        label = _total_column(record, i)
+        if term.has_curve or term.is_joint or label is not None:
+            found.setdefault((label,) if label is not None else i, i)
+    return list(found.values())
+
+
+def _level_variance(record: Record) -> float:
+    return float(record.inference_covariance[0, 0]) if record.predictor.intercept else 0.0
+
+
+def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_level: bool) -> Curve:
+    counterfactual = Counterfactual(record, [label])
+    is_factor = counterfactual.is_factor(label)
+    if is_factor and at is not None:
+        raise MDLError(f"at= applies to numbers, and {label} is a factor.")
+    grid = grid_of(counterfactual, label, at, _GRID_POINTS // 2)
+    places = counterfactual.places
+    design = np.array([counterfactual.changed({label: value}) @ counterfactual.shares for value in grid]).T
+    coefficients = record.predictor.coefficients[places]
+    variance = variances(design, record.inference_covariance[np.ix_(places, places)])
+    frame = _banded(
+        record,
+        {"x": grid},
+        coefficients @ design,
+        variance + (_level_variance(record) if with_level else 0),
+        alpha,
+    )
+    column = counterfactual.training(label, everywhere=True)
+    if is_factor:
+        training = pd.Index(grid, dtype=object).get_indexer(column.astype(object)).astype(float)
+        return Curve(label, frame, True, True, training, np.r_[frame["effect"], np.nan][training.astype(int)])
+    order = np.argsort(pd.to_numeric(frame["x"]).to_numpy(float))
+    along = pd.to_numeric(pd.concat([frame["x"], column], ignore_index=True)).to_numpy(float)
+    contribution = np.interp(along[len(grid) :], along[order], frame["effect"].to_numpy()[order])
+    return Curve(label, frame, False, True, column.to_numpy(), contribution)
+
+
+def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Curve:
+    """``with_level`` adds the intercept's variance, or a line's band would close to nothing at the mean."""
+    term = record.predictor.terms[i]
+    label = _total_column(record, i)
+    if label is not None:
+        return _total_curve(record, label, at, alpha, with_level)
     if not term.has_curve:
         raise MDLError(
-            f"{term.name} is not a function of one variable. Use predict() on a grid, or s() for a curve."
+            f"{term.name} is not a function of one variable. Use effect(variable, by=other), or s() for a curve."
         )
     variable = term.variables[0]
     training = record.values[i][0]
@@ -134,12 +206,23 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
     elif term.is_smooth and is_outside:
         warn(f"Some values lie outside the training range of {term.name}; the curve is continued as a line.")
     effect, variance = _effect(record, i, [values])
-    return _banded(record, {"x": shown}, effect, variance + _shortfall(record, i, values, effect) ** 2, alpha)
-
-
-def partial_residuals(record: Record, i: int) -> Floats:
-    """A term's contribution on the training rows, plus the working residuals."""
-    working = (record.response.y - record.mean) / np.maximum(record.family.link.slope(record.linear), EPS)
-    return working + sum(
+    variance += _shortfall(record, i, values, effect) ** 2 + (_level_variance(record) if with_level else 0)
+    contribution = sum(
         record.predictor.coefficients[place] @ record.design[place] for _, place in _parts(record, i)
     )
+    frame = _banded(record, {"x": shown}, effect, variance, alpha)
+    return Curve(
+        variable.name, frame, variable.kind in ("factor", "flag"), False, training, np.asarray(contribution)
+    )
+
+
+def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
+    """The term's contribution, centred over the training rows, with a pointwise band."""
+    i = position_of(record, name)
+    if record.predictor.terms[i].is_joint:
+        return _joint_effect(record, i, at, alpha)
+    return curve(record, i, at, alpha, with_level=False).frame
+
+
+def working_residuals(record: Record) -> Floats:
+    return (record.response.y - record.mean) / np.maximum(record.family.link.slope(record.linear), EPS)

@@ -9,7 +9,9 @@ import pandas as pd
 from scipy.special import stdtr
 
 from ..design.catalogue import labelled
-from . import export
+from ..errors import MDLError
+from ..options import check_flag
+from . import export, hypotheses
 from .covariance import critical_value
 from .record import Record
 
@@ -90,7 +92,7 @@ class Estimates:
     @property
     def nobs(self) -> float:
         """The observations in the refit: the sum of any ``freq_weights``, without rows set apart."""
-        return self._record.sizes.observations
+        return self._record.nobs
 
     @property
     def edf(self) -> pd.Series:
@@ -178,8 +180,93 @@ class Estimates:
         """:attr:`rsquared`, adjusted for the number of coefficients but not for their selection."""
         return 1 - (1 - self.rsquared) * (self.df_resid + self.df_model) / self.df_resid
 
+    @property
+    def cov_type(self) -> str:
+        """How the covariance was estimated."""
+        return self._record.errors.cov_type
+
+    @property
+    def deviance(self) -> float:
+        """As in statsmodels' ``GLM``; for least squares, the residual sum of squares. Rows set apart do not count."""
+        record = self._record
+        deviances = record.response.frequencies * record.family.deviances(record.response, record.linear)
+        return float(deviances[record.inliers].sum())
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed square root of each observation's deviance."""
+        record = self._record
+        return np.sign(self.resid) * np.sqrt(
+            np.maximum(record.family.deviances(record.response, record.linear), 0)
+        )
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Residuals over the root of the variance function, or over the scale where errors are additive."""
+        record = self._record
+        return pd.Series(record.family.pearson_residuals(record.response, record.mean), record.index)
+
+    def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
+        """The coefficients as a frame, in the manner of R's broom.
+
+        With ``exponentiate``, the estimate and its limits are odds or rate ratios. ``std_error`` stays on the
+        scale of the link.
+        """
+        check_flag("exponentiate", exponentiate)
+        family = self._record.family
+        if exponentiate and family.link.ratio is None:
+            raise MDLError(
+                "exponentiate=True gives ratios only under a log or logit link, and "
+                f"family={family.name!r} has neither."
+            )
+        limits = self.conf_int(alpha)
+        columns = {
+            "estimate": self.params,
+            "std_error": self.bse,
+            "statistic": self.tvalues,
+            "p_value": self.pvalues,
+        }
+        frame = pd.DataFrame(
+            {
+                name: column.to_numpy()
+                for name, column in (columns | {"conf_low": limits[0], "conf_high": limits[1]}).items()
+            },
+            self.params.index,
+        )
+        if exponentiate:
+            with np.errstate(over="ignore"):
+                frame[["estimate", "conf_low", "conf_high"]] = np.exp(
+                    frame[["estimate", "conf_low", "conf_high"]]
+                )
+        return frame
+
+    def t_test(self, r_matrix: Any) -> Any:
+        """Test each linear hypothesis, given as text such as ``"a = b"`` or as a matrix, as statsmodels does."""
+        return hypotheses.tested(self._record, self.params, self.cov_params().to_numpy(), "t_test", r_matrix)
+
+    def f_test(self, r_matrix: Any) -> Any:
+        """Test linear hypotheses jointly, by an F statistic."""
+        return hypotheses.tested(self._record, self.params, self.cov_params().to_numpy(), "f_test", r_matrix)
+
+    def wald_test(self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True) -> Any:
+        """Test linear hypotheses jointly: by F where coefficients have t statistics, and otherwise by chi-squared."""
+        covariance = self.cov_params().to_numpy()
+        return hypotheses.tested(
+            self._record, self.params, covariance, "wald_test", r_matrix, use_f=use_f, scalar=scalar
+        )
+
+    def wald_test_terms(self, skip_single: bool = False, *, scalar: bool = True) -> Any:
+        """Test each term's coefficients jointly. The result's ``table`` is a frame, whose statistics are scalars."""
+        if not scalar:
+            raise MDLError("wald_test_terms gives scalar statistics only. Leave out scalar=False.")
+        return hypotheses.term_tests(
+            self._record, self.params.to_numpy(), self.cov_params().to_numpy(), skip_single
+        )
+
     def to_statsmodels(self) -> Any:
-        """The refit as an ordinary OLS, WLS, QuantReg or GLM result, on the chosen design matrix.
+        """The refit as an ordinary OLS, WLS, QuantReg or GLM result, with the same errors.
+
+        It knows its terms, so ``anova_lm`` works, and it predicts from a frame.
 
         Raises
         ------

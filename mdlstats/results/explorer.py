@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,12 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Design
 from ..design.catalogue import INTERCEPT, labelled
-from ..search import Found
-from .record import Comparisons
+from ..search import Found, Problem
+from .record import Carriers, Comparisons
 
 MOST_ALTERNATIVES = 200
 NEAREST_MISSES = 5
+_LEAST_WEIGHT = 1e-6
 
 Terms = tuple[int, ...]
 
@@ -40,9 +41,43 @@ class Explorer:
         return Comparisons(**{field.name: getattr(self, field.name) for field in fields(Comparisons)})
 
     @property
+    def resampled(self) -> Problem:
+        """The problem to repeat on halves. Controls that all the rows brought in for a treatment are free again."""
+        problem = self.problem
+        if problem.forced == self.design.forced:
+            return problem
+        return Problem(replace(problem.task, forced=self.design.forced), problem.family, problem.rows)
+
+    @property
     def advice(self) -> list[str]:
         """Notes that take a further look at the table."""
         return []
+
+    @cached_property
+    def carriers(self) -> list[Carriers]:
+        """A copy that was left out could carry an effect just as well as the column that stood for it."""
+        found = []
+        for term in self.chosen:
+            lengths = {} if term in self.design.forced else self._replacements(term)
+            lengths |= {
+                copy: lengths[first]
+                for copy, first in self.design.assembly.copied.items()
+                if first in lengths
+            }
+            ranked = sorted(lengths, key=lambda other: (round(lengths[other], 6), other != term, other))
+            weights = np.exp(
+                min(lengths.values(), default=0) - np.array([lengths[other] for other in ranked])
+            )
+            weights /= weights.sum() or 1.0
+            count = min(int(np.count_nonzero(weights > _LEAST_WEIGHT)), MOST_ALTERNATIVES)
+            found.append(
+                Carriers([self.catalogue.name(other) for other in ranked[:count]], weights[:count].tolist())
+            )
+        return found
+
+    def _replacements(self, term: int) -> dict[int, float]:
+        """The total with each candidate in a chosen term's place, that term among them."""
+        raise NotImplementedError
 
     def codelength_of(self, names: Any) -> Codelength:
         raise NotImplementedError

@@ -1,13 +1,17 @@
 """The chosen model in statsmodels' terms: its formula, its arrays and an ordinary result."""
 
 from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ..design import Encoder, Table
 from ..families.base import Export, no_counterpart
+from ..formula.export import Factor, design_info
 from ..numerics import Floats
-from .record import Record
+from .record import Record, Term
 
 
 class ChosenModel:
@@ -49,4 +53,40 @@ def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
     export = Export(
         record.inlier_response, endog, exog, params, covariance, record.mean[record.inliers], record.llf
     )
-    return record.family.to_statsmodels(export)
+    result = record.family.to_statsmodels(export)
+    inner = result._results
+    if record.errors.cov_type != "nonrobust":
+        inner.cov_params_default = covariance
+        inner.cov_type = record.errors.cov_type
+        inner.cov_kwds = {"description": f"Standard errors are those of mdlstats ({record.errors.cov_type})."}
+        inner.use_t = record.statistic == "t"
+        inner.df_resid_inference = min(record.df_reference, 1e9)
+        for name in ("bse", "tvalues", "pvalues"):
+            inner._cache.pop(name, None)
+    terms = [*([[]] if record.predictor.intercept else []), *map(_factors, record.predictor.terms)]
+    # statsmodels 0.15 renamed the description.
+    inner.model.data.design_info = inner.model.data.model_spec = design_info(
+        list(map(str, exog.columns)), [t for t in terms if t is not None]
+    )
+    inner.model.formula = inner.model.data.formula = formula_of(record)
+    return result
+
+
+def _columns_of(encoder: Encoder, wanted: Any, data: Any) -> Floats:
+    return encoder.encode(Table.of(data))[wanted].T
+
+
+def _factors(term: Term) -> list[Factor] | None:
+    """One for each variable, unless some of their product's columns are left out."""
+    encoder = term.encoder
+    if len(term.independent) < len(encoder.column_names) or len(term.variables) == 1:
+        whole = Factor(str(term.name), len(term.independent), partial(_columns_of, encoder, term.independent))
+        return [whole] if term.independent else None
+    return [
+        Factor(
+            str(variable.name),
+            basis.width(variable),
+            partial(_columns_of, replace(encoder, variables=(variable,), bases=(basis,)), slice(None)),
+        )
+        for variable, basis in zip(encoder.variables, encoder.bases, strict=True)
+    ]

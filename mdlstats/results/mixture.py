@@ -1,5 +1,6 @@
 """Writing down a mixture fit: the terms that stand out, the background, and their posterior covariance."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +11,17 @@ from ..design.encoders import Reader
 from ..design.lines import Lines
 from ..errors import warn
 from ..families import Estimate, refit
-from ..numerics import Floats, Indices
+from ..numerics import RANK_TOLERANCE, Floats, Indices
 from ..search.mixture import MixtureOutcome
 from ..search.mixture.fitting import MixtureFit, base_of
 from ..search.mixture.outcome import null_fit
-from ..search.mixture.space import LINES
+from ..search.mixture.space import LINES, Held
 from .cautions import perfection
 from .covariance import variances
 from .record import Background, Note, Predictor, Term
 from .recording import Fitted
 
+_ROWS_TRIED = 50
 _TOO_LARGE = (
     "The table is too large in both directions for its columns to share a background, "
     "so only those that stand out are used."
@@ -86,6 +88,8 @@ def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
     """New values are held to the training range, but for a plain line that is forced in."""
     held = fit.space.held[term]
     encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases)
+    if held.penalised.is_plain:
+        return design.catalogue.encoder(term)
     if term in design.forced and not encoder.is_smooth and len(held.columns) == 1:
         return encoder
     variables = []
@@ -95,6 +99,35 @@ def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
             replace(variable, span=(float(values.min()), float(values.max()))) if is_held else variable
         )
     return replace(encoder, variables=tuple(variables))
+
+
+def _level_centring(term: Term, held: Held, rows: Indices | None) -> Floats:
+    """What measures a factor's coefficients from their average over the rows.
+
+    Adding the same to every level changes no prediction, so the data say nothing of that direction, and its prior
+    variance would swamp every standard error.
+    """
+    width = len(term.encoder.column_names)
+    centring = np.eye(width)
+    widths = [
+        basis.width(variable) for basis, variable in zip(term.encoder.bases, term.variables, strict=True)
+    ]
+    for position, (variable, codes) in enumerate(zip(term.variables, held.penalised.values, strict=True)):
+        if len(term.independent) == width and widths[position] == len(variable.levels):
+            counts = np.bincount(
+                (codes if rows is None else codes[rows]).astype(int), minlength=widths[position]
+            )
+            averaging = np.tile(counts / counts.sum(), (len(counts), 1))
+            whole = np.kron(
+                np.eye(math.prod(widths[position + 1 :])),
+                np.kron(averaging, np.eye(math.prod(widths[:position]))),
+            )
+            if (
+                np.abs((whole.T * held.scales) @ held.columns[:, :_ROWS_TRIED]).max()
+                < RANK_TOLERANCE * held.scales.max()
+            ):
+                centring -= whole @ centring
+    return centring[np.ix_(term.independent, term.independent)]
 
 
 def _lines(
@@ -173,11 +206,18 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
     if posterior.line_variance:
         variance = _unexplained_variance(fit, variances(space.columns[places], covariance))
         lines, streamed = _lines(design, outcome, posterior, variance)
+    covariance = covariance / np.outer(scales, scales)
+    predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
+    for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
+        centring = _level_centring(term, space.held[number], problem.rows)
+        coefficients[place] = centring @ coefficients[place]
+        covariance[place] = centring @ covariance[place]
+        covariance[:, place] = covariance[:, place] @ centring.T
     linear = base_of(space) + fit.point.fitted
     estimate = Estimate(
         fit.family,
         coefficients,
-        covariance / np.outer(scales, scales),
+        covariance,
         fit.family.reported_scale,
         -fit.expansion.length,
         random=problem.likelihood.random_fits(fit.family, linear),
@@ -192,13 +232,14 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
         len(lines.slopes) if lines else 0
     )
     return Fitted(
-        Predictor(shown, problem.response.intercept, coefficients, background, lines),
+        predictor,
         [list(space.held[term].penalised.values) for term, _ in parts],
         estimate,
         outcome.codelength,
         outcome.completed(null.codelength),
         _notes(outcome, linear),
-        background=Background(n_hidden, background_edf, _rsquared(fit, null)),
+        background=Background(n_hidden, background_edf),
+        rsquared=_rsquared(fit, null),
         streamed=streamed,
     )
 

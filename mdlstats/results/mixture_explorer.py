@@ -67,6 +67,9 @@ class MixtureExplorer(Explorer):
     def _additions(self) -> dict[int, dict[Key, Own]]:
         return self._neighbours.additions(self.chosen)
 
+    def _replacements(self, term: int) -> dict[int, float]:
+        return self._neighbours.replacements(term, self.chosen)
+
     def _misses(self) -> dict[int, float]:
         lost = {
             term: self._length(own).total - self.codelength.total for term, own in self._additions.items()

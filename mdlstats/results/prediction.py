@@ -83,6 +83,8 @@ class Prediction:
         Its standard error.
     """
 
+    _reference_df: float | None = None
+
     def __init__(
         self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
     ) -> None:
@@ -90,6 +92,7 @@ class Prediction:
         self._index = index
         self._family = record.family
         self._df = record.df_scale
+        self._reference_df = record.errors.df
         self._linear = linear
         self._variance = variances(design, record.inference_covariance) + beyond
         self.predicted_mean = record.family.link.mean(self._linear)
@@ -112,7 +115,9 @@ class Prediction:
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Lower and upper limits for the mean or, with ``obs=True``, for a new observation."""
         family = self._family
-        reach = critical_value(family.reference_df(self._df), alpha) * np.sqrt(self._variance)
+        reach = critical_value(self._reference_df or family.reference_df(self._df), alpha) * np.sqrt(
+            self._variance
+        )
         if not obs:
             return family.link.mean(np.column_stack([self._linear - reach, self._linear + reach]))
         limits = [

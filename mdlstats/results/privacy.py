@@ -36,7 +36,7 @@ def without_rows(record: Record) -> Record:
         (replace(term, factors=tuple(_private_variable(v, record.sizes.rows) for v in term.factors)), fit)
         for term, fit in record.predictor.random
     ]
-    notes = [note for note in record.notes if note.topic != "table"]
+    notes = [note for note in record.notes if not note.topic.startswith("table")]
     if advice := family_advice(record):
         notes.append(Note(advice, "advice"))
     return replace(

@@ -18,9 +18,8 @@ from ..errors import MDLError
 from ..families import Family
 from ..families.likelihood import RandomFit
 from ..numerics import Floats, Indices, Mask
-from .covariance import for_inference
 
-TOPICS = ("model", "table", "advice")
+TOPICS = ("model", "table", "advice", "table advice")
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,11 @@ class Term:
     @property
     def variables(self) -> tuple[Variable, ...]:
         return self.encoder.variables
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The labels of those that it reads."""
+        return tuple(dict.fromkeys(label for variable in self.variables for label in variable.columns))
 
     @property
     def has_curve(self) -> bool:
@@ -97,6 +101,10 @@ class Predictor:
     @property
     def all_terms(self) -> list[Term]:
         return [*self.terms, *self.background]
+
+    @property
+    def shown_columns(self) -> list[Hashable]:
+        return list(dict.fromkeys(label for term in self.terms for label in term.columns))
 
     @property
     def n_shown(self) -> int:
@@ -208,7 +216,18 @@ class Background:
 
     n_terms: int
     edf: float
-    rsquared: float | None
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How the covariance was estimated."""
+
+    cov_type: str = "nonrobust"
+    df: float | None = None  # of a t statistic, if not the family's
+    is_sampled: bool = False
+    inflation: float = (
+        1.0  # format version 1 reported plain errors for overdispersed counts, and widened its intervals
+    )
 
 
 @dataclass(frozen=True)
@@ -230,6 +249,8 @@ class Rows:
     outliers: Indices
     # What random effects and streamed lines add to the linear predictor, and to its variance.
     beyond: Floats | None = None
+    # The columns that expressions read, and dates, as the table had them.
+    inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
 
 
 def withheld(what: str) -> MDLError:
@@ -260,6 +281,24 @@ class Record:
     rows: Rows | None
     notes: list[Note]
     background: Background | None = None  # under the mixture code
+    errors: Errors = Errors()
+    explained: float | None = None  # R-squared, where the codelength does not give it
+    # For each chosen term of a fit with a treatment, what brought it in.
+    roles: list[str] = field(default_factory=list)
+
+    @property
+    def inputs(self) -> dict[Hashable, pd.Series]:
+        return self._rows.inputs
+
+    @property
+    def statistic(self) -> str:
+        return self.family.statistic if self.errors.df is None else "t"
+
+    @property
+    def nobs(self) -> float:
+        """Sampling weights do not add observations or take them away."""
+        sizes = self.sizes
+        return float(sizes.rows - sizes.outliers) if self.errors.is_sampled else sizes.observations
 
     @property
     def is_plain(self) -> bool:
@@ -308,26 +347,26 @@ class Record:
 
     @property
     def df_resid(self) -> float:
-        return self.sizes.observations - self.df_shown - (self.background.edf if self.background else 0.0)
+        return self.nobs - self.df_shown - (self.background.edf if self.background else 0.0)
 
     @property
     def df_reference(self) -> float:
-        return self.family.reference_df(self.df_scale)
+        return self.errors.df or self.family.reference_df(self.df_scale)
 
     @property
     def df_scale(self) -> float:
         """On which the variance of a response is estimated. A background is part of that variance."""
-        return max(self.sizes.observations - self.df_shown, 1e-3)
+        return max(self.nobs - self.df_shown, 1e-3)
 
     @property
     def rsquared(self) -> float | None:
-        if not self.is_plain:
-            return self.background.rsquared if self.background else None
+        if self.explained is not None or not self.is_plain:
+            return self.explained
         return self.family.rsquared(self.null_codelength.data - self.codelength.data, self.sizes.observations)
 
     @cached_property
     def inference_covariance(self) -> Floats:
-        return for_inference(self.covariance, self.family)
+        return self.covariance * self.errors.inflation
 
     @cached_property
     def design(self) -> Floats:
@@ -344,6 +383,19 @@ class Record:
 
 
 @dataclass(frozen=True)
+class Carriers:
+    """The terms that could be carrying one effect, the likeliest first. The weights sum to 1 over the candidates."""
+
+    terms: list[Hashable]
+    weights: list[float]
+
+    def reaching(self, level: float) -> tuple[list[Hashable], float]:
+        totals = np.cumsum(self.weights)
+        count = min(int(np.searchsorted(totals, level - 1e-12)) + 1, len(totals))
+        return self.terms[:count], float(min(totals[count - 1], 1.0))
+
+
+@dataclass(frozen=True)
 class Comparisons:
     """What the search says about other models, in the form that is stored."""
 
@@ -355,6 +407,7 @@ class Comparisons:
     average: Predictor | None
     dependent: list[Hashable]
     advice: list[str]
+    carriers: list[Carriers] | None  # by chosen term; None if an older format did not store them
 
 
 @dataclass(frozen=True)
@@ -369,4 +422,5 @@ class Withheld:
     def _absent(self) -> Any:
         raise withheld("comparisons with other models, and no average")
 
+    carriers = None
     path = term_table = alternatives = inclusion = average = _absent

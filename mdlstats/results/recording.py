@@ -1,5 +1,6 @@
 """Refitting the chosen model in the user's own units, and writing down the result."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,12 +10,16 @@ import numpy as np
 from ..codelength import Codelength
 from ..design import Design, Encoder
 from ..design.response import is_column_name
-from ..errors import MDLError
+from ..errors import MDLError, warn
 from ..families import Estimate, Refit, refit
 from ..numerics import Floats
+from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
-from .record import Background, Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
+from .covariance import Recipe, Sample, cluster_df, covariance_of
+from .record import Background, Errors, Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
+
+_NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
 
 
 class Refitter:
@@ -77,6 +82,7 @@ class Fitted:
     n_visited: int = 0
     passed_over: float = 0.0
     background: Background | None = None
+    rsquared: float | None = None
     streamed: Floats | None = None  # the streamed lines' part of the linear predictor
 
 
@@ -85,7 +91,20 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
     outcome = refitter.outcome
     problem = outcome.problem
     found = refitter.fit(outcome.model)
-    estimate = problem.likelihood.estimate(found.basis, found.fit)
+    codelength = refitter.codelength(outcome.model, found)
+    likelihood = problem.likelihood
+    rsquared = None
+    if (
+        problem.response.groupings and not refitter.design.random
+    ):  # the intercept of clusters only priced the terms
+        likelihood = problem.family.bind(problem.response)
+        found = refit(
+            likelihood, np.concatenate([np.empty((0, problem.n_rows)), *map(refitter.columns, outcome.model)])
+        )
+        rsquared = problem.family.rsquared(
+            likelihood.fit(problem.response.null_basis).data - found.fit.data, likelihood.n
+        )
+    estimate = likelihood.estimate(found.basis, found.fit)
     predictor = Predictor(
         refitter.terms(outcome.model, found),
         problem.response.intercept,
@@ -97,11 +116,12 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
         predictor,
         values,
         replace(estimate, covariance=found.covariance(estimate.covariance)),
-        refitter.codelength(outcome.model, found),
+        codelength,
         outcome.completed(problem.codelength((), problem.null, 0)),
         cautions(outcome, found, np.concatenate([np.empty((0, len(refitter.design.index))), *columns])),
         len(outcome.visited),
         outcome.passed_over,
+        rsquared=rsquared,
     )
 
 
@@ -113,12 +133,14 @@ def _beyond(design: Design, fitted: Fitted) -> Floats | None:
     if lines is not None and fitted.streamed is not None:
         beyond[0] += fitted.streamed
         beyond[1] += lines.variance
-    for fit, grouping in zip(fitted.estimate.random, design.response.groupings, strict=True):
+    for fit, grouping in zip(fitted.estimate.random, design.response.groupings, strict=False):
         beyond += [fit.contribution(grouping), fit.variances(grouping)]
     return beyond
 
 
-def record_of(design: Design, selection: Selection, fitted: Fitted, additive: bool) -> Record:
+def record_of(
+    design: Design, selection: Selection, fitted: Fitted, additive: bool, roles: dict[int, str]
+) -> Record:
     problem = selection.best.problem
     options = problem.task.options
     estimate = fitted.estimate
@@ -127,13 +149,22 @@ def record_of(design: Design, selection: Selection, fitted: Fitted, additive: bo
     outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
     notes = [Note(design.coding, "model")] if design.coding else []
     notes += [Note(text, "table") for text in design.notes]
+    notes += [Note(text, "table advice") for text in design.advice]
     notes += [Note(text, "model") for text in estimate.notes]
-    return Record(
+    if weights_warning := problem.family.weights_warning(design.response):
+        warn(weights_warning)
+        notes.append(Note(weights_warning, "advice"))
+    read = [
+        v for term in fitted.predictor.all_terms for v in term.variables if v.expression or v.kind == "date"
+    ]
+    inputs = design.inputs(dict.fromkeys(label for variable in read for label in variable.columns))
+    is_working = bool(problem.response.groupings and not design.random)
+    record = Record(
         additive=additive,
         family=replace(estimate.family, theta=()),
         response_name=design.response.name,
         response_source=design.response_source,
-        predictor=replace(fitted.predictor, random=list(zip(design.random, estimate.random, strict=True))),
+        predictor=replace(fitted.predictor, random=list(zip(design.random, estimate.random, strict=False))),
         covariance=estimate.covariance,
         scale=estimate.scale,
         llf=estimate.llf,
@@ -170,9 +201,58 @@ def record_of(design: Design, selection: Selection, fitted: Fitted, additive: bo
             fitted.values,
             outliers,
             _beyond(design, fitted),
+            inputs,
         ),
         notes=notes + fitted.notes,
         background=fitted.background,
+        explained=fitted.rsquared,
+        roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
+    )
+    if design.random:
+        return record
+    if is_working and fitted.background is not None:
+        return _without_working_intercept(record, estimate)
+    return _with_errors(record, options)
+
+
+def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
+    """A mixture fit keeps the errors of its working model. New rows are of new clusters: their spread has two parts."""
+    family = record.family
+    if family.error_sd is not None:
+        family = family.rescaled(math.sqrt(1 + estimate.random[0].covariance[0, 0] / family.error_sd**2))
+    df = cluster_df(record.inlier_response, Recipe("cluster"))
+    return replace(
+        record,
+        family=family,
+        scale=family.reported_scale,
+        errors=Errors("random intercept", df, record.response.is_sampled),
+    )
+
+
+def _with_errors(record: Record, options: Options) -> Record:
+    recipe = Recipe(options.called_for, **(options.cov_kwds or {}))
+    family = record.family
+    cov_type = recipe.cov_type or (family.own_cov_type if record.is_plain else "nonrobust")
+    if cov_type == "nonrobust" and (recipe.cov_type or family.covariance_inflation == 1):
+        return record
+    response = record.inlier_response
+    edf = None if record.is_plain else record.sizes.observations - record.df_resid
+    sample = Sample(
+        family,
+        response,
+        record.design[:, record.inliers],
+        record.linear[record.inliers],
+        record.covariance,
+        edf,
+    )
+    name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
+    covariance = covariance_of(sample, recipe)
+    if not (
+        covariance.diagonal() > _NO_ERROR * record.covariance.diagonal()
+    ).all():  # the fit leaves no residuals
+        covariance = covariance + record.covariance
+    return replace(
+        record, covariance=covariance, errors=Errors(name, cluster_df(response, recipe), response.is_sampled)
     )
 
 

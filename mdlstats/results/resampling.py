@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..design import Response
 from ..design.catalogue import Catalogue
 from ..errors import MDLError, OptionError, warn
 from ..families import Family, bind, refit
@@ -16,76 +17,160 @@ from ..options import check_count
 from ..progress import showing, tick
 from ..search import Model, Problem, Task
 from ..search.driver import search
-from .covariance import for_inference, wald_test
+from .covariance import Recipe, Sample, cluster_df, covariance_of, wald_test
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
 _FEWEST_ROWS = 10
+_FEWEST_CLUSTERS = 6
+_WHOLE = 0.05  # a count made from a rounded proportion is within this of a whole number
 
 Found = TypeVar("Found")
 
 
-def _halves(task: Task, rows: Indices | None, seed: np.random.SeedSequence) -> list[tuple[Task, Indices]]:
-    """Two disjoint halves. A row that stands for several observations may give some to each."""
+def _halves(
+    task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
+) -> list[tuple[Task, Indices]]:
+    """Two independent halves. A group goes whole; a row that holds several observations may give some to each."""
     rng = np.random.default_rng(seed)
     response = task.response
     rows = np.arange(len(response.y)) if rows is None else rows
-    if (
-        response.groupings
-    ):  # whole groups, of the coarsest grouping, so that the halves share none of its effects
-        grouping = min(response.groupings, key=lambda grouping: grouping.n_groups)
-        is_first = (rng.permutation(grouping.n_groups) % 2 == 0)[grouping.codes[rows]]
+    groups = (
+        [grouping.codes for grouping in response.groupings]
+        if response.clusters is None
+        else [response.clusters]
+    )
+    if groups:  # of the coarsest grouping, so that the halves share none of its effects
+        codes = min(groups, key=np.max)
+        is_first = (rng.permutation(codes.max() + 1) % 2 == 0)[codes[rows]]
         return [(task, rows[is_first]), (task, rows[~is_first])]
-    counts = response.counts
-    if counts is None or (counts % 1).any():
+    if family.trials_of(response) is not None and not response.is_sampled:
+        halves = _split_trials(response, rng)
+    elif response.counts is None or response.is_sampled or (response.counts % 1).any():
         return [(task, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
-    first = rng.binomial(counts.astype(np.int64), 0.5).astype(float)
+    else:
+        first = rng.binomial(response.counts.astype(np.int64), 0.5).astype(float)
+        halves = [replace(response, counts=counts) for counts in (first, response.counts - first)]
+    return [(replace(task, response=half), rows[half.weights[rows] > 0]) for half in halves]
+
+
+def _split_trials(response: Response, rng: np.random.Generator) -> list[Response]:
+    outcomes = np.round([response.weights * response.y, response.weights * (1 - response.y)]).astype(np.int64)
+    first = rng.binomial(outcomes, 0.5)
     return [
-        (replace(task, response=replace(response, counts=c)), rows[c[rows] > 0])
-        for c in (first, counts - first)
+        replace(
+            response,
+            y=half[0] / np.maximum(half.sum(axis=0), 1),
+            precision=half.sum(axis=0).astype(float),
+            counts=None,
+        )
+        for half in (first, outcomes - first)
     ]
+
+
+def _select(part: Task, family: Family, rows: Indices) -> Model | None:
+    try:
+        with showing(False, ""):
+            return search(Problem(part, family, rows)).model
+    except MDLError:  # this half has one class only, or too many ties
+        return None
 
 
 def _select_half(
     task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
 ) -> Model | None:
-    part, some = _halves(task, rows, seed)[0]
-    try:
-        with showing(False, ""):
-            return search(Problem(part, family, some)).model
-    except MDLError:  # this half has one class only, or too many ties
-        return None
+    part, some = _halves(task, family, rows, seed)[0]
+    return _select(part, family, some)
+
+
+def _covariances(sample: Sample) -> list[tuple[Floats, float]]:
+    """Each with its degrees of freedom. A term must pass under the model's own, and under one that doubts the model."""
+    family = sample.family
+    response = sample.response
+    n = len(response.y) if response.is_sampled else response.n
+    df = family.reference_df(max(n - len(sample.design), 1))
+    found = [(covariance_of(sample, Recipe(None)), df)]
+    if response.clusters is not None:
+        recipe = Recipe("cluster")
+        return [*found, (covariance_of(sample, recipe), cluster_df(response, recipe) or df)]
+    if response.groupings:
+        return [
+            (sample.model_based, min(df, min(len(np.unique(g.codes)) for g in response.groupings) - 1 or 1))
+        ]
+    if family.trials_of(response) is not None and not response.is_sampled:
+        # Outcomes that vary more than trials allow share their row's own effect, in both halves.
+        spread = family.own_tests(response, family.link.mean(sample.linear), max(n - len(sample.design), 1))
+        is_wide = "dispersion" in spread and n > len(sample.design) and spread["dispersion"][0] > 1
+        return (
+            [*found, (sample.model_based * spread["dispersion"][0], n - len(sample.design))]
+            if is_wide
+            else found
+        )
+    return [*found, (covariance_of(sample, Recipe("HC3")), df)]
 
 
 def _test_half(
     task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
 ) -> dict[int, float] | None:
     """Select on one half; on the other, p-values with Bonferroni's correction for the terms selected."""
-    model = _select_half(task, family, rows, seed)
+    (first, first_rows), (second, some) = _halves(task, family, rows, seed)
+    model = _select(first, family, first_rows)
     if not model:
         return None if model is None else {}
-    part, some = _halves(task, rows, seed)[1]
     blocks = [task.candidates.matrix(*pick)[:, some] for pick in model]
+    columns = np.concatenate(blocks)
+    response = second.response.take(some)
     try:
-        likelihood = bind(family, part.response.take(some))
+        likelihood = bind(family, response if response.clusters is None else replace(response, groupings=()))
     except MDLError:
         return None
-    found = refit(likelihood, np.concatenate(blocks))
-    df = likelihood.n - len(found.basis)
-    if df < 1:
+    if len(columns) + len(response.null_basis) + 1 > max(
+        response.n, response.weights.sum() if family.trials_of(response) is not None else 0
+    ):
         return {pick.term: 1.0 for pick in model}
+    found = refit(likelihood, columns)
     estimate = likelihood.estimate(found.basis, found.fit)
     coefficients = found.coefficients(estimate.coordinates)
-    covariance = for_inference(found.covariance(estimate.covariance), estimate.family)
+    design = np.concatenate(
+        [np.ones((found.n_intercepts, len(some))), columns[found.independent] - found.means[:, None]]
+    )
+    sample = Sample(
+        estimate.family,
+        response,
+        design,
+        coefficients @ design + response.offsets,
+        found.covariance(estimate.covariance),
+    )
+    covariances = _covariances(sample)
     owners = np.r_[
         [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
     ]
     pvalues = {}
     for i, pick in enumerate(model):
         own = np.flatnonzero(owners == i)
-        pvalue = wald_test(coefficients[own], covariance[np.ix_(own, own)], family.reference_df(df))[1]
+        pvalue = max(
+            wald_test(coefficients[own], covariance[np.ix_(own, own)], df)[1]
+            for covariance, df in covariances
+        )
         pvalues[pick.term] = min(pvalue * len(model), 1.0)
     return pvalues
+
+
+def _check_splittable(problem: Problem) -> None:
+    response = problem.response
+    if problem.task.options.cov_type == "HAC":
+        raise MDLError(
+            "Random halves of a series in time are not independent. Give stretches of it as groups=."
+        )
+    if response.clusters is not None and response.clusters.max() + 1 < _FEWEST_CLUSTERS:
+        raise MDLError(f"Splitting the clusters in half needs at least {_FEWEST_CLUSTERS} of them.")
+    if problem.family.trials_of(response) is not None and not response.is_sampled:
+        outcomes = np.array([response.weights * response.y, response.weights])
+        if np.abs(outcomes - np.round(outcomes)).max() > _WHOLE:
+            raise MDLError(
+                "Trials are split one by one, so they and the successes must be whole. For survey "
+                "weights, use sampling_weights=."
+            )
 
 
 def _repeat(
@@ -97,7 +182,7 @@ def _repeat(
     check_count("seed", seed, 0)
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
-    if problem.response.n < _FEWEST_ROWS:
+    if problem.response.n < _FEWEST_ROWS and problem.family.trials_of(problem.response) is None:
         raise MDLError(
             f"Splitting the rows in half needs at least {_FEWEST_ROWS}, and there are {problem.response.n:g}."
         )
@@ -106,7 +191,17 @@ def _repeat(
             "The pairs of interactions=True were found with all the rows, so half of them cannot test those. "
             "Write the candidate interactions in the formula instead."
         )
-    options = replace(problem.task.options, weights=None, freq_weights=None, offset=None)
+    _check_splittable(problem)
+    options = replace(
+        problem.task.options,
+        weights=None,
+        freq_weights=None,
+        offset=None,
+        groups=None,
+        sampling_weights=None,
+        cov_type=None,
+        cov_kwds=None,
+    )
     if options.search == "exhaustive":  # half the rows may put it past its limit
         options = replace(options, search="auto")
     task = replace(problem.task, options=options)

@@ -12,10 +12,11 @@ from ..codelength import Codelength
 from ..design.catalogue import labelled
 from ..errors import MDLError
 from ..options import check_count, check_flag
-from . import effects, resampling
+from . import average_effects, effects, resampling
 from .diagnostics import Diagnostics, diagnose
 from .estimates import Estimates
 from .explorer import Explorer
+from .margins import Margins, margins
 from .prediction import Prediction, new_offset, new_rows, new_table, predict_with_intervals, require_new_rows
 from .privacy import without_rows
 from .record import Comparisons, Record, Withheld
@@ -125,9 +126,82 @@ class MDLResults(Estimates):
         Returns the columns ``x``, ``effect``, ``se``, ``lower`` and ``upper``, for each level of a factor,
         or for the values ``at``, by default a grid over the training range. Where the codelength chose a
         smooth's shape, ``se`` also counts the curve's distance from a more flexible fit, as likely bias.
+        If other terms use the same column, or the term is a basis such as ``poly``, the effect is that of
+        the column through all of them, in its own units.
         A smooth of two variables also has the column ``by``, for the second one.
         """
         return effects.partial_effect(self._record, term, at, alpha)
+
+    def effect(
+        self,
+        variable: Hashable,
+        at: Any = None,
+        by: Hashable | None = None,
+        scale: str = "response",
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The average prediction with a column set to each value, through every term that uses it.
+
+        Parameters
+        ----------
+        variable : label
+            A column of the table, in its own units.
+        at : values, optional
+            The default is a factor's levels, or a grid over the training range.
+        by : label, optional
+            A second column, which is set to each of its levels, or to its 10th, 50th and 90th percentiles.
+        scale : {"response", "link"}
+            Average the mean, or the linear predictor.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``x``, any ``by``, and the ``mean`` over the training rows with its ``se``, ``lower`` and ``upper``.
+        """
+        return average_effects.effect(self._record, variable, at, by, scale, alpha)
+
+    def get_margeff(self, at: str = "overall", method: str = "dydx", *, dummy: bool = False) -> Margins:
+        """Marginal effects on the mean, for each column that a chosen term uses.
+
+        Unlike statsmodels', a column's effect goes through all its terms, such as its square and its interactions.
+
+        Parameters
+        ----------
+        at : {"overall", "mean"}
+            Average the effect over the training rows, or take it at the mean of the design.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            A slope, an elasticity or a semi-elasticity, as in statsmodels.
+        dummy : bool
+            For a factor or a 0/1 column, give the change from the first level instead of a slope.
+        """
+        return margins(self._record, at, method, dummy)
+
+    def credible_sets(self, level: float = 0.95) -> pd.DataFrame:
+        """For each effect found, the fewest ``terms`` that could be carrying it, and their total ``weight``.
+
+        Each candidate is put in the chosen term's place, and weighted by ``exp(-codelength)``. A forced term is
+        no finding, and has no row.
+        """
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise MDLError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        carriers = self._others.carriers
+        if carriers is None:
+            raise MDLError(
+                "This result was stored with data=False, or before credible sets were. Fit it again."
+            )
+        found = {
+            name: own.reaching(level) for name, own in zip(self.selected, carriers, strict=True) if own.terms
+        }
+        terms = pd.Series([list(terms) for terms, _ in found.values()], dtype=object).array
+        weights = pd.array([weight for _, weight in found.values()], dtype=float).to_numpy()
+        return pd.DataFrame({"terms": terms, "weight": weights}, labelled(list(found)).rename("term"))
+
+    def plot_effects(self, variables: Any = None, ax: Any = None, *, scale: str = "response") -> "Figure":
+        """Plot :meth:`effect` for each column in a chosen term, and lines by level or a surface for each pair."""
+        from ..report import average_plots
+
+        return average_plots.effects(self._record, variables, ax, scale)
 
     def predict(
         self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None
@@ -184,18 +258,21 @@ class MDLResults(Estimates):
         Meinshausen, Meier and Bühlmann (2009). P-values for high-dimensional regression. JASA 104.
         """
         explorer = self._explorer("split_inference")
-        return resampling.split_inference(explorer.problem, explorer.catalogue, n_splits, seed, n_jobs)
+        return resampling.split_inference(explorer.resampled, explorer.catalogue, n_splits, seed, n_jobs)
 
     def stability(self, n_resamples: int = 100, seed: int = 0, n_jobs: int = 1) -> pd.Series:
         """By term, the share of random halves of the rows in which it is selected; the largest first."""
         explorer = self._explorer("stability")
-        return resampling.stability(explorer.problem, explorer.catalogue, n_resamples, seed, n_jobs)
+        return resampling.stability(explorer.resampled, explorer.catalogue, n_resamples, seed, n_jobs)
 
-    def summary(self, alpha: float = 0.05) -> "Summary":
-        """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+    def summary(self, alpha: float = 0.05, exponentiate: bool = False) -> "Summary":
+        """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+        ``exponentiate`` shows odds or rate ratios. The LaTeX leaves out advice to the analyst.
+        """
         from ..report.summary import summarise
 
-        return summarise(self, self._record, self._others, alpha)
+        return summarise(self, self._record, self._others, alpha, exponentiate)
 
     def plot_path(self, ax: Any = None) -> "Figure":
         """Plot the parts of the codelength by model size, with the chosen model marked."""

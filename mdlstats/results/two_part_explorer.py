@@ -83,6 +83,9 @@ class TwoPartExplorer(Explorer):
         )
         return [self.refitter.codelength(model).total - total for model in without]
 
+    def _replacements(self, term: int) -> dict[int, float]:
+        return rivals.replacements(self._workspace(), self.model, term)
+
     def _misses(self) -> dict[int, float]:
         workspace = self._workspace()
         misses = rivals.nearest_misses(workspace, self.model, NEAREST_MISSES)

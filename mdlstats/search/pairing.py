@@ -25,7 +25,9 @@ def _ranked_terms(design: Design, selection: Selection) -> list[int]:
         np.where(np.isin(terms, list(chosen)), gains + np.abs(gains).max(initial=0) * 2, gains),
         2 * MOST_PAIRED_TERMS,
     )
-    return pairable(design.catalogue, terms[order].tolist())[:MOST_PAIRED_TERMS]
+    return pairable(
+        design.catalogue, [term for term in terms[order].tolist() if term not in design.treatment]
+    )[:MOST_PAIRED_TERMS]
 
 
 def _background(pairs: list[Pair], ranked: list[int], room: float) -> list[Pair]:

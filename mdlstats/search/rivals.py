@@ -56,6 +56,32 @@ def nearest_misses(workspace: Workspace, model: Model, count: int) -> dict[int, 
     return {term: found[term].model for term in sorted(found, key=lambda term: found[term].length)[:count]}
 
 
+def replacements(workspace: Workspace, model: Model, term: int) -> dict[int, float]:
+    """The length with each promising candidate in the place of a term. One that an interaction needs has no rivals."""
+    workspace.cap = Cap.loosest(workspace.problem.response)
+    lengths = {term: workspace.state_of(model).length}
+    if any(term in workspace.problem.candidates.parents.get(pick.term, ()) for pick in model):
+        return lengths
+    state = workspace.state_of(pick for pick in model if pick.term != term)
+    rescreen(workspace, state)
+    moves = Moves(workspace, state)
+    slot = workspace.pool.slots[next(pick for pick in model if pick.term == term)]
+    below = (
+        max(moves.additions[slot], lengths[term])
+        + tuning.WORTH_SCORING
+        + workspace.likelihood.approximation_error
+    )
+    for move in moves.best_additions(len(workspace.pool.picks), below):
+        other = workspace.pool.picks[move.add[-1]].term
+        if (
+            other not in lengths
+            and len(move.add) == 1
+            and len(lengths) <= _effort(workspace, tuning.MOST_CARRIERS, 5)
+        ):
+            lengths[other] = apply(workspace, state, move).length
+    return lengths
+
+
 def dependent_terms(workspace: Workspace, model: Model) -> list[int]:
     """Terms that add no rank: to the terms before them in a narrow table, and else to the model."""
     pool = workspace.pool

@@ -82,6 +82,8 @@ WORTH_EXPANDING = 5.0
 WORTH_SCORING = 12.0
 MOST_EXPANSIONS = 40
 MOVES_OF_EACH_KIND = 10
+# Candidates that are fitted in a chosen term's place, for its credible set.
+MOST_CARRIERS = 60
 # Prediction gains from many small effects that no single short model can afford, so the average draws models
 # with weights exp(-length / TEMPERATURE). docs/figures.md measures the gain, and the cost on sparse truths.
 TEMPERATURE = 2.0

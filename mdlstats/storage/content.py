@@ -1,8 +1,10 @@
 """A whole result as the content of format version 2."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..codelength import Codelength
 from ..codes import CODES
@@ -15,6 +17,7 @@ from ..results.record import (
     TOPICS,
     Background,
     Comparisons,
+    Errors,
     Note,
     Predictor,
     Record,
@@ -26,7 +29,7 @@ from ..results.record import (
 )
 from .comparisons import read_comparisons, write_comparisons
 from .families import read_family, write_family
-from .node import Node, maybe, write_array
+from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
 from .values import Objects, read_index, read_label, read_labels, write_index, write_value
 
@@ -46,6 +49,14 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
         "background": maybe(_write_background, record.background),
         "covariance": write_array(record.covariance),
         "fit": {"scale": record.scale, "log_likelihood": record.llf, "separated": bool(record.separated)},
+        "errors": {
+            "type": record.errors.cov_type,
+            "df": record.errors.df,
+            "sampling_weights": record.errors.is_sampled,
+            "interval_factor": record.errors.inflation,
+        },
+        "r_squared": record.explained,
+        "roles": record.roles,
         "sizes": {
             "rows": sizes.rows,
             "dropped": sizes.dropped,
@@ -98,11 +109,15 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
             sources["needs_offset"].flag(),
         ),
         sizes=sizes,
+        errors=_read_errors(node["errors"]),
+        explained=node["r_squared"].maybe(Node.number),
+        roles=[role.text() for role in node["roles"].maybe(Node.items) or []],
         background=node["background"].maybe(_read_background),
         rows=node["rows"].maybe(_read_rows, name, predictor, sizes),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
     node["sizes"].require(record.df_resid > 0, "of more observations than degrees of freedom")
+    node["roles"].require(len(record.roles) in (0, len(predictor.terms)), "empty, or one for each term")
     with np.errstate(all="ignore"):
         node["predictor"].require(np.isfinite(predictor.uncentring @ predictor.coefficients).all(), "finite")
     if record.rows is not None:
@@ -111,12 +126,19 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     return record, node["comparisons"].maybe(read_comparisons, savings) or Withheld(savings)
 
 
+def _read_errors(node: Node) -> Errors:
+    df = node["df"].maybe(Node.number, 1, _LARGEST)
+    return Errors(
+        node["type"].text(), df, node["sampling_weights"].flag(), node["interval_factor"].number(0, _LARGEST)
+    )
+
+
 def _write_background(background: Background) -> dict[str, Any]:
-    return {"terms": background.n_terms, "edf": background.edf, "r_squared": background.rsquared}
+    return {"terms": background.n_terms, "edf": background.edf}
 
 
 def _read_background(node: Node) -> Background:
-    return Background(node["terms"].count(), node["edf"].number(0), node["r_squared"].maybe(Node.number))
+    return Background(node["terms"].count(), node["edf"].number(0))
 
 
 def _write_codelength(length: Codelength) -> dict[str, float]:
@@ -175,6 +197,15 @@ def _read_search(node: Node, family: str) -> SearchFacts:
     )
 
 
+def _write_inputs(inputs: dict[Any, pd.Series], objects: Objects) -> list[dict[str, Any]]:
+    """A column of values that the format has no form for is left out, and only its effect cannot be shown."""
+    written = []
+    for label, column in inputs.items():
+        with suppress(Unstorable):
+            written.append(write_index(pd.Index(column.array, name=label, tupleize_cols=False), objects))
+    return written
+
+
 def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
     return {
         "index": write_index(rows.index, objects),
@@ -183,6 +214,8 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "frequencies": maybe(write_array, rows.response.counts),
         "offset": maybe(write_array, rows.response.offset),
         "set_apart": write_array(rows.outliers),
+        "clusters": maybe(write_array, rows.response.clusters),
+        "columns": _write_inputs(rows.inputs, objects),
         "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
     }
@@ -210,6 +243,7 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
         node["frequencies"].maybe(_read_weights, n),
         node["offset"].maybe(Node.floats, n),
         predictor.intercept,
+        clusters=node["clusters"].maybe(Node.floats, n),
     )
     values = []
     for term, stored in zip(
@@ -217,6 +251,8 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
     ):
         pairs = zip(stored.items(len(term.variables)), term.variables, strict=True)
         values.append([_read_variable_values(one, variable, n) for one, variable in pairs])
+    columns = (read_index(column, n) for column in node["columns"].maybe(Node.items) or [])
+    inputs = {column.name: column.to_series().reset_index(drop=True) for column in columns}
     outliers = node["set_apart"].positions(n)
     node["set_apart"].require(len(outliers) == sizes.outliers, f"{sizes.outliers} positions")
     return Rows(
@@ -225,6 +261,7 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
         values,
         outliers,
         node["beyond_terms"].maybe(Node.floats, 2, n),
+        inputs,
     )
 
 

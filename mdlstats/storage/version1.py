@@ -174,6 +174,11 @@ class Migration:
                 "log_likelihood": record["llf"],
                 "separated": record["separated"],
             },
+            "errors": {
+                "type": "nonrobust",
+                "sampling_weights": False,
+                "interval_factor": record["law"]["scale"] if record["family"] == "poisson" else 1.0,
+            },
             "sizes": {
                 "rows": len(frequencies),
                 "dropped": record["n_dropped"],

@@ -55,7 +55,12 @@ def test_lines_against_the_normal_density_and_its_posterior(n, p, weighted, rng)
 
     ours = np.log([prior.backgrounds["lines"], result.scale, *(own.variance for own in prior.own.values())])
     assert marginal_length(result) == pytest.approx(length(ours), abs=1e-6)
-    assert optimize.minimize(length, ours, method="Nelder-Mead").fun > length(ours) - 0.5
+    bounds = [
+        (None, None),
+        (ours[1] if p > n else None, None),
+        *[(None, None)] * len(prior.own),
+    ]  # the noise's floor
+    assert optimize.minimize(length, ours, method="Nelder-Mead", bounds=bounds).fun > length(ours) - 0.5
 
     design = np.column_stack([np.ones(n), x])
     prior_variances = variances(np.exp(ours[0]), np.exp(ours[2:]))

@@ -30,6 +30,9 @@ class Groups(TermSet):
         self._parts: dict[int, list[tuple[Floats, int]]] = {}
         self._counts = response.counts
         self._nested = {term for term in claimed.tolist() if assembly.is_nested(term)}
+        self._unshrunk = {
+            term: catalogue.encoder(term).bases for term in claimed.tolist() if term in assembly.treatment
+        }
         varying: list[int] = []
         copies: dict[int, int] = {}
         patterns: dict[bytes, int] = {}
@@ -66,6 +69,10 @@ class Groups(TermSet):
         return [self._penalised(term) for term in terms]
 
     def _penalised(self, term: int) -> Penalised:
+        if term in self._unshrunk:
+            return Penalised(
+                self._unshrunk[term], tuple(values for values, _ in self._parts[term]), (), is_plain=True
+            )
         margins = [Margin.plain(values, n_levels, self._counts) for values, n_levels in self._parts[term]]
         if len(margins) == 1:
             return penalised_product(margins, "factors" if self._parts[term][0][1] else "lines")

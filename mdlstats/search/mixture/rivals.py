@@ -106,6 +106,30 @@ class Neighbours:
         ranked = sorted(best.values(), reverse=True)[: tuning.MOST_MIXTURE_RIVALS]
         return {key.term: self.fit.prior.own | {key: own} for _, key, own in ranked}
 
+    def replacements(self, term: int, chosen: Collection[int]) -> dict[int, float]:
+        """With the term out, the length after each held candidate's best block stands out, up to a constant."""
+        step = -self.space.variances(self.fit.prior)[self.space.places[term]]
+        solved = self.solved[self.space.places[term]]
+        columns = self.columns[self.space.places[term]]
+        middle = np.linalg.lstsq(
+            np.eye(len(step)) + step[:, None] * (solved @ columns.T), np.diag(step), rcond=None
+        )[0]
+        across = self.columns @ solved.T
+        scores = self.columns @ self.solution.residual - across @ (
+            middle @ (columns @ self.solution.residual)
+        )
+        lengths = {term: 0.0} if term not in self._keys else {}
+        for key, block in self.space.blocks.items():
+            if key.term == term or key.term not in chosen:
+                part = across[block.places]
+                information = (
+                    self.solved[block.places] @ self.columns[block.places].T - part @ middle @ part.T
+                )
+                found = offer(block, information, scores[block.places], None)
+                length = priced(self.space, Prior(own={key: found.own}), -found.saving).total
+                lengths[key.term] = min(length, lengths.get(key.term, np.inf))
+        return lengths
+
     def swaps(self, chosen: Collection[int]) -> list[dict[Key, Own]]:
         """Each free line that stands out, replaced by the lines most like it."""
         others = [

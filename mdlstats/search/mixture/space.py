@@ -90,7 +90,8 @@ class Space:
         lines_forced = [
             self.places[t][line] for t in problem.forced if (line := held[t].penalised.line) is not None
         ]
-        wanted = np.array([*range(first), *lines_forced], dtype=int)
+        plain = [place for term, one in held.items() if one.penalised.is_plain for place in self.places[term]]
+        wanted = np.array(sorted([*range(first), *lines_forced, *plain]), dtype=int)
         weighted = self.columns[wanted] * np.sqrt(problem.response.frequencies / problem.response.n)
         self.unpenalised = wanted[orthonormal_extension(weighted[:0], weighted)[1]] if len(wanted) else wanted
         self.blocks = {key: block for term in self.held for key, block in self._blocks_of(term, wanted)}

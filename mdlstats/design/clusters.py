@@ -1,0 +1,53 @@
+"""``groups`` and ``sampling_weights``: rows that are worth less evidence than their number says."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MDLError, warn
+from ..numerics import Floats, Indices
+from .cells import read_cells
+from .response import Grouping, is_column_name
+from .table import Table
+
+# With fewer clusters than this, even corrected sandwich errors tend to be too small.
+_FEW_CLUSTERS = 20
+
+
+def read_groups(argument: Any, table: Table) -> Floats | None:
+    """Each row's cluster as a code, with NaN for a gap."""
+    if argument is None:
+        return None
+    if not is_column_name(argument):
+        return read_cells(table.aligned(argument, "groups"), "groups", as_factor=True).values
+    position = table.position(argument)
+    if position is None:
+        raise MDLError(f"groups={argument!r} is not a column. {table.advice_for(argument)}")
+    return read_cells(table.series(position), argument, as_factor=True).values
+
+
+def cluster_codes(groups: Floats) -> Indices:
+    codes, found = pd.factorize(groups)
+    if len(found) < 2:
+        raise MDLError("groups has one cluster in the rows used, and errors need at least two. Leave it out.")
+    if len(found) < _FEW_CLUSTERS:
+        warn(
+            f"groups has only {len(found)} clusters. The errors have a small-sample correction and "
+            f"{len(found) - 1} degrees of freedom, but may still be too small. Consider a random effect instead."
+        )
+    return codes
+
+
+def working_intercept(clusters: Indices) -> tuple[Grouping, ...]:
+    """The random intercept under which terms are priced, so that a cluster's rows are not each fresh evidence."""
+    n_clusters = int(clusters.max()) + 1
+    return (
+        (Grouping(clusters, n_clusters, np.ones((1, len(clusters)))),) if n_clusters < len(clusters) else ()
+    )
+
+
+def effective_counts(weights: Floats) -> Floats:
+    """Sampling weights, scaled to sum to Kish's (1965) effective sample size."""
+    relative = weights / weights.max()
+    return relative * (relative.sum() / (relative @ relative))

@@ -1,0 +1,82 @@
+"""Each variable's effect on the average prediction, in the data's own units."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..options import as_names
+from ..results.average_effects import averages, effect, grid_of
+from ..results.counterfactual import Counterfactual, column_of
+from ..results.record import Record
+from .canvas import BLUE, label, level_ticks, panels, rug, say_empty, thinned
+from .joint_plots import by_level, surface
+
+_SIDE = 22  # points of a surface's grid
+
+
+def _pairs(record: Record) -> list[tuple[Hashable, ...]]:
+    return list(
+        {
+            frozenset(term.columns): term.columns for term in record.predictor.terms if len(term.columns) == 2
+        }.values()
+    )
+
+
+def _single(ax: Any, record: Record, column: Hashable, scale: str, title: str) -> None:
+    counterfactual = Counterfactual(record, [column])
+    curve = effect(record, column, None, None, scale, 0.05)
+    if counterfactual.is_factor(column):
+        errors = [curve["mean"] - curve["lower"], curve["upper"] - curve["mean"]]
+        ax.errorbar(np.arange(len(curve)), curve["mean"], np.abs(errors), fmt="o", color=BLUE, capsize=4)
+        level_ticks(ax, curve["x"].tolist())
+    else:
+        x = curve["x"]
+        training = counterfactual.training(column).dropna()
+        if x.dtype.kind == "m":
+            x = x / pd.Timedelta(days=1)
+            training = training / pd.Timedelta(days=1)
+        ax.fill_between(x, curve["lower"], curve["upper"], color=BLUE, alpha=0.25, linewidth=0)
+        ax.plot(x, curve["mean"], color=BLUE, linewidth=2)
+        rug(ax, training.iloc[thinned(len(training))])
+    ax.set(xlabel=label(column), ylabel=title)
+
+
+def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title: str) -> None:
+    counterfactual = Counterfactual(record, list(pair))
+
+    def n_values(column: Hashable) -> float:
+        count = counterfactual.training(column).nunique()
+        return count if counterfactual.is_factor(column) or count <= 3 else np.inf
+
+    first, second = sorted(pair, key=lambda column: -n_values(column))
+    is_timed = any(counterfactual.training(column).dtype.kind in "mM" for column in pair)
+    if np.isfinite(n_values(second)) or is_timed:
+        frame = effect(record, first, None, second, scale, 0.05).rename(columns={"mean": "effect"})
+        by_level(ax, frame, [first, second], title, counterfactual.is_factor(first))
+        return
+    xs, zs = (grid_of(counterfactual, column, None, _SIDE) for column in (first, second))
+    settings = [{first: x, second: z} for z in zs for x in xs]
+    frame = pd.DataFrame({"x": xs * len(zs), "by": np.repeat(zs, len(xs))})
+    frame["effect"] = averages(counterfactual, settings, scale, 0.05)["mean"]
+    values = pd.concat([counterfactual.training(first), counterfactual.training(second)], axis=1).dropna()
+    surface(ax, frame, list(values.to_numpy(float).T), [first, second], title, is_centred=False)
+
+
+def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
+    """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
+    columns = [column_of(record, name) for name in as_names(names)] or record.predictor.shown_columns
+    pairs = [pair for pair in _pairs(record) if set(pair) <= set(columns)]
+    figure, axes = panels(ax, max(len(columns) + len(pairs), 1), (3.9, 3.2))
+    title = (
+        f"average {label(record.response_name, 22)}" if scale == "response" else "average linear predictor"
+    )
+    if not columns:
+        say_empty(axes[0], "No term was chosen.")
+        axes[0].set(xlabel="variable", ylabel=title)
+    for panel, column in zip(axes, columns, strict=False):
+        _single(panel, record, column, scale, title)
+    for panel, pair in zip(axes[len(columns) :], pairs, strict=False):
+        _pair(panel, record, pair, scale, title)
+    return figure

@@ -1,0 +1,92 @@
+"""A column's effect in its own units: the average prediction as it is set to each value."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MDLError, listing, warn
+from ..options import check_choice
+from .counterfactual import Counterfactual, column_of
+from .covariance import critical_value, variances
+from .record import Record
+
+GRID_POINTS = 50
+_FEW_VALUES = 10  # a number with no more distinct values is shown at those
+_LEVELS_OF_BY = (0.1, 0.5, 0.9)
+
+
+def grid_of(counterfactual: Counterfactual, label: Hashable, at: Any, size: int = GRID_POINTS) -> list[Any]:
+    if at is not None:
+        return pd.Series(at if pd.api.types.is_list_like(at) else [at]).tolist()
+    if counterfactual.is_factor(label):
+        return counterfactual.levels(label)
+    column = counterfactual.training(label).dropna()
+    if column.nunique() <= _FEW_VALUES:
+        return sorted(column.drop_duplicates().tolist())
+    low = column.min()
+    high = column.max()
+    return [*(low + (high - low) * share for share in np.linspace(0, 1, size)[:-1]), high]
+
+
+def _values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
+    column = counterfactual.training(label)
+    if counterfactual.is_factor(label) or column.nunique() <= len(_LEVELS_OF_BY):
+        return grid_of(counterfactual, label, None)
+    return column.quantile(list(_LEVELS_OF_BY), interpolation="nearest").drop_duplicates().tolist()
+
+
+def averages(
+    counterfactual: Counterfactual, settings: list[dict[Hashable, Any]], scale: str, alpha: float
+) -> pd.DataFrame:
+    """By the delta method. Limits are found on the scale of the link, so that they stay within the mean's range."""
+    record = counterfactual.record
+    link = record.family.link
+    means = []
+    gradients = []
+    for setting in settings:
+        changed = counterfactual.changed(setting)
+        linear = counterfactual.linear_with(changed)
+        means.append(counterfactual.shares @ (link.mean(linear) if scale == "response" else linear))
+        gradients.append(
+            counterfactual.gradient(
+                changed, counterfactual.shares * (link.slope(linear) if scale == "response" else 1)
+            )
+        )
+    if counterfactual.held:
+        warn(
+            f"Values of {listing(list(counterfactual.held))} outside the training range were held to its nearer end."
+        )
+    mean = np.array(means)
+    error = np.sqrt(variances(np.array(gradients).reshape(len(mean), -1).T, record.inference_covariance))
+    reach = critical_value(record.df_reference, alpha) * error
+    lower = mean - reach
+    upper = mean + reach
+    if scale == "response":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            centre = link.linear(mean)
+            reach = np.where(link.slope(centre) > 0, reach / link.slope(centre), 0.0)
+        lower = link.mean(centre - reach)
+        upper = link.mean(centre + reach)
+    return pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
+
+
+def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: float) -> pd.DataFrame:
+    check_choice("scale", scale, ("response", "link", "linear"))
+    label = column_of(record, variable)
+    other = None if by is None else column_of(record, by)
+    if other == label:
+        raise MDLError(f"by= must be another column than {label!r}.")
+    counterfactual = Counterfactual(record, [label] if other is None else [label, other])
+    grid = grid_of(counterfactual, label, at)
+    if not grid:
+        raise MDLError("at= needs one value or more.")
+    if other is None:
+        where = pd.DataFrame({"x": grid})
+        settings = [{label: value} for value in grid]
+    else:
+        levels = _values_of_by(counterfactual, other)
+        where = pd.DataFrame({"x": grid * len(levels), "by": [level for level in levels for _ in grid]})
+        settings = [{label: value, other: level} for level in levels for value in grid]
+    return where.join(averages(counterfactual, settings, scale, alpha))

@@ -83,8 +83,8 @@ class Options:
         """The covariance that is asked for, or else that the design calls for."""
         if self.cov_type is not None:
             return self.cov_type
-        if self.groups is not None:
-            return "cluster"
+        if self.groups is not None:  # a formula fitted as written has the errors that its peers print
+            return "cluster" if self.search == "none" else "cluster jackknife"
         if self.treatment:
             return "HC3"
         return None if self.sampling_weights is None else "survey"

@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from tests.helpers import FAMILIES, Fitter
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the workers of pytest -n, which share the cores
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -17,6 +17,10 @@ _CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal err
 _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
 # Penalised fits need a score without a jump, so they round the density's peak over this share of its scale.
 _ROUNDED_PEAK = 0.25
+# The normal kernel has the variance of statsmodels' Epanechnikov kernel. At R's full width, 95% intervals cover
+# nearly always when the errors are in fact Laplace.
+_KERNEL_WIDTH = 5**-0.5
+_KERNEL_REACH = 8.0  # in widths; further rows keep the density at this distance, so that none is zero
 
 
 def _bandwidth(n: float) -> float:
@@ -40,7 +44,7 @@ class Laplace(LocationScale):
         return np.clip(z / _ROUNDED_PEAK, -1, 1), 1.0
 
     def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
-        """The residuals' signs. Each row's density is Powell's (1991) normal kernel, as in R's quantreg."""
+        """The residuals' signs, and each row's density by Powell's (1991) kernel."""
         root = np.sqrt(response.precisions)
         residuals = (response.y - linear) * root
         lower, upper = quantiles(residuals, [0.25, 0.75], response.counts)
@@ -51,8 +55,8 @@ class Laplace(LocationScale):
         if spread <= _ON_THE_FIT * self.scale:  # most residuals are tied, which leaves nothing to smooth
             densities = np.full(len(residuals), 1 / (2 * self.scale))
         else:
-            width = spread * 2 * ndtri(0.5 + _bandwidth(response.n))
-            densities = np.exp(-0.5 * np.minimum(np.abs(residuals) / width, 30) ** 2) / (
+            width = _KERNEL_WIDTH * spread * 2 * ndtri(0.5 + _bandwidth(response.n))
+            densities = np.exp(-0.5 * np.minimum(np.abs(residuals) / width, _KERNEL_REACH) ** 2) / (
                 width * math.sqrt(2 * math.pi)
             )
         return root * np.where(

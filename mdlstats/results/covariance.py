@@ -14,6 +14,7 @@ _LARGEST_DF = 1e9  # beyond it the F distribution no longer changes, and SciPy l
 _LEVERAGE_POWERS = {"HC2": 1, "HC3": 2}
 # A row that the fit passes through has no residual to scale up, so its score's variance is the model's own.
 _FULL_LEVERAGE = 1 - 1e-8
+_SLIGHT_LEVERAGE = 1e-3  # of a cluster, below which leaving it out is taken not to change the curvature
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
         return (
             influence * (response.frequencies * response.precisions * family.score_variance)
         ) @ influence.T
+    if cov_type == "cluster jackknife":
+        return of_prior + _cluster_jackknife(sample, bread, score, information)
     leverage = information * np.einsum("ij,ij->j", sample.design, influence)
     leverage *= response.frequencies if response.is_sampled else 1.0
     k = len(bread) if sample.edf is None else sample.edf
@@ -104,6 +107,40 @@ def _sandwich(
     return factor * (influence * (squares * counts ** (2 if response.is_sampled else 1))) @ influence.T
 
 
+def _cluster_jackknife(sample: Sample, bread: Floats, score: Floats, information: Floats) -> Floats:
+    """From one Newton step without each cluster (MacKinnon, Nielsen and Webb 2023); exact for least squares."""
+    response = sample.response
+    assert response.clusters is not None
+    sizes = np.sqrt(np.maximum(bread.diagonal(), TINY))
+    values, vectors = np.linalg.eigh(bread / np.outer(sizes, sizes))
+    root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    whitened = root.T @ sample.design
+    codes = np.unique(response.clusters, return_inverse=True)[1]
+    steps = _totals(whitened * (response.frequencies * score), codes)
+    whitened *= np.sqrt(response.frequencies * np.maximum(information, 0))
+    leverages = np.bincount(codes, np.einsum("ij,ij->j", whitened, whitened))
+    for cluster in np.flatnonzero(leverages > _SLIGHT_LEVERAGE):
+        directions, lengths, _ = np.linalg.svd(whitened[:, codes == cluster], full_matrices=False)
+        shares = np.where(lengths**2 < _FULL_LEVERAGE, lengths**2, 0.0)
+        steps[:, cluster] += directions @ (shares / (1 - shares) * (steps[:, cluster] @ directions))
+    steps = root @ steps
+    return (1 - 1 / len(leverages)) * steps @ steps.T
+
+
+def sandwich_df(sample: Sample) -> Floats:
+    """For each coefficient, Satterthwaite's degrees of freedom: few if its sandwich error rests on few rows."""
+    response = sample.response
+    information = np.abs(sample.family.estimating_equation(response, sample.linear)[1])
+    counts = response.frequencies
+    parts = (_inverse((sample.design * (counts * information)) @ sample.design.T) @ sample.design) ** 2
+    parts *= information
+    if response.is_sampled:
+        parts *= counts**2
+        counts = np.ones(len(counts))
+    parts /= np.maximum(parts.max(axis=1, keepdims=True), TINY)
+    return np.maximum((parts @ counts) ** 2 / np.maximum(parts**2 @ counts, TINY), 1.0)
+
+
 def _totals(parts: Floats, clusters: Indices) -> Floats:
     codes = np.unique(clusters, return_inverse=True)[1]
     return np.array([np.bincount(codes, part) for part in parts])
@@ -111,7 +148,7 @@ def _totals(parts: Floats, clusters: Indices) -> Floats:
 
 def cluster_df(response: Response, recipe: Recipe) -> float | None:
     """The degrees of freedom of a t statistic whose error rests on clusters."""
-    if recipe.cov_type != "cluster" or response.clusters is None:
+    if recipe.cov_type not in ("cluster", "cluster jackknife") or response.clusters is None:
         return None
     return max(len(np.unique(response.clusters)) - 1.0, 1.0)
 

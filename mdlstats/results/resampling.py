@@ -17,7 +17,7 @@ from ..options import check_count
 from ..progress import showing, tick
 from ..search import Model, Problem, Task
 from ..search.driver import search
-from .covariance import Recipe, Sample, cluster_df, covariance_of, wald_test
+from .covariance import Recipe, Sample, cluster_df, covariance_of, sandwich_df, wald_test
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
@@ -83,15 +83,15 @@ def _select_half(
     return _select(part, family, some)
 
 
-def _covariances(sample: Sample) -> list[tuple[Floats, float]]:
+def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
     """Each with its degrees of freedom. A term must pass under the model's own, and under one that doubts the model."""
     family = sample.family
     response = sample.response
     n = len(response.y) if response.is_sampled else response.n
     df = family.reference_df(max(n - len(sample.design), 1))
-    found = [(covariance_of(sample, Recipe(None)), df)]
+    found: list[tuple[Floats, Floats | float]] = [(covariance_of(sample, Recipe(None)), df)]
     if response.clusters is not None:
-        recipe = Recipe("cluster")
+        recipe = Recipe("cluster jackknife")
         return [*found, (covariance_of(sample, recipe), cluster_df(response, recipe) or df)]
     if response.groupings:
         return [
@@ -106,7 +106,7 @@ def _covariances(sample: Sample) -> list[tuple[Floats, float]]:
             if is_wide
             else found
         )
-    return [*found, (covariance_of(sample, Recipe("HC3")), df)]
+    return [*found, (covariance_of(sample, Recipe("HC3")), np.minimum(sandwich_df(sample), df))]
 
 
 def _test_half(
@@ -141,7 +141,7 @@ def _test_half(
         coefficients @ design + response.offsets,
         found.covariance(estimate.covariance),
     )
-    covariances = _covariances(sample)
+    covariances = [(covariance, np.broadcast_to(df, len(design))) for covariance, df in _covariances(sample)]
     owners = np.r_[
         [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
     ]
@@ -149,7 +149,7 @@ def _test_half(
     for i, pick in enumerate(model):
         own = np.flatnonzero(owners == i)
         pvalue = max(
-            wald_test(coefficients[own], covariance[np.ix_(own, own)], df)[1]
+            wald_test(coefficients[own], covariance[np.ix_(own, own)], df[own].min(initial=np.inf))[1]
             for covariance, df in covariances
         )
         pvalues[pick.term] = min(pvalue * len(model), 1.0)

@@ -86,7 +86,9 @@ def test_laplace_errors_are_those_of_median_regression():
     data = simulate_linear(400, 10, errors="t3").data
     result = mdl_select("y ~ .", data, family="laplace")
     expected = sm.QuantReg(data["y"], with_ones(data, result.selected)).fit(p_tol=1e-10, max_iter=10_000)
-    np.testing.assert_allclose(result.bse, expected.bse, rtol=1e-3)
+    plain = mdl_select("y ~ .", data, family="laplace", cov_type="nonrobust")
+    np.testing.assert_allclose(plain.bse, expected.bse, rtol=1e-3)
+    np.testing.assert_allclose(result.bse, expected.bse, rtol=0.15)
     assert result.llf == pytest.approx(stats.laplace.logpdf(result.resid, scale=result.scale).sum())
 
 

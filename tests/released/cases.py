@@ -110,7 +110,7 @@ def data_of(name):
     return data if formula else data[["y", *data.columns[: 5 + p]]].to_numpy(float)
 
 
-def fitted(name):
+def fitted(name, **more):
     knob = 2.5  # noqa: F841 (a formula reads it)
     _, _, formula, options = CASES[name]
     data = data_of(name)
@@ -119,7 +119,7 @@ def fitted(name):
         if formula is None:
             return (MDLAdditive if options else MDLRegression)(data[:, 0], data[:, 1:], **options).fit()
         smooth = formula.startswith("s(")
-        return (mdl_gam if smooth else mdl_select)("y ~ " + formula, data, **options)
+        return (mdl_gam if smooth else mdl_select)("y ~ " + formula, data, **options, **more)
 
 
 def answers(result, name, everything):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,38 @@ FILES = Path(__file__).parent / "files"
 RECORDED = dict(map(json.loads, (FILES / "answers.jsonl").read_text().splitlines()))
 
 
-def assert_as_recorded(found, name, tolerance):
+def corrected(name):
+    """The parts that were wrong as released. ``tests/inference`` has their right values."""
+    return {
+        "laplace": {"bse", "prediction"},  # they assumed a constant spread
+        "poisson": {"tests", "bse"},  # the errors ignored overdispersion
+        "binomial": {"tests"},
+    }.get(RECORDED[name]["family"], set())
+
+
+def assert_same_tables(summary, recorded):
+    """The words and numbers above the notes. A p-value below 0.001 was printed as 0.000 or 0.001."""
+    found, expected = (
+        re.sub("[=-]{9,}", "", text.split("Notes:")[0]).split() for text in (summary, recorded)
+    )
+    for word, before in zip(found, expected, strict=True):
+        assert before in (("0.000", "0.001") if word == "<0.001" else (word,))
+
+
+def assert_as_recorded(found, name, tolerance, but=()):
     for part, value in found.items():
         expected = RECORDED[name][part]
-        if isinstance(expected, dict):
+        if part == "prediction" and part in but:  # the means stand
+            np.testing.assert_allclose(value[::6], expected[::6], rtol=tolerance, atol=tolerance)
+        elif part in but or (part == "summary" and "bse" in but):
+            continue
+        elif part == "summary":
+            assert_same_tables(value, expected)
+        elif part == "rows" and RECORDED[name]["family"] == "laplace":  # too many were flagged
+            rows, before = np.reshape([value, expected], (2, -1, 6))
+            np.testing.assert_allclose(rows[:, :5], before[:, :5], rtol=tolerance, atol=tolerance)
+            assert (rows[:, 5] <= before[:, 5]).all()
+        elif isinstance(expected, dict):
             assert value == pytest.approx(expected, rel=tolerance, abs=tolerance), part
         elif expected and isinstance(expected[0], float):
             np.testing.assert_allclose(value, expected, rtol=tolerance, atol=tolerance, err_msg=part)
@@ -27,7 +56,13 @@ def assert_as_recorded(found, name, tolerance):
 
 @pytest.mark.parametrize("name", CASES)
 def test_fit(name):
-    assert_as_recorded(answers(fitted(name), name, name in STORED), name, 1e-5)
+    assert_as_recorded(answers(fitted(name), name, name in STORED), name, 1e-5, corrected(name))
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "bse" in corrected(name)])
+def test_the_plain_errors_are_still_on_offer(name):
+    found = fitted(name, cov_type="nonrobust").bse
+    np.testing.assert_allclose(found, RECORDED[name]["bse"], rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", STORED)
@@ -37,7 +72,7 @@ def test_stored_result(name, tmp_path):
     opened.save(tmp_path / "again.json")
     unpickled = pickle.loads(stem.with_suffix(".pickle").read_bytes())
     for result in (opened, unpickled, load(tmp_path / "again.json", functions=functions)):
-        assert_as_recorded(answers(result, name, True), name, 1e-9)
+        assert_as_recorded(answers(result, name, True), name, 1e-9, corrected(name) & {"tests"})
         if name != "arrays":
             assert result.resid.index.equals(data_of(name).index)
 
@@ -51,7 +86,7 @@ def test_pickled_parts_of_a_result():
     assert estimator.get_params()["family"] == "gaussian"
     assert length.full == pytest.approx(sum(RECORDED["dates"]["codelength"]))
     assert diagnostics.tests["statistic"].to_dict() == RECORDED["dates"]["tests"]
-    assert str(summary) == RECORDED["dates"]["summary"]
+    assert_same_tables(str(summary), RECORDED["dates"]["summary"])
     for prediction, name in zip(predictions, ("dates", "knots", "overdispersed"), strict=True):
         np.testing.assert_allclose(
             prediction.summary_frame().to_numpy()[:8].ravel(), RECORDED[name]["prediction"]

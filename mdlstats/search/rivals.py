@@ -121,6 +121,9 @@ def tempered_weights(workspace: Workspace, model: Model) -> dict[Model, float]:
     state = workspace.state_of(model)
     draws = _effort(workspace, tuning.DRAWS, 10)
     chances = np.empty(0)
+    # A fit with random effects is slow, and a chain over few terms keeps coming back to the same ones.
+    known: dict[frozenset[int], State] = {}
+    room = tuning.REMEMBERED_FITS if workspace.problem.response.groupings else 0
     for draw in range(draws):
         if draw % tuning.DRAWS_BETWEEN_SCREENINGS == 0:
             rescreen(workspace, state)
@@ -129,7 +132,10 @@ def tempered_weights(workspace: Workspace, model: Model) -> dict[Model, float]:
         if chances.any():
             slot = int(rng.choice(len(chances), p=chances))
             change = ((slot,), ()) if slot in state.span.slots else ((), (slot,))
-            trial = workspace.score(workspace.change(state.span, *change), state)
+            slots = frozenset(state.span.slots) ^ {slot}
+            trial = known.get(slots) or workspace.score(workspace.change(state.span, *change), state)
+            if len(known) < room:
+                known[slots] = trial
             back = _proposal(workspace, trial)
             odds = math.exp(min((state.length - trial.length) / tuning.TEMPERATURE, 700.0))
             if rng.random() * chances[slot] < odds * back[slot]:

@@ -89,6 +89,7 @@ MOST_CARRIERS = 60
 TEMPERATURE = 2.0
 DRAWS = 1000
 DRAWS_BETWEEN_SCREENINGS = 100
+REMEMBERED_FITS = 64
 # On tables with more rows than this there is little left to average over, and each fit is slow.
 ROWS_FOR_FULL_EFFORT = 2000
 

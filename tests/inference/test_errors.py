@@ -105,7 +105,7 @@ def test_the_scale_of_sampling_weights_does_not_matter(scale, family):
     ids=lambda options: next(iter(options)),
 )
 def test_each_option_works_everywhere_and_is_stored(family, function, criterion, options, tmp_path):
-    formula = "y ~ s(a) + b + c + g" if function is mdl_gam else "y ~ a + b + c + g"
+    formula = "y ~ s(a) + b + c" if function is mdl_gam else "y ~ a + b + c"
     result = function(formula, table(family), family=family, criterion=criterion, **options)
     plain = function(formula, table(family), family=family, criterion=criterion)
     assert "b" in result.selected

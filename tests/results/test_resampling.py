@@ -63,13 +63,18 @@ def test_same_answer_from_processes_and_from_a_cluster():
 
 def test_one_split_by_hand():
     import statsmodels.formula.api as smf
+    from scipy import stats
 
     from tests.helpers import table
 
     data = table(n=60)
     order = np.random.default_rng(np.random.SeedSequence(3).spawn(1)[0]).permutation(60)
     chosen = mdl_select("y ~ a + b + c", data.iloc[np.sort(order[:30])]).selected
-    tested = smf.ols("y ~ " + " + ".join(chosen), data.iloc[order[30:]]).fit().pvalues[chosen]
+    model = smf.ols("y ~ " + " + ".join(chosen), data.iloc[order[30:]])
+    shares = np.linalg.pinv(model.exog) ** 2
+    df = np.minimum(shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1), model.df_resid)
+    robust = 2 * stats.t.sf(model.fit(cov_type="HC3").tvalues.abs(), df)
+    tested = np.maximum(model.fit().pvalues, robust)[chosen]
     found = mdl_select("y ~ a + b + c", data).split_inference(1, seed=3)["pvalue"][chosen]
     assert len(chosen) == 2
     np.testing.assert_allclose(found, np.minimum(tested * 2 * (1 - np.log(0.05)), 1))

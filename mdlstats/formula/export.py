@@ -10,10 +10,11 @@ import patsy
 
 @dataclass(frozen=True)
 class Factor:
-    """patsy's protocol for a factor. Two of one label and width are the same, which tells it what a term contains."""
+    """patsy's protocol for a factor. Equal ones are shared, which tells it what a term contains."""
 
     label: str
     width: int
+    bases: tuple[type, ...]  # a pair centres a variable that its own term does not
     columns: Callable[[Any], Any] = field(compare=False)  # of a table, with a row for each of its rows
     origin: None = None
 

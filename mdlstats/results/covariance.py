@@ -67,6 +67,14 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
     return of_prior + _sandwich(influence, score, information, leverage, response, cov_type, recipe, k)
 
 
+def repaired(covariance: Floats) -> Floats:
+    """Rounding can leave a perfect fit with negative variances. Their sizes then stand for them."""
+    if (covariance.diagonal() >= 0).all():
+        return covariance
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.abs(values)) @ vectors.T
+
+
 def _inverse(matrix: Floats) -> Floats:
     sizes = np.sqrt(np.maximum(np.abs(matrix.diagonal()), TINY))
     return np.linalg.pinv(matrix / np.outer(sizes, sizes), hermitian=True) / np.outer(sizes, sizes)

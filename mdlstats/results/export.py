@@ -80,12 +80,18 @@ def _factors(term: Term) -> list[Factor] | None:
     """One for each variable, unless some of their product's columns are left out."""
     encoder = term.encoder
     if len(term.independent) < len(encoder.column_names) or len(term.variables) == 1:
-        whole = Factor(str(term.name), len(term.independent), partial(_columns_of, encoder, term.independent))
+        whole = Factor(
+            str(term.name),
+            len(term.independent),
+            tuple(map(type, encoder.bases)),
+            partial(_columns_of, encoder, term.independent),
+        )
         return [whole] if term.independent else None
     return [
         Factor(
             str(variable.name),
             basis.width(variable),
+            (type(basis),),
             partial(_columns_of, replace(encoder, variables=(variable,), bases=(basis,)), slice(None)),
         )
         for variable, basis in zip(encoder.variables, encoder.bases, strict=True)

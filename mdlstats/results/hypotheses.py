@@ -25,7 +25,7 @@ def tested(
     results = LikelihoodModelResults(
         model, params.to_numpy(), covariance, scale=1.0, use_t=record.statistic == "t"
     )
-    results.df_resid = record.df_reference if np.isfinite(record.df_reference) else record.df_resid
+    results.df_resid = record.df_reference if record.statistic == "t" else record.df_resid
     try:
         return getattr(results, method)(hypotheses, **options)
     except Exception as error:  # patsy's and NumPy's, of several classes

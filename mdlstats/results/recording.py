@@ -16,7 +16,7 @@ from ..numerics import Floats
 from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
-from .covariance import Recipe, Sample, cluster_df, covariance_of
+from .covariance import Recipe, Sample, cluster_df, covariance_of, repaired
 from .record import Background, Errors, Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
 
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
@@ -165,7 +165,7 @@ def record_of(
         response_name=design.response.name,
         response_source=design.response_source,
         predictor=replace(fitted.predictor, random=list(zip(design.random, estimate.random, strict=False))),
-        covariance=estimate.covariance,
+        covariance=repaired(estimate.covariance),
         scale=estimate.scale,
         llf=estimate.llf,
         separated=estimate.penalised,

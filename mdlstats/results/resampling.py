@@ -141,7 +141,7 @@ def _test_half(
         coefficients @ design + response.offsets,
         found.covariance(estimate.covariance),
     )
-    covariances = [(covariance, np.broadcast_to(df, len(design))) for covariance, df in _covariances(sample)]
+    covariances = [(covariance, np.full(len(design), df, float)) for covariance, df in _covariances(sample)]
     owners = np.r_[
         [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
     ]

@@ -57,6 +57,13 @@ def test_splitting_counts_of_applicants():
     assert pvalues["Dept"] < 0.2
 
 
+@pytest.mark.parametrize("family", ["gaussian", "t", "binomial", "poisson"])
+def test_splitting_a_survey(family):
+    result = mdl_select("y ~ .", table(family), family=family, sampling_weights=1 + np.arange(241) % 3)
+    pvalues = result.split_inference(4)["pvalue"]
+    assert pvalues["a"] < 0.05 < pvalues["c"]
+
+
 def test_a_series_in_time_is_not_split():
     with pytest.raises(MDLError, match="groups="):
         mdl_select("y ~ .", table(), cov_type="HAC", cov_kwds={"maxlags": 2}).split_inference()

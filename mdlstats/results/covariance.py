@@ -53,7 +53,7 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
         score, information = family.derivatives(response, sample.linear)
         bread = sample.model_based
         influence = bread @ sample.design
-        of_prior = bread - (influence * (response.frequencies * information)) @ influence.T
+        of_prior = repaired(bread - (influence * (response.frequencies * information)) @ influence.T)
     influence = bread @ sample.design
     if cov_type == "own":
         return (
@@ -71,8 +71,10 @@ def repaired(covariance: Floats) -> Floats:
     """Rounding can leave a perfect fit with negative variances. Their sizes then stand for them."""
     if (covariance.diagonal() >= 0).all():
         return covariance
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.abs(values)) @ vectors.T
+    sizes = np.sqrt(np.maximum(np.abs(covariance.diagonal()), TINY))
+    values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(sizes, sizes), -1, 1))
+    root = sizes[:, None] * vectors * np.sqrt(np.abs(values))
+    return root @ root.T
 
 
 def _inverse(matrix: Floats) -> Floats:

@@ -47,7 +47,7 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
     response = sample.response
     if sample.edf is None:
         score, information = family.estimating_equation(response, sample.linear)
-        bread = _inverse((sample.design * (response.frequencies * information)) @ sample.design.T)
+        bread = _bread(sample, information)
         of_prior = np.zeros_like(bread)
     else:
         score, information = family.derivatives(response, sample.linear)
@@ -71,15 +71,23 @@ def repaired(covariance: Floats) -> Floats:
     """Rounding can leave a perfect fit with negative variances. Their sizes then stand for them."""
     if (covariance.diagonal() >= 0).all():
         return covariance
-    sizes = np.sqrt(np.maximum(np.abs(covariance.diagonal()), TINY))
-    values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(sizes, sizes), -1, 1))
+    scaled, sizes = _unit_diagonal(covariance)
+    values, vectors = np.linalg.eigh(np.clip(scaled, -1, 1))
     root = sizes[:, None] * vectors * np.sqrt(np.abs(values))
     return root @ root.T
 
 
-def _inverse(matrix: Floats) -> Floats:
+def _unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:
+    """The matrix free of its columns' units, and the sizes that were divided out."""
     sizes = np.sqrt(np.maximum(np.abs(matrix.diagonal()), TINY))
-    return np.linalg.pinv(matrix / np.outer(sizes, sizes), hermitian=True) / np.outer(sizes, sizes)
+    return matrix / np.outer(sizes, sizes), sizes
+
+
+def _bread(sample: Sample, information: Floats) -> Floats:
+    """The inverse of the information in all the rows."""
+    weighted = sample.design * (sample.response.frequencies * information)
+    scaled, sizes = _unit_diagonal(weighted @ sample.design.T)
+    return np.linalg.pinv(scaled, hermitian=True) / np.outer(sizes, sizes)
 
 
 def _sandwich(
@@ -121,8 +129,8 @@ def _cluster_jackknife(sample: Sample, bread: Floats, score: Floats, information
     """From one Newton step without each cluster (MacKinnon, Nielsen and Webb 2023); exact for least squares."""
     response = sample.response
     assert response.clusters is not None
-    sizes = np.sqrt(np.maximum(bread.diagonal(), TINY))
-    values, vectors = np.linalg.eigh(bread / np.outer(sizes, sizes))
+    scaled, sizes = _unit_diagonal(bread)
+    values, vectors = np.linalg.eigh(scaled)
     root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
     whitened = root.T @ sample.design
     codes = np.unique(response.clusters, return_inverse=True)[1]
@@ -142,7 +150,7 @@ def sandwich_df(sample: Sample) -> Floats:
     response = sample.response
     information = np.abs(sample.family.estimating_equation(response, sample.linear)[1])
     counts = response.frequencies
-    parts = (_inverse((sample.design * (counts * information)) @ sample.design.T) @ sample.design) ** 2
+    parts = (_bread(sample, information) @ sample.design) ** 2
     parts *= information
     if response.is_sampled:
         parts *= counts**2

@@ -4,13 +4,16 @@ import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 # Comparing a name with more labels than this would delay the error by seconds.
 _MOST_NAMES_COMPARED = 250_000
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class MDLError(ValueError):
@@ -31,12 +34,26 @@ class MDLWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the first line of the call stack that is outside this package."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, MDLWarning, stacklevel=level)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Hold back the warnings of work that may be thrown away."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def listing(names: Sequence[Any], most: int = 6) -> str:

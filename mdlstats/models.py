@@ -3,19 +3,21 @@
 import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from .codes import CODES
-from .design import Table, build_design, formula_of_arrays, read_formula
+from .design import Design, Table, build_design, formula_of_arrays, read_formula
+from .design.build import Request
+from .design.scale import designs_with_spread
 from .errors import OptionError
 from .families import families_for
 from .formula import Formula, SmoothOptions
 from .options import Options, check_choice
 from .progress import showing
 from .results import MDLResults
-from .results.exploring import explored
-from .results.recording import record_of
-from .search.choosing import choose
+from .results.exploring import analyse
+from .results.spreading import with_spread
 
 ModelType = TypeVar("ModelType", bound="_Model")
 
@@ -56,11 +58,14 @@ def _check_grouped(options: Options, has_random: bool, shrinks: bool) -> None:
 
 class _Model:
     _additive: ClassVar[bool]
+    _of_scale: Design | None = None
 
     def __init__(self, endog: Any, exog: Any, **options: Any) -> None:
         self._configure(options)
         table = Table.of(exog, "exog", rows_like=endog)
-        self._build(formula_of_arrays(endog, table, self._options, self._additive), table)
+        self._build(
+            formula_of_arrays(endog, table, self._options, self._additive, self._families[0].pairing), table
+        )
 
     @classmethod
     def from_formula(cls: type[ModelType], formula: str, data: Any, **options: Any) -> ModelType:
@@ -88,28 +93,31 @@ class _Model:
             self._smooths = SmoothOptions("auto" if options.get("df") is None else options["df"], None, knots)
 
     def _build(self, formula: Formula, table: Table) -> None:
-        self._code.check_options(self._options, formula, self._smooths)
-        _check_grouped(self._options, bool(formula.random), self._code.shrinks)
-        with showing(self._options.progress, "reading"):
-            self._design = build_design(
-                formula,
-                table,
-                self._options,
-                self._smooths,
-                self._families[0].read_response,
-                self._code.shrinks,
-            )
+        options = self._options
+        family = self._families[0]
+        self._code.check_options(options, formula, self._smooths)
+        family.check_formula(formula, options)
+        _check_grouped(options, bool(formula.random), self._code.shrinks)
+        request = Request(formula, table, options, self._smooths, family.read_response, self._code.shrinks)
+        with showing(options.progress, "reading"):
+            if options.spread is None:
+                self._design = build_design(request)
+            else:
+                self._design, self._of_scale = designs_with_spread(request, _callers_variables())
+                self._code.check_options(options, self._of_scale.catalogue.formula, self._smooths)
 
     def fit(self, **unknown: Any) -> MDLResults:
         """Search for the shortest model and refit it. Every option belongs to the model, so this takes none."""
         for name, value in unknown.items():
             advice = f"Give it to the model, as in from_formula(formula, data, {name}={value!r}).fit()."
             raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
-        design = self._design
+        analysis = partial(analyse, additive=self._additive)
         with showing(self._options.progress, "searching"):
-            design, selection, roles = choose(design, self._code, self._options, self._families)
-        fitted, explorer = explored(design, selection.best)
-        return MDLResults(record_of(design, selection, fitted, self._additive, roles), explorer)
+            if self._of_scale is None:
+                return MDLResults(*analysis(self._design, self._options, self._families, None))
+            return MDLResults(
+                *with_spread(analysis, self._design, self._of_scale, self._options, self._families)
+            )
 
 
 class MDLRegression(_Model):
@@ -118,7 +126,7 @@ class MDLRegression(_Model):
     Parameters
     ----------
     endog : array
-        The response.
+        The response; or two columns, which stand for ``cbind(yes, no)`` or ``Surv(time, event)``.
     exog : table or matrix
         The candidates, one to a column: a data frame, an array, a memory map, a SciPy sparse matrix or a
         Dask array. The columns of a matrix are named ``x1``, ``x2``, and so on.
@@ -156,6 +164,9 @@ def mdl_select(
     data: Any,
     *,
     family: str = "gaussian",
+    link: str | None = None,
+    quantile: float = 0.5,
+    spread: str | None = None,
     search: str = "auto",
     margin: float = 3.0,
     criterion: str = "mdl",
@@ -184,8 +195,18 @@ def mdl_select(
         written as in lme4: ``(1|g)``, ``(x|g)``, ``(1|a/b)``.
     data : table
         A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
-    family : {"gaussian", "laplace", "t", "auto", "binomial", "poisson", "gamma"}
-        The distribution of the response. ``"auto"`` takes the shortest of the first three.
+    family : str
+        The distribution of the response. For measurements: ``"gaussian"``, ``"laplace"``, ``"t"``, ``"auto"``,
+        which takes the shortest of those three, or ``"quantile"``. For amounts: ``"gamma"`` or ``"tweedie"``. For
+        counts: ``"poisson"`` or ``"negative_binomial"``. For yes or no, and for ``cbind(yes, no)``: ``"binomial"``
+        or ``"beta_binomial"``. For classes: ``"ordinal"`` or ``"multinomial"``. For ``Surv(time, event)``: ``"cox"``.
+    link : str, optional
+        Such as ``"probit"``, ``"cloglog"`` or ``"log"``. The default is the logit for probabilities, and the
+        logarithm for counts and amounts.
+    quantile : float
+        The level that ``family="quantile"`` fits.
+    spread : str, optional
+        A formula such as ``"~ ."``: candidates for the logarithm of a continuous family's scale.
     search : {"auto", "path", "refine", "exhaustive", "none"}
         ``"path"`` is the published procedure, ``"refine"`` improves on its winner, and ``"exhaustive"``
         proves the optimum. ``"auto"`` is exhaustive when there are few terms, and otherwise refines.
@@ -214,7 +235,7 @@ def mdl_select(
     freq_weights : array or column name, optional
         Counts of identical rows: 2 equals the row repeated.
     offset : array or column name, optional
-        A known part of the linear predictor.
+        A known part of the linear predictor. It adds to any ``offset()`` in the formula.
     treatment : names of terms
         Terms whose effects are the question. They are always in, as are the terms that explain them, so that their
         intervals stay valid after selection.
@@ -252,6 +273,9 @@ def mdl_select(
         formula,
         data,
         family=family,
+        link=link,
+        quantile=quantile,
+        spread=spread,
         search=search,
         margin=margin,
         criterion=criterion,
@@ -280,6 +304,9 @@ def mdl_gam(
     df: int | str = "auto",
     knots: str | None = None,
     family: str = "gaussian",
+    link: str | None = None,
+    quantile: float = 0.5,
+    spread: str | None = None,
     search: str = "auto",
     margin: float = 3.0,
     criterion: str = "mdl",
@@ -314,7 +341,7 @@ def mdl_gam(
         fixes the coefficients of every smooth; ``df=9, search="path"`` is the published procedure.
     knots : {"quantile", "even"}, optional
         Where the knots go. The default is quantiles with ``df="auto"``, and even spacing otherwise.
-    family, search, margin, criterion, keep, max_terms, outliers, interactions, missing
+    family, link, quantile, spread, search, margin, criterion, keep, max_terms, outliers, interactions, missing
         As in :func:`mdl_select`.
     weights, freq_weights, offset, treatment, cov_type, cov_kwds, groups, sampling_weights, progress
         As in :func:`mdl_select`.
@@ -337,6 +364,9 @@ def mdl_gam(
         df=df,
         knots=knots,
         family=family,
+        link=link,
+        quantile=quantile,
+        spread=spread,
         search=search,
         margin=margin,
         criterion=criterion,

@@ -58,8 +58,16 @@ def standardise(columns: Floats, sqrt_weights: Floats, centre: bool) -> tuple[Fl
 
 
 def rest_of(vector: Floats, basis: Floats) -> Floats:
-    """The part of a vector outside an orthonormal basis."""
-    return vector - (basis @ vector) @ basis
+    """The part of a vector, or of each of several, outside an orthonormal basis."""
+    return vector - (basis @ vector.T).T @ basis
+
+
+def repeated(positions: Any, times: int) -> Indices:
+    """The positions that these become when each item is followed by its copies, ``times`` in all."""
+    positions = np.asarray(positions, dtype=int)
+    return (positions[..., None] * times + np.arange(times)).reshape(
+        *positions.shape[:-1], positions.shape[-1] * times
+    )
 
 
 def orthonormal_extension(basis: Floats, columns: Floats) -> tuple[Floats, list[int]]:

@@ -1,7 +1,7 @@
 """The options that both functions share, checked once."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from .errors import OptionError
 
 SEARCHES = ("auto", "path", "refine", "exhaustive", "none")
+_LEAST_QUANTILE = 0.001
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 
 
@@ -61,6 +62,9 @@ class Options:
     cov_kwds: Mapping[str, Any] | None = None
     groups: Any = None
     sampling_weights: Any = None
+    link: str | None = None
+    quantile: float = 0.5
+    spread: str | None = None
     progress: bool | str = "auto"
 
     @classmethod
@@ -77,6 +81,13 @@ class Options:
     def columns(self) -> tuple[Any, ...]:
         """The arguments that may name a column, which the dot then leaves out."""
         return self.weights, self.freq_weights, self.offset, self.groups, self.sampling_weights
+
+    @property
+    def of_spread(self) -> "Options":
+        """Those of the model of the scale. The ones that name terms belong to the mean."""
+        return replace(
+            self, keep=(), treatment=(), max_terms=None, interactions=False, offset=None, spread=None
+        )
 
     @property
     def called_for(self) -> str | None:
@@ -127,6 +138,21 @@ class Options:
             raise OptionError(f"margin must be a number of nats, zero or more, not {self.margin!r}.")
         if self.max_terms is not None:
             check_count("max_terms", self.max_terms, 0)
+        if not isinstance(self.quantile, Real) or not _LEAST_QUANTILE <= self.quantile <= 1 - _LEAST_QUANTILE:
+            raise OptionError(
+                f"quantile must be one number from {_LEAST_QUANTILE} to {1 - _LEAST_QUANTILE}, such as 0.9, not "
+                f"{self.quantile!r}."
+            )
+        if self.spread is not None and not (
+            isinstance(self.spread, str) and self.spread.lstrip().startswith("~")
+        ):
+            raise OptionError(
+                f"spread must be a formula without a left side, such as '~ .', not {self.spread!r}."
+            )
+        if self.spread is not None and self.outliers:
+            raise OptionError(
+                "outliers=True and spread= would each explain the other's large residuals. Use family='t' with spread=."
+            )
         check_flag("outliers", self.outliers)
         check_flag("interactions", self.interactions)
         if self.search == "none" and self.interactions:

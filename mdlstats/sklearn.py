@@ -5,19 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import softmax
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.feature_selection import SelectorMixin
-    from sklearn.utils.multiclass import check_classification_targets, type_of_target
+    from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
         "mdlstats.sklearn needs scikit-learn 1.7 or later. Install it with: pip install -U scikit-learn"
     ) from error
 
-from .errors import MDLError, OptionError
+from .errors import OptionError
 from .models import MDLAdditive, MDLRegression
 from .numerics import Floats, Mask
 from .options import as_names
@@ -33,6 +33,9 @@ class _Estimator(BaseEstimator):
     # Estimators that were pickled before these options existed fall back on them.
     interactions = False
     missing = "drop"
+    link: str | None = None
+    quantile = 0.5
+    spread: str | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -77,19 +80,21 @@ class _Estimator(BaseEstimator):
         }
         self.support_ = np.array([name in chosen for name in names])
 
-    def _linear_coefficients(self) -> tuple[Floats, float]:
-        """The slope of each feature's own line, the background's too. Pairs and indicators of gaps have none."""
+    def _linear_coefficients(self) -> tuple[Floats, Floats]:
+        """By linear predictor, the slope of each feature's own line, the background's too; and the intercept."""
         predictor = self.results_._record.predictor
-        slopes = pd.Series(0.0, self._names())
-        intercept = float(predictor.coefficients[0])
+        coefficients = np.atleast_2d(predictor.coefficients)
+        names = pd.Index(self._names())
+        slopes = np.zeros((len(coefficients), len(names)))
+        intercepts = coefficients[:, 0].copy()
         for term, place in zip(predictor.all_terms, predictor.all_places, strict=True):
             if term.has_curve and term.independent and term.variables[0].expression is None:
-                slopes[term.variables[0].name] += predictor.coefficients[place][0]
-                intercept -= float(predictor.coefficients[place][0] * term.means[0])
+                slopes[:, names.get_loc(term.variables[0].name)] += coefficients[:, place.start]
+                intercepts -= coefficients[:, place.start] * term.means[0]
         if predictor.lines is not None:
-            slopes[predictor.lines.labels] += predictor.lines.slopes
-            intercept -= float(predictor.lines.slopes @ predictor.lines.means)
-        return slopes.to_numpy(), intercept
+            slopes[:, names.get_indexer(predictor.lines.labels)] += predictor.lines.slopes
+            intercepts -= predictor.lines.slopes @ predictor.lines.means
+        return slopes, intercepts
 
     def _accepted(self) -> dict[str, Any]:
         return _ACCEPTED | {"ensure_all_finite": "allow-nan" if self.missing == "fill" else True}
@@ -101,9 +106,14 @@ class _Estimator(BaseEstimator):
 
 class _Regressor(RegressorMixin, _Estimator):
     average: bool
+    family: str
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
+        if self.family in ("ordinal", "multinomial", "cox"):
+            raise OptionError(
+                f"family={self.family!r} does not predict one number. Use MDLClassifier, or mdl_select."
+            )
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **self._accepted())
         self._fit(X, y, sample_weight)
         return self
@@ -119,7 +129,7 @@ class MDLRegressor(SelectorMixin, _Regressor):
 
     Parameters
     ----------
-    family, search, margin, criterion, max_terms, outliers, interactions, missing
+    family, link, quantile, spread, search, margin, criterion, max_terms, outliers, interactions, missing
         As in :func:`mdlstats.mdl_select`. Gaps need ``missing="fill"``.
     keep : names or positions of features, or a boolean mask
         Features that are always in. Positions count from 0.
@@ -146,6 +156,9 @@ class MDLRegressor(SelectorMixin, _Regressor):
         self,
         *,
         family: str = "gaussian",
+        link: str | None = None,
+        quantile: float = 0.5,
+        spread: str | None = None,
         search: str = "auto",
         margin: float = 3.0,
         criterion: str = "mdl",
@@ -157,6 +170,9 @@ class MDLRegressor(SelectorMixin, _Regressor):
         average: bool = False,
     ) -> None:
         self.family = family
+        self.link = link
+        self.quantile = quantile
+        self.spread = spread
         self.search = search
         self.margin = margin
         self.criterion = criterion
@@ -170,7 +186,9 @@ class MDLRegressor(SelectorMixin, _Regressor):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MDLRegressor":
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
         super().fit(X, y, sample_weight)
-        self.coef_, self.intercept_ = self._linear_coefficients()
+        slopes, intercepts = self._linear_coefficients()
+        self.coef_ = slopes[0]
+        self.intercept_ = float(intercepts[0])
         return self
 
     def _get_support_mask(self) -> Mask:
@@ -190,7 +208,7 @@ class MDLAdditiveRegressor(_Regressor):
     ----------
     df, knots
         As in :func:`mdlstats.mdl_gam`.
-    family, search, margin, criterion, keep, max_terms, outliers, interactions, missing, average
+    family, link, quantile, spread, search, margin, criterion, keep, max_terms, outliers, interactions, missing, average
         As in :class:`MDLRegressor`.
 
     Attributes
@@ -207,6 +225,9 @@ class MDLAdditiveRegressor(_Regressor):
         df: int | str = "auto",
         knots: str | None = None,
         family: str = "gaussian",
+        link: str | None = None,
+        quantile: float = 0.5,
+        spread: str | None = None,
         search: str = "auto",
         margin: float = 3.0,
         criterion: str = "mdl",
@@ -220,6 +241,9 @@ class MDLAdditiveRegressor(_Regressor):
         self.df = df
         self.knots = knots
         self.family = family
+        self.link = link
+        self.quantile = quantile
+        self.spread = spread
         self.search = search
         self.margin = margin
         self.criterion = criterion
@@ -232,9 +256,7 @@ class MDLAdditiveRegressor(_Regressor):
 
 
 class MDLClassifier(ClassifierMixin, _Estimator):
-    """Logistic regression for two classes, chosen by minimum description length.
-
-    For more classes, wrap it in ``sklearn.multiclass.OneVsRestClassifier``.
+    """Logistic regression, binary or multinomial, chosen by minimum description length.
 
     Parameters
     ----------
@@ -245,7 +267,8 @@ class MDLClassifier(ClassifierMixin, _Estimator):
     ----------
     classes_ : numpy.ndarray
     results_, support_, coef_, intercept_
-        As in :class:`MDLRegressor`, for the log-odds of the second class.
+        As in :class:`MDLRegressor`, for the log-odds of the second class. With more than two classes they have a
+        row for each, which is its log-odds against the first.
     """
 
     def __init__(
@@ -267,38 +290,41 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         self.interactions = interactions
         self.missing = missing
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MDLClassifier":
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
         X, y = validate_data(self, X, y, ensure_min_samples=3, **self._accepted())
         check_classification_targets(y)
-        if (kind := type_of_target(y, input_name="y")) != "binary":
-            raise MDLError(
-                f"Only binary classification is supported. The target is {kind}: use OneVsRestClassifier."
-            )
         self.classes_, codes = np.unique(y, return_inverse=True)
-        self._fit(X, codes.astype(float), sample_weight, family="binomial")
-        coefficients, intercept = self._linear_coefficients()
-        self.coef_ = coefficients[None]
-        self.intercept_ = np.array([intercept])
+        is_binary = len(self.classes_) <= 2
+        self._fit(X, codes.astype(float), sample_weight, family="binomial" if is_binary else "multinomial")
+        slopes, intercepts = self._linear_coefficients()
+        self.coef_ = slopes if is_binary else self._by_class(slopes, 0.0)
+        self.intercept_ = intercepts if is_binary else self._by_class(intercepts, -np.inf)
         return self
 
+    def _by_class(self, values: Floats, absent: float) -> Floats:
+        """The first class's values are zero. A class whose rows all had no weight is ``absent``."""
+        first, *others = np.array(self.results_._record.family.outcomes, dtype=int)
+        filled = np.full((len(self.classes_), *values.shape[1:]), absent)
+        filled[first] = 0.0
+        filled[others] = values
+        return filled
+
     def decision_function(self, X: Any) -> Floats:
-        """The log-odds of the second class."""
+        """The log-odds of the second class; with more than two, those of each against the first."""
         table = self._table(self._checked(X))
         record = self.results_._record
-        return record.predictor.on(new_table(record, table))[1]
+        linear = record.predictor.on(new_table(record, table))[1]
+        return linear if linear.ndim == 1 else self._by_class(linear, -np.inf).T
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each class."""
         log_odds = self.decision_function(X)
-        return expit(np.column_stack([-log_odds, log_odds]))
+        return softmax(
+            np.column_stack([np.zeros(len(log_odds)), log_odds]) if log_odds.ndim == 1 else log_odds, axis=1
+        )
 
     def predict(self, X: Any) -> Floats:
-        """The likelier class."""
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(int)]
+        """The likeliest class."""
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]

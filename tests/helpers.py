@@ -10,6 +10,13 @@ from scipy.special import expit
 from mdlstats import families, mdl_gam, mdl_select
 
 FAMILIES = [*families.FAMILIES, "auto"]
+LEFT_SIDES = {"beta_binomial": "cbind({0}, 10 - {0})", "cox": "Surv({0}, {0} < 5)"}
+
+
+def with_left_side(formula, family):
+    """The formula with its response written as the family needs it."""
+    left, tilde, right = formula.partition(" ~")
+    return LEFT_SIDES.get(family, "{0}").format(left) + tilde + right
 
 
 def response(signal, family, rng):
@@ -19,6 +26,20 @@ def response(signal, family, rng):
         return rng.poisson(np.exp(0.5 + 0.4 * signal)).astype(float)
     if family == "gamma":
         return rng.gamma(5, np.exp(0.5 + 0.4 * signal) / 5)
+    if family == "negative_binomial":
+        return rng.poisson(rng.gamma(8, np.exp(1.5 + 0.4 * signal) / 8)).astype(float)
+    if family == "beta_binomial":
+        return rng.binomial(10, rng.beta(20 * expit(signal / 2), 20 * expit(-signal / 2))).astype(float)
+    if family == "tweedie":
+        return rng.gamma(2.0 * rng.poisson(np.exp(1.5 + 0.4 * signal)), 0.2)
+    if family == "ordinal":
+        return np.digitize(1.5 * signal + rng.logistic(size=len(signal)), [-2, 0, 2]).astype(float)
+    if family == "multinomial":
+        return (
+            (np.outer(signal, [0, 1.5, -1]) + rng.gumbel(size=(len(signal), 3))).argmax(axis=1).astype(float)
+        )
+    if family == "cox":
+        return np.minimum(rng.exponential(np.exp(-signal)), 5)
     return signal + 0.7 * rng.standard_normal(len(signal))
 
 
@@ -57,7 +78,9 @@ class Fitter:
 
     def __call__(self, data, formula="y ~ {.}", **options):
         formula = formula.replace("{", "s(" * self.additive).replace("}", ")" * self.additive)
-        return (mdl_gam if self.additive else mdl_select)(formula, data, family=self.family, **options)
+        return (mdl_gam if self.additive else mdl_select)(
+            with_left_side(formula, self.family), data, family=self.family, **options
+        )
 
 
 def assert_same(result, clean, rtol=1e-6):
@@ -68,7 +91,10 @@ def assert_same(result, clean, rtol=1e-6):
 def assert_same_fit(result, clean, rtol=1e-6):
     assert result.family == clean.family
     np.testing.assert_allclose(result.codelength.data, clean.codelength.data, rtol=rtol)
-    if result.family != "laplace":  # with a factor, median regression may have many solutions
+    if result.family not in (
+        "laplace",
+        "quantile",
+    ):  # with a factor, median regression may have many solutions
         np.testing.assert_allclose(result.params, clean.params, rtol=rtol, atol=rtol)
 
 

@@ -21,11 +21,13 @@ class Code:
     name: ClassVar[str]
     shrinks: ClassVar[bool] = False  # whether it integrates the coefficients out
 
-    n_rows: float
+    n_rows: float  # that inform a coefficient; of survival times, the events
     n_candidates: int
     n_intercepts: int
     null_data: float  # of the model without terms
     constant: float  # what the family leaves out of ``data``
+    n_predictors: int = 1  # each column has a coefficient for each
+    price_factor: float = 1.0  # by which the family overstates the evidence for a term
 
     @classmethod
     def check_family(cls, family: Family) -> None:
@@ -51,8 +53,10 @@ class Code:
         self, data: Any, columns: Any, terms: Any, family_cost: Any = 0.0, shape_cost: Any = 0.0
     ) -> Codelength:
         """``family_cost`` sends the family's own parameters, and ``shape_cost`` names the terms' shapes."""
-        parameters = self.parameters(data, columns) + family_cost
-        return Codelength(data, parameters, self.selection(terms) + shape_cost, 0.0, self.constant)
+        parameters = self.price_factor * self.parameters(data, self.n_predictors * columns) + family_cost
+        return Codelength(
+            data, parameters, self.price_factor * self.selection(terms) + shape_cost, 0.0, self.constant
+        )
 
     def integrated(
         self,

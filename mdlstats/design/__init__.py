@@ -1,6 +1,6 @@
 """From a table and a formula's terms to checked numbers: the rows, the response and the candidate terms."""
 
-from .build import Design, build_design, formula_of_arrays, read_formula
+from .build import Design, Request, build_design, formula_of_arrays, read_formula
 from .candidates import Candidates
 from .encoders import Encoder
 from .response import Response
@@ -10,6 +10,7 @@ __all__ = [
     "Candidates",
     "Design",
     "Encoder",
+    "Request",
     "Response",
     "Table",
     "build_design",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,18 @@ import pandas as pd
 from ..errors import MDLError, TableChanged, listing, warn
 from ..formula import Expression, Formula, SmoothOptions, parse
 from ..limits import FEWEST_ROWS
-from ..numerics import Floats, Indices, Mask
+from ..numerics import Floats, Indices, Mask, shape_of
 from ..options import Options
 from .assembly import Assembly, usable_terms
 from .candidates import Candidates
 from .catalogue import Catalogue
-from .cells import Cells, NestedColumn, plain_column, read_cells
-from .clusters import cluster_codes, effective_counts, read_groups
-from .encoders import Encoder, finite
+from .cells import NestedColumn, plain_column, read_cells
+from .clusters import cluster_codes, effective_counts, read_groups, stratum_codes
+from .encoders import Encoder, Variable, finite
 from .expressions import Inputs, required_column
 from .groupings import RandomTerm, random_term
+from .intake import unmasked
+from .left_side import LeftSide, Reading
 from .pairs import Meaning
 from .response import Response, check_weights, is_column_name, read_argument
 from .rows import Rows
@@ -29,7 +31,20 @@ from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 _WIDE = 100  # columns
 
-ResponseReader = Callable[[Cells, Any, Any], tuple[Floats, str | None]]
+
+@dataclass(frozen=True)
+class Request:
+    """What a design is built from."""
+
+    formula: Formula
+    table: Table
+    options: Options
+    general: SmoothOptions | None  # None where smooths are not allowed
+    read_response: Callable[[LeftSide], Reading]
+    shrinks: bool
+    # Rows that another formula lacks, by the column to blame; and those of no trials, which count as of no weight.
+    gaps: Mapping[Hashable, Mask] = field(default_factory=dict)
+    weightless: Mask | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +69,19 @@ class Design:
 
     @property
     def response_source(self) -> str:
-        return self.catalogue.variables.describe(self.catalogue.formula.response).source
+        formula = self.catalogue.formula
+        return formula.written_left_side([variable.source for variable in self.described(formula.left_side)])
+
+    def described(self, numbers: list[int]) -> tuple[Variable, ...]:
+        return tuple(map(self.catalogue.variables.describe, numbers))
+
+    def with_response(self, response: Response) -> "Design":
+        """The same terms on the same rows, for other values or weights."""
+        old = self.assembly
+        assembly = Assembly(
+            self.catalogue, response, old.general, old.screening_knots, old.forced, old.treatment
+        )
+        return replace(self, response=response, candidates=assembly.candidates(), assembly=assembly)
 
     @property
     def positions(self) -> Indices | slice:
@@ -140,47 +167,66 @@ def read_formula(text: str, table: Table, variables: Mapping[str, Any], options:
     return parse(text, table, variables, _reserved(table, options))
 
 
-def formula_of_arrays(endog: Any, table: Table, options: Options, smooth: bool) -> Formula:
-    """``endog ~ .`` or ``endog ~ s(.)``, with the response adopted into the table."""
-    column = table.aligned(endog, "endog")
-    p = table.n_columns
+def _adopted(table: Table, values: Any, formula: Formula) -> int:
+    column = table.aligned(values, "endog")
     label: Hashable = "y" if column.name in (None, "") else column.name
     while table.position(label) is not None:
         label = f"{label}_"
     table.adopt(label, column)
-    formula = Formula(p)
-    formula.response = formula.add(Expression.of_column(label))
-    columns = np.delete(np.arange(p), _reserved(table, options))
+    return formula.add(Expression.of_column(label))
+
+
+def formula_of_arrays(
+    endog: Any, table: Table, options: Options, smooth: bool, pairing: str | None
+) -> Formula:
+    """``endog ~ .`` or ``endog ~ s(.)``, with the response adopted into the table.
+
+    Two columns are the arguments of ``pairing``, if the family has one.
+    """
+    formula = Formula(table.n_columns)
+    if pairing and shape_of(endog)[1:] == (2,):
+        parts = [endog.iloc[:, j] for j in (0, 1)] if isinstance(endog, pd.DataFrame) else unmasked(endog).T
+        formula.pairing = pairing
+        formula.response, formula.second = (_adopted(table, part, formula) for part in parts)
+    else:
+        formula.response = _adopted(table, endog, formula)
+    columns = np.delete(np.arange(table.n_columns), _reserved(table, options))
     formula.terms = formula.smooth_of(columns) if smooth else columns
     return formula
 
 
-def build_design(
-    formula: Formula,
-    table: Table,
-    options: Options,
-    general: SmoothOptions | None,
-    read_response: ResponseReader,
-    shrinks: bool,
-) -> Design:
-    """Check the table against the formula. ``general`` is None where smooths are not allowed."""
-    table.detach()
+def build_design(request: Request) -> Design:
+    """Check the table against the formula."""
+    formula = request.formula
+    request.table.detach()
     if formula.is_column(formula.terms.max(initial=-1)) and len(formula.terms) >= _WIDE:
         # Most wide tables have no gaps. The pass for the columns' moments fails if this one has.
         with suppress(MDLError):
-            return _build(formula, table, options, general, read_response, shrinks, trust_plain=True)
-    return _build(formula, table, options, general, read_response, shrinks, trust_plain=False)
+            return _build(request, trust_plain=True)
+    return _build(request, trust_plain=False)
 
 
-def _build(
-    formula: Formula,
-    table: Table,
-    options: Options,
-    general: SmoothOptions | None,
-    read_response: ResponseReader,
-    shrinks: bool,
-    trust_plain: bool,
-) -> Design:
+def _left_side(variables: Variables) -> LeftSide:
+    formula = variables.formula
+    names = [variables.name(number) for number in formula.left_side]
+    parts = [replace(variables.cells[v], values=np.array(variables.values(v))) for v in formula.left_side]
+    return LeftSide(formula.written_left_side(names), formula.pairing, names, parts)
+
+
+def _written_offset(variables: Variables, given: Floats | None) -> Floats | None:
+    """The argument's, and each ``offset()`` of the formula."""
+    parts = [] if given is None else [given]
+    for number in variables.formula.offsets:
+        if variables.cells[number].kind != "number" or variables.cells[number].values.ndim > 1:
+            raise MDLError(f"offset({variables.name(number)}) needs one column of numbers.")
+        parts.append(variables.values(number))
+    return np.sum(parts, axis=0) if parts else None
+
+
+def _build(request: Request, trust_plain: bool) -> Design:
+    table = request.table
+    options = request.options
+    general = request.general
     precision = read_argument(options.weights, "weights", table)
     is_sampled = options.sampling_weights is not None
     counted = "sampling_weights" if is_sampled else "freq_weights"
@@ -188,27 +234,42 @@ def _build(
     groups = read_groups(options.groups, table)
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
-    rows = Rows(weighted, options.missing)
+    rows = Rows(weighted if request.weightless is None else weighted & ~request.weightless, options.missing)
     if offset is not None:
         rows.note_gaps("offset", np.isnan(offset))
     if groups is not None:
         rows.note_gaps("groups", np.isnan(groups))
+    for label, gaps in request.gaps.items():
+        rows.note_gaps(label, gaps)
     rows.check()
     unfillable = ~rows.complete
-
-    variables = Variables(formula, table, rows, trust_plain, shrinks)
+    variables = Variables(request.formula, table, rows, trust_plain, request.shrinks)
     formula = variables.formula
+    used = slice(None) if variables.rows is None else variables.rows
+    response, coding = request.read_response(_left_side(variables))
+    if response.precision is not None and precision is not None:
+        raise MDLError(
+            f"{response.name} has its own trials, so it takes no weights=. For repeated rows, use freq_weights=."
+        )
+    if response.precision is not None and not response.precision.all():
+        weightless = np.zeros(table.n_rows, bool)
+        weightless[used] = response.precision == 0
+        return _build(replace(request, weightless=weightless), trust_plain)
     random = [random_term(term, variables) for term in formula.random]
     check_weights(precision, rows.complete, "weights", table)
     check_weights(counts, rows.complete, counted, table)
     if offset is not None:
         finite(np.where(rows.complete, offset, 0), "offset", table)
-    used = slice(None) if variables.rows is None else variables.rows
-    name = variables.name(formula.response)
-    y, coding = read_response(variables.cells[formula.response], used, name)
     precision, counts, offset = (None if a is None else a[used] for a in (precision, counts, offset))
-    response = Response(
-        name, y, precision, counts, offset, formula.intercept, tuple(grouping for _, grouping in random)
+    strata = [variables.values(number) for number in formula.strata]
+    response = replace(
+        response,
+        precision=response.precision if precision is None else precision,
+        counts=counts,
+        offset=_written_offset(variables, offset),
+        intercept=formula.intercept,
+        groupings=tuple(grouping for _, grouping in random),
+        strata=stratum_codes(list(map(variables.describe, formula.strata)), strata) if strata else None,
     )
     if is_sampled:
         response = replace(response, counts=effective_counts(response.frequencies), is_sampled=True)
@@ -238,8 +299,10 @@ def _build(
     notes = [*rows.notes(), *_left_out(assembly), *variables.notes]
     advice = []
     if rows.n_dropped:
-        unfillable |= _gaps_of_response(variables)
-        advice = rows.fill_advice(unfillable, ["offset", "groups", name, *_columns_of_response(variables)])
+        fixed = [variables.describe(number) for number in formula.non_predictors]
+        unfillable |= np.any([_gaps_of(variables, number) for number in formula.non_predictors], axis=0)
+        skipped = [label for variable in fixed for label in (variable.name, *variable.columns)]
+        advice = rows.fill_advice(unfillable, ["offset", "groups", *skipped])
     if lost := [catalogue.name(term) for term in treatment if term in redundant]:
         raise MDLError(
             f"treatment names {listing(lost)}, which is constant or a copy of a kept term, and so has no effect."
@@ -269,13 +332,7 @@ def _build(
     )
 
 
-def _columns_of_response(variables: Variables) -> tuple[Hashable, ...]:
-    expression = variables.expressions.get(variables.formula.response)
-    return () if expression is None else expression.columns
-
-
-def _gaps_of_response(variables: Variables) -> Mask:
-    number = variables.formula.response
+def _gaps_of(variables: Variables, number: int) -> Mask:
     if number in variables.expressions:  # it was computed on the complete rows only
         return ~Inputs(variables.expressions[number], variables.table).complete
     return read_cells(variables.table.series(number), variables.name(number)).gaps

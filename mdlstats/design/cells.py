@@ -30,6 +30,7 @@ class Cells:
     values: Floats
     levels: tuple[Any, ...] = ()
     from_text: bool = False  # numbers or dates that were text, or a factor whose text looks like numbers
+    is_ordered: bool = False  # someone chose the order of the levels
 
     @property
     def gaps(self) -> Mask:
@@ -99,7 +100,17 @@ def _factor(column: pd.Series, name: Any) -> Cells:
         level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level for level in levels
     ]
     blank = [i for i, level in enumerate(levels) if isinstance(level, str) and not level.strip()]
-    return Cells("factor", np.where((codes < 0) | np.isin(codes, blank), np.nan, codes), tuple(levels))
+    values = np.where((codes < 0) | np.isin(codes, blank), np.nan, codes)
+    return Cells("factor", values, tuple(levels), is_ordered=_is_ordered(column, levels))
+
+
+def _is_ordered(column: pd.Series, levels: list[Any]) -> bool:
+    """A category that is merely sorted by its spelling says nothing of order."""
+    if all(isinstance(level, Number | pd.Interval) for level in levels):
+        return True
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return bool(column.dtype.ordered) or list(map(str, levels)) != sorted(map(str, levels))
 
 
 def _unless_labelled_numbers(factor: Cells, name: Any) -> Cells:

@@ -1,5 +1,6 @@
-"""``groups`` and ``sampling_weights``: rows that are worth less evidence than their number says."""
+"""``groups``, ``strata()`` and ``sampling_weights``: rows that go together, or are worth less than their number."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from ..errors import MDLError, warn
 from ..numerics import Floats, Indices
 from .cells import read_cells
+from .encoders import Variable
 from .response import Grouping, is_column_name
 from .table import Table
 
@@ -51,3 +53,11 @@ def effective_counts(weights: Floats) -> Floats:
     """Sampling weights, scaled to sum to Kish's (1965) effective sample size."""
     relative = weights / weights.max()
     return relative * (relative.sum() / (relative @ relative))
+
+
+def stratum_codes(factors: Sequence[Variable], levels: Sequence[Floats]) -> Floats:
+    """One number for each combination of the levels of ``strata()``, and NaN for a gap."""
+    codes = np.zeros(len(levels[0]))
+    for factor, own in zip(factors, levels, strict=True):
+        codes = codes * len(factor.levels) + own
+    return codes

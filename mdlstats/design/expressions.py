@@ -126,7 +126,9 @@ class Inputs:
         everywhere[..., rows] = values
         if everywhere.shape[:-1] == (1,):
             everywhere = everywhere[0]
-        return Value(Cells(cells.kind, everywhere, levels), None if box is None else box.contrast)
+        is_ordered = cells.is_ordered or (box is not None and box.levels is not None)
+        spread = Cells(cells.kind, everywhere, levels, is_ordered=is_ordered)
+        return Value(spread, None if box is None else box.contrast)
 
 
 def _cells_of_input(column: pd.Series, label: Any, as_text: bool) -> Cells:

@@ -80,7 +80,7 @@ def _from_narwhals(native: Any) -> pd.Series:
     column = nw.from_native(native, series_only=True)
     dtype = column.dtype
     if isinstance(dtype, nw.Enum):
-        return pd.Series(pd.Categorical(column.to_list(), categories=list(dtype.categories)))
+        return pd.Series(pd.Categorical(column.to_list(), categories=list(dtype.categories), ordered=True))
     if dtype == nw.Categorical:
         return pd.Series(pd.Categorical(column.to_list()))
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:

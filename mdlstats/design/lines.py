@@ -15,7 +15,7 @@ from .sources import Columns
 @dataclass(frozen=True)
 class Lines:
     labels: pd.Index
-    slopes: Floats
+    slopes: Floats  # in rows, if there are several linear predictors
     means: Floats
     spans: Floats  # the least and the greatest training values, to which new ones are held
     fills: Floats | None
@@ -25,7 +25,7 @@ class Lines:
         table = reader.table
         positions = table.positions(self.labels)
         is_plain = (positions >= 0) & table.plain[positions]
-        total = np.zeros(table.n_rows)
+        total = np.zeros((*self.slopes.shape[:-1], table.n_rows))
         plain = np.flatnonzero(is_plain)
         for part, block in Columns(table.source, positions[plain]).blocks():
             total += self._part(reader, plain[part], block)
@@ -44,4 +44,4 @@ class Lines:
         held = np.clip(block, self.spans[0, lines, None], self.spans[1, lines, None])
         if count := np.count_nonzero(np.abs(held - block) > 0):
             reader.held["the background"] = reader.held.get("the background", 0) + int(count)
-        return self.slopes[lines] @ (held - self.means[lines, None])
+        return self.slopes[..., lines] @ (held - self.means[lines, None])

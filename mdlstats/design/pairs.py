@@ -57,8 +57,11 @@ def _meaning(catalogue: Catalogue, pair: tuple[int, int]) -> Meaning:
 def priced_pairs(
     catalogue: Catalogue, terms: list[int], score: Floats, weights: Floats, counts: Floats | None
 ) -> list[Pair]:
-    """The pairs that the formula lacks, the most promising first. ``weights`` are the rows' information."""
-    rows = slice(None, None, len(score) // _MOST_ROWS + 1)
+    """The pairs that the formula lacks, the most promising first.
+
+    ``score`` and ``weights``, the information, have a row for each linear predictor.
+    """
+    rows = slice(None, None, score.shape[1] // _MOST_ROWS + 1)
     margins = {}
     for term in terms:
         (values,) = catalogue.values(term)
@@ -75,17 +78,19 @@ def priced_pairs(
     ]
     ends = np.cumsum([0, *map(len, blocks)])
     places = {term: slice(start, stop) for term, start, stop in zip(terms, ends, ends[1:], strict=False)}
-    columns = np.concatenate([np.empty((0, len(score[rows]))), *blocks])
-    products = (columns * score[rows]) @ columns.T
-    information = (columns**2 * weights[rows]) @ (columns**2).T
+    columns = np.concatenate([np.empty((0, len(score[0, rows]))), *blocks])
+    products = np.array([(columns * own[rows]) @ columns.T for own in score])
+    information = np.array([(columns**2 * own[rows]) @ (columns**2).T for own in weights])
     pairs = []
     for pair in combinations(sorted(terms), 2):
         first, second = (margins[term] for term in pair)
         variables = frozenset(part for term in pair for part in catalogue.parts(term))
         width = len(first.units) * len(second.units)
         if len(variables) == 2 and variables not in catalogue.joint_terms and width <= _WIDEST_PAIR:
-            cell = places[pair[1]], places[pair[0]]
-            shape = shapes_of([first, second])[0] / np.outer(second.units, first.units).ravel()
+            cell = slice(None), places[pair[1]], places[pair[0]]
+            shape = np.tile(
+                shapes_of([first, second])[0] / np.outer(second.units, first.units).ravel(), len(score)
+            )
             saving = _saving(shape * products[cell].ravel() ** 2, shape * information[cell].ravel())
             pairs.append(Pair(pair, _meaning(catalogue, pair), width, saving))
     return [pairs[i] for i in largest(np.array([pair.saving for pair in pairs]), len(pairs))]

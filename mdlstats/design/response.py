@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import MDLError, listing
+from ..errors import MDLError
 from ..numerics import Floats, Indices, Mask
-from .cells import Cells, read_numbers
+from .cells import read_numbers
 from .table import Table
-from .text import unreadable
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,11 @@ class Response:
     groupings: tuple[Grouping, ...] = ()
     clusters: Indices | None = None
     is_sampled: bool = False  # the counts are sampling weights, scaled to the effective sample size
+    classes: tuple[Any, ...] = ()  # the labels, if ``y`` holds positions among classes
+    events: Floats | None = (
+        None  # if ``y`` holds times: 1 where the event was seen, and 0 where it was censored
+    )
+    strata: Floats | None = None
 
     @cached_property
     def n(self) -> float:
@@ -82,13 +86,13 @@ class Response:
         return replace(self, offset=offset)
 
     def with_values(self, y: Floats) -> "Response":
-        """Another response on the same rows, with the same weights and no offset."""
-        return replace(self, y=y, offset=None)
+        """Another response of plain numbers on the same rows, with the same weights and no offset."""
+        return replace(self, y=y, offset=None, classes=(), events=None, strata=None)
 
     def take(self, rows: Indices) -> "Response":
         present = [
             name
-            for name in ("y", "precision", "counts", "offset", "clusters")
+            for name in ("y", "precision", "counts", "offset", "clusters", "events", "strata")
             if getattr(self, name) is not None
         ]
         groupings = tuple(grouping.take(rows) for grouping in self.groupings)
@@ -120,42 +124,3 @@ def check_weights(weights: Floats | None, used: Mask, option: str, table: Table)
                 f"{option} must be finite and not negative, but it is {weights[bad[0]]} at index "
                 f"{table.index[bad[:1]].tolist()[0]!r}. Give a weight of 0 to leave a row out."
             )
-
-
-def _labels(cells: Cells, rows: Any, name: Any) -> tuple[Floats, list[Any]]:
-    """The response's values, and what its distinct ones stand for."""
-    values = np.array(cells.values[..., rows])
-    if values.ndim > 1 or cells.kind == "date":
-        raise MDLError(f"The response {name!r} must be one column of numbers.")
-    return values, [cells.levels[int(code)] for code in np.unique(values)] if cells.kind == "factor" else []
-
-
-def _holds_labels(name: Any, labels: list[Any]) -> MDLError:
-    return MDLError(
-        f"The response {name!r} holds labels ({listing([repr(label) for label in labels])}), not numbers. "
-        "With exactly two levels, use family='binomial'."
-    )
-
-
-def numeric_response(cells: Cells, rows: Any, name: Any) -> Floats:
-    values, labels = _labels(cells, rows, name)
-    if labels and cells.from_text and (bad := unreadable(list(map(str, labels)))):
-        raise MDLError(
-            f"The response {name!r} must hold numbers, but it has the value {bad[0]!r}. "
-            "Convert it with pandas.to_numeric."
-        )
-    if labels:
-        raise _holds_labels(name, labels)
-    return values
-
-
-def binary_response(cells: Cells, rows: Any, name: Any) -> tuple[Floats, str | None]:
-    """Two values as 0 and 1, with a sentence that says which is which. Proportions stand as they are."""
-    values, labels = _labels(cells, rows, name)
-    distinct = np.unique(values)
-    if labels and len(labels) != 2:
-        raise _holds_labels(name, labels)
-    if len(distinct) != 2 or (cells.kind == "number" and distinct[0] >= 0 and distinct[1] <= 1):
-        return values, None
-    zero, one = labels or ([False, True] if cells.kind == "flag" else distinct.tolist())
-    return (values == distinct[1]).astype(float), f"{name} is coded 1 for {one!r} and 0 for {zero!r}."

@@ -41,7 +41,7 @@ class Table:
     def of(data: Any, argument: str = "data", rows_like: Any = None) -> "Table":
         """A table from a data frame of any library, a dict of columns, or a matrix.
 
-        A matrix has no index, and takes that of ``rows_like`` if this is a series.
+        A matrix has no index, and takes that of ``rows_like`` if this has one.
         """
         if isinstance(data, pd.DataFrame):
             return _FrameTable(data)
@@ -55,7 +55,7 @@ class Table:
         if hasattr(data, "collect") or hasattr(data, "columns"):
             return _FrameTable(frame_of_library(data, argument))
         table = _matrix_table(data, argument)
-        if isinstance(rows_like, pd.Series) and len(rows_like) == table.n_rows:
+        if isinstance(rows_like, pd.Series | pd.DataFrame) and len(rows_like) == table.n_rows:
             table.index = rows_like.index
         return table
 

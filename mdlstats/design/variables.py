@@ -59,9 +59,9 @@ class Variables:
         used[[v for v in spelt if formula.is_column(v)]] = True
         for number in np.flatnonzero(used & ~table.plain).tolist():
             self._read_column(number, rows)
-        if formula.is_column(formula.response):
-            self._read_column(formula.response, rows)
-        expressions = sorted(v for v in spelt | {formula.response} if not formula.is_column(v))
+        for number in filter(formula.is_column, formula.left_side):
+            self._read_column(number, rows)
+        expressions = sorted(v for v in spelt.union(formula.non_predictors) if not formula.is_column(v))
         empty = infinite = gappy = np.empty(0, int)
         if not trust_plain:
             empty, infinite, gappy = rows.scan(
@@ -89,7 +89,7 @@ class Variables:
     def _read_column(self, number: int, rows: Rows) -> None:
         table = self.table
         label = self.table.label(number)
-        is_response = number == self.formula.response
+        is_response = number in self.formula.left_side
         if table.plain[number] and not table.is_flag(number):
             cells = Cells("number", Columns(table.source, np.array([number])).read()[0])
         else:
@@ -139,7 +139,7 @@ class Variables:
                     f"{self.name(number)} has a gap in every row used. Take it out of the formula."
                 )
             self.expressions[number], value = given.train(complete)
-            if self.expressions[number].uses_other_rows and number != self.formula.response:
+            if self.expressions[number].uses_other_rows and number not in self.formula.left_side:
                 warn(other_rows_warning(given.expression))
             self.cells[number] = value.cells
             self.contrasts[number] = value.contrast
@@ -154,7 +154,7 @@ class Variables:
                 warn(f"{self.name(number)} is undefined in {undefined.sum():,} row(s), which are {fate}.")
 
     def _may_fill(self, number: int) -> bool:
-        return self.fills and number != self.formula.response
+        return self.fills and number not in self.formula.non_predictors
 
     def _fill(self, rows: Rows) -> None:
         """Fill each variable's gaps, and offer an indicator for each numeric column that had some."""
@@ -219,6 +219,11 @@ class Variables:
         levels = tuple(cells.levels[int(code)] for code in used)
         values = np.where(rows.complete, np.searchsorted(used, cells.values), np.nan)
         self.cells[number] = replace(cells, values=values, levels=levels)
+        if number in self.formula.left_side and len(levels) < len(cells.levels):
+            empty = [repr(level) for level in cells.levels if level not in levels and str(level).strip()]
+            self.notes += (
+                [f"{self.name(number)} is never {listing(empty)} in the rows used."] if empty else []
+            )
         if not rows.complete.all():
             self.unfitted[number] = self._levels_of_dropped_rows(number, cells, set(levels))
         is_grouping = any(number in random.factors for random in self.formula.random)
@@ -249,7 +254,7 @@ class Variables:
         converted = [
             number
             for number, cells in self.cells.items()
-            if cells.kind != "factor" and cells.values.ndim == 1 and number != self.formula.response
+            if cells.kind != "factor" and cells.values.ndim == 1 and number not in self.formula.non_predictors
         ]
         if converted:
             place[converted] = p + np.arange(len(converted))

@@ -7,6 +7,7 @@ from .base import Family
 from .likelihood import Estimate, Fit, Likelihood
 from .mixed import bind
 from .refitting import Refit, refit
+from .spread import Spread
 from .student import CollapsingScale
 
 _LISTED = (
@@ -16,9 +17,17 @@ _LISTED = (
     ("binomial", "Binomial"),
     ("poisson", "Poisson"),
     ("gamma", "Gamma"),
+    ("negative_binomial", "NegativeBinomial"),
+    ("beta_binomial", "BetaBinomial"),
+    ("tweedie", "Tweedie"),
+    ("quantile", "Quantile"),
+    ("ordinal", "Ordinal"),
+    ("multinomial", "Multinomial"),
+    ("cox", "Cox"),
 )
 _CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in _LISTED]
 FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}
+STORABLE = FAMILIES | {Spread.name: Spread()}
 # What family="auto" compares. The first stands wherever the others cannot be told from it.
 AUTOMATIC = (FAMILIES["gaussian"], FAMILIES["laplace"], FAMILIES["t"])
 LEAST_SQUARES = FAMILIES["gaussian"]
@@ -30,6 +39,7 @@ __all__ = [
     "FAMILIES",
     "LEAST_SQUARES",
     "RESISTANT",
+    "STORABLE",
     "CollapsingScale",
     "Estimate",
     "Family",
@@ -46,7 +56,4 @@ def families_for(options: Options) -> tuple[Family, ...]:
     """The families to compare, after checking that the other options apply to them."""
     check_choice("family", options.family, [*FAMILIES, "auto"])
     families = AUTOMATIC if options.family == "auto" else (FAMILIES[options.family],)
-    for family in families:
-        if options.outliers:
-            family.check_outliers()
-    return families
+    return tuple(family.configured(options) for family in families)

@@ -2,18 +2,20 @@
 
 import math
 import zlib
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..design import Response
-from ..design.cells import Cells
-from ..design.response import numeric_response
+from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError, OptionError
-from ..numerics import TINY, Floats, Mask
+from ..formula import Formula
+from ..numerics import EPS, TINY, Floats, Mask
+from ..options import Options
 from .likelihood import Likelihood
 from .links import IDENTITY, Link
 
@@ -24,9 +26,30 @@ class Law:
     """Predictions pickled with format version 1 name this class, and hold its ``scale`` and ``shape``."""
 
 
-def parameter(default: float, least: float = 1e-150, most: float = 1e150) -> Any:
-    """A field of a family, with the range that a stored value must lie in."""
-    return field(default=default, metadata={"range": (least, most)})
+def parameter(default: Any, least: float = 1e-150, most: float = 1e150, optional: bool = False) -> Any:
+    """A field of a family, with the range that a stored value must lie in. A tuple holds rising numbers."""
+    return field(default=default, metadata={"range": (least, most), "optional": optional})
+
+
+class RowFit(NamedTuple):
+    """One number a row for each of: what was fitted, what is left, and that over its standard deviation."""
+
+    fitted: Floats
+    residual: Floats
+    pearson: Floats
+
+
+class Panel(NamedTuple):
+    """A plot of the assumption that is a family's own."""
+
+    title: str
+    x_name: str
+    y_name: str
+    x: Floats
+    y: Floats
+
+
+Tests = dict[str, tuple[float, float]]  # statistics and p-values
 
 
 @dataclass(frozen=True)
@@ -48,11 +71,17 @@ class Family:
     title: ClassVar[str]
     statistic: ClassVar[str] = "t"  # of a coefficient
     residual_name: ClassVar[str] = "quantile residual"
+    mean_name: ClassVar[str] = ""  # what it predicts, if that is not the response itself
+
+    links: ClassVar[tuple[Link, ...]] = (IDENTITY,)  # the first is the default
+    pairing: ClassVar[str | None] = None  # the function that its response of two columns is written with
+    residual_tests: ClassVar[tuple[str, ...]] = ("distribution", "spread", "curvature", "serial")
+
+    test_advice: ClassVar[dict[str, str]] = {}  # by test, what its failure suggests under this family
 
     has_scale: ClassVar[bool] = False
     # "own" is a sandwich whose meat is ``score_variance`` for every row, and not each row's squared score.
     own_cov_type: ClassVar[str] = "nonrobust"
-    score_variance: ClassVar[float] = 1.0
 
     link: Link = IDENTITY
     theta: tuple[float, ...] = field(default=(), kw_only=True)  # of any random effects; see mixed.py
@@ -60,13 +89,38 @@ class Family:
     @property
     def parameters(self) -> dict[str, Any]:
         return {
-            one.name: getattr(self, one.name) for one in fields(self) if one.name not in ("link", "theta")
+            one.name: getattr(self, one.name)
+            for one in fields(self)
+            if one.name not in ("link", "theta", "classes")
         }
+
+    @property
+    def shown_parameters(self) -> dict[str, float]:
+        """What a reader needs beside the coefficients and the scale, in the field's own terms."""
+        return {}
+
+    @property
+    def n_counted_parameters(self) -> int:
+        """Those that AIC counts, though they take no degree of freedom from the residuals."""
+        return 0
+
+    @property
+    def n_baselines(self) -> int:
+        """The parameters that the intercept stands for. With none, it only centres the terms."""
+        return 1
+
+    def n_informative(self, n_observations: float) -> float:
+        """The observations by which BIC prices a coefficient."""
+        return n_observations
 
     @property
     def label(self) -> str:
         """The name, with any parameter that a reader needs beside it."""
         return self.name
+
+    @property
+    def method(self) -> str:
+        return self.title
 
     @property
     def distribution_name(self) -> str:
@@ -93,9 +147,53 @@ class Family:
 
     # Fitting
 
-    def read_response(self, cells: Cells, rows: Any, name: Any) -> tuple[Floats, str | None]:
-        """The response as numbers, and a sentence if they are codes."""
-        return numeric_response(cells, rows, name), None
+    def configured(self, options: Options) -> "Family":
+        """The family that the options ask for, after refusing those that do not apply to it."""
+        if options.outliers:
+            self.check_outliers()
+        if options.quantile != Options.quantile and "quantile" not in self.parameters:
+            raise OptionError(f"quantile= applies only to family='quantile', not to {options.family!r}.")
+        if options.spread is not None:
+            self.spread_family()
+        names = [link.name for link in self.links]
+        if options.link is not None and options.link not in names:
+            others = (
+                " For a mean on the scale of a logarithm, use family='gamma' or 'tweedie'."
+                if self.has_scale
+                else ""
+            )
+            raise OptionError(
+                f"link={options.link!r} does not apply to family={options.family!r}. Choose from "
+                f"{', '.join(map(repr, names))}.{others}"
+            )
+        return replace(self, link=self.links[names.index(options.link or names[0])])
+
+    def check_formula(self, formula: Formula, options: Options) -> None:
+        """Refuse the parts of a model that this family could only ignore."""
+        if formula.strata:
+            raise OptionError(
+                "strata() gives each level a baseline hazard, so it applies only to family='cox'. Write the "
+                "factor as a term."
+            )
+        if self.link.domain and (formula.random or (options.groups is not None and options.search != "none")):
+            raise OptionError(
+                f"Under link={self.link.name!r} a random effect could put a mean out of range, and a search with "
+                "groups= "
+                f"uses one too. Use link={self.links[0].name!r}."
+            )
+
+    def read_response(self, left: LeftSide) -> Reading:
+        return left.numbers()
+
+    def spread_family(self) -> "Family":
+        """The family of :meth:`spread_sizes`, whose linear predictor is the logarithm of this one's scale."""
+        raise OptionError(
+            f"spread= applies only to a continuous family: under family={self.name!r} the spread follows from the mean."
+        )
+
+    def spread_sizes(self, response: Response, linear: Floats) -> Floats:
+        """How far each response lies from its fit, at unit precision."""
+        return np.sqrt(np.maximum(self.deviances(response, linear), 0))
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         """``coarse`` keeps a scale above the response's resolution, for codes that can set rows apart."""
@@ -122,7 +220,49 @@ class Family:
         """The score of one observation in each row along the linear predictor, and its information."""
         raise NotImplementedError
 
+    def described(self, response: Response, linear: Floats) -> "Family":
+        """The family with whatever else a result keeps of its fit to these rows."""
+        return self
+
     # Prediction
+
+    def mean(self, linear: Floats) -> Floats:
+        """What ``predict`` gives: a number for each row or, for each class, a row of probabilities."""
+        return self.link.mean(linear)
+
+    def mean_slopes(self, linear: Floats) -> Floats:
+        """By class, by linear predictor and by row."""
+        return self.link.slope(linear)[None, None]
+
+    def along_parameters(self, products: Floats) -> Floats:
+        """Gradients, from the products of the design with slopes: by design column, and last by linear predictor."""
+        return products.reshape(*products.shape[:-2], -1)
+
+    @property
+    def outcomes(self) -> tuple[Hashable, ...]:
+        """The classes, if it predicts their probabilities."""
+        return ()
+
+    @property
+    def equations(self) -> tuple[Hashable, ...]:
+        """The classes that each have their own coefficients, if any do."""
+        return ()
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """Any that stand in the intercept's place, measured from it. The first is zero."""
+        return {}
+
+    def check_observable(self) -> None:
+        """Refuse an interval for a new observation, if there is none."""
+
+    def survival(
+        self, response: Response, fitted: Floats, linear: Floats, strata: Floats | None, times: Floats
+    ) -> Floats:
+        """By new row and by time, from the training rows and their ``fitted`` linear predictor."""
+        raise MDLError(
+            f"predict_survival() applies only to family='cox', not to {self.name!r}. Use predict()."
+        )
 
     def variance(self, mean: Floats) -> Floats:
         """The variance function."""
@@ -131,16 +271,26 @@ class Family:
     def working_weights(self, linear: Floats) -> Floats:
         return self.link.slope(linear) ** 2 / np.maximum(self.variance(self.link.mean(linear)), TINY)
 
+    def effective_precisions(self, response: Response) -> Floats:
+        """What the variance function is divided by."""
+        return response.precisions
+
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         """A frozen SciPy distribution, and the factor that puts a response on its scale."""
         raise NotImplementedError
 
-    def quantile(self, level: float, linear: Floats, variance: Floats, precision: Any, df: float) -> Floats:
+    def quantile_of(
+        self, level: float, linear: Floats, variance: Floats, precision: Any, df: float
+    ) -> Floats:
         """Of a new response, whose linear predictor has this ``variance`` on ``df`` degrees of freedom."""
         distribution, factor = self.distribution(self.link.mean(linear), precision)
         return distribution.ppf(level) / factor
 
     # Inference
+
+    @property
+    def score_variance(self) -> float:
+        return 1.0
 
     @property
     def covariance_inflation(self) -> float:
@@ -151,14 +301,45 @@ class Family:
         """What the reported, unpenalised fit sets to zero for each observation, and its negative slope."""
         return self.derivatives(response, linear)
 
+    def joint_scores(
+        self, response: Response, design: Floats, linear: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """Each row's score along all the parameters, and their information, where one number a row will not do."""
+        return None
+
+    def joint_covariance(
+        self, response: Response, design: Floats, linear: Floats, covariance: Floats
+    ) -> Floats:
+        """The coefficients' covariance, followed by that of any thresholds."""
+        return covariance
+
     def deviances(self, response: Response, linear: Floats) -> Floats:
         """Of one observation in each row: twice its loss against a perfect fit, times the scale that is reported."""
         return 2 * self.reported_scale * (self.lengths(response, linear) - self.lengths(response, response.y))
 
     def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
         """As in statsmodels, they are divided by a scale only where errors are additive."""
-        residuals = (response.y - mean) * np.sqrt(response.precisions / np.maximum(self.variance(mean), TINY))
+        residuals = (response.y - mean) * np.sqrt(
+            self.effective_precisions(response) / np.maximum(self.variance(mean), TINY)
+        )
         return residuals / (self.error_sd or 1.0)
+
+    def residuals(self, response: Response, mean: Floats) -> Floats:
+        """In the shape of the mean."""
+        return response.y - mean
+
+    def working_residuals(self, response: Response, linear: Floats) -> Floats:
+        """On the scale of the linear predictor."""
+        slope = self.link.slope(linear)
+        return (response.y - self.link.mean(linear)) / np.copysign(np.maximum(np.abs(slope), EPS), slope)
+
+    def row_fit(self, response: Response, mean: Floats) -> RowFit:
+        pearson = self.pearson_residuals(response, mean) * (self.error_sd or 1.0) / self.residual_scale
+        return RowFit(mean, self.residuals(response, mean), pearson)
+
+    def row_weights(self, response: Response, linear: Floats) -> Floats:
+        """Those under which one observation's leverage is taken."""
+        return self.effective_precisions(response) * self.working_weights(linear)
 
     def trials_of(self, response: Response) -> Floats | None:
         """By row, the count of outcomes that it holds, if a row may hold several."""
@@ -207,8 +388,16 @@ class Family:
         give every table of a size the same draws, and with them the same chance pattern.
         """
         seed = zlib.crc32(np.ascontiguousarray(response.y).tobytes())
-        below, above = self.tails(response, mean, np.random.default_rng(seed).random(len(mean)))
+        below, above = self.tails(response, mean, np.random.default_rng(seed).random(len(response.y)))
         return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), TINY, 0.5))
+
+    def tested_residuals(self, response: Response, mean: Floats) -> Floats:
+        """Those that :attr:`residual_tests` are made on."""
+        return self.quantile_residuals(response, mean)
+
+    def panel(self, response: Response, linear: Floats) -> Panel | None:
+        """A plot to show in place of the residuals' scale."""
+        return None
 
     def plotted_residuals(self, response: Response, mean: Floats, standardized: Floats) -> Floats:
         """The residuals that :attr:`residual_name` names."""
@@ -226,13 +415,33 @@ class Family:
             -limit
         )
 
-    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+    def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
         """Statistics and p-values of the tests that only this family has."""
+        return {}
+
+    def term_tests(self, response: Response, terms: dict[Hashable, Floats], linear: Floats) -> Tests:
+        """Tests of an assumption about all the terms, and about each. ``terms`` has their columns."""
         return {}
 
     def response_advice(self, response: Response) -> str | None:
         """A sentence, if the response looks like another family's."""
         return None
+
+
+def wrong_family(name: str, response: Response, needs: str, value: float) -> MDLError:
+    """An error for a response that has this unsuitable value. It names a family that would suit."""
+    y = response.y
+    if y.min() < 0:
+        other = "For values of either sign, use family='gaussian' or 'auto'."
+    elif not (y % 1).any():
+        other = "For counts, use family='poisson' or 'negative_binomial'; for ratings, 'ordinal'."
+    elif y.min() == 0:
+        other = "For amounts with exact zeros, use family='tweedie'."
+    else:
+        other = "For positive amounts, use family='gamma'."
+    return MDLError(
+        f"family={name!r} needs {response.name!r} {needs}, but it has the value {value:g}. {other}"
+    )
 
 
 def no_counterpart(reason: str) -> MDLError:

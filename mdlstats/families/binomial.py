@@ -1,22 +1,33 @@
-"""Yes/no responses, or proportions with their trials as weights: logistic regression."""
+"""Yes/no responses, or proportions of trials: logistic regression.
 
+Overdispersed proportions are sent with a beta-binomial code, in which a row's own probability has the variance
+``mean (1 - mean) alpha / (1 + alpha)``.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from itertools import accumulate
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
+from scipy.special import digamma, gammaln, xlogy
 
 from ..design import Response
-from ..design.cells import Cells
-from ..design.response import binary_response
+from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError
-from ..numerics import Floats
-from .base import Export
+from ..numerics import EPS, TINY, Floats
+from .base import Export, Tests, wrong_family
 from .discrete import Discrete, DiscreteLikelihood
 from .likelihood import Likelihood
-from .links import LOGIT, Link
+from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link
 
+_LEAST_ALPHA = 1e-7
+_LEAST_SHAPE = 1e-100  # its trigamma function is still finite
+_RECURRENCES = 6
+_MOST_SUMMED = (
+    2000  # outcomes of a beta-binomial; beyond, the beta distribution of the same variance stands for it
+)
 _MOST_TRIALS = 1e12  # SciPy's quantiles may never end beyond this
 # So many rows of so many trials, each all yes or all no, are more likely people with survey weights than a table.
 _MANY_ROWS = 200
@@ -28,26 +39,120 @@ def _log_orderings(response: Response) -> Floats:
     return gammaln(trials + 1) - gammaln(trials * response.y + 1) - gammaln(trials * (1 - response.y) + 1)
 
 
+def _shapes(mean: Floats, complement: Floats, size: float) -> tuple[Floats, Floats]:
+    return np.maximum(size * mean, _LEAST_SHAPE), np.maximum(size * complement, _LEAST_SHAPE)
+
+
+def _rises(function: Any, response: Response, mean: Floats, complement: Floats, size: float) -> list[Floats]:
+    """By how much a function rises from each shape to that shape plus its outcomes."""
+    pairs = zip(_shapes(mean, complement, size), (response.y, 1 - response.y), strict=True)
+    return [function(shape + response.precisions * share) - function(shape) for shape, share in pairs]
+
+
+def _trigamma(values: Any) -> Floats:
+    """By its recurrence and then its asymptotic series, to ten digits. SciPy's takes fifteen times as long."""
+    values = np.asarray(values, dtype=float)
+    near = sum(1 / (values + step) ** 2 for step in range(_RECURRENCES))
+    inverse = 1 / (values + _RECURRENCES)
+    square = inverse**2
+    series = 1 / 6 - square * (1 / 30 - square * (1 / 42 - square * (1 / 30 - square * 5 / 66)))
+    return near + inverse + square * (0.5 + inverse * series)
+
+
+class _BetaBinomial:
+    """The parts of a SciPy distribution that the package uses. SciPy's own sums each row's tail in a loop."""
+
+    def __init__(self, trials: Any, first: Floats, second: Floats) -> None:
+        from scipy import stats
+
+        self._trials, first, second = np.broadcast_arrays(trials, first, second)
+        self._is_summed = self._trials <= _MOST_SUMMED
+        self._exact = stats.betabinom(np.minimum(self._trials, _MOST_SUMMED).astype(int), first, second)
+        shrinkage = np.maximum(self._trials - 1, 1) / (first + second + self._trials)
+        self._smooth = stats.beta(first * shrinkage, second * shrinkage)
+
+    def _masses(self) -> Iterator[tuple[int, Floats]]:
+        for count in range(int(self._trials[self._is_summed].max(initial=0)) + 1):
+            yield count, self._exact.pmf(count)
+
+    def cdf(self, counts: Floats) -> Floats:
+        exact = sum(np.where(count <= counts, mass, 0.0) for count, mass in self._masses())
+        return np.where(self._is_summed, exact, self._smooth.cdf((counts + 0.5) / self._trials))
+
+    def sf(self, counts: Floats) -> Floats:
+        exact = sum(np.where(count > counts, mass, 0.0) for count, mass in self._masses())
+        return np.where(self._is_summed, exact, self._smooth.sf((counts + 0.5) / self._trials))
+
+    def pmf(self, counts: Floats) -> Floats:
+        edges = [self._smooth.cdf((counts + side) / self._trials) for side in (-0.5, 0.5)]
+        return np.where(self._is_summed, self._exact.pmf(counts), edges[1] - edges[0])
+
+    def ppf(self, level: float) -> Floats:
+        smooth = np.round(self._smooth.ppf(level) * self._trials)
+        below = sum(total < level for total in accumulate(mass for _, mass in self._masses()))
+        return np.where(self._is_summed & ~np.isnan(smooth), np.minimum(below, self._trials), smooth)
+
+
 @dataclass(frozen=True)
 class Binomial(Discrete):
     name = "binomial"
     title = "logistic regression"
+    plain_name = "binomial"
+    wide_name = "beta-binomial"
+    links: ClassVar[tuple[Link, ...]] = (LOGIT, PROBIT, CLOGLOG, LOG_RISK)
+    pairing = "cbind"
 
     link: Link = LOGIT
 
-    def read_response(self, cells: Cells, rows: Any, name: Any) -> tuple[Floats, str | None]:
-        return binary_response(cells, rows, name)
+    @property
+    def method(self) -> str:
+        return self.title if self.link == LOGIT else "binomial regression"
+
+    def read_response(self, left: LeftSide) -> Reading:
+        return left.proportions()
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
-        return _BinomialLikelihood(self, response)
+        return TrialsLikelihood(Binomial(self.link), response)
 
     def kernel(self, y: Floats, linear: Floats) -> Floats:
-        return np.logaddexp(0, linear) - y * linear
+        if self.link == LOGIT:
+            return np.logaddexp(0, linear) - y * linear
+        return -xlogy(y, self.link.mean(linear)) - xlogy(1 - y, self.link.complement(linear))
+
+    def unit_derivatives(self, y: Floats, linear: Floats) -> tuple[Floats, Floats]:
+        """Under the logit the ratio in the general form is 1, even where both its parts underflow."""
+        mean = self.link.mean(linear)
+        if self.link == LOGIT:
+            return y - mean, self.variance(mean)
+        rising = self.link.slope(linear) / mean
+        falling = self.link.slope(linear) / self.link.complement(linear)
+        return y * rising - (1 - y) * falling, rising * falling
+
+    def firth_terms(self, linear: Floats, leverage: Floats) -> tuple[Floats, Any]:
+        if self.link == LOGIT:
+            return leverage * (0.5 - self.link.mean(linear)), 1 + leverage
+        return super().firth_terms(linear, leverage)[0], 1 + leverage
+
+    def _rises(self, function: Any, response: Response, linear: Floats) -> list[Floats]:
+        return _rises(
+            function, response, self.link.mean(linear), self.link.complement(linear), 1 / self.alpha
+        )
 
     def lengths(self, response: Response, linear: Floats) -> Floats:
         if response.precision is None:
             return self.kernel(response.y, linear)
-        return response.precision * self.kernel(response.y, linear) - _log_orderings(response)
+        if not self.alpha:
+            return response.precision * self.kernel(response.y, linear) - _log_orderings(response)
+        whole = gammaln(response.precision + 1 / self.alpha) - gammaln(1 / self.alpha)
+        return whole - sum(self._rises(gammaln, response, linear)) - _log_orderings(response)
+
+    def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        """The beta-binomial's information is that observed along the mean, which is never negative."""
+        if not self.alpha:
+            return super().derivatives(response, linear)
+        slope = self.link.slope(linear) / self.alpha
+        yes, no = self._rises(digamma, response, linear)
+        return slope * (yes - no), -(slope**2) * sum(self._rises(_trigamma, response, linear))
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
@@ -56,7 +161,9 @@ class Binomial(Discrete):
         from scipy import stats
 
         trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
-        return stats.binom(np.asarray(trials, dtype=np.int64), mean), trials
+        if self.alpha < _LEAST_ALPHA:
+            return stats.binom(np.asarray(trials, dtype=np.int64), mean), trials
+        return _BetaBinomial(trials, *_shapes(mean, 1 - mean, 1 / self.alpha)), trials
 
     def variance_slope(self, mean: Floats) -> Floats:
         return 1 - 2 * mean
@@ -78,7 +185,7 @@ class Binomial(Discrete):
             "read so overstate the evidence: pass them as sampling_weights=."
         )
 
-    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+    def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
         """Single yes/no outcomes say nothing of their dispersion."""
         return super().own_tests(response, mean, df) if (response.y % 1).any() else {}
 
@@ -87,7 +194,7 @@ class Binomial(Discrete):
 
         response = export.response
         if response.precision is None:
-            return self.fitted_glm(export, sm.families.Binomial())
+            return self.fitted_glm(export, sm.families.Binomial)
         # statsmodels counts the orderings of the trials in its likelihood only when it is given both outcomes.
         outcomes = pd.DataFrame({"successes": export.endog, "failures": 1 - export.endog}).mul(
             response.precision, axis=0
@@ -95,30 +202,56 @@ class Binomial(Discrete):
         model = sm.GLM(
             outcomes,
             export.exog,
-            sm.families.Binomial(),
+            self.their_family(sm.families.Binomial),
             offset=response.offset,
             freq_weights=response.counts,
         )
         return model.fit(start_params=export.params)
 
 
-class _BinomialLikelihood(DiscreteLikelihood):
-    def __init__(self, family: Binomial, response: Response) -> None:
+class TrialsLikelihood(DiscreteLikelihood):
+    def __init__(self, family: Binomial, response: Response, asked: str = "binomial") -> None:
         super().__init__(family, response)
         y = self.y
         trials = response.precision
         bad = (y < 0) | (y > 1) | ((y % 1 != 0) & (trials is None))
         if bad.any():
-            raise MDLError(
-                f"family='binomial' needs {response.name!r} to have two values, or to be a proportion with its "
-                f"trials as weights=, but it has the value {y[bad][0]:g}."
-            )
+            needs = "to have two values, or to be cbind(yes, no), or a proportion with its trials as weights="
+            raise wrong_family(asked, response, needs, y[bad][0])
         if not y.any() or (y == 1).all():
             raise MDLError(
-                f"{response.name!r} has only one class in the rows used; family='binomial' needs both."
+                f"{response.name!r} has only one class in the rows used; family={asked!r} needs both."
             )
         if trials is not None:
             self.normaliser = -float(response.frequencies @ _log_orderings(response))
+        # Rows that are each all yes or all no are single outcomes with weights, and say nothing of dispersion.
+        self.has_trials = bool((y % 1).any()) and response.precisions.max() > 1
 
-    def firth_terms(self, mean: Floats, leverage: Floats) -> tuple[Floats, Floats]:
-        return leverage * (0.5 - mean), 1 + leverage
+    def moment_alpha(self, mean: Floats) -> float:
+        if not self.has_trials:
+            return 0.0
+        frequencies = self.response.frequencies
+        trials = self.response.precisions
+        variance = self.family.variance(mean)
+        excess = frequencies @ (trials**2 * (self.y - mean) ** 2 - trials * variance)
+        correlation = min(
+            excess / max(frequencies @ (trials * np.maximum(trials - 1, 0) * variance), TINY), 0.9
+        )
+        return float(correlation / (1 - correlation)) if correlation > 0 else 0.0
+
+    def widened_mean(self, linear: Floats, edf: float) -> Floats:
+        nearest_one = 1 - self.family.link.complement(linear) * (1 - edf / self.n)
+        return np.clip(np.minimum(super().widened_mean(linear, edf), nearest_one), EPS, 1 - EPS)
+
+    def wide_objective(self, linear: Floats, alpha: float) -> tuple[float, Floats, Floats]:
+        expansion = self.expand(self.widened(alpha), linear)
+        return expansion.length, expansion.score / self.weights, expansion.curvature.diagonal / self.weights
+
+    def size_derivatives(self, mean: Floats, size: float) -> tuple[float, float]:
+        response = self.response
+        found = []
+        for power, function in enumerate((digamma, _trigamma), 1):
+            yes, no = _rises(function, response, mean, 1 - mean, size)
+            whole = function(response.precisions + size) - function(size)
+            found.append(float(response.frequencies @ (mean**power * yes + (1 - mean) ** power * no - whole)))
+        return found[0], found[1]

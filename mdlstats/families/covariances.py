@@ -11,9 +11,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..design.response import Grouping
-from ..numerics import Floats
+from ..numerics import TINY, Floats
+from .likelihood import Curvature, Diagonal
 
 _SMALL = 300  # effects, below which a matrix is dense however many zeros it has
+_MOST_STEPS = 50  # of conjugate gradients
+_SOLVED = 1e-16  # the share of their first squared residual at which they stop
 _FILLED = 0.05  # the share of entries above which a factor would fill in anyway
 
 
@@ -160,14 +163,46 @@ class Marginal:
 
     factorisation: Factorisation
     scaling: Any = 1.0  # of each row, on both sides
+    rows: Curvature | None = (
+        None  # their own curvature, if it may have more than the diagonal that was factorised
+    )
 
     @property
     def diagonal(self) -> Floats:
         return self.factorisation.weighted.weights * self.scaling**2
 
     def times(self, vectors: Floats) -> Floats:
+        if self.rows is not None and not isinstance(self.rows, Diagonal):
+            return _with_tied_rows(self.factorisation, self.rows, np.atleast_2d(vectors)).reshape(
+                vectors.shape
+            )
         weighted = self.factorisation.weighted
         transposed = weighted.design.transposed
         products = np.atleast_2d(vectors) * (weighted.weights * self.scaling)
         shrunk = (transposed.T @ self.factorisation.solve(transposed @ products.T)).T
         return ((products - shrunk * weighted.weights) * self.scaling).reshape(vectors.shape)
+
+
+def _with_tied_rows(factorisation: Factorisation, rows: Curvature, vectors: Floats) -> Floats:
+    """:meth:`Marginal.times` by conjugate gradients, with the factorisation of the diagonal as the preconditioner."""
+    transposed = factorisation.weighted.design.transposed
+    products = rows.times(vectors)
+    residual = transposed @ products.T
+    direction = factorisation.solve(residual)
+    bounded = residual  # the direction times the precision that was factorised, which is never formed
+    size = first = np.einsum("ij,ij->j", residual, direction)
+    for _ in range(_MOST_STEPS):
+        if (size <= _SOLVED * first).all():
+            break
+        moved = (transposed.T @ direction).T
+        weighted = rows.times(moved)
+        curved = bounded + transposed @ (weighted - moved * rows.diagonal).T
+        step = size / np.maximum(np.einsum("ij,ij->j", direction, curved), TINY)
+        products -= step[:, None] * weighted
+        residual = residual - step * curved
+        solved = factorisation.solve(residual)
+        before = np.maximum(size, TINY)
+        size = np.einsum("ij,ij->j", residual, solved)
+        direction = solved + size / before * direction
+        bounded = residual + size / before * bounded
+    return products

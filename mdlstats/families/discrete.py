@@ -1,31 +1,53 @@
-"""What the binomial and Poisson families share: a fixed scale, steps in the distribution, and separation."""
+"""What the binomial and Poisson families share: steps in the distribution, separation and overdispersion.
 
+Outcomes that vary more than the family allows would make noise look like signal. So a model's outcomes are sent with a
+wider code whenever that, with its one further parameter ``alpha``, is shorter. The reported coefficients are always
+those of the plain fit, unless the wider family was asked for by name.
+"""
+
+import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ..design import Response
 from ..numerics import TINY, Floats
-from .base import INFINITE_DF
-from .glm import NO_GAIN, ExponentialFamily, GlmLikelihood, solve
+from .base import INFINITE_DF, Family, Tests, parameter
+from .glm import NO_GAIN, ExponentialFamily, GlmLikelihood, Objective
 from .likelihood import Estimate, Fit
 
-_SEPARATED = (
-    "The chosen terms separate some rows perfectly, so the likelihood has no maximum. "
-    "The coefficients and the data codelength are those of Firth's penalised fit."
-)
+_LOG_OVERDISPERSION = (-16.0, 8.0)
+_SMALL_STEP = 1e-3  # in log(alpha); the next Newton step would be its square
+_LARGEST_DISPERSION = 1e100
+_CONVERGED = 1e-7  # nats saved by one round of coefficients and overdispersion
+_MOST_ROUNDS = 50
+_NO_OVERDISPERSION = 1e-6
+_STEPS_A_ROUND = 4
 
 
 @dataclass(frozen=True)
 class Discrete(ExponentialFamily):
     statistic = "z"
+    plain_name: ClassVar[str]
+    wide_name: ClassVar[str]  # of the distribution when ``alpha`` is above zero
 
-    def unit_derivatives(self, y: Floats, linear: Floats) -> tuple[Floats, Floats]:
-        """Under the canonical link the ratio in the general form is 1, even where both its parts underflow."""
-        mean = self.link.mean(linear)
-        return y - mean, self.variance(mean)
+    # Pearson's, where the coefficients are those of the plain fit.
+    dispersion: float = parameter(1.0, 0.0, optional=True)
+    alpha: float = parameter(0.0, 0.0, 1e6, optional=True)
+
+    @property
+    def distribution_name(self) -> str:
+        return self.wide_name if self.alpha else self.name
+
+    @property
+    def covariance_inflation(self) -> float:
+        return self.dispersion
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        return super().derivatives(response, linear)
 
     def reference_df(self, df_resid: float) -> float:
         return INFINITE_DF
@@ -39,11 +61,13 @@ class Discrete(ExponentialFamily):
     def variance_slope(self, mean: Floats) -> Floats:
         raise NotImplementedError
 
-    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
+    def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
         """Pearson's statistic. With small means it is far from chi-squared, unless it is corrected (Farrington 1996).
 
         The correction takes out its part along the residuals, which leaves a variance of about 2 for each row.
         """
+        if self.alpha:  # they are already sent as overdispersed
+            return {}
         pearson = self.pearson(response, mean)
         shift = response.frequencies @ (
             self.variance_slope(mean) * (response.y - mean) / np.maximum(self.variance(mean), TINY)
@@ -52,43 +76,145 @@ class Discrete(ExponentialFamily):
 
 
 class DiscreteLikelihood(GlmLikelihood):
-    def firth_terms(self, mean: Floats, leverage: Floats) -> tuple[Floats, Floats]:
-        """What Jeffreys' prior adds to each row's score, and the factor by which it steepens its information."""
+    """``family`` is the plain one. A subclass gives the wider code."""
+
+    family: Discrete
+
+    def moment_alpha(self, mean: Floats) -> float:
+        """A first guess, which is zero or less if nothing is overdispersed."""
         raise NotImplementedError
 
-    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        return self.plain_fit(basis, near)
+    def wide_objective(self, linear: Floats, alpha: float) -> tuple[float, Floats, Floats]:
+        raise NotImplementedError
+
+    def size_derivatives(self, mean: Floats, size: float) -> tuple[float, float]:
+        """The first two of the wider log-likelihood, along ``1 / alpha``."""
+        raise NotImplementedError
+
+    def widened(self, alpha: float) -> Discrete:
+        return replace(self.family, alpha=alpha)
+
+    def parameter_cost(self, family: Family) -> float:
+        return 0.5 * math.log(self.n) if family.parameters["alpha"] else 0.0
 
     def plain_fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         """Maximum likelihood where it exists. Otherwise Firth's fit, so that separation is never free."""
         fit, converged = self.maximise(basis, near)
-        if converged:
+        return fit if converged else self.bounded(basis, fit, self.objective)
+
+    def bounded(self, basis: Floats, unbounded: Fit, objective: Objective) -> Fit:
+        fit = self.firth(basis, objective, self.family)
+        data = objective(self.linear(fit.predictor))[0]
+        return replace(fit, family=unbounded.family, data=data, bound_gap=max(data - unbounded.data, NO_GAIN))
+
+    def better_alpha(self, mean: Floats, alpha: float) -> float:
+        """A few guarded Newton steps in ``log(alpha)``."""
+        for _ in range(_STEPS_A_ROUND):
+            slope, second = self.size_derivatives(mean, 1 / alpha)
+            curvature = -(second / alpha + slope)
+            step = float(np.clip(slope / curvature, -1.5, 1.5)) if curvature > 0 else float(np.sign(slope))
+            alpha = math.exp(np.clip(math.log(alpha) - step, *_LOG_OVERDISPERSION))
+            if abs(step) < _SMALL_STEP:
+                break
+        return alpha
+
+    def wide_fit(self, basis: Floats, coordinates: Floats, alpha: float) -> tuple[Fit, bool]:
+        """Alternate between ``alpha`` and the coefficients. The flag says whether those converged."""
+        length = math.inf
+        for _ in range(_MOST_ROUNDS):
+            alpha = self.better_alpha(self.family.link.mean(self.linear(coordinates @ basis)), alpha)
+            fit, converged = self.descend(basis, coordinates, partial(self.wide_objective, alpha=alpha))
+            coordinates = fit.coordinates
+            if length - fit.data < _CONVERGED:
+                break
+            length = fit.data
+        family = self.widened(alpha)
+        return replace(fit, family=family, parameter_cost=self.parameter_cost(family)), converged
+
+    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
+        fit = self.plain_fit(basis, near)
+        alpha = self.moment_alpha(self.family.link.mean(self.linear(fit.predictor)))
+        if alpha <= 0:
             return fit
-        bounded = self._firth(basis)
-        data = self.length(self.linear(bounded.predictor))
-        return replace(bounded, data=data, bound_gap=max(data - fit.data, NO_GAIN))
+        wide, _ = self.wide_fit(basis, fit.coordinates, min(alpha, _LARGEST_DISPERSION))
+        if wide.data + wide.parameter_cost < fit.data:
+            return wide
+        return replace(fit, bound_gap=max(fit.bound_gap, fit.data - wide.data))
 
-    def _firth(self, basis: Floats) -> Fit:
-        """Maximise the likelihood times Jeffreys' prior (Firth 1993)."""
+    def widened_mean(self, linear: Floats, edf: float) -> Floats:
+        """Each degree of freedom hides some overdispersion, so the residuals are widened to match."""
+        mean = self.family.link.mean(linear)
+        widening = math.sqrt(self.n / (self.n - edf))
+        return np.maximum(self.y + widening * (mean - self.y), mean / widening**2)
 
-        def penalised(linear: Floats) -> tuple[float, Floats, Floats]:
-            length, score, variance = self.objective(linear)
-            information = (basis * variance) @ basis.T
-            leverage = variance * np.einsum("ij,ij->j", basis, solve(information, basis)) / self.weights
-            extra_score, factor = self.firth_terms(self.family.link.mean(linear), leverage)
-            return length - 0.5 * np.linalg.slogdet(information)[1], score + extra_score, variance * factor
+    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
+        mean = self.widened_mean(linear, edf)
+        alpha = self.moment_alpha(mean)
+        if alpha <= 0:
+            return self.family
+        wide = self.widened(self.better_alpha(mean, family.parameters["alpha"] or min(alpha, 1.0)))
+        widened = self.family.link.linear(mean)
+        saved = self.length(widened) - self.wide_objective(widened, wide.alpha)[0]
+        return wide if saved > self.parameter_cost(wide) else self.family
 
-        return self.descend(basis, self.cold_start(basis), penalised)[0]
+    def reported(self, basis: Floats, fit: Fit) -> Fit:
+        return self.plain_fit(basis, fit)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        is_separated = fit.bound_gap > 0
-        notes = (_SEPARATED,) if is_separated else ()
+        plain = self.reported(basis, fit)
+        family = self.family
+        notes = self.notes(plain)
+        if alpha := fit.family.parameters["alpha"]:
+            mean = family.link.mean(self.linear(plain.predictor))
+            pearson = min(family.pearson(self.response, mean) / (self.n - len(basis)), _LARGEST_DISPERSION)
+            family = replace(self.widened(alpha), dispersion=pearson)
+            notes += (
+                f"The counts are overdispersed (Pearson dispersion {pearson:.2f}), so the terms were chosen with a "
+                f"{family.wide_name} code. The coefficients are the {family.plain_name} fit's, and its standard "
+                "errors are "
+                f"{math.sqrt(pearson):.2f} times too small, which any cov_type but 'nonrobust' corrects.",
+            )
+        covariance = self.unit_covariance(basis, plain, self.family)
+        return Estimate(family, plain.coordinates, covariance, 1.0, -plain.data, notes, plain.bound_gap > 0)
+
+
+class WideLikelihood(DiscreteLikelihood):
+    """The wider code as a family of its own, whose ``alpha`` is always fitted and paid for."""
+
+    def _first_alpha(self, mean: Floats) -> float:
+        return float(np.clip(self.moment_alpha(mean), *np.exp(_LOG_OVERDISPERSION)))
+
+    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
+        coordinates = self.start(basis, near)
+        alpha = self._first_alpha(self.family.link.mean(self.linear(coordinates @ basis)))
+        fit, converged = self.wide_fit(basis, coordinates, alpha)
+        if converged:
+            return fit
+        objective = partial(self.wide_objective, alpha=fit.family.parameters["alpha"])
+        return replace(self.bounded(basis, fit, objective), parameter_cost=fit.parameter_cost)
+
+    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
+        mean = self.widened_mean(linear, edf)
+        return self.widened(self.better_alpha(mean, self.better_alpha(mean, self._first_alpha(mean))))
+
+    def reported(self, basis: Floats, fit: Fit) -> Fit:
+        return fit
+
+    def wide_covariance(self, basis: Floats, fit: Fit) -> Floats:
+        raise NotImplementedError
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        notes = self.notes(fit)
+        if fit.family.parameters["alpha"] < _NO_OVERDISPERSION:
+            notes += (
+                f"The counts are not overdispersed, so family={self.family.name!r} gives the same fit.",
+            )
         return Estimate(
-            self.family,
+            fit.family,
             fit.coordinates,
-            self.unit_covariance(basis, fit),
+            self.wide_covariance(basis, fit),
             1.0,
             -fit.data,
             notes,
-            is_separated,
+            fit.bound_gap > 0,
         )

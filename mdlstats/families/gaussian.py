@@ -46,7 +46,9 @@ class Gaussian(LocationScale):
 
         return stats.norm(mean, self.scale / np.sqrt(precision)), 1.0
 
-    def quantile(self, level: float, linear: Floats, variance: Floats, precision: Any, df: float) -> Floats:
+    def quantile_of(
+        self, level: float, linear: Floats, variance: Floats, precision: Any, df: float
+    ) -> Floats:
         return linear + stdtrit(df, level) * np.sqrt(self.scale**2 / precision + variance)
 
     def rsquared(self, saved: float, n: float) -> float:

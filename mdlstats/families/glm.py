@@ -1,16 +1,19 @@
 """Generalised linear models: a variance function, a link, and Newton's method."""
 
+import math
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..design import Response
+from ..errors import MDLError
 from ..numerics import TINY, Floats
 from .base import Export, Family
-from .likelihood import Diagonal, Fit, Likelihood
-from .links import LOG
+from .likelihood import Diagonal, Expansion, Fit, Likelihood
+from .links import LOG, LOGIT
 from .refitting import refit
 
 # Converged when no row's linear predictor moves further than this; the next step would be its square.
@@ -18,8 +21,11 @@ _CONVERGED = 1e-6
 # Under separation the length converges while the predictor keeps moving, by about one unit a step.
 NO_GAIN = 1e-6
 _STILL_MOVING = 0.3
+_STILL_MOVING_IN_THIN_TAILS = 0.05  # those of the probit and the complementary log-log
 _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
+_STEP = 1e-5  # of a central difference
+_NEAR_EDGE = 1e-4  # of a link's domain, in units of the linear predictor
 _LONGEST_STEP = 8.0
 _FAR = 200.0  # a linear predictor at which a mean is at the end of its range, to rounding
 # No offset on the scale of a logarithm or a logit is this large: exp(30) is 1e13.
@@ -27,6 +33,11 @@ _LARGEST_OFFSET = 30.0
 # Nats that the logarithm of an offset must save before it is suggested.
 _CLEARLY_SHORTER = 10.0
 _CLEARLY_SHORTER_PER_ROW = 0.05
+
+_SEPARATED = (
+    "The chosen terms separate some rows perfectly, so the likelihood has no maximum. "
+    "The coefficients and the data codelength are those of Firth's penalised fit."
+)
 
 # From the linear predictor: the length, and for each row the negative slope and the curvature.
 Objective = Callable[[Floats], tuple[float, Floats, Floats]]
@@ -55,9 +66,19 @@ class ExponentialFamily(Family):
         ratio = slope / np.maximum(self.variance(mean), TINY)
         return (y - mean) * ratio, slope * ratio
 
+    def working_weights(self, linear: Floats) -> Floats:
+        return self.unit_derivatives(self.link.mean(linear), linear)[1]
+
     def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         score, information = self.unit_derivatives(response.y, linear)
         return response.precisions * score, response.precisions * information
+
+    def firth_terms(self, linear: Floats, leverage: Floats) -> tuple[Floats, Any]:
+        """What Jeffreys' prior adds to each row's score, and the factor by which it steepens its information."""
+        above, below = (
+            np.log(np.maximum(self.working_weights(linear + step), TINY)) for step in (_STEP, -_STEP)
+        )
+        return leverage * (above - below) / (4 * _STEP), 1.0
 
     def deviances(self, response: Response, linear: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -71,15 +92,24 @@ class ExponentialFamily(Family):
     def pearson(self, response: Response, mean: Floats) -> float:
         return float(response.weights @ ((response.y - mean) ** 2 / np.maximum(self.variance(mean), TINY)))
 
-    def fitted_glm(self, export: Export, theirs: Any) -> Any:
+    def their_family(self, kind: Any, **parameters: Any) -> Any:
+        """One of statsmodels' families, with this link."""
+        from statsmodels.genmod.families import links
+
+        name = {"cloglog": "CLogLog", "inverse": "InversePower"}.get(self.link.name, self.link.name.title())
+        return kind(link=getattr(links, name)(), **parameters)
+
+    def fitted_glm(self, export: Export, kind: Any, **parameters: Any) -> Any:
         """statsmodels' ``GLM`` under one of its own families."""
         import statsmodels.api as sm
 
+        theirs = self.their_family(kind, **parameters)
         response = export.response
         weights = {"freq_weights": response.counts, "var_weights": response.precision}
-        return sm.GLM(export.endog, export.exog, theirs, offset=response.offset, **weights).fit(
-            start_params=export.params
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*does not respect the domain")  # this fit does
+            model = sm.GLM(export.endog, export.exog, theirs, offset=response.offset, **weights)
+        return model.fit(start_params=export.params)
 
 
 class GlmLikelihood(Likelihood):
@@ -95,8 +125,23 @@ class GlmLikelihood(Likelihood):
         self.sqrt_weights = response.sqrt_weights
         self.offset = response.offsets
         self.normaliser = 0.0  # the rest of the negative log-likelihood, where the dispersion is fixed
+        self._still_moving = _STILL_MOVING if family.link in (LOG, LOGIT) else _STILL_MOVING_IN_THIN_TAILS
+        self._unit = 1.0  # in which steps of the linear predictor are measured
+        if family.link.has_units:
+            self._unit = float(family.link.linear(np.average(np.abs(self.y), weights=self.weights)))
+            self._still_moving = math.inf  # a mean reaches the end of its range in a finite step
+
+    def is_outside(self, linear: Floats) -> bool:
+        """Whether some row has no mean."""
+        return self.family.link.domain is not None and bool(self.family.link.outside(linear).any())
+
+    def expand(self, family: Family, linear: Floats) -> Expansion:
+        expansion = super().expand(family, linear)
+        return replace(expansion, length=math.inf) if self.is_outside(linear) else expansion
 
     def length(self, linear: Floats) -> float:
+        if self.is_outside(linear):
+            return math.inf
         return float(self.weights @ self.family.kernel(self.y, linear)) + self.normaliser
 
     def objective(self, linear: Floats) -> tuple[float, Floats, Floats]:
@@ -114,7 +159,7 @@ class GlmLikelihood(Likelihood):
         for _ in range(0 if converged else _MOST_STEPS):
             step = solve((basis * information) @ basis.T, basis @ (self.sqrt_weights * score))
             change = step @ basis / self.sqrt_weights
-            distance = float(np.abs(change).max())
+            distance = float(np.abs(change).max()) / self._unit
             if not np.isfinite(distance):
                 break
             converged = distance < _CONVERGED
@@ -123,11 +168,14 @@ class GlmLikelihood(Likelihood):
             while not trial[0] <= length + _ROUNDING * abs(length) and share * distance > _CONVERGED:
                 share /= 2
                 trial = objective(linear + share * change)
+            if trial[0] == math.inf:  # the maximum is on the edge of the link's domain
+                converged = True
+                break
             saved = length - trial[0]
             length, score, information = trial
             coordinates = coordinates + share * step
             linear = linear + share * change
-            if converged or (saved < NO_GAIN and distance > _STILL_MOVING):
+            if converged or (saved < NO_GAIN and distance > self._still_moving):
                 break
             if share * distance <= _CONVERGED:
                 converged = True
@@ -138,23 +186,67 @@ class GlmLikelihood(Likelihood):
         ), converged
 
     def cold_start(self, basis: Floats) -> Floats:
-        linear = self.family.link.linear((self.y + np.average(self.y, weights=self.weights)) / 2)
-        return basis @ ((linear - self.offset) * self.sqrt_weights)
+        link = self.family.link
+        average = np.average(self.y, weights=self.weights)
+        starts = [link.linear((self.y + average) / 2) - self.offset]
+        if link.domain:  # a level at which no offset takes a row out of range
+            starts.append(link.linear(average) - (self.offset.max() if link.domain[0] else self.offset.min()))
+        for linear in starts:
+            coordinates = basis @ (linear * self.sqrt_weights)
+            if not self.is_outside(self.linear(coordinates @ basis)):
+                return coordinates
+        raise MDLError(
+            f"Under link={link.name!r} some rows have no valid mean. Keep the intercept, or use "
+            f"link={self.family.links[0].name!r}."
+        )
 
-    def maximise(self, basis: Floats, near: Fit | None) -> tuple[Fit, bool]:
+    def start(self, basis: Floats, near: Fit | None) -> Floats:
         starts = (
             [self.cold_start(basis)] if near is None else [self.cold_start(basis), basis @ near.predictor]
         )
-        start = min(starts, key=lambda coordinates: self.length(self.linear(coordinates @ basis)))
-        return self.descend(basis, start, self.objective)
+        return min(starts, key=lambda coordinates: self.length(self.linear(coordinates @ basis)))
 
-    def unit_covariance(self, basis: Floats, fit: Fit) -> Floats:
-        information = self.family.unit_derivatives(self.y, self.linear(fit.predictor))[1]
+    def maximise(self, basis: Floats, near: Fit | None) -> tuple[Fit, bool]:
+        return self.descend(basis, self.start(basis, near), self.objective)
+
+    def firth(
+        self, basis: Floats, objective: Objective, family: ExponentialFamily, dispersion: float = 1.0
+    ) -> Fit:
+        """Maximise the likelihood times Jeffreys' prior (Firth 1993), which is that of ``family``."""
+
+        def penalised(linear: Floats) -> tuple[float, Floats, Floats]:
+            length, score, curvature = objective(linear)
+            weights = family.working_weights(linear)
+            information = (basis * weights) @ basis.T
+            leverage = weights * np.einsum("ij,ij->j", basis, solve(information, basis)) / self.weights
+            extra_score, factor = family.firth_terms(linear, dispersion * leverage)
+            penalty = -0.5 * dispersion * np.linalg.slogdet(information)[1]
+            return length + penalty, score + extra_score, curvature * factor
+
+        return self.descend(basis, self.cold_start(basis), penalised)[0]
+
+    def unit_covariance(self, basis: Floats, fit: Fit, family: ExponentialFamily) -> Floats:
+        information = family.unit_derivatives(self.y, self.linear(fit.predictor))[1]
         return solve((basis * information) @ basis.T, np.eye(len(basis)))
+
+    def notes(self, fit: Fit) -> tuple[str, ...]:
+        """If the likelihood has no maximum, or has it on an edge."""
+        if fit.bound_gap > 0:
+            return (_SEPARATED,)
+        link = self.family.link
+        linear = self.linear(fit.predictor)
+        if not (
+            link.outside(linear - _NEAR_EDGE * self._unit) | link.outside(linear + _NEAR_EDGE * self._unit)
+        ).any():
+            return ()
+        return (
+            f"Under link={link.name!r} some fitted means are at the end of their range, so the standard errors do not "
+            f"hold. Consider link={self.family.links[0].name!r}.",
+        )
 
     def offset_warning(self, columns: Floats, fit: Fit) -> str | None:
         offset = self.offset
-        is_doubtful = np.abs(offset).max() > _LARGEST_OFFSET
+        is_doubtful = not self.family.link.has_units and np.abs(offset).max() > _LARGEST_OFFSET
         if not is_doubtful and self.family.link == LOG and offset.min() > 0 and np.ptp(offset) > 1:
             logged = self.family.bind(self.response.with_offset(np.log(offset)))
             saved = fit.data - refit(logged, columns).fit.data

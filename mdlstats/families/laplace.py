@@ -1,7 +1,10 @@
-"""Laplace errors: median regression, and the published length ``n log(SAE/n)``."""
+"""Laplace errors: median regression, and the published length ``n log(SAE/n)``.
+
+It is written for any quantile. A residual r costs ``|r| + tilt r``, and the median has no tilt.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,20 +15,29 @@ from ..numerics import MAD_TO_SD, Floats, quantiles, rest_of
 from .base import Export, Family, no_counterpart, with_cached
 from .likelihood import Estimate, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
+from .spread import Spread
 
 _CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors
 _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
 # Penalised fits need a score without a jump, so they round the density's peak over this share of its scale.
 _ROUNDED_PEAK = 0.25
-# The normal kernel has the variance of statsmodels' Epanechnikov kernel. At R's full width, 95% intervals cover
-# nearly always when the errors are in fact Laplace.
+# The normal kernel has the variance of statsmodels' Epanechnikov kernel. At R's full width, a median's 95% intervals
+# cover nearly always when the errors are in fact Laplace.
 _KERNEL_WIDTH = 5**-0.5
 _KERNEL_REACH = 8.0  # in widths; further rows keep the density at this distance, so that none is zero
 
 
-def _bandwidth(n: float) -> float:
-    """Hall and Sheather's (1988), as a share of the rows."""
-    return min(n ** (-1 / 3) * ndtri(0.975) ** (2 / 3) * (0.75 / math.pi) ** (1 / 3), 0.49)
+def _bandwidth(n: float, level: float) -> float:
+    """Hall and Sheather's (1988), in standard deviations of normal errors."""
+    z = ndtri(level)
+    share = (
+        n ** (-1 / 3)
+        * ndtri(0.975) ** (2 / 3)
+        * (0.75 / math.pi * math.exp(-(z**2)) / (2 * z**2 + 1)) ** (1 / 3)
+    )
+    while level != 0.5 and share >= min(level, 1 - level):  # as in R's quantreg
+        share /= 2
+    return float(ndtri(level + min(share, 0.49)) - ndtri(level - min(share, 0.49)))
 
 
 @dataclass(frozen=True)
@@ -34,14 +46,33 @@ class Laplace(LocationScale):
     title = "median regression"
     own_cov_type = "own"
 
+    @property
+    def level(self) -> float:
+        """Of the quantile that is fitted."""
+        return 0.5
+
+    @property
+    def tilt(self) -> float:
+        return 2 * self.level - 1
+
+    @property
+    def score_variance(self) -> float:
+        return 1 - self.tilt**2
+
+    def losses(self, residuals: Floats) -> Floats:
+        return np.abs(residuals) + self.tilt * residuals if self.tilt else np.abs(residuals)
+
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
-        return _MedianRegression(self, response, coarse)
+        return QuantileRegression(self, response, coarse)
+
+    def spread_family(self) -> Family:
+        return Spread(power=1.0)
 
     def standard_lengths(self, z: Floats) -> Floats:
-        return np.abs(z) + math.log(2)
+        return self.losses(z) + math.log(2 / self.score_variance)
 
     def standard_derivatives(self, z: Floats) -> tuple[Floats, float]:
-        return np.clip(z / _ROUNDED_PEAK, -1, 1), 1.0
+        return np.clip(z / _ROUNDED_PEAK, -1, 1) + self.tilt, self.score_variance
 
     def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         """The residuals' signs, and each row's density by Powell's (1991) kernel."""
@@ -53,21 +84,23 @@ class Laplace(LocationScale):
             math.sqrt(response.frequencies @ centred**2 / max(response.n - 1, 1)), (upper - lower) / 1.34
         )
         if spread <= _ON_THE_FIT * self.scale:  # most residuals are tied, which leaves nothing to smooth
-            densities = np.full(len(residuals), 1 / (2 * self.scale))
+            densities = np.full(len(residuals), self.score_variance / (2 * self.scale))
         else:
-            width = _KERNEL_WIDTH * spread * 2 * ndtri(0.5 + _bandwidth(response.n))
+            width = (1.0 if self.tilt else _KERNEL_WIDTH) * spread * _bandwidth(response.n, self.level)
             densities = np.exp(-0.5 * np.minimum(np.abs(residuals) / width, _KERNEL_REACH) ** 2) / (
                 width * math.sqrt(2 * math.pi)
             )
-        return root * np.where(
-            np.abs(residuals) > _ON_THE_FIT * self.scale, np.sign(residuals), 1.0
-        ), 2 * response.precisions * densities
+        is_off = np.abs(residuals) > _ON_THE_FIT * self.scale
+        scores = np.where(is_off, np.sign(residuals) + self.tilt, math.sqrt(self.score_variance))
+        return root * scores, 2 * response.precisions * densities
 
     def tail_limit(self, limit: float) -> float:
         return -math.log(2 * ndtr(-limit)) / (math.log(2) * MAD_TO_SD)
 
     def influence(self, scaled: Floats) -> Floats:
-        return np.where(np.abs(scaled) > _ON_THE_FIT, np.sign(scaled), 0.0)
+        return np.where(np.abs(scaled) > _ON_THE_FIT, np.sign(scaled) + self.tilt, 0.0) / math.sqrt(
+            self.score_variance
+        )
 
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
@@ -78,13 +111,13 @@ class Laplace(LocationScale):
         import statsmodels.api as sm
 
         if (export.response.weights != 1).any():
-            raise no_counterpart("weighted median regression")
+            raise no_counterpart(f"weighted {self.title}")
         model = sm.QuantReg(export.endog - export.response.offsets, export.exog)
-        result = _median_regression(model, export.params, export.covariance)
+        result = _their_result(model, export.params, export.covariance, self.level)
         return with_cached(result, llf=export.llf, fittedvalues=export.fitted)
 
 
-def _median_regression(model: Any, params: Floats, covariance: Floats) -> Any:
+def _their_result(model: Any, params: Floats, covariance: Floats, level: float) -> Any:
     """A QuantReg result that holds the exact optimum, which its own iterations only approach."""
     from statsmodels.regression.linear_model import RegressionResultsWrapper
     from statsmodels.regression.quantile_regression import QuantRegResults
@@ -93,32 +126,35 @@ def _median_regression(model: Any, params: Floats, covariance: Floats) -> Any:
     model.df_model = float(model.rank - model.k_constant)
     model.df_resid = model.nobs - model.rank
     result = QuantRegResults(model, params, normalized_cov_params=covariance)
-    result.q = 0.5
+    result.q = level
     result.iterations = 0
     result.history = {}
-    result.sparsity = 2 * np.sqrt(np.trace(covariance @ model.exog.T @ model.exog) / len(params))
+    result.sparsity = np.sqrt(
+        np.trace(covariance @ model.exog.T @ model.exog) / (len(params) * level * (1 - level))
+    )
     result.bandwidth = np.nan
     return RegressionResultsWrapper(result)
 
 
-class _MedianRegression(LocationLikelihood):
+class QuantileRegression(LocationLikelihood):
+    family: Laplace
     # If the errors are in fact normal, this length overstates the evidence for a term by a factor of pi / 2.
     null_margin = 3.0
     constant_per_row = 1 + math.log(2)
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        coordinates, signs, hints = self.median_regression(basis, near)
+        coordinates, signs, hints = self.median_regression(basis, near, self.family.tilt)
         predictor = coordinates @ basis
-        absolute = self.counts @ np.abs(self.y - self.per_row(predictor))
+        absolute = self.counts @ self.family.losses(self.y - self.per_row(predictor))
         scale = max(float(absolute) / self.n, self.least_scale)
-        score = self.weighted(scale * signs)
+        score = self.weighted(scale * (signs + self.family.tilt) / self.family.score_variance)
         return Fit(
-            Laplace(scale=scale),
+            replace(self.family, scale=scale),
             coordinates,
             predictor,
             self.n * math.log(scale),
             score,
-            scale**2,
+            scale**2 / self.family.score_variance,
             scale=scale,
             hints=hints,
         )
@@ -130,11 +166,11 @@ class _MedianRegression(LocationLikelihood):
         return rest_of(clipped, basis)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        """The covariance of median regression, ``(X'X)^-1 / (2 f(0))^2``, whatever the true errors."""
+        """The covariance of median regression is ``(X'X)^-1 / (2 f(0))^2``, whatever the true errors."""
         density = self._density_at_zero(self.y - self.per_row(fit.predictor), fit.scale)
         # The fit passes through as many rows as it has columns, so new residuals are larger.
-        family = Laplace(scale=fit.scale * math.sqrt(self.n / (self.n - len(basis))))
-        covariance = np.eye(len(basis)) / (2 * density) ** 2
+        family = replace(self.family, scale=fit.scale * math.sqrt(self.n / (self.n - len(basis))))
+        covariance = np.eye(len(basis)) * family.score_variance / (2 * density) ** 2
         return Estimate(family, fit.coordinates, covariance, fit.scale, -fit.data - self.constant)
 
     def _density_at_zero(self, residuals: Floats, scale: float) -> float:
@@ -144,7 +180,7 @@ class _MedianRegression(LocationLikelihood):
         spread = min(math.sqrt(np.average(centred**2, weights=self.counts)), (upper - lower) / 1.34)
         if spread <= self.least_scale:  # most residuals are tied, which leaves nothing to smooth
             return 1 / (2 * scale)
-        width = spread * 2 * ndtri(0.5 + _bandwidth(self.n))
+        width = spread * _bandwidth(self.n, self.family.level)
         kernel = 0.75 * np.maximum(1 - (residuals / width) ** 2, 0)
         return float(self.counts @ kernel / (self.n * width)) or 1 / (2 * scale)
 
@@ -155,5 +191,5 @@ class _MedianRegression(LocationLikelihood):
         return self.target - fit.predictor
 
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
-        scale = self.counts @ np.abs(self.residuals(linear)) / (self.n - edf)
-        return Laplace(scale=max(float(scale), self.least_scale))
+        scale = self.counts @ self.family.losses(self.residuals(linear)) / (self.n - edf)
+        return replace(self.family, scale=max(float(scale), self.least_scale))

@@ -38,6 +38,47 @@ class Diagonal:
 
 
 @dataclass(frozen=True)
+class Scaled:
+    """Another curvature with each row multiplied by a factor, on both sides."""
+
+    curvature: Curvature
+    factors: Floats
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.curvature.diagonal * self.factors**2
+
+    def times(self, vectors: Floats) -> Floats:
+        return self.curvature.times(vectors * self.factors) * self.factors
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """For several linear predictors: a small matrix for each row."""
+
+    blocks: Floats  # by predictor, by predictor and by row
+
+    @property
+    def diagonal(self) -> Floats:
+        return np.einsum("aai->ai", self.blocks).ravel()
+
+    def times(self, vectors: Floats) -> Floats:
+        parts = vectors.reshape(-1, *self.blocks.shape[1:])
+        return np.einsum("abi,vbi->vai", self.blocks, parts).reshape(vectors.shape)
+
+    def between(self, left: Floats, right: Floats) -> Floats:
+        """The curvature between columns, each taken along every predictor in turn. Leading axes are kept."""
+        m = len(self.blocks)
+        *leading, size, _ = left.shape
+        products = np.empty((*leading, size, m, right.shape[-2], m))
+        for a, b in zip(*np.tril_indices(m), strict=True):
+            products[..., a, :, b] = products[..., b, :, a] = (left * self.blocks[a, b]) @ right.swapaxes(
+                -1, -2
+            )
+        return products.reshape(*leading, size * m, right.shape[-2] * m)
+
+
+@dataclass(frozen=True)
 class Expansion:
     """The negative log-likelihood near a linear predictor: ``length - score @ d + d @ curvature.times(d) / 2``."""
 
@@ -112,11 +153,16 @@ class Likelihood:
     approximation_error = 5.0
     # Nats that a model must save over the empty one, because this length can overstate the evidence.
     null_margin = 0.0
+    # The factor by which it overstates that evidence, and so by which a term's price is raised.
+    price_factor = 1.0
+    # With several, a fit's vectors have a row for each, and an expansion's run through one after another.
+    n_predictors = 1
 
     def __init__(self, family: "Family", response: Response) -> None:
         self.family = family
         self.response = response
         self.n = response.n
+        self.n_informative = response.n  # the observations by which a coefficient is priced
         self.target = response.y  # what least squares would fit, in the basis's weighted rows
         self.location = 0.0  # taken from the response, and to be added to the intercept
         self.constant = 0.0  # the negative log-likelihood less ``Fit.data``
@@ -137,7 +183,20 @@ class Likelihood:
 
     def screening_target(self, fit: Fit) -> Floats:
         """What candidates are first ranked against."""
-        return fit.score
+        return self.comparable(fit.score)
+
+    def comparable(self, score: Floats) -> Floats:
+        """A score as residuals whose sums of squares add, if it is that of several linear predictors."""
+        return score
+
+    def by_class(self, score: Floats, information: Curvature) -> tuple[Floats, Floats]:
+        """The rows' scores and information, as rows that treat any classes alike."""
+        return score[None], information.diagonal[None]
+
+    @property
+    def prior_root(self) -> Floats:
+        """A root of the covariance, across the linear predictors, of one column's coefficients."""
+        return np.eye(self.n_predictors)
 
     def robust_residuals(self, fit: Fit) -> Floats | None:
         """Residuals to order columns by robust LARS, or None to order them by the lasso."""
@@ -164,6 +223,10 @@ class Likelihood:
 
     def tuned(self, family: "Family", linear: Floats, edf: float) -> "Family":
         """The family's parameters for a linear predictor that used ``edf`` degrees of freedom."""
+        return family
+
+    def profiled(self, family: "Family", linear: Floats) -> "Family":
+        """The family with any parameters that :meth:`expand` fits for itself."""
         return family
 
     def with_covariances(self, family: "Family", linear: Floats, unpenalised: Floats) -> "Family":

@@ -11,6 +11,7 @@ from ..numerics import EPS, MAD_TO_SD, NO_SPREAD, Floats, Indices, Mask, largest
 from .base import Family, parameter
 from .lad import least_absolute_deviations
 from .likelihood import Fit, Likelihood
+from .spread import Spread
 
 # Residuals below this share of the response's spread are rounding error: the fit is perfect.
 _PERFECT = 1e-10
@@ -45,6 +46,12 @@ class LocationScale(Family):
     def check_outliers(self) -> None:
         pass
 
+    def spread_family(self) -> Family:
+        return Spread()
+
+    def spread_sizes(self, response: Response, linear: Floats) -> Floats:
+        return np.abs(response.y - linear) * np.sqrt(response.precisions)
+
     def standard_lengths(self, z: Floats) -> Floats:
         """The negative log-density at unit scale."""
         raise NotImplementedError
@@ -62,13 +69,15 @@ class LocationScale(Family):
         score, information = self.standard_derivatives((response.y - linear) / scales)
         return score / scales, information / scales**2
 
-    def quantile(self, level: float, linear: Floats, variance: Floats, precision: Any, df: float) -> Floats:
+    def quantile_of(
+        self, level: float, linear: Floats, variance: Floats, precision: Any, df: float
+    ) -> Floats:
         """The half gives a Laplace distribution the variance of error and predictor together.
 
         It suits a t distribution too, whose tails that normal error widens less than its centre.
         """
         widened = 1 / (1 / precision + variance / (2 * self.scale**2))
-        return super().quantile(level, linear, variance, widened, df)
+        return super().quantile_of(level, linear, variance, widened, df)
 
     @property
     def residual_scale(self) -> float:
@@ -107,7 +116,7 @@ class LocationScale(Family):
             return None
         share = f"{response.name} is zero in {zeros / response.n:.0%} of the rows, which no continuous family expects."
         if (response.y % 1).any():
-            return share
+            return f"{share} For amounts with exact zeros, use family='tweedie'."
         if response.y.max() == 1:
             return f"{share} For two classes, use family='binomial'."
         return f"{share} For counts, use family='poisson', which allows for overdispersion."
@@ -154,8 +163,12 @@ class LocationLikelihood(Likelihood):
         """On the scale of a row of unit precision."""
         return (self.response.y - linear) * np.sqrt(self.response.precisions)
 
-    def median_regression(self, basis: Floats, near: Fit | None) -> tuple[Floats, Floats, Indices]:
+    def median_regression(
+        self, basis: Floats, near: Fit | None, tilt: float = 0.0
+    ) -> tuple[Floats, Floats, Indices]:
         """Coordinates, the residuals' signs, and hints for a similar fit."""
         start = np.zeros(len(basis)) if near is None else basis @ near.predictor
         hints = None if near is None else near.hints
-        return least_absolute_deviations(self.per_row(basis), self.y, self.counts, self.typical, start, hints)
+        return least_absolute_deviations(
+            self.per_row(basis), self.y, self.counts, self.typical, start, hints, tilt
+        )

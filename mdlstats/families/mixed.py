@@ -14,7 +14,7 @@ from ..numerics import TINY, Floats
 from .base import Family
 from .covariances import Factorisation, Marginal, RandomDesign, Weighted, conditional_blocks, group_grams
 from .glm import solve
-from .likelihood import Estimate, Expansion, Fit, Likelihood, RandomFit
+from .likelihood import Curvature, Estimate, Expansion, Fit, Likelihood, RandomFit
 from .refitting import refit
 
 # With more effects than this beyond the largest grouping, or more rows, covariances are too costly to fit for every
@@ -42,6 +42,7 @@ class _Mode:
     length: float  # with the effects integrated out
     score: Floats
     factorisation: Factorisation
+    curvature: Curvature  # of the rows
 
 
 def _minimise(function: Any, start: Floats, tolerance: float) -> Floats:
@@ -65,6 +66,8 @@ class Mixed(Likelihood):
         self.rounding = rows.rounding
         self.least_scale = rows.least_scale
         self.location = rows.location
+        self.n_informative = rows.n_informative
+        self.price_factor = rows.price_factor
         self._sqrt_weights = rows.response.sqrt_weights
         self._base = rows.response.offsets + rows.location
         is_long = not rows.is_exact and len(self._base) > _FEW_ROWS_TO_ITERATE
@@ -139,6 +142,7 @@ class Mixed(Likelihood):
             length + factorisation.log_determinant / 2,
             expansion.score,
             factorisation,
+            expansion.curvature,
         )
 
     def _with_best_theta(
@@ -282,7 +286,7 @@ class Mixed(Likelihood):
         return family, found, self._covariance(family, columns, found)
 
     def _covariance(self, family: Family, columns: Floats, mode: _Mode) -> Floats:
-        information = Marginal(mode.factorisation).times(columns) @ columns.T
+        information = Marginal(mode.factorisation, 1.0, mode.curvature).times(columns) @ columns.T
         return family.scale_of_effects**2 * solve(information, np.eye(len(columns)))
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
@@ -295,7 +299,7 @@ class Mixed(Likelihood):
             family, mode, covariance = self._polished(family, columns, mode)
         llf = -(fit.data + self.constant) if is_restricted else -mode.length
         return Estimate(
-            family,
+            self.rows.profiled(family, mode.linear),
             mode.coordinates,
             covariance,
             family.reported_scale,
@@ -324,7 +328,10 @@ class Mixed(Likelihood):
         mode = self._mode(family, np.empty((0, len(linear))), linear)
         squares = float(mode.score @ (self.response.y - linear)) if self.rows.is_exact else None
         return Expansion(
-            mode.length, mode.score, Marginal(mode.factorisation, 1 / family.scale_of_effects), squares
+            mode.length,
+            mode.score,
+            Marginal(mode.factorisation, 1 / family.scale_of_effects, mode.curvature),
+            squares,
         )
 
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:

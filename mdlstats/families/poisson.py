@@ -1,13 +1,7 @@
-"""Counts: log-linear regression.
-
-Counts that vary more than a Poisson distribution allows would make noise look like signal. So a model's counts are
-sent with a negative binomial code whenever that, with its one further parameter, is shorter. The reported
-coefficients are always those of the Poisson fit.
-"""
+"""Counts: log-linear regression. Overdispersed ones are sent with a negative binomial code."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,19 +10,14 @@ from scipy.special import digamma, gammaln, zeta
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats
-from .base import Export, Family, parameter
+from .base import Export, wrong_family
 from .discrete import Discrete, DiscreteLikelihood
-from .likelihood import Estimate, Fit, Likelihood
-from .links import LOG, Link
+from .likelihood import Likelihood
+from .links import LOG, POSITIVE_IDENTITY, SQRT, Link
 
 _LARGEST_MEAN = 1e9
 _LARGEST_SIZE = 1e4
 _LEAST_ALPHA = 1e-12
-_LARGEST_DISPERSION = 1e100
-_LOG_OVERDISPERSION = (-16.0, 8.0)
-_CONVERGED = 1e-7  # nats saved by one round of coefficients and overdispersion
-_SMALL_STEP = 1e-3  # in log(alpha); the next Newton step would be its square
-_MOST_ROUNDS = 50
 
 
 def _is_rate(response: Response) -> bool:
@@ -49,24 +38,30 @@ class Poisson(Discrete):
     name = "poisson"
     title = "log-linear regression"
 
+    plain_name = "Poisson"
+    wide_name = "negative binomial"
+    links = (LOG, SQRT, POSITIVE_IDENTITY)
+
     link: Link = LOG
-    dispersion: float = parameter(1.0, 0.0)  # Pearson's, where the coefficients are those of the Poisson fit
-    alpha: float = parameter(0.0, 0.0, 1e6)
     by_exposure: bool = False
 
-    @property
-    def distribution_name(self) -> str:
-        return "negative binomial" if self.alpha else self.name
-
-    @property
-    def covariance_inflation(self) -> float:
-        return self.dispersion
-
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
-        return _CountLikelihood(Poisson(), response)
+        return CountLikelihood(Poisson(self.link), response, _is_rate(response))
 
     def kernel(self, y: Floats, linear: Floats) -> Floats:
-        return self.link.mean(linear) - y * linear
+        return self.link.mean(linear) - y * self.log_mean(linear)
+
+    def log_mean(self, linear: Floats) -> Floats:
+        return linear if self.link == LOG else np.log(self.link.mean(linear))
+
+    def unit_derivatives(self, y: Floats, linear: Floats) -> tuple[Floats, Floats]:
+        """Under the log link the ratio in the general form is 1, even where both its parts underflow."""
+        mean = self.link.mean(linear)
+        ratio = 1.0 if self.link == LOG else self.link.slope(linear) / mean
+        return (y - mean) * ratio, mean * ratio**2
+
+    def firth_terms(self, linear: Floats, leverage: Floats) -> tuple[Floats, Any]:
+        return 0.5 * leverage, 1.0
 
     def variance(self, mean: Floats) -> Floats:
         return mean
@@ -85,22 +80,16 @@ class Poisson(Discrete):
         ways = gammaln(counts + size) - gammaln(size) - counts * math.log(size)
         own = (
             (counts + size) * np.log1p(self.alpha * exposure * self.link.mean(linear))
-            - counts * linear
+            - counts * self.log_mean(linear)
             - ways
         )
         return weights * (own / exposure + gammaln(y + 1))
 
     def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         score, information = super().derivatives(response, linear)
-        shrinkage = 1 / (1 + information / self._sizes(response.precisions)) if self.alpha else 1.0
+        expected = response.precisions * self.link.mean(linear)
+        shrinkage = 1 / (1 + expected / self._sizes(response.precisions)) if self.alpha else 1.0
         return score * shrinkage, information * shrinkage
-
-    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
-        return super().derivatives(response, linear)
-
-    def own_tests(self, response: Response, mean: Floats, df: float) -> dict[str, tuple[float, float]]:
-        """Counts that are already sent as overdispersed need no test of that."""
-        return {} if self.alpha else super().own_tests(response, mean, df)
 
     def variance_slope(self, mean: Floats) -> Floats:
         return np.ones_like(mean)
@@ -118,121 +107,61 @@ class Poisson(Discrete):
     def to_statsmodels(self, export: Export) -> Any:
         import statsmodels.api as sm
 
-        return self.fitted_glm(export, sm.families.Poisson())
+        return self.fitted_glm(export, sm.families.Poisson)
 
 
-class _CountLikelihood(DiscreteLikelihood):
-    def __init__(self, family: Poisson, response: Response) -> None:
+class CountLikelihood(DiscreteLikelihood):
+    family: Poisson
+
+    def __init__(
+        self, family: Poisson, response: Response, by_exposure: bool, asked: str = "poisson"
+    ) -> None:
         super().__init__(family, response)
-        bad = (self.y < 0) | ((self.y % 1 != 0) & (response.precision is None))
-        if bad.any():
-            raise MDLError(
-                f"family='poisson' needs {response.name!r} to hold counts, but it has the value {self.y[bad][0]:g}. "
-                "For a rate, give the count and offset=np.log(exposure)."
-            )
+        may_be_rate = response.precision is not None and asked == family.name
+        if (bad := (self.y < 0) | ((self.y % 1 != 0) & (not may_be_rate))).any():
+            error = wrong_family(asked, response, "to hold counts", self.y[bad][0])
+            raise MDLError(f"{error} For a rate, give the count and offset=np.log(exposure).")
         if not self.y.any():
             raise MDLError(f"{response.name!r} is zero in every row used, so there is no rate to model.")
         self.normaliser = float(self.weights @ gammaln(self.y + 1))
-        self._by_exposure = _is_rate(response)
-        self._exposure = response.precisions if self._by_exposure else np.ones(len(self.y))
+        self._by_exposure = by_exposure
+        self._exposure = response.precisions if by_exposure else np.ones(len(self.y))
         self._counts = self.y * self._exposure
-        self._frequencies = response.frequencies if self._by_exposure else response.weights
+        self._frequencies = response.frequencies if by_exposure else response.weights
         self._values, which = np.unique(self._counts, return_inverse=True)
         self._value_weights = np.bincount(which, self._frequencies)
 
-    def firth_terms(self, mean: Floats, leverage: Floats) -> tuple[Floats, Floats]:
-        return 0.5 * leverage, np.ones(len(mean))
+    def widened(self, alpha: float) -> Discrete:
+        return replace(self.family, alpha=alpha, by_exposure=self._by_exposure)
 
-    def _moment_alpha(self, expected: Floats) -> float:
+    def moment_alpha(self, mean: Floats) -> float:
+        expected = mean * self._exposure
         excess = self._frequencies @ ((self._counts - expected) ** 2 - self._counts)
         return float(excess / max(self._frequencies @ expected**2, TINY * abs(excess), TINY))
 
-    def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
-        fit = self.plain_fit(basis, near)
-        alpha = self._moment_alpha(self._expected(self.linear(fit.predictor)))
-        if alpha <= 0:
-            return fit
-        wide = self._negative_binomial(basis, fit, min(alpha, _LARGEST_DISPERSION))
-        cost = self.parameter_cost(wide.family)
-        if wide.data + cost < fit.data:
-            return replace(wide, parameter_cost=cost)
-        return replace(fit, bound_gap=max(fit.bound_gap, fit.data - wide.data))
-
-    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
-        """Each degree of freedom hides some overdispersion, so the residuals are first widened to match."""
-        expected = self._expected(linear)
-        widening = math.sqrt(self.n / (self.n - edf))
-        expected = np.maximum(self._counts + widening * (expected - self._counts), expected / widening**2)
-        alpha = self._moment_alpha(expected)
-        if alpha <= 0:
-            return self.family
-        alpha = self._better_overdispersion(expected, family.parameters["alpha"] or min(alpha, 1.0))
-        wide = Poisson(alpha=alpha, by_exposure=self._by_exposure)
-        widened = np.log(expected / self._exposure)
-        saved = self.length(widened) - self._wide_objective(widened, alpha)[0]
-        return wide if saved > self.parameter_cost(wide) else self.family
-
-    def parameter_cost(self, family: Family) -> float:
-        return 0.5 * math.log(self.n) if family.parameters["alpha"] else 0.0
-
-    def _expected(self, linear: Floats) -> Floats:
-        return self.family.link.mean(linear) * self._exposure
-
-    def _negative_binomial(self, basis: Floats, poisson: Fit, alpha: float) -> Fit:
-        """Fit variance ``mean + alpha mean^2``, alternating between ``alpha`` and the coefficients."""
-        fit = poisson
-        length = math.inf
-        for _ in range(_MOST_ROUNDS):
-            alpha = self._better_overdispersion(self._expected(self.linear(fit.predictor)), alpha)
-            fit, _ = self.descend(basis, fit.coordinates, partial(self._wide_objective, alpha=alpha))
-            if length - fit.data < _CONVERGED:
-                break
-            length = fit.data
-        return replace(fit, family=Poisson(alpha=alpha, by_exposure=self._by_exposure))
-
-    def _wide_objective(self, linear: Floats, alpha: float) -> tuple[float, Floats, Floats]:
-        mean = self.family.link.mean(linear)
+    def wide_objective(self, linear: Floats, alpha: float) -> tuple[float, Floats, Floats]:
+        """The observed information is positive under the log link, and with it the steps converge quadratically."""
+        family = self.family
         size = 1 / alpha
         ways = self._value_weights @ (
             gammaln(self._values + size) - gammaln(size) - self._values * math.log(size)
         )
-        expected = mean * self._exposure
-        rows = (self._counts + size) * np.log1p(alpha * expected) - self._counts * linear
-        shrink = 1 / (1 + alpha * expected)
-        length = float(self._frequencies @ rows - ways) + self.normaliser
-        return length, (self.y - mean) * shrink, mean * (1 + alpha * self._counts) * shrink**2
-
-    def _better_overdispersion(self, mean: Floats, alpha: float) -> float:
-        """A few guarded Newton steps in ``log(alpha)``."""
-        for _ in range(4):
-            size = 1 / alpha
-            slope = self._value_weights @ (digamma(self._values + size) - digamma(size))
-            slope += self._frequencies @ ((mean - self._counts) / (size + mean) - np.log1p(alpha * mean))
-            second = self._value_weights @ (zeta(2, self._values + size) - zeta(2, size))
-            second += self._frequencies @ (
-                alpha - 1 / (size + mean) - (mean - self._counts) / (size + mean) ** 2
-            )
-            curvature = -(second * size + slope)
-            step = float(np.clip(slope / curvature, -1.5, 1.5)) if curvature > 0 else float(np.sign(slope))
-            alpha = math.exp(np.clip(math.log(alpha) - step, *_LOG_OVERDISPERSION))
-            if abs(step) < _SMALL_STEP:
-                break
-        return alpha
-
-    def reported(self, basis: Floats, fit: Fit) -> Fit:
-        return self.plain_fit(basis, fit)
-
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        plain = self.reported(basis, fit)
-        estimate = super().estimate(basis, plain)
-        if not fit.family.parameters["alpha"]:
-            return estimate
-        mean = self.family.link.mean(self.linear(plain.predictor))
-        pearson = min(self.family.pearson(self.response, mean) / (self.n - len(basis)), _LARGEST_DISPERSION)
-        note = (
-            f"The counts are overdispersed (Pearson dispersion {pearson:.2f}), so the terms were chosen with a "
-            "negative binomial code. The coefficients are the Poisson fit's, and its standard errors are "
-            f"{math.sqrt(pearson):.2f} times too small, which any cov_type but 'nonrobust' corrects."
+        expected = family.link.mean(linear) * self._exposure
+        rows = (self._counts + size) * np.log1p(alpha * expected) - self._counts * family.log_mean(linear)
+        length = (
+            math.inf if self.is_outside(linear) else float(self._frequencies @ rows - ways) + self.normaliser
         )
-        family = Poisson(LOG, pearson, fit.family.parameters["alpha"], self._by_exposure)
-        return replace(estimate, family=family, notes=(*estimate.notes, note))
+        score, information = family.unit_derivatives(self.y, linear)
+        shrink = 1 / (1 + alpha * expected)
+        steepening = (1 + alpha * self._counts) * shrink if family.link == LOG else 1.0
+        return length, score * shrink, information * shrink * steepening
+
+    def size_derivatives(self, mean: Floats, size: float) -> tuple[float, float]:
+        mean = mean * self._exposure
+        slope = self._value_weights @ (digamma(self._values + size) - digamma(size))
+        slope += self._frequencies @ ((mean - self._counts) / (size + mean) - np.log1p(mean / size))
+        second = self._value_weights @ (zeta(2, self._values + size) - zeta(2, size))
+        second += self._frequencies @ (
+            1 / size - 1 / (size + mean) - (mean - self._counts) / (size + mean) ** 2
+        )
+        return slope, second

@@ -21,18 +21,19 @@ class Refit:
     n_intercepts: int
 
     def coefficients(self, coordinates: Floats) -> Floats:
-        coefficients = self.centred @ coordinates
-        coefficients[: self.n_intercepts] += self.location
+        coefficients = (self.centred @ coordinates.T).T
+        coefficients[..., : self.n_intercepts] += self.location
         return coefficients
 
     def covariance(self, of_coordinates: Floats) -> Floats:
         """The covariance of :meth:`coefficients`."""
-        return self.centred @ of_coordinates @ self.centred.T
+        centred = np.kron(self.centred, np.eye(len(np.atleast_2d(self.fit.coordinates))))
+        return centred @ of_coordinates @ centred.T
 
     def predictor(self, columns: Floats) -> Floats:
         """The linear predictor, without any offset, on any rows."""
-        levels, slopes = np.split(self.coefficients(self.fit.coordinates), [self.n_intercepts])
-        return levels.sum() + slopes @ (columns[self.independent] - self.means[:, None])
+        levels, slopes = np.split(self.coefficients(self.fit.coordinates), [self.n_intercepts], axis=-1)
+        return levels.sum(axis=-1, keepdims=True) + slopes @ (columns[self.independent] - self.means[:, None])
 
 
 def refit(likelihood: Likelihood, columns: Floats) -> Refit:

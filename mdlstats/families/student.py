@@ -14,6 +14,7 @@ from ..numerics import MAD_TO_SD, Floats, largest_tie, median
 from .base import Export, Family, no_counterpart, parameter
 from .likelihood import Estimate, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
+from .spread import Spread
 
 TAIL_WEIGHTS = (1.0, 2.0, 4.0, 10.0)
 _FIRST_TRIED = 4.0
@@ -44,6 +45,9 @@ class Student(LocationScale):
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _StudentLikelihood(self, response)
+
+    def spread_family(self) -> Family:
+        return Spread(df=self.df)
 
     def standard_lengths(self, z: Floats) -> Floats:
         return (self.df + 1) / 2 * np.log1p(z**2 / self.df) + _normalising_length(self.df)

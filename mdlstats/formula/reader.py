@@ -29,6 +29,8 @@ from .syntax import FormulaError, Syntax, quoted, with_quotes
 from .terms import Formula, Random, Smooth, SmoothOptions
 
 _SMOOTH = re.compile(r"(s|ti|te)\s*\(")
+_PAIRINGS = {"cbind": ("yes", "no"), "Surv": ("time", "event")}
+_ROLES = ("offset", "strata")
 _DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
 
@@ -65,6 +67,7 @@ class _Reader:
         self.numbers: dict[Hashable, int] = {}
         self.dot = np.empty(0, int)
         self.n_contained = 0
+        self.special_nodes: set[int] = set()
 
     def read(self, reserved: Iterable[int]) -> Formula:
         tree = self.syntax.tree
@@ -76,17 +79,18 @@ class _Reader:
         if left.type != "PYTHON_EXPR":
             message = "The left side must be one column or expression: put names in backticks, sums in I()"
             raise self.syntax.error(message, left)
-        formula.response = self._variable(left)
-        response = formula.meaning(formula.response)
-        used = list(response.columns) if isinstance(response, Expression) else []
+        self._left_side(left)
+        self._specials(right)
+        meanings = map(formula.meaning, formula.non_predictors)
+        used = [label for meaning in meanings if isinstance(meaning, Expression) for label in meaning.columns]
         for bar in self.syntax.bars:
             used += self._random(bar, right)
-        positions = [formula.response, *reserved, *(self.scope.position(label) for label in used)]
+        positions = [*formula.left_side, *reserved, *(self.scope.position(label) for label in used)]
         self.dot = np.delete(np.arange(p), [j for j in positions if j is not None and j < p])
 
         terms = self._evaluate(right)
         numbers = terms.numbers
-        if formula.response in numbers:
+        if np.isin(formula.left_side, numbers).any():
             raise self.syntax.error("The response cannot also be a term on the right", left)
         if formula.spelt_out:
             own = [formula.meaning(term) for term in numbers[numbers >= 2 * p]]
@@ -102,6 +106,56 @@ class _Reader:
         formula.terms = numbers
         formula.intercept = terms.intercept is not False
         return formula
+
+    def _special_call(self, node: Any, names: tuple[str, ...]) -> tuple[str, ast.Call] | None:
+        """A call of one of R's functions that give a variable a role, unless the caller has their own of that name."""
+        text = self.syntax.source(node) if node.type == "PYTHON_EXPR" else ""
+        name = text.partition("(")[0].strip()
+        if name not in names or "(" not in text or callable(self.variables.get(name)):
+            return None
+        call = self._python(text, node)
+        return (name, call) if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) else None
+
+    def _left_side(self, node: Any) -> None:
+        formula = self.formula
+        found = self._special_call(node, tuple(_PAIRINGS))
+        if found is None:
+            formula.response = self._variable(node)
+            return
+        formula.pairing, call = found
+        names = _PAIRINGS[formula.pairing]
+        given = dict(zip(names, call.args, strict=False)) | {str(k.arg): k.value for k in call.keywords}
+        if given.keys() != set(names) or len(call.args) + len(call.keywords) != 2:
+            raise self.syntax.error(f"Write {formula.pairing}({', '.join(names)}), with two variables", node)
+        formula.response, formula.second = (self._bound(ast.unparse(given[n]), given[n], node) for n in names)
+
+    def _specials(self, node: Any) -> None:
+        """Find each ``offset()`` and ``strata()`` that the right side adds, before the dot is known."""
+        waiting = [node]
+        while waiting:
+            node = waiting.pop()
+            if node.type in ("+", "-"):
+                waiting += node.args[::-1] if node.type == "+" else node.args[:-1]
+            elif found := self._special_call(node, _ROLES):
+                self._add_special(*found, node)
+
+    def _add_special(self, name: str, call: ast.Call, node: Any) -> None:
+        if call.keywords or not call.args or (name == "offset" and len(call.args) > 1):
+            raise self.syntax.error(f"{name}() takes a variable, as in {name}(x)", node)
+        self.special_nodes.add(id(node))
+        for argument in call.args:
+            meaning = self.formula.meaning(self._bound(ast.unparse(argument), argument, node))
+            if name == "strata":
+                source = meaning.source if isinstance(meaning, Expression) else ast.unparse(argument)
+                code = source if source.startswith("C(") else f"C({source})"
+                meaning = self.formula.meaning(self._bound(code, self._python(code, node), node))
+                meaning = replace(meaning, name=source, source=source)  # type: ignore[type-var]
+            elif isinstance(meaning, int):
+                meaning = Expression.of_column(self.scope.label(meaning))
+            assert isinstance(meaning, Expression)
+            numbers = self.formula.offsets if name == "offset" else self.formula.strata
+            if all(meaning.source != self.formula.meaning(number).source for number in numbers):  # type: ignore[union-attr]
+                numbers.append(self.formula.add(meaning))
 
     def _number(self, key: Hashable, meaning: Expression | Smooth | tuple[int, ...]) -> int:
         if key not in self.numbers:
@@ -249,8 +303,10 @@ class _Reader:
         text = self.syntax.source(node)
         if text == ".":
             return self.dot
-        if self._is_random(node):
+        if self._is_random(node) or id(node) in self.special_nodes:
             return np.empty(0, int)
+        if found := self._special_call(node, _ROLES):
+            raise self.syntax.error(f"{found[0]}() is added with +, and cannot be part of another term", node)
         if not _SMOOTH.match(text) or (text.startswith("ti") and "ti" in self.variables):
             return np.array([self._variable(node)])
         call = self._python(_DOT_SMOOTH.sub("s(...", text, count=1), node)
@@ -297,7 +353,9 @@ class _Reader:
     def _check_smooth(self, smooth: Smooth, node: Any) -> None:
         period = smooth.period
         options = smooth.options
-        if len(set(smooth.variables)) < len(smooth.variables) or self.formula.response in smooth.variables:
+        if len(set(smooth.variables)) < len(smooth.variables) or set(self.formula.left_side) & set(
+            smooth.variables
+        ):
             raise self.syntax.error(
                 "The variables of a smooth must differ from one another and from the response", node
             )

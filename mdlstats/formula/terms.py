@@ -106,6 +106,24 @@ class Formula:
     named: set[int] = field(default_factory=set)  # columns written by name, not only through the dot
     dot_smooth: SmoothOptions = SmoothOptions()
     random: list[Random] = field(default_factory=list)
+    # A left side of two variables: the function that pairs them, "cbind" or "Surv", and the second one.
+    pairing: str | None = None
+    second: int | None = None
+    offsets: list[int] = field(default_factory=list)
+    strata: list[int] = field(default_factory=list)
+
+    @property
+    def left_side(self) -> list[int]:
+        return [self.response] if self.second is None else [self.response, self.second]
+
+    @property
+    def non_predictors(self) -> list[int]:
+        """The variables that are never candidates, and whose gaps are never filled."""
+        return [*self.left_side, *self.offsets, *self.strata]
+
+    def written_left_side(self, parts: list[Any]) -> Any:
+        """Given the text of each of its variables."""
+        return parts[0] if self.pairing is None else f"{self.pairing}({', '.join(map(str, parts))})"
 
     def is_column(self, terms: Any) -> Any:
         return terms < self.n_columns

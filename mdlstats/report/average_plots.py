@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..options import as_names
-from ..results.average_effects import averages, effect, grid_of
+from ..results.average_effects import averages, classes_of, effect, grid_of
 from ..results.counterfactual import Counterfactual, column_of
 from ..results.record import Record
 from .canvas import BLUE, label, level_ticks, panels, rug, say_empty, thinned
@@ -27,7 +27,11 @@ def _pairs(record: Record) -> list[tuple[Hashable, ...]]:
 def _single(ax: Any, record: Record, column: Hashable, scale: str, title: str) -> None:
     counterfactual = Counterfactual(record, [column])
     curve = effect(record, column, None, None, scale, 0.05)
-    if counterfactual.is_factor(column):
+    if "class" in curve:
+        curve["x"] = curve["x"] / pd.Timedelta(days=1) if curve["x"].dtype.kind == "m" else curve["x"]
+        frame = curve.rename(columns={"mean": "effect", "class": "by"})
+        by_level(ax, frame, [column, record.response_name], title, counterfactual.is_factor(column))
+    elif counterfactual.is_factor(column):
         errors = [curve["mean"] - curve["lower"], curve["upper"] - curve["mean"]]
         ax.errorbar(np.arange(len(curve)), curve["mean"], np.abs(errors), fmt="o", color=BLUE, capsize=4)
         level_ticks(ax, curve["x"].tolist())
@@ -43,8 +47,16 @@ def _single(ax: Any, record: Record, column: Hashable, scale: str, title: str) -
     ax.set(xlabel=label(column), ylabel=title)
 
 
-def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title: str) -> None:
+def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title: str, only: int) -> None:
+    """``only`` is the position of the class to show, if there are classes."""
     counterfactual = Counterfactual(record, list(pair))
+
+    def of_class(frame: pd.DataFrame) -> pd.DataFrame:
+        if "class" not in frame:
+            return frame
+        part = frame[pd.factorize(frame["class"])[0] == only].reset_index(drop=True)
+        ax.set_title(label(part["class"][0]), fontsize=10)
+        return part
 
     def n_values(column: Hashable) -> float:
         count = counterfactual.training(column).nunique()
@@ -53,13 +65,13 @@ def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title
     first, second = sorted(pair, key=lambda column: -n_values(column))
     is_timed = any(counterfactual.training(column).dtype.kind in "mM" for column in pair)
     if np.isfinite(n_values(second)) or is_timed:
-        frame = effect(record, first, None, second, scale, 0.05).rename(columns={"mean": "effect"})
+        frame = of_class(effect(record, first, None, second, scale, 0.05)).rename(columns={"mean": "effect"})
         by_level(ax, frame, [first, second], title, counterfactual.is_factor(first))
         return
     xs, zs = (grid_of(counterfactual, column, None, _SIDE) for column in (first, second))
     settings = [{first: x, second: z} for z in zs for x in xs]
     frame = pd.DataFrame({"x": xs * len(zs), "by": np.repeat(zs, len(xs))})
-    frame["effect"] = averages(counterfactual, settings, scale, 0.05)["mean"]
+    frame["effect"] = of_class(averages(counterfactual, settings, scale, 0.05))["mean"]
     values = pd.concat([counterfactual.training(first), counterfactual.training(second)], axis=1).dropna()
     surface(ax, frame, list(values.to_numpy(float).T), [first, second], title, is_centred=False)
 
@@ -67,16 +79,19 @@ def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title
 def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
     """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
     columns = [column_of(record, name) for name in as_names(names)] or record.predictor.shown_columns
-    pairs = [pair for pair in _pairs(record) if set(pair) <= set(columns)]
+    n_classes = max(len(classes_of(record, scale)), 1)
+    pairs = [(pair, i) for pair in _pairs(record) if set(pair) <= set(columns) for i in range(n_classes)]
     figure, axes = panels(ax, max(len(columns) + len(pairs), 1), (3.9, 3.2))
     title = (
-        f"average {label(record.response_name, 22)}" if scale == "response" else "average linear predictor"
+        f"average {record.family.mean_name or label(record.response_name, 22)}"
+        if scale == "response"
+        else "average linear predictor"
     )
     if not columns:
         say_empty(axes[0], "No term was chosen.")
         axes[0].set(xlabel="variable", ylabel=title)
     for panel, column in zip(axes, columns, strict=False):
         _single(panel, record, column, scale, title)
-    for panel, pair in zip(axes[len(columns) :], pairs, strict=False):
-        _pair(panel, record, pair, scale, title)
+    for panel, (pair, i) in zip(axes[len(columns) :], pairs, strict=False):
+        _pair(panel, record, pair, scale, title, i)
     return figure

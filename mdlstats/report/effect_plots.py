@@ -1,5 +1,6 @@
 """Each term's effect, with its band, partial residuals and a rug."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def _residuals(ax: Any, x: Any, residuals: Floats, limits: tuple[float, float]) 
             )
 
 
-def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> None:
+def _panel(ax: Any, record: Record, i: int, working: Floats | None) -> None:
     term = record.predictor.terms[i]
     rows = thinned(len(record.index))
     curve = effects.curve(record, i, None, 0.05, with_level=True)
@@ -66,11 +67,9 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> None:
         )
         ax.plot(frame["x"], frame["effect"], color=BLUE, linewidth=2, zorder=3)
         rug(ax, x)
-    residuals = (
-        (curve.contribution + effects.working_residuals(record))[rows] if show_residuals else np.empty(0)
-    )
+    residuals = np.empty(0) if working is None else (curve.contribution + working)[rows]
     limits = _limits(np.r_[frame["lower"], frame["upper"]], residuals)
-    if show_residuals:
+    if working is not None:
         _residuals(ax, x, residuals, limits)
     name = f"effect of {label(curve.name, 22)}"
     if term.is_smooth and not curve.is_total:
@@ -82,7 +81,7 @@ def _panel(ax: Any, record: Record, i: int, show_residuals: bool) -> None:
 
 def _joint_panel(ax: Any, record: Record, i: int) -> None:
     term = record.predictor.terms[i]
-    effect = effects.partial_effect(record, term.name, None, 0.05)
+    effect = effects.joint_effect(record, i, None, 0.05)
     order = effects.axes_of(term)
     names = [term.variables[position].name for position in order]
     first, second = (term.variables[position].kind in ("factor", "flag") for position in order)
@@ -99,13 +98,19 @@ def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
     """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
     terms = record.predictor.terms
     chosen = [effects.position_of(record, name) for name in as_names(names)] or effects.plottable(record)
-    figure, axes = panels(ax, max(len(chosen), 1), (3.9, 3.2))
+    figure, axes = panels(ax, max(len(chosen) * len(record.equations), 1), (3.9, 3.2))
     if not chosen:
         say_empty(axes[0], "No chosen term is a function\nof one variable.")
         axes[0].set(xlabel="variable", ylabel="effect")
-    for panel, i in zip(axes, chosen, strict=False):
+    family = record.family
+    working = np.atleast_2d(family.working_residuals(record.response, record.linear))
+    for panel, (i, j) in zip(axes, product(chosen, range(len(working))), strict=False):
         if terms[i].is_joint:
-            _joint_panel(panel, record, i)
+            _joint_panel(panel, record.equations[j], i)
         else:
-            _panel(panel, record, i, residuals)
+            _panel(panel, record.equations[j], i, working[j] if residuals and not family.equations else None)
+        if family.equations:
+            panel.set_title(
+                f"{label(family.equations[j], 14)} against {label(family.outcomes[0], 14)}", fontsize=10
+            )
     return figure

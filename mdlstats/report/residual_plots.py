@@ -78,9 +78,15 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     )
     _compress(qq, np.r_[expected, residuals], "x")
 
-    _points(spread, fitted, np.sqrt(np.abs(residuals)), flagged, names)
-    _trend(spread, fitted[own], np.sqrt(np.abs(residuals[own])))
-    spread.set(title="Scale", xlabel="fitted value", ylabel=f"√|{name}|")
+    if special := family.panel(record.response, record.linear):
+        _points(spread, special.x, special.y, np.zeros(len(special.x), bool), {})
+        _trend(spread, special.x, special.y)
+        spread.axhline(0, color=GREY, linewidth=0.6)
+        spread.set(title=special.title, xlabel=special.x_name, ylabel=special.y_name)
+    else:
+        _points(spread, fitted, np.sqrt(np.abs(residuals)), flagged, names)
+        _trend(spread, fitted[own], np.sqrt(np.abs(residuals[own])))
+        spread.set(title="Scale", xlabel="fitted value", ylabel=f"√|{name}|")
 
     _points(by_leverage, rows["leverage"].to_numpy(), residuals, flagged, names)
     by_leverage.set(title="Leverage", xlabel="leverage", ylabel=name)

@@ -41,7 +41,7 @@ def _overview(results: Estimates, record: Record) -> Table:
             "Method:",
             "mixed model"
             if record.predictor.random
-            else record.family.title
+            else record.family.method
             if record.is_plain
             else "penalised fit",
         ),
@@ -72,11 +72,21 @@ def _overview(results: Estimates, record: Record) -> Table:
         ("Df Model:", _count(results.df_model)),
         ("Df Residuals:", _count(results.df_resid)),
         ("Log-Likelihood:", f"{results.llf:.2f}"),
-        ("Scale:", _number(results.scale)),
+        *(
+            []
+            if record.family.shown_parameters and results.scale == 1
+            else [("Scale:", _number(results.scale))]
+        ),
+        *(
+            (f"{name.capitalize()}:", _count(value) if value % 1 == 0 else f"{value:.4g}")
+            for name, value in record.family.shown_parameters.items()
+        ),
         ("BIC:", f"{results.bic:.2f}")
         if record.rsquared is None
         else ("R-squared:", f"{record.rsquared:.3f}"),
     ]
+    if record.family.link != record.family.links[0]:
+        left.insert(2, ("Link:", record.family.link.name))
     if record.errors.cov_type != "nonrobust":
         left.append(("Covariance:", record.errors.cov_type))
     left += [("", "")] * (len(right) - len(left))
@@ -95,7 +105,7 @@ def _estimate_rows(frame: pd.DataFrame) -> list[list[Any]]:
     """Of a frame with an estimate, its error, statistic and p-value, and two limits."""
     return [
         [
-            name,
+            ": ".join(map(str, name)) if frame.index.nlevels > 1 else name,
             _number(value),
             _number(error),
             f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}",
@@ -112,46 +122,72 @@ def _headers(estimate: str, error: str, letter: str, alpha: float) -> list[str]:
 
 def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate: bool) -> list[Table]:
     """With a treatment, its table comes first, and each control says which selection brought it in."""
-    predictor = record.predictor
+    parameters = record.parameters
     rows = _estimate_rows(results.tidy(alpha, exponentiate))
     names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
     headers = _headers(*names, record.statistic, alpha)
-    roles = record.roles or [""] * len(predictor.terms)
-    parts = [
-        (role, rows[place])
-        for term, place, role in zip(predictor.terms, predictor.places, roles, strict=True)
-        if not _is_hidden(term)
-    ]
-    if not record.roles:
-        shown = rows[: predictor.n_intercepts] + [row for _, some in parts for row in some]
-        return (
-            [Table("Parametric terms" if record.additive else "Coefficients", headers, shown, "lrrrrrr")]
-            if shown
-            else []
+    baseline = [] if record.family.thresholds else [rows[i] for i in parameters.of_baseline]
+    terms = [
+        (term, role, [rows[i] for i in places])
+        for term, places, role in zip(
+            record.predictor.terms,
+            parameters.of_terms,
+            record.roles or [""] * len(parameters.of_terms),
+            strict=True,
         )
-    treatment = [row for role, some in parts if not role for row in some]
-    controls = [[*row[:3], ""] for row in rows[: predictor.n_intercepts]]
-    for term, place, role in zip(predictor.terms, predictor.places, roles, strict=True):
-        if role:
-            controls += (
-                [[term.name, "", "", role]] if _is_hidden(term) else [[*row[:3], role] for row in rows[place]]
-            )
-    tables = [Table("Treatment", headers, treatment, "lrrrrrr")] if treatment else []
-    return (
-        [*tables, Table("Controls", [*headers[:3], "chosen for"], controls, "lrrr")] if controls else tables
+    ]
+    shown = [row for term, role, some in terms if not role and not _is_hidden(term) for row in some]
+    if record.roles:
+        controls = [[*row[:3], ""] for row in baseline]
+        for term, role, some in terms:
+            if role:
+                controls += (
+                    [[term.name, "", "", role]] if _is_hidden(term) else [[*row[:3], role] for row in some]
+                )
+        parts = [("Treatment", headers, shown), ("Controls", [*headers[:3], "chosen for"], controls)]
+    else:
+        parts = [("Parametric terms" if record.additive else "Coefficients", headers, baseline + shown)]
+    if record.family.thresholds:
+        plain = _estimate_rows(results.tidy(alpha).iloc[parameters.of_baseline])
+        parts.append(
+            ("Thresholds", ["", "coef", "std err", *headers[5:]], [row[:3] + row[5:] for row in plain])
+        )
+    return [Table(title, heads, rows, "l" + "r" * (len(heads) - 1)) for title, heads, rows in parts if rows]
+
+
+def _spread(record: Record, alpha: float) -> Table | None:
+    if record.spread is None:
+        return None
+    estimates = Estimates()
+    estimates._record = record.spread
+    rows = _estimate_rows(estimates.tidy(alpha))
+    shown = rows[:1]
+    for term, place in zip(record.spread.predictor.terms, record.spread.predictor.places, strict=True):
+        shown += [[term.name, f"{term.df:.3g} df", *[""] * 5]] if _is_hidden(term) else rows[place]
+    return Table(
+        "Logarithm of the scale",
+        _headers("coef", "std err", record.spread.statistic, alpha),
+        shown,
+        "lrrrrrr",
     )
 
 
 def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table | None:
-    predictor = record.predictor
+    parameters = record.parameters
     rows = []
-    for i, (term, place) in enumerate(zip(predictor.terms, predictor.places, strict=True)):
+    for i, (term, places) in enumerate(zip(record.predictor.terms, parameters.of_terms, strict=True)):
         if term.is_smooth:
-            covariance = record.inference_covariance[place, place]
-            statistic, p, _ = wald_test(predictor.coefficients[place], covariance, record.df_reference)
-            saved = f"{others.savings[i]:.1f}"
+            covariance = parameters.covariance[np.ix_(places, places)] * record.errors.inflation
+            statistic, p, _ = wald_test(parameters.values[places], covariance, record.df_reference)
             rows.append(
-                [term.name, term.shape, len(term.independent), saved, _number(statistic, 2), _pvalue(p)]
+                [
+                    term.name,
+                    term.shape,
+                    len(places),
+                    f"{others.savings[i]:.1f}",
+                    _number(statistic, 2),
+                    _pvalue(p),
+                ]
             )
     return (
         Table("Smooth terms", ["", "shape", "df", "nats saved", "F", "P>F"], rows, "lrrrrr") if rows else None
@@ -165,7 +201,7 @@ def _standing_out(record: Record, others: Explorer | Comparisons | Withheld) -> 
             term.name,
             term.shape if term.is_smooth else "",
             len(term.independent),
-            f"{term.df:.1f}",
+            f"{term.df * record.predictor.n_equations:.1f}",
             f"{saved:.1f}" if saved else "",
         ]
         for term, saved in zip(record.predictor.terms, others.savings, strict=True)
@@ -212,7 +248,7 @@ def _codelengths(record: Record) -> Table:
         "no fixed terms"
         if record.predictor.random
         else "intercept only"
-        if record.predictor.intercept
+        if record.predictor.intercept and record.family.n_baselines
         else "no terms"
     )
     return Table("Codelength (nats)", ["", "chosen model", empty, "saved"], rows, "lrrr")
@@ -330,6 +366,7 @@ def summarise(
         *_coefficients(results, record, alpha, exponentiate),
         _standing_out(record, others) if record.background else _smooths(record, others),
         _random(record),
+        _spread(record, alpha),
         _codelengths(record),
         _families(record),
     ]

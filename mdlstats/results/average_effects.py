@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.catalogue import labelled
 from ..errors import MDLError, listing, warn
+from ..families.links import IDENTITY, LOGIT
 from ..options import check_choice
 from .counterfactual import Counterfactual, column_of
-from .covariance import critical_value, variances
+from .covariance import critical_value, limits_within, variances
 from .record import Record
 
 GRID_POINTS = 50
@@ -37,39 +39,41 @@ def _values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
     return column.quantile(list(_LEVELS_OF_BY), interpolation="nearest").drop_duplicates().tolist()
 
 
+def classes_of(record: Record, scale: str) -> tuple[Hashable, ...]:
+    return record.family.outcomes if scale == "response" else record.family.equations
+
+
 def averages(
     counterfactual: Counterfactual, settings: list[dict[Hashable, Any]], scale: str, alpha: float
 ) -> pd.DataFrame:
-    """By the delta method. Limits are found on the scale of the link, so that they stay within the mean's range."""
+    """By the delta method, for each setting; if there are classes, for one after another."""
     record = counterfactual.record
-    link = record.family.link
+    family = record.family
+    is_mean = scale == "response"
+    # Thresholds count as linear predictors, of which the first is the one reported.
+    along = np.eye(record.predictor.n_equations, max(family.n_baselines, 1))[:, :, None]
     means = []
     gradients = []
     for setting in settings:
         changed = counterfactual.changed(setting)
         linear = counterfactual.linear_with(changed)
-        means.append(counterfactual.shares @ (link.mean(linear) if scale == "response" else linear))
-        gradients.append(
-            counterfactual.gradient(
-                changed, counterfactual.shares * (link.slope(linear) if scale == "response" else 1)
-            )
-        )
+        means.append(np.atleast_2d(family.mean(linear) if is_mean else linear) @ counterfactual.shares)
+        slopes = family.mean_slopes(linear) if is_mean else along
+        gradients.append(counterfactual.gradient(changed, counterfactual.shares * slopes))
     if counterfactual.held:
         warn(
             f"Values of {listing(list(counterfactual.held))} outside the training range were held to its nearer end."
         )
-    mean = np.array(means)
-    error = np.sqrt(variances(np.array(gradients).reshape(len(mean), -1).T, record.inference_covariance))
-    reach = critical_value(record.df_reference, alpha) * error
-    lower = mean - reach
-    upper = mean + reach
-    if scale == "response":
-        with np.errstate(divide="ignore", invalid="ignore"):
-            centre = link.linear(mean)
-            reach = np.where(link.slope(centre) > 0, reach / link.slope(centre), 0.0)
-        lower = link.mean(centre - reach)
-        upper = link.mean(centre + reach)
-    return pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
+    mean = np.array(means).T.ravel()
+    error = np.sqrt(
+        variances(np.array(gradients).swapaxes(0, 1).reshape(len(mean), -1).T, record.inference_covariance)
+    )
+    link = IDENTITY if not is_mean else LOGIT if family.outcomes else family.link
+    lower, upper = limits_within(link, mean, critical_value(record.df_reference, alpha) * error)
+    frame = pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
+    if classes := classes_of(record, scale):
+        frame.insert(0, "class", labelled(list(classes)).repeat(len(settings)))
+    return frame
 
 
 def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: float) -> pd.DataFrame:
@@ -89,4 +93,5 @@ def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: f
         levels = _values_of_by(counterfactual, other)
         where = pd.DataFrame({"x": grid * len(levels), "by": [level for level in levels for _ in grid]})
         settings = [{label: value, other: level} for level in levels for value in grid]
+    where = pd.concat([where] * max(len(classes_of(record, scale)), 1), ignore_index=True)
     return where.join(averages(counterfactual, settings, scale, alpha))

@@ -32,7 +32,7 @@ class Counterfactual:
         self.rows: Indices = rows[:: len(rows) // _MOST_ROWS + 1]
         self.shares = record.response.frequencies[self.rows] / record.response.frequencies[self.rows].sum()
         self.design = record.design[:, self.rows]
-        self.linear = record.linear[self.rows]
+        self.linear = record.linear[..., self.rows]
         predictor = record.predictor
         self.positions = [i for i, term in enumerate(predictor.all_terms) if set(labels) & set(term.columns)]
         self.places = np.concatenate(
@@ -114,15 +114,15 @@ class Counterfactual:
         return np.broadcast_to(values, (*values.shape[:-1], len(self.rows)))
 
     def linear_with(self, changed: Floats) -> Floats:
-        return self.linear + self.record.predictor.coefficients[self.places] @ (
+        return self.linear + self.record.predictor.coefficients[..., self.places] @ (
             changed - self.design[self.places]
         )
 
     def gradient(self, changed: Floats, weights: Floats) -> Floats:
-        """The weighted sum of the whole design's rows, with the changed ones in place."""
-        gradient = self.design @ weights
-        gradient[self.places] = changed @ weights
-        return gradient
+        """Along all parameters, from weights by class, linear predictor and row, with the changed rows in place."""
+        products = weights @ self.design.T
+        products[..., self.places] = weights @ changed.T
+        return self.record.family.along_parameters(products.swapaxes(-1, -2))
 
 
 def _as_column(variable: Variable, values: Floats) -> pd.Series:

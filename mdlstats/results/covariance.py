@@ -7,7 +7,8 @@ from scipy.special import fdtrc, stdtrit
 
 from ..design import Response
 from ..families import Family
-from ..numerics import TINY, Floats, Indices
+from ..families.links import Link
+from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
 from ..options import check_level
 
 _LARGEST_DF = 1e9  # beyond it the F distribution no longer changes, and SciPy loses accuracy
@@ -45,6 +46,8 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
     if cov_type == "nonrobust" or not len(sample.design):
         return sample.model_based * (family.covariance_inflation if recipe.cov_type is None else 1.0)
     response = sample.response
+    if joint := family.joint_scores(response, sample.design, sample.linear):
+        return _joint_sandwich(sample, *joint, cov_type, recipe)
     if sample.edf is None:
         score, information = family.estimating_equation(response, sample.linear)
         bread = _bread(sample, information)
@@ -60,11 +63,33 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
             influence * (response.frequencies * response.precisions * family.score_variance)
         ) @ influence.T
     if cov_type == "cluster jackknife":
-        return of_prior + _cluster_jackknife(sample, bread, score, information)
+        return of_prior + _cluster_jackknife(sample, bread, influence * score, information)
     leverage = information * np.einsum("ij,ij->j", sample.design, influence)
     leverage *= response.frequencies if response.is_sampled else 1.0
     k = len(bread) if sample.edf is None else sample.edf
     return of_prior + _sandwich(influence, score, information, leverage, response, cov_type, recipe, k)
+
+
+def _joint_sandwich(
+    sample: Sample, scores: Floats, information: Floats, cov_type: str, recipe: Recipe
+) -> Floats:
+    """Where a row's score is a vector. Its leverage is that of a regression under the family's weights."""
+    response = sample.response
+    bread = sample.model_based
+    influence = bread @ scores
+    of_prior = 0.0 if sample.edf is None else repaired(bread - bread @ information @ bread)
+    weights = sample.family.row_weights(response, sample.linear)
+    inverse = _bread(sample, weights)
+    if cov_type == "cluster jackknife":
+        return of_prior + _cluster_jackknife(sample, inverse, influence, weights)
+    leverage = (
+        weights * variances(sample.design, inverse) * (response.frequencies if response.is_sampled else 1.0)
+    )
+    k = float(np.count_nonzero(bread.diagonal())) if sample.edf is None else sample.edf
+    if sample.edf is not None:
+        leverage *= min(sample.edf / len(bread), 1.0)
+    ones = np.ones(len(weights))
+    return of_prior + _sandwich(influence, ones, ones, leverage, response, cov_type, recipe, k)
 
 
 def repaired(covariance: Floats) -> Floats:
@@ -125,30 +150,36 @@ def _sandwich(
     return factor * (influence * (squares * counts ** (2 if response.is_sampled else 1))) @ influence.T
 
 
-def _cluster_jackknife(sample: Sample, bread: Floats, score: Floats, information: Floats) -> Floats:
+def _cluster_jackknife(sample: Sample, bread: Floats, influence: Floats, information: Floats) -> Floats:
     """From one Newton step without each cluster (MacKinnon, Nielsen and Webb 2023); exact for least squares."""
     response = sample.response
     assert response.clusters is not None
     scaled, sizes = _unit_diagonal(bread)
     values, vectors = np.linalg.eigh(scaled)
-    root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-    whitened = root.T @ sample.design
+    roots = np.sqrt(np.maximum(values, 0))
+    root = sizes[:, None] * vectors * roots
     codes = np.unique(response.clusters, return_inverse=True)[1]
-    steps = _totals(whitened * (response.frequencies * score), codes)
-    whitened *= np.sqrt(response.frequencies * np.maximum(information, 0))
+    steps = _totals(influence * response.frequencies, codes)
+    m = len(np.atleast_2d(sample.linear))
+    coefficients = steps[: m * len(bread)].reshape(
+        len(bread), m, -1
+    )  # a view, which leaves out any thresholds
+    whitening = (vectors / np.where(roots > RANK_TOLERANCE, roots, np.inf)).T / sizes
+    whitened = root.T @ sample.design * np.sqrt(response.frequencies * np.maximum(information, 0))
     leverages = np.bincount(codes, np.einsum("ij,ij->j", whitened, whitened))
     for cluster in np.flatnonzero(leverages > _SLIGHT_LEVERAGE):
         directions, lengths, _ = np.linalg.svd(whitened[:, codes == cluster], full_matrices=False)
         shares = np.where(lengths**2 < _FULL_LEVERAGE, lengths**2, 0.0)
-        steps[:, cluster] += directions @ (shares / (1 - shares) * (steps[:, cluster] @ directions))
-    steps = root @ steps
+        along = directions.T @ (whitening @ coefficients[..., cluster])
+        coefficients[..., cluster] += root @ (directions * (shares / (1 - shares)) @ along)
+    steps[~sample.model_based.any(axis=0)] = 0  # a pinned intercept
     return (1 - 1 / len(leverages)) * steps @ steps.T
 
 
 def sandwich_df(sample: Sample) -> Floats:
-    """For each coefficient, Satterthwaite's degrees of freedom: few if its sandwich error rests on few rows."""
+    """For each column, Satterthwaite's degrees of freedom: few if its sandwich error rests on few rows."""
     response = sample.response
-    information = np.abs(sample.family.estimating_equation(response, sample.linear)[1])
+    information = sample.family.row_weights(response, sample.linear)
     counts = response.frequencies
     parts = (_bread(sample, information) @ sample.design) ** 2
     parts *= information
@@ -172,14 +203,23 @@ def cluster_df(response: Response, recipe: Recipe) -> float | None:
 
 
 def variances(design: Floats, covariance: Floats) -> Floats:
-    """Of the linear predictor on each row."""
-    return np.maximum(np.einsum("ij,ij->j", design, covariance @ design), 0.0)
+    """Of the linear predictor on each row. The covariance may go on to other parameters."""
+    return np.maximum(np.einsum("ij,ij->j", design, covariance[: len(design), : len(design)] @ design), 0.0)
 
 
 def critical_value(df: float, alpha: float) -> float:
     """How many standard errors make a two-sided interval."""
     check_level(alpha)
     return float(stdtrit(df, 1 - alpha / 2))
+
+
+def limits_within(link: Link, mean: Floats, reach: Floats) -> tuple[Floats, Floats]:
+    """An interval that reaches as far on the scale of a link, and so stays within the mean's range."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centre = link.linear(mean)
+        slope = link.slope(centre)
+        reach = np.where(slope != 0, reach / slope, 0.0)
+    return link.mean(centre - reach), link.mean(centre + reach)
 
 
 def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[float, float, int]:

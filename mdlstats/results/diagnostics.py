@@ -12,7 +12,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 from ..codelength import Codelength
 from ..errors import listing
 from ..families import CollapsingScale, refit
-from ..numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, standardise
+from ..numerics import NO_SPREAD, Floats, orthonormal_extension, standardise
 from .covariance import variances
 from .record import Record
 
@@ -70,17 +70,21 @@ class Diagnostics:
         )
 
 
-def _leverage(record: Record) -> Floats:
+def leverage(record: Record) -> Floats:
     """The hat values of the fitted rows; for a row set apart, the value that it would have if added."""
-    unit = record.response.precisions * record.family.working_weights(record.linear)
-    if (
-        record.background is not None and record.errors.cov_type == "nonrobust" or record.predictor.random
-    ):  # the variance of a fitted value, over that of its row
-        spread = variances(record.design, record.inference_covariance) + record.beyond[1]
+    unit = record.family.row_weights(record.response, record.linear)
+    is_posterior = (
+        record.background is not None and record.errors.cov_type == "nonrobust" and record.linear.ndim == 1
+    )
+    if is_posterior or record.predictor.random:  # the variance of a fitted value, over that of its row
+        spread = variances(record.design, record.inference_covariance) + record.beyond[-1]
         values = np.minimum(unit * spread / record.family.residual_scale**2, _MOST_PENALISED_LEVERAGE)
         return np.where(record.inliers, values, values / (1 + values))
     if record.background is not None:  # a sandwich says nothing of leverage, so every row gets the average
-        return np.full(len(unit), min(1 - record.df_resid / record.nobs, _MOST_PENALISED_LEVERAGE))
+        return np.full(
+            len(unit),
+            min(record.df_fitted / record.predictor.n_equations / record.nobs, _MOST_PENALISED_LEVERAGE),
+        )
     sqrt_weights = np.sqrt(unit * record.response.frequencies) * record.inliers
     scaled, _, lengths = standardise(record.design, sqrt_weights, False)
     if not len(scaled):
@@ -93,21 +97,19 @@ def _leverage(record: Record) -> Floats:
 def _by_row(record: Record) -> pd.DataFrame:
     family = record.family
     response = record.response
-    leverage = _leverage(record)
-    residual = response.y - record.mean
-    pearson = residual * np.sqrt(response.precisions / np.maximum(family.variance(record.mean), TINY))
-    room = np.maximum(1 - leverage, _LEAST_ROOM)
-    scaled = pearson / family.residual_scale
+    hats = leverage(record)
+    fitted, residual, scaled = family.row_fit(response, record.mean)
+    room = np.maximum(1 - hats, _LEAST_ROOM)
     standardized = scaled * np.where(record.inliers, 1 / np.sqrt(room), np.sqrt(room))
     score = np.where(record.inliers, family.influence(scaled), 0.0)
-    influence = score**2 * leverage / (room**2 * max(record.sizes.observations - record.df_resid, 1))
+    influence = score**2 * hats / (room**2 * max(record.sizes.observations - record.df_resid, 1))
     limit = max(-ndtri(_FLAG_LEVEL / (2 * response.n)), 3.0)
     flagged = family.outlying(response, record.mean, standardized, record.inliers, limit, record.df_resid)
     columns = {
-        "fitted": record.mean,
+        "fitted": fitted,
         "residual": residual,
         "standardized": standardized,
-        "leverage": leverage,
+        "leverage": hats,
     }
     return pd.DataFrame(
         {**columns, "influence": influence, "outlier": flagged | ~record.inliers}, record.index
@@ -134,7 +136,7 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
     rows = record.inliers
     n = record.inlier_response.n
     counts = record.inlier_response.frequencies
-    linear = record.linear[rows]
+    linear = np.atleast_2d(record.linear)[0, rows]
     design = record.design[: record.predictor.n_shown, rows]
     sqrt_weights = np.sqrt(counts)
     z = scores[rows] - np.average(scores[rows], weights=counts)
@@ -148,7 +150,15 @@ def _tests(record: Record, scores: Floats) -> dict[str, tuple[float, float]]:
         serial = float(z[1:] @ z[:-1] / (z @ z))
         if record.response.clusters is None:  # neighbours within a cluster are known to be related
             tests["serial"] = serial, float(2 * ndtr(-abs(serial + 1 / len(z)) * math.sqrt(len(z))))
+    tests = {name: test for name, test in tests.items() if name in record.family.residual_tests}
     tests |= record.family.own_tests(record.response, record.mean, record.df_resid)
+    predictor = record.predictor
+    terms = {
+        term.name: record.design[place]
+        for term, place in zip(predictor.terms, predictor.places, strict=True)
+        if term.independent
+    }
+    tests |= record.family.term_tests(record.response, terms, record.linear)
     return {name: test for name, test in tests.items() if test is not None}
 
 
@@ -189,13 +199,19 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
     said = {
         "distribution": f"The residuals are skewed, or have other tails than the {record.family.name} family. "
         "Prediction intervals may be off; consider a transform of the response.",
-        "spread": "The spread of the residuals changes with the fitted value. Consider a logarithm, or weights=.",
+        "spread": "The spread of the residuals changes with the fitted value. Consider a logarithm"
+        + (", or spread='~ .'." if record.family.has_scale and record.spread is None else ", or weights=."),
         "curvature": f"The residuals curve against the fitted value. {curves}.",
         "serial": "Neighbouring rows have related residuals. If the row order is time, space or groups, the "
         "standard errors are too small and false terms are likelier.",
         "dispersion": "The responses vary more than the family allows, so the standard errors are too small.",
     }
-    advice = [said[name] for name, (_, pvalue) in tests.items() if pvalue < _LEVEL]
+    said |= record.family.test_advice
+    failed = [name for name, (_, pvalue) in tests.items() if pvalue < _LEVEL]
+    advice = []
+    for name in filter(said.__contains__, failed):
+        culprits = [other.removeprefix(f"{name}: ") for other in failed if other.startswith(f"{name}: ")]
+        advice.append(said[name] + (f" It shows in {listing(culprits)}." if culprits else ""))
     if line := family_advice(record):
         advice.insert(0, line)
     flagged = rows[rows["outlier"].to_numpy()]
@@ -217,7 +233,7 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
 
 def diagnose(record: Record) -> Diagnostics:
     rows = _by_row(record)
-    tests = _tests(record, record.family.quantile_residuals(record.response, record.mean))
+    tests = _tests(record, record.family.tested_residuals(record.response, record.mean))
     frame = pd.DataFrame(
         list(tests.values()), index=list(tests), columns=["statistic", "pvalue"], dtype=float
     )

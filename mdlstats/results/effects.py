@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.catalogue import labelled
 from ..design.encoders import Variable
 from ..errors import MDLError, suggestion, warn
 from ..families import refit
 from ..formula import normalised
-from ..numerics import EPS, Floats
+from ..numerics import Floats
 from .average_effects import grid_of
 from .counterfactual import Counterfactual
 from .covariance import critical_value, variances
@@ -108,7 +109,7 @@ def axes_of(term: Term) -> list[int]:
     return sorted(range(2), key=lambda position: term.variables[position].kind in ("factor", "flag"))
 
 
-def _joint_effect(record: Record, i: int, at: Any, alpha: float) -> pd.DataFrame:
+def joint_effect(record: Record, i: int, at: Any, alpha: float) -> pd.DataFrame:
     term = record.predictor.terms[i]
     first, second = axes_of(term)
     shown, values = _grid(term.variables[first], record.values[i][first], at, _GRID_POINTS_OF_A_SURFACE)
@@ -219,10 +220,12 @@ def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Cu
 def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
     """The term's contribution, centred over the training rows, with a pointwise band."""
     i = position_of(record, name)
-    if record.predictor.terms[i].is_joint:
-        return _joint_effect(record, i, at, alpha)
-    return curve(record, i, at, alpha, with_level=False).frame
-
-
-def working_residuals(record: Record) -> Floats:
-    return (record.response.y - record.mean) / np.maximum(record.family.link.slope(record.linear), EPS)
+    is_joint = record.predictor.terms[i].is_joint
+    frames = [
+        joint_effect(one, i, at, alpha) if is_joint else curve(one, i, at, alpha, with_level=False).frame
+        for one in record.equations
+    ]
+    frame = pd.concat(frames, ignore_index=True)
+    if classes := record.family.equations:
+        frame.insert(frame.columns.get_loc("effect"), "class", labelled(list(classes)).repeat(len(frames[0])))
+    return frame

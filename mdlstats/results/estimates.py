@@ -10,9 +10,11 @@ from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
+from ..numerics import Floats
 from ..options import check_flag
 from . import export, hypotheses
 from .covariance import critical_value
+from .prediction import by_row
 from .record import Record
 
 
@@ -22,7 +24,10 @@ class Estimates:
     _record: Record
 
     def _by_column(self, values: Any) -> pd.Series:
-        return pd.Series(values, index=self._record.predictor.names)
+        return pd.Series(values, index=self._record.parameters.names, copy=True)
+
+    def _by_row(self, values: Floats) -> Any:
+        return by_row(values, self._record.index, self._record.family)
 
     @property
     def selected(self) -> list[Hashable]:
@@ -38,6 +43,11 @@ class Estimates:
         return self._record.family.name
 
     @property
+    def family_params(self) -> dict[str, float]:
+        """The family's own numbers, such as a negative binomial's ``theta`` or a Cox model's ``concordance``."""
+        return self._record.family.shown_parameters
+
+    @property
     def formula(self) -> str:
         """The chosen model as a formula that fits again as written."""
         return export.formula_of(self._record)
@@ -49,15 +59,13 @@ class Estimates:
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients, by column name."""
-        predictor = self._record.predictor
-        return self._by_column(predictor.uncentring @ predictor.coefficients)
+        """The coefficients, by column name. Ordinal ones end with the thresholds; multinomial ones are by class too."""
+        return self._by_column(self._record.parameters.values)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of the coefficients."""
-        predictor = self._record.predictor
-        covariance = predictor.uncentring @ self._record.covariance @ predictor.uncentring.T
-        return pd.DataFrame(covariance, predictor.names, predictor.names)
+        parameters = self._record.parameters
+        return pd.DataFrame(parameters.covariance, parameters.names, parameters.names, copy=True)
 
     @property
     def bse(self) -> pd.Series:
@@ -80,14 +88,15 @@ class Estimates:
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     @property
-    def fittedvalues(self) -> pd.Series:
-        """Fitted values on the scale of the response, for every complete row, those set apart too."""
-        return pd.Series(self._record.mean, self._record.index, copy=True)
+    def fittedvalues(self) -> Any:
+        """What :meth:`predict` gives, for every complete row, those set apart too."""
+        return self._by_row(self._record.mean)
 
     @property
-    def resid(self) -> pd.Series:
-        """The response less :attr:`fittedvalues`."""
-        return pd.Series(self._record.response.y - self._record.mean, self._record.index)
+    def resid(self) -> Any:
+        """The response less :attr:`fittedvalues`: for classes a frame, and for survival times martingale residuals."""
+        record = self._record
+        return self._by_row(record.family.residuals(record.response, record.mean))
 
     @property
     def nobs(self) -> float:
@@ -99,7 +108,7 @@ class Estimates:
         """Effective degrees of freedom by chosen term and, under the mixture code, of the ``"(background)"``."""
         record = self._record
         names = self.selected
-        values = [term.df for term in record.predictor.terms]
+        values = [term.df * record.predictor.n_equations for term in record.predictor.terms]
         if record.background is not None:
             names.append("(background)")
             values.append(record.background.edf)
@@ -159,13 +168,15 @@ class Estimates:
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. As in statsmodels, it counts the coefficients only."""
-        return -2 * self.llf + 2 * (self.nobs - self.df_resid)
+        """Akaike's criterion. As in statsmodels, it counts the coefficients and any ``theta``, but no scale."""
+        return -2 * self.llf + 2 * self._record.n_parameters
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion, from the log-likelihood."""
-        return -2 * self.llf + math.log(self.nobs) * (self.nobs - self.df_resid)
+        """The Bayesian information criterion, from the log-likelihood. Of survival times, it counts the events."""
+        return (
+            -2 * self.llf + math.log(self._record.family.n_informative(self.nobs)) * self._record.n_parameters
+        )
 
     @property
     def rsquared(self) -> float:
@@ -196,20 +207,21 @@ class Estimates:
     def resid_deviance(self) -> pd.Series:
         """The signed square root of each observation's deviance."""
         record = self._record
-        return np.sign(self.resid) * np.sqrt(
-            np.maximum(record.family.deviances(record.response, record.linear), 0)
+        signs = np.sign(record.family.row_fit(record.response, record.mean).residual)
+        return self._by_row(
+            signs * np.sqrt(np.maximum(record.family.deviances(record.response, record.linear), 0))
         )
 
     @property
-    def resid_pearson(self) -> pd.Series:
+    def resid_pearson(self) -> Any:
         """Residuals over the root of the variance function, or over the scale where errors are additive."""
         record = self._record
-        return pd.Series(record.family.pearson_residuals(record.response, record.mean), record.index)
+        return self._by_row(record.family.pearson_residuals(record.response, record.mean))
 
     def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """The coefficients as a frame, in the manner of R's broom.
 
-        With ``exponentiate``, the estimate and its limits are odds or rate ratios. ``std_error`` stays on the
+        With ``exponentiate``, the estimate and its limits are odds, rate or hazard ratios. ``std_error`` stays on the
         scale of the link.
         """
         check_flag("exponentiate", exponentiate)
@@ -217,7 +229,7 @@ class Estimates:
         if exponentiate and family.link.ratio is None:
             raise MDLError(
                 "exponentiate=True gives ratios only under a log or logit link, and "
-                f"family={family.name!r} has neither."
+                f"this fit of family={family.name!r} has neither."
             )
         limits = self.conf_int(alpha)
         columns = {
@@ -242,36 +254,32 @@ class Estimates:
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test each linear hypothesis, given as text such as ``"a = b"`` or as a matrix, as statsmodels does."""
-        return hypotheses.tested(self._record, self.params, self.cov_params().to_numpy(), "t_test", r_matrix)
+        return hypotheses.tested(self._record, "t_test", r_matrix)
 
     def f_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses jointly, by an F statistic."""
-        return hypotheses.tested(self._record, self.params, self.cov_params().to_numpy(), "f_test", r_matrix)
+        return hypotheses.tested(self._record, "f_test", r_matrix)
 
     def wald_test(self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True) -> Any:
         """Test linear hypotheses jointly: by F where coefficients have t statistics, and otherwise by chi-squared."""
-        covariance = self.cov_params().to_numpy()
-        return hypotheses.tested(
-            self._record, self.params, covariance, "wald_test", r_matrix, use_f=use_f, scalar=scalar
-        )
+        return hypotheses.tested(self._record, "wald_test", r_matrix, use_f=use_f, scalar=scalar)
 
     def wald_test_terms(self, skip_single: bool = False, *, scalar: bool = True) -> Any:
         """Test each term's coefficients jointly. The result's ``table`` is a frame, whose statistics are scalars."""
         if not scalar:
             raise MDLError("wald_test_terms gives scalar statistics only. Leave out scalar=False.")
-        return hypotheses.term_tests(
-            self._record, self.params.to_numpy(), self.cov_params().to_numpy(), skip_single
-        )
+        return hypotheses.term_tests(self._record, skip_single)
 
     def to_statsmodels(self) -> Any:
-        """The refit as an ordinary OLS, WLS, QuantReg or GLM result, with the same errors.
+        """The refit as an OLS, WLS, QuantReg, GLM, OrderedModel, MNLogit or PHReg result, with the same errors.
 
-        It knows its terms, so ``anova_lm`` works, and it predicts from a frame.
+        Each of the first four knows its terms, so ``anova_lm`` works, and it predicts from a frame.
 
         Raises
         ------
         MDLError
-            Where statsmodels has no such model: the t family, weighted median regression, Firth's fit,
+            Where statsmodels has no such model: the t and beta-binomial families, weights on quantiles, classes or
+            survival times, separated data,
             the mixture code and random effects.
         """
-        return export.to_statsmodels(self._record, self.params.to_numpy(), self.cov_params().to_numpy())
+        return export.to_statsmodels(self._record)

@@ -29,6 +29,7 @@ class Explorer:
     savings: Any
     average: Any
     dependent: Any
+    spread: "Explorer | None" = None  # of the model of the scale
 
     def __init__(self, design: Design, outcome: Found) -> None:
         self.design = design
@@ -38,7 +39,8 @@ class Explorer:
         self.codelength = outcome.codelength
 
     def frozen(self) -> Comparisons:
-        return Comparisons(**{field.name: getattr(self, field.name) for field in fields(Comparisons)})
+        values = {field.name: getattr(self, field.name) for field in fields(Comparisons)}
+        return replace(Comparisons(**values), spread=self.spread.frozen() if self.spread else None)
 
     @property
     def resampled(self) -> Problem:

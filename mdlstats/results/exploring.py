@@ -1,16 +1,31 @@
-"""What follows a search under either code: the fit in the user's units, and an explorer of the models around it."""
+"""A search under either code, then the fit in the user's units, and an explorer of the models around it."""
 
+from ..codelength import Codelength
+from ..codes import CODES
 from ..design import Design
+from ..families import Family
+from ..options import Options
 from ..search import Found, Outcome
+from ..search.choosing import choose
 from .explorer import Explorer
 from .mixture import fitted_by_mixture
 from .mixture_explorer import MixtureExplorer
-from .recording import Fitted, Refitter, fitted_by_two_parts
+from .record import Record
+from .recording import Fitted, Refitter, fitted_by_two_parts, record_of
 from .two_part_explorer import TwoPartExplorer
 
 
-def explored(design: Design, outcome: Found) -> tuple[Fitted, Explorer]:
+def _explored(design: Design, outcome: Found) -> tuple[Fitted, Explorer]:
     if isinstance(outcome, Outcome):
         refitter = Refitter(design, outcome)
         return fitted_by_two_parts(refitter), TwoPartExplorer(refitter)
     return fitted_by_mixture(design, outcome), MixtureExplorer(design, outcome)
+
+
+def analyse(
+    design: Design, options: Options, families: tuple[Family, ...], spread: Codelength | None, additive: bool
+) -> tuple[Record, Explorer]:
+    """``spread`` is the length of any model that gave the rows their precisions."""
+    design, selection, roles = choose(design, CODES[options.criterion], options, families, spread)
+    fitted, explorer = _explored(design, selection.best)
+    return record_of(design, selection, fitted, additive, roles), explorer

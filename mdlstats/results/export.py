@@ -19,8 +19,11 @@ class ChosenModel:
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self._first = (
+            1 if record.family.thresholds or not record.family.n_baselines else 0
+        )  # these have no intercept
         self.endog_names = str(record.response_name)
-        self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names]
+        self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names[self._first :]]
 
     @property
     def endog(self) -> Floats:
@@ -29,17 +32,23 @@ class ChosenModel:
     @property
     def exog(self) -> Floats:
         record = self._record
-        return record.design[: record.predictor.n_shown].T[record.inliers] + record.predictor.means
+        return (record.design[: record.predictor.n_shown].T[record.inliers] + record.predictor.means)[
+            :, self._first :
+        ]
 
 
 def formula_of(record: Record) -> str:
     terms = [term.encoder.source for term in record.predictor.terms]
     terms = terms if record.predictor.intercept else ["0", *terms]
     terms = [*(terms or ["1"]), *(term.source for term, _ in record.predictor.random)]
-    return f"{record.response_source} ~ {' + '.join(terms)}"
+    terms += [f"offset({variable.source})" for variable in record.sources.offsets]
+    terms += [f"strata({variable.source})" for variable in record.sources.strata]
+    return f"{record.response_source} ~ {' + '.join(terms)}".lstrip()
 
 
-def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
+def to_statsmodels(record: Record) -> Any:
+    params = record.parameters.values.copy()
+    covariance = record.parameters.covariance.copy()
     model = ChosenModel(record)
     index = record.index[record.inliers]
     if not len(params):
@@ -47,13 +56,21 @@ def to_statsmodels(record: Record, params: Floats, covariance: Floats) -> Any:
     if not record.is_plain:
         raise no_counterpart("a mixture fit, or these random effects")
     if record.separated:
-        raise no_counterpart("Firth's fit of separated data")
+        raise no_counterpart("the penalised fit of separated data")
     endog = pd.Series(model.endog, index, name=model.endog_names)
-    exog = pd.DataFrame(model.exog, index, record.predictor.names)
+    exog = pd.DataFrame(
+        model.exog, index, record.predictor.names[record.predictor.n_shown - len(model.exog_names) :]
+    )
     export = Export(
-        record.inlier_response, endog, exog, params, covariance, record.mean[record.inliers], record.llf
+        record.inlier_response, endog, exog, params, covariance, record.mean[..., record.inliers], record.llf
     )
     result = record.family.to_statsmodels(export)
+    if (
+        record.family.n_baselines != 1 or record.family.outcomes
+    ):  # these results have no formula of ours to take
+        if record.errors.cov_type != "nonrobust":
+            raise no_counterpart(f"the {record.family.name} family with {record.errors.cov_type} errors")
+        return result
     inner = result._results
     if record.errors.cov_type != "nonrobust":
         inner.cov_params_default = covariance

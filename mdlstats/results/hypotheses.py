@@ -8,22 +8,24 @@ import pandas as pd
 
 from ..design.catalogue import INTERCEPT, labelled
 from ..errors import MDLError
-from ..numerics import Floats
 from .covariance import wald_test
 from .record import Record
 
 
-def tested(
-    record: Record, params: pd.Series, covariance: Floats, method: str, hypotheses: Any, **options: Any
-) -> Any:
+def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
     from statsmodels.base.model import LikelihoodModelResults
 
-    names = list(map(str, params.index))
+    parameters = record.parameters
+    names = list(map(str, parameters.texts))
     model = SimpleNamespace(
         data=SimpleNamespace(cov_names=names, param_names=names, xnames=names), exog_names=names
     )
     results = LikelihoodModelResults(
-        model, params.to_numpy(), covariance, scale=1.0, use_t=record.statistic == "t"
+        model,
+        parameters.values.copy(),
+        parameters.covariance.copy(),
+        scale=1.0,
+        use_t=record.statistic == "t",
     )
     results.df_resid = record.df_reference if record.statistic == "t" else record.df_resid
     try:
@@ -34,19 +36,24 @@ def tested(
         ) from error
 
 
-def term_tests(record: Record, params: Floats, covariance: Floats, skip_single: bool) -> Any:
+def term_tests(record: Record, skip_single: bool) -> Any:
     from statsmodels.stats.contrast import WaldTestResults
 
-    predictor = record.predictor
-    parts = [(INTERCEPT, slice(0, 1))] if predictor.intercept else []
+    parameters = record.parameters
+    parts: list[tuple[Any, Any]] = (
+        [(INTERCEPT, parameters.of_baseline)]
+        if len(parameters.of_baseline) and not record.family.thresholds
+        else []
+    )
+    parts += [
+        (term.name, places) for term, places in zip(record.predictor.terms, parameters.of_terms, strict=True)
+    ]
     rows = {}
     uses_f = record.statistic == "t"
-    for name, place in [
-        *parts,
-        *((term.name, place) for term, place in zip(predictor.terms, predictor.places, strict=True)),
-    ]:
-        if not skip_single or place.stop - place.start > 1:
-            statistic, pvalue, rank = wald_test(params[place], covariance[place, place], record.df_reference)
+    for name, places in parts:
+        if not skip_single or len(places) > 1:
+            covariance = parameters.covariance[np.ix_(places, places)]
+            statistic, pvalue, rank = wald_test(parameters.values[places], covariance, record.df_reference)
             rows[name] = statistic * (1 if uses_f else rank), pvalue, rank
     values = np.array(list(rows.values())).reshape(-1, 3)
     table = pd.DataFrame(values, labelled(list(rows)), ["statistic", "pvalue", "df_constraint"]).astype(

@@ -10,7 +10,7 @@ from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
-from ..numerics import Floats
+from ..numerics import TINY, Floats
 from ..options import check_choice, check_flag
 from .counterfactual import Counterfactual
 from .covariance import critical_value
@@ -27,7 +27,7 @@ class Margins:
     Attributes
     ----------
     margeff : numpy.ndarray
-        One for each numeric column, and for each level of a factor but the first.
+        One for each numeric column, and for each level of a factor but the first; for classes, one for each of those.
     margeff_cov : numpy.ndarray
         Their covariance, by the delta method.
     """
@@ -121,34 +121,44 @@ def _directions(counterfactual: Counterfactual, label: Hashable) -> Iterator[_Di
 
 def _effect(
     counterfactual: Counterfactual, direction: _Direction, at: str, method: str, dummy: bool
-) -> tuple[float, Floats]:
-    """The effect, and its gradient along the coefficients."""
-    link = counterfactual.record.family.link
-    coefficients = counterfactual.record.predictor.coefficients[counterfactual.places]
+) -> tuple[Floats, Floats]:
+    """For each class, or for the one mean: the effect, and its gradient along the parameters."""
+    family = counterfactual.record.family
+    coefficients = counterfactual.record.predictor.coefficients[..., counterfactual.places]
     shares = counterfactual.shares
 
     def placed(values: Floats) -> Floats:
         return np.broadcast_to((values @ shares)[..., None], values.shape) if at == "mean" else values
 
     def outcome(linear: Floats) -> Floats:
-        return np.log(link.mean(linear)) if method.startswith("ey") else link.mean(linear)
+        mean = np.atleast_2d(family.mean(linear))
+        return np.log(mean) if method.startswith("ey") else mean
 
     def slope(linear: Floats) -> Floats:
-        return link.slope(linear) / (link.mean(linear) if method.startswith("ey") else 1)
+        return family.mean_slopes(linear) / (
+            np.atleast_2d(family.mean(linear))[:, None] if method.startswith("ey") else 1
+        )
 
     if dummy and direction.ends is not None:
         parts = []
         for changed in direction.ends:
             linear = placed(counterfactual.linear_with(changed))
-            parts.append((shares @ outcome(linear), counterfactual.gradient(changed, shares * slope(linear))))
+            parts.append((outcome(linear) @ shares, counterfactual.gradient(changed, shares * slope(linear))))
         return parts[1][0] - parts[0][0], parts[1][1] - parts[0][1]
     linear = placed(counterfactual.linear)
     slopes = placed(direction.slopes) * (placed(direction.values) if method.endswith("ex") else 1)
-    step = _STEP * (1 + np.abs(linear))
-    bend = (slope(linear + step) - slope(linear - step)) / (2 * step)
-    gradient = counterfactual.design @ (shares * bend * (coefficients @ slopes))
-    gradient[counterfactual.places] += slopes @ (shares * slope(linear))
-    return float(shares @ (slope(linear) * (coefficients @ slopes))), gradient
+    moves = coefficients @ slopes
+    step = (
+        _STEP
+        * np.atleast_2d(1 + np.abs(linear)).max(axis=0)
+        / np.maximum(np.atleast_2d(np.abs(moves)).max(axis=0), TINY**0.5)
+    )
+    bend = (slope(linear + step * moves) - slope(linear - step * moves)) / (2 * step)
+    weights = shares * slope(linear)
+    products = (shares * bend) @ counterfactual.design.T
+    products[..., counterfactual.places] += weights @ slopes.T
+    gradient = family.along_parameters(products.swapaxes(-1, -2))
+    return (weights * moves).sum(axis=(1, 2)), gradient
 
 
 def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
@@ -160,7 +170,7 @@ def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
             f"method={method!r} takes the logarithm of the fitted values, and some are not positive. Use 'dydx'."
         )
     names = []
-    effects = []
+    effects = [np.empty(0)]
     gradients = [np.empty((0, len(record.covariance)))]
     for label in record.predictor.shown_columns:
         counterfactual = Counterfactual(record, [label])
@@ -168,7 +178,12 @@ def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
             effect, gradient = _effect(counterfactual, direction, at, method, dummy)
             names.append(direction.name)
             effects.append(effect)
-            gradients.append(gradient[None])
+            gradients.append(gradient)
     jacobian = np.concatenate(gradients)
     covariance = jacobian @ record.inference_covariance @ jacobian.T
-    return Margins(np.array(effects), covariance, labelled(names), method, record.df_reference)
+    index = labelled(names)
+    if classes := list(record.family.outcomes):
+        index = pd.MultiIndex.from_arrays(
+            [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
+        )
+    return Margins(np.concatenate(effects), covariance, index, method, record.df_reference)

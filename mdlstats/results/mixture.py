@@ -11,7 +11,7 @@ from ..design.encoders import Reader
 from ..design.lines import Lines
 from ..errors import warn
 from ..families import Estimate, refit
-from ..numerics import RANK_TOLERANCE, Floats, Indices
+from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
 from ..search.mixture import MixtureOutcome
 from ..search.mixture.fitting import MixtureFit, base_of
 from ..search.mixture.outcome import null_fit
@@ -38,6 +38,7 @@ class _Posterior:
         self.coefficients = fit.point.coefficients.copy()
         self.streamed = fit.point.streamed.copy()
         self.line_variance = fit.prior.backgrounds.get(LINES, 0.0) if space.lines else 0.0
+        self._share = self.line_variance / space.copies  # of each copy of a line
         self.is_shown = space.own_variances(fit.prior) > 0
         self.is_shown[space.unpenalised] = True
         for key in outcome.clear_blocks:
@@ -45,9 +46,9 @@ class _Posterior:
         self.drawn = np.empty(0, int)
         if space.lines and self.line_variance:
             terms = np.intersect1d(outcome.terms, space.lines.terms)
-            self.drawn = np.array([space.places[term][0] for term in terms], dtype=int)
-            self.variances[np.setdiff1d(self.drawn, space.unpenalised)] += self.line_variance
-            shares = self.line_variance * (space.columns[self.drawn] @ fit.point.dual)
+            self.drawn = np.array([space.places[term][: space.copies] for term in terms], dtype=int).ravel()
+            self.variances[np.setdiff1d(self.drawn, space.unpenalised)] += self._share
+            shares = self._share * (space.columns[self.drawn] @ fit.point.dual)
             self.coefficients[self.drawn] += shares
             self.streamed -= shares @ space.columns[self.drawn]
 
@@ -69,7 +70,8 @@ class _Posterior:
             if self.line_variance:
                 forced = rotation.whole[np.intersect1d(self.drawn, flat)]
                 spread += self.line_variance * (
-                    regression @ rotation.line_kernel - (regression @ forced.T) @ forced
+                    regression @ rotation.line_kernel
+                    - (regression @ forced.T) @ forced / rotation.space.copies
                 )
             order = np.searchsorted(flat, places[is_flat])
             crossed[is_flat] = -rotation.projected(spread)[order]
@@ -136,7 +138,10 @@ def _lines(
     """The streamed lines that are not shown, and their sum on all rows."""
     streamed = outcome.fit.space.lines
     assert streamed is not None
-    slopes, means, *spans = streamed.slopes(outcome.problem, outcome.fit.point.dual)
+    found = streamed.slopes(outcome.problem, outcome.fit.point.dual)
+    means = found[0]
+    shape = outcome.problem.null.score.shape
+    slopes = found[3:].reshape(*shape[:-1], -1)
     hidden = ~np.isin(streamed.terms, outcome.terms)
     catalogue = design.catalogue
     columns = catalogue.formula.first_variables(catalogue.numbers[streamed.terms[hidden]])[0]
@@ -148,14 +153,14 @@ def _lines(
     labels = catalogue.table.label_index()[columns].rename(None)
     lines = Lines(
         labels,
-        posterior.line_variance * slopes[hidden],
+        posterior.line_variance * slopes[..., hidden],
         means[hidden],
-        np.array(spans)[:, hidden],
+        found[1:3, hidden],
         fills,
         variance,
     )
     if outcome.problem.rows is None:
-        return lines, posterior.streamed
+        return lines, posterior.streamed.reshape(shape)
     on_all_rows = lines.contribution(Reader(catalogue.table))[design.positions]
     on_all_rows[outcome.problem.rows] = posterior.streamed
     return lines, on_all_rows
@@ -167,7 +172,7 @@ def _unexplained_variance(fit: MixtureFit, shown: Floats) -> float:
     rotation = solution.quadratic.rotation
     precisions = solution.inverse.diagonal() - (rotation.flat**2).sum(axis=1) / solution.dispersion
     variances = 1 / np.maximum(precisions, 1e-12 / solution.dispersion) - solution.dispersion
-    return float(max(np.median(variances / rotation.curvature.diagonal - shown), 0.0))
+    return float(max(np.median(variances / np.maximum(rotation.curvature.diagonal, TINY**0.5) - shown), 0.0))
 
 
 def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
@@ -175,44 +180,52 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
     space = fit.space
     problem = outcome.problem
     posterior = _Posterior(outcome)
+    m = space.copies
+    firsts = {term: places[::m] for term, places in space.places.items()}
     is_hidden = (posterior.variances > 0) & ~posterior.is_shown
-    parts = [(term, np.flatnonzero(posterior.is_shown[space.places[term]])) for term in outcome.terms]
-    parts += [
-        (term, own) for term, places in space.places.items() if len(own := np.flatnonzero(is_hidden[places]))
-    ]
-    places = np.concatenate(
-        [np.arange(problem.n_intercepts), *(space.places[term][own] for term, own in parts)]
+    parts = [(term, np.flatnonzero(posterior.is_shown[firsts[term]])) for term in outcome.terms]
+    parts += [(term, own) for term, places in firsts.items() if len(own := np.flatnonzero(is_hidden[places]))]
+    columns = np.concatenate(
+        [np.arange(problem.n_intercepts), *(firsts[term][own] // m for term, own in parts)]
     )
+    places = repeated(columns, m)
     scales = np.concatenate(
         [np.ones(problem.n_intercepts), *(space.held[term].scales[own] for term, own in parts)]
     )
     covariance, edf = posterior.covariance(places)
-    by_place = dict(zip(places.tolist(), edf.tolist(), strict=True))
+    by_place = dict(zip(places[::m].tolist(), edf.reshape(-1, m).mean(axis=1).tolist(), strict=True))
     terms = [
         Term(
             _encoder(design, fit, term),
             own.tolist(),
             space.held[term].means[own],
             None,
-            sum(by_place[i] for i in space.places[term][own]) + 0.0,
+            sum(by_place[i] for i in firsts[term][own]) + 0.0,
         )
         for term, own in parts
     ]
     shown = terms[: len(outcome.terms)]
     background = terms[len(outcome.terms) :]
-    coefficients = posterior.coefficients[places] / scales
-    coefficients[: problem.n_intercepts] += problem.likelihood.location
+    root = problem.likelihood.prior_root
+    coefficients = root @ posterior.coefficients[places].reshape(-1, m).T / scales
+    coefficients = coefficients.reshape(*problem.null.score.shape[:-1], -1)
+    coefficients[..., : problem.n_intercepts] += problem.likelihood.location
     lines = streamed = None
     if posterior.line_variance:
         variance = _unexplained_variance(fit, variances(space.columns[places], covariance))
         lines, streamed = _lines(design, outcome, posterior, variance)
-    covariance = covariance / np.outer(scales, scales)
+    if m > 1:
+        mixing = np.kron(np.eye(len(scales)), root)
+        covariance = mixing @ covariance @ mixing.T
+    covariance = covariance / np.outer(scales.repeat(m), scales.repeat(m))
     predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
     for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
         centring = _level_centring(term, space.held[number], problem.rows)
-        coefficients[place] = centring @ coefficients[place]
-        covariance[place] = centring @ covariance[place]
-        covariance[:, place] = covariance[:, place] @ centring.T
+        coefficients[..., place] = coefficients[..., place] @ centring.T
+        centring = np.kron(centring, np.eye(m))
+        copies = slice(m * place.start, m * place.stop)
+        covariance[copies] = centring @ covariance[copies]
+        covariance[:, copies] = covariance[:, copies] @ centring.T
     linear = base_of(space) + fit.point.fitted
     estimate = Estimate(
         fit.family,
@@ -224,12 +237,12 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
     )
     null = null_fit(problem)
     background_edf = (
-        max(fit.solution.edf - problem.n_intercepts - sum(term.df for term in shown), 0.0)
+        max(fit.solution.edf - m * (problem.n_intercepts + sum(term.df for term in shown)), 0.0)
         if background or lines
         else 0.0
     )
     n_hidden = len({term.name for term in background} - {term.name for term in shown}) + (
-        len(lines.slopes) if lines else 0
+        len(lines.labels) if lines else 0
     )
     return Fitted(
         predictor,

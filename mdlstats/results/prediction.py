@@ -7,19 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ..design import Table
+from ..design.catalogue import labelled
+from ..design.clusters import stratum_codes
 from ..design.encoders import finite
 from ..design.intake import as_column, is_column
 from ..design.response import read_argument
-from ..errors import MDLError
+from ..errors import MDLError, warn
+from ..families import Family
+from ..families.links import LOGIT
 from ..numerics import Floats
-from .covariance import critical_value, variances
-from .record import Predictor, Record
+from .covariance import critical_value, limits_within, variances
+from .record import Record
 
 
 def new_table(record: Record, new: Any) -> Table:
     """New data as a table. A series is one row, unless it is the one column that the model uses."""
     width = record.sources.matrix_width
-    if isinstance(new, pd.Series) and _is_one_row(new, record.predictor):
+    if isinstance(new, pd.Series) and _is_one_row(new, record):
         new = pd.DataFrame({label: [value] for label, value in new.items()}, index=[new.name or 0])
     elif width is not None and width > 1 and _is_one_row_of_matrix(new):
         new = np.asarray(as_column(new))[None]
@@ -41,8 +45,8 @@ def _is_one_row_of_matrix(new: Any) -> bool:
     return is_column(new) and not is_records and not isinstance(new, pd.Series)
 
 
-def _is_one_row(series: pd.Series, predictor: Predictor) -> bool:
-    labels = {label for v in predictor.variables for label in v.columns}
+def _is_one_row(series: pd.Series, record: Record) -> bool:
+    labels = {label for v in record.variables for label in v.columns}
     if labels == {series.name} and series.name in series.index:
         raise MDLError(
             f"This series could be the column {series.name!r} or one row. Pass new.to_frame() or new.to_frame().T."
@@ -69,7 +73,57 @@ def new_offset(record: Record, table: Table, offset: Any) -> Floats | float:
     if offset is None and record.sources.needs_offset:
         raise MDLError("The model was fitted with an offset, so new rows need one too: pass offset=.")
     values = read_argument(offset, "offset", table)
-    return 0.0 if values is None else finite(values, "offset", table)
+    written = sum(variable.read(table) for variable in record.sources.offsets)
+    return written + (0.0 if values is None else finite(values, "offset", table))
+
+
+def by_row(values: Floats, index: pd.Index, family: Family) -> Any:
+    """A series, or a frame with a column for each class."""
+    if values.ndim == 1:
+        return pd.Series(values, index, copy=True)
+    return pd.DataFrame(values.T, index, labelled(list(family.outcomes)), copy=True)
+
+
+def checked_linear(record: Record, linear: Floats) -> Floats:
+    link = record.family.link
+    if count := np.count_nonzero(link.outside(linear)):
+        warn(
+            f"Under link={link.name!r}, {count:,} row(s) have no valid mean, and are held to the end of its range."
+        )
+    return linear
+
+
+def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.DataFrame:
+    response = record.response
+    if times is None:
+        times = np.unique(response.y if response.events is None else response.y[response.events > 0])
+    try:
+        times = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        times = np.array([np.nan])
+    if times.ndim > 1 or not (times >= 0).all():
+        raise MDLError("times must be numbers, zero or more, in the units of the response.")
+    if new is None:
+        require_new_rows(offset=offset)
+        linear = record.linear
+        strata = response.strata
+        index = record.index
+    else:
+        table = new_table(record, new)
+        linear = record.predictor.on(table)[1] + new_offset(record, table, offset)
+        factors = record.sources.strata
+        strata = stratum_codes(factors, [factor.read(table) for factor in factors]) if factors else None
+        if (
+            strata is not None
+            and response.strata is not None
+            and (np.setdiff1d(strata, response.strata) >= 0).any()
+        ):
+            raise MDLError(
+                "Some new rows are in a stratum that had no training rows, and so has no baseline hazard."
+            )
+        index = table.index
+    survival = record.family.survival(response, record.linear, linear, strata, times)
+    return pd.DataFrame(survival, index, pd.Index(times, name="time"))
 
 
 class Prediction:
@@ -96,12 +150,13 @@ class Prediction:
         self._linear = linear
         self._variance = variances(design, record.inference_covariance) + beyond
         self.predicted_mean = record.family.link.mean(self._linear)
-        self.se_mean = np.sqrt(self._variance) * record.family.link.slope(self._linear)
+        self.se_mean = np.sqrt(self._variance) * np.abs(record.family.link.slope(self._linear))
 
     def __getstate__(self) -> dict[str, Any]:
         from ..storage.families import write_family
 
-        return vars(self) | {"_family": write_family(self._family)}
+        objects: list[Any] = []
+        return vars(self) | {"_family": write_family(self._family, objects), "_objects": objects}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         from ..storage.families import family_of_version1, unpickled_family
@@ -110,7 +165,8 @@ class Prediction:
             old = vars(state.pop("_record"))
             state["_df"] = np.delete(old["response"].frequencies, old["apart"]).sum() - len(old["covariance"])
             state["_family"] = family_of_version1(old["family"], vars(old["law"]))
-        vars(self).update(state, _family=unpickled_family(state["_family"]))
+        family = unpickled_family(state["_family"], state.pop("_objects", []))
+        vars(self).update(state, _family=family)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Lower and upper limits for the mean or, with ``obs=True``, for a new observation."""
@@ -119,25 +175,70 @@ class Prediction:
             self._variance
         )
         if not obs:
-            return family.link.mean(np.column_stack([self._linear - reach, self._linear + reach]))
+            return np.sort(family.link.mean(np.column_stack([self._linear - reach, self._linear + reach])))
+        family.check_observable()
         limits = [
-            family.quantile(level, self._linear, self._variance, self._precision, self._df)
+            family.quantile_of(level, self._linear, self._variance, self._precision, self._df)
             for level in (alpha / 2, 1 - alpha / 2)
         ]
         return np.column_stack(limits)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The prediction, its standard error and both intervals, under statsmodels' column names."""
-        values = [self.predicted_mean, self.se_mean, self.conf_int(False, alpha), self.conf_int(True, alpha)]
+        values = [self.predicted_mean, self.se_mean, self.conf_int(False, alpha)]
+        if self._family.n_baselines:  # a relative hazard is not a value that could be observed
+            values.append(self.conf_int(True, alpha))
+        frame = np.column_stack(values)
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]
-        return pd.DataFrame(np.column_stack(values), index=self._index, columns=names)
+        return pd.DataFrame(frame, index=self._index, columns=names[: frame.shape[1]])
+
+
+class ClassPrediction(Prediction):
+    """Of each class's probability: the arrays have a column for each class, and the frame a row for each."""
+
+    def __init__(
+        self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
+    ) -> None:
+        family = self._family = record.family
+        self._index = index
+        self._df = record.df_reference
+        self.predicted_mean = family.mean(linear).T
+        errors = []
+        for slopes in family.mean_slopes(linear):
+            gradients = family.along_parameters(design.T[:, :, None] * slopes.T[:, None])
+            along = slopes.sum(axis=0) ** 2 if linear.ndim == 1 else (slopes**2).sum(axis=0)
+            errors.append(np.sqrt(variances(gradients.T, record.inference_covariance) + along * beyond))
+        self.se_mean = np.column_stack(errors)
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
+        """By row and by class, the lower and the upper limit."""
+        if obs:
+            self._family.check_observable()
+        return np.stack(
+            limits_within(LOGIT, self.predicted_mean, self.se_mean * critical_value(self._df, alpha)), axis=-1
+        )
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """With the class as the last level of the index."""
+        classes = labelled(list(self._family.outcomes) * len(self._index)).rename("class")
+        rows = self._index.repeat(len(self._family.outcomes))
+        index = pd.MultiIndex.from_arrays([*map(rows.get_level_values, range(rows.nlevels)), classes])
+        values = [
+            self.predicted_mean.ravel(),
+            self.se_mean.ravel(),
+            self.conf_int(False, alpha).reshape(-1, 2),
+        ]
+        return pd.DataFrame(
+            np.column_stack(values), index, ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        )
 
 
 def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) -> Prediction:
+    kind = ClassPrediction if record.family.outcomes else Prediction
     if new is None:
         require_new_rows(offset=offset, weights=weights)
-        return Prediction(
-            record, record.design, record.linear, record.beyond[1], record.response.precisions, record.index
+        return kind(
+            record, record.design, record.linear, record.beyond[-1], record.response.precisions, record.index
         )
     table = new_table(record, new)
     label = record.sources.weights
@@ -148,12 +249,23 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
         raise MDLError(
             "The weights of new rows must be positive: a row of weight zero has no finite interval."
         )
+    if (
+        record.sources.trials
+        and precision is None
+        and all(table.position(label) is not None for v in record.sources.trials for label in v.columns)
+    ):
+        precision = np.maximum(sum(variable.read(table) for variable in record.sources.trials), 1)
+    precision = np.ones(1) if precision is None else precision
+    if record.spread is not None:
+        precision = precision * record.spread.precisions_at(
+            record.spread.predictor.on(table)[1] + new_offset(record.spread, table, None)
+        )
     design, linear, beyond = record.predictor.on(table)
-    return Prediction(
+    return kind(
         record,
         design,
-        linear + new_offset(record, table, offset),
+        checked_linear(record, linear + new_offset(record, table, offset)),
         beyond,
-        1.0 if precision is None else precision,
+        precision,
         table.index,
     )

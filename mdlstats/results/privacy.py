@@ -36,12 +36,24 @@ def without_rows(record: Record) -> Record:
         (replace(term, factors=tuple(_private_variable(v, record.sizes.rows) for v in term.factors)), fit)
         for term, fit in record.predictor.random
     ]
+    sources = record.sources
+
+    def private(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
+        return tuple(_private_variable(variable, record.sizes.rows) for variable in variables)
+
     notes = [note for note in record.notes if not note.topic.startswith("table")]
     if advice := family_advice(record):
         notes.append(Note(advice, "advice"))
     return replace(
         record,
         predictor=replace(record.predictor, terms=terms, background=background, random=random),
+        sources=replace(
+            sources,
+            offsets=private(sources.offsets),
+            strata=private(sources.strata),
+            trials=private(sources.trials),
+        ),
+        spread=record.spread and without_rows(record.spread),
         rows=None,
         notes=notes,
     )

@@ -1,7 +1,7 @@
 """Everything that a result knows without the training table. These values are what ``save`` stores."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..errors import MDLError
 from ..families import Family
 from ..families.likelihood import RandomFit
 from ..numerics import Floats, Indices, Mask
+from .parameters import Parameters
 
 TOPICS = ("model", "table", "advice", "table advice")
 
@@ -30,7 +31,7 @@ class Term:
     independent: list[int]  # its columns that added rank
     means: Floats  # of those, subtracted for accuracy
     larger_basis: Basis | None = None  # a larger basis, if the codelength chose this term's shape
-    edf: float | None = None  # if its coefficients are penalised
+    edf: float | None = None  # for each linear predictor, if its coefficients are penalised
 
     @property
     def name(self) -> Hashable:
@@ -88,7 +89,8 @@ class Term:
 class Predictor:
     """A linear predictor. ``coefficients`` are those of the intercept and the terms' centred columns.
 
-    Under the mixture code the ``background``'s coefficients follow those of the terms that are shown.
+    Under the mixture code the ``background``'s coefficients follow those of the terms that are shown. A multinomial
+    response has a row of coefficients for each class but the first.
     """
 
     terms: list[Term]
@@ -112,7 +114,8 @@ class Predictor:
 
     def beyond_design(self, reader: Reader) -> tuple[Floats, Floats]:
         """What random effects and streamed lines add to the linear predictor of new rows, and to its variance."""
-        linear, variance = np.zeros((2, reader.table.n_rows))
+        linear = np.zeros((*self.coefficients.shape[:-1], reader.table.n_rows))
+        variance = np.zeros(reader.table.n_rows)
         if self.lines is not None:
             linear += self.lines.contribution(reader)
             variance += self.lines.variance
@@ -125,6 +128,10 @@ class Predictor:
     @property
     def n_intercepts(self) -> int:
         return 1 if self.intercept else 0
+
+    @property
+    def n_equations(self) -> int:
+        return len(np.atleast_2d(self.coefficients))
 
     def stack(self, columns: list[Floats], n_rows: int) -> Floats:
         """The centred design, from each term's columns."""
@@ -174,7 +181,7 @@ class Predictor:
     @cached_property
     def uncentring(self) -> Floats:
         """The matrix that turns ``coefficients`` into those of the columns as the user wrote them."""
-        matrix = np.eye(self.n_shown, len(self.coefficients))
+        matrix = np.eye(self.n_shown, self.coefficients.shape[-1])
         matrix[: self.n_intercepts, : self.n_shown] -= self.means
         return matrix
 
@@ -200,6 +207,9 @@ class Sources:
     weights: Hashable | None
     matrix_width: int | None  # if the model was fitted to a matrix without labels
     needs_offset: bool
+    offsets: tuple[Variable, ...] = ()  # those of the formula
+    strata: tuple[Variable, ...] = ()
+    trials: tuple[Variable, ...] = ()  # the two counts of cbind(), which new rows may have
 
 
 @dataclass(frozen=True)
@@ -247,7 +257,7 @@ class Rows:
     index: pd.Index
     values: list[list[Floats]]  # for each chosen term, its variables
     outliers: Indices
-    # What random effects and streamed lines add to the linear predictor, and to its variance.
+    # What random effects and streamed lines add to each linear predictor, and last to its variance.
     beyond: Floats | None = None
     # The columns that expressions read, and dates, as the table had them.
     inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
@@ -269,7 +279,9 @@ class Record:
     response_name: Hashable
     response_source: str
     predictor: Predictor
-    covariance: Floats  # of the predictor's coefficients
+    covariance: (
+        Floats  # of the predictor's coefficients, column by column, and then of any thresholds but the first
+    )
     scale: float
     llf: float
     separated: bool
@@ -285,6 +297,43 @@ class Record:
     explained: float | None = None  # R-squared, where the codelength does not give it
     # For each chosen term of a fit with a treatment, what brought it in.
     roles: list[str] = field(default_factory=list)
+    spread: "Record | None" = None  # the model of the scale
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters.of(self)
+
+    @cached_property
+    def equations(self) -> list["Record"]:
+        """For each linear predictor, a record that answers for its coefficients and their covariance only."""
+        predictor = self.predictor
+        if predictor.coefficients.ndim == 1:
+            return [self]
+        m = predictor.n_equations
+        terms = [replace(term, larger_basis=None) for term in predictor.terms]
+        return [
+            replace(
+                self,
+                predictor=replace(predictor, terms=terms, coefficients=own),
+                covariance=self.covariance[i::m, i::m],
+                rows=self.rows and replace(self.rows, beyond=None),
+            )
+            for i, own in enumerate(predictor.coefficients)
+        ]
+
+    def precisions_at(self, linear: Floats) -> Floats:
+        """From a model of the scale, the factors on the rows' precisions. In training their geometric mean is one."""
+        return self.family.link.mean(2 * (self.predictor.coefficients[0] - linear))
+
+    @property
+    def variables(self) -> list[Variable]:
+        """All that new rows are read through."""
+        return [
+            *self.predictor.variables,
+            *self.sources.offsets,
+            *self.sources.strata,
+            *(self.spread.variables if self.spread else []),
+        ]
 
     @property
     def inputs(self) -> dict[Hashable, pd.Series]:
@@ -307,11 +356,17 @@ class Record:
 
     @property
     def df_shown(self) -> float:
-        return self.predictor.n_intercepts + sum(term.df for term in self.predictor.terms)
+        predictor = self.predictor
+        terms = predictor.n_equations * sum(term.df for term in predictor.terms)
+        return predictor.n_intercepts * self.family.n_baselines + terms
 
     @property
     def beyond(self) -> Floats:
-        return np.zeros((2, self.sizes.rows)) if self._rows.beyond is None else self._rows.beyond
+        return (
+            np.zeros((self.predictor.n_equations + 1, self.sizes.rows))
+            if self._rows.beyond is None
+            else self._rows.beyond
+        )
 
     @property
     def _rows(self) -> Rows:
@@ -347,7 +402,21 @@ class Record:
 
     @property
     def df_resid(self) -> float:
-        return self.nobs - self.df_shown - (self.background.edf if self.background else 0.0)
+        return (
+            self.nobs - self.df_fitted
+            if self.family.n_baselines <= 1
+            else max(self.nobs - self.df_fitted, 1.0)
+        )
+
+    @property
+    def df_fitted(self) -> float:
+        return self.df_shown + (self.background.edf if self.background else 0.0)
+
+    @property
+    def n_parameters(self) -> float:
+        """As AIC counts them."""
+        of_spread = self.spread.df_fitted - 1 if self.spread else 0.0
+        return self.df_fitted + self.family.n_counted_parameters + of_spread
 
     @property
     def df_reference(self) -> float:
@@ -375,11 +444,12 @@ class Record:
 
     @cached_property
     def linear(self) -> Floats:
-        return self.predictor.coefficients @ self.design + self.response.offsets + self.beyond[0]
+        linear = self.predictor.coefficients @ self.design + self.response.offsets
+        return linear + (self.beyond[0] if linear.ndim == 1 else self.beyond[:-1])
 
     @property
     def mean(self) -> Floats:
-        return self.family.link.mean(self.linear)
+        return self.family.mean(self.linear)
 
 
 @dataclass(frozen=True)
@@ -408,6 +478,7 @@ class Comparisons:
     dependent: list[Hashable]
     advice: list[str]
     carriers: list[Carriers] | None  # by chosen term; None if an older format did not store them
+    spread: "Comparisons | Withheld | None" = None
 
 
 @dataclass(frozen=True)
@@ -417,6 +488,7 @@ class Withheld:
     savings: list[float]
     dependent: list[Hashable] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
+    spread: "Comparisons | Withheld | None" = None
 
     @property
     def _absent(self) -> Any:

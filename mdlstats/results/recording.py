@@ -129,10 +129,10 @@ def _beyond(design: Design, fitted: Fitted) -> Floats | None:
     lines = fitted.predictor.lines
     if lines is None and not design.random:
         return None
-    beyond = np.zeros((2, len(design.index)))
+    beyond = np.zeros((fitted.predictor.n_equations + 1, len(design.index)))
     if lines is not None and fitted.streamed is not None:
-        beyond[0] += fitted.streamed
-        beyond[1] += lines.variance
+        beyond[:-1] += fitted.streamed
+        beyond[-1] += lines.variance
     for fit, grouping in zip(fitted.estimate.random, design.response.groupings, strict=False):
         beyond += [fit.contribution(grouping), fit.variances(grouping)]
     return beyond
@@ -145,6 +145,7 @@ def record_of(
     options = problem.task.options
     estimate = fitted.estimate
     table = design.catalogue.table
+    formula = design.catalogue.formula
     everything = np.arange(len(design.index))
     outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
     notes = [Note(design.coding, "model")] if design.coding else []
@@ -187,6 +188,9 @@ def record_of(
             weights=_label(options.weights),
             matrix_width=None if table.labelled else table.n_columns,
             needs_offset=options.offset is not None,
+            offsets=design.described(formula.offsets),
+            strata=design.described(formula.strata),
+            trials=design.described(formula.left_side) if formula.pairing == "cbind" else (),
         ),
         sizes=Sizes(
             rows=len(everything),
@@ -208,11 +212,28 @@ def record_of(
         explained=fitted.rsquared,
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
+    record = _described(record)
     if design.random:
         return record
     if is_working and fitted.background is not None:
         return _without_working_intercept(record, estimate)
     return _with_errors(record, options)
+
+
+def _described(record: Record) -> Record:
+    """With what the family itself keeps of its fit."""
+    response = record.inlier_response
+    linear = record.linear[..., record.inliers]
+    design = record.design[:, record.inliers] if len(record.outliers) else record.design
+    covariance = record.family.joint_covariance(response, design, linear, record.covariance)
+    return _keeping_design(record, family=record.family.described(response, linear), covariance=covariance)
+
+
+def _keeping_design(record: Record, **changes: Any) -> Record:
+    """A record with the same terms and coefficients need not build their columns again."""
+    changed = replace(record, **changes)
+    vars(changed).update(design=record.design, linear=record.linear)
+    return changed
 
 
 def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
@@ -241,17 +262,17 @@ def _with_errors(record: Record, options: Options) -> Record:
         family,
         response,
         record.design[:, record.inliers],
-        record.linear[record.inliers],
+        record.linear[..., record.inliers],
         record.covariance,
         edf,
     )
     name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
     covariance = covariance_of(sample, recipe)
     if not (
-        covariance.diagonal() > _NO_ERROR * record.covariance.diagonal()
+        covariance.diagonal() >= _NO_ERROR * record.covariance.diagonal()
     ).all():  # the fit leaves no residuals
         covariance = covariance + record.covariance
-    return replace(
+    return _keeping_design(
         record, covariance=covariance, errors=Errors(name, cluster_df(response, recipe), response.is_sampled)
     )
 

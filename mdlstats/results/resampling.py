@@ -12,7 +12,7 @@ from ..design import Response
 from ..design.catalogue import Catalogue
 from ..errors import MDLError, OptionError, warn
 from ..families import Family, bind, refit
-from ..numerics import Floats, Indices
+from ..numerics import Floats, Indices, repeated
 from ..options import check_count
 from ..progress import showing, tick
 from ..search import Model, Problem, Task
@@ -124,23 +124,25 @@ def _test_half(
         likelihood = bind(family, response if response.clusters is None else replace(response, groupings=()))
     except MDLError:
         return None
-    if len(columns) + len(response.null_basis) + 1 > max(
+    if (len(columns) + len(response.null_basis)) * likelihood.n_predictors + 1 > max(
         response.n, response.weights.sum() if family.trials_of(response) is not None else 0
     ):
         return {pick.term: 1.0 for pick in model}
     found = refit(likelihood, columns)
-    estimate = likelihood.estimate(found.basis, found.fit)
+    try:
+        estimate = likelihood.estimate(found.basis, found.fit)
+    except MDLError:  # this half cannot tell some term's effect
+        return {pick.term: 1.0 for pick in model}
     coefficients = found.coefficients(estimate.coordinates)
     design = np.concatenate(
         [np.ones((found.n_intercepts, len(some))), columns[found.independent] - found.means[:, None]]
     )
-    sample = Sample(
-        estimate.family,
-        response,
-        design,
-        coefficients @ design + response.offsets,
-        found.covariance(estimate.covariance),
+    response = replace(likelihood.response, groupings=response.groupings)
+    linear = coefficients @ design + response.offsets
+    covariance = estimate.family.joint_covariance(
+        response, design, linear, found.covariance(estimate.covariance)
     )
+    sample = Sample(estimate.family, response, design, linear, covariance)
     covariances = [(covariance, np.full(len(design), df, float)) for covariance, df in _covariances(sample)]
     owners = np.r_[
         [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
@@ -148,8 +150,13 @@ def _test_half(
     pvalues = {}
     for i, pick in enumerate(model):
         own = np.flatnonzero(owners == i)
+        places = repeated(own, likelihood.n_predictors)
         pvalue = max(
-            wald_test(coefficients[own], covariance[np.ix_(own, own)], df[own].min(initial=np.inf))[1]
+            wald_test(
+                coefficients.T.ravel()[places],
+                covariance[np.ix_(places, places)],
+                df[own].min(initial=np.inf),
+            )[1]
             for covariance, df in covariances
         )
         pvalues[pick.term] = min(pvalue * len(model), 1.0)

@@ -17,7 +17,17 @@ from .diagnostics import Diagnostics, diagnose
 from .estimates import Estimates
 from .explorer import Explorer
 from .margins import Margins, margins
-from .prediction import Prediction, new_offset, new_rows, new_table, predict_with_intervals, require_new_rows
+from .prediction import (
+    Prediction,
+    by_row,
+    checked_linear,
+    new_offset,
+    new_rows,
+    new_table,
+    predict_survival,
+    predict_with_intervals,
+    require_new_rows,
+)
 from .privacy import without_rows
 from .record import Comparisons, Record, Withheld
 
@@ -54,6 +64,9 @@ class MDLResults(Estimates):
 
     def _comparisons(self) -> Comparisons | Withheld:
         return self._others.frozen() if isinstance(self._others, Explorer) else self._others
+
+    def _withheld(self) -> Withheld:
+        return Withheld(self._others.savings, spread=self.spread._withheld() if self.spread else None)
 
     def __getstate__(self) -> dict[str, Any]:
         from .. import storage
@@ -128,7 +141,8 @@ class MDLResults(Estimates):
         smooth's shape, ``se`` also counts the curve's distance from a more flexible fit, as likely bias.
         If other terms use the same column, or the term is a basis such as ``poly``, the effect is that of
         the column through all of them, in its own units.
-        A smooth of two variables also has the column ``by``, for the second one.
+        A smooth of two variables also has the column ``by``, for the second one. A multinomial fit has
+        the column ``class``.
         """
         return effects.partial_effect(self._record, term, at, alpha)
 
@@ -158,6 +172,7 @@ class MDLResults(Estimates):
         -------
         pandas.DataFrame
             ``x``, any ``by``, and the ``mean`` over the training rows with its ``se``, ``lower`` and ``upper``.
+            For classes, the mean is the probability of the one in the column ``class``.
         """
         return average_effects.effect(self._record, variable, at, by, scale, alpha)
 
@@ -203,10 +218,11 @@ class MDLResults(Estimates):
 
         return average_plots.effects(self._record, variables, ax, scale)
 
-    def predict(
-        self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None
-    ) -> pd.Series:
+    def predict(self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None) -> Any:
         """Predict on the scale of the response. A row with a gap in a needed column gives NaN.
+
+        The result is a series; for ordinal and multinomial responses, a frame of probabilities. A Cox model gives
+        the hazard relative to that at the training means.
 
         Parameters
         ----------
@@ -234,7 +250,27 @@ class MDLResults(Estimates):
         predictor = replace(predictor, random=record.predictor.random)
         table = new_table(record, new)
         linear = predictor.on(table)[1] + new_offset(record, table, offset)
-        return pd.Series(record.family.link.mean(linear), table.index)
+        return by_row(record.family.mean(checked_linear(record, linear)), table.index, record.family)
+
+    def predict_survival(self, new: Any = None, times: Any = None, *, offset: Any = None) -> pd.DataFrame:
+        """Under ``family="cox"``, each row's probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        new, offset
+            As in :meth:`predict`.
+        times : numbers, optional
+            The columns of the frame. The default is every time at which there was an event.
+        """
+        return predict_survival(self._record, new, times, offset)
+
+    @property
+    def spread(self) -> "MDLResults | None":
+        """With ``spread=``, the results of the model of the scale, whose ``predict`` gives that scale."""
+        record = self._record.spread
+        return (
+            None if record is None or self._others.spread is None else MDLResults(record, self._others.spread)
+        )
 
     def get_prediction(
         self, new: Any = None, *, offset: Any = None, weights: Any = None, exog: Any = None
@@ -268,7 +304,7 @@ class MDLResults(Estimates):
     def summary(self, alpha: float = 0.05, exponentiate: bool = False) -> "Summary":
         """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
 
-        ``exponentiate`` shows odds or rate ratios. The LaTeX leaves out advice to the analyst.
+        ``exponentiate`` shows odds, rate or hazard ratios. The LaTeX leaves out advice to the analyst.
         """
         from ..report.summary import summarise
 
@@ -311,7 +347,7 @@ class MDLResults(Estimates):
         if data:
             storage.save(path, self._record, self._comparisons())
         else:
-            storage.save(path, without_rows(self._record), Withheld(self._others.savings))
+            storage.save(path, without_rows(self._record), self._withheld())
 
 
 def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = None) -> MDLResults:

@@ -105,28 +105,28 @@ class TwoPartExplorer(Explorer):
         """The mean of the drawn models' linear predictors, which is itself one."""
         sums: dict[Pick, Floats] = {}
         means: dict[Pick, Floats] = {}
-        level = 0.0
-        intercept = self.outcome.problem.response.intercept
-        likelihood = self.outcome.problem.likelihood
+        problem = self.outcome.problem
+        intercept = problem.response.intercept
+        equations = problem.null.score.shape[:-1]
+        level = np.zeros((*equations, problem.n_intercepts))
         for model, weight in rivals.tempered_weights(self._workspace(), self.model).items():
             found = self.refitter.fit(model)
             coefficients = weight * found.coefficients(
-                likelihood.reported(found.basis, found.fit).coordinates
+                problem.likelihood.reported(found.basis, found.fit).coordinates
             )
             predictor = Predictor(self.refitter.terms(model, found), intercept, coefficients)
-            level += coefficients[: predictor.n_intercepts].sum()
+            level += coefficients[..., : predictor.n_intercepts]
             for pick, term, place in zip(model, predictor.terms, predictor.places, strict=True):
                 if pick not in sums:
-                    sums[pick], means[pick] = np.zeros((2, len(term.encoder.column_names)))
-                sums[pick][term.independent] += coefficients[place]
+                    means[pick] = np.zeros(len(term.encoder.column_names))
+                    sums[pick] = np.zeros((*equations, len(means[pick])))
+                sums[pick][..., term.independent] += coefficients[..., place]
                 means[pick][term.independent] = term.means
         picks = sorted(sums)
         terms = [
-            Term(self.refitter.encoded(pick)[0], list(range(len(sums[pick]))), means[pick]) for pick in picks
+            Term(self.refitter.encoded(pick)[0], list(range(len(means[pick]))), means[pick]) for pick in picks
         ]
-        return Predictor(
-            terms, intercept, np.concatenate([[level] if intercept else [], *(sums[pick] for pick in picks)])
-        )
+        return Predictor(terms, intercept, np.concatenate([level, *(sums[pick] for pick in picks)], axis=-1))
 
     @cached_property
     def dependent(self) -> list[Hashable]:

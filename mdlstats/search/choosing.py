@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..codelength import Codelength
 from ..codes import Code
 from ..design import Design
 from ..design.clusters import working_intercept
@@ -14,14 +15,18 @@ from .treatment import terms_that_explain_treatment
 
 
 def choose(
-    design: Design, code: type[Code], options: Options, families: tuple[Family, ...]
+    design: Design,
+    code: type[Code],
+    options: Options,
+    families: tuple[Family, ...],
+    spread: Codelength | None = None,
 ) -> tuple[Design, Selection, dict[int, str]]:
     """The design with any pairs that were added, the selection, and with a treatment what brought each term in."""
     response = design.response
     is_searched = options.search != "none"
     if response.clusters is not None and is_searched:
         response = replace(response, groupings=working_intercept(response.clusters))
-    task = Task(design.candidates, response, design.forced, code, options)
+    task = Task(design.candidates, response, design.forced, code, options, spread=spread)
     selection = select(task, families)
     roles = dict.fromkeys(design.forced, "keep" if is_searched else "formula") if design.treatment else {}
     if design.treatment and is_searched:

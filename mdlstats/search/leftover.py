@@ -7,7 +7,7 @@ import numpy as np
 
 from ..design.moments import moments
 from ..families import refit
-from ..numerics import Floats
+from ..numerics import TINY, Floats, rest_of
 from . import tuning
 from .outcome import Outcome
 
@@ -29,9 +29,10 @@ def holds_more_signal(outcome: Outcome) -> bool:
     found = refit(problem.likelihood, problem.columns(outcome.model))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (tuning.SIGN_FLIPS + 1, problem.n_rows))
     signs[0] = 1.0
-    residuals = (found.fit.score * signs) - (found.fit.score * signs) @ found.basis.T @ found.basis
-    residuals /= np.maximum(np.linalg.norm(residuals, axis=1), 1e-300)[:, None]
-    explained = np.zeros(len(signs))
+    scores = np.atleast_2d(problem.likelihood.comparable(found.fit.score))
+    residuals = rest_of((scores[:, None] * signs).reshape(-1, problem.n_rows), found.basis)
+    residuals /= np.maximum(np.linalg.norm(residuals, axis=1), TINY)[:, None]
+    explained = np.zeros(len(residuals))
     for some in problem.term_sets:
         columns = some.variables(some.terms)
         if columns is None:
@@ -46,5 +47,5 @@ def holds_more_signal(outcome: Outcome) -> bool:
             lengths = moments(columns, response.sqrt_weights, response.intercept).lengths
             squares = partial(_squares, vectors=residuals * response.sqrt_weights)
             explained += columns.scan(squares, lengths, light=True).sum(axis=0, dtype=float)
-    roots = np.cbrt(explained)  # which are close to normal
+    roots = np.cbrt(explained.reshape(len(scores), -1).sum(axis=0))  # which are close to normal
     return bool(roots[0] > roots[1:].mean() + tuning.SIGNAL_LEFT * roots[1:].std())

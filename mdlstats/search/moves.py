@@ -10,12 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics import EPS, Floats, Indices, Mask, largest
+from ..numerics import EPS, Floats, Indices, Mask, largest, repeated
+from .geometry import geometry_of
 from .workspace import State, Workspace
-
-# Added to a squared distance from the model's span, so that a dependent column gains nothing.
-_RIDGE = 1e-13
-_RIDGE_UNDER_CURVATURE = 1e-9
 
 
 class Move(NamedTuple):
@@ -35,18 +32,7 @@ class Moves:
         self.layout = workspace.pool.layout
         self.slots = state.span.slots
         self.rank = state.span.rank
-        self._columns = workspace.pool.columns
-        # ``_dual @ column`` gives a column's coordinates in a basis that is orthonormal under the curvature.
-        self._dual = state.span.basis
-        fit = state.fit
-        self.coordinates = fit.coordinates
-        self._ridge = _RIDGE
-        if fit.curvature is not None:
-            weighted = fit.curvature.times(self._dual)
-            self._ridge = _RIDGE_UNDER_CURVATURE * float(fit.curvature.diagonal.max())
-            factor = np.linalg.cholesky(weighted @ self._dual.T + self._ridge / 10 * np.eye(len(weighted)))
-            self._dual = np.linalg.solve(factor, weighted)
-            self.coordinates = fit.coordinates @ factor
+        self._geometry = geometry_of(state.fit, state.span.basis, workspace.pool.columns)
         self._shape_cost = workspace.problem.shape_cost(state.model)
         self._free = workspace.problem.n_free(state.model)
 
@@ -59,37 +45,25 @@ class Moves:
         return last
 
     @cached_property
-    def _weighted_columns(self) -> Floats:
-        curvature = self.state.fit.curvature
-        return self._columns if curvature is None else curvature.times(self._columns)
-
-    @cached_property
     def _outlook(self) -> tuple[Floats, Floats, Floats]:
         """For each column of the pool: its coordinates, its score, and its squared distance from the model."""
-        fit = self.state.fit
-        products = np.concatenate([self._dual, fit.score[None]]) @ self._columns.T
-        overlap = products[:-1]
-        lengths = (
-            1.0 if fit.curvature is None else np.einsum("ij,ij->i", self._weighted_columns, self._columns)
-        )
+        overlap, score, lengths = self._geometry.outlook()
         return (
             overlap,
-            products[-1],
-            np.maximum(lengths - np.einsum("ij,ij->j", overlap, overlap), 0) + self._ridge,
+            score,
+            np.maximum(lengths - np.einsum("ij,ij->j", overlap, overlap), 0) + self._geometry.ridge,
         )
 
     @cached_property
     def _grams(self) -> dict[int, Floats]:
-        """For each width above one, the picks' Gram matrices after projecting out the model."""
+        """For each width of several coefficients, the picks' Gram matrices after projecting out the model."""
+        geometry = self._geometry
         grams = {}
-        curvature = self.state.fit.curvature
         for width, (_, rows) in self.layout.by_width.items():
-            if width > 1:
-                overlap = self._outlook[0].T[rows]
-                own = np.eye(width)
-                if curvature is not None:
-                    own = self._weighted_columns[rows] @ self._columns[rows].transpose(0, 2, 1)
-                grams[width] = own + 100 * self._ridge * np.eye(width) - overlap @ overlap.transpose(0, 2, 1)
+            if (size := width * geometry.copies) > 1:
+                overlap = self._outlook[0].T[repeated(rows, geometry.copies)]
+                ridge = 100 * geometry.ridge * np.eye(size)
+                grams[width] = geometry.grams(rows) + ridge - overlap @ overlap.transpose(0, 2, 1)
         return grams
 
     def _gains(self, score: Floats, freed: Floats | None) -> Floats:
@@ -98,11 +72,13 @@ class Moves:
             self._outlook[2] if freed is None else self._outlook[2] + np.einsum("jdm,jdm->jm", freed, freed)
         )
         single = score**2 / distances
-        if self.layout.simple:
+        copies = self._geometry.copies
+        if self.layout.simple and copies == 1:
             return single
         gains = np.zeros((*score.shape[:-1], len(self.layout.widths)))
         for width, (slots, rows) in self.layout.by_width.items():
-            if width == 1:
+            rows = repeated(rows, copies)
+            if width * copies == 1:
                 gains[..., slots] = single[..., rows[:, 0]]
                 continue
             grams = self._grams[width]
@@ -188,22 +164,24 @@ class Moves:
     @cached_property
     def _directions(self) -> Floats:
         """For each pick in the model, the orthonormal directions that it alone provides, padded with zeros."""
-        first = len(self._dual) - self.rank
-        ranks = self._ranks
-        inverse = np.zeros((self.rank, len(self._dual)))
+        geometry = self._geometry
+        size = len(geometry.coordinates)
+        ranks = self._ranks * geometry.copies
+        first = size - ranks.sum()
+        inverse = np.zeros((size - first, size))
         own = [row for columns in self.state.span.columns for row in columns]
-        inverse[:, first:] = np.linalg.inv(self._dual[first:] @ self._columns[own].T)
+        inverse[:, first:] = np.linalg.inv(geometry.coordinates_of(own)[first:])
         inverse /= np.sqrt(np.einsum("ij,ij->i", inverse, inverse))[:, None]
         if (ranks == 1).all():
             return inverse[:, None]
-        directions = np.zeros((len(ranks), ranks.max(), len(self._dual)))
+        directions = np.zeros((len(ranks), ranks.max(), size))
         for j, rows in enumerate(np.split(inverse, np.cumsum(ranks)[:-1])):
             directions[j, : len(rows)] = rows if len(rows) < 2 else np.linalg.qr(rows.T)[0].T
         return directions
 
     @cached_property
     def _contributions(self) -> Floats:
-        return self._directions @ self.coordinates
+        return self._directions @ self._geometry.coordinates
 
     @cached_property
     def losses(self) -> Floats:

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..codelength import Codelength
 from ..families import refit
+from ..families.likelihood import Diagonal
 from ..numerics import Floats
 from . import exhaustive, tuning
 from .descent import reshape
@@ -40,14 +43,17 @@ class Outcome:
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
-        return with_outliers(codelength, self.outliers, self.outliers_constant)
+        return with_outliers(self.problem.with_spread(codelength), self.outliers, self.outliers_constant)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
-        """Each row's score and information."""
-        fit = refit(self.problem.likelihood, self.problem.columns(self.model)).fit
-        weights = self.problem.response.weights / fit.dispersion
-        information = weights if fit.curvature is None else weights * fit.curvature.diagonal
-        return fit.score * self.problem.response.sqrt_weights / fit.dispersion, information
+        """Each row's score and information, by class."""
+        likelihood = self.problem.likelihood
+        response = self.problem.response
+        fit = refit(likelihood, self.problem.columns(self.model)).fit
+        score, information = likelihood.by_class(
+            fit.score, fit.curvature or Diagonal(np.ones(len(response.y)))
+        )
+        return score * response.sqrt_weights / fit.dispersion, response.weights / fit.dispersion * information
 
     @property
     def is_perfect(self) -> bool:

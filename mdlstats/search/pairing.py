@@ -17,7 +17,13 @@ def _ranked_terms(design: Design, selection: Selection) -> list[int]:
     """The chosen terms, and then the others, each by what it would explain of the response alone."""
     problem = selection.best.problem
     response = problem.response
-    screening = Screening(response, response.null_basis, problem.null.score, 0, problem.orthonormal_block)
+    screening = Screening(
+        response,
+        response.null_basis,
+        problem.likelihood.comparable(problem.null.score),
+        0,
+        problem.orthonormal_block,
+    )
     terms = np.concatenate([np.empty(0, int), *(some.terms for some in problem.term_sets)])
     gains = np.concatenate([np.empty(0), *(some.gains(screening) for some in problem.term_sets)])
     chosen = {pick.term for pick in selection.best.model}
@@ -40,7 +46,9 @@ def _background(pairs: list[Pair], ranked: list[int], room: float) -> list[Pair]
 
 def _winsorised(score: Floats, weights: Floats) -> Floats:
     """A product can single out one row, so a gross error would make many pairs look promising."""
-    limits = tuning.LARGEST_PAIRED_RESIDUAL * np.sqrt(np.maximum(weights, weights.mean()))
+    limits = tuning.LARGEST_PAIRED_RESIDUAL * np.sqrt(
+        np.maximum(weights, weights.mean(axis=1, keepdims=True))
+    )
     return np.clip(score, -limits, limits)
 
 
@@ -49,13 +57,20 @@ def with_pairs(design: Design, task: Task, selection: Selection) -> tuple[Design
     families = tuple(found.problem.family for found in selection.outcomes)
     for round_ in range(tuning.ROUNDS_OF_PAIRS):
         best = selection.best
-        score, weights = np.zeros((2, len(design.index)))
+        working = best.working_residuals()
+        score, weights = np.zeros((2, len(working[0]), len(design.index)))
         rows = slice(None) if best.problem.rows is None else best.problem.rows
-        score[rows], weights[rows] = best.working_residuals()
+        score[:, rows], weights[:, rows] = working
         pairs = priced_pairs(
             design.catalogue, ranked, _winsorised(score, weights), weights, design.response.counts
         )
-        room = min(tuning.MOST_BACKGROUND_PAIR_COLUMNS, len(score)) if task.code.shrinks and not round_ else 0
+        room = (
+            min(
+                tuning.MOST_BACKGROUND_PAIR_COLUMNS // best.problem.likelihood.n_predictors, len(design.index)
+            )
+            if task.code.shrinks and not round_
+            else 0
+        )
         shared = _background(pairs, ranked, room)
         least = tuning.PROMISING_PAIR * (round_ + 1)
         promising = [pair for pair in pairs if pair.saving > least and pair not in shared][: tuning.NEW_PAIRS]

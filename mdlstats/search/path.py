@@ -15,6 +15,7 @@ from .group_lasso import group_lasso_order
 from .lars import lasso_order
 from .moves import Moves
 from .problem import Model, Pick
+from .pursuit import pursuit_order
 from .robust_lars import robust_order
 from .screen import screen
 from .workspace import Span, State, Workspace
@@ -37,7 +38,7 @@ def _order(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
     response = rest_of(workspace.likelihood.screening_target(start.fit), basis)
     width = candidates.screening_width
     count = min(
-        math.ceil(problem.response.n) - 1, max(tuning.MOST_SCREENED_CELLS // (width * len(response)), 50)
+        math.ceil(problem.response.n) - 1, max(tuning.MOST_SCREENED_CELLS // (width * response.shape[-1]), 50)
     )
     if not complete or candidates.has_shape_choice:
         count = min(
@@ -57,7 +58,11 @@ def _order(workspace: Workspace, start: State, complete: bool) -> Iterator[int]:
     pool.admit(
         terms if width == 1 else (term for term in terms if candidates.owner(term).screening_width == 1)
     )
-    if width > 1 or not pool.layout.simple:
+    if response.ndim > 1:
+        order = pursuit_order(
+            [pool.block(Pick(term, candidates.screening_shape(term))) for term in terms], basis, response
+        )
+    elif width > 1 or not pool.layout.simple:
         blocks = [pool.block(Pick(term, candidates.screening_shape(term))) for term in terms]
         if all(len(block) == 1 for block in blocks):
             order = _single_order(workspace, start, np.concatenate(blocks), response)

@@ -168,7 +168,7 @@ class Pool:
             widths = starts[1:] - starts[:-1]
             by_width = {}
             simple = bool((widths == 1).all())
-            for width in [] if simple else np.unique(widths[widths > 0]).tolist():
+            for width in [1] if simple else np.unique(widths[widths > 0]).tolist():
                 slots = np.flatnonzero(widths == width)
                 by_width[width] = slots, starts[slots, None] + np.arange(width)
             terms = np.array(self._terms, dtype=int)

@@ -3,7 +3,7 @@
 import copy
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from ..codes import Code
 from ..design import Candidates, Response
 from ..design.terms import TermSet
 from ..errors import MDLError
-from ..families import Family, Fit, bind
+from ..families import Family, Fit, Likelihood, bind
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from ..options import Options
 
@@ -41,6 +41,7 @@ class Task:
     without_background: frozenset[int] = (
         frozenset()
     )  # pairs that are offered only because they look promising
+    spread: Codelength | None = None  # of the model that gave the rows their precisions
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,19 @@ class Cap:
         return Cap(sys.maxsize, int(response.n) - len(response.null_basis) - 1, False)
 
 
-def size_cap(task: Task, response: Response) -> Cap:
+def size_cap(task: Task, likelihood: Likelihood) -> Cap:
     """About n / log n free terms, in twice as many columns, unless all terms leave a quarter of the rows."""
     candidates = task.candidates
     forced = task.forced
     wanted = task.options.max_terms
-    n = response.n
+    response = likelihood.response
+    n = likelihood.n_informative / likelihood.n_predictors
     room = Cap.loosest(response).columns
     n_forced_columns = task.code.unpenalised_columns(candidates, forced)
     if n_forced_columns > room:
         who = "search='none'" if task.options.search == "none" else "keep"
         raise MDLError(
-            f"{who} needs {n_forced_columns} columns, and {n:g} rows can fit at most {room}. Keep fewer terms."
+            f"{who} needs {n_forced_columns} columns, and {response.n:g} rows can fit at most {room}. Keep fewer terms."
         )
     if wanted is not None:
         if wanted < len(forced):
@@ -90,7 +92,9 @@ def size_cap(task: Task, response: Response) -> Cap:
         if every <= min(room, 0.75 * n):
             return Cap(len(candidates), min(max(every, int(n) // 2), room), False)
     free = n / math.log(max(n, 3))
-    return Cap(len(forced) + int(free), min(n_forced_columns + int(min(2 * free, n / 2)), room), True)
+    return Cap(
+        len(forced) + max(int(free), 1), min(n_forced_columns + max(int(min(2 * free, n / 2)), 1), room), True
+    )
 
 
 class Problem:
@@ -106,14 +110,27 @@ class Problem:
         self.n_rows = len(self.response.y)
         self.n_intercepts = len(self.response.null_basis)
         self.likelihood = bind(family, self.response, task.options.outliers)
-        self.cap = size_cap(task, self.response)
+        self.cap = size_cap(task, self.likelihood)
         self.null = self.likelihood.fit(self.response.null_basis)
         self.code = task.code(
-            self.response.n,
+            self.likelihood.n_informative,
             self.candidates.n_written,
             self.n_intercepts,
             self.null.data,
             self.likelihood.constant,
+            self.likelihood.n_predictors,
+            self.likelihood.price_factor,
+        )
+
+    def with_spread(self, codelength: Codelength) -> Codelength:
+        """The terms of a model of the scale pay as the mean's do."""
+        spread = self.task.spread
+        if spread is None:
+            return codelength
+        return replace(
+            codelength,
+            parameters=codelength.parameters + spread.parameters,
+            selection=codelength.selection + spread.selection,
         )
 
     def columns(self, model: Model) -> Floats:

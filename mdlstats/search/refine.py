@@ -29,7 +29,9 @@ def refine(workspace: Workspace, state: State) -> State:
 def _look_ahead(workspace: Workspace, start: State) -> State:
     """Step forward even at a loss, then back by the weakest terms. Returns the best model met."""
     code = workspace.code
-    price = 0.5 * math.log(code.n_rows) + math.log(max(code.n_candidates, 1))
+    price = code.price_factor * (
+        0.5 * code.n_predictors * math.log(code.n_rows) + math.log(max(code.n_candidates, 1))
+    )
     trail = [start]
     best = start
     while len(trail) <= tuning.STEPS_AHEAD and best is start:

@@ -30,7 +30,9 @@ def rescreen(workspace: Workspace, state: State) -> None:
     """Add to the pool the terms most likely to join the model or to replace one of its terms."""
     if workspace.rotated or workspace.holds_every_term:
         return
-    screening = _screening(workspace, state, rest_of(state.fit.score, state.span.basis))
+    screening = _screening(
+        workspace, state, rest_of(workspace.likelihood.comparable(state.fit.score), state.span.basis)
+    )
     workspace.pool.admit(
         term for some in workspace.problem.term_sets for term in some.promising(screening).tolist()
     )

@@ -102,14 +102,14 @@ def _read_inclusion(node: Node) -> pd.Series:
     return pd.Series(node["weights"].floats(len(terms), least=0, most=1), terms, name="inclusion")
 
 
-def read_comparisons(node: Node, savings: list[float]) -> Comparisons:
+def read_comparisons(node: Node, savings: list[float], equations: tuple[int, ...]) -> Comparisons:
     return Comparisons(
         path=_read_path(node["path"]),
         savings=savings,
         term_table=_read_nearest(node["nearest"]),
         alternatives=_read_alternatives(node["alternatives"]),
         inclusion=_read_inclusion(node["inclusion"]),
-        average=node["average"].maybe(read_predictor),
+        average=node["average"].maybe(read_predictor, equations),
         carriers=node["carriers"].maybe(_read_carriers, len(savings)),
         advice=[line.text() for line in node["advice"].maybe(Node.items) or []],
         dependent=read_labels(node["collinear"]),

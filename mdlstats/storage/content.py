@@ -1,6 +1,7 @@
 """A whole result as the content of format version 2."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..codelength import Codelength
 from ..codes import CODES
 from ..design import Response
 from ..design.encoders import Variable
-from ..families import FAMILIES
+from ..families import FAMILIES, STORABLE, Family
 from ..numerics import Floats
 from ..options import SEARCHES
 from ..results.record import (
@@ -28,6 +29,7 @@ from ..results.record import (
     Withheld,
 )
 from .comparisons import read_comparisons, write_comparisons
+from .encoders import read_variable, write_variable
 from .families import read_family, write_family
 from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
@@ -44,7 +46,7 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
     return {
         "additive": record.additive,
         "response": {"name": write_value(record.response_name, objects), "formula": record.response_source},
-        "family": write_family(record.family),
+        "family": write_family(record.family, objects),
         "predictor": write_predictor(record.predictor, objects),
         "background": maybe(_write_background, record.background),
         "covariance": write_array(record.covariance),
@@ -73,21 +75,48 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
             "offset_column": write_value(sources.offset, objects),
             "weights_column": write_value(sources.weights, objects),
             "matrix_width": sources.matrix_width,
+            "offsets": [write_variable(variable, objects) for variable in sources.offsets],
+            "strata": [write_variable(variable, objects) for variable in sources.strata],
+            "trials": _write_trials(sources.trials, objects),
         },
         "notes": [{"text": note.text, "topic": note.topic} for note in record.notes],
         "rows": maybe(_write_rows, record.rows, objects),
         "comparisons": write_comparisons(others, objects) if isinstance(others, Comparisons) else None,
+        "spread": None
+        if record.spread is None or others.spread is None
+        else write_content(record.spread, others.spread, objects),
     }
 
 
+def _write_trials(variables: tuple[Variable, ...], objects: Objects) -> list[dict[str, Any]]:
+    """They only save new rows a ``weights=``, so they must not stand in the way."""
+    try:
+        return [write_variable(variable, objects) for variable in variables]
+    except Unstorable:
+        return []
+
+
+def _read_variables(node: Node, kinds: tuple[str, ...]) -> tuple[Variable, ...]:
+    variables = tuple(map(read_variable, node.maybe(Node.items) or []))
+    node.require(
+        all(v.kind in kinds and v.width == 1 for v in variables), f"variables that hold a {kinds[0]}"
+    )
+    return variables
+
+
 def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
-    predictor = read_predictor(node["predictor"])
-    size = len(predictor.coefficients)
+    family = read_family(node["family"])
+    equations = (len(family.equations),) if family.equations else ()
+    predictor = read_predictor(node["predictor"], equations)
+    is_replaced = bool(family.thresholds) or not family.n_baselines
+    node["predictor"].require(predictor.intercept or not is_replaced, "one with an intercept")
+    node["predictor"].require(not (equations and predictor.random), "one without random terms")
+    spread, of_spread = node["spread"].maybe(_read_spread) or (None, None)
+    size = predictor.coefficients.size + len(list(family.thresholds)[1:])
     covariance = node["covariance"].floats(size, size)
     node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
     sizes = _read_sizes(node["sizes"])
     name = read_label(node["response"]["name"])
-    family = read_family(node["family"])
     sources = node["new_rows"]
     record = Record(
         additive=node["additive"].flag(),
@@ -107,23 +136,35 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
             read_label(sources["weights_column"]),
             sources["matrix_width"].maybe(Node.count),
             sources["needs_offset"].flag(),
+            _read_variables(sources["offsets"], ("number",)),
+            _read_variables(sources["strata"], ("factor",)),
+            _read_variables(sources["trials"], ("number", "flag")),
         ),
         sizes=sizes,
         errors=_read_errors(node["errors"]),
         explained=node["r_squared"].maybe(Node.number),
         roles=[role.text() for role in node["roles"].maybe(Node.items) or []],
         background=node["background"].maybe(_read_background),
-        rows=node["rows"].maybe(_read_rows, name, predictor, sizes),
+        rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family),
+        spread=spread,
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
     node["sizes"].require(record.df_resid > 0, "of more observations than degrees of freedom")
     node["roles"].require(len(record.roles) in (0, len(predictor.terms)), "empty, or one for each term")
     with np.errstate(all="ignore"):
-        node["predictor"].require(np.isfinite(predictor.uncentring @ predictor.coefficients).all(), "finite")
+        node["predictor"].require(np.isfinite(record.parameters.values).all(), "finite")
     if record.rows is not None:
         _check_rows(node["rows"], record)
     savings = node["savings"].floats(len(predictor.terms)).tolist()
-    return record, node["comparisons"].maybe(read_comparisons, savings) or Withheld(savings)
+    others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
+    return record, replace(others, spread=of_spread)
+
+
+def _read_spread(node: Node) -> tuple[Record, Comparisons | Withheld]:
+    node["spread"].require(node["spread"].raw is None, "null")
+    node["family"]["name"].text(STORABLE.keys() - FAMILIES.keys())
+    node["predictor"]["intercept"].require(node["predictor"]["intercept"].flag(), "true")
+    return read_content(node)
 
 
 def _read_errors(node: Node) -> Errors:
@@ -184,7 +225,7 @@ def _read_search(node: Node, family: str) -> SearchFacts:
     families: dict[str, tuple[float, int] | None] = {}
     for tried in node["families"].items():
         length = tried["codelength"].maybe(Node.number)
-        families[tried["name"].text(FAMILIES)] = None if length is None else (length, tried["terms"].count())
+        families[tried["name"].text(STORABLE)] = None if length is None else (length, tried["terms"].count())
     node["families"].require(families.get(family), "a list that has the chosen family")
     return SearchFacts(
         criterion=node["criterion"].text(CODES),
@@ -215,6 +256,8 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "offset": maybe(write_array, rows.response.offset),
         "set_apart": write_array(rows.outliers),
         "clusters": maybe(write_array, rows.response.clusters),
+        "events": maybe(write_array, rows.response.events),
+        "strata": maybe(write_array, rows.response.strata),
         "columns": _write_inputs(rows.inputs, objects),
         "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
@@ -234,7 +277,7 @@ def _read_weights(node: Node, n_rows: int) -> Floats:
     return node.floats(n_rows, least=1 / _LARGEST, most=_LARGEST)
 
 
-def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Rows:
+def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family) -> Rows:
     n = sizes.rows
     response = Response(
         name,
@@ -244,6 +287,12 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
         node["offset"].maybe(Node.floats, n),
         predictor.intercept,
         clusters=node["clusters"].maybe(Node.floats, n),
+        classes=family.outcomes,
+        events=node["events"].maybe(Node.floats, n),
+        strata=node["strata"].maybe(Node.floats, n),
+    )
+    node["events"].require(
+        response.events is None or np.isin(response.events, [0, 1]).all(), "zeros and ones"
     )
     values = []
     for term, stored in zip(
@@ -260,7 +309,7 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes) -> Row
         read_index(node["index"], n),
         values,
         outliers,
-        node["beyond_terms"].maybe(Node.floats, 2, n),
+        node["beyond_terms"].maybe(Node.floats, predictor.n_equations + 1, n),
         inputs,
     )
 
@@ -270,6 +319,6 @@ def _check_rows(node: Node, record: Record) -> None:
         np.isclose(record.inlier_response.n, record.sizes.observations), "as many as the observations"
     )
     with np.errstate(all="ignore"):
-        largest = np.abs(np.r_[record.design.ravel(), record.linear, record.mean]).max()
+        largest = np.abs(np.r_[record.design.ravel(), record.linear.ravel(), record.mean.ravel()]).max()
     node.require(largest <= _LARGEST, "rows on which the predictor is finite")
     record.family.bind(record.inlier_response)

@@ -58,9 +58,9 @@ def write_lines(lines: Lines, objects: Objects) -> dict[str, Any]:
     }
 
 
-def read_lines(node: Node) -> Lines:
-    slopes = node["slopes"].floats(None)
-    size = len(slopes)
+def read_lines(node: Node, equations: tuple[int, ...]) -> Lines:
+    slopes = node["slopes"].floats(*equations, None)
+    size = slopes.shape[-1]
     spans = node["ranges"].floats(2, size)
     node["ranges"].require(np.all(spans[0] <= spans[1]), "least values and then greatest")
     labels = read_index(node["labels"], size)

@@ -1,33 +1,53 @@
 """A family with its link and its fitted parameters."""
 
-from dataclasses import fields, replace
+from dataclasses import Field, fields, replace
 from typing import Any
 
-from ..families import FAMILIES, Family
+import numpy as np
+
+from ..families import STORABLE, Family
+from ..limits import MOST_CLASSES
 from .node import Context, Node
+from .values import Objects, read_labels, write_value
 
 
-def write_family(family: Family) -> dict[str, Any]:
+def write_family(family: Family, objects: Objects) -> dict[str, Any]:
     """A family's parameters are stored under their own names, so those are part of the schema."""
     parameters = {
-        name: value if isinstance(value, bool) else float(value) for name, value in family.parameters.items()
+        name: np.asarray(value, bool if isinstance(value, bool) else float).tolist()
+        for name, value in family.parameters.items()
     }
-    return {"name": family.name, "link": family.link.name, "parameters": parameters}
+    classes = write_value(list(family.outcomes), objects) if family.outcomes else None
+    return {"name": family.name, "link": family.link.name, "parameters": parameters, "classes": classes}
+
+
+def _read_parameter(node: Node, field: Field[Any]) -> Any:
+    if not field.metadata:
+        return node.flag()
+    if node.raw is None and field.metadata["optional"]:
+        return field.default
+    if not isinstance(field.default, tuple):
+        return node.number(*field.metadata["range"])
+    values = tuple(item.number(*field.metadata["range"]) for item in node.items())
+    node.require(values and list(values) == sorted(values), "rising numbers")
+    return values
 
 
 def read_family(node: Node) -> Family:
-    family = FAMILIES[node["name"].text(FAMILIES)]
-    node["link"].text([family.link.name])
-    values = {}
+    family = STORABLE[node["name"].text(STORABLE)]
+    links = {link.name: link for link in family.links}
+    values: dict[str, Any] = {"link": links[node["link"].text(links)]}
     for field in fields(family):
         if field.name in family.parameters:
-            stored = node["parameters"][field.name]
-            values[field.name] = stored.number(*field.metadata["range"]) if field.metadata else stored.flag()
-    return replace(family, **values)  # type: ignore[arg-type]
+            values[field.name] = _read_parameter(node["parameters"][field.name], field)
+        elif field.name == "classes":
+            values["classes"] = tuple(read_labels(node["classes"]))
+            node["classes"].require(2 <= len(values["classes"]) <= MOST_CLASSES, "two classes or more")
+    return replace(family, **values)
 
 
-def unpickled_family(stored: dict[str, Any]) -> Family:
-    return read_family(Node(stored, Context()))
+def unpickled_family(stored: dict[str, Any], objects: list[Any]) -> Family:
+    return read_family(Node(stored, Context(objects=objects, is_file=False)))
 
 
 def family_of_version1(name: str, law: dict[str, Any]) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def read(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Stored:
         record, others = _opened(document.get("content"), version, Context(functions), len(text))
     except Damaged as error:
         raise MDLError(f"{name} is damaged: {error}. Restore it, or save the result again.") from None
-    expressions = [variable.expression for variable in record.predictor.variables if variable.expression]
+    expressions = [variable.expression for variable in record.variables if variable.expression]
     if missing := sorted({name for expression in expressions for name in absent_names(expression)}):
         raise MDLError(request(missing))
     return record, others

@@ -23,7 +23,8 @@ def write_predictor(predictor: Predictor, objects: Objects) -> dict[str, Any]:
     }
 
 
-def read_predictor(node: Node) -> Predictor:
+def read_predictor(node: Node, equations: tuple[int, ...]) -> Predictor:
+    """``equations`` holds the number of rows of coefficients, if they are by class."""
     intercept = node["intercept"].flag()
     terms = [_read_term(term) for term in node["terms"].items()]
     background = [_read_term(term) for term in node["background"].maybe(Node.items) or []]
@@ -32,9 +33,9 @@ def read_predictor(node: Node) -> Predictor:
     return Predictor(
         terms,
         intercept,
-        node["coefficients"].floats(size),
+        node["coefficients"].floats(*equations, size),
         background,
-        node["lines"].maybe(read_lines),
+        node["lines"].maybe(read_lines, equations),
         random,
     )
 

@@ -23,14 +23,14 @@ class Screening:
 
     response: Response
     basis: Floats  # orthonormal, the intercept first
-    residual: Floats
+    residuals: Floats  # a row for each, if there are several; their gains add
     n_terms: int
     block: Callable[[int, int], Floats]  # a term's orthonormal columns in one shape
 
     @property
     def chance(self) -> float:
         """The sum of squares that one column explains by chance."""
-        return float(self.residual @ self.residual / self.response.n)
+        return float(np.vdot(self.residuals, self.residuals) / self.response.n)
 
 
 class TermSet:
@@ -121,5 +121,5 @@ def block_gains(terms: TermSet, screening: Screening) -> Floats:
     """:meth:`TermSet.gains` for terms that are held in full."""
     blocks = [screening.block(term, terms.screening_shape(term)) for term in terms.terms.tolist()]
     return np.array(
-        [np.sum((block @ screening.residual) ** 2) - screening.chance * len(block) for block in blocks]
+        [np.sum((block @ screening.residuals.T) ** 2) - screening.chance * len(block) for block in blocks]
     )

@@ -21,12 +21,17 @@ RESOLUTION = 1e-6
 _UNCHANGED = 1e-12  # relative; sums may be added in another order
 
 
-def _partial_gains(block: Any, lengths: Floats, vectors: Floats) -> Floats:
+def _partial_gains(block: Any, lengths: Floats, vectors: Floats, first: int) -> Floats:
+    """The vectors are residuals, and from ``first`` on the model's basis."""
     overlap = vectors @ block.T
     overlap /= np.where(lengths > 0, lengths, np.inf)
     found = np.empty((2, len(lengths)))
-    np.einsum("ij,ij->j", overlap[1:], overlap[1:], out=found[1])
-    np.divide(overlap[0] ** 2, np.maximum(1 - found[1], RESOLUTION), out=found[0])
+    np.einsum("ij,ij->j", overlap[first:], overlap[first:], out=found[1])
+    np.divide(
+        np.einsum("ij,ij->j", overlap[:first], overlap[:first]),
+        np.maximum(1 - found[1], RESOLUTION),
+        out=found[0],
+    )
     return found.T
 
 
@@ -71,8 +76,9 @@ class Scanned(TermSet):
     def line_gains(self, screening: Screening) -> Floats:
         """For each column as a line: the sum of squares that it adds to the model, and its share within that."""
         response = screening.response
-        vectors = np.concatenate([screening.residual[None], screening.basis[len(response.null_basis) :]])
-        gains = partial(_partial_gains, vectors=vectors * response.sqrt_weights)
+        residuals = np.atleast_2d(screening.residuals)
+        vectors = np.concatenate([residuals, screening.basis[len(response.null_basis) :]])
+        gains = partial(_partial_gains, vectors=vectors * response.sqrt_weights, first=len(residuals))
         return self.columns.scan(gains, self.moments.lengths, light=True).reshape(-1, 2).T
 
     def changed(self, response: Response) -> list[int]:

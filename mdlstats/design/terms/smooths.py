@@ -107,10 +107,12 @@ class Smooths(Scanned):
 
     def _spline_gains(self, screening: Screening) -> Floats:
         response = screening.response
-        target = response.sqrt_weights * screening.residual
-        return self.columns.scan(
-            partial(kernels.spline_gains, weights=response.weights, target=target), self._knots
-        )
+        gains = np.zeros(len(self))
+        for target in response.sqrt_weights * np.atleast_2d(screening.residuals):
+            gains += self.columns.scan(
+                partial(kernels.spline_gains, weights=response.weights, target=target), self._knots
+            )
+        return gains
 
     def gains(self, screening: Screening) -> Floats:
         """Nonparametric independence screening (Fan, Feng and Song 2011)."""

@@ -53,7 +53,7 @@ class MixtureFit:
 
 
 def base_of(space: Space) -> Floats:
-    return space.problem.response.offsets + space.problem.likelihood.location
+    return np.tile(space.problem.response.offsets, space.copies) + space.problem.likelihood.location
 
 
 def _point(solution: Solution, whole_target: Floats) -> Point:
@@ -63,7 +63,7 @@ def _point(solution: Solution, whole_target: Floats) -> Point:
     residual = solution.solve(rotation.projected(whole_target))
     coefficients = space.variances(solution.prior) * (rotation.columns @ residual)
     rest = whole_target - coefficients @ rotation.whole
-    streamed = dual = np.zeros(space.problem.n_rows)
+    streamed = dual = np.zeros(space.size)
     if space.lines and LINES in solution.prior.backgrounds:
         residual = rotation.projected(residual)
         dual = rotation.to_rows(residual)
@@ -128,7 +128,9 @@ def _measured(
     problem = space.problem
     flat = space.columns[space.unpenalised]
     information = np.log(np.abs(solution.quadratic.rotation.flat_factor.diagonal())).sum()
-    information -= np.linalg.slogdet((flat * problem.response.frequencies) @ flat.T)[1] / 2
+    information -= (
+        np.linalg.slogdet((flat * np.tile(problem.response.frequencies, space.copies)) @ flat.T)[1] / 2
+    )
     information -= len(flat) / 2 * math.log(2 * math.pi * solution.dispersion)
     coefficients = point.penalty(space.variances(solution.prior)) + solution.log_determinant / 2
     data = expansion.length + information - problem.likelihood.constant
@@ -156,7 +158,9 @@ def first_fit(space: Space, family: Family, fitted: Floats, prior: Prior) -> Mix
 def _null_point(space: Space, fitted: Floats) -> Point:
     """The intercept alone, from which a line search can set out under any prior."""
     coefficients = np.zeros(len(space.columns))
-    coefficients[: space.problem.n_intercepts] = np.average(fitted, weights=space.problem.response.weights)
+    if space.problem.n_intercepts:
+        levels = np.average(fitted.reshape(space.copies, -1), axis=1, weights=space.problem.response.weights)
+        coefficients[: space.copies] = np.linalg.solve(space.problem.likelihood.prior_root, levels)
     zeros = np.zeros(len(fitted))
     return Point(coefficients, zeros, coefficients @ space.columns, zeros)
 

@@ -9,6 +9,12 @@ from ...numerics import Floats, Indices, standardise
 from ..problem import Problem
 
 
+def _shared(problem: Problem) -> Floats:
+    """The covariance of a line's slopes across the linear predictors, for a unit of variance."""
+    root = problem.likelihood.prior_root
+    return root @ root.T / len(root)
+
+
 @dataclass(frozen=True)
 class StreamedLines:
     terms: Indices
@@ -31,16 +37,17 @@ class StreamedLines:
                 standard = standardise(block, sqrt_counts, response.intercept)[0]
                 kernel += standard.T @ standard
         kernel *= response.n / np.outer(sqrt_counts, sqrt_counts)
-        return cls(np.concatenate([terms for terms, _ in found]), sources, kernel)
+        return cls(np.concatenate([terms for terms, _ in found]), sources, np.kron(_shared(problem), kernel))
 
     def slopes(self, problem: Problem, dual: Floats) -> Floats:
-        """By line: its slope per unit of background variance, and its column's mean, least and greatest values."""
+        """By line: its column's mean, least and greatest values, and its slopes per unit of background variance."""
         response = problem.response
         sqrt_counts = np.sqrt(response.frequencies)
+        dual = _shared(problem) @ dual.reshape(-1, problem.n_rows)
         parts = []
         for columns in self.sources:
             for _, block in columns.blocks():
                 standard, means, lengths = standardise(block, sqrt_counts, response.intercept)
-                slopes = standard @ (dual / sqrt_counts) * response.n / lengths
-                parts.append([slopes, means, block.min(axis=1), block.max(axis=1)])
+                slopes = (dual / sqrt_counts) @ standard.T * response.n / lengths
+                parts.append([means, block.min(axis=1), block.max(axis=1), *slopes])
         return np.concatenate(parts, axis=1)

@@ -50,7 +50,7 @@ class MixtureOutcome:
         return tuple(Pick(term, self.problem.candidates.screening_shape(term)) for term in self.terms)
 
     def completed(self, codelength: Codelength) -> Codelength:
-        return with_outliers(codelength, self.outliers, self.outliers_constant)
+        return with_outliers(self.problem.with_spread(codelength), self.outliers, self.outliers_constant)
 
     @property
     def codelength(self) -> Codelength:
@@ -69,16 +69,19 @@ class MixtureOutcome:
         return bool(is_on_floor or self.fit.family.residual_scale <= self.problem.likelihood.rounding)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
-        """Each row's score and information."""
-        return self.fit.expansion.score, self.fit.expansion.curvature.diagonal
+        """Each row's score and information, by class."""
+        return self.problem.likelihood.by_class(self.fit.expansion.score, self.fit.expansion.curvature)
+
+
+def _is_short(problem: Problem) -> bool:
+    return problem.n_rows * problem.likelihood.n_predictors <= tuning.MOST_ROWS_OF_A_KERNEL
 
 
 def _is_streamed(problem: Problem) -> bool:
     sets = [some for some in problem.candidates.offered if some.lines()]
-    columns = sum(some.penalised_columns() for some in sets)
-    is_short = problem.n_rows <= tuning.MOST_ROWS_OF_A_KERNEL
+    columns = sum(some.penalised_columns() for some in sets) * problem.likelihood.n_predictors
     return columns > tuning.MOST_HELD_COLUMNS or (
-        is_short and sum(map(len, sets)) > max(tuning.MOST_HELD_LINES, problem.n_rows)
+        _is_short(problem) and sum(map(len, sets)) > max(tuning.MOST_HELD_LINES, problem.n_rows)
     )
 
 
@@ -128,10 +131,10 @@ def _promising(fit: MixtureFit) -> list[int]:
     response = problem.response
     chosen = [space.held[term].columns[:1] for term in {*fit.prior.terms, *problem.forced}]
     columns = standardise(
-        np.concatenate([space.columns[:0], *chosen]), response.sqrt_weights, response.intercept
+        np.concatenate([response.null_basis[:0], *chosen]), response.sqrt_weights, response.intercept
     )[0]
     basis = np.concatenate([response.null_basis, orthonormal_extension(response.null_basis, columns)[0]])
-    residual = rest_of(fit.expansion.score / response.sqrt_weights, basis)
+    residual = rest_of(problem.likelihood.comparable(fit.expansion.score) / response.sqrt_weights, basis)
     screening = Screening(response, basis, residual, len(chosen), lambda *_: basis[:0])
     return sorted(
         {term for some in problem.term_sets for term in some.promising(screening).tolist()}
@@ -190,7 +193,7 @@ def null_fit(problem: Problem) -> MixtureFit:
 def _start(space: Space) -> MixtureFit:
     problem = space.problem
     return first_fit(
-        space, problem.null.family, problem.null.predictor / problem.response.sqrt_weights, Prior()
+        space, problem.null.family, (problem.null.predictor / problem.response.sqrt_weights).ravel(), Prior()
     )
 
 
@@ -202,7 +205,7 @@ def run_mixture(
     if earlier is None:
         two_part = two_part or _two_part_start(problem)
         start = [] if two_part is None else [pick.term for pick in two_part.model]
-        has_kernel = is_streamed and problem.n_rows <= tuning.MOST_ROWS_OF_A_KERNEL
+        has_kernel = is_streamed and _is_short(problem)
         space = _first_space(problem, start, StreamedLines.of(problem) if has_kernel else None, is_streamed)
         fit = _start(space)
         # Expand about a fit, since the null model's quadratic may be far off.

@@ -15,6 +15,7 @@ from ...numerics import TINY, Floats
 from .space import LINES, Prior, Space
 
 _RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
+_JITTER = 1e-11  # relative; a row may have no information, as one that is censored before any event
 _PROPORTIONAL = 1e-9
 
 
@@ -32,7 +33,9 @@ class Rotation:
             self._root = (
                 np.sqrt(curvature.diagonal + TINY)
                 if is_diagonal
-                else np.linalg.cholesky(curvature.times(np.eye(n)))
+                else np.linalg.cholesky(
+                    curvature.times(np.eye(n)) + _JITTER * curvature.diagonal.max() * np.eye(n)
+                )
             )
             self.whole = self._times_root(columns)
         else:

@@ -135,14 +135,14 @@ class Neighbours:
         others = [
             key
             for key, block in self.space.blocks.items()
-            if key.term not in chosen and len(block.places) == 1
+            if key.term not in chosen and len(block.places) == self.space.copies
         ]
         columns = self.columns[[self.space.blocks[key].places[0] for key in others]]
         lengths = np.maximum(np.linalg.norm(columns, axis=1), TINY)
         found = []
         for key, own in self.fit.prior.own.items():
             places = self.space.blocks[key].places
-            if len(places) == 1 and key.term not in self.space.problem.forced:
+            if len(places) == self.space.copies and key.term not in self.space.problem.forced:
                 for i in largest(np.abs(columns @ self.columns[places[0]]) / lengths, tuning.TRIES):
                     found.append(self.without([key.term]) | {others[i]: own})
         return found

@@ -1,13 +1,15 @@
 """The terms that a mixture search holds in full, standardised, and a prior over their coefficients."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...design.penalties import Penalised
-from ...numerics import Floats, Indices, orthonormal_extension, standardise
+from ...errors import MDLError
+from ...limits import MOST_STACKED_CELLS
+from ...numerics import Floats, Indices, orthonormal_extension, repeated, standardise
 from ..problem import Problem
 from .lines import StreamedLines
 
@@ -68,7 +70,11 @@ class Block:
 
 
 class Space:
-    """``columns`` starts with the intercept, if there is one. Those at ``unpenalised`` have no prior."""
+    """``columns`` starts with the intercept, if there is one. Those at ``unpenalised`` have no prior.
+
+    With several linear predictors, a vector runs through them one after another. Each column then has as many copies,
+    which lie together and are mixed by the likelihood's ``prior_root``.
+    """
 
     def __init__(
         self, problem: Problem, held: dict[int, Held], members: set[int], lines: StreamedLines | None
@@ -78,6 +84,7 @@ class Space:
         self.held = dict(sorted(held.items()))
         self.members = members
         self.lines = lines
+        self.copies = problem.likelihood.n_predictors
         first = problem.n_intercepts
         self.columns = np.concatenate(
             [np.ones((first, problem.n_rows)), *(one.columns for one in self.held.values())]
@@ -95,12 +102,42 @@ class Space:
         weighted = self.columns[wanted] * np.sqrt(problem.response.frequencies / problem.response.n)
         self.unpenalised = wanted[orthonormal_extension(weighted[:0], weighted)[1]] if len(wanted) else wanted
         self.blocks = {key: block for term in self.held for key, block in self._blocks_of(term, wanted)}
+        if self.copies > 1:
+            self._stack()
         self.backgrounds: dict[str, Floats] = {LINES: np.zeros(len(self.columns))} if lines else {}
         for key, block in self.blocks.items():
             if key.term in members and not block.is_required:
                 self.backgrounds.setdefault(block.background, np.zeros(len(self.columns)))[block.places] += (
                     block.shapes[0]
                 )
+
+    def _stack(self) -> None:
+        copies = self.copies
+        if self.columns.size * copies**2 > MOST_STACKED_CELLS:
+            raise MDLError(
+                f"criterion='mixture' would hold {len(self.columns):,} columns of {self.problem.n_rows:,} rows "
+                "for each pair of "
+                f"{copies + 1} classes, which is too many. Use criterion='mdl', or fewer terms or classes."
+            )
+        root = self.problem.likelihood.prior_root
+        self.columns = np.einsum("ci,ba->cabi", self.columns, root).reshape(
+            len(self.columns) * copies, self.size
+        )
+        self.places = {term: repeated(places, copies) for term, places in self.places.items()}
+        self.unpenalised = repeated(self.unpenalised, copies)
+        self.blocks = {
+            key: replace(
+                block,
+                places=repeated(block.places, copies),
+                shapes=np.repeat(block.shapes, copies, axis=1) / copies,
+            )
+            for key, block in self.blocks.items()
+        }
+
+    @property
+    def size(self) -> int:
+        """The length of a vector."""
+        return self.problem.n_rows * self.copies
 
     def _blocks_of(self, term: int, unpenalised: Indices) -> Iterable[tuple[Key, Block]]:
         one = self.held[term]

@@ -1,0 +1,98 @@
+"""Proportions whose probability varies from row to row, so that a row's trials are correlated."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..design import Response
+from ..errors import MDLError
+from ..numerics import Floats
+from .base import Export, no_counterpart, parameter
+from .binomial import Binomial, TrialsLikelihood
+from .discrete import Discrete, WideLikelihood
+from .glm import solve
+from .likelihood import Fit, Likelihood
+from .links import CLOGLOG, LOGIT, PROBIT
+
+_STEP = 1e-4  # of central differences, in the linear predictor and in log(alpha)
+_FAR = 30.0  # a linear predictor that stands for a probability of 0 or 1
+
+
+@dataclass(frozen=True)
+class BetaBinomial(Binomial):
+    """``1 / alpha`` is the sum of the beta distribution's shapes, which glmmTMB calls the dispersion."""
+
+    name = "beta_binomial"
+    title = "beta-binomial"
+    links = (LOGIT, PROBIT, CLOGLOG)
+
+    alpha: float = parameter(0.2, 1e-12, 1e6)
+
+    @property
+    def method(self) -> str:
+        return self.title
+
+    @property
+    def shown_parameters(self) -> dict[str, float]:
+        return {"theta": 1 / self.alpha, "correlation": self.alpha / (1 + self.alpha)}
+
+    @property
+    def n_counted_parameters(self) -> int:
+        return 1
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        likelihood = _BetaBinomialLikelihood(Binomial(self.link), response, self.name)
+        if response.precisions.max() <= 1:
+            raise MDLError(
+                f"family={self.name!r} needs rows of several trials: write cbind(yes, no), or give a proportion "
+                "with its "
+                f"trials as weights=. {response.name!r} has one trial a row, so use family='binomial'."
+            )
+        likelihood.has_trials = True
+        return likelihood
+
+    def effective_precisions(self, response: Response) -> Floats:
+        return response.precisions * (1 + self.alpha) / (1 + self.alpha * response.precisions)
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        return self.derivatives(response, linear)
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        """Against a mean equal to the proportion, which is nearly the best."""
+        with np.errstate(divide="ignore"):
+            perfect = np.clip(self.link.linear(response.y), -_FAR, _FAR)
+        return 2 * np.maximum(self.lengths(response, linear) - self.lengths(response, perfect), 0)
+
+    def trials_of(self, response: Response) -> Floats | None:
+        """A row's trials share its probability, so they cannot be told apart as observations."""
+        return None
+
+    def to_statsmodels(self, export: Export) -> Any:
+        raise no_counterpart("the beta-binomial family")
+
+
+class _BetaBinomialLikelihood(WideLikelihood, TrialsLikelihood):
+    def widened(self, alpha: float) -> Discrete:
+        return BetaBinomial(self.family.link, alpha=alpha)
+
+    def wide_covariance(self, basis: Floats, fit: Fit) -> Floats:
+        """From the observed information of the coefficients and ``alpha`` together."""
+        linear = self.linear(fit.predictor)
+        alpha = fit.family.parameters["alpha"]
+
+        def score(shift: float, stretch: float) -> Floats:
+            family = self.widened(alpha * math.exp(stretch))
+            return self.expand(family, linear + shift).score
+
+        columns = basis / self.sqrt_weights
+        information = (columns * (score(-_STEP, 0) - score(_STEP, 0))) @ columns.T / (2 * _STEP)
+        across = columns @ (score(0, -_STEP) - score(0, _STEP)) / (2 * _STEP)
+        slope, second = self.size_derivatives(self.family.link.mean(linear), 1 / alpha)
+        own = -(second / alpha + slope) / alpha
+        if own > _STEP:
+            information -= np.outer(across, across) / own
+        if np.linalg.eigvalsh(information).min(initial=1.0) <= 0:  # away from a maximum, as under separation
+            information = (columns * self.expand(fit.family, linear).curvature.diagonal) @ columns.T
+        return solve(information, np.eye(len(basis)))

@@ -1,0 +1,72 @@
+"""What the ordinal and multinomial families share. A mean is a row of probabilities for each class.
+
+Precision weights multiply the log-likelihood, as in R's ``polr`` and ``multinom``.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..design import Response
+from ..errors import MDLError
+from ..numerics import TINY, Floats
+from .base import INFINITE_DF, Export, Family, no_counterpart
+
+
+@dataclass(frozen=True)
+class Categorical(Family):
+    statistic = "z"
+    mean_name = "probability"
+
+    classes: tuple[Hashable, ...] = ()
+
+    @property
+    def outcomes(self) -> tuple[Hashable, ...]:
+        return self.classes
+
+    @property
+    def distribution_name(self) -> str:
+        return "normal"
+
+    def reference_df(self, df_resid: float) -> float:
+        return INFINITE_DF
+
+    def check_observable(self) -> None:
+        raise MDLError("A class has no prediction interval. The probabilities say how likely each one is.")
+
+    def indicators(self, response: Response) -> Floats:
+        return (np.arange(len(self.classes))[:, None] == response.y).astype(float)
+
+    def lengths(self, response: Response, linear: Floats) -> Floats:
+        return -response.precisions * np.log(np.maximum(observed(response, self.mean(linear)), TINY))
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        return 2 * self.lengths(response, linear)
+
+    def residuals(self, response: Response, mean: Floats) -> Floats:
+        return self.indicators(response) - mean
+
+    def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
+        return self.residuals(response, mean) * np.sqrt(response.precisions / np.maximum(mean, TINY))
+
+    def check_unweighted(self, export: Export) -> None:
+        if export.response.precision is not None or export.response.counts is not None:
+            raise no_counterpart(f"the {self.name} family with weights")
+
+
+def observed(response: Response, by_class: Floats) -> Floats:
+    """Each row's entry for its own class."""
+    return by_class[response.y.astype(int), np.arange(len(response.y))]
+
+
+def with_present_classes(response: Response, family: str) -> Response:
+    """A part of the rows may lack a class, whose probability would then have no finite estimate."""
+    present, codes = np.unique(response.y, return_inverse=True)
+    if not np.isin(present, np.arange(len(response.classes))).all():
+        raise MDLError(f"family={family!r} needs {response.name!r} to hold classes.")
+    if len(present) < 2:
+        raise MDLError(
+            f"{response.name!r} has only one class in the rows used; family={family!r} needs two or more."
+        )
+    return replace(response, y=codes.astype(float), classes=tuple(response.classes[int(i)] for i in present))

@@ -1,0 +1,277 @@
+"""Times to an event, some of them censored: Cox's proportional hazards, with Efron's ties.
+
+The partial likelihood knows no intercept. A search has one, to centre the terms, so it is pinned where the linear
+predictor averages zero. Precision weights multiply the log-likelihood, as in R's ``coxph``.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..design import Response
+from ..design.left_side import LeftSide, Reading
+from ..errors import MDLError, OptionError, warn
+from ..formula import Formula
+from ..numerics import TINY, Floats
+from ..options import Options
+from .base import INFINITE_DF, Export, Family, Panel, RowFit, Tests, no_counterpart, parameter
+from .likelihood import Estimate, Expansion, Fit, Likelihood
+from .links import LOG_HAZARD, Link
+from .newton import NewtonLikelihood, Slopes
+from .risk_sets import Hazards, RiskSets
+from .score_tests import score_tests
+
+_FEWEST_EVENTS = 3.0  # that price a coefficient; with one, it would be free
+_NO_INFORMATION = 1e-9  # relative
+_LEAST_EXPECTED = 0.05  # events of a row, where they divide its residual
+
+
+def _hazards(response: Response, linear: Floats) -> Hazards:
+    return Hazards.of(RiskSets(response), linear)
+
+
+def _events(response: Response) -> Floats:
+    if response.events is None:
+        raise MDLError(f"family='cox' needs {response.name!r} to say which times are events.")
+    return response.events
+
+
+def _share_failed(response: Response) -> Floats:
+    """By row, one less the Kaplan-Meier curve just before its time. On this scale events are spread evenly."""
+    places = np.unique(response.y, return_inverse=True)[1]
+    at_risk = np.cumsum(np.bincount(places, response.frequencies)[::-1])[::-1]
+    surviving = np.cumprod(1 - np.bincount(places, response.frequencies * _events(response)) / at_risk)
+    return 1 - np.r_[1.0, surviving][places]
+
+
+@dataclass(frozen=True)
+class Cox(Family):
+    name = "cox"
+    title = "proportional hazards"
+    statistic = "z"
+    mean_name = "relative hazard"
+    links = (LOG_HAZARD,)
+    pairing = "Surv"
+    residual_tests = ("curvature", "serial")
+    test_advice = {
+        "proportional hazards": "The hazards are not proportional, so a hazard ratio is an average over time. "
+        "For a factor, consider strata().",
+        "curvature": "The residuals curve against the linear predictor. Consider smooths or an interaction.",
+    }
+
+    link: Link = LOG_HAZARD
+    events: float = parameter(1.0)
+    concordance: float = parameter(0.5, 0.0, 1.0)
+
+    @property
+    def shown_parameters(self) -> dict[str, float]:
+        return {"events": self.events, "concordance": self.concordance}
+
+    @property
+    def n_baselines(self) -> int:
+        return 0
+
+    @property
+    def distribution_name(self) -> str:
+        return "normal"
+
+    def n_informative(self, n_observations: float) -> float:
+        return self.events
+
+    def check_formula(self, formula: Formula, options: Options) -> None:
+        if not formula.intercept:
+            raise OptionError(
+                "family='cox' has a baseline hazard in place of an intercept. Leave out the 0 or -1."
+            )
+
+    def read_response(self, left: LeftSide) -> Reading:
+        return left.times()
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        if not _events(response).any():
+            raise MDLError(
+                f"{response.name} has no events in the rows used: every time is censored. Check the coding, which "
+                "is 1 for an event."
+            )
+        return _PartialLikelihood(self, response)
+
+    def described(self, response: Response, linear: Floats) -> Family:
+        events = _events(response).sum() if response.is_sampled else _events(response) @ response.frequencies
+        return replace(self, events=float(events), concordance=RiskSets(response).concordance(linear))
+
+    def reference_df(self, df_resid: float) -> float:
+        return INFINITE_DF
+
+    def check_observable(self) -> None:
+        raise MDLError(
+            "A relative hazard has no prediction interval. For the chance of surviving, use predict_survival()."
+        )
+
+    def survival(
+        self, response: Response, fitted: Floats, linear: Floats, strata: Floats | None, times: Floats
+    ) -> Floats:
+        hazards = _hazards(response, fitted)
+        sets = hazards.sets
+        cumulative = sets.so_far(hazards.increments)
+        strata = np.zeros(len(linear)) if strata is None else strata
+        baselines = np.full((len(linear), len(times)), np.nan)
+        for stratum in np.intersect1d(strata, sets.strata):
+            own = np.flatnonzero(sets.strata == stratum)[::-1]
+            baselines[strata == stratum] = np.r_[0.0, cumulative[own]][
+                np.searchsorted(sets.times[own], times, "right")
+            ]
+        if times.max(initial=0) > response.y.max():
+            warn(
+                f"No one was followed beyond {response.y.max():g}, so the curves are held at their values there."
+            )
+        return np.exp(-baselines * self.link.mean(linear - hazards.level)[:, None])
+
+    def joint_scores(self, response: Response, design: Floats, linear: Floats) -> tuple[Floats, Floats]:
+        hazards = _hazards(response, linear)
+        return hazards.scores(design) * response.precisions, hazards.information(design)
+
+    def joint_covariance(
+        self, response: Response, design: Floats, linear: Floats, covariance: Floats
+    ) -> Floats:
+        """The pinned intercept is known."""
+        return np.pad(covariance[1:, 1:], (1, 0))
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        events = _events(response)
+        expected = np.maximum(_hazards(response, linear).expected(), TINY)
+        return 2 * response.precisions * np.maximum(expected - events - xlogy(events, expected), 0)
+
+    def residuals(self, response: Response, mean: Floats) -> Floats:
+        """Martingale residuals: the events seen, less those expected."""
+        return _events(response) - _hazards(response, np.log(mean)).expected()
+
+    def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
+        residuals = self.residuals(response, mean)
+        return residuals * np.sqrt(response.precisions / np.maximum(_events(response) - residuals, TINY))
+
+    def working_residuals(self, response: Response, linear: Floats) -> Floats:
+        expected = _hazards(response, linear).expected()
+        return (_events(response) - expected) / max(float(expected.mean()), _LEAST_EXPECTED)
+
+    def row_fit(self, response: Response, mean: Floats) -> RowFit:
+        """On the scale of the linear predictor, with deviance residuals, since the others are very skewed."""
+        linear = np.log(mean)
+        residuals = self.residuals(response, mean)
+        return RowFit(linear, residuals, np.sign(residuals) * np.sqrt(self.deviances(response, linear)))
+
+    def row_weights(self, response: Response, linear: Floats) -> Floats:
+        return response.precisions * _hazards(response, linear).expected()
+
+    def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
+        """An event lies within the curve's step at its time, and a censored time anywhere beyond it."""
+        hazards = _hazards(response, np.log(mean))
+        sets = hazards.sets
+        after = sets.so_far(hazards.increments)[sets.moments]
+        before = np.maximum(after - sets.of_moments(hazards.increments)[sets.moments], 0)
+        before, after = (np.exp(-hazards.relative * cumulative) for cumulative in (before, after))
+        above = np.where(sets.events > 0, before + share * (after - before), (1 - share) * after)
+        return 1 - above, above
+
+    def term_tests(self, response: Response, terms: dict[Hashable, Floats], linear: Floats) -> Tests:
+        """The score test of coefficients that drift with time (Grambsch and Therneau 1994)."""
+        if not terms:
+            return {}
+        design = np.concatenate(list(terms.values()))
+        hazards = _hazards(response, linear)
+        sets = hazards.sets
+        clock = _share_failed(response)
+        by_step = (sets.by_moment(clock) / sets.by_moment(np.ones(len(clock))))[sets.steps]
+        departures = hazards.departures(design) * response.weights
+        plain, once, twice = (hazards.information(design, by_step**power) for power in range(3))
+        score = np.r_[departures.sum(axis=1), departures @ clock]
+        widths = {name: len(columns) for name, columns in terms.items()}
+        return score_tests("proportional hazards", score, np.block([[plain, once], [once, twice]]), widths)
+
+    def panel(self, response: Response, linear: Floats) -> Panel:
+        rows = np.flatnonzero(_events(response))
+        departures = _hazards(response, linear).departures(linear)
+        return Panel(
+            "Proportional hazards",
+            "share failed so far",
+            "Schoenfeld residual of the fit",
+            _share_failed(response)[rows],
+            departures[rows],
+        )
+
+    def to_statsmodels(self, export: Export) -> Any:
+        from statsmodels.duration.hazard_regression import PHReg
+
+        response = export.response
+        if response.precision is not None or response.counts is not None:
+            raise no_counterpart("the cox family with weights")
+        model = PHReg(
+            export.endog,
+            export.exog,
+            response.events,
+            strata=response.strata,
+            offset=response.offset,
+            ties="efron",
+        )
+        return model.fit(start_params=export.params)
+
+
+@dataclass(frozen=True)
+class _Curvature:
+    hazards: Hazards
+    diagonal: Floats
+    pin: Floats
+
+    def times(self, vectors: Floats) -> Floats:
+        hazards = self.hazards
+        shared = hazards.sets.weights * hazards.expected(hazards.averages(vectors))
+        return vectors * self.diagonal - shared + (vectors @ self.pin)[..., None] * self.pin
+
+
+class _PartialLikelihood(NewtonLikelihood):
+    def __init__(self, family: Cox, response: Response) -> None:
+        super().__init__(family, response)
+        self._sets = RiskSets(response)
+        self.n_informative = max(float(self._sets.events @ response.frequencies), _FEWEST_EVENTS)
+        # It is as stiff as the intercept of a Poisson model of the same events.
+        self._pin = response.weights / response.weights.sum() * np.sqrt(self._sets.step_weights.sum())
+
+    def _expansion(self, linear: Floats) -> tuple[Expansion, Hazards]:
+        weights = self.response.weights
+        hazards = Hazards.of(self._sets, linear)
+        expected = weights * hazards.expected()
+        level = float(self._pin @ (linear - self.response.offsets))
+        score = weights * self._sets.events - expected - level * self._pin
+        return Expansion(
+            hazards.length + level**2 / 2, score, _Curvature(hazards, expected, self._pin)
+        ), hazards
+
+    def expand(self, family: Family, linear: Floats) -> Expansion:
+        return self._expansion(linear)[0]
+
+    def slopes(self, columns: Floats, parameters: Floats) -> Slopes:
+        expansion, hazards = self._expansion(parameters @ columns + self.response.offsets)
+        pinned = columns @ self._pin
+        return Slopes(
+            expansion.length,
+            columns @ expansion.score,
+            hazards.information(columns) + np.outer(pinned, pinned),
+        )
+
+    def starts(self, basis: Floats, near: Fit | None) -> list[Floats]:
+        return [np.zeros(len(basis)), *([] if near is None else [basis @ near.predictor])]
+
+    def fit_at(self, basis: Floats, parameters: Floats) -> Fit:
+        return self.fit_of(self.family, basis, parameters, lambda linear: self.expand(self.family, linear))
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        at_zero = self.slopes(basis / self.response.sqrt_weights, np.zeros(len(basis))).information
+        values = np.linalg.eigvalsh(at_zero)
+        if values[0] < _NO_INFORMATION * values[-1]:
+            raise MDLError(
+                "Some term does not vary among the rows that are at risk together, so it has no hazard ratio. "
+                "Leave out any term that the strata determine, and any level that is censored before the first event."
+            )
+        return super().estimate(basis, fit)

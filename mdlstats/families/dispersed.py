@@ -1,0 +1,81 @@
+"""What the gamma and Tweedie families share: a variance that is a power of the mean, times a fitted dispersion."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..design import Response
+from ..numerics import Floats
+from .base import Family, parameter
+from .glm import ExponentialFamily, GlmLikelihood
+from .likelihood import Estimate, Fit
+from .links import INVERSE, LOG, POSITIVE_IDENTITY, SQRT, Link
+from .spread import Spread
+
+# A squared coefficient of variation below this is rounding error: the fit is perfect.
+LEAST_VARIATION = 1e-10
+
+
+@dataclass(frozen=True)
+class Dispersed(ExponentialFamily):
+    """Its ``kernel`` is half the unit deviance."""
+
+    links = (LOG, INVERSE, POSITIVE_IDENTITY, SQRT)
+
+    link: Link = LOG
+    dispersion: float = parameter(1.0)
+
+    @property
+    def residual_scale(self) -> float:
+        return math.sqrt(self.dispersion)
+
+    @property
+    def reported_scale(self) -> float:
+        return self.dispersion
+
+    def spread_family(self) -> Family:
+        return Spread()
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        return 2 * response.precisions * np.maximum(self.kernel(response.y, linear), 0)
+
+    def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        score, information = super().derivatives(response, linear)
+        return score / self.dispersion, information / self.dispersion
+
+    def quantile_of(
+        self, level: float, linear: Floats, variance: Floats, precision: Any, df: float
+    ) -> Floats:
+        """The error of the mean adds to the variance of the response."""
+        extra = variance * self.working_weights(linear) / self.dispersion
+        return super().quantile_of(level, linear, variance, 1 / (1 / precision + extra), df)
+
+
+class DispersedLikelihood(GlmLikelihood):
+    family: Dispersed
+
+    def fitted_at(self, fit: Fit, family: Dispersed) -> Fit:
+        """A fit of the mean at unit dispersion, as that of a family whose dispersion is known."""
+        data = float(self.response.frequencies @ family.lengths(self.response, self.linear(fit.predictor)))
+        cost = self.parameter_cost(family)
+        return replace(
+            fit,
+            family=family,
+            data=data,
+            dispersion=family.dispersion,
+            scale=family.residual_scale,
+            parameter_cost=cost,
+        )
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        """With Pearson's dispersion, as in R's ``glm`` and statsmodels."""
+        family = fit.family
+        assert isinstance(family, Dispersed)
+        pearson = family.pearson(self.response, family.link.mean(self.linear(fit.predictor)))
+        dispersion = max(pearson / (self.n - len(basis)), self.rounding**2)
+        covariance = dispersion * self.unit_covariance(basis, fit, family)
+        return Estimate(
+            family, fit.coordinates, covariance, dispersion, -fit.data, self.notes(fit), fit.bound_gap > 0
+        )

@@ -1,0 +1,66 @@
+"""Overdispersed counts, as in R's ``glm.nb``. Precision weights multiply the log-likelihood."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..design import Response
+from ..numerics import Floats
+from .base import Export, parameter
+from .discrete import Discrete, WideLikelihood
+from .glm import solve
+from .likelihood import Fit, Likelihood
+from .poisson import CountLikelihood, Poisson
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Poisson):
+    """The variance is ``mean + alpha mean^2``, and R's theta is ``1 / alpha``."""
+
+    name = "negative_binomial"
+    title = "negative binomial"
+
+    alpha: float = parameter(1.0, 1e-12, 1e6)
+
+    @property
+    def shown_parameters(self) -> dict[str, float]:
+        return {"theta": 1 / self.alpha}
+
+    @property
+    def n_counted_parameters(self) -> int:
+        return 1
+
+    def bind(self, response: Response, coarse: bool = False) -> Likelihood:
+        return _NegativeBinomialLikelihood(Poisson(self.link), response, False, self.name)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 + self.alpha * mean)
+
+    def working_weights(self, linear: Floats) -> Floats:
+        return super().working_weights(linear) / (1 + self.alpha * self.link.mean(linear))
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        return self.derivatives(response, linear)
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        y = response.y
+        mean = self.link.mean(linear)
+        ratio = np.log1p(self.alpha * y) - np.log1p(self.alpha * mean)
+        return 2 * response.precisions * np.maximum(xlogy(y, y / mean) - (y + 1 / self.alpha) * ratio, 0)
+
+    def to_statsmodels(self, export: Export) -> Any:
+        import statsmodels.api as sm
+
+        return self.fitted_glm(export, sm.families.NegativeBinomial, alpha=self.alpha)
+
+
+class _NegativeBinomialLikelihood(WideLikelihood, CountLikelihood):
+    def widened(self, alpha: float) -> Discrete:
+        return NegativeBinomial(self.family.link, alpha=alpha)
+
+    def wide_covariance(self, basis: Floats, fit: Fit) -> Floats:
+        """The expected information, in which the coefficients are orthogonal to ``alpha``."""
+        weights = fit.family.working_weights(self.linear(fit.predictor))
+        return solve((basis * weights) @ basis.T, np.eye(len(basis)))

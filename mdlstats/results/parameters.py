@@ -1,0 +1,53 @@
+"""The coefficients as a reader sees them: uncentred, by class, and with any thresholds in the intercept's place."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..design.catalogue import labelled
+from ..numerics import Floats, Indices, repeated
+
+if TYPE_CHECKING:
+    from .record import Record
+
+
+@dataclass(frozen=True)
+class Parameters:
+    names: pd.Index
+    values: Floats
+    covariance: Floats
+    of_baseline: Indices  # the positions of the intercepts or thresholds
+    of_terms: list[Indices]
+
+    @classmethod
+    def of(cls, record: "Record") -> "Parameters":
+        predictor = record.predictor
+        family = record.family
+        m = predictor.n_equations
+        cuts = list(family.thresholds.values())
+        stored = np.r_[predictor.coefficients.T.ravel(), cuts[1:]]
+        matrix = np.pad(np.kron(predictor.uncentring, np.eye(m)), [(0, 0), (0, len(cuts[1:]))])
+        names = predictor.names
+        baseline = repeated(range(predictor.n_intercepts), m)
+        terms = [repeated(range(place.start, place.stop), m) for place in predictor.places]
+        if family.equations:
+            pairs = [names.repeat(m), labelled(list(family.equations) * len(names))]
+            names = pd.MultiIndex.from_arrays(pairs, names=["term", "class"])
+        elif cuts or not family.n_baselines:
+            steps = np.eye(len(cuts), len(stored), len(stored) - len(cuts))
+            steps[:1] = 0
+            matrix = np.concatenate([matrix[1:], steps - matrix[0]])
+            baseline = len(names) - 1 + np.arange(len(cuts))
+            names = labelled([*names[1:], *family.thresholds])
+            terms = [places - 1 for places in terms]
+        return cls(names, matrix @ stored, matrix @ record.covariance @ matrix.T, baseline, terms)
+
+    @property
+    def texts(self) -> list[Hashable]:
+        """The names as a hypothesis spells them."""
+        if self.names.nlevels == 1:
+            return list(map(str, self.names))
+        return [f"{label}:{name}" for name, label in self.names]

@@ -16,6 +16,8 @@ CONTAMINATIONS = (
     "rows in the wrong unit",
     "x is -999",
 )
+LEFT_SIDES = {"beta_binomial": "cbind(y, 20 - y)", "cox": "Surv(y, event)"}
+OPTIONS = {"quantile": {"quantile": 0.9}}
 N, P, TRUE_COLUMNS = 200, 2000, [1, 101, 201, 301, 401]
 
 
@@ -50,15 +52,26 @@ def contaminated(kind: str, share: float, seed: int) -> Simulation:
     return _simulation(table, signal)
 
 
-def outcome(kind: str, seed: int) -> Simulation:
-    """Five clear effects at 400 × 2000: log-odds ratios of 1.5, or log rate ratios of 0.4."""
-    (table, signal), rng = _five_effects(400, seed), np.random.default_rng([seed, 1])
-    rate = np.exp(0.5 + 0.4 * signal)
-    if kind == "binomial":
-        table[:, 0] = rng.random(400) < expit(1.5 * signal)
-    else:
-        table[:, 0] = rng.poisson(rate * (rng.gamma(2, 0.5, 400) if kind == "overdispersed" else 1))
-    return _simulation(table, signal)
+def any_outcome(family: str, n: int, p: int, seed: int, strength: float = 1.0) -> Simulation:
+    """Four effects of alternating sign: of 1 on a log-odds or a quantile, and otherwise of 0.5."""
+    data, rng = simulate_linear(n, p, d=0, seed=seed).data, np.random.default_rng([seed, 1])
+    support = [f"x{1 + j * p // 4}" for j in range(4)]
+    signal = strength * data[support].to_numpy() @ [1.0, -1.0, 1.0, -1.0]
+    mean = np.exp(0.5 + 0.5 * signal)
+    times = rng.exponential(1 / mean)
+    draws = {
+        "binomial": lambda: rng.random(n) < expit(signal),
+        "poisson": lambda: rng.poisson(mean),
+        "negative_binomial": lambda: rng.poisson(rng.gamma(2, mean / 2)),
+        "beta_binomial": lambda: rng.binomial(20, rng.beta(5 * expit(signal / 2), 5 * expit(-signal / 2))),
+        "gamma": lambda: rng.gamma(2, mean / 2),
+        "tweedie": lambda: rng.gamma(rng.poisson(np.sqrt(mean)), np.sqrt(mean)),
+        "ordinal": lambda: np.digitize(signal + rng.logistic(size=n), [-2, -0.5, 0.5, 2]),
+        "multinomial": lambda: (np.outer(signal, [0, 1, -1]) + rng.gumbel(size=(n, 3))).argmax(axis=1),
+        "cox": lambda: np.minimum(times, rng.exponential(1.5, n)),
+    }
+    data["y"] = np.asarray(draws.get(family, lambda: signal + rng.standard_normal(n))(), float)
+    return Simulation(data.assign(event=data["y"] == times) if family == "cox" else data, support, signal)
 
 
 def noise(family: str, n: int, p: int, seed: int) -> Simulation:
@@ -74,6 +87,4 @@ def named(design: str, share: float, seed: int) -> Simulation:
         return simulate_correlated(design, seed=seed)
     if design in PUBLISHED:
         return simulate_linear(errors=design, seed=seed)
-    if design in ("binomial", "poisson", "overdispersed"):
-        return outcome(design, seed)
     return contaminated(design, share, seed)

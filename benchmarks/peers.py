@@ -7,6 +7,16 @@ import numpy as np
 
 from mdlstats.numerics import Floats
 
+ABESS = {
+    "gaussian": "LinearRegression",
+    "binomial": "LogisticRegression",
+    "poisson": "PoissonRegression",
+    "gamma": "GammaRegression",
+    "ordinal": "OrdinalRegression",
+    "multinomial": "MultinomialRegression",
+    "cox": "CoxPHSurvivalAnalysis",
+}
+
 
 def lasso_cv(x: Floats, y: Floats) -> Any:
     from sklearn.linear_model import LassoCV
@@ -41,8 +51,7 @@ def celer_cv(x: Floats, y: Floats) -> Any:
 def abess(x: Floats, y: Floats, family: str = "gaussian", threads: int = 1) -> Any:
     import abess as package
 
-    names = {"gaussian": "LinearRegression", "binomial": "LogisticRegression", "poisson": "PoissonRegression"}
-    return getattr(package, names[family])(thread=threads).fit(x, y)
+    return getattr(package, ABESS[family])(thread=threads).fit(x, y)
 
 
 def pygam(x: Floats, y: Floats) -> Any:
@@ -52,4 +61,4 @@ def pygam(x: Floats, y: Floats) -> Any:
 
 
 def support(model: Any) -> list[str]:
-    return [f"x{j + 1}" for j in np.flatnonzero(model.coef_)]
+    return [f"x{j + 1}" for j in np.flatnonzero(np.reshape(model.coef_, (len(model.coef_), -1)).any(axis=1))]

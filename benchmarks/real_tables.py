@@ -35,7 +35,7 @@ def _listing(folder: str) -> Any:
     return module
 
 
-def _table(folder: str, table: str) -> tuple[Any, pd.DataFrame, bool]:
+def read_table(folder: str, table: str) -> tuple[Any, pd.DataFrame, bool]:
     listing = _listing(folder)
     rows = pd.read_csv(listing.LISTING, keep_default_na=False).query("table == @table")
     _, frame, is_binary = next(listing.tables(io.StringIO(rows.to_csv())))
@@ -43,7 +43,7 @@ def _table(folder: str, table: str) -> tuple[Any, pd.DataFrame, bool]:
 
 
 def ours(folder: str, table: str, method: str) -> list[Case]:
-    listing, frame, is_binary = _table(folder, table)
+    listing, frame, is_binary = read_table(folder, table)
     function, formula, options = METHODS[method]
     losses, seconds = [], 0.0
     for train, test in listing.folds(frame):
@@ -63,7 +63,7 @@ def ebm_seconds(folder: str, table: str) -> list[Case]:
     """On the first fold, with one core as we have here."""
     from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
 
-    listing, frame, is_binary = _table(folder, table)
+    listing, frame, is_binary = read_table(folder, table)
     train, _ = next(listing.folds(frame))
     model = (ExplainableBoostingClassifier if is_binary else ExplainableBoostingRegressor)(
         outer_bags=_EBM_BAGS, n_jobs=1

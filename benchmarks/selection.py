@@ -1,4 +1,4 @@
-"""Selection accuracy on hard, contaminated and empty designs, and for yes/no and count outcomes."""
+"""Selection accuracy on hard, contaminated and empty designs."""
 
 import pandas as pd
 
@@ -16,14 +16,12 @@ METHODS: dict[str, Case] = {
     "auto, outliers": {"family": "auto", "outliers": True},
 }
 PEERS = {"LassoCV": peers.lasso_cv, "LassoLarsIC": peers.lasso_lars_ic, "abess": peers.abess}
-OUTCOMES = {"binomial": "binomial", "poisson": "poisson", "overdispersed": "poisson"}
 MARGIN = 3.0
 
 
 def ours(design: str, share: float, seed: int) -> list[Case]:
     truth, rows = designs.named(design, share, seed), []
-    methods = {"mdlstats": {"family": OUTCOMES[design]}} if design in OUTCOMES else METHODS
-    for method, options in methods.items():
+    for method, options in METHODS.items():
         if "outliers" not in options or design not in (*designs.CORRELATED, *designs.PUBLISHED):
             result = mdl_select("y ~ .", truth.data, **options)
             short = result.codelength.total <= result.codelength_of(truth.support).total + MARGIN
@@ -35,11 +33,7 @@ def ours(design: str, share: float, seed: int) -> list[Case]:
 def theirs(design: str, share: float, seed: int) -> list[Case]:
     truth = designs.named(design, share, seed)
     x, y = truth.data.to_numpy()[:, 1:], truth.data["y"].to_numpy()
-    fits = (
-        {"abess": peers.abess(x, y, OUTCOMES[design])}
-        if design in OUTCOMES
-        else {k: f(x, y) for k, f in PEERS.items()}
-    )
+    fits = {name: peer(x, y) for name, peer in PEERS.items()}
     return [{"method": name} | accuracy(peers.support(fit), truth.support) for name, fit in fits.items()]
 
 
@@ -62,8 +56,6 @@ def table(runs: pd.DataFrame, names: tuple[str, ...], extra: str | None = None) 
             row["as short as the truth"] = f"{means.loc[['gaussian', 'laplace', 'auto'], 'short'].min():.0%}"
         elif extra == "apart":
             row["rows set apart"] = f"{means.loc['outliers', 'apart']:.2%}"
-        elif extra == "fp":
-            row["false terms: mdlstats / abess"] = " / ".join(means["fp"].map("{:.2f}".format))
         rows.append(row)
     return rows
 
@@ -74,7 +66,7 @@ def main() -> None:
         "--no-peers", action="store_true", help="skip the peers, which take most of the time"
     )
     given = options.parse_args()
-    plain = (*designs.CORRELATED, *designs.PUBLISHED, "clean", *designs.ERRORS, *OUTCOMES)
+    plain = (*designs.CORRELATED, *designs.PUBLISHED, "clean", *designs.ERRORS)
     cells = [(name, 0.0) for name in plain] + [
         (name, s) for name in designs.CONTAMINATIONS for s in (0.05, 0.2)
     ]
@@ -85,7 +77,6 @@ def main() -> None:
     runs = pd.concat([replicate("selection", ours, cases, given), *frames]).astype({"short": float})
     report("correlated", table(runs, (*designs.CORRELATED, *designs.PUBLISHED), "short"), given)
     report("contaminated", table(runs, ("clean", *designs.ERRORS, *designs.CONTAMINATIONS), "apart"), given)
-    report("outcomes", table(runs, tuple(OUTCOMES), "fp"), given)
 
     families = ("gaussian", "laplace", "t", "auto", "binomial", "poisson")
     cases = [{"family": family, "seed": seed} for family in families for seed in range(8 * given.reps)]

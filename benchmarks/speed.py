@@ -121,7 +121,7 @@ def wide(n: int, p: int, d: int, slow_peers: bool) -> list[Case]:
         return {"F1": f"{accuracy(selected, truth.support)['f1']:.2f}"}
 
     rows = measured(size, calls, score)
-    if found := in_r("glmnet", x, y):
+    if found := in_r("glmnet:gaussian", x, y):
         f1 = accuracy([f"x{j + 1}" for j in np.flatnonzero(found[1])], truth.support)["f1"]
         rows.append({"table": size, "method": "cv.glmnet", "time": found[0], "F1": f"{f1:.2f}"})
     return finished(rows)
@@ -143,7 +143,7 @@ def additive() -> list[Case]:
         calls,
         lambda fit: error(fit.predict() if isinstance(fit, MDLResults) else fit.predict(x[:, :4])),
     )
-    if found := in_r("mgcv", x[:, :4], y):
+    if found := in_r("mgcv:gaussian", x[:, :4], y):
         rows.append({"table": size, "method": "mgcv, told the four", "time": found[0]} | error(found[1]))
     return finished(rows)
 

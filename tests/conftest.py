@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,13 @@ def shared():
 @pytest.fixture
 def rng():
     return np.random.default_rng(2022)
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left_open():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture(params=[(additive, family) for additive in (False, True) for family in FAMILIES], ids=str)

@@ -10,6 +10,7 @@ from scipy.special import expit
 from mdlstats import families, mdl_gam, mdl_select
 
 FAMILIES = [*families.FAMILIES, "auto"]
+ADDITIVE_ERRORS = ("gaussian", "laplace", "t", "auto", "quantile")
 LEFT_SIDES = {"beta_binomial": "cbind({0}, 10 - {0})", "cox": "Surv({0}, {0} < 5)"}
 
 
@@ -81,6 +82,14 @@ class Fitter:
         return (mdl_gam if self.additive else mdl_select)(
             with_left_side(formula, self.family), data, family=self.family, **options
         )
+
+
+def baseline_of(result):
+    """The names of the intercepts or thresholds."""
+    classes = [("Intercept", 1), ("Intercept", 2)]
+    return {"cox": [], "ordinal": ["0|1", "1|2", "2|3"], "multinomial": classes}.get(
+        result.family, ["Intercept"]
+    )
 
 
 def assert_same(result, clean, rtol=1e-6):

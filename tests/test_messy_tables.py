@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mdlstats import MDLError, MDLWarning, mdl_gam, mdl_select
-from tests.helpers import FAMILIES, least_absolute_error, response
+from tests.helpers import FAMILIES, least_absolute_error, response, with_left_side
 
 COLUMNS = {
     "normal": lambda rng, n: rng.standard_normal(n),
@@ -52,6 +52,7 @@ OPTIONS = {
     "weights": st.just("w"),
     "freq_weights": st.just("w"),
     "offset": st.just("w"),
+    "spread": st.just("~ ."),
 }
 
 
@@ -71,25 +72,39 @@ def calls(draw):
     if "w" in options.values():
         data["w"] = rng.integers(0, 4, n)
     terms = draw(st.lists(st.sampled_from(TERMS + SMOOTHS * 2 * additive), min_size=1, max_size=3))
-    return mdl_gam if additive else mdl_select, "y ~ " + " + ".join(terms), data, options | {"family": family}
+    return (
+        mdl_gam if additive else mdl_select,
+        with_left_side("y ~ " + " + ".join(terms), family),
+        data,
+        options | {"family": family},
+    )
 
 
 def check_fit(result, data, options):
     """The coefficients optimise the family's own loss on the chosen columns."""
     rows = result.resid.index.difference(result.outlier_rows)
-    x, residuals, weights = result.model.exog, result.resid[rows].to_numpy(), np.ones(len(rows))
+    x, residuals, weights = result.model.exog, result.resid.loc[rows].to_numpy(), np.ones(len(rows))
     if "Intercept" in result.params:
         x[:, 1:] -= x[:, 1:].mean(axis=0)
     x /= np.abs(x).max(axis=0, initial=1e-300)
-    for option, power in (("weights", 0.5 if result.family == "laplace" else 1), ("freq_weights", 1)):
+    for option, power in (
+        ("weights", 0.5 if result.family in ("laplace", "quantile") else 1),
+        ("freq_weights", 1),
+    ):
         weights = weights * (data["w"][rows].to_numpy() ** power if option in options else 1)
-    size = 1e-4 * (weights @ np.abs(data["y"][rows]) + weights @ np.abs(residuals) + 1)
-    if result.family == "gamma":
-        residuals = residuals / result.fittedvalues[rows].to_numpy()
-    if result.family == "laplace":
+    size = 1e-4 * (weights @ np.abs(data["y"][rows]) + np.sum(weights @ np.abs(residuals)) + 1)
+    if result.family in ("gamma", "tweedie"):
+        residuals = residuals * result.fittedvalues[rows].to_numpy() ** (
+            1 - result.family_params.get("power", 2)
+        )
+    if result.family == "negative_binomial":
+        residuals = residuals / (1 + result.fittedvalues[rows].to_numpy() / result.family_params["theta"])
+    if result.family in ("laplace", "quantile"):
         assert weights @ np.abs(residuals) <= least_absolute_error(x, residuals, weights) + size
-    elif result.family != "t" and "Firth" not in str(result.summary()):
-        assert np.abs(x.T @ (weights * residuals)).max(initial=0) < size
+    elif result.family not in ("t", "ordinal", "beta_binomial") and "no maximum" not in " ".join(
+        str(result.summary()).split()
+    ):
+        assert np.abs((x.T * weights) @ residuals).max(initial=0) < size
 
 
 def test_right_result_or_our_own_error():
@@ -118,7 +133,7 @@ def is_fitted_and_right(call):
         finally:
             pd.testing.assert_frame_equal(data, before)
         assert np.isfinite([*result.params, *result.bse, *result.pvalues, result.codelength.total]).all()
-        if options.get("criterion") != "mixture" and result.random_sd.empty:
+        if options.get("criterion") != "mixture" and result.spread is None and result.random_sd.empty:
             check_fit(result, data, options)
         used, restored = data.loc[result.resid.index], pickle.loads(pickle.dumps(result))
         np.testing.assert_allclose(restored.predict(used), result.fittedvalues, rtol=1e-6, atol=1e-6)

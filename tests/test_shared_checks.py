@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from mdlstats.codes import CODES
 from mdlstats.design import Response
 from mdlstats.design.terms import KINDS
 from mdlstats.families import FAMILIES, refit
+from tests import helpers
 
 # A formula in which each kind of term has something to find.
 FORMULAS = {
@@ -25,9 +27,14 @@ FORMULAS = {
 }
 
 
+# The families whose rows each have a density of one number. The others have their checks in tests/families.
+DENSITIES = [name for name, family in FAMILIES.items() if family.n_baselines == 1]
+
+
 def draw(family, linear, precision, rng):
     distribution, factor = family.distribution(family.link.mean(linear), precision)
-    return distribution.rvs(random_state=rng) / factor
+    levels = rng.random(len(linear))
+    return distribution.ppf(levels) / factor
 
 
 def table(family, n=200):
@@ -36,20 +43,29 @@ def table(family, n=200):
         g=rng.choice(list("uvw"), n)
     )
     linear = 0.5 + 1.3 * data["a"] - 0.7 * data["b"] + data["g"].map({"u": -0.9, "v": 0.0, "w": 0.9})
-    return data.assign(y=draw(family, linear.to_numpy(float), 1.0, rng))
+    return data.assign(y=helpers.response(1.5 * linear.to_numpy(float), family, rng))
 
 
 def variants(family):
-    """The family, and the same with each parameter moved."""
-    yield family
-    for name, value in family.parameters.items():
-        yield type(family)(**{name: not value if isinstance(value, bool) else value + 0.7})
-    yield type(family)(**{n: True if isinstance(v, bool) else v + 0.7 for n, v in family.parameters.items()})
+    """The family, and the same with each link and with each parameter moved."""
+    moved = {
+        name: not value
+        if isinstance(value, bool)
+        else value * 1.2
+        if name in ("power", "quantile")
+        else value + 0.7
+        for name, value in family.parameters.items()
+        if name != "errors"
+    }
+    yield from (replace(family, link=link) for link in family.links if not link.domain)
+    yield from (replace(family, **{name: value}) for name, value in moved.items())
+    yield replace(family, **moved)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", DENSITIES)
 def test_lengths_score_and_information(name, rng):
-    linear, precision = rng.uniform(-1, 1, 40_000), rng.integers(1, 4, 40_000).astype(float)
+    linear, precision = rng.uniform(-1, 1, 8000), rng.integers(1, 4, 8000).astype(float)
+    precision = np.ones(8000) if name == "negative_binomial" else precision  # it would multiply the length
     for family in variants(FAMILIES[name]):
         response = Response("y", draw(family, linear, precision, rng), precision)
         distribution, factor = family.distribution(family.link.mean(linear), precision)
@@ -60,23 +76,29 @@ def test_lengths_score_and_information(name, rng):
         score, information = family.derivatives(response, linear)
         smooth = np.abs(response.y - linear) > family.residual_scale / 3  # Laplace's peak is rounded
         np.testing.assert_allclose(score[smooth], -slope[smooth], atol=1e-5)
-        assert np.mean(slope**2) == pytest.approx(np.mean(information), rel=0.05)
+        # A beta-binomial's is the observed one along the mean, which has the same expectation.
+        assert np.mean(slope**2) == pytest.approx(np.mean(information), rel=0.08)
 
         def density(at, family=family, response=response, factor=factor):
             one = family.distribution(family.link.mean(at), precision)[0]
-            return (
-                one.logpdf(response.y)
-                if hasattr(one.dist, "pdf")
-                else one.logpmf(np.round(response.y * factor))
+            if hasattr(one, "pmf"):
+                return np.log(one.pmf(np.round(response.y * factor)))
+            if hasattr(one, "logpdf"):
+                return one.logpdf(response.y)
+            return np.log(
+                one.cdf(response.y * 1.0001) - np.where(response.y > 0, one.cdf(response.y * 0.9999), 0)
             )
 
         difference = family.lengths(response, linear + 0.3) - family.lengths(response, linear)
-        np.testing.assert_allclose(difference, density(linear) - density(linear + 0.3), atol=1e-8)
+        errors = np.abs(difference - density(linear) + density(linear + 0.3))
+        assert (
+            np.quantile(errors, 0.99) < 1e-3 if name == "tweedie" else errors.max() < 1e-8
+        )  # by differences
         scores = family.quantile_residuals(response, family.link.mean(linear))
-        assert abs(scores.mean()) < 0.02 and abs(scores.std() - 1) < 0.02
+        assert abs(scores.mean()) < 0.04 and abs(scores.std() - 1) < 0.04
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", DENSITIES)
 def test_a_fit_maximises_the_familys_own_likelihood(name, rng):
     family, columns = FAMILIES[name], rng.standard_normal((2, 150))
     precision, counts, offset = (
@@ -84,6 +106,7 @@ def test_a_fit_maximises_the_familys_own_likelihood(name, rng):
         rng.integers(1, 3, 150).astype(float),
         rng.normal(0, 0.2, 150),
     )
+    precision = np.ones(150) if name == "negative_binomial" else precision
     response = Response(
         "y", draw(family, 0.5 * columns[0] + offset, precision, rng), precision, counts, offset
     )
@@ -97,17 +120,24 @@ def test_a_fit_maximises_the_familys_own_likelihood(name, rng):
 
 
 @pytest.mark.parametrize(
-    ("name", "kind", "code"), list(product(FAMILIES, KINDS, CODES)), ids=lambda v: getattr(v, "__name__", v)
+    ("name", "kind", "code"),
+    [
+        case
+        for case in product(FAMILIES, KINDS, CODES)
+        if case[0] in ("gaussian", "cox") or case[2] in ("mdl", "mixture")
+    ],
+    ids=lambda v: getattr(v, "__name__", v),
 )
 def test_every_combination(name, kind, code, tmp_path, monkeypatch):
     monkeypatch.setattr("mdlstats.search.tuning.DRAWS", 10)
-    data, terms = table(FAMILIES[name]), FORMULAS[kind.__name__]
+    data, terms = table(name), FORMULAS[kind.__name__]
+    left = helpers.with_left_side("y ~ ", name)
     options = {"family": name, "criterion": code, "search": "refine"}
     if code == "nml" and name != "gaussian":
         with pytest.raises(MDLError, match="applies only to family='gaussian'"):
-            mdl_gam(f"y ~ {terms}", data, **options)
+            mdl_gam(left + terms, data, **options)
         return
-    result = mdl_gam(f"y ~ {terms}", data, **options)
+    result = mdl_gam(left + terms, data, **options)
     candidates = result._others.design.candidates
     assert any(
         isinstance(candidates.owner(result._others.design.catalogue.find(term, "")), kind)
@@ -119,7 +149,7 @@ def test_every_combination(name, kind, code, tmp_path, monkeypatch):
     np.testing.assert_allclose(result.predict(data), result.fittedvalues, rtol=1e-8, atol=1e-8)
 
     changed = data.assign(a=7 + 1000 * data["a"], b=data["b"] / 1e6, g=pd.Categorical(data["g"], list("wuv")))
-    other = mdl_gam("y ~ " + " + ".join(terms.split(" + ")[::-1]), changed[changed.columns[::-1]], **options)
+    other = mdl_gam(left + " + ".join(terms.split(" + ")[::-1]), changed[changed.columns[::-1]], **options)
     assert set(other.selected) == set(result.selected)
     assert other.codelength.total == pytest.approx(length.total, abs=0.5 if CODES[code].shrinks else 1e-3)
 

@@ -4,6 +4,7 @@ Overdispersed proportions are sent with a beta-binomial code, in which a row's o
 ``mean (1 - mean) alpha / (1 + alpha)``.
 """
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
@@ -87,7 +88,7 @@ class _BetaBinomial:
         edges = [self._smooth.cdf((counts + side) / self._trials) for side in (-0.5, 0.5)]
         return np.where(self._is_summed, self._exact.pmf(counts), edges[1] - edges[0])
 
-    def ppf(self, level: float) -> Floats:
+    def ppf(self, level: Any) -> Floats:
         smooth = np.round(self._smooth.ppf(level) * self._trials)
         below = sum(total < level for total in accumulate(mass for _, mass in self._masses()))
         return np.where(self._is_summed & ~np.isnan(smooth), np.minimum(below, self._trials), smooth)
@@ -226,6 +227,13 @@ class TrialsLikelihood(DiscreteLikelihood):
             self.normaliser = -float(response.frequencies @ _log_orderings(response))
         # Rows that are each all yes or all no are single outcomes with weights, and say nothing of dispersion.
         self.has_trials = bool((y % 1).any()) and response.precisions.max() > 1
+
+    def narrowed(self) -> Likelihood | None:
+        if not self.has_trials:
+            return None
+        plain = copy.copy(self)
+        plain.has_trials = False
+        return plain
 
     def moment_alpha(self, mean: Floats) -> float:
         if not self.has_trials:

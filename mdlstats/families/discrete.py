@@ -200,6 +200,9 @@ class WideLikelihood(DiscreteLikelihood):
     def reported(self, basis: Floats, fit: Fit) -> Fit:
         return fit
 
+    def narrowed(self) -> None:
+        return None
+
     def wide_covariance(self, basis: Floats, fit: Fit) -> Floats:
         raise NotImplementedError
 

@@ -97,7 +97,7 @@ class ExponentialFamily(Family):
         from statsmodels.genmod.families import links
 
         name = {"cloglog": "CLogLog", "inverse": "InversePower"}.get(self.link.name, self.link.name.title())
-        return kind(link=getattr(links, name)(), **parameters)
+        return kind(link=getattr(links, name)(), check_link=False, **parameters)
 
     def fitted_glm(self, export: Export, kind: Any, **parameters: Any) -> Any:
         """statsmodels' ``GLM`` under one of its own families."""

@@ -225,6 +225,10 @@ class Likelihood:
         """The family's parameters for a linear predictor that used ``edf`` degrees of freedom."""
         return family
 
+    def narrowed(self) -> "Likelihood | None":
+        """The likelihood that a fit with random effects reports, if this one may send the rows with a wider code."""
+        return None
+
     def profiled(self, family: "Family", linear: Floats) -> "Family":
         """The family with any parameters that :meth:`expand` fits for itself."""
         return family

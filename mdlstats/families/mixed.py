@@ -30,6 +30,10 @@ _CONVERGED = 1e-3  # nats, for a round of covariances
 _MODE_FOUND = 1e-9  # nats, for a step of the effects
 _MOST_POLISHED = 40  # parameters
 _STEP = 1e-4  # of finite differences
+_WIDER = (
+    "The proportions vary more than the random effects explain, so the terms were chosen with a beta-binomial code. "
+    "The coefficients are the binomial fit's, and their errors may be too small: consider family='beta_binomial'."
+)
 
 
 @dataclass(frozen=True)
@@ -291,6 +295,14 @@ class Mixed(Likelihood):
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """By restricted maximum likelihood where the family has a scale, and otherwise by maximum likelihood."""
+        if (rows := self.rows.narrowed()) is not None:
+            plain = Mixed(rows)
+            estimate = plain.estimate(basis, plain.fit(basis))
+            return (
+                estimate
+                if fit.family.distribution_name == rows.family.name
+                else replace(estimate, notes=(_WIDER,))
+            )
         columns = basis / self._sqrt_weights
         is_restricted = fit.family.has_scale
         family, mode = self._maximum(fit.family, columns, fit.hints, is_restricted)

@@ -85,7 +85,7 @@ class _CompoundPoisson:
     def sf(self, y: Any) -> Floats:
         return self._mixed(gammaincc, y)
 
-    def ppf(self, level: float) -> Floats:
+    def ppf(self, level: Any) -> Floats:
         """By bisection, below the limit that Cantelli's inequality sets."""
         spread = np.sqrt(self.rates * self.shape * (1 + self.shape) * level / (1 - level))
         high = self.scales * (self.rates * self.shape + spread)

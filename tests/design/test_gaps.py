@@ -6,7 +6,15 @@ import pytest
 
 from mdlstats import MDLError, MDLWarning, mdl_gam, mdl_select
 from mdlstats.datasets import simulate_linear
-from tests.helpers import assert_same, assert_same_fit, response, table
+from tests.helpers import (
+    ADDITIVE_ERRORS,
+    assert_same,
+    assert_same_fit,
+    baseline_of,
+    response,
+    table,
+    with_left_side,
+)
 
 
 def words(result):
@@ -117,16 +125,18 @@ def test_nothing_worth_selecting(fit, tmp_path):
     data = fit.table()[["y", "c", "d"]]
     for result in (fit(data), fit(data, "y ~ 1")):
         assert (
-            result.selected == [] and result.formula == "y ~ 1" and list(result.params.index) == ["Intercept"]
+            result.selected == []
+            and result.formula == with_left_side("y ~ 1", fit.family)
+            and list(result.params.index) == baseline_of(result)
         )
         assert np.isfinite(result.get_prediction(data[:3]).summary_frame()).all(axis=None)
-        assert result.predict(data[:3], average=True).notna().all()
+        assert result.predict(data[:3], average=True).notna().all(axis=None)
         assert result.alternatives()["terms"][0] == [] and not result.term_table()["selected"].any()
         assert (result.split_inference(2)["pvalue"] > 0.05).all() and (result.stability(2) < 1).all()
         assert (
             result.shapes.empty
             and len(result.diagnostics().rows) == len(data)
-            and "Intercept" in words(result)
+            and "Codelength" in words(result)
         )
         result.save(tmp_path / "model.json")
     if fit.family in ("gaussian", "binomial"):
@@ -166,7 +176,7 @@ def test_units_do_not_matter(fit):
         result = fit(data.assign(a=change(data["a"]), c=change(data["c"])))
         assert result.selected == clean.selected
         assert result.codelength.total == pytest.approx(clean.codelength.total, abs=1e-3)
-        if fit.family not in ("binomial", "poisson", "gamma"):
+        if fit.family in ADDITIVE_ERRORS:
             assert fit(data.assign(y=change(data["y"]))).selected == clean.selected
 
 
@@ -187,7 +197,9 @@ def test_too_few_rows(fit, n):
 def test_zero_and_bad_weights(fit):
     data = fit.table()
     weights = np.r_[np.zeros(20), np.ones(len(data) - 20)]
-    for option in ("weights", "freq_weights"):
+    for option in ("freq_weights", "weights")[
+        : 1 if fit.family == "beta_binomial" else 2
+    ]:  # cbind() has its own
         assert_same(fit(data.assign(w=weights), **{option: "w"}), fit(data[20:]))
         for bad in (-1, np.nan):
             with pytest.raises(MDLError, match=f"^{option} must be finite and not negative"):
@@ -209,6 +221,10 @@ def test_frequency_weights_equal_repeated_rows(fit, rng):
 
 def test_offset_is_a_known_part(fit):
     data = fit.table()
+    if fit.family == "multinomial":
+        with pytest.raises(MDLError, match="a linear predictor for each class"):
+            fit(data, "y ~ .", offset="a")
+        return
     result = fit(data.assign(known=0.3 * data["a"]), "y ~ .", offset="known")
     expected = fit(data, "y ~ .")
     assert result.params["a"] == pytest.approx(expected.params["a"] - 0.3, abs=1e-5)
@@ -217,6 +233,9 @@ def test_offset_is_a_known_part(fit):
     assert_same_fit(by_array, result)
     with pytest.raises(MDLError, match="offset="):
         by_array.predict(data)
+    written = fit(data, "y ~ . + offset(0.1 * a)", offset=0.2 * data["a"], keep="a")
+    assert_same_fit(written, result)
+    np.testing.assert_allclose(written.predict(data, offset=0.2 * data["a"]), result.fittedvalues, rtol=1e-5)
 
 
 def test_size_limit_of_factors():

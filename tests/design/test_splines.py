@@ -6,7 +6,7 @@ import statsmodels.api as sm
 
 from mdlstats import MDLWarning, mdl_gam
 from mdlstats.datasets import simulate_additive
-from tests.helpers import response
+from tests.helpers import response, with_left_side
 
 
 @pytest.mark.parametrize("knots", [None, "even", "quantile"])
@@ -78,12 +78,12 @@ def test_a_sparse_tail_does_not_swing(seed):
 def test_linear_continuation(fit):
     data = fit.table()
     data["y"] = response(2 * np.sin(1.5 * data["a"].to_numpy()), fit.family, np.random.default_rng(0))
-    result, top = mdl_gam("y ~ s(a)", data, family=fit.family), data["a"].max()
+    result, top = mdl_gam(with_left_side("y ~ s(a)", fit.family), data, family=fit.family), data["a"].max()
     with pytest.warns(MDLWarning, match="outside the training range"):
-        effect = result.partial_effect("a", at=[top - 1e-6, top, top + 1, top + 2])["effect"].to_numpy()
+        effect = result.partial_effect("a", at=[top - 1e-6, top, top + 1, top + 2])["effect"].to_numpy()[:4]
     np.testing.assert_allclose(np.diff(effect)[1:], (effect[1] - effect[0]) / 1e-6, rtol=1e-3)
     with pytest.warns(MDLWarning, match="1 value.* outside the training range of s\\(a\\)"):
-        assert np.isfinite(result.predict({"a": [0, top + 1]})).all()
+        assert np.isfinite(result.predict({"a": [0, top + 1]})).all(axis=None)
 
 
 def test_bands_cover_a_known_curve():

@@ -49,7 +49,7 @@ def test_firth_on_a_two_by_two_table_adds_a_half_to_each_cell():
     base = np.log(3.5 / 12.5)
     np.testing.assert_allclose(result.params, [base, np.log(14.5 / 0.5) - base], rtol=1e-5)
     assert "Firth" in str(result.summary())
-    with pytest.raises(MDLError, match="Firth"):
+    with pytest.raises(MDLError, match="separated data"):
         result.to_statsmodels()
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from mdlstats import MDLError, MDLWarning, load, mdl_gam, mdl_select
 from mdlstats.families import FAMILIES
-from tests.helpers import table
+from tests.helpers import table, with_left_side
 
 FROZEN = json.loads((Path(__file__).parent / "errors.json").read_text())
 RESPONSES = {"gaussian": "medv", "binomial": "dear", "poisson": "rad", "gamma": "medv"}
@@ -105,12 +105,14 @@ def test_the_scale_of_sampling_weights_does_not_matter(scale, family):
     ids=lambda options: next(iter(options)),
 )
 def test_each_option_works_everywhere_and_is_stored(family, function, criterion, options, tmp_path):
-    formula = "y ~ s(a) + b + c" if function is mdl_gam else "y ~ a + b + c"
+    formula = with_left_side("y ~ s(a) + b + c" if function is mdl_gam else "y ~ a + b + c", family)
+    if family == "multinomial" and "groups" in options:  # a search would need random effects
+        options = options | {"search": "none"}
     result = function(formula, table(family), family=family, criterion=criterion, **options)
     plain = function(formula, table(family), family=family, criterion=criterion)
     assert "b" in result.selected
-    assert 0.6 < result.bse["b"] / plain.bse["b"] < 1.7
-    assert result.bse["b"] != plain.bse["b"]
+    ratios = np.ravel(result.bse["b"] / plain.bse["b"])
+    assert ((ratios > 0.6) & (ratios < 1.7) & (ratios != 1)).all()
     result.save(tmp_path / "model.json")
     stored = load(tmp_path / "model.json")
     assert str(stored.summary()) == str(result.summary())

@@ -29,10 +29,12 @@ def test_an_effect_is_the_average_prediction(fit, criterion):
     result = fit(data, "y ~ {b} + a * g + I(a**2)", search="none", criterion=criterion)
     for name, values in (("a", [-1.0, 0.5]), ("b", [0.3]), ("g", ["u", "w"])):
         expected = [result.predict(data.assign(**{name: value})).mean() for value in values]
-        np.testing.assert_allclose(result.effect(name, at=values)["mean"], expected, rtol=1e-7)
+        np.testing.assert_allclose(
+            result.effect(name, at=values)["mean"], np.transpose(expected).ravel(), rtol=1e-7
+        )
     by = result.effect("a", at=[1.0], by="g")
     expected = [result.predict(data.assign(a=1.0, g=level)).mean() for level in "uvw"]
-    np.testing.assert_allclose(by["mean"], expected, rtol=1e-7)
+    np.testing.assert_allclose(by["mean"], np.transpose(expected).ravel(), rtol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from mdlstats import MDLRegression, mdl_gam, mdl_select
 from mdlstats.families import FAMILIES
 from mdlstats.search.mixture.standing import priced
-from tests.helpers import response, table
+from tests.helpers import response, table, with_left_side
 
 
 def marginal_length(result):
@@ -94,11 +94,13 @@ def test_curves_and_factors_against_the_normal_density():
     )
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "gaussian"])
+@pytest.mark.parametrize(
+    "family", [name for name in FAMILIES if name not in ("gaussian", "ordinal", "multinomial", "cox")]
+)
 def test_other_families_against_quadrature(family, rng):
     x = stats.zscore(rng.standard_normal(150))
     data = pd.DataFrame({"x": x, "y": response(x, family, rng)})
-    result = mdl_select("y ~ x", data, family=family, criterion="mixture")
+    result = mdl_select(with_left_side("y ~ x", family), data, family=family, criterion="mixture")
     outcome = result._others.outcome
     (own,) = outcome.fit.prior.own.values()
     steps = np.linspace(-7, 7, 81)
@@ -113,7 +115,9 @@ def test_other_families_against_quadrature(family, rng):
         np.diff(levels)[0] * np.sqrt(150) * np.diff(slopes)[0]
     )  # the flat prior is on a column of unit length
     exact = -logsumexp(stats.norm.logpdf(slopes, 0, np.sqrt(own.variance)) - lengths) - np.log(cell)
-    assert marginal_length(result) == pytest.approx(exact, abs=1.0 if family in ("laplace", "t") else 0.03)
+    assert marginal_length(result) == pytest.approx(
+        exact, abs=1.0 if family in ("laplace", "t", "quantile") else 0.03
+    )
 
 
 def test_a_frequency_is_a_repeated_row(rng):

@@ -13,7 +13,7 @@ from benchmarks import designs
 from mdlstats import MDLError, MDLRegression, MDLWarning, load, mdl_gam, mdl_select
 from mdlstats.datasets import simulate_additive, simulate_correlated, simulate_linear
 from mdlstats.sklearn import MDLAdditiveRegressor, MDLClassifier, MDLRegressor
-from tests.helpers import table
+from tests.helpers import baseline_of, table
 
 MIXTURE = {"criterion": "mixture"}
 
@@ -28,8 +28,12 @@ def test_every_method(fit, tmp_path):
     data = fit.table()
     result = fit(data, **MIXTURE)
     assert set(result.selected) == {fit.name("a"), fit.name("b"), "g"}
-    assert result.edf.index.tolist() == [*result.selected, "(background)"] and 1 < result.edf["g"] <= 2
-    assert result.df_resid == pytest.approx(result.nobs - 1 - result.edf.sum())
+    equations = 2 if fit.family == "multinomial" else 1
+    assert (
+        result.edf.index.tolist() == [*result.selected, "(background)"]
+        and 1 < result.edf["g"] / equations <= 2
+    )
+    assert result.df_resid == pytest.approx(result.nobs - len(baseline_of(result)) - result.edf.sum())
     text = str(result.summary())
     assert "background" in text and "edf" in text
     assert (
@@ -40,8 +44,10 @@ def test_every_method(fit, tmp_path):
     assert result.path["total"].iloc[-1] == pytest.approx(result.codelength.total)
     assert result.codelength_of([fit.name("a")]).total > result.codelength.total
     assert result.inclusion[result.selected].min() > 0.9
-    assert result.diagnostics().rows["leverage"].sum() == pytest.approx(1 + result.edf.sum(), rel=0.6)
-    pd.testing.assert_series_equal(result.predict(data, average=True), result.predict(data))
+    assert result.diagnostics().rows["leverage"].sum() == pytest.approx(
+        1 + result.edf.sum() / equations, rel=0.6
+    )
+    assert result.predict(data, average=True).equals(result.predict(data))
     for plot in (result.plot_partial, result.plot_path, result.plot_diagnostics, result.plot_inclusion):
         assert plot().axes
     pytest.importorskip("matplotlib.pyplot").close("all")

@@ -58,6 +58,8 @@ def test_names_stay_text(fit):
     assert r"a\_b\%\textasciicircum{}\{" in latex and "a_b" not in latex and r"@y\&" in latex
     cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
     assert (
-        "'=1+1[T.v]" in cells and "'@y&" in cells and not any(cell.startswith(("=", "@")) for cell in cells)
+        any(cell.startswith("'=1+1[T.v]") for cell in cells)
+        and any("@y&" in cell for cell in cells)
+        and not any(cell.startswith(("=", "@")) for cell in cells)
     )
     assert any(cell.startswith("-") and float(cell) < 0 for cell in cells)

@@ -27,9 +27,15 @@ def test_gaps_give_nan(fit):
     data = fit.table()
     result, new = fit(data, "y ~ {a} + center(b) + g"), data[:5].set_axis(list("vwxyz"))
     new.loc["w", "a"] = new.loc["x", "b"] = new.loc["y", "g"] = new.loc["z", "c"] = np.nan
-    assert result.predict(new).isna().to_dict() == {"v": False, "w": True, "x": True, "y": True, "z": False}
-    assert result.get_prediction(new).summary_frame().isna().sum(axis=1).tolist() == [0, 6, 6, 6, 0]
-    assert result.predict(new[2:3]).isna().all()
+    for frame in (pd.DataFrame(result.predict(new)), result.get_prediction(new).summary_frame()):
+        assert frame.isna().mean(axis=1).groupby(level=0).mean().to_dict() == {
+            "v": 0,
+            "w": 1,
+            "x": 1,
+            "y": 1,
+            "z": 0,
+        }
+    assert result.predict(new[2:3]).isna().all(axis=None)
 
 
 def test_unusable_new_data(fit):

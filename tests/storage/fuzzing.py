@@ -20,6 +20,7 @@ import numpy as np
 from mdlstats import MDLError, load, mdl_gam
 from mdlstats.storage.files import digest
 from tests.released import cases
+from tests.storage import kept
 
 RELEASED = Path(cases.__file__).parent / "files"
 NUMBERS = [
@@ -234,6 +235,9 @@ class Fuzzer:
                 warnings.simplefilter("ignore")
                 mdl_gam(f"y ~ {formula}", data, **options).save(self.path)
             self.documents.append((self.path.read_text(), data.head(6)))
+        self.documents += [
+            (path.read_text(), kept.table().head(6)) for path in sorted(kept.FILES.glob("*.json"))
+        ]
 
     def file(self, rng):
         text, new = rng.choice(self.documents)

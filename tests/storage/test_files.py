@@ -28,9 +28,7 @@ def assert_whole(restored, result, data):
         result.diagnostics()
     )
     for average in (False, True):
-        pd.testing.assert_series_equal(
-            restored.predict(data, average), result.predict(data, average), check_exact=True
-        )
+        assert restored.predict(data, average).equals(result.predict(data, average))
     for part in (
         lambda r: r.path,
         lambda r: r.term_table(),
@@ -38,7 +36,7 @@ def assert_whole(restored, result, data):
         lambda r: r.inclusion.to_frame(),
     ):
         pd.testing.assert_frame_equal(part(restored), part(result))
-    pd.testing.assert_series_equal(restored.resid, result.resid)
+    pd.testing.assert_frame_equal(pd.DataFrame(restored.resid), pd.DataFrame(result.resid))
 
 
 def test_round_trips(fit, tmp_path, monkeypatch):

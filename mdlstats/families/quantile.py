@@ -143,7 +143,11 @@ class Quantile(Laplace):
         return self.influence(self._scaled(response, mean))
 
     def residual_quantiles(self, levels: Floats) -> Floats:
-        return ndtri(levels)
+        """Of a normal distribution through the residuals' quartiles, since the family claims no shape for them."""
+        if not self.errors:
+            return super().residual_quantiles(levels)
+        lower, upper = np.interp(ndtri([0.25, 0.75]), _SCORES, self.errors)
+        return (lower + upper) / 2 + (upper - lower) / (2 * ndtri(0.75)) * ndtri(levels)
 
     def outlying(
         self, response: Response, mean: Floats, standardized: Floats, inliers: Mask, limit: float, df: float

@@ -76,7 +76,7 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     qq.set(
         title=f"Q-Q plot, {family.distribution_name} distribution", xlabel="theoretical quantile", ylabel=name
     )
-    _compress(qq, np.r_[expected, residuals], "x")
+    _compress(qq, expected, "x")
 
     if special := family.panel(record.response, record.linear):
         _points(spread, special.x, special.y, np.zeros(len(special.x), bool), {})
@@ -91,6 +91,7 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     _points(by_leverage, rows["leverage"].to_numpy(), residuals, flagged, names)
     by_leverage.set(title="Leverage", xlabel="leverage", ylabel=name)
     by_leverage.set_xlim(left=0)
+    by_leverage.locator_params(axis="x", nbins=4)
     for panel in (by_fit, qq, by_leverage):
         _compress(panel, residuals)
     for panel in (by_fit, by_leverage):

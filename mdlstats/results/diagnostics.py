@@ -211,7 +211,7 @@ def _advice(record: Record, rows: pd.DataFrame, tests: dict[str, tuple[float, fl
     advice = []
     for name in filter(said.__contains__, failed):
         culprits = [other.removeprefix(f"{name}: ") for other in failed if other.startswith(f"{name}: ")]
-        advice.append(said[name] + (f" It shows in {listing(culprits)}." if culprits else ""))
+        advice.append(said[name] + (f" The terms at fault: {listing(culprits)}." if culprits else ""))
     if line := family_advice(record):
         advice.insert(0, line)
     flagged = rows[rows["outlier"].to_numpy()]

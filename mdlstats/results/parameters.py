@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..design.catalogue import labelled
 from ..numerics import Floats, Indices, repeated
+from .covariance import repaired
 
 if TYPE_CHECKING:
     from .record import Record
@@ -43,7 +44,7 @@ class Parameters:
             baseline = len(names) - 1 + np.arange(len(cuts))
             names = labelled([*names[1:], *family.thresholds])
             terms = [places - 1 for places in terms]
-        return cls(names, matrix @ stored, matrix @ record.covariance @ matrix.T, baseline, terms)
+        return cls(names, matrix @ stored, repaired(matrix @ record.covariance @ matrix.T), baseline, terms)
 
     @property
     def texts(self) -> list[Hashable]:

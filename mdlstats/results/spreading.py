@@ -66,15 +66,17 @@ class _Alternation:
         own = replace(
             self.of_scale.response, name=f"scale of {response.name}", y=sizes, precision=None, classes=()
         )
-        if last is None:
-            likelihood = family.bind(own)
-            linear = likelihood.fit(own.null_basis).predictor / own.sqrt_weights + own.offsets
-        else:
-            linear = last.linear
-        own = replace(own, precision=np.full(len(sizes), 1 / family.overstatement(own, linear)))
         options = self.options.of_spread
         if is_constant:
             options = replace(options, max_terms=0, criterion=TWO_PART.name, search="refine")
+        if last is None:
+            # About a constant, a scale that changes looks like heavy tails; and a first fit explains heavy tails away.
+            first = self._fit(self.of_scale.with_response(own), options, (family,), None).record.linear
+            constant = family.bind(own).fit(own.null_basis).predictor / own.sqrt_weights + own.offsets
+            factor = math.sqrt(family.overstatement(own, first) * family.overstatement(own, constant))
+        else:
+            factor = family.overstatement(own, last.linear)
+        own = replace(own, precision=np.full(len(sizes), 1 / factor))
         return self._fit(self.of_scale.with_response(own), options, (family,), None)
 
 

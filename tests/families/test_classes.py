@@ -108,7 +108,7 @@ def test_the_check_of_proportional_odds_has_its_level_and_its_power(rng):
 
     null = np.array([pvalues(0).tests.loc["proportional odds", "pvalue"] for _ in range(100)])
     assert (null < 0.05).mean() < 0.11 and 0.4 < null.mean() < 0.6
-    assert any("multinomial" in line and "It shows in a." in line for line in pvalues(1.2).advice)
+    assert any("multinomial" in line and "at fault: a." in line for line in pvalues(1.2).advice)
 
 
 def test_the_order_is_the_categoricals_and_text_has_none():

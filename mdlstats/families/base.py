@@ -19,6 +19,7 @@ from ..options import Options
 from .likelihood import Likelihood
 from .links import IDENTITY, Link
 
+WHOLE_CHAIN = 10**6  # for the families whose averages were released, and so must not change
 INFINITE_DF = 1e15  # a t distribution is then normal to rounding, and older SciPy rejects infinity itself
 
 
@@ -78,6 +79,9 @@ class Family:
     residual_tests: ClassVar[tuple[str, ...]] = ("distribution", "spread", "curvature", "serial")
 
     test_advice: ClassVar[dict[str, str]] = {}  # by test, what its failure suggests under this family
+
+    # The different models after which the chain behind an average ends. The default keeps a save within ten fits' time.
+    averaged_fits: ClassVar[int] = 60
 
     has_scale: ClassVar[bool] = False
     # "own" is a sandwich whose meat is ``score_variance`` for every row, and not each row's squared score.

@@ -9,7 +9,7 @@ import numpy as np
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import Floats
-from .base import Export, no_counterpart, parameter
+from .base import Export, Family, no_counterpart, parameter
 from .binomial import Binomial, TrialsLikelihood
 from .discrete import Discrete, WideLikelihood
 from .glm import solve
@@ -26,6 +26,7 @@ class BetaBinomial(Binomial):
 
     name = "beta_binomial"
     title = "beta-binomial"
+    averaged_fits = Family.averaged_fits
     links = (LOGIT, PROBIT, CLOGLOG)
 
     alpha: float = parameter(0.2, 1e-12, 1e6)

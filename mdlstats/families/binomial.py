@@ -18,7 +18,7 @@ from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError
 from ..numerics import EPS, TINY, Floats
-from .base import Export, Tests, wrong_family
+from .base import WHOLE_CHAIN, Export, Tests, wrong_family
 from .discrete import Discrete, DiscreteLikelihood
 from .likelihood import Likelihood
 from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link
@@ -98,6 +98,7 @@ class _BetaBinomial:
 class Binomial(Discrete):
     name = "binomial"
     title = "logistic regression"
+    averaged_fits = WHOLE_CHAIN
     plain_name = "binomial"
     wide_name = "beta-binomial"
     links: ClassVar[tuple[Link, ...]] = (LOGIT, PROBIT, CLOGLOG, LOG_RISK)

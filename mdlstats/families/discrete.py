@@ -158,7 +158,7 @@ class DiscreteLikelihood(GlmLikelihood):
         return wide if saved > self.parameter_cost(wide) else self.family
 
     def reported(self, basis: Floats, fit: Fit) -> Fit:
-        return self.plain_fit(basis, fit)
+        return self.plain_fit(basis, fit) if fit.bound_gap or fit.family.parameters["alpha"] else fit
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         plain = self.reported(basis, fit)

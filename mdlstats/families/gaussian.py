@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from ..design import Response
 from ..numerics import MAD_TO_SD, Floats, median
-from .base import Export, Family, with_cached
+from .base import WHOLE_CHAIN, Export, Family, with_cached
 from .likelihood import Estimate, Expansion, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
 
@@ -24,6 +24,7 @@ _MOST_UNDERSTATED = 10.0
 class Gaussian(LocationScale):
     name = "gaussian"
     title = "least squares"
+    averaged_fits = WHOLE_CHAIN
 
     @property
     def reported_scale(self) -> float:

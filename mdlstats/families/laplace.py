@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from ..design import Response
 from ..numerics import MAD_TO_SD, Floats, quantiles, rest_of
-from .base import Export, Family, no_counterpart, with_cached
+from .base import WHOLE_CHAIN, Export, Family, no_counterpart, with_cached
 from .likelihood import Estimate, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
 from .spread import Spread
@@ -44,6 +44,7 @@ def _bandwidth(n: float, level: float) -> float:
 class Laplace(LocationScale):
     name = "laplace"
     title = "median regression"
+    averaged_fits = WHOLE_CHAIN
     own_cov_type = "own"
 
     @property

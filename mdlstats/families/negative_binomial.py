@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from ..design import Response
 from ..numerics import Floats
-from .base import Export, parameter
+from .base import Export, Family, parameter
 from .discrete import Discrete, WideLikelihood
 from .glm import solve
 from .likelihood import Fit, Likelihood
@@ -21,6 +21,7 @@ class NegativeBinomial(Poisson):
 
     name = "negative_binomial"
     title = "negative binomial"
+    averaged_fits = Family.averaged_fits
 
     alpha: float = parameter(1.0, 1e-12, 1e6)
 

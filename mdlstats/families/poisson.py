@@ -10,7 +10,7 @@ from scipy.special import digamma, gammaln, zeta
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats
-from .base import Export, wrong_family
+from .base import WHOLE_CHAIN, Export, wrong_family
 from .discrete import Discrete, DiscreteLikelihood
 from .likelihood import Likelihood
 from .links import LOG, POSITIVE_IDENTITY, SQRT, Link
@@ -37,6 +37,7 @@ class Poisson(Discrete):
 
     name = "poisson"
     title = "log-linear regression"
+    averaged_fits = WHOLE_CHAIN
 
     plain_name = "Poisson"
     wide_name = "negative binomial"

@@ -65,6 +65,7 @@ class _Residuals:
 class Quantile(Laplace):
     name = "quantile"
     title = "quantile regression"
+    averaged_fits = Family.averaged_fits
     residual_tests = ("curvature", "serial")
 
     quantile: float = parameter(0.5, 1e-3, 1 - 1e-3)

@@ -11,7 +11,7 @@ from .. import kernels
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import MAD_TO_SD, Floats, largest_tie, median
-from .base import Export, Family, no_counterpart, parameter
+from .base import WHOLE_CHAIN, Export, Family, no_counterpart, parameter
 from .likelihood import Estimate, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
 from .spread import Spread
@@ -36,6 +36,7 @@ def _normalising_length(df: float) -> float:
 class Student(LocationScale):
     name = "t"
     title = "Student t"
+    averaged_fits = WHOLE_CHAIN
 
     df: float = parameter(_FIRST_TRIED, 1.0, 1e6)
 

@@ -11,7 +11,7 @@ from ..codelength import Codelength
 from ..design import Design, Encoder
 from ..design.response import is_column_name
 from ..errors import MDLError, warn
-from ..families import Estimate, Refit, refit
+from ..families import Estimate, Fit, Refit, refit
 from ..numerics import Floats
 from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
@@ -19,6 +19,7 @@ from .cautions import cautions
 from .covariance import Recipe, Sample, cluster_df, covariance_of, repaired
 from .record import Background, Errors, Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
 
+_SMALL = 50_000  # numbers; a term with no more keeps its columns between fits
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
 
 
@@ -30,6 +31,7 @@ class Refitter:
         self.outcome = outcome
         self.problem = outcome.problem
         self._encoded: dict[Pick, tuple[Encoder, list[Floats]]] = {}
+        self._columns: dict[Pick, Floats] = {}
 
     def encoded(self, pick: Pick) -> tuple[Encoder, list[Floats]]:
         if pick not in self._encoded:
@@ -40,12 +42,17 @@ class Refitter:
         return self._encoded[pick]
 
     def columns(self, pick: Pick) -> Floats:
+        if pick in self._columns:
+            return self._columns[pick]
         encoder, values = self.encoded(pick)
-        return self.problem.on_rows(encoder.combine(values))
+        columns = self.problem.on_rows(encoder.combine(values))
+        if columns.size <= _SMALL:
+            self._columns[pick] = columns
+        return columns
 
-    def fit(self, model: Model) -> Refit:
+    def fit(self, model: Model, known: Fit | None = None) -> Refit:
         columns = np.concatenate([np.empty((0, self.problem.n_rows)), *map(self.columns, model)])
-        return refit(self.problem.likelihood, columns)
+        return refit(self.problem.likelihood, columns, known)
 
     def codelength(self, model: Model, found: Refit | None = None) -> Codelength:
         found = found or self.fit(model)

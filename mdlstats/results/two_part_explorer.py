@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..codelength import Codelength
 from ..errors import TableChanged
-from ..numerics import Floats
+from ..numerics import Floats, standardise
 from ..options import as_names
 from ..search import Pick, rivals
+from ..search.chain import tempered_draws
 from ..search.leftover import holds_more_signal
 from ..search.path import follow_path
 from ..search.workspace import Workspace
@@ -93,10 +94,14 @@ class TwoPartExplorer(Explorer):
         return {term: workspace.visited[model].total - total for term, model in misses.items()}
 
     def _rival_lengths(self) -> dict[Terms, list[float]]:
-        workspace = self._workspace()
-        rivals.explore(workspace, self.model)
+        self.design.check_unchanged()
+        visited = self.outcome.rivals
+        if visited is None:
+            workspace = self.outcome.resume()
+            rivals.explore(workspace, self.model)
+            visited = workspace.visited
         lengths = defaultdict(list)
-        for model, score in workspace.visited.items():
+        for model, score in visited.items():
             lengths[tuple(pick.term for pick in model)].append(self.outcome.completed(score).total)
         return lengths
 
@@ -104,25 +109,26 @@ class TwoPartExplorer(Explorer):
     def average(self) -> Predictor:
         """The mean of the drawn models' linear predictors, which is itself one."""
         sums: dict[Pick, Floats] = {}
-        means: dict[Pick, Floats] = {}
         problem = self.outcome.problem
         intercept = problem.response.intercept
         equations = problem.null.score.shape[:-1]
         level = np.zeros((*equations, problem.n_intercepts))
-        for model, weight in rivals.tempered_weights(self._workspace(), self.model).items():
-            found = self.refitter.fit(model)
-            coefficients = weight * found.coefficients(
+        for model, drawn in tempered_draws(self._workspace(), self.model).items():
+            found = self.refitter.fit(model, drawn.fit)
+            coefficients = drawn.weight * found.coefficients(
                 problem.likelihood.reported(found.basis, found.fit).coordinates
             )
-            predictor = Predictor(self.refitter.terms(model, found), intercept, coefficients)
-            level += coefficients[..., : predictor.n_intercepts]
-            for pick, term, place in zip(model, predictor.terms, predictor.places, strict=True):
-                if pick not in sums:
-                    means[pick] = np.zeros(len(term.encoder.column_names))
-                    sums[pick] = np.zeros((*equations, len(means[pick])))
-                sums[pick][..., term.independent] += coefficients[..., place]
-                means[pick][term.independent] = term.means
+            level += coefficients[..., : problem.n_intercepts]
+            ends = np.cumsum(
+                [0, *(len(self.refitter.encoded(pick)[0].column_names) for pick in model)]
+            ).tolist()
+            slopes = np.zeros((*equations, ends[-1]))
+            slopes[..., found.independent] = coefficients[..., problem.n_intercepts :]
+            for pick, start, end in zip(model, ends, ends[1:], strict=False):
+                sums[pick] = sums.get(pick, 0.0) + slopes[..., start:end]
         picks = sorted(sums)
+        sqrt_weights = problem.response.sqrt_weights
+        means = {pick: standardise(self.refitter.columns(pick), sqrt_weights, intercept)[1] for pick in picks}
         terms = [
             Term(self.refitter.encoded(pick)[0], list(range(len(means[pick]))), means[pick]) for pick in picks
         ]

@@ -9,6 +9,8 @@ from ..design.clusters import working_intercept
 from ..families import Family
 from ..options import Options
 from .driver import Selection, select
+from .outcome import Outcome
+from .overtaking import overtaken
 from .pairing import with_pairs
 from .problem import Task
 from .treatment import terms_that_explain_treatment
@@ -38,4 +40,8 @@ def choose(
             selection = select(task, families)
     if options.interactions:
         design, selection = with_pairs(design, task, selection)
+    if isinstance(selection.best, Outcome):
+        best = overtaken(selection.best)
+        lengths = selection.families | {best.problem.family.name: (best.full, len(best.model))}
+        selection = replace(selection, best=best, families=lengths)
     return design, selection, roles | dict.fromkeys(design.treatment, "")

@@ -5,6 +5,7 @@ model that contains it, so a branch ends when that fit, plus the price of the te
 longer drop, is already too long (Furnival and Wilson 1974).
 """
 
+import math
 from itertools import product
 
 import numpy as np
@@ -32,7 +33,7 @@ def _has_cheap_bounds(problem: Problem) -> bool:
 
 
 def is_quick(problem: Problem) -> bool:
-    """Whether ``search="auto"`` should prove its answer."""
+    """Whether ``search="auto"`` should try to prove its answer."""
     size, shaped = _size(problem)
     cheap = _has_cheap_bounds(problem) and not shaped
     if not cheap and problem.n_rows * problem.likelihood.n_predictors**2 > tuning.ROWS_FOR_FEWER_PROOFS:
@@ -51,10 +52,22 @@ def check_feasible(problem: Problem) -> None:
         )
 
 
-def exhaustive(workspace: Workspace, best: State) -> State:
-    """The shortest model allowed. A good ``best`` to start with prunes most of the tree."""
+class _OutOfWork(Exception):
+    """The proof has used its budget."""
+
+
+def exhaustive(workspace: Workspace, best: State, budget: float = math.inf) -> tuple[State, bool]:
+    """The shortest model allowed. A good ``best`` to start with prunes most of the tree.
+
+    The flag says whether it was proved within the ``budget`` of work. If not, the model is the best that was met.
+    """
     pool = workspace.pool
     candidates = workspace.problem.candidates
+    last = workspace.work + budget
+    shapes = [candidates.widths(term) for term in candidates.terms]
+    # Every combination of shapes needs a fit, so some proofs need not be started.
+    if math.prod(map(len, shapes)) * workspace.work_of(sum(np.mean(widths) for widths in shapes)) > budget:
+        return best, False
     pool.admit_everything()
     shaped = [term for term in candidates.terms if len(candidates.widths(term)) > 1]
     fixed = [pool.slots[Pick(term)] for term in workspace.problem.forced if term not in shaped]
@@ -64,16 +77,20 @@ def exhaustive(workspace: Workspace, best: State) -> State:
         + ([] if term in workspace.forced else [()])
         for term in shaped
     ]
-    tree = _Tree(workspace, best)
+    tree = _Tree(workspace, best, last)
     for choice in product(*choices):
         forced = [*fixed, *(slot for some in choice for slot in some)]
-        tree.search(workspace.extend(workspace.empty, [*forced, *free]), forced, free)
-    return tree.best
+        try:
+            tree.search(workspace.extend(workspace.empty, [*forced, *free]), forced, free)
+        except _OutOfWork:
+            return tree.best, False
+    return tree.best, True
 
 
 class _Tree:
-    def __init__(self, workspace: Workspace, best: State) -> None:
+    def __init__(self, workspace: Workspace, best: State, last: float) -> None:
         self.workspace = workspace
+        self.last = last  # the work at which it gives up
         self.best = best
         self.layout = workspace.pool.layout
         self.widths = self.layout.widths.tolist()
@@ -102,6 +119,8 @@ class _Tree:
 
     def _visit(self, span: Span, near: State | None, forced: list[int], free: list[int]) -> None:
         workspace = self.workspace
+        if workspace.work > self.last:
+            raise _OutOfWork
         if free and len(forced) == workspace.cap.terms:
             span = workspace.change(span, free)
             free = []

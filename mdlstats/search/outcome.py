@@ -1,5 +1,6 @@
 """One family's search on one set of rows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,9 +11,10 @@ from ..families import refit
 from ..families.likelihood import Diagonal
 from ..numerics import Floats
 from . import exhaustive, tuning
-from .descent import reshape
+from .descent import descend, reshape
+from .moves import Moves
 from .path import follow_path
-from .problem import Model, Problem
+from .problem import Model, Pick, Problem
 from .refine import apply_margin, refine
 from .workspace import State, Workspace
 
@@ -40,6 +42,10 @@ class Outcome:
     outliers: float = 0.0  # nats for the rows set apart
     # The family's constant for those rows. It leaves ``data``, so that totals compare across sets of rows.
     outliers_constant: float = 0.0
+    rivals: dict[Model, Codelength] | None = (
+        None  # ``visited`` and the models around the winner, once those are scored
+    )
+    has_close_rivals: bool = False  # whether some term could be swapped or dropped at little cost
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
@@ -90,6 +96,7 @@ def run_search(problem: Problem, search: str | None = None, also_from: Sequence[
 def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) -> Outcome:
     options = problem.task.options
     search = search or options.search
+    is_budgeted = search == "auto"
     if search == "auto":
         search = "exhaustive" if exhaustive.is_quick(problem) else "refine"
     elif search == "exhaustive":
@@ -101,7 +108,15 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
         models = [chosen.model]
     elif search == "exhaustive":
         workspace.pool.admit(problem.candidates.terms)
-        chosen = shortest = exhaustive.exhaustive(workspace, refine(workspace, workspace.start()))
+        shortest = refine(workspace, workspace.start())
+        budget = max(tuning.PROOF_WORK * workspace.work, tuning.LEAST_PROOF_WORK) if is_budgeted else math.inf
+        shortest, is_proved = exhaustive.exhaustive(workspace, shortest, budget)
+        if not is_proved:
+            search = "refine"
+            path = follow_path(workspace, complete=False)
+            models = path.models
+            shortest = _widely_refined(workspace, shortest, path.winner)
+        chosen = shortest
     else:
         path = follow_path(workspace, complete=search == "path")
         chosen = path.winner
@@ -115,8 +130,42 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
     passed_over = max(chosen.length - shortest.length, 0.0)
     pooled = sorted(workspace.pool.terms)
     return Outcome(
-        problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, passed_over
+        problem,
+        chosen.model,
+        search,
+        models,
+        workspace.visited,
+        pooled,
+        chosen.fit.scale,
+        passed_over,
+        has_close_rivals=search == "refine" and _has_close_rivals(workspace, chosen),
     )
+
+
+def _has_close_rivals(workspace: Workspace, state: State) -> bool:
+    """Only then can a much shorter model hide two or three moves away: the search has looked ahead by additions."""
+    near = state.length + tuning.WORTH_EXPANDING
+    terms = {pick.term for pick in state.model}
+    if any(
+        length.total < near and not terms <= {pick.term for pick in model}
+        for model, length in workspace.visited.items()
+    ):
+        return True
+    return bool(state.model) and bool(
+        (Moves.of(workspace, state).swaps[:, ~np.isin(workspace.pool.layout.terms, list(terms))] < near).any()
+    )
+
+
+def _widely_refined(workspace: Workspace, best: State, other: State) -> State:
+    """In place of a proof: also from another start, and from all the terms. The margin plays no part."""
+    problem = workspace.problem
+    everything = workspace.state_of((Pick(term) for term in problem.candidates.terms), record=False)
+    starts = [best, other]
+    if workspace.cap.allows(len(everything.model), everything.span.rank):
+        starts.append(workspace.score(everything.span, everything))
+    for start in {start.model: start for start in starts}.values():
+        best = workspace.better(descend(workspace, start), best)
+    return refine(workspace, best)
 
 
 def _from_another_start(workspace: Workspace, shortest: State, start: Model) -> State:

@@ -1,12 +1,8 @@
-"""The models around the winner, for weights, near misses and averaged predictions."""
+"""The models around the winner, for weights, near misses and credible sets."""
 
 import math
-from collections import Counter
 
-import numpy as np
-from scipy.special import expit
-
-from ..numerics import Floats, orthonormal_extension
+from ..numerics import orthonormal_extension
 from . import tuning
 from .descent import apply, target
 from .moves import Moves
@@ -15,15 +11,15 @@ from .screen import rescreen
 from .workspace import State, Workspace
 
 
-def _effort(workspace: Workspace, most: int, least: int) -> int:
+def effort(workspace: Workspace, most: int, least: int) -> int:
     return max(least, min(most, most * tuning.ROWS_FOR_FULL_EFFORT // workspace.problem.n_rows))
 
 
 def explore(workspace: Workspace, model: Model) -> None:
     """Score the neighbours of the winner, and of every rival close to it, into ``workspace.visited``."""
     expanded = set[Model]()
-    breadth = _effort(workspace, tuning.MOVES_OF_EACH_KIND, 3)
-    for _ in range(_effort(workspace, tuning.MOST_EXPANSIONS, 2)):
+    breadth = effort(workspace, tuning.MOVES_OF_EACH_KIND, 3)
+    for _ in range(effort(workspace, tuning.MOST_EXPANSIONS, 2)):
         state = workspace.state_of(model)
         if not expanded:
             rescreen(workspace, state)
@@ -51,7 +47,7 @@ def nearest_misses(workspace: Workspace, model: Model, count: int) -> dict[int, 
     found: dict[int, State] = {}
     for move in Moves(workspace, state).best_additions(len(workspace.pool.picks)):
         term = workspace.pool.picks[move.add[-1]].term
-        if term not in found and len(found) < _effort(workspace, 2 * count, count):
+        if term not in found and len(found) < effort(workspace, 2 * count, count):
             found[term] = apply(workspace, state, move)
     return {term: found[term].model for term in sorted(found, key=lambda term: found[term].length)[:count]}
 
@@ -76,7 +72,7 @@ def replacements(workspace: Workspace, model: Model, term: int) -> dict[int, flo
         if (
             other not in lengths
             and len(move.add) == 1
-            and len(lengths) <= _effort(workspace, tuning.MOST_CARRIERS, 5)
+            and len(lengths) <= effort(workspace, tuning.MOST_CARRIERS, 5)
         ):
             lengths[other] = apply(workspace, state, move).length
     return lengths
@@ -102,43 +98,3 @@ def dependent_terms(workspace: Workspace, model: Model) -> list[int]:
     rescreen(workspace, state)
     others = sorted(pool.terms - {pick.term for pick in model})
     return [t for t in others if not orthonormal_extension(state.span.basis, pool.block(Pick(t)))[1]]
-
-
-def _proposal(workspace: Workspace, state: State) -> Floats:
-    """For each slot, the chance of proposing to add or drop it: larger where that is predicted to pay."""
-    moves = Moves(workspace, state)
-    lengths = np.where(moves.single_additions, moves.additions, np.inf)
-    if state.model:
-        lengths[list(state.span.slots)] = np.where(moves.single_removals, moves.removals, np.inf)
-    rates = expit((state.length - lengths) / tuning.TEMPERATURE)
-    return rates / (rates.sum() or 1.0)
-
-
-def tempered_weights(workspace: Workspace, model: Model) -> dict[Model, float]:
-    """Shares of the draws of a Metropolis-Hastings chain over the pool, from a fixed seed."""
-    rng = np.random.default_rng(0)
-    visits = Counter[Model]()
-    state = workspace.state_of(model)
-    draws = _effort(workspace, tuning.DRAWS, 10)
-    chances = np.empty(0)
-    # A fit with random effects is slow, and a chain over few terms keeps coming back to the same ones.
-    known: dict[frozenset[int], State] = {}
-    room = tuning.REMEMBERED_FITS if workspace.problem.response.groupings else 0
-    for draw in range(draws):
-        if draw % tuning.DRAWS_BETWEEN_SCREENINGS == 0:
-            rescreen(workspace, state)
-            chances = _proposal(workspace, state)
-        visits[state.model] += 1
-        if chances.any():
-            slot = int(rng.choice(len(chances), p=chances))
-            change = ((slot,), ()) if slot in state.span.slots else ((), (slot,))
-            slots = frozenset(state.span.slots) ^ {slot}
-            trial = known.get(slots) or workspace.score(workspace.change(state.span, *change), state)
-            if len(known) < room:
-                known[slots] = trial
-            back = _proposal(workspace, trial)
-            odds = math.exp(min((state.length - trial.length) / tuning.TEMPERATURE, 700.0))
-            if rng.random() * chances[slot] < odds * back[slot]:
-                state = trial
-                chances = back
-    return {drawn: count / draws for drawn, count in visits.items()}

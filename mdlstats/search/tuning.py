@@ -47,6 +47,13 @@ MOST_SHAPED = 4
 FEW_TERMS = 20
 FEW_TERMS_REFITTED = 8
 FEW_SHAPED = 2
+# It gives the proof up after this many times the work of its first search, or after the least work if that is more.
+# Work is counted in small least-squares fits, of which a second holds about 4,000.
+PROOF_WORK = 2.0
+LEAST_PROOF_WORK = 500
+CELLS_PER_WORK = 12_000
+WORK_OF_AN_ITERATED_FIT = 4
+WORK_WITH_GROUPS = 15
 # Above this many rows a fit at every node is slow.
 ROWS_FOR_FEWER_PROOFS = 20_000
 FEW_TERMS_ON_MANY_ROWS = 3
@@ -81,6 +88,8 @@ ORDINARY_STRETCH = 3.0
 WORTH_EXPANDING = 5.0
 WORTH_SCORING = 12.0
 MOST_EXPANSIONS = 40
+# Times that the search goes on from a rival that beats its winner by more than the margin.
+MOST_OVERTAKINGS = 20
 MOVES_OF_EACH_KIND = 10
 # Candidates that are fitted in a chosen term's place, for its credible set.
 MOST_CARRIERS = 60
@@ -89,7 +98,9 @@ MOST_CARRIERS = 60
 TEMPERATURE = 2.0
 DRAWS = 1000
 DRAWS_BETWEEN_SCREENINGS = 100
-REMEMBERED_FITS = 64
+REMEMBERED_CELLS = 30_000_000
+# Random effects make each fit slow, so the chain ends after this many.
+AVERAGED_FITS_WITH_GROUPS = 40
 # On tables with more rows than this there is little left to average over, and each fit is slow.
 ROWS_FOR_FULL_EFFORT = 2000
 

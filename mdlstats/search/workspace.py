@@ -63,6 +63,7 @@ class Workspace:
         self.forced = frozenset(problem.forced)
         self.visited: dict[Model, Codelength] = {}
         self.last_moves: Any = None
+        self.work = 0.0  # so far, in fits of a small least-squares model
         self.tie = tuning.TIE + tuning.TIE_PER_ROW * problem.response.n
         self.empty = Span((), (), problem.response.null_basis)
         self.is_tall = _is_tall(problem)
@@ -82,6 +83,15 @@ class Workspace:
     @property
     def holds_every_term(self) -> bool:
         return len(self.pool.terms) >= len(self.problem.candidates) and not self.problem.candidates.parents
+
+    def work_of(self, columns: Any) -> float:
+        """What a fit takes, by a count that is the same on every machine."""
+        likelihood = self.likelihood
+        cells = self.empty.basis.shape[1] * likelihood.n_predictors * (columns + 1)
+        steps = 1 if likelihood.is_exact else tuning.WORK_OF_AN_ITERATED_FIT
+        if self.problem.response.groupings:
+            steps *= tuning.WORK_WITH_GROUPS
+        return float(steps * (1 + cells / tuning.CELLS_PER_WORK))
 
     def extend(self, span: Span, slots: Sequence[int]) -> Span:
         """Add picks by Gram-Schmidt."""
@@ -116,6 +126,7 @@ class Workspace:
         codelength = self.problem.codelength(model, fit, rank)
         if record:
             self.visited[model] = codelength
+        self.work += self.work_of(rank)
         tick()
         return State(model, span, fit, float(codelength.total))
 

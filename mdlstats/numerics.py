@@ -22,6 +22,7 @@ NO_SPREAD = 1e-3
 RANK_TOLERANCE = 1e-7
 # A Cholesky factor squares the condition number, so it is trusted only for columns this far from the span.
 _WELL_SEPARATED = 0.05
+_CHUNK = 8192  # rows
 # Makes the median absolute deviation estimate the standard deviation of a normal sample.
 MAD_TO_SD = 1.4826
 
@@ -32,6 +33,11 @@ def shape_of(value: Any) -> tuple[int, ...]:
         return np.shape(value)
     except ValueError:
         return ()
+
+
+def chunks(n_rows: int) -> list[slice]:
+    """Runs of rows, short enough for a basis on one to stay in the cache."""
+    return [slice(start, start + _CHUNK) for start in range(0, max(n_rows, 1), _CHUNK)]
 
 
 def standardise(columns: Floats, sqrt_weights: Floats, centre: bool) -> tuple[Floats, Floats, Floats]:

@@ -314,7 +314,7 @@ class MDLClassifier(ClassifierMixin, _Estimator):
         """The log-odds of the second class; with more than two, those of each against the first."""
         table = self._table(self._checked(X))
         record = self.results_._record
-        linear = record.predictor.on(new_table(record, table))[1]
+        linear = record.predictor.linear_on(new_table(record, table))
         return linear if linear.ndim == 1 else self._by_class(linear, -np.inf).T
 
     def predict_proba(self, X: Any) -> Floats:

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,9 @@ _RANK_PIECES = 8
 _ROWS_PER_PIECE = 40
 # The data fill only the middle of the cosines' interval, or every curve would be flat at both ends.
 _PADDING = 0.12
+_CELLS = (
+    112  # in so many, cubics follow the quickest wave to 4 parts in 10,000, and the tenth to 1 in a million
+)
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,8 @@ class Waves(Basis):
 
     @classmethod
     def of(cls, x: Floats, size: int, counts: Floats | None) -> "Waves":
-        order = np.argsort(x)
-        ordered = x[order]
-        weights = np.ones(len(x)) if counts is None else counts[order]
+        ordered = np.sort(x)
+        weights = np.ones(len(x)) if counts is None else counts[np.argsort(x)]
         pieces = int(np.clip(weights.sum() // _ROWS_PER_PIECE, 2, _RANK_PIECES))
         knots = np.unique(sorted_quantiles(ordered, np.linspace(0, 1, pieces + 1), weights))
         knots = np.unique([ordered[0], *knots[(knots > ordered[0]) & (knots < ordered[-1])], ordered[-1]])
@@ -47,13 +51,26 @@ class Waves(Basis):
     def width(self, variable: Variable) -> int:
         return self.size
 
-    def columns(self, values: Floats) -> Floats:
+    @cached_property
+    def _position(self) -> Any:
         from scipy.interpolate import PchipInterpolator
 
+        return PchipInterpolator(_to_unit(self.knots), self.positions)
+
+    def breaks(self) -> Floats:
+        """At even steps of the position."""
+        fine = np.interp(
+            np.linspace(0, len(self.knots) - 1, 100 * _CELLS),
+            np.arange(len(self.knots)),
+            _to_unit(self.knots),
+        )
+        inner = np.interp(np.linspace(0, 1, _CELLS + 1)[1:-1], self._position(fine), fine)
+        return np.r_[self.knots, self.knots[0] + inner * np.ptp(self.knots)]
+
+    def columns(self, values: Floats) -> Floats:
         columns = np.empty((self.size, len(values)))
         if self.size > 1:
-            inside = np.clip((values - self.knots[0]) / np.ptp(self.knots), 0, 1)
-            position = PchipInterpolator(_to_unit(self.knots), self.positions)(inside)
+            position = self._position(np.clip((values - self.knots[0]) / np.ptp(self.knots), 0, 1))
             columns[0] = 1.0
             columns[1] = np.cos(math.pi * (_PADDING + (1 - 2 * _PADDING) * position))
             for k in range(2, self.size):  # Chebyshev's recurrence, which is quicker than a cosine

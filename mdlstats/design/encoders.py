@@ -137,6 +137,10 @@ class Basis:
     def columns(self, values: Floats) -> Floats:
         raise NotImplementedError
 
+    def breaks(self) -> Floats | None:
+        """Values that span the training range, between which each column is a cubic or very near one."""
+        return None
+
     def width(self, variable: Variable) -> int:
         raise NotImplementedError
 
@@ -215,12 +219,16 @@ class Encoder:
             variables.append(replace(variable, unfitted=(*variable.unfitted, *lacking)))
         return replace(self, variables=tuple(variables))
 
-    def encode(self, table: Table, reader: "Reader | None" = None) -> Floats:
-        """Design columns for new data."""
-        values = [(reader or Reader(table)).read(variable) for variable in self.variables]
+    def values(self, reader: "Reader") -> list[Floats]:
+        """Of its variables, in new data."""
+        values = [reader.read(variable) for variable in self.variables]
         for basis, some in zip(self.bases, values, strict=True):
             basis.check_range(some, self.name)
-        return self.combine(values)
+        return values
+
+    def encode(self, table: Table, reader: "Reader | None" = None) -> Floats:
+        """Design columns for new data."""
+        return self.combine(self.values(reader or Reader(table)))
 
 
 class Reader:

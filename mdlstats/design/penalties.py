@@ -1,7 +1,7 @@
 """Terms as the mixture code sees them: columns, and the ways in which their coefficients may share a variance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -76,6 +76,12 @@ class Margin:
             np.repeat(np.arange(1.0, harmonics + 1), 2),
             np.ones(2 * harmonics),
         )
+
+    def first(self, size: int) -> "Margin":
+        """A curve with no more than so many columns."""
+        assert isinstance(self.basis, Waves)
+        waves = replace(self.basis, size=min(size, self.basis.size))
+        return Margin(waves, self.values, self.frequencies[:size], self.units[:size])
 
     def bounded(self) -> "Margin":
         """A curve whose line is no larger than its waves, even at a far value, which a product would magnify."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import MDLError, warn
 from ..formula import SmoothOptions
-from ..numerics import Floats, sorted_quantiles
+from ..numerics import Floats, chunks, sorted_quantiles
 from .encoders import Basis, Variable
 
 # Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
@@ -53,6 +53,9 @@ class Spline(Basis):
                 "The curve is continued as a straight line."
             )
 
+    def breaks(self) -> Floats | None:
+        return np.r_[self.span, self.knots] if self.degree <= 3 else None
+
     @property
     def size(self) -> int:
         return len(self.knots) - 2 + self.degree
@@ -77,7 +80,9 @@ class Spline(Basis):
 
     def centred(self, x: Floats, weights: Floats | None) -> "Spline":
         """The same basis, with mean zero over the training rows."""
-        return replace(self, means=np.average(self.columns(x), axis=1, weights=weights))
+        weights = np.ones(len(x)) if weights is None else weights
+        sums = sum(self.columns(x[rows]) @ weights[rows] for rows in chunks(len(x)))
+        return replace(self, means=sums / weights.sum())
 
 
 def resolved(own: SmoothOptions, general: SmoothOptions) -> SmoothOptions:

@@ -84,6 +84,7 @@ class Family:
     averaged_fits: ClassVar[int] = 60
 
     has_scale: ClassVar[bool] = False
+    reads_its_fit: ClassVar[bool] = False  # whether ``described`` or ``joint_covariance`` adds anything
     # "own" is a sandwich whose meat is ``score_variance`` for every row, and not each row's squared score.
     own_cov_type: ClassVar[str] = "nonrobust"
 

@@ -55,6 +55,7 @@ class Cox(Family):
     mean_name = "relative hazard"
     links = (LOG_HAZARD,)
     pairing = "Surv"
+    reads_its_fit = True
     residual_tests = ("curvature", "serial")
     test_advice = {
         "proportional hazards": "The hazards are not proportional, so a hazard ratio is an average over time. "

@@ -62,6 +62,7 @@ class Ordinal(Categorical):
     name = "ordinal"
     title = "proportional odds"
     links = (LOGIT, PROBIT, CLOGLOG)
+    reads_its_fit = True
     residual_tests = ("curvature", "serial")
     test_advice = {
         "proportional odds": "The odds ratios differ between the thresholds. Consider family='multinomial'.",

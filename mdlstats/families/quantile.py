@@ -66,6 +66,7 @@ class Quantile(Laplace):
     name = "quantile"
     title = "quantile regression"
     averaged_fits = Family.averaged_fits
+    reads_its_fit = True
     residual_tests = ("curvature", "serial")
 
     quantile: float = parameter(0.5, 1e-3, 1 - 1e-3)

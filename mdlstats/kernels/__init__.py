@@ -8,13 +8,14 @@ from .state import LeastAngle
 COMPILED = find_spec(f"{__name__}._compiled") is not None
 
 if COMPILED and not TYPE_CHECKING:
-    from .compiled import lad, least_angle_step, moments, spline_gains, student, winsorised
+    from .compiled import cell_moments, lad, least_angle_step, moments, spline_gains, student, winsorised
 else:
-    from .portable import lad, least_angle_step, moments, spline_gains, student, winsorised
+    from .portable import cell_moments, lad, least_angle_step, moments, spline_gains, student, winsorised
 
 __all__ = [
     "COMPILED",
     "LeastAngle",
+    "cell_moments",
     "lad",
     "least_angle_step",
     "moments",

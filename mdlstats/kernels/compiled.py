@@ -49,6 +49,12 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
     return gains
 
 
+def cell_moments(first: Floats, second: Floats, weights: Floats, n_first: int, n_second: int) -> Floats:
+    sums = np.zeros((n_first, n_second, 4, 4))
+    _compiled.cell_moments(*_dense(first, second, weights), n_second, sums)
+    return sums
+
+
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
     out = np.empty((len(block), 4))
     _compiled.moments(np.require(block, np.float64, "A"), *_dense(vectors), centre, out)

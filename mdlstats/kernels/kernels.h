@@ -31,6 +31,8 @@ int lad(count n, count k, const double *x, const double *y, const double *weight
         const int64_t *hints, count n_hints, double *coef, double *signs, int64_t *basis);
 int student(count n, count k, const double *x, const double *y, const double *counts, double df,
             double least_scale, double *coef, double *scale, double *length);
+void cell_moments(count n, count n_second, const double *first, const double *second, const double *weights,
+                  double *sums);
 void winsorised(count n, count m, const double *columns, const double *other, const double *counts,
                 double *correlations);
 int spline_gains(count n, count m, count n_knots, const double *columns, const double *knots,

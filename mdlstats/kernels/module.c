@@ -57,6 +57,16 @@ static PyObject *call_spline_gains(PyObject *self, PyObject *args) {
     return finish(b, 5, status);
 }
 
+static PyObject *call_cell_moments(PyObject *self, PyObject *args) {
+    Py_buffer b[4];
+    Py_ssize_t n_second;
+    if (!PyArg_ParseTuple(args, "y*y*y*nw*", b, b + 1, b + 2, &n_second, b + 3)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    cell_moments(LENGTH(b[0]), n_second, b[0].buf, b[1].buf, b[2].buf, b[3].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 4, 0);
+}
+
 static PyObject *call_moments(PyObject *self, PyObject *args) {
     Py_buffer b[3];
     PyObject *block;
@@ -96,6 +106,7 @@ static PyMethodDef methods[] = {
     {"student", call_student, METH_VARARGS, NULL},
     {"winsorised", call_winsorised, METH_VARARGS, NULL},
     {"spline_gains", call_spline_gains, METH_VARARGS, NULL},
+    {"cell_moments", call_cell_moments, METH_VARARGS, NULL},
     {"moments", call_moments, METH_VARARGS, NULL},
     {"least_angle_step", call_least_angle_step, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

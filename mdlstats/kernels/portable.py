@@ -107,6 +107,24 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
     return gains
 
 
+def cell_moments(first: Floats, second: Floats, weights: Floats, n_first: int, n_second: int) -> Floats:
+    """By pair of cells, the weighted sums of ``s**d * t**e`` for powers up to 3.
+
+    A row's cell is the whole part of its place, and s or t runs from -1 to 1 with the rest. Places must be in range.
+    """
+    cells = [places.astype(int) for places in (first, second)]
+    s, t = (2 * (places - own) - 1 for places, own in zip((first, second), cells, strict=True))
+    pairs = cells[0] * n_second + cells[1]
+    sums = np.empty((4, 4, n_first * n_second))
+    for row in sums:
+        product = weights
+        for total in row:
+            total[:] = np.bincount(pairs, product, len(total))
+            product = product * t
+        weights = weights * s
+    return np.moveaxis(sums, 2, 0).reshape(n_first, n_second, 4, 4)
+
+
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
     """For each column: its weighted mean, its centred length, and its products with two centred probes.
 

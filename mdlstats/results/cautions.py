@@ -1,6 +1,7 @@
 """What a finished fit shows to be doubtful: its size, its offset, its outliers or its family."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,14 @@ _FEWEST_SKEWED_OUTLIERS = 3
 _SHIFTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # of a logarithm, in standard deviations of the response
 
 
-def cautions(outcome: Outcome, found: Refit, columns: Floats) -> list[Note]:
-    """Notes for the summary, with warnings for those that may void the fit. ``columns`` are on all rows."""
+def cautions(outcome: Outcome, found: Refit, columns: Callable[[], Floats]) -> list[Note]:
+    """Notes for the summary, with warnings for those that may void the fit. ``columns`` gives them on all rows."""
     warnings = [
         _on_the_cap(outcome, len(found.independent)),
-        outcome.problem.likelihood.offset_warning(columns, found.fit),
-        _skew(outcome, columns),
+        None
+        if outcome.problem.response.offset is None
+        else outcome.problem.likelihood.offset_warning(columns(), found.fit),
+        None if outcome.problem.rows is None else _skew(outcome, columns()),
     ]
     for text in filter(None, warnings):
         warn(text)

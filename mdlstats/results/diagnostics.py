@@ -22,6 +22,7 @@ _LEVEL = 0.01
 _FLAG_LEVEL = 0.05
 # Another family is suggested if it would save this many nats on the same terms.
 _WORTH_CHANGING = 5.0
+_MOST_ROWS_REFITTED = 100_000  # with more, the families' coefficients barely differ
 # Where the variance of a fitted value is only approximate, its leverage is held below this.
 _MOST_PENALISED_LEVERAGE = 0.95
 _LEAST_ROOM = 1e-12  # keeps a row of leverage 1 from giving infinities
@@ -166,10 +167,11 @@ def family_advice(record: Record) -> str | None:
     """One line, if another family sends the same terms' residuals in clearly fewer nats."""
     if not record.family.rivals or len(record.search.families) > 1 or record.rows is None:
         return None
-    columns = record.design[record.predictor.n_intercepts :, record.inliers]
     response = record.inlier_response
-    if not record.is_plain:  # compare them on the residuals as they are
-        columns = columns[:0]
+    if record.is_plain and len(response.y) <= _MOST_ROWS_REFITTED:
+        columns = record.design[record.predictor.n_intercepts :, record.inliers]
+    else:  # compare them on the residuals as they are
+        columns = np.empty((0, len(response.y)))
         response = response.with_offset(record.linear[record.inliers])
     lengths = {}
     for family in record.family.rivals:

@@ -110,7 +110,7 @@ def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.Da
         index = record.index
     else:
         table = new_table(record, new)
-        linear = record.predictor.on(table)[1] + new_offset(record, table, offset)
+        linear = record.predictor.linear_on(table) + new_offset(record, table, offset)
         factors = record.sources.strata
         strata = stratum_codes(factors, [factor.read(table) for factor in factors]) if factors else None
         if (
@@ -258,7 +258,7 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
     precision = np.ones(1) if precision is None else precision
     if record.spread is not None:
         precision = precision * record.spread.precisions_at(
-            record.spread.predictor.on(table)[1] + new_offset(record.spread, table, None)
+            record.spread.predictor.linear_on(table) + new_offset(record.spread, table, None)
         )
     design, linear, beyond = record.predictor.on(table)
     return kind(

@@ -1,6 +1,6 @@
 """Everything that a result knows without the training table. These values are what ``save`` stores."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from ..design.lines import Lines
 from ..errors import MDLError
 from ..families import Family
 from ..families.likelihood import RandomFit
-from ..numerics import Floats, Indices, Mask
+from ..numerics import Floats, Indices, Mask, chunks
 from .parameters import Parameters
 
 TOPICS = ("model", "table", "advice", "table advice")
@@ -147,6 +147,26 @@ class Predictor:
             *(s.variables[0] for s in slopes),
             *factors,
         ]
+
+    def designs(self, values: list[list[Floats]], n_rows: int) -> Iterator[Floats]:
+        """The centred design from each term's variables, a run of rows at a time."""
+        for rows in chunks(n_rows):
+            pairs = zip(self.all_terms, values, strict=True)
+            columns = [term.encoder.combine([one[..., rows] for one in some]) for term, some in pairs]
+            yield self.stack(columns, len(range(n_rows)[rows]))
+
+    def combined(self, values: list[list[Floats]], n_rows: int) -> Floats:
+        """The terms' part of the linear predictor."""
+        return np.concatenate(
+            [self.coefficients @ design for design in self.designs(values, n_rows)], axis=-1
+        )
+
+    def linear_on(self, table: Table) -> Floats:
+        reader = Reader(table)
+        linear = self.combined([term.encoder.values(reader) for term in self.all_terms], table.n_rows)
+        linear += self.beyond_design(reader)[0]
+        reader.warn_of_held()
+        return linear
 
     def on(self, table: Table) -> tuple[Floats, Floats, Floats]:
         """On new rows: the centred design, the linear predictor, and its variance beyond the design."""
@@ -439,12 +459,11 @@ class Record:
 
     @cached_property
     def design(self) -> Floats:
-        pairs = zip(self.predictor.all_terms, self.values, strict=True)
-        return self.predictor.stack([term.encoder.combine(values) for term, values in pairs], len(self.index))
+        return np.concatenate(list(self.predictor.designs(self.values, len(self.index))), axis=1)
 
     @cached_property
     def linear(self) -> Floats:
-        linear = self.predictor.coefficients @ self.design + self.response.offsets
+        linear = self.predictor.combined(self.values, len(self.index)) + self.response.offsets
         return linear + (self.beyond[0] if linear.ndim == 1 else self.beyond[:-1])
 
     @property

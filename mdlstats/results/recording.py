@@ -45,7 +45,14 @@ class Refitter:
         if pick in self._columns:
             return self._columns[pick]
         encoder, values = self.encoded(pick)
-        columns = self.problem.on_rows(encoder.combine(values))
+        compression = self.problem.compression
+        if compression is None:
+            columns = self.problem.on_rows(encoder.combine(values))
+        else:  # an encoder's columns may differ from the search's by constants
+            shifts = (
+                encoder.combine([some[..., :1] for some in values]) - compression.first_rows[pick][:, None]
+            )
+            columns = compression.columns[pick] + shifts
         if columns.size <= _SMALL:
             self._columns[pick] = columns
         return columns
@@ -118,14 +125,18 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
         found.coefficients(estimate.coordinates),
     )
     values = [refitter.encoded(pick)[1] for pick in outcome.model]
-    columns = [term.encoder.combine(some) for term, some in zip(predictor.terms, values, strict=True)]
+
+    def columns() -> Floats:
+        parts = (term.encoder.combine(some) for term, some in zip(predictor.terms, values, strict=True))
+        return np.concatenate([np.empty((0, len(refitter.design.index))), *parts])
+
     return Fitted(
         predictor,
         values,
         replace(estimate, covariance=found.covariance(estimate.covariance)),
         codelength,
         outcome.completed(problem.codelength((), problem.null, 0)),
-        cautions(outcome, found, np.concatenate([np.empty((0, len(refitter.design.index))), *columns])),
+        cautions(outcome, found, columns),
         len(outcome.visited),
         outcome.passed_over,
         rsquared=rsquared,
@@ -229,18 +240,11 @@ def record_of(
 
 def _described(record: Record) -> Record:
     """With what the family itself keeps of its fit."""
-    response = record.inlier_response
-    linear = record.linear[..., record.inliers]
-    design = record.design[:, record.inliers] if len(record.outliers) else record.design
-    covariance = record.family.joint_covariance(response, design, linear, record.covariance)
-    return _keeping_design(record, family=record.family.described(response, linear), covariance=covariance)
-
-
-def _keeping_design(record: Record, **changes: Any) -> Record:
-    """A record with the same terms and coefficients need not build their columns again."""
-    changed = replace(record, **changes)
-    vars(changed).update(design=record.design, linear=record.linear)
-    return changed
+    family = record.family
+    if not family.reads_its_fit:
+        return record
+    covariance = family.joint_covariance(record.response, record.design, record.linear, record.covariance)
+    return replace(record, family=family.described(record.response, record.linear), covariance=covariance)
 
 
 def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
@@ -279,7 +283,7 @@ def _with_errors(record: Record, options: Options) -> Record:
         covariance.diagonal() >= _NO_ERROR * record.covariance.diagonal()
     ).all():  # the fit leaves no residuals
         covariance = covariance + record.covariance
-    return _keeping_design(
+    return replace(
         record, covariance=covariance, errors=Errors(name, cluster_df(response, recipe), response.is_sampled)
     )
 

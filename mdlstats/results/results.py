@@ -249,7 +249,7 @@ class MDLResults(Estimates):
             )
         predictor = replace(predictor, random=record.predictor.random)
         table = new_table(record, new)
-        linear = predictor.on(table)[1] + new_offset(record, table, offset)
+        linear = predictor.linear_on(table) + new_offset(record, table, offset)
         return by_row(record.family.mean(checked_linear(record, linear)), table.index, record.family)
 
     def predict_survival(self, new: Any = None, times: Any = None, *, offset: Any = None) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def is_quick(problem: Problem) -> bool:
     """Whether ``search="auto"`` should try to prove its answer."""
     size, shaped = _size(problem)
     cheap = _has_cheap_bounds(problem) and not shaped
-    if not cheap and problem.n_rows * problem.likelihood.n_predictors**2 > tuning.ROWS_FOR_FEWER_PROOFS:
+    if not cheap and problem.n_table_rows * problem.likelihood.n_predictors**2 > tuning.ROWS_FOR_FEWER_PROOFS:
         return size <= tuning.FEW_TERMS_ON_MANY_ROWS
     return shaped <= tuning.FEW_SHAPED and size <= (tuning.FEW_TERMS if cheap else tuning.FEW_TERMS_REFITTED)
 

@@ -70,7 +70,11 @@ class OutlierSearch:
             trimmed.add(tuple(Pick(term) for term in self.task.candidates.terms))
         for model in sorted(trimmed):
             columns = self._columns(model)
-            if 0 < len(columns) <= min(tuning.MOST_TRIMMED_COLUMNS, len(self.y) / 5):
+            if (
+                0
+                < len(columns)
+                <= min(tuning.MOST_TRIMMED_COLUMNS, len(self.y) / tuning.ROWS_PER_TRIMMED_COLUMN)
+            ):
                 starts.append((model, trimmed_rows(columns, self.y)))
         return starts
 

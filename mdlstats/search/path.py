@@ -115,7 +115,9 @@ def follow_path(workspace: Workspace, complete: bool) -> Path:
     best = start
     done = len(start.model)
     patience = (
-        tuning.PATIENCE if workspace.problem.n_rows < tuning.ROWS_FOR_A_SHORT_PATH else tuning.SHORT_PATIENCE
+        tuning.PATIENCE
+        if workspace.problem.n_table_rows < tuning.ROWS_FOR_A_SHORT_PATH
+        else tuning.SHORT_PATIENCE
     )
     while True:
         span = _lengthen(

@@ -42,7 +42,7 @@ class Pool:
         self._terms: list[int] = []
         self._layout: Layout | None = None
         self._lean = (
-            problem.n_rows > tuning.ROWS_FOR_A_LEAN_POOL
+            problem.n_table_rows > tuning.ROWS_FOR_A_LEAN_POOL
         )  # hold as few shapes as the search can work with
         self.admit([*problem.forced, *(term for some in self.candidates.sets for term in some.resident())])
 
@@ -55,9 +55,7 @@ class Pool:
         return range(self.starts[slot], self.starts[slot + 1])
 
     def _standard(self, matrix: Floats) -> Floats:
-        return standardise(
-            self.problem.on_rows(matrix), self.problem.response.sqrt_weights, self.problem.response.intercept
-        )[0]
+        return standardise(matrix, self.problem.response.sqrt_weights, self.problem.response.intercept)[0]
 
     def block(self, pick: Pick) -> Floats:
         """A pick's columns, whether or not it has a slot.
@@ -70,7 +68,7 @@ class Pool:
         basis = self.problem.response.null_basis
         for parent in self.candidates.parents.get(pick.term, ()):
             basis = np.vstack([basis, orthonormal_extension(basis, self.block(Pick(parent)))[0]])
-        return orthonormal_extension(basis, self._standard(self.candidates.matrix(*pick)))[0]
+        return orthonormal_extension(basis, self._standard(self.problem.matrix(*pick)))[0]
 
     def admit(self, terms: Iterable[int]) -> bool:
         """Give slots to terms and to those they need. Returns whether any were new."""
@@ -83,7 +81,7 @@ class Pool:
         self.terms.update(new)
         others = set()
         for some, own in candidates.by_set(new):
-            columns = some.as_columns(own)
+            columns = some.as_columns(own) if self.problem.compression is None else None
             if columns is None:
                 some.load(own.tolist())
                 others.update(own.tolist())
@@ -103,7 +101,13 @@ class Pool:
                 if self.candidates.pair_surcharge
                 else [0.0] * len(picks)
             )
-            self._append(picks, self._standard(matrix), [1] * len(picks), costs, len(terms) - part.start)
+            self._append(
+                picks,
+                self._standard(self.problem.on_rows(matrix)),
+                [1] * len(picks),
+                costs,
+                len(terms) - part.start,
+            )
 
     def admit_picks(self, picks: Iterable[Pick]) -> None:
         for pick in picks:

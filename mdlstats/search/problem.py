@@ -17,6 +17,7 @@ from ..errors import MDLError
 from ..families import Family, Fit, Likelihood, bind
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from ..options import Options
+from .compression import compress, is_compressible
 
 
 class Pick(NamedTuple):
@@ -107,9 +108,15 @@ class Problem:
         self.candidates = task.candidates
         self.forced = task.forced
         self.response = task.response if rows is None else task.response.take(rows)
-        self.n_rows = len(self.response.y)
+        self.n_table_rows = len(self.response.y)
         self.n_intercepts = len(self.response.null_basis)
         self.likelihood = bind(family, self.response, task.options.outliers)
+        is_long = rows is None and self.likelihood.is_exact and is_compressible(task)
+        self.compression = compress(task) if is_long else None
+        if self.compression is not None:
+            self.response = self.compression.response
+            self.likelihood = bind(family, self.response)
+        self.n_rows = len(self.response.y)  # of every vector in a search
         self.cap = size_cap(task, self.likelihood)
         self.null = self.likelihood.fit(self.response.null_basis)
         self.code = task.code(
@@ -133,8 +140,13 @@ class Problem:
             selection=codelength.selection + spread.selection,
         )
 
+    def matrix(self, term: int, shape: int) -> Floats:
+        if self.compression is not None:
+            return self.compression.columns[term, shape]
+        return self.on_rows(self.candidates.matrix(term, shape))
+
     def columns(self, model: Model) -> Floats:
-        matrices = (self.on_rows(self.candidates.matrix(*pick)) for pick in model)
+        matrices = (self.matrix(*pick) for pick in model)
         return np.concatenate([np.empty((0, self.n_rows)), *matrices])
 
     def without_forced(self) -> "Problem":
@@ -143,7 +155,7 @@ class Problem:
         return bare
 
     def orthonormal_block(self, term: int, shape: int) -> Floats:
-        columns = self.on_rows(self.candidates.matrix(term, shape))
+        columns = self.matrix(term, shape)
         standard = standardise(columns, self.response.sqrt_weights, self.response.intercept)[0]
         return orthonormal_extension(self.response.null_basis, standard)[0]
 

@@ -12,7 +12,7 @@ from .workspace import State, Workspace
 
 
 def effort(workspace: Workspace, most: int, least: int) -> int:
-    return max(least, min(most, most * tuning.ROWS_FOR_FULL_EFFORT // workspace.problem.n_rows))
+    return max(least, min(most, most * tuning.ROWS_FOR_FULL_EFFORT // workspace.problem.n_table_rows))
 
 
 def explore(workspace: Workspace, model: Model) -> None:

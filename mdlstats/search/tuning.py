@@ -26,6 +26,12 @@ ROWS_PER_ROTATED_COLUMN = 8
 MOST_ROTATED_TERMS = 1000
 MOST_ROTATED_CELLS = 250_000_000
 
+# Least squares on more rows than this, with smooths, works on a short table of the same inner products. Its cost grows
+# with the square of the terms, and the columns that are not curves are held in full.
+ROWS_FOR_COMPRESSION = 50_000
+MOST_COMPRESSED_TERMS = 42
+MOST_UNCOMPRESSED_COLUMNS = 300
+
 # Refinement
 # Moves of each kind that get an exact fit before a model counts as a local optimum.
 TRIES = 3
@@ -66,8 +72,10 @@ OFTEN_TIED = 0.25
 # Outliers
 MOST_ROUNDS = 20
 FEWEST_ROWS_FOR_OUTLIERS = 8
-# Least trimmed squares is tried on up to this many columns, given five rows for each.
+# Least trimmed squares is tried on up to this many columns, given so many rows for each. With fewer, half of the
+# rows can be fitted closely by chance.
 MOST_TRIMMED_COLUMNS = 20
+ROWS_PER_TRIMMED_COLUMN = 4
 ELEMENTAL_FITS = 200
 MOST_ROWS_SAMPLED = 1000
 # A start is followed further while it is within this many nats of the best.

@@ -66,9 +66,11 @@ class Workspace:
         self.work = 0.0  # so far, in fits of a small least-squares model
         self.tie = tuning.TIE + tuning.TIE_PER_ROW * problem.response.n
         self.empty = Span((), (), problem.response.null_basis)
-        self.is_tall = _is_tall(problem)
-        self.rotated = False
-        if self.is_tall and problem.likelihood.is_exact:
+        self.rotated = problem.compression is not None  # its vectors no longer run over the table's rows
+        self.is_tall = self.rotated or _is_tall(problem)
+        if self.rotated:
+            self.pool.admit(problem.candidates.terms)
+        elif self.is_tall and problem.likelihood.is_exact:
             self._rotate()
 
     def _rotate(self) -> None:

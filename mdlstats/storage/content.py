@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -319,6 +320,9 @@ def _check_rows(node: Node, record: Record) -> None:
         np.isclose(record.inlier_response.n, record.sizes.observations), "as many as the observations"
     )
     with np.errstate(all="ignore"):
-        largest = np.abs(np.r_[record.design.ravel(), record.linear.ravel(), record.mean.ravel()]).max()
+        parts = chain(
+            record.predictor.designs(record.values, record.sizes.rows), [record.linear, record.mean]
+        )
+        largest = np.max([np.abs(part).max(initial=0) for part in parts])
     node.require(largest <= _LARGEST, "rows on which the predictor is finite")
     record.family.bind(record.inlier_response)

@@ -76,6 +76,10 @@ class TermSet:
         """A basis that would show the bias of a chosen shape."""
         return None
 
+    def curves(self, term: int) -> tuple[Floats, list[Basis]] | None:
+        """The one variable's values and each shape's basis, if those give :meth:`matrix`."""
+        return None
+
     def as_columns(self, terms: Indices) -> Columns | None:
         """The terms themselves, if each is one column of a source. They can then be read in bulk."""
         return None

@@ -9,7 +9,7 @@ from ... import kernels
 from ...formula import SmoothOptions
 from ...numerics import Floats, Indices, Mask, largest
 from .. import penalties, splines
-from ..encoders import Encoder, Variable
+from ..encoders import Basis, Encoder, Variable
 from ..penalties import Block, Margin, Penalised
 from ..sources import Columns
 from ..splines import SCREENING_SIZE, Spline
@@ -41,7 +41,9 @@ class Smooths(Scanned):
         self._own: dict[int, tuple[SmoothOptions, str]] = {}
         for term in claimed[catalogue.formula.is_spelt_out(catalogue.numbers[claimed])].tolist():
             self._own[term] = assembly.smooth_options(term), str(catalogue.name(term))
-        self._loaded: dict[int, tuple[Floats, list[Spline]]] = {}
+        self._values: dict[int, Floats] = {}
+        self._shapes: dict[int, list[Spline]] = {}
+        self._margins: dict[int, Margin] = {}  # each curve's richest
         self.screening_width = self._knots.shape[1] + 1
         self.has_shape_choice = any(options.chooses_shape for options, _ in self._own.values()) or (
             len(claimed) > len(self._own) and self._usual.chooses_shape
@@ -52,15 +54,19 @@ class Smooths(Scanned):
 
     def load(self, terms: list[int]) -> None:
         """Read several variables at once, which on a cluster is one round trip instead of many."""
-        if new := [term for term in terms if term not in self._loaded]:
-            for term, values in zip(new, self._by_term.only(new).read(), strict=True):
-                values = np.array(values)
-                options, name = self._options(term)
-                self._loaded[term] = values, splines.shapes(values, options, self._counts, name)
+        if new := [term for term in terms if term not in self._values]:
+            self._values.update(zip(new, map(np.array, self._by_term.only(new).read()), strict=True))
 
     def _splines(self, term: int) -> list[Spline]:
-        self.load([term])
-        return self._loaded[term][1]
+        if term not in self._shapes:
+            self.load([term])
+            options, name = self._options(term)
+            self._shapes[term] = splines.shapes(self._values[term], options, self._counts, name)
+        return self._shapes[term]
+
+    def curves(self, term: int) -> tuple[Floats, list[Basis]]:
+        bases: list[Basis] = list(self._splines(term))
+        return self._values[term], bases
 
     def widths(self, term: int) -> list[int]:
         return [spline.size for spline in self._splines(term)]
@@ -69,10 +75,10 @@ class Smooths(Scanned):
         return max(sum(width <= SCREENING_SIZE for width in self.widths(term)) - 1, 0)
 
     def matrix(self, term: int, shape: int) -> Floats:
-        return self._splines(term)[shape].columns(self._loaded[term][0])
+        return self._splines(term)[shape].columns(self._values[term])
 
     def encoder(self, catalogue: "Catalogue", term: int, shape: int) -> Encoder:
-        spline = self._splines(term)[shape].centred(self._loaded[term][0], self._counts)
+        spline = self._splines(term)[shape].centred(self._values[term], self._counts)
         name = catalogue.name(term)
         variable = catalogue.variables.describe(catalogue.parts(term)[0])
         names = (name,) if spline.size == 1 else tuple(f"{name}[{i}]" for i in range(spline.size))
@@ -87,14 +93,17 @@ class Smooths(Scanned):
         return next((spline for spline in larger if spline.size >= wanted), larger[-1]) if larger else None
 
     def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
-        columns = np.array(self._by_term.only(terms).read())
-        return [self._penalised(term, values, rich) for term, values in zip(terms, columns, strict=True)]
+        self.load(terms)
+        return [self._penalised(term, self._values[term], rich) for term in terms]
 
     def _penalised(self, term: int, values: Floats, rich: bool) -> Penalised:
         """A line and a curve, each with a variance of its own."""
         options = self._options(term)[0]
         size = penalties.many_waves(self._n) if rich else penalties.FEW_WAVES
-        margin = Margin.curve(values, size if options.chooses_shape else int(options.df or 1), self._counts)
+        if term not in self._margins:
+            most = penalties.many_waves(self._n) if options.chooses_shape else int(options.df or 1)
+            self._margins[term] = Margin.curve(values, most, self._counts)
+        margin = self._margins[term].first(size) if options.chooses_shape else self._margins[term]
         line = Block("lines", [np.r_[margin.units[0], np.zeros(len(margin.units) - 1)]])
         blocks = (line, Block("curves", penalties.shapes_of([margin]))) if len(margin.units) > 1 else (line,)
         can_grow = (

@@ -50,7 +50,11 @@ class Rotation:
             gram = weighted @ weighted.T
         else:
             gram = self.curvature.times(columns) @ columns.T
-        factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_RANK * gram.diagonal().max(), lower=1)
+        factor = gram
+        pivots = np.empty(0, int)
+        rank = 0  # a model without an intercept may be empty
+        if len(gram):
+            factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_RANK * gram.diagonal().max(), lower=1)
         self._leading = pivots[:rank] - 1
         self.whole = np.empty((len(gram), rank))
         self.whole[pivots - 1] = np.tril(factor)[:, :rank]
@@ -68,6 +72,8 @@ class Rotation:
 
     def target(self, weighted: Floats) -> Floats:
         """The coordinates of a vector that is given as its product with the curvature."""
+        if not self.size:
+            return np.empty(0)
         if self._root is None:
             return solve_triangular(
                 self.whole[self._leading],

@@ -49,12 +49,15 @@ class Held:
     scales: Floats
 
     @classmethod
-    def of(cls, penalised: Penalised, problem: Problem) -> "Held":
+    def of(cls, penalised: Penalised, problem: Problem, term: int, rich: bool) -> "Held":
         response = problem.response
         sqrt_counts = np.sqrt(response.frequencies)
-        columns, means, lengths = standardise(
-            problem.on_rows(penalised.columns()), sqrt_counts, response.intercept
-        )
+        if problem.compression is None:
+            columns = problem.on_rows(penalised.columns())
+        else:
+            forms = problem.compression.columns
+            columns = forms.get((term, int(rich)), forms[term, 0])
+        columns, means, lengths = standardise(columns, sqrt_counts, response.intercept)
         columns *= np.sqrt(response.n) / sqrt_counts
         return cls(
             penalised, columns, means, np.where(columns.any(axis=1), lengths / np.sqrt(response.n), 0.0)
@@ -188,5 +191,5 @@ def hold(problem: Problem, terms: list[int], rich: bool) -> dict[int, Held]:
     held = {}
     for some, own in problem.candidates.by_set(terms):
         for term, penalised in zip(own.tolist(), some.penalised(own.tolist(), rich), strict=True):
-            held[term] = Held.of(penalised, problem)
+            held[term] = Held.of(penalised, problem, term, rich)
     return held

@@ -13,6 +13,7 @@ from .design.scale import designs_with_spread
 from .errors import OptionError
 from .families import families_for
 from .formula import Formula, SmoothOptions
+from .kernels import warn_once_if_slow
 from .options import Options, check_choice
 from .progress import showing
 from .results import MDLResults
@@ -111,6 +112,7 @@ class _Model:
         for name, value in unknown.items():
             advice = f"Give it to the model, as in from_formula(formula, data, {name}={value!r}).fit()."
             raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
+        warn_once_if_slow()
         analysis = partial(analyse, additive=self._additive)
         with showing(self._options.progress, "searching"):
             if self._of_scale is None:

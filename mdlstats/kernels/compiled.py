@@ -5,7 +5,7 @@ from importlib import import_module
 import numpy as np
 
 from ..numerics import Floats, Indices, Mask
-from . import portable
+from .simplex import by_linear_programme
 from .state import LeastAngle
 
 _compiled = import_module("._compiled", __package__)
@@ -25,7 +25,7 @@ def lad(
     basis = np.empty(len(x), np.int64)
     rows = np.array(hints, dtype=np.int64)
     stalled = _compiled.lad(*_dense(x, y, weights), typical, rows, coef, signs, basis)
-    return portable.lad(x, y, weights, typical, start, hints) if stalled else (coef, signs, basis)
+    return by_linear_programme(x, y, weights, typical, start) if stalled else (coef, signs, basis)
 
 
 def student(

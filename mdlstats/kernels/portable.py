@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..numerics import Floats, Indices, Mask
+from .simplex import by_linear_programme, by_simplex
 from .state import TIE, LeastAngle
 
 _CLIP = 2.0
 _ELLIPSE = 5.9915  # the 95% point of chi-squared with two degrees of freedom
 _FLAT_ELLIPSE = 1e-9  # the first correlation is 1 or -1, and stands
-_MOSTLY_EXACT = 1e-6  # a median residual this small, against a typical response, is no measure of scale
 _CONVERGED = 1e-11  # nats saved by one EM step
 _MOST_STEPS = 2000
 _DEPENDENT = 1e-12  # squared distance from the members' span below which a column cannot join them
@@ -17,28 +17,17 @@ _DEPENDENT = 1e-12  # squared distance from the members' span below which a colu
 def lad(
     x: Floats, y: Floats, weights: Floats, typical: float, start: Floats, hints: Indices
 ) -> tuple[Floats, Floats, Indices]:
-    """Minimise ``weights @ abs(y - coef @ x)`` exactly, by the dual linear programme.
+    """Minimise ``weights @ abs(y - coef @ x)`` exactly.
 
     ``typical`` is the size of an ordinary response; ``start`` and ``hints`` (rows likely to be fitted
     exactly) only save time. Returns the coefficients, the residuals' signs (between -1 and 1 where a
     residual is zero, so that ``x @ (weights * signs)`` vanishes) and hints for a similar problem.
     """
-    from scipy.optimize import linprog
-
-    coef = np.array(start, dtype=float)
-    signs = np.sign(y)
-    unit = weights / weights.mean()
-    # The solver's tolerances are absolute, so a second round works on the first one's residuals.
-    for _ in range(2 if len(x) else 0):
-        residual = y - coef @ x
-        size = float(np.median(np.abs(residual)))
-        size = size if size > _MOSTLY_EXACT * typical else typical
-        answer = linprog(-residual / size, A_eq=x, b_eq=np.zeros(len(x)), bounds=np.c_[-unit, unit])
-        if not answer.success:
-            raise ArithmeticError(f"The least-absolute-deviations fit failed: {answer.message}")
-        coef = coef - size * answer.eqlin.marginals
-        signs = answer.x / unit
-    return coef, signs, hints[:0]
+    if not len(x):
+        return np.empty(0), np.sign(y), hints[:0]
+    return by_simplex(x, y, weights, typical, start, hints) or by_linear_programme(
+        x, y, weights, typical, start
+    )
 
 
 def student(
@@ -54,7 +43,11 @@ def student(
         if previous - length < _CONVERGED:
             break
         weights = counts / (df + z**2)
-        coef = coef + scale * np.linalg.lstsq((x * weights) @ x.T, x @ (weights * z), rcond=None)[0]
+        weighted = x * weights
+        try:
+            coef = coef + scale * np.linalg.solve(weighted @ x.T, weighted @ z)
+        except np.linalg.LinAlgError:  # gross errors have taken all the weight from some column
+            coef = coef + scale * np.linalg.lstsq(weighted @ x.T, weighted @ z, rcond=None)[0]
         scale = max(scale * float(np.sqrt(weights @ z**2 / weights.sum())), least_scale)
     return coef, scale, float(length)
 

@@ -7,6 +7,8 @@ The search alternates between the terms and the rows, from several robust starts
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -129,28 +131,46 @@ class OutlierSearch:
             inliers[rows[: saved.argmax()]] = False
         return inliers
 
+    def _outcome(self, whole: Outcome, inliers: Mask, start: Model) -> Outcome:
+        """The search on some rows, with the others priced."""
+        outcome = run_search(
+            Problem(self.task, whole.problem.family, np.flatnonzero(inliers)), also_from=[start]
+        )
+        theirs = whole.problem.likelihood.constant - outcome.problem.likelihood.constant
+        return replace(outcome, outliers=self._price(outcome, inliers), outliers_constant=theirs)
+
+    def _readmitting(self, whole: Outcome, best: Outcome) -> Iterator[Outcome]:
+        """Take rows back, the nearest first. A fit to few rows predicts the others badly, so good ones can stay out."""
+        columns = self._columns(best.model)
+        inliers = np.isin(np.arange(len(self.y)), best.problem.rows)  # type: ignore[arg-type]
+        distances = np.abs(
+            self._residuals(refit(best.problem.likelihood, columns[:, inliers]).predictor(columns))
+        )
+        yield whole
+        for row in np.flatnonzero(~inliers)[np.argsort(distances[~inliers])][:-1]:
+            inliers[row] = True
+            with suppress(CollapsingScale):
+                yield self._outcome(whole, inliers, best.model)
+
     def select(self, problem: Problem) -> Outcome:
         """The shortest choice of terms and rows under the family of ``problem``, which has all rows."""
         family = problem.family
         whole = run_search(problem, also_from=sorted({model for model, _ in self.starts}))
         whole = replace(whole, outliers=self._price(whole, np.ones(len(self.y), bool)))
-        constant = whole.problem.likelihood.constant
         best = whole
         searched = {np.ones(len(self.y), bool).tobytes()}
         for model, inliers in [*self.starts, (whole.model, np.ones(len(self.y), bool))]:
             try:
                 while (inliers := self._choose_rows(family, model, inliers)).tobytes() not in searched:
                     searched.add(inliers.tobytes())
-                    outcome = run_search(
-                        Problem(self.task, family, np.flatnonzero(inliers)), also_from=[model]
-                    )
-                    price = self._price(outcome, inliers)
-                    theirs = constant - outcome.problem.likelihood.constant
-                    outcome, model = replace(outcome, outliers=price, outliers_constant=theirs), outcome.model
+                    outcome = self._outcome(whole, inliers, model)
+                    model = outcome.model
                     if outcome.full >= best.full + tuning.WORTH_FOLLOWING:
                         break
                     best = min(best, outcome, key=lambda found: found.full)
             except CollapsingScale:
                 continue
+        if best is not whole and len(self.y) <= tuning.ROWS_FOR_READMITTING:
+            best = min(best, *self._readmitting(whole, best), key=lambda found: found.full)
         # Rows, like terms, can be found by chance, so they too must save the margin.
         return best if best.full < whole.full - self.task.options.margin else whole

@@ -76,6 +76,8 @@ FEWEST_ROWS_FOR_OUTLIERS = 8
 # rows can be fitted closely by chance.
 MOST_TRIMMED_COLUMNS = 20
 ROWS_PER_TRIMMED_COLUMN = 4
+# Up to this many rows, those set apart are offered back one at a time.
+ROWS_FOR_READMITTING = 30
 ELEMENTAL_FITS = 200
 MOST_ROWS_SAMPLED = 1000
 # A start is followed further while it is within this many nats of the best.

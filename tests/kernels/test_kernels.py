@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mdlstats import kernels
-from mdlstats.kernels import portable
+from mdlstats.kernels import portable, simplex
 from mdlstats.numerics import robust_scores, standardise
 from mdlstats.search.lars import lasso_order
 from tests.helpers import least_absolute_error
@@ -33,9 +33,10 @@ def test_lad_reaches_the_linear_programme_without_stalling(seed, k, tied, warm):
         x, y = np.vstack([np.eye(k), rng.integers(0, 2, (n - k, k))]), rng.integers(0, 3, n).astype(float)
     hints = rng.choice(n, k + 1, replace=False)[: warm * (k + 1)]
     best = least_absolute_error(x, y, weights)
-    for solver in (portable.lad, kernels.lad):
+    for solver in (portable.lad, kernels.lad, lambda *given: simplex.by_linear_programme(*given[:-1])):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(portable, "lad", None)  # the fallback after a stall
+            if kernels.COMPILED:  # the fallback after a stall
+                patch.setattr("mdlstats.kernels.compiled.by_linear_programme", None)
             coef, signs, _ = solver(x.T, y, weights, 1.0, rng.standard_normal(k) * warm, hints)
         assert weights @ np.abs(y - x @ coef) == pytest.approx(best, rel=1e-9, abs=1e-10)
         assert np.abs(x.T @ (weights * signs)).max() < 1e-7 and np.abs(signs).max() <= 1 + 1e-7
@@ -80,6 +81,14 @@ def test_spline_gains(seed):
     np.testing.assert_allclose(kernels.spline_gains(*arguments), portable.spline_gains(*arguments), rtol=1e-6)
 
 
+@pytest.mark.parametrize("function", [kernels.cell_moments, portable.cell_moments])
+def test_cell_moments(function, rng):
+    first, second, weights = rng.uniform(0, 3, 200), rng.uniform(0, 5, 200), rng.random(200)
+    rows = (first // 1 == 2) & (second // 1 == 4)
+    s, t = (np.vander(2 * (places[rows] % 1) - 1, 4, increasing=True) for places in (first, second))
+    np.testing.assert_allclose(function(first, second, weights, 3, 5)[2, 4], (s.T * weights[rows]) @ t)
+
+
 @pytest.mark.parametrize("function", [kernels.moments, portable.moments])
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda block: block[::-1, ::-1]])
 def test_moments(function, layout, rng):
@@ -119,5 +128,6 @@ print(mdlstats.mdl_gam("y ~ s(.)", data, family="auto").selected)
 print(mdlstats.mdl_select("y ~ .", data, family="laplace").formula)
 """
     runs = [[sys.executable, "-c", code, kind] for kind in ("portable", "as installed")]
-    outputs = [subprocess.run(run, capture_output=True, text=True, check=True).stdout for run in runs]
-    assert outputs[0] == outputs[1] and "s(x4)" in outputs[0]
+    slow, installed = (subprocess.run(run, capture_output=True, text=True, check=True) for run in runs)
+    assert slow.stdout == installed.stdout and "s(x4)" in slow.stdout
+    assert slow.stderr.count("install a C compiler") == 1

@@ -16,6 +16,7 @@ import pandas as pd
 from mdlstats import mdl_gam, mdl_select
 
 from .harness import HERE, Case, parser, replicate, report
+from .speed import in_r
 
 MIXTURE = {"criterion": "mixture"}
 METHODS: dict[str, tuple[Any, str, Case]] = {
@@ -75,6 +76,20 @@ def ebm_seconds(folder: str, table: str) -> list[Case]:
     return [{"seconds": time.perf_counter() - start}]
 
 
+def mgcv_seconds(folder: str, table: str) -> list[Case]:
+    """By REML on the first fold, with gaps filled and a smooth of each column of over ten values."""
+    listing, frame, is_binary = read_table(folder, table)
+    train, _ = next(listing.folds(frame))
+    columns = pd.get_dummies(train.drop(columns="y"), drop_first=True).astype(float)
+    columns = columns.fillna(columns.median())
+    found = in_r(
+        "mgcv:binomial" if is_binary else "mgcv:gaussian",
+        columns.loc[:, columns.nunique() > 1].to_numpy(),
+        train["y"].to_numpy(float),
+    )
+    return [{"seconds": found[0] if found else np.nan}]
+
+
 def _geometric_mean(ratios: pd.Series) -> float:
     return float(np.exp(np.log(ratios.dropna()).mean()))
 
@@ -83,7 +98,7 @@ def main() -> None:
     options = parser(__doc__, 1)
     options.add_argument("--folder", default=str(HERE.parents[1] / "shared" / "real"))
     options.add_argument(
-        "--time-ebm", action="store_true", help="also time explainable boosting, which is slow"
+        "--time-peers", action="store_true", help="also time explainable boosting and mgcv, which is slow"
     )
     given: argparse.Namespace = options.parse_args()
     peers = pd.read_csv(Path(given.folder) / "peers.csv").pivot(index="table", columns="peer", values="loss")
@@ -104,13 +119,23 @@ def main() -> None:
         row["worst table ÷ lasso"] = f"{(losses[method] / peers['lasso']).max():.2f}"
         rows.append(row | {"seconds a fit": f"{_geometric_mean(seconds[method]):.2f}"})
     remark = ""
-    if given.time_ebm:
+    if given.time_peers:
         timed = [case for case in cases if pd.notna(peers.loc[case["table"], "ebm"])]
         theirs = replicate("real_tables_ebm", ebm_seconds, timed, given, ours=False).set_index("table")[
             "seconds"
         ]
         ours_with_pairs = seconds[list(METHODS)[-1]]
         remark = f"EBM takes {_geometric_mean(theirs / ours_with_pairs):.0f} times as long as our last row."
+        timed = [case for case in cases if pd.notna(peers.loc[case["table"], "mgcv"])]
+        theirs = (
+            replicate("real_tables_mgcv", mgcv_seconds, timed, given, ours=False)
+            .set_index("table")["seconds"]
+            .dropna()
+        )
+        ratio = _geometric_mean(theirs / seconds[list(METHODS)[1]])
+        remark += (
+            f" On the {len(theirs)} tables that it fits, mgcv takes {ratio:.1f} times as long as our second."
+        )
     report("real_tables", rows, given, remark)
     by_table = [
         {"table": table}

@@ -28,6 +28,7 @@ from .harness import HERE, Case, accuracy, report
 from .memory import extra_memory
 
 SIZES = [(100, 1000, 3), (200, 10_000, 5), (300, 200_000, 8)]
+_MOST_SECONDS_IN_R = 150
 _SECONDS_EACH, _MOST_REPEATS = 3.0, 41
 
 
@@ -75,7 +76,13 @@ def in_r(peer: str, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray] | 
         path = Path(folder) / "table"
         np.vstack([y, x.T]).tofile(path)
         command = ["Rscript", str(HERE / "peers.R"), peer, str(path), *map(str, x.shape)]
-        run = subprocess.run(command, capture_output=True, text=True, check=False)
+        try:
+            run = subprocess.run(
+                command, capture_output=True, text=True, check=False, timeout=_MOST_SECONDS_IN_R
+            )
+        except subprocess.TimeoutExpired:
+            print(f"{peer} is skipped: it took over {_MOST_SECONDS_IN_R} s")
+            return None
     if run.returncode:
         print(f"{peer} is skipped: {run.stderr.strip()}")
         return None

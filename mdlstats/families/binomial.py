@@ -5,6 +5,7 @@ Overdispersed proportions are sent with a beta-binomial code, in which a row's o
 """
 
 import copy
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
@@ -44,10 +45,13 @@ def _shapes(mean: Floats, complement: Floats, size: float) -> tuple[Floats, Floa
     return np.maximum(size * mean, _LEAST_SHAPE), np.maximum(size * complement, _LEAST_SHAPE)
 
 
-def _rises(function: Any, response: Response, mean: Floats, complement: Floats, size: float) -> list[Floats]:
+def _rises(function: Any, response: Response, mean: Floats, complement: Floats, size: float) -> Floats:
     """By how much a function rises from each shape to that shape plus its outcomes."""
-    pairs = zip(_shapes(mean, complement, size), (response.y, 1 - response.y), strict=True)
-    return [function(shape + response.precisions * share) - function(shape) for shape, share in pairs]
+    shapes = np.array(_shapes(mean, complement, size))
+    values = function(
+        np.array([shapes + response.precisions * np.array([response.y, 1 - response.y]), shapes])
+    )
+    return values[0] - values[1]
 
 
 def _trigamma(values: Any) -> Floats:
@@ -135,7 +139,7 @@ class Binomial(Discrete):
             return leverage * (0.5 - self.link.mean(linear)), 1 + leverage
         return super().firth_terms(linear, leverage)[0], 1 + leverage
 
-    def _rises(self, function: Any, response: Response, linear: Floats) -> list[Floats]:
+    def _rises(self, function: Any, response: Response, linear: Floats) -> Floats:
         return _rises(
             function, response, self.link.mean(linear), self.link.complement(linear), 1 / self.alpha
         )
@@ -226,6 +230,8 @@ class TrialsLikelihood(DiscreteLikelihood):
             )
         if trials is not None:
             self.normaliser = -float(response.frequencies @ _log_orderings(response))
+        self._trials, which = np.unique(response.precisions, return_inverse=True)
+        self._trial_counts = np.bincount(which, response.frequencies)
         # Rows that are each all yes or all no are single outcomes with weights, and say nothing of dispersion.
         self.has_trials = bool((y % 1).any()) and response.precisions.max() > 1
 
@@ -253,14 +259,21 @@ class TrialsLikelihood(DiscreteLikelihood):
         return np.clip(np.minimum(super().widened_mean(linear, edf), nearest_one), EPS, 1 - EPS)
 
     def wide_objective(self, linear: Floats, alpha: float) -> tuple[float, Floats, Floats]:
-        expansion = self.expand(self.widened(alpha), linear)
-        return expansion.length, expansion.score / self.weights, expansion.curvature.diagonal / self.weights
+        family = self.widened(alpha)
+        link = family.link
+        rises = _rises(gammaln, self.response, link.mean(linear), link.complement(linear), 1 / alpha)
+        whole = self._trial_counts @ (gammaln(self._trials + 1 / alpha) - gammaln(1 / alpha))
+        length = float(whole - self.response.frequencies @ rises.sum(axis=0)) + self.normaliser
+        score, information = family.derivatives(self.response, linear)
+        trials = self.response.precisions
+        return math.inf if self.is_outside(linear) else length, score / trials, information / trials
 
     def size_derivatives(self, mean: Floats, size: float) -> tuple[float, float]:
         response = self.response
         found = []
         for power, function in enumerate((digamma, _trigamma), 1):
             yes, no = _rises(function, response, mean, 1 - mean, size)
-            whole = function(response.precisions + size) - function(size)
-            found.append(float(response.frequencies @ (mean**power * yes + (1 - mean) ** power * no - whole)))
+            values = function(np.r_[self._trials + size, size])
+            whole = self._trial_counts @ (values[:-1] - values[-1])
+            found.append(float(response.frequencies @ (mean**power * yes + (1 - mean) ** power * no) - whole))
         return found[0], found[1]

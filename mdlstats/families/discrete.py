@@ -122,7 +122,10 @@ class DiscreteLikelihood(GlmLikelihood):
         """Alternate between ``alpha`` and the coefficients. The flag says whether those converged."""
         length = math.inf
         for _ in range(_MOST_ROUNDS):
+            before = alpha
             alpha = self.better_alpha(self.family.link.mean(self.linear(coordinates @ basis)), alpha)
+            if alpha == before and length < math.inf:  # it is at the end of its range
+                break
             fit, converged = self.descend(basis, coordinates, partial(self.wide_objective, alpha=alpha))
             coordinates = fit.coordinates
             if length - fit.data < _CONVERGED:
@@ -186,7 +189,9 @@ class WideLikelihood(DiscreteLikelihood):
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         coordinates = self.start(basis, near)
-        alpha = self._first_alpha(self.family.link.mean(self.linear(coordinates @ basis)))
+        alpha = near.family.parameters["alpha"] if near else 0.0
+        if alpha < _NO_OVERDISPERSION:  # from which steps in its logarithm are slow
+            alpha = self._first_alpha(self.family.link.mean(self.linear(coordinates @ basis)))
         fit, converged = self.wide_fit(basis, coordinates, alpha)
         if converged:
             return fit

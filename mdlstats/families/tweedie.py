@@ -10,7 +10,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln, logsumexp, softmax
+from scipy.special import gammainc, gammaincc, gammaincinv, gammaln, logsumexp, softmax
 
 from ..design import Response
 from ..errors import MDLError
@@ -25,9 +25,9 @@ _TERMS = 20  # of a series, on each side of its largest
 # Logarithms of the rate. Below them the series is its first term, and above them the saddlepoint formula is exact.
 _TABULATED = np.arange(-60.0, 14.0, 0.02)
 _MOST_STEPS = 40
-_SMALL_STEP = 1e-5  # in the logarithm of the dispersion
+_SMALL_STEP = 1e-5  # in the logarithm of the dispersion, or of a quantile
 _WORTH_REFITTING = 2.0  # nats by which another power may lose, before its own coefficients are fitted
-_BISECTIONS = 50
+_LONGEST_STEP = 30.0  # in the logarithm of a quantile
 
 
 def _counts(rates: Floats, width: Floats) -> tuple[Floats, Floats]:
@@ -68,7 +68,7 @@ class _CompoundPoisson:
     """The parts of a SciPy distribution that the package uses."""
 
     def __init__(self, mean: Any, dispersion: Any, power: float) -> None:
-        mean, dispersion = np.broadcast_arrays(np.asarray(mean, dtype=float), dispersion)
+        mean, dispersion = np.broadcast_arrays(np.atleast_1d(np.asarray(mean, dtype=float)), dispersion)
         self.rates = np.maximum(mean ** (2 - power) / (dispersion * (2 - power)), TINY)
         self.shape = (2 - power) / (power - 1)
         self.scales = dispersion * (power - 1) * mean ** (power - 1)
@@ -86,16 +86,37 @@ class _CompoundPoisson:
         return self._mixed(gammaincc, y)
 
     def ppf(self, level: Any) -> Floats:
-        """By bisection, below the limit that Cantelli's inequality sets."""
-        spread = np.sqrt(self.rates * self.shape * (1 + self.shape) * level / (1 - level))
-        high = self.scales * (self.rates * self.shape + spread)
-        low = 0 * high  # a gap stays one
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_below = self.cdf(middle) < level
-            low = np.where(is_below, middle, low)
-            high = np.where(is_below, high, middle)
-        return low
+        """By Newton's method from a gamma distribution's, within the limit that Cantelli's inequality sets."""
+        zero = np.exp(-self.rates)
+        mean = self.rates * self.shape
+        variance = mean * (1 + self.shape)
+        high = mean + np.sqrt(variance * level / (1 - level))
+        low = np.zeros(high.shape)
+        wanted = level - zero
+        first = mean / -np.expm1(-self.rates)  # the mean of the positive values
+        spread = np.maximum((variance + mean**2) / mean - first, TINY)
+        at = np.minimum(
+            spread * gammaincinv(first / spread, np.clip(wanted / -np.expm1(-self.rates), 0, 1)), high
+        )
+        rows = np.flatnonzero(wanted > 0)
+        for _ in range(_MOST_STEPS):
+            if not len(rows):
+                break
+            shapes = self._counts[rows] * self.shape
+            y = np.maximum(at[rows], TINY)
+            excess = (self._shares[rows] * gammainc(shapes, y[:, None])).sum(axis=1) - wanted[rows]
+            slope = (
+                self._shares[rows] * np.exp(shapes * np.log(y)[:, None] - y[:, None] - gammaln(shapes))
+            ).sum(axis=1)
+            low[rows] = np.where(excess < 0, y, low[rows])
+            high[rows] = np.where(excess < 0, high[rows], y)
+            step = np.clip(excess / np.maximum(slope, TINY**0.5), -_LONGEST_STEP, _LONGEST_STEP)
+            trial = y * np.exp(-step)
+            at[rows] = np.where(
+                (trial >= low[rows]) & (trial <= high[rows]), trial, (low[rows] + high[rows]) / 2
+            )
+            rows = rows[np.abs(step) > _SMALL_STEP]
+        return at * self.scales
 
 
 @dataclass(frozen=True)

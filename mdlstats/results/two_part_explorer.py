@@ -100,6 +100,12 @@ class TwoPartExplorer(Explorer):
             workspace = self.outcome.resume()
             rivals.explore(workspace, self.model)
             visited = workspace.visited
+        margin = self.problem.task.options.margin
+        if (
+            self.outcome.passed_over > margin
+        ):  # the rule for heavy tails has disqualified these, as the summary says
+            least = visited[self.model].total - margin
+            visited = {model: score for model, score in visited.items() if score.total >= least}
         lengths = defaultdict(list)
         for model, score in visited.items():
             lengths[tuple(pick.term for pick in model)].append(self.outcome.completed(score).total)

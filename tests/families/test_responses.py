@@ -1,5 +1,7 @@
 """Responses that do not suit their family, overdispersed proportions, links and quantiles."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,3 +139,12 @@ def test_a_quantile_has_its_share_below(criterion):
     result = mdl_select("y ~ .", table(n=2000), family="quantile", quantile=0.9, criterion=criterion)
     new = table(n=20_000, seed=2).query("abs(a) < 3 and abs(b) < 2.8")
     assert (new["y"] < result.predict(new)).mean() == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize("power", [1.1, 1.5, 1.9])
+def test_tweedie_quantiles_invert_the_distribution(power, rng):
+    family = replace(FAMILIES["tweedie"], power=power)
+    distribution = family.distribution(np.geomspace(1e-3, 1e4, 300), rng.lognormal(0, 2, 300))[0]
+    for level in (0.025, 0.5, 0.975):
+        expected = np.maximum(level, distribution.cdf(np.zeros(300)))
+        np.testing.assert_allclose(distribution.cdf(distribution.ppf(level)), expected, atol=1e-6)

@@ -122,3 +122,17 @@ def test_repeatable_and_leaves_the_global_random_state(fit):
         first = fit(data)
     assert_same(fit(data), first, rtol=1e-9)
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
+
+
+def test_no_rival_beats_the_winner_by_more_than_the_margin(shared):
+    result = mdl_select("tissue ~ .", shared("colon.csv.gz"), family="binomial")
+    assert result.alternatives(200)["extra_nats"].min() > -3
+
+
+def test_a_proof_that_is_given_up_says_so(monkeypatch):
+    data = simulate_linear(60, 14, d=6, signal=1).data
+    proved = mdl_select("y ~ .", data, search="exhaustive")
+    monkeypatch.setattr("mdlstats.search.tuning.LEAST_PROOF_WORK", 0)
+    monkeypatch.setattr("mdlstats.search.tuning.PROOF_WORK", 0.2)
+    result = mdl_select("y ~ .", data)
+    assert result.selected == proved.selected and "a shorter one may exist" in str(result.summary())

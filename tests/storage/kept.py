@@ -17,7 +17,10 @@ FILES = Path(__file__).parent / "stored" / "version2"
 ANSWERS = FILES / "answers.jsonl"
 MIXTURE = {"criterion": "mixture"}
 AS_WRITTEN = {"search": "none"}
-CASES = {name: (helpers.with_left_side(f"{name} ~ a + b + g", name), {"family": name}) for name in FAMILIES}
+CASES = {
+    name: (helpers.with_left_side(f"{name} ~ a + b + g", name), {"family": name, "keep": "a"})
+    for name in FAMILIES
+}
 CASES["quantile"][1]["quantile"] = 0.75
 CASES |= {
     "plain_columns": ("t ~ a * b + offset(c / 9)", {"cov_type": "HC3", **AS_WRITTEN}),
@@ -25,7 +28,7 @@ CASES |= {
     "smooths": ("t ~ s(a, df=4) + s(b) + s(c, period=2)", AS_WRITTEN),
     "surfaces": ("t ~ s(a, by=g) + s(b, c)", AS_WRITTEN),
     "mixture_terms": ("t ~ s(a) + s(b, c) + g + d", {"missing": "fill", **MIXTURE}),
-    "mixture_classes": ("multinomial ~ s(a) + b + g", {"family": "multinomial", **MIXTURE}),
+    "mixture_classes": ("multinomial ~ s(a) + b + g", {"family": "multinomial", "keep": "a", **MIXTURE}),
     "random_effects": ("t ~ a + (b|g)", AS_WRITTEN),
     "spread": ("t ~ a + b", {"spread": "~ c + g", **AS_WRITTEN}),
     "strata": ("Surv(cox, cox < 5) ~ a + b + strata(g)", {"family": "cox"}),

@@ -20,6 +20,7 @@ class Code:
 
     name: ClassVar[str]
     shrinks: ClassVar[bool] = False  # whether it integrates the coefficients out
+    prices_by_size: ClassVar[bool] = True  # whether a price is the same whatever the fit
 
     n_rows: float  # that inform a coefficient; of survival times, the events
     n_candidates: int

@@ -17,6 +17,7 @@ _LARGEST_EXPONENT = 700.0
 
 class Nml(Code):
     name = "nml"
+    prices_by_size = False
 
     @classmethod
     def check_family(cls, family: Family) -> None:

@@ -114,6 +114,11 @@ class Family:
         """The parameters that the intercept stands for. With none, it only centres the terms."""
         return 1
 
+    @property
+    def hides_intercept(self) -> bool:
+        """Whether thresholds or a baseline hazard stand in its place."""
+        return bool(self.thresholds) or not self.n_baselines
+
     def n_informative(self, n_observations: float) -> float:
         """The observations by which BIC prices a coefficient."""
         return n_observations

@@ -57,7 +57,7 @@ def _same(values: Floats) -> Floats:
 
 
 def _exp(linear: Floats) -> Floats:
-    return np.exp(np.clip(linear, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+    return np.exp(np.maximum(np.minimum(linear, _LARGEST_EXPONENT), -_LARGEST_EXPONENT))  # clip() is slower
 
 
 def _logistic_slope(linear: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """A fit of given columns in their own units, from which coefficients follow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,11 +36,8 @@ class Refit:
         return levels.sum(axis=-1, keepdims=True) + slopes @ (columns[self.independent] - self.means[:, None])
 
 
-def refit(likelihood: Likelihood, columns: Floats, known: Fit | None = None) -> Refit:
-    """Fit columns on the likelihood's rows. Centring and scaling first keeps ill-conditioned designs accurate.
-
-    A ``known`` fit of the same span, in another basis, is not made again.
-    """
+def refit(likelihood: Likelihood, columns: Floats) -> Refit:
+    """Fit columns on the likelihood's rows. Centring and scaling first keeps ill-conditioned designs accurate."""
     response = likelihood.response
     scaled, means, lengths = standardise(columns, response.sqrt_weights, response.intercept)
     directions, independent = orthonormal_extension(response.null_basis, scaled)
@@ -51,5 +48,6 @@ def refit(likelihood: Likelihood, columns: Floats, known: Fit | None = None) -> 
         np.linalg.inv(np.triu(directions @ scaled[independent].T)) / lengths[independent, None]
     )
     basis = np.concatenate([response.null_basis, directions])
-    fit = likelihood.fit(basis) if known is None else replace(known, coordinates=known.predictor @ basis.T)
-    return Refit(fit, basis, independent, means[independent], centred, likelihood.location, first)
+    return Refit(
+        likelihood.fit(basis), basis, independent, means[independent], centred, likelihood.location, first
+    )

@@ -9,6 +9,8 @@ from .state import LeastAngle
 
 COMPILED = find_spec(f"{__name__}._compiled") is not None
 
+if COMPILED or TYPE_CHECKING:
+    from .compiled import chain
 if COMPILED and not TYPE_CHECKING:
     from .compiled import cell_moments, lad, least_angle_step, moments, spline_gains, student, winsorised
 else:
@@ -18,6 +20,7 @@ __all__ = [
     "COMPILED",
     "LeastAngle",
     "cell_moments",
+    "chain",
     "lad",
     "least_angle_step",
     "moments",

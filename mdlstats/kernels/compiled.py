@@ -75,3 +75,27 @@ def least_angle_step(state: LeastAngle, entering: int, lasso: bool) -> int:
         *arrays, state.size, state.level, entering, lasso
     )
     return entering
+
+
+def chain(
+    columns: Floats,
+    target: Floats,
+    n: float,
+    prices: Floats,
+    forced: Mask,
+    start: Mask,
+    uniforms: Floats,
+    temperature: float,
+) -> tuple[Indices, Floats, Indices] | None:
+    """The last model's columns, each column's sum of coefficients, and those that were drawn; or None.
+
+    It has no portable twin: ``search/chain.py`` defines it, for any family. ``prices`` are by the number of columns.
+    """
+    is_in = np.array(start, dtype=bool)
+    sums = np.zeros(len(columns))
+    was_in = np.zeros(len(columns), bool)
+    given = _dense(columns, columns @ target, prices, uniforms)
+    failed = _compiled.chain(
+        *given, np.array(forced, dtype=bool), target @ target, n, temperature, is_in, sums, was_in
+    )
+    return None if failed else (np.flatnonzero(is_in), sums, np.flatnonzero(was_in))

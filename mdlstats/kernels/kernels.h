@@ -48,3 +48,13 @@ typedef struct {
 } LeastAngle;
 
 int least_angle_step(LeastAngle *state, int lasso, count *entering);
+
+typedef struct {
+    count n, m;
+    const double *columns, *products, *prices;
+    const unsigned char *forced;
+    double squares, observations, temperature;
+} Chain;
+
+int chain(const Chain *c, count draws, const double *uniforms, count room, unsigned char *is_in, double *sums,
+          unsigned char *was_in);

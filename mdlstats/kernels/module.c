@@ -101,12 +101,28 @@ static PyObject *call_least_angle_step(PyObject *self, PyObject *args) {
     return Py_BuildValue("nnd", (Py_ssize_t)entering, (Py_ssize_t)s.size, s.level);
 }
 
+static PyObject *call_chain(PyObject *self, PyObject *args) {
+    Py_buffer b[8];
+    double squares, observations, temperature;
+    int status;
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*dddw*w*w*", b, b + 1, b + 2, b + 3, b + 4, &squares, &observations,
+                          &temperature, b + 5, b + 6, b + 7))
+        return NULL;
+    Chain c = {LENGTH(b[0]) / LENGTH(b[1]), LENGTH(b[1]), b[0].buf, b[1].buf, b[2].buf, b[4].buf,
+               squares, observations, temperature};
+    Py_BEGIN_ALLOW_THREADS
+    status = chain(&c, LENGTH(b[3]) / 2, b[3].buf, LENGTH(b[2]) - 2, b[5].buf, b[6].buf, b[7].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 8, status);
+}
+
 static PyMethodDef methods[] = {
     {"lad", call_lad, METH_VARARGS, NULL},
     {"student", call_student, METH_VARARGS, NULL},
     {"winsorised", call_winsorised, METH_VARARGS, NULL},
     {"spline_gains", call_spline_gains, METH_VARARGS, NULL},
     {"cell_moments", call_cell_moments, METH_VARARGS, NULL},
+    {"chain", call_chain, METH_VARARGS, NULL},
     {"moments", call_moments, METH_VARARGS, NULL},
     {"least_angle_step", call_least_angle_step, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

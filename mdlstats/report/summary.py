@@ -1,17 +1,18 @@
-"""What a summary says."""
+"""A summary's tables."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import TableChanged, listing
 from ..numerics import TINY
+from ..results.comparisons import Comparisons, Withheld
 from ..results.covariance import wald_test
-from ..results.diagnostics import family_advice
 from ..results.estimates import Estimates
 from ..results.explorer import Explorer
-from ..results.record import Comparisons, Note, Record, Term, Withheld
+from ..results.predictor import Term
+from ..results.record import Record
+from .notes import notes_of
 from .tables import Report, Table
 
 _MOST_SHRUNK_ROWS = 12
@@ -273,87 +274,6 @@ def _families(record: Record) -> Table | None:
     return Table("Families compared (nats)", ["", "terms", "full codelength", "extra"], rows, "lrrr")
 
 
-def _search_note(record: Record) -> str:
-    facts = record.search
-    if facts.search == "none":
-        return "No term was selected: the formula is fitted as written."
-    if record.background is not None:
-        return "The terms that stand out, and the variances, are the best found; a shorter code may exist."
-    if facts.search == "exhaustive":
-        rows = ", given the rows set apart, which are the best found" if record.sizes.outliers else ""
-        return f"The model is a proved optimum: no subset of the terms within the size cap is shorter{rows}."
-    if facts.search == "path":
-        return "The model is the best found on one screened path; a shorter one may lie off it."
-    note = f"The model is the best found among {facts.n_visited:,} fitted; a shorter one may exist."
-    if facts.passed_over >= 0.05:
-        note += f" One that is {facts.passed_over:.1f} nats shorter was passed over under the margin rule."
-    return note
-
-
-def _validity(record: Record) -> list[Note]:
-    if record.search.search == "none":
-        return []
-    if record.roles:
-        text = (
-            "The controls are the terms that explain the outcome or the treatment, so the treatment's interval stays "
-            "valid after selection. The controls' own errors do not."
-        )
-        return [Note(text, "model")]
-    text = (
-        "Standard errors, p-values and intervals are conditional on the chosen model: they ignore the selection, "
-        "and so overstate the evidence."
-    )
-    return [Note(text, "model"), Note("split_inference() gives valid p-values.", "advice")]
-
-
-def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> list[Note]:
-    try:
-        sets = results.selected and others.carriers and zip(results.selected, others.carriers, strict=True)
-    except TableChanged:  # a summary can do without this note
-        return []
-    shared = []
-    for name, carriers in sets or []:
-        rivals = [term for term in carriers.reaching(0.95)[0] if term != name] if carriers.terms else []
-        if rivals:
-            shared.append(f"{name} ({listing(rivals, 3)})")
-    text = f"Other terms could be carrying the effect of {listing(shared, 4)}: see credible_sets()."
-    return [Note(text, "advice")] if shared else []
-
-
-def _notes(results: Estimates, record: Record, others: Explorer | Comparisons | Withheld) -> list[Note]:
-    facts = [_search_note(record)]
-    if record.background is not None:
-        facts.append(
-            "Coefficients are shrunk, and their errors allow for that at the fitted variances. "
-            "A shrunk factor has a coefficient for every level, measured from their average."
-        )
-    if record.search.forced and not record.roles:
-        facts.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
-    if record.sizes.outliers and record.rows is not None:
-        facts.append(f"Rows set apart as outliers: {listing(record.index[record.outliers].tolist(), 12)}.")
-    notes = [
-        Note(f"Model: {results.formula}", "model"),
-        *_validity(record),
-        *(Note(text, "model") for text in facts),
-        *record.notes,
-    ]
-    if others.dependent:
-        notes.append(
-            Note(
-                f"Exactly collinear with other terms, which win a tie if earlier: {listing(others.dependent)}.",
-                "table",
-            )
-        )
-    if aliased := [name for term in record.predictor.terms for name in term.aliased]:
-        notes.append(
-            Note(
-                f"Columns without a coefficient, because others determine them: {listing(aliased)}.", "model"
-            )
-        )
-    advice = [*others.advice, *filter(None, [family_advice(record)])]
-    return [*notes, *_rivals(results, others), *(Note(text, "advice") for text in advice)]
-
-
 def summarise(
     results: Estimates,
     record: Record,
@@ -370,7 +290,7 @@ def summarise(
         _codelengths(record),
         _families(record),
     ]
-    notes = _notes(results, record, others)
+    notes = notes_of(results, record, others)
     advice = {note.text for note in notes if note.topic in ("advice", "table advice")}
     return Report([table for table in tables if table is not None], [note.text for note in notes], advice)
 

@@ -26,6 +26,9 @@ class Recipe:
     maxlags: int = 0
     use_correction: bool = False
 
+    def resolved(self, family: Family, is_unpenalised: bool) -> str:
+        return self.cov_type or (family.own_cov_type if is_unpenalised else "nonrobust")
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -42,7 +45,7 @@ class Sample:
 def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
     """Sandwich errors are those of R's sandwich and survey packages, and for least squares of statsmodels."""
     family = sample.family
-    cov_type = recipe.cov_type or (family.own_cov_type if sample.edf is None else "nonrobust")
+    cov_type = recipe.resolved(family, sample.edf is None)
     if cov_type == "nonrobust" or not len(sample.design):
         return sample.model_based * (family.covariance_inflation if recipe.cov_type is None else 1.0)
     response = sample.response

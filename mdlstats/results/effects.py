@@ -16,7 +16,8 @@ from ..numerics import Floats
 from .average_effects import grid_of
 from .counterfactual import Counterfactual
 from .covariance import critical_value, variances
-from .record import Record, Term
+from .predictor import Term
+from .record import Record
 
 _GRID_POINTS = 200
 _GRID_POINTS_OF_A_SURFACE = 60

@@ -13,7 +13,7 @@ from ..codelength import Codelength
 from ..design import Design
 from ..design.catalogue import INTERCEPT, labelled
 from ..search import Found, Problem
-from .record import Carriers, Comparisons
+from .comparisons import Carriers, Comparisons
 
 MOST_ALTERNATIVES = 200
 NEAREST_MISSES = 5

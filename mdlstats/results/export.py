@@ -11,7 +11,8 @@ from ..design import Encoder, Table
 from ..families.base import Export, no_counterpart
 from ..formula.export import Factor, design_info
 from ..numerics import Floats
-from .record import Record, Term
+from .predictor import Term
+from .record import Record
 
 
 class ChosenModel:
@@ -19,9 +20,7 @@ class ChosenModel:
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self._first = (
-            1 if record.family.thresholds or not record.family.n_baselines else 0
-        )  # these have no intercept
+        self._first = 1 if record.family.hides_intercept else 0
         self.endog_names = str(record.response_name)
         self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names[self._first :]]
 

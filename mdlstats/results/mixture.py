@@ -18,7 +18,8 @@ from ..search.mixture.outcome import null_fit
 from ..search.mixture.space import LINES, Held
 from .cautions import perfection
 from .covariance import variances
-from .record import Background, Note, Predictor, Term
+from .predictor import Predictor, Term
+from .record import Background, Note
 from .recording import Fitted
 
 _ROWS_TRIED = 50

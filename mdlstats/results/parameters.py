@@ -37,7 +37,7 @@ class Parameters:
         if family.equations:
             pairs = [names.repeat(m), labelled(list(family.equations) * len(names))]
             names = pd.MultiIndex.from_arrays(pairs, names=["term", "class"])
-        elif cuts or not family.n_baselines:
+        elif family.hides_intercept:
             steps = np.eye(len(cuts), len(stored), len(stored) - len(cuts))
             steps[:1] = 0
             matrix = np.concatenate([matrix[1:], steps - matrix[0]])

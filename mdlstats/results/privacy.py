@@ -6,7 +6,8 @@ from ..design.encoders import Variable
 from ..errors import MDLError
 from ..numerics import shape_of
 from .diagnostics import family_advice
-from .record import Note, Record, Term
+from .predictor import Term
+from .record import Note, Record
 
 
 def _private_variable(variable: Variable, n_rows: int) -> Variable:

@@ -11,15 +11,15 @@ from ..codelength import Codelength
 from ..design import Design, Encoder
 from ..design.response import is_column_name
 from ..errors import MDLError, warn
-from ..families import Estimate, Fit, Refit, refit
+from ..families import Estimate, Refit, refit
 from ..numerics import Floats
 from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
 from .covariance import Recipe, Sample, cluster_df, covariance_of, repaired
-from .record import Background, Errors, Note, Predictor, Record, Rows, SearchFacts, Sizes, Sources, Term
+from .predictor import Predictor, Term
+from .record import Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
 
-_SMALL = 50_000  # numbers; a term with no more keeps its columns between fits
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
 
 
@@ -31,7 +31,6 @@ class Refitter:
         self.outcome = outcome
         self.problem = outcome.problem
         self._encoded: dict[Pick, tuple[Encoder, list[Floats]]] = {}
-        self._columns: dict[Pick, Floats] = {}
 
     def encoded(self, pick: Pick) -> tuple[Encoder, list[Floats]]:
         if pick not in self._encoded:
@@ -42,8 +41,6 @@ class Refitter:
         return self._encoded[pick]
 
     def columns(self, pick: Pick) -> Floats:
-        if pick in self._columns:
-            return self._columns[pick]
         encoder, values = self.encoded(pick)
         compression = self.problem.compression
         if compression is None:
@@ -53,13 +50,11 @@ class Refitter:
                 encoder.combine([some[..., :1] for some in values]) - compression.first_rows[pick][:, None]
             )
             columns = compression.columns[pick] + shifts
-        if columns.size <= _SMALL:
-            self._columns[pick] = columns
         return columns
 
-    def fit(self, model: Model, known: Fit | None = None) -> Refit:
+    def fit(self, model: Model) -> Refit:
         columns = np.concatenate([np.empty((0, self.problem.n_rows)), *map(self.columns, model)])
-        return refit(self.problem.likelihood, columns, known)
+        return refit(self.problem.likelihood, columns)
 
     def codelength(self, model: Model, found: Refit | None = None) -> Codelength:
         found = found or self.fit(model)
@@ -264,7 +259,7 @@ def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
 def _with_errors(record: Record, options: Options) -> Record:
     recipe = Recipe(options.called_for, **(options.cov_kwds or {}))
     family = record.family
-    cov_type = recipe.cov_type or (family.own_cov_type if record.is_plain else "nonrobust")
+    cov_type = recipe.resolved(family, record.is_plain)
     if cov_type == "nonrobust" and (recipe.cov_type or family.covariance_inflation == 1):
         return record
     response = record.inlier_response

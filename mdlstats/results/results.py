@@ -13,6 +13,7 @@ from ..design.catalogue import labelled
 from ..errors import MDLError
 from ..options import check_count, check_flag
 from . import average_effects, effects, resampling
+from .comparisons import Comparisons, Withheld
 from .diagnostics import Diagnostics, diagnose
 from .estimates import Estimates
 from .explorer import Explorer
@@ -29,7 +30,7 @@ from .prediction import (
     require_new_rows,
 )
 from .privacy import without_rows
-from .record import Comparisons, Record, Withheld
+from .record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,15 +10,15 @@ import pandas as pd
 
 from ..codelength import Codelength
 from ..errors import TableChanged
-from ..numerics import Floats, standardise
+from ..numerics import Floats, orthonormal_extension, standardise
 from ..options import as_names
 from ..search import Pick, rivals
-from ..search.chain import tempered_draws
+from ..search.chain import average
 from ..search.leftover import holds_more_signal
 from ..search.path import follow_path
 from ..search.workspace import Workspace
 from .explorer import NEAREST_MISSES, Explorer, Terms
-from .record import Predictor, Term
+from .predictor import Predictor, Term
 from .recording import Refitter
 
 _SIGNAL_LEFT = (
@@ -111,34 +111,45 @@ class TwoPartExplorer(Explorer):
             lengths[tuple(pick.term for pick in model)].append(self.outcome.completed(score).total)
         return lengths
 
+    def _standard(self, pick: Pick) -> tuple[Floats, Floats, Floats]:
+        """An encoder's columns at unit length, what was taken from them, and their lengths."""
+        response = self.problem.response
+        columns = self.refitter.columns(pick)
+        if response.intercept:
+            return standardise(columns, response.sqrt_weights, True)
+        searched = self.problem.matrix(*pick)  # from which a centred curve differs by constants
+        standard, _, lengths = standardise(searched, response.sqrt_weights, False)
+        return standard, columns[:, 0] - searched[:, 0], lengths
+
     @cached_property
     def average(self) -> Predictor:
         """The mean of the drawn models' linear predictors, which is itself one."""
-        sums: dict[Pick, Floats] = {}
-        problem = self.outcome.problem
-        intercept = problem.response.intercept
-        equations = problem.null.score.shape[:-1]
-        level = np.zeros((*equations, problem.n_intercepts))
-        for model, drawn in tempered_draws(self._workspace(), self.model).items():
-            found = self.refitter.fit(model, drawn.fit)
-            coefficients = drawn.weight * found.coefficients(
-                problem.likelihood.reported(found.basis, found.fit).coordinates
-            )
-            level += coefficients[..., : problem.n_intercepts]
-            ends = np.cumsum(
-                [0, *(len(self.refitter.encoded(pick)[0].column_names) for pick in model)]
-            ).tolist()
-            slopes = np.zeros((*equations, ends[-1]))
-            slopes[..., found.independent] = coefficients[..., problem.n_intercepts :]
-            for pick, start, end in zip(model, ends, ends[1:], strict=False):
-                sums[pick] = sums.get(pick, 0.0) + slopes[..., start:end]
-        picks = sorted(sums)
-        sqrt_weights = problem.response.sqrt_weights
-        means = {pick: standardise(self.refitter.columns(pick), sqrt_weights, intercept)[1] for pick in picks}
+        problem = self.problem
+        response = problem.response
+        found = average(self._workspace, self.model)
+        picks = sorted(found.picks)
+        standard = {pick: self._standard(pick) for pick in picks}
+        slopes = {pick: np.zeros((*found.level.shape[:-1], len(standard[pick][0]))) for pick in picks}
+        for pick in picks:
+            # An interaction's part may also lie along the terms that it needs.
+            parts = [*map(Pick, problem.candidates.parents.get(pick.term, ())), pick]
+            columns = np.concatenate([standard[part][0] for part in parts])
+            directions, independent = orthonormal_extension(response.null_basis, columns)
+            fitted = found.picks[pick]
+            own = np.zeros((*fitted.shape[:-1], len(columns)))
+            own[..., independent] = np.linalg.solve(
+                directions @ columns[independent].T, directions @ fitted.T
+            ).T
+            for part in parts:
+                width = len(standard[part][0])
+                slopes[part] += own[..., :width] / standard[part][2]
+                own = own[..., width:]
         terms = [
-            Term(self.refitter.encoded(pick)[0], list(range(len(means[pick]))), means[pick]) for pick in picks
+            Term(self.refitter.encoded(pick)[0], list(range(len(standard[pick][0]))), standard[pick][1])
+            for pick in picks
         ]
-        return Predictor(terms, intercept, np.concatenate([level, *(sums[pick] for pick in picks)], axis=-1))
+        level = found.level / np.linalg.norm(response.sqrt_weights) + problem.likelihood.location
+        return Predictor(terms, response.intercept, np.concatenate([level, *slopes.values()], axis=-1))
 
     @cached_property
     def dependent(self) -> list[Hashable]:

@@ -51,7 +51,6 @@ class Cap:
 
     terms: int
     columns: int
-    binding: bool  # False if a model may hold every term
 
     def allows(self, terms: Any, columns: Any) -> Any:
         return (terms <= self.terms) & (columns <= self.columns)
@@ -59,7 +58,7 @@ class Cap:
     @staticmethod
     def loosest(response: Response) -> "Cap":
         """Any model that leaves a residual degree of freedom."""
-        return Cap(sys.maxsize, int(response.n) - len(response.null_basis) - 1, False)
+        return Cap(sys.maxsize, int(response.n) - len(response.null_basis) - 1)
 
 
 def size_cap(task: Task, likelihood: Likelihood) -> Cap:
@@ -81,7 +80,7 @@ def size_cap(task: Task, likelihood: Likelihood) -> Cap:
             raise MDLError(
                 f"max_terms={wanted} is less than the {len(forced)} terms that keep forces in. Raise it."
             )
-        return Cap(wanted, room, wanted < len(candidates))
+        return Cap(wanted, room)
     if len(candidates) <= room:
         # A term that chooses its shape can always take one column.
         fixed = [
@@ -91,10 +90,10 @@ def size_cap(task: Task, likelihood: Likelihood) -> Cap:
             some.widths(term)[0] - 1 for some in fixed for term in some.terms.tolist()
         )
         if every <= min(room, 0.75 * n):
-            return Cap(len(candidates), min(max(every, int(n) // 2), room), False)
+            return Cap(len(candidates), min(max(every, int(n) // 2), room))
     free = n / math.log(max(n, 3))
     return Cap(
-        len(forced) + max(int(free), 1), min(n_forced_columns + max(int(min(2 * free, n / 2)), 1), room), True
+        len(forced) + max(int(free), 1), min(n_forced_columns + max(int(min(2 * free, n / 2)), 1), room)
     )
 
 
@@ -155,8 +154,9 @@ class Problem:
         return bare
 
     def orthonormal_block(self, term: int, shape: int) -> Floats:
-        columns = self.matrix(term, shape)
-        standard = standardise(columns, self.response.sqrt_weights, self.response.intercept)[0]
+        standard = standardise(self.matrix(term, shape), self.response.sqrt_weights, self.response.intercept)[
+            0
+        ]
         return orthonormal_extension(self.response.null_basis, standard)[0]
 
     def on_rows(self, matrix: Floats) -> Floats:

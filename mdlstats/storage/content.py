@@ -15,20 +15,9 @@ from ..design.encoders import Variable
 from ..families import FAMILIES, STORABLE, Family
 from ..numerics import Floats
 from ..options import SEARCHES
-from ..results.record import (
-    TOPICS,
-    Background,
-    Comparisons,
-    Errors,
-    Note,
-    Predictor,
-    Record,
-    Rows,
-    SearchFacts,
-    Sizes,
-    Sources,
-    Withheld,
-)
+from ..results.comparisons import Comparisons, Withheld
+from ..results.predictor import Predictor
+from ..results.record import TOPICS, Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
 from .families import read_family, write_family
@@ -109,8 +98,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     family = read_family(node["family"])
     equations = (len(family.equations),) if family.equations else ()
     predictor = read_predictor(node["predictor"], equations)
-    is_replaced = bool(family.thresholds) or not family.n_baselines
-    node["predictor"].require(predictor.intercept or not is_replaced, "one with an intercept")
+    node["predictor"].require(predictor.intercept or not family.hides_intercept, "one with an intercept")
     node["predictor"].require(not (equations and predictor.random), "one without random terms")
     spread, of_spread = node["spread"].maybe(_read_spread) or (None, None)
     size = predictor.coefficients.size + len(list(family.thresholds)[1:])

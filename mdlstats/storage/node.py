@@ -11,7 +11,6 @@ import numpy as np
 from ..numerics import Floats, Indices
 
 Found = TypeVar("Found")
-Shape = tuple[int | None, ...]  # None: any length
 
 ELEMENTS = {"float": "<f8", "int": "<i8", "uint": "<u8", "bool": "?"}
 _JSON_TYPES = {"float": (float, int), "int": (int,), "uint": (int,), "bool": (bool,)}
@@ -106,7 +105,7 @@ class Node:
         return float(self.raw)
 
     def array(self, *shape: int | None) -> Any:
-        """Of any element, and of any shape if none is given."""
+        """Of any element, and of any shape if none is given. A length of None is any."""
         element = self["element"].text(ELEMENTS)
         found = [size.count() for size in self["shape"].items(len(shape) or None)]
         self.require(len(found) <= 2, "an array of one or two dimensions")

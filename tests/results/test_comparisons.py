@@ -58,3 +58,17 @@ def test_the_order_of_questions_does_not_matter_and_answers_are_copies():
 def test_unknown_term():
     with pytest.raises(MDLError, match="codelength_of names 'aa'.*Did you mean 'a'"):
         mdl_select("y ~ .", table()).codelength_of(["aa"])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"keep": "x9", "criterion": "ebic"}, {"max_terms": 4, "weights": np.arange(1, 61)}]
+)
+@pytest.mark.filterwarnings("ignore:The chosen model sits")
+def test_the_compiled_chain_makes_the_same_draws(options, monkeypatch):
+    monkeypatch.setattr("mdlstats.search.tuning.DRAWS", 250)
+    data = simulate_linear(60, 400).data
+    quick = mdl_select("y ~ .", data, **options).predict(data, average=True)
+    monkeypatch.setattr("mdlstats.kernels.COMPILED", False)
+    np.testing.assert_allclose(
+        quick, mdl_select("y ~ .", data, **options).predict(data, average=True), atol=1e-9
+    )

@@ -1,0 +1,57 @@
+"""What a search says about other models, in the form that is stored."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .predictor import Predictor
+from .record import withheld
+
+
+@dataclass(frozen=True)
+class Carriers:
+    """The terms that could be carrying one effect, the likeliest first. The weights sum to 1 over the candidates."""
+
+    terms: list[Hashable]
+    weights: list[float]
+
+    def reaching(self, level: float) -> tuple[list[Hashable], float]:
+        totals = np.cumsum(self.weights)
+        count = min(int(np.searchsorted(totals, level - 1e-12)) + 1, len(totals))
+        return self.terms[:count], float(min(totals[count - 1], 1.0))
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """What the search says about other models, in the form that is stored."""
+
+    path: pd.DataFrame
+    savings: list[float]  # by chosen term
+    term_table: pd.DataFrame
+    alternatives: pd.DataFrame
+    inclusion: pd.Series
+    average: Predictor | None
+    dependent: list[Hashable]
+    advice: list[str]
+    carriers: list[Carriers] | None  # by chosen term; None if an older format did not store them
+    spread: "Comparisons | Withheld | None" = None
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """Stands for the comparisons of a result saved without its data, since they name unchosen columns."""
+
+    savings: list[float]
+    dependent: list[Hashable] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    spread: "Comparisons | Withheld | None" = None
+
+    @property
+    def _absent(self) -> Any:
+        raise withheld("comparisons with other models, and no average")
+
+    carriers = None
+    path = term_table = alternatives = inclusion = average = _absent

@@ -43,7 +43,17 @@ def no_figures_left_open():
         sys.modules["matplotlib.pyplot"].close("all")
 
 
-@pytest.fixture(params=[(additive, family) for additive in (False, True) for family in FAMILIES], ids=str)
+# Reading a table is the same under every family, so the later ones take turns. test_shared_checks.py has them all.
+BOTH_FUNCTIONS = ("gaussian", "laplace", "t", "auto", "binomial", "poisson", "multinomial", "cox")
+FITS = [
+    (additive, name)
+    for i, name in enumerate(FAMILIES)
+    for additive in (False, True)
+    if name in BOTH_FUNCTIONS or i % 2 == additive
+]
+
+
+@pytest.fixture(params=FITS, ids=str)
 def fit(request):
-    """Both functions under every family."""
+    """Every family, under one function or both."""
     return Fitter(*request.param)

@@ -96,6 +96,7 @@ class _Tree:
         self.widths = self.layout.widths.tolist()
         self._shape_costs = self.layout.shape_costs.tolist()
         self.overlap = 0
+        self._prices: dict[tuple[int, int, int, float], float] = {}  # the least beyond the data, by size
 
     def search(self, span: Span, forced: list[int], free: list[int]) -> None:
         # Columns of the full model that add no rank: any subset may be as much narrower than its widths.
@@ -110,12 +111,22 @@ class _Tree:
         )
 
     def _hopeless(self, data: float, forced: list[int], n_free: int) -> bool:
+        key = (
+            len(forced),
+            sum(map(self.widths.__getitem__, forced)) - self.overlap,
+            n_free,
+            sum(map(self._shape_costs.__getitem__, forced)),
+        )
+        if key not in self._prices or not self.workspace.code.prices_by_size:
+            self._prices[key] = self._least_length(data, *key) - data
+        return data + self._prices[key] > self.best.length + self.workspace.tie
+
+    def _least_length(self, data: float, terms: int, columns: int, n_free: int, shape_cost: float) -> float:
         workspace = self.workspace
-        columns = max(sum(self.widths[slot] for slot in forced) - self.overlap, 0)
-        fewest = len(forced) - len(workspace.forced)
-        shape_cost = sum(self._shape_costs[slot] for slot in forced)
-        bound = workspace.code.lower_bound(data, columns, fewest, fewest + n_free, shape_cost)
-        return bound > self.best.length + workspace.tie or not workspace.cap.allows(len(forced), columns)
+        if not workspace.cap.allows(terms, columns):
+            return math.inf
+        fewest = terms - len(workspace.forced)
+        return workspace.code.lower_bound(data, max(columns, 0), fewest, fewest + n_free, shape_cost)
 
     def _visit(self, span: Span, near: State | None, forced: list[int], free: list[int]) -> None:
         workspace = self.workspace

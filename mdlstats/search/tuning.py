@@ -56,9 +56,9 @@ FEW_SHAPED = 2
 # It gives the proof up after this many times the work of its first search, or after the least work if that is more.
 # Work is counted in small least-squares fits, of which a second holds about 4,000.
 PROOF_WORK = 2.0
-LEAST_PROOF_WORK = 500
-CELLS_PER_WORK = 12_000
-WORK_OF_AN_ITERATED_FIT = 4
+LEAST_PROOF_WORK = 800
+CELLS_PER_WORK = 24_000
+WORK_OF_AN_ITERATED_FIT = 6
 WORK_WITH_GROUPS = 15
 # Above this many rows a fit at every node is slow.
 ROWS_FOR_FEWER_PROOFS = 20_000

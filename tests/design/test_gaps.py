@@ -233,7 +233,7 @@ def test_offset_is_a_known_part(fit):
     assert_same_fit(by_array, result)
     with pytest.raises(MDLError, match="offset="):
         by_array.predict(data)
-    written = fit(data, "y ~ . + offset(0.1 * a)", offset=0.2 * data["a"], keep="a")
+    written = fit(data, "y ~ a + . + offset(0.1 * a)", offset=0.2 * data["a"])
     assert_same_fit(written, result)
     np.testing.assert_allclose(written.predict(data, offset=0.2 * data["a"]), result.fittedvalues, rtol=1e-5)
 

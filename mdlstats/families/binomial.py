@@ -22,7 +22,7 @@ from ..numerics import EPS, TINY, Floats
 from .base import WHOLE_CHAIN, Export, Tests, wrong_family
 from .discrete import Discrete, DiscreteLikelihood
 from .likelihood import Likelihood
-from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link
+from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
 
 _LEAST_ALPHA = 1e-7
 _LEAST_SHAPE = 1e-100  # its trigamma function is still finite
@@ -265,6 +265,9 @@ class TrialsLikelihood(DiscreteLikelihood):
         whole = self._trial_counts @ (gammaln(self._trials + 1 / alpha) - gammaln(1 / alpha))
         length = float(whole - self.response.frequencies @ rises.sum(axis=0)) + self.normaliser
         score, information = family.derivatives(self.response, linear)
+        # Without the link's own bend, steps overshoot in the rows that are all yes or all no.
+        bend = link.log_slope(linear) if isinstance(link, Quantiles) else 1.0
+        information = np.maximum(information - score * bend, 0)
         trials = self.response.precisions
         return math.inf if self.is_outside(linear) else length, score / trials, information / trials
 

@@ -26,6 +26,7 @@ _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
 _STEP = 1e-5  # of a central difference
 _NEAR_EDGE = 1e-4  # of a link's domain, in units of the linear predictor
+_OVERSHOT = 0.25  # the share of a step's first slope that it may end with, reversed
 _LONGEST_STEP = 8.0
 _FAR = 200.0  # a linear predictor at which a mean is at the end of its range, to rounding
 # No offset on the scale of a logarithm or a logit is this large: exp(30) is 1e13.
@@ -125,7 +126,8 @@ class GlmLikelihood(Likelihood):
         self.sqrt_weights = response.sqrt_weights
         self.offset = response.offsets
         self.normaliser = 0.0  # the rest of the negative log-likelihood, where the dispersion is fixed
-        self._still_moving = _STILL_MOVING if family.link in (LOG, LOGIT) else _STILL_MOVING_IN_THIN_TAILS
+        self._is_canonical = family.link in (LOG, LOGIT)  # or else its family gives the observed information
+        self._still_moving = _STILL_MOVING if self._is_canonical else _STILL_MOVING_IN_THIN_TAILS
         self._unit = 1.0  # in which steps of the linear predictor are measured
         if family.link.has_units:
             self._unit = float(family.link.linear(np.average(np.abs(self.y), weights=self.weights)))
@@ -157,6 +159,7 @@ class GlmLikelihood(Likelihood):
         length, score, information = objective(linear)
         converged = not len(basis)
         for _ in range(0 if converged else _MOST_STEPS):
+            self.n_steps += 1
             step = solve((basis * information) @ basis.T, basis @ (self.sqrt_weights * score))
             change = step @ basis / self.sqrt_weights
             distance = float(np.abs(change).max()) / self._unit
@@ -165,6 +168,12 @@ class GlmLikelihood(Likelihood):
             converged = distance < _CONVERGED
             share = min(1.0, _LONGEST_STEP / max(distance, _CONVERGED))
             trial = objective(linear + share * change)
+            if not self._is_canonical and np.isfinite(trial[0]):
+                # The expected information can be half the observed, and steps then swing to and fro.
+                before, after = (self.weights * change) @ np.array([score, trial[1]]).T
+                if after < -_OVERSHOT * before < 0:
+                    share *= before / (before - after)
+                    trial = objective(linear + share * change)
             while not trial[0] <= length + _ROUNDING * abs(length) and share * distance > _CONVERGED:
                 share /= 2
                 trial = objective(linear + share * change)
@@ -180,6 +189,8 @@ class GlmLikelihood(Likelihood):
             if share * distance <= _CONVERGED:
                 converged = True
                 break
+        else:  # slow steps are no sign of separation unless they are long
+            converged = converged or distance < self._still_moving
         weighted_score = self.sqrt_weights * score
         return Fit(
             self.family, coordinates, coordinates @ basis, length, weighted_score, 1.0, Diagonal(information)

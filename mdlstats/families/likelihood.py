@@ -6,6 +6,7 @@ search asks only for an :class:`Expansion` about a linear predictor.
 """
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -71,7 +72,7 @@ class Blocks:
         m = len(self.blocks)
         *leading, size, _ = left.shape
         products = np.empty((*leading, size, m, right.shape[-2], m))
-        for a, b in zip(*np.tril_indices(m), strict=True):
+        for a, b in combinations_with_replacement(range(m), 2):
             products[..., a, :, b] = products[..., b, :, a] = (left * self.blocks[a, b]) @ right.swapaxes(
                 -1, -2
             )
@@ -168,6 +169,7 @@ class Likelihood:
         self.constant = 0.0  # the negative log-likelihood less ``Fit.data``
         self.rounding = 0.0  # a scale this small is rounding error
         self.least_scale = 0.0  # the floor under the scale
+        self.n_steps = 0  # of Newton's method so far, by which a search knows its own work
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""

@@ -102,6 +102,7 @@ class NewtonLikelihood(Likelihood):
         return fit.coordinates.T.ravel()
 
     def _reach(self, columns: Floats, step: Floats) -> float:
+        self.n_steps += 1
         coordinates, own = np.split(step, [len(columns) * self.n_predictors])
         change = coordinates.reshape(len(columns), self.n_predictors).T @ columns
         return float(max(np.abs(change).max(), np.abs(own).max(initial=0)))

@@ -59,6 +59,7 @@ PROOF_WORK = 2.0
 LEAST_PROOF_WORK = 800
 CELLS_PER_WORK = 24_000
 WORK_OF_AN_ITERATED_FIT = 6
+USUAL_STEPS = 4  # of Newton's method; a fit that takes more, as under separation, counts for more
 WORK_WITH_GROUPS = 15
 # Above this many rows a fit at every node is slow.
 ROWS_FOR_FEWER_PROOFS = 20_000

@@ -124,11 +124,12 @@ class Workspace:
         """Fit a span exactly."""
         model = self.model_of(span.slots)
         rank = span.rank
+        before = self.likelihood.n_steps
         fit = self.likelihood.fit(span.basis, near.fit if near else None)
         codelength = self.problem.codelength(model, fit, rank)
         if record:
             self.visited[model] = codelength
-        self.work += self.work_of(rank)
+        self.work += self.work_of(rank) * max((self.likelihood.n_steps - before) / tuning.USUAL_STEPS, 1)
         tick()
         return State(model, span, fit, float(codelength.total))
 

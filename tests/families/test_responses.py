@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.optimize import linprog
-from scipy.special import polygamma
+from scipy.optimize import linprog, minimize
+from scipy.special import expit, polygamma
 
 from mdlstats import MDLError, load, mdl_select
 from mdlstats.families import FAMILIES
@@ -148,3 +148,25 @@ def test_tweedie_quantiles_invert_the_distribution(power, rng):
     for level in (0.025, 0.5, 0.975):
         expected = np.maximum(level, distribution.cdf(np.zeros(300)))
         np.testing.assert_allclose(distribution.cdf(distribution.ppf(level)), expected, atol=1e-6)
+
+
+def test_a_flexible_beta_binomial_fit_reaches_its_maximum():
+    data = table("beta_binomial")[:120]
+    result = mdl_select(
+        "cbind(y, 10 - y) ~ bs(c, df=12) + bs(d, df=12)", data, family="beta_binomial", search="none"
+    )
+    theta = result.family_params["theta"]
+
+    def length(params):
+        mean = expit(result.model.exog @ params)
+        return -stats.betabinom.logpmf(data["y"], 10, theta * mean, theta * (1 - mean)).sum()
+
+    assert minimize(length, result.params).fun == pytest.approx(-result.llf, abs=1e-4)
+
+
+@pytest.mark.parametrize(("family", "link"), [("binomial", "cloglog"), ("poisson", "sqrt")])
+def test_slow_steps_are_not_taken_for_separation(family, link):
+    for seed in range(12):
+        formula = "y ~ bs(c, df=4) + bs(d, df=4)" + " + a + b + g" * (seed % 2)
+        result = mdl_select(formula, table(family, 200, seed), family=family, link=link, search="none")
+        assert not result._record.separated

@@ -42,7 +42,7 @@ class Codelength:
 
     def to_frame(self) -> pd.DataFrame:
         """The parts and their total, in one column named ``nats``."""
-        return pd.DataFrame({"nats": self._parts()})
+        return pd.Series(self._parts(), name="nats").to_frame()
 
     def _parts(self) -> dict[str, float]:
         names = ["data", "parameters", "selection", *(["outliers"] if self.outliers else []), "total"]

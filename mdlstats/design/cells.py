@@ -1,6 +1,7 @@
 """What a column holds: numbers, flags, dates or the levels of a factor. Doubtful text is an error."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from numbers import Number
 from typing import Any, Literal
 
@@ -72,6 +73,10 @@ def days(column: pd.Series, name: Any) -> Floats:
     """Dates, or ISO text, as days since 1970 (UTC)."""
     if not isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
         column = column.astype(object).where(column.notna(), None)
+    if column.dtype == object and all(type(value) is date for value in column.dropna()):  # of any year
+        return np.array(
+            [(value - date(1970, 1, 1)).days if type(value) is date else np.nan for value in column], float
+        )
     try:
         stamps = pd.to_datetime(column, utc=True, format="ISO8601")
     except (ValueError, TypeError):

@@ -97,7 +97,7 @@ class FileGuard(Guard):
             if function not in (np.equal, np.not_equal):
                 _check_numbers(function.__name__, given)
             self._check_size(given)
-        elif (name := getattr(function, "__name__", "")) in NUMPY_NAMES and getattr(np, name) is function:
+        elif name := next((name for name in NUMPY_NAMES if getattr(np, name, None) is function), None):
             self._check_arguments(name, args, kwargs)
         return function(*args, **kwargs)
 

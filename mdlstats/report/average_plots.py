@@ -10,7 +10,7 @@ from ..options import as_names
 from ..results.average_effects import averages, classes_of, effect, grid_of
 from ..results.counterfactual import Counterfactual, column_of
 from ..results.record import Record
-from .canvas import BLUE, label, level_ticks, panels, rug, say_empty, thinned
+from .canvas import BLUE, band, label, level_ticks, panels, rug, say_empty, thinned
 from .joint_plots import by_level, surface
 
 _SIDE = 22  # points of a surface's grid
@@ -41,7 +41,7 @@ def _single(ax: Any, record: Record, column: Hashable, scale: str, title: str) -
         if x.dtype.kind == "m":
             x = x / pd.Timedelta(days=1)
             training = training / pd.Timedelta(days=1)
-        ax.fill_between(x, curve["lower"], curve["upper"], color=BLUE, alpha=0.25, linewidth=0)
+        band(ax, x, curve, BLUE, 0.25)
         ax.plot(x, curve["mean"], color=BLUE, linewidth=2)
         rug(ax, training.iloc[thinned(len(training))])
     ax.set(xlabel=label(column), ylabel=title)

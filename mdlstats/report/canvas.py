@@ -74,3 +74,9 @@ def rug(ax: Any, x: Any) -> None:
         ax.locator_params(axis="x", nbins=5)
     else:
         ax.tick_params(axis="x", labelrotation=30)
+
+
+def band(ax: Any, x: Any, frame: Any, colour: str, alpha: float) -> None:
+    """Between a frame's limits. Under NumPy 1.24.0 matplotlib cannot fill between series."""
+    limits = (frame[name].to_numpy() for name in ("lower", "upper"))
+    ax.fill_between(np.asarray(x), *limits, color=colour, alpha=alpha, linewidth=0, zorder=2)

@@ -10,16 +10,16 @@ from ..options import as_names
 from ..results import effects
 from ..results.record import Record
 from . import joint_plots
-from .canvas import BLUE, GREY, RED, label, level_ticks, panels, rug, say_empty, thinned
+from .canvas import BLUE, GREY, RED, band, label, level_ticks, panels, rug, say_empty, thinned
 
 
-def _limits(band: Floats, residuals: Floats) -> tuple[float, float]:
+def _limits(ends: Floats, residuals: Floats) -> tuple[float, float]:
     """The band and the bulk of the partial residuals; gross outliers would flatten the curve."""
-    values = band
+    values = ends
     if len(residuals):
         lower, upper = np.quantile(residuals, [0.1, 0.9])
         near = np.abs(residuals - (lower + upper) / 2) <= 1.5 * (upper - lower)
-        values = np.r_[band, residuals[near]]
+        values = np.r_[ends, residuals[near]]
     room = 0.06 * np.ptp(values) or 1.0
     return values.min() - 1.5 * room, values.max() + room
 
@@ -62,9 +62,7 @@ def _panel(ax: Any, record: Record, i: int, working: Floats | None) -> None:
         )
         level_ticks(ax, frame["x"].tolist())
     else:
-        ax.fill_between(
-            frame["x"], frame["lower"], frame["upper"], color=BLUE, alpha=0.25, linewidth=0, zorder=2
-        )
+        band(ax, frame["x"], frame, BLUE, 0.25)
         ax.plot(frame["x"], frame["effect"], color=BLUE, linewidth=2, zorder=3)
         rug(ax, x)
     residuals = np.empty(0) if working is None else (curve.contribution + working)[rows]

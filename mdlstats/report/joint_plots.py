@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Floats
-from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, level_ticks, thinned
+from .canvas import BLUE, GREEN, GREY, ORANGE, RED, band, label, level_ticks, thinned
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", "black")
 _MOST_BANDS = 4
@@ -30,7 +30,7 @@ def by_level(ax: Any, effect: pd.DataFrame, names: list[Any], title: str, is_fac
             label=label(f"{level:.4g}" if isinstance(level, float) else level, 16),
         )
         if len(groups) <= _MOST_BANDS:
-            ax.fill_between(x, curve["lower"], curve["upper"], color=colour, alpha=0.15, linewidth=0)
+            band(ax, x, curve, colour, 0.15)
         if is_factor:
             level_ticks(ax, curve["x"].tolist())
     if len(groups) <= _MOST_NAMED_LEVELS:

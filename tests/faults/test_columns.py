@@ -22,7 +22,7 @@ from tests.helpers import assert_same, dated_table, table
         pl.from_pandas,
         pa.Table.from_pandas,
         lambda data: pl.from_pandas(data).to_dict(),
-        lambda data: data.convert_dtypes(dtype_backend="pyarrow"),
+        lambda data: pa.Table.from_pandas(data).to_pandas(types_mapper=pd.ArrowDtype),
     ],
 )
 def test_time_zones(zone, convert):

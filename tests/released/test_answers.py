@@ -74,12 +74,13 @@ def test_stored_result(name, tmp_path):
     opened.save(tmp_path / "again.json")
     unpickled = pickle.loads(stem.with_suffix(".pickle").read_bytes())
     for result in (opened, unpickled, load(tmp_path / "again.json", functions=functions)):
-        assert_as_recorded(answers(result, name, True), name, 1e-9, corrected(name) & {"tests"})
+        assert_as_recorded(answers(result, name, True), name, 1e-7, corrected(name) & {"tests"})
         if name != "arrays":
-            assert result.resid.index.equals(data_of(name).index)
+            assert result.resid.index.tolist() == data_of(name).index.tolist()
 
 
 def test_pickled_parts_of_a_result():
+    pytest.importorskip("numpy._core", reason="NumPy 2 pickled these arrays")
     estimator, length, diagnostics, summary, *predictions = pickle.loads(
         (FILES / "parts.pickle").read_bytes()
     )

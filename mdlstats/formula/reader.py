@@ -447,6 +447,8 @@ class _Reader:
         return self._bound(text if "`" in text else node.token.extra, self._python(text, node), node)
 
     def _bound(self, name: str, tree: ast.expr, node: Any) -> int:
+        if isinstance(tree, ast.Starred):
+            raise self.syntax.error("Write the variable without the * before it", node)
         try:
             value = bind(name, tree, self.scope, self.variables)
         except FormulaError as error:

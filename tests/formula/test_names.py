@@ -178,6 +178,7 @@ def test_small_integers_do_not_overflow(rng):
         ("y ~ y + b", "cannot also be a term"),
         ("y ~ (b + c", "Unmatched|Cannot read|tokeniz"),
         ("y ~ s(b)", "mdl_gam"),
+        ("y ~ offset(*b)", "without the"),
         ("y ~ a:offset(b)", "offset"),
         ("y ~ strata(b)", "family='cox'"),
         ("y ~ lgo(b)", "Unknown function lgo"),

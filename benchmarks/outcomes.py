@@ -152,7 +152,7 @@ def main() -> None:
         "--tables", type=Path, help="the folder of real tables, as for benchmarks.real_tables"
     )
     options.add_argument(
-        "--peer-reps", type=int, default=5, help="replications of the peers (default %(default)s)"
+        "--peer-reps", type=int, default=3, help="replications of the peers (default %(default)s)"
     )
     given = options.parse_args()
     cases = [{"family": family, "seed": seed} for family in FAMILIES for seed in range(given.reps)]

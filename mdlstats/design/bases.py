@@ -16,9 +16,8 @@ _RANK_PIECES = 8
 _ROWS_PER_PIECE = 40
 # The data fill only the middle of the cosines' interval, or every curve would be flat at both ends.
 _PADDING = 0.12
-_CELLS = (
-    112  # in so many, cubics follow the quickest wave to 4 parts in 10,000, and the tenth to 1 in a million
-)
+# In so many cells, cubics follow the quickest wave to 4 parts in 10,000, and the tenth to 1 in a million.
+_CELLS = 112
 
 
 @dataclass(frozen=True)
@@ -34,11 +33,11 @@ class Waves(Basis):
     @classmethod
     def of(cls, x: Floats, size: int, counts: Floats | None) -> "Waves":
         ordered = np.sort(x)
-        weights = np.ones(len(x)) if counts is None else counts[np.argsort(x)]
-        pieces = int(np.clip(weights.sum() // _ROWS_PER_PIECE, 2, _RANK_PIECES))
+        weights = None if counts is None else counts[np.argsort(x)]
+        below = np.arange(len(x) + 1) if weights is None else np.r_[0, np.cumsum(weights)]
+        pieces = int(np.clip(below[-1] // _ROWS_PER_PIECE, 2, _RANK_PIECES))
         knots = np.unique(sorted_quantiles(ordered, np.linspace(0, 1, pieces + 1), weights))
         knots = np.unique([ordered[0], *knots[(knots > ordered[0]) & (knots < ordered[-1])], ordered[-1]])
-        below = np.r_[0, np.cumsum(weights)]
         ranks = sum(below[np.searchsorted(ordered, knots, side)] for side in ("left", "right"))
         blend = _RANK_SHARE * _to_unit(np.asarray(ranks)) + (1 - _RANK_SHARE) * _to_unit(knots)
         n_distinct = 1 + np.count_nonzero(np.diff(ordered))

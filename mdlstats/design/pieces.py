@@ -24,8 +24,7 @@ class Pieces:
     @classmethod
     def of(cls, values: Floats, breaks: Floats, functions: Callable[[Floats], Floats]) -> "Pieces":
         widths = np.diff(breaks)
-        cells = np.clip(np.searchsorted(breaks, values, "right") - 1, 0, len(widths) - 1)
-        places = cells + np.clip((values - breaks[cells]) / widths[cells], 0, _INSIDE)
+        places = kernels.cell_places(values, breaks, _INSIDE)
         at_nodes = functions((breaks[:-1, None] + widths[:, None] * (_NODES + 1) / 2).ravel())
         return cls(places, at_nodes.reshape(len(at_nodes), -1, 4) @ _TO_POWERS.T)
 

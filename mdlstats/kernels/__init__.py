@@ -12,14 +12,33 @@ COMPILED = find_spec(f"{__name__}._compiled") is not None
 if COMPILED or TYPE_CHECKING:
     from .compiled import chain
 if COMPILED and not TYPE_CHECKING:
-    from .compiled import cell_moments, lad, least_angle_step, moments, spline_gains, student, winsorised
+    from .compiled import (
+        cell_moments,
+        cell_places,
+        lad,
+        least_angle_step,
+        moments,
+        spline_gains,
+        student,
+        winsorised,
+    )
 else:
-    from .portable import cell_moments, lad, least_angle_step, moments, spline_gains, student, winsorised
+    from .portable import (
+        cell_moments,
+        cell_places,
+        lad,
+        least_angle_step,
+        moments,
+        spline_gains,
+        student,
+        winsorised,
+    )
 
 __all__ = [
     "COMPILED",
     "LeastAngle",
     "cell_moments",
+    "cell_places",
     "chain",
     "lad",
     "least_angle_step",

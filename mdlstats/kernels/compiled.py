@@ -55,6 +55,12 @@ def cell_moments(first: Floats, second: Floats, weights: Floats, n_first: int, n
     return sums
 
 
+def cell_places(values: Floats, breaks: Floats, most: float) -> Floats:
+    places = np.empty(len(values))
+    _compiled.cell_places(*_dense(values, breaks), most, places)
+    return places
+
+
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
     out = np.empty((len(block), 4))
     _compiled.moments(np.require(block, np.float64, "A"), *_dense(vectors), centre, out)

@@ -33,6 +33,7 @@ int student(count n, count k, const double *x, const double *y, const double *co
             double least_scale, double *coef, double *scale, double *length);
 void cell_moments(count n, count n_second, const double *first, const double *second, const double *weights,
                   double *sums);
+void cell_places(count n, count n_cells, const double *values, const double *breaks, double most, double *places);
 void winsorised(count n, count m, const double *columns, const double *other, const double *counts,
                 double *correlations);
 int spline_gains(count n, count m, count n_knots, const double *columns, const double *knots,

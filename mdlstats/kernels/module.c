@@ -67,6 +67,16 @@ static PyObject *call_cell_moments(PyObject *self, PyObject *args) {
     return finish(b, 4, 0);
 }
 
+static PyObject *call_cell_places(PyObject *self, PyObject *args) {
+    Py_buffer b[3];
+    double most;
+    if (!PyArg_ParseTuple(args, "y*y*dw*", b, b + 1, &most, b + 2)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    cell_places(LENGTH(b[0]), LENGTH(b[1]) - 1, b[0].buf, b[1].buf, most, b[2].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 3, 0);
+}
+
 static PyObject *call_moments(PyObject *self, PyObject *args) {
     Py_buffer b[3];
     PyObject *block;
@@ -122,6 +132,7 @@ static PyMethodDef methods[] = {
     {"winsorised", call_winsorised, METH_VARARGS, NULL},
     {"spline_gains", call_spline_gains, METH_VARARGS, NULL},
     {"cell_moments", call_cell_moments, METH_VARARGS, NULL},
+    {"cell_places", call_cell_places, METH_VARARGS, NULL},
     {"chain", call_chain, METH_VARARGS, NULL},
     {"moments", call_moments, METH_VARARGS, NULL},
     {"least_angle_step", call_least_angle_step, METH_VARARGS, NULL},

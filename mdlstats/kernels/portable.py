@@ -118,6 +118,13 @@ def cell_moments(first: Floats, second: Floats, weights: Floats, n_first: int, n
     return np.moveaxis(sums, 2, 0).reshape(n_first, n_second, 4, 4)
 
 
+def cell_places(values: Floats, breaks: Floats, most: float) -> Floats:
+    """The number of each value's cell, plus the share of the way through it, which is kept from 0 to ``most``."""
+    widths = np.diff(breaks)
+    cells = np.clip(np.searchsorted(breaks, values, "right") - 1, 0, len(widths) - 1)
+    return cells + np.clip((values - breaks[cells]) / widths[cells], 0, most)
+
+
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:
     """For each column: its weighted mean, its centred length, and its products with two centred probes.
 

@@ -89,6 +89,15 @@ def test_cell_moments(function, rng):
     np.testing.assert_allclose(function(first, second, weights, 3, 5)[2, 4], (s.T * weights[rows]) @ t)
 
 
+@pytest.mark.parametrize("function", [kernels.cell_places, portable.cell_places])
+@pytest.mark.parametrize("n_cells", [1, 2, 7, 8, 113])
+def test_cell_places(function, n_cells, rng):
+    breaks = np.sort(rng.standard_cauchy(n_cells + 1))
+    values = np.r_[breaks, 3 * rng.standard_cauchy(500), -1e300, 1e300]
+    expected = np.minimum(np.interp(values, breaks, np.arange(n_cells + 1)), n_cells - 1e-9)
+    np.testing.assert_allclose(function(values, breaks, 1 - 1e-9), expected, rtol=0, atol=2e-9)
+
+
 @pytest.mark.parametrize("function", [kernels.moments, portable.moments])
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda block: block[::-1, ::-1]])
 def test_moments(function, layout, rng):

@@ -39,9 +39,8 @@ class Response:
     clusters: Indices | None = None
     is_sampled: bool = False  # the counts are sampling weights, scaled to the effective sample size
     classes: tuple[Any, ...] = ()  # the labels, if ``y`` holds positions among classes
-    events: Floats | None = (
-        None  # if ``y`` holds times: 1 where the event was seen, and 0 where it was censored
-    )
+    # If ``y`` holds times: 1 where the event was seen, and 0 where it was censored.
+    events: Floats | None = None
     strata: Floats | None = None
 
     @cached_property

@@ -27,9 +27,8 @@ from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
 _LEAST_ALPHA = 1e-7
 _LEAST_SHAPE = 1e-100  # its trigamma function is still finite
 _RECURRENCES = 6
-_MOST_SUMMED = (
-    2000  # outcomes of a beta-binomial; beyond, the beta distribution of the same variance stands for it
-)
+# Beyond so many outcomes of a beta-binomial, the beta distribution of the same variance stands for it.
+_MOST_SUMMED = 2000
 _MOST_TRIALS = 1e12  # SciPy's quantiles may never end beyond this
 # So many rows of so many trials, each all yes or all no, are more likely people with survey weights than a table.
 _MANY_ROWS = 200

@@ -163,9 +163,8 @@ class Marginal:
 
     factorisation: Factorisation
     scaling: Any = 1.0  # of each row, on both sides
-    rows: Curvature | None = (
-        None  # their own curvature, if it may have more than the diagonal that was factorised
-    )
+    # The rows' own curvature, if it may have more than the diagonal that was factorised.
+    rows: Curvature | None = None
 
     @property
     def diagonal(self) -> Floats:

@@ -107,12 +107,10 @@ class Fit:
     curvature: Curvature | None = None  # None: the identity
     scale: float = 1.0
     parameter_cost: float = 0.0  # nats for sending the family's own parameters
-    bound_gap: float = (
-        0.0  # how far ``data`` lies above the least that this design or a part of it could reach
-    )
-    hints: Indices | None = (
-        None  # what gives a similar fit a quick start, such as the rows that this one passes through
-    )
+    # How far ``data`` lies above the least that this design or a part of it could reach.
+    bound_gap: float = 0.0
+    # What gives a similar fit a quick start, such as the rows that this one passes through.
+    hints: Indices | None = None
 
 
 @dataclass(frozen=True)

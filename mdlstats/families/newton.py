@@ -23,9 +23,8 @@ _LONGEST_STEP = 8.0
 _MOST_STEPS = 60
 _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _RIDGE = 1e-11  # relative; it keeps a direction without information from taking a step of rounding error
-_PRIOR_SCALE = (
-    2.5  # of the linear predictor's standard deviation, as in Gelman, Jakulin, Pittau and Su (2008)
-)
+# Of the linear predictor's standard deviation, as in Gelman, Jakulin, Pittau and Su (2008).
+_PRIOR_SCALE = 2.5
 _SEPARATED = (
     "The chosen terms separate some rows perfectly, so the likelihood has no maximum. The coefficients and the data "
     "codelength are those under a weak Cauchy prior."

@@ -70,9 +70,8 @@ class Quantile(Laplace):
     residual_tests = ("curvature", "serial")
 
     quantile: float = parameter(0.5, 1e-3, 1 - 1e-3)
-    errors: tuple[float, ...] = parameter(
-        (), -1e150
-    )  # once it is fitted, the quantiles of its scaled residuals
+    # Once it is fitted, the quantiles of its scaled residuals.
+    errors: tuple[float, ...] = parameter((), -1e150)
 
     def __post_init__(self) -> None:
         if len(self.errors) not in (0, len(_SCORES)):

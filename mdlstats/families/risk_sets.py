@@ -12,9 +12,8 @@ from ..design import Response
 from ..numerics import Floats, Indices
 
 _MOST_STEPS = 1000  # for one time, beyond one for each row; further ties share them
-_WIDEST = (
-    300.0  # a linear predictor is held within this of the largest, so that every risk set has some weight
-)
+# A linear predictor is held within this of the largest, so that every risk set has some weight.
+_WIDEST = 300.0
 
 
 def _running(values: Floats, firsts: Indices) -> Floats:

@@ -84,9 +84,8 @@ class Student(LocationScale):
 
 class _StudentLikelihood(LocationLikelihood):
     def __init__(self, family: Family, response: Response) -> None:
-        super().__init__(
-            family, response, coarse=True
-        )  # a t scale could otherwise collapse onto rounded data
+        # On a fine grid, a t scale could collapse onto rounded data.
+        super().__init__(family, response, coarse=True)
         self._tied = largest_tie(self.y, self.counts)
         self._heaviest = np.cumsum(np.sort(self.counts)[::-1])
         if self._tied > 1 and self._tied / self.n > _SAFE_SHARE * TAIL_WEIGHTS[-1] / (TAIL_WEIGHTS[-1] + 1):

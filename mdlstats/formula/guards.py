@@ -150,9 +150,8 @@ def _flattened(values: list[Any]) -> Iterator[Any]:
 
 
 def _check_receiver(value: Any, name: str) -> None:
-    is_of_pandas = (
-        type(value).__module__.partition(".")[0] == "pandas"
-    )  # its accessors have no public classes
+    # pandas' accessors have no public classes.
+    is_of_pandas = type(value).__module__.partition(".")[0] == "pandas"
     if not is_of_pandas and not isinstance(value, _RECEIVERS + _ARRAYS):
         raise TypeError(f"a {type(value).__name__} may not be asked for .{name}")
 

@@ -164,9 +164,8 @@ def _cluster_jackknife(sample: Sample, bread: Floats, influence: Floats, informa
     codes = np.unique(response.clusters, return_inverse=True)[1]
     steps = _totals(influence * response.frequencies, codes)
     m = len(np.atleast_2d(sample.linear))
-    coefficients = steps[: m * len(bread)].reshape(
-        len(bread), m, -1
-    )  # a view, which leaves out any thresholds
+    # A view, which leaves out any thresholds.
+    coefficients = steps[: m * len(bread)].reshape(len(bread), m, -1)
     whitening = (vectors / np.where(roots > RANK_TOLERANCE, roots, np.inf)).T / sizes
     whitened = root.T @ sample.design * np.sqrt(response.frequencies * np.maximum(information, 0))
     leverages = np.bincount(codes, np.einsum("ij,ij->j", whitened, whitened))

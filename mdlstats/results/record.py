@@ -69,9 +69,8 @@ class Errors:
     cov_type: str = "nonrobust"
     df: float | None = None  # of a t statistic, if not the family's
     is_sampled: bool = False
-    inflation: float = (
-        1.0  # format version 1 reported plain errors for overdispersed counts, and widened its intervals
-    )
+    # Format version 1 reported plain errors for overdispersed counts, and widened its intervals by this.
+    inflation: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -42,9 +42,8 @@ class Outcome:
     outliers: float = 0.0  # nats for the rows set apart
     # The family's constant for those rows. It leaves ``data``, so that totals compare across sets of rows.
     outliers_constant: float = 0.0
-    rivals: dict[Model, Codelength] | None = (
-        None  # ``visited`` and the models around the winner, once those are scored
-    )
+    # ``visited`` and the models around the winner, once those are scored.
+    rivals: dict[Model, Codelength] | None = None
     has_close_rivals: bool = False  # whether some term could be swapped or dropped at little cost
 
     def completed(self, codelength: Codelength) -> Codelength:

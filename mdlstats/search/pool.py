@@ -41,9 +41,8 @@ class Pool:
         self._shape_costs: list[float] = []
         self._terms: list[int] = []
         self._layout: Layout | None = None
-        self._lean = (
-            problem.n_table_rows > tuning.ROWS_FOR_A_LEAN_POOL
-        )  # hold as few shapes as the search can work with
+        # A lean pool holds as few shapes as the search can work with.
+        self._lean = problem.n_table_rows > tuning.ROWS_FOR_A_LEAN_POOL
         self.admit([*problem.forced, *(term for some in self.candidates.sets for term in some.resident())])
 
     def slot_of(self, pick: Pick) -> int:

@@ -39,9 +39,8 @@ class Task:
     forced: tuple[int, ...]
     code: type[Code]
     options: Options
-    without_background: frozenset[int] = (
-        frozenset()
-    )  # pairs that are offered only because they look promising
+    # Pairs that are offered only because they look promising.
+    without_background: frozenset[int] = frozenset()
     spread: Codelength | None = None  # of the model that gave the rows their precisions
 
 

@@ -167,9 +167,8 @@ class Solution:
         self._factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1) if len(matrix) else (matrix, 0)
         self.length = np.inf
         if not failed:
-            self.log_determinant = 2 * float(
-                np.log(self._factor.diagonal()).sum()
-            )  # of V over the dispersion
+            # Of V over the dispersion.
+            self.log_determinant = 2 * float(np.log(self._factor.diagonal()).sum())
             self.residual = self.solve(quadratic.target)
             self.squares = float(quadratic.target @ self.residual) + (quadratic.misfit or 0.0) / dispersion
             self.length = (

@@ -18,9 +18,8 @@ from .quadratic import Solution
 from .space import Block, Key, Own, Prior, Space
 from .variances import fit_variances
 
-_VARIANCES = np.geomspace(
-    0.05, 1e11, 72
-)  # that are tried, in units of the smallest that the data can resolve
+# Those that are tried, in units of the smallest that the data can resolve.
+_VARIANCES = np.geomspace(0.05, 1e11, 72)
 
 
 class Offer(NamedTuple):

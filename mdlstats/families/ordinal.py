@@ -127,7 +127,7 @@ class Ordinal(Categorical):
 
     def rows(self, response: Response, linear: Floats, cuts: Any) -> _Rows:
         places = response.y.astype(int) + np.array([[0], [1]])
-        edges = np.r_[-np.inf, cuts, np.inf][places] - linear
+        edges = np.concatenate([[-np.inf], cuts, [np.inf]])[places] - linear
         probability = np.maximum(self._between(edges[0], edges[1]), TINY**0.25)
         is_inner = (places > 0) & (places <= len(cuts))
         edges = np.where(is_inner, edges, 0.0)
@@ -155,28 +155,36 @@ class Ordinal(Categorical):
             np.bincount(classes, response.weights * values, len(self.classes))
             for values in (*rows.scores, *rows.own, rows.between)
         )
-        information = (
-            np.diag(own_below[1:] + own_above[:-1]) + np.diag(between[1:-1], 1) + np.diag(between[1:-1], -1)
-        )
+        information = np.diag(own_below[1:] + own_above[:-1])
+        step = len(information) + 1
+        information.flat[1::step] = information.flat[step - 1 :: step] = between[1:-1]
         return Slopes(
             float(response.weights @ rows.lengths), (below[1:] + above[:-1])[1:], information[1:, 1:]
         )
 
-    def curvature(self, response: Response, rows: _Rows) -> _Profiled:
-        across = self._by_cut(response, -(rows.own + rows.between) * response.weights)
-        return _Profiled(
-            response.weights * rows.information, across, self.cut_slopes(response, rows).information
-        )
+    def _across(self, response: Response, rows: _Rows) -> Floats:
+        return self._by_cut(response, -(rows.own + rows.between) * response.weights)
 
-    def information(self, response: Response, design: Floats, rows: _Rows) -> Floats:
-        curvature = self.curvature(response, rows)
-        across = curvature.across @ design.T
-        return np.block([[(design * curvature.diagonal) @ design.T, across.T], [across, curvature.of_cuts]])
+    def curvature(self, response: Response, rows: _Rows) -> _Profiled:
+        of_cuts = self.cut_slopes(response, rows).information
+        return _Profiled(response.weights * rows.information, self._across(response, rows), of_cuts)
+
+    def joint_slopes(self, response: Response, design: Floats, rows: _Rows) -> Slopes:
+        """Along the design's coefficients, and then the cuts."""
+        length, cut_score, of_cuts = self.cut_slopes(response, rows)
+        weighted = np.concatenate(
+            [design * (response.weights * rows.information), self._across(response, rows)]
+        )
+        left = weighted @ design.T
+        information = np.hstack([left, np.vstack([left[len(design) :].T, of_cuts])])
+        return Slopes(
+            length, np.concatenate([design @ (response.weights * rows.score), cut_score]), information
+        )
 
     def joint_scores(self, response: Response, design: Floats, linear: Floats) -> tuple[Floats, Floats]:
         rows = self.rows(response, linear, self.cuts)
         scores = np.concatenate([design * rows.score, self._by_cut(response, rows.scores)])
-        return scores * response.precisions, self.information(response, design, rows)
+        return scores * response.precisions, self.joint_slopes(response, design, rows).information
 
     def joint_covariance(
         self, response: Response, design: Floats, linear: Floats, covariance: Floats
@@ -269,7 +277,7 @@ class _OrdinalLikelihood(NewtonLikelihood):
         return replace(self.family, cuts=(0.0, *free.tolist()))
 
     def _rows(self, linear: Floats, free: Floats) -> _Rows:
-        cuts = np.r_[0.0, free]
+        cuts = np.concatenate([[0.0], free])
         rows = self.family.rows(self.response, linear, cuts)
         return rows if (np.diff(cuts) > 0).all() else rows._replace(lengths=np.full(len(linear), np.inf))
 
@@ -277,9 +285,7 @@ class _OrdinalLikelihood(NewtonLikelihood):
         response = self.response
         coordinates, free = np.split(parameters, [len(columns)])
         rows = self._rows(coordinates @ columns + response.offsets, free)
-        length, score, _ = self.family.cut_slopes(response, rows)
-        information = self.family.information(response, columns, rows)
-        return Slopes(length, np.r_[columns @ (response.weights * rows.score), score], information)
+        return self.family.joint_slopes(response, columns, rows)
 
     def starts(self, basis: Floats, near: Fit | None) -> list[Floats]:
         response = self.response

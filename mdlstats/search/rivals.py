@@ -67,14 +67,14 @@ def replacements(workspace: Workspace, model: Model, term: int) -> dict[int, flo
         + tuning.WORTH_SCORING
         + workspace.likelihood.approximation_error
     )
+    hopeless = 0
     for move in moves.best_additions(len(workspace.pool.picks), below):
+        if len(lengths) > effort(workspace, tuning.MOST_CARRIERS, 5) or hopeless == tuning.HOPELESS_CARRIERS:
+            break
         other = workspace.pool.picks[move.add[-1]].term
-        if (
-            other not in lengths
-            and len(move.add) == 1
-            and len(lengths) <= effort(workspace, tuning.MOST_CARRIERS, 5)
-        ):
+        if other not in lengths and len(move.add) == 1:
             lengths[other] = apply(workspace, state, move).length
+            hopeless = hopeless + 1 if lengths[other] > min(lengths.values()) + tuning.WORTH_SCORING else 0
     return lengths
 
 

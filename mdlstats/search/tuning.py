@@ -104,6 +104,8 @@ MOST_OVERTAKINGS = 20
 MOVES_OF_EACH_KIND = 10
 # Candidates that are fitted in a chosen term's place, for its credible set.
 MOST_CARRIERS = 60
+# They come in the order of their predicted lengths, so the list ends when so many running were not worth scoring.
+HOPELESS_CARRIERS = 5
 # Prediction gains from many small effects that no single short model can afford, so the average draws models
 # with weights exp(-length / TEMPERATURE). docs/figures.md measures the gain, and the cost on sparse truths.
 TEMPERATURE = 2.0

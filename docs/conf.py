@@ -1,5 +1,6 @@
 """Builds the manual: ``sphinx-build -W docs docs/_build``. The vignettes are run, and shown with their output."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -26,6 +27,9 @@ html_theme = "furo"
 html_title = "mdlstats"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
+
+# A backend from the environment would replace the notebooks' own, and their figures would be lost.
+os.environ.pop("MPLBACKEND", None)
 
 # Sphinx reads only below this folder.
 _HERE = Path(__file__).parent

@@ -63,6 +63,14 @@ def standardise(columns: Floats, sqrt_weights: Floats, centre: bool) -> tuple[Fl
     return result, means, lengths
 
 
+def solve(matrix: Floats, vectors: Floats) -> Floats:
+    """By least squares only if the matrix is singular, since that would drop the small scales of any other."""
+    try:
+        return np.linalg.solve(matrix, vectors)
+    except np.linalg.LinAlgError:
+        return np.linalg.lstsq(matrix, vectors, rcond=None)[0]
+
+
 def rest_of(vector: Floats, basis: Floats) -> Floats:
     """The part of a vector, or of each of several, outside an orthonormal basis."""
     return vector - (basis @ vector.T).T @ basis

@@ -155,6 +155,10 @@ class Family:
         """The family with its scale multiplied. It is asked only of one whose expansion is exact."""
         raise NotImplementedError
 
+    def with_scale_at_least(self, least: float) -> "Family":
+        """For a family whose scale is in the unit of the linear predictor."""
+        return self
+
     # Fitting
 
     def configured(self, options: Options) -> "Family":

@@ -8,11 +8,10 @@ import numpy as np
 
 from ..design import Response
 from ..errors import MDLError
-from ..numerics import Floats
+from ..numerics import Floats, solve
 from .base import Export, Family, no_counterpart, parameter
 from .binomial import Binomial, TrialsLikelihood
 from .discrete import Discrete, WideLikelihood
-from .glm import solve
 from .likelihood import Fit, Likelihood
 from .links import CLOGLOG, LOGIT, PROBIT
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..design import Response
 from ..errors import MDLError
-from ..numerics import TINY, Floats
+from ..numerics import TINY, Floats, solve
 from .base import Export, Family
 from .likelihood import Diagonal, Expansion, Fit, Likelihood
 from .links import LOG, LOGIT
@@ -42,14 +42,6 @@ _SEPARATED = (
 
 # From the linear predictor: the length, and for each row the negative slope and the curvature.
 Objective = Callable[[Floats], tuple[float, Floats, Floats]]
-
-
-def solve(matrix: Floats, vectors: Floats) -> Floats:
-    """Solve a system that rows with vanishing weight may have made singular."""
-    try:
-        return np.linalg.solve(matrix, vectors)
-    except np.linalg.LinAlgError:
-        return np.linalg.lstsq(matrix, vectors, rcond=None)[0]
 
 
 @dataclass(frozen=True)

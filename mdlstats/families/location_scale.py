@@ -43,6 +43,9 @@ class LocationScale(Family):
     def rescaled(self, factor: float) -> Family:
         return replace(self, scale=self.scale * factor)
 
+    def with_scale_at_least(self, least: float) -> Family:
+        return replace(self, scale=max(self.scale, least))
+
     def check_outliers(self) -> None:
         pass
 

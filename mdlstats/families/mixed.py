@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..design import Response
-from ..numerics import TINY, Floats
+from ..numerics import TINY, Floats, solve
 from .base import Family
 from .covariances import Factorisation, Marginal, RandomDesign, Weighted, conditional_blocks, group_grams
-from .glm import solve
 from .likelihood import Curvature, Estimate, Expansion, Fit, Likelihood, RandomFit
 from .refitting import refit
 

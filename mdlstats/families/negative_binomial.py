@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..design import Response
-from ..numerics import Floats
+from ..numerics import Floats, solve
 from .base import Export, Family, parameter
 from .discrete import Discrete, WideLikelihood
-from .glm import solve
 from .likelihood import Fit, Likelihood
 from .poisson import CountLikelihood, Poisson
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics import Floats
+from ..numerics import Floats, solve
 from .base import Family
-from .glm import NO_GAIN, solve
+from .glm import NO_GAIN
 from .likelihood import Estimate, Expansion, Fit, Likelihood, Scaled
 
 _CONVERGED = 1e-5  # the furthest that a row's linear predictor moves; the next step would be its square

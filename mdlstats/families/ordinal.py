@@ -14,11 +14,10 @@ from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import OptionError
 from ..formula import Formula
-from ..numerics import TINY, Floats
+from ..numerics import TINY, Floats, solve
 from ..options import Options
 from .base import Export, Family, RowFit, Tests, parameter
 from .categorical import Categorical, observed, with_present_classes
-from .glm import solve
 from .likelihood import Expansion, Fit, Likelihood
 from .links import CLOGLOG, LOGIT, PROBIT, Quantiles
 from .newton import NewtonLikelihood, Slopes, newton

@@ -1,10 +1,9 @@
-"""Writing down a mixture fit: the terms that stand out, the background, and their posterior covariance."""
+"""Writing down a mixture fit: the terms that stand out, and the background."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..design import Design, Encoder
 from ..design.encoders import Reader
@@ -15,9 +14,10 @@ from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
 from ..search.mixture import MixtureOutcome
 from ..search.mixture.fitting import MixtureFit, base_of
 from ..search.mixture.outcome import null_fit
-from ..search.mixture.space import LINES, Held
+from ..search.mixture.space import Held
 from .cautions import perfection
 from .covariance import variances
+from .posterior import Posterior
 from .predictor import Predictor, Term
 from .record import Background, Note
 from .recording import Fitted
@@ -27,64 +27,6 @@ _TOO_LARGE = (
     "The table is too large in both directions for its columns to share a background, "
     "so only those that stand out are used."
 )
-
-
-class _Posterior:
-    """Of the held columns' coefficients. A streamed line that is shown takes its share of the background with it."""
-
-    def __init__(self, outcome: MixtureOutcome) -> None:
-        self.fit = fit = outcome.fit
-        space = fit.space
-        self.variances = space.variances(fit.prior)
-        self.coefficients = fit.point.coefficients.copy()
-        self.streamed = fit.point.streamed.copy()
-        self.line_variance = fit.prior.backgrounds.get(LINES, 0.0) if space.lines else 0.0
-        self._share = self.line_variance / space.copies  # of each copy of a line
-        self.is_shown = space.own_variances(fit.prior) > 0
-        self.is_shown[space.unpenalised] = True
-        for key in outcome.clear_blocks:
-            self.is_shown[space.blocks[key].places] |= self.variances[space.blocks[key].places] > 0
-        self.drawn = np.empty(0, int)
-        if space.lines and self.line_variance:
-            terms = np.intersect1d(outcome.terms, space.lines.terms)
-            self.drawn = np.array([space.places[term][: space.copies] for term in terms], dtype=int).ravel()
-            self.variances[np.setdiff1d(self.drawn, space.unpenalised)] += self._share
-            shares = self._share * (space.columns[self.drawn] @ fit.point.dual)
-            self.coefficients[self.drawn] += shares
-            self.streamed -= shares @ space.columns[self.drawn]
-
-    def covariance(self, places: Indices) -> tuple[Floats, Floats]:
-        """Of the coefficients at these places, and each one's degrees of freedom."""
-        solution = self.fit.solution
-        rotation = solution.quadratic.rotation
-        flat = rotation.space.unpenalised
-        is_flat = np.isin(places, flat)
-        variances = self.variances[places]
-        crossed = rotation.columns[places] * variances[:, None]  # the prior covariance with the target
-        prior = np.diag(variances)
-        if len(flat):
-            # An unpenalised coefficient is its least squares value, less what the other terms put in its direction.
-            inverse = solve_triangular(rotation.flat_factor, np.eye(len(flat)))
-            regression = inverse @ rotation.flat.T
-            own = self.fit.space.variances(self.fit.prior)
-            spread = ((regression @ rotation.whole.T) * own) @ rotation.whole
-            if self.line_variance:
-                forced = rotation.whole[np.intersect1d(self.drawn, flat)]
-                spread += self.line_variance * (
-                    regression @ rotation.line_kernel
-                    - (regression @ forced.T) @ forced / rotation.space.copies
-                )
-            order = np.searchsorted(flat, places[is_flat])
-            crossed[is_flat] = -rotation.projected(spread)[order]
-            prior[is_flat] = -(regression @ rotation.whole[places].T)[order] * variances
-            prior[:, is_flat] = prior[is_flat].T.copy()
-            both = solution.dispersion * inverse @ inverse.T + spread @ regression.T
-            prior[np.ix_(is_flat, is_flat)] = both[np.ix_(order, order)]
-        solved = crossed @ solution.inverse
-        edf = np.where(is_flat, 1.0, np.einsum("ij,ij->i", solved, rotation.columns[places]))
-        covariance = prior - solved @ crossed.T
-        covariance[np.diag_indices(len(places))] = np.maximum(covariance.diagonal(), 1e-15 * prior.diagonal())
-        return covariance, edf
 
 
 def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
@@ -134,7 +76,7 @@ def _level_centring(term: Term, held: Held, rows: Indices | None) -> Floats:
 
 
 def _lines(
-    design: Design, outcome: MixtureOutcome, posterior: _Posterior, variance: float
+    design: Design, outcome: MixtureOutcome, posterior: Posterior, variance: float
 ) -> tuple[Lines, Floats]:
     """The streamed lines that are not shown, and their sum on all rows."""
     streamed = outcome.fit.space.lines
@@ -180,7 +122,7 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
     fit = outcome.fit
     space = fit.space
     problem = outcome.problem
-    posterior = _Posterior(outcome)
+    posterior = Posterior(outcome)
     m = space.copies
     firsts = {term: places[::m] for term, places in space.places.items()}
     is_hidden = (posterior.variances > 0) & ~posterior.is_shown

@@ -139,6 +139,8 @@ VARIANCES_CONVERGED = 0.1
 IDLE_EDF = 0.02
 # The noise is at least this share of a background that spans the rows.
 LEAST_NOISE_SHARE = 0.02
+# Below this ratio of variances, the target's covariance has no accurate inverse.
+LEAST_NOISE_TO_SIGNAL = 1e-11
 # A background starts as if it explained this share of the residual.
 FIRST_BACKGROUND_SHARE = 0.2
 # If leaving a background out loses under this many nats at once, the other variances may well win them back.

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import linalg, optimize, stats
 from scipy.special import logsumexp
 
@@ -126,3 +127,36 @@ def test_a_frequency_is_a_repeated_row(rng):
     repeated = mdl_gam("y ~ s(.) - k", data.loc[data.index.repeat(data["k"])], criterion="mixture")
     assert counted.codelength.total == pytest.approx(repeated.codelength.total, abs=1e-4)
     np.testing.assert_allclose(counted.predict(data), repeated.predict(data), atol=1e-5)
+
+
+def nearly_perfect(n, p, noise, rng):
+    data = pd.DataFrame(rng.standard_normal((n, p))).add_prefix("x")
+    data["x1"] += data["x0"]
+    return data.assign(y=data["x0"] + 2 * data["x1"] - data["x2"] + noise * rng.standard_normal(n))
+
+
+@pytest.mark.parametrize(("n", "p"), [(100, 6), (100, 600), (20_000, 6)])
+@pytest.mark.parametrize("noise", [1e-2, 1e-4])
+def test_a_nearly_perfect_fit_has_the_errors_and_savings_of_least_squares(n, p, noise, rng):
+    data = nearly_perfect(n, p, noise, rng)
+    result = mdl_select("y ~ .", data, criterion="mixture")
+    assert result.selected == ["x0", "x1", "x2"]
+    plain = smf.ols("y ~ x0 + x1 + x2", data).fit()
+    np.testing.assert_allclose(result.bse, plain.bse, rtol=0.02)
+    robust = mdl_select("y ~ .", data, criterion="mixture", cov_type="HC0")
+    np.testing.assert_allclose(robust.bse, plain.HC0_se, rtol=0.02)
+    lost = plain.llf - smf.ols("y ~ x0 + x2", data).fit().llf
+    assert result.term_table().loc["x1", "nats_lost"] == pytest.approx(lost, rel=0.08)
+    assert result.alternatives()["extra_nats"].min() == 0
+    assert result.credible_sets()["terms"].tolist() == [["x0"], ["x1"], ["x2"]]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "laplace", "t"])
+@pytest.mark.parametrize("cov_type", [None, "HC3"])
+def test_a_perfect_fit_rests_on_a_floor_that_can_be_resolved(family, cov_type, rng):
+    data = nearly_perfect(100, 6, 1e-9, rng)
+    result = mdl_select("y ~ .", data, family=family, criterion="mixture", cov_type=cov_type)
+    np.testing.assert_allclose(result.edf[["x0", "x1", "x2"]], 1, rtol=1e-3)
+    assert result.bse.max() < 1e-5
+    assert result.term_table().query("selected")["nats_lost"].min() > 500
+    assert "exact but for rounding" in str(result.summary())

@@ -56,6 +56,12 @@ def base_of(space: Space) -> Floats:
     return np.tile(space.problem.response.offsets, space.copies) + space.problem.likelihood.location
 
 
+def least_scale(space: Space, point: Point) -> float:
+    response = space.problem.response
+    squares = np.tile(response.weights, space.copies) @ point.fitted**2
+    return math.sqrt(tuning.LEAST_NOISE_TO_SIGNAL * squares / response.n)
+
+
 def _point(solution: Solution, whole_target: Floats) -> Point:
     """The mode of the quadratic with this target."""
     rotation = solution.quadratic.rotation
@@ -186,7 +192,7 @@ def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureF
         linear = base + point.fitted
         if not is_exact:
             edf = min(solution.edf, tuning.MOST_EDF_PER_ROW * likelihood.n)
-            family = likelihood.tuned(family, linear, edf)
+            family = likelihood.tuned(family, linear, edf).with_scale_at_least(least_scale(space, point))
         family = likelihood.with_covariances(family, linear, space.columns[space.unpenalised])
         if family != fit.family:
             expansion = likelihood.expand(family, linear)

@@ -11,7 +11,7 @@ from ...numerics import Floats, orthonormal_extension, rest_of, standardise
 from .. import tuning
 from ..outcome import Outcome, run_search, with_outliers
 from ..problem import Model, Pick, Problem
-from .fitting import MixtureFit, first_fit, improve, in_space, with_prior
+from .fitting import MixtureFit, first_fit, improve, in_space, least_scale, with_prior
 from .lines import StreamedLines
 from .quadratic import Solution
 from .rivals import Neighbours
@@ -62,11 +62,12 @@ class MixtureOutcome:
 
     @property
     def is_perfect(self) -> bool:
-        solution = self.fit.solution
-        is_on_floor = (
-            solution.quadratic.misfit is not None and solution.dispersion <= 2 * solution.quadratic.floor
-        )
-        return bool(is_on_floor or self.fit.family.residual_scale <= self.problem.likelihood.rounding)
+        fit = self.fit
+        if fit.solution.quadratic.misfit is None:
+            is_on_floor = fit.family.with_scale_at_least(2 * least_scale(fit.space, fit.point)) != fit.family
+        else:
+            is_on_floor = fit.solution.dispersion <= 2 * fit.solution.quadratic.floor
+        return bool(is_on_floor or fit.family.residual_scale <= self.problem.likelihood.rounding)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
         """Each row's score and information, by class."""

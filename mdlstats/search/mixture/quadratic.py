@@ -12,6 +12,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from ...families.likelihood import Curvature, Diagonal, Expansion
 from ...numerics import TINY, Floats
+from .. import tuning
 from .space import LINES, Prior, Space
 
 _RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
@@ -136,8 +137,9 @@ class Quadratic:
         if expansion.squares is None:
             return cls(rotation, target, dispersion, None, dispersion)
         squares = dispersion * (expansion.squares + fitted @ (2 * expansion.score + weighted))
-        # Beyond this ratio of signal to noise, V has no accurate inverse.
-        floor = max(floor * dispersion, 1e-11 * squares / space.problem.response.n, TINY**0.25)
+        floor = max(
+            floor * dispersion, tuning.LEAST_NOISE_TO_SIGNAL * squares / space.problem.response.n, TINY**0.25
+        )
         return cls(rotation, target, dispersion, max(squares - target @ target, 0.0), floor)
 
     @cached_property

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ...codelength import Codelength
-from ...numerics import TINY, largest
+from ...numerics import TINY, largest, solve
 from .. import tuning
 from .fitting import MixtureFit, improve, in_space
 from .quadratic import Solution
@@ -21,13 +21,20 @@ class Neighbours:
         self.space = fit.space
         self.solution = fit.solution
         self.columns = fit.solution.quadratic.rotation.columns
-        self.solved = self.columns @ fit.solution.inverse
+        # Taking out a strong term leaves a tiny share of its variance, which an explicit inverse would round away.
+        self.solved = fit.solution.solve(self.columns.T).T
         self._keys: dict[int, list[Key]] = {}
         for key in self.space.blocks:
             self._keys.setdefault(key.term, []).append(key)
 
     def without(self, terms: Collection[int]) -> dict[Key, Own]:
         return {key: own for key, own in self.fit.prior.own.items() if key.term not in terms}
+
+    def _rescaled(self, squares: float) -> float:
+        """Twice the length at the best common scale that keeps the dispersion above its floor."""
+        quadratic = self.solution.quadratic
+        factor = max(squares / quadratic.n_contrasts, quadratic.floor / self.solution.dispersion)
+        return quadratic.n_contrasts * math.log(factor) + squares / factor
 
     def codelength(self, own: dict[Key, Own], absent: Collection[Key] = ()) -> Codelength:
         """With other blocks standing out, and the ``absent`` ones out of their backgrounds.
@@ -44,15 +51,9 @@ class Neighbours:
         moved = np.flatnonzero(step)
         score = self.columns[moved] @ solution.residual
         matrix = np.eye(len(moved)) + self.solved[moved] @ self.columns[moved].T * step[moved]
-        squares = (
-            -float((step[moved] * score) @ np.linalg.lstsq(matrix, score, rcond=None)[0])
-            if len(moved)
-            else 0.0
-        )
+        squares = -float((step[moved] * score) @ solve(matrix, score))
         if solution.quadratic.misfit is not None:
-            squares = solution.quadratic.n_contrasts * math.log(
-                max(1 + squares / max(solution.squares, TINY), TINY)
-            )
+            squares = self._rescaled(solution.squares + squares) - self._rescaled(solution.squares)
         volume = max(np.linalg.slogdet(matrix)[1], -solution.log_determinant)
         chosen = self.fit.codelength
         coefficients = chosen.parameters - priced(self.space, self.fit.prior).parameters + volume / 2
@@ -111,9 +112,7 @@ class Neighbours:
         step = -self.space.variances(self.fit.prior)[self.space.places[term]]
         solved = self.solved[self.space.places[term]]
         columns = self.columns[self.space.places[term]]
-        middle = np.linalg.lstsq(
-            np.eye(len(step)) + step[:, None] * (solved @ columns.T), np.diag(step), rcond=None
-        )[0]
+        middle = solve(np.eye(len(step)) + step[:, None] * (solved @ columns.T), np.diag(step))
         across = self.columns @ solved.T
         scores = self.columns @ self.solution.residual - across @ (
             middle @ (columns @ self.solution.residual)

@@ -38,6 +38,7 @@ class Waves(Basis):
         pieces = int(np.clip(below[-1] // _ROWS_PER_PIECE, 2, _RANK_PIECES))
         knots = np.unique(sorted_quantiles(ordered, np.linspace(0, 1, pieces + 1), weights))
         knots = np.unique([ordered[0], *knots[(knots > ordered[0]) & (knots < ordered[-1])], ordered[-1]])
+        knots = knots[np.diff(_to_unit(knots), append=np.inf) > 0]  # some may differ only by rounding
         ranks = sum(below[np.searchsorted(ordered, knots, side)] for side in ("left", "right"))
         blend = _RANK_SHARE * _to_unit(np.asarray(ranks)) + (1 - _RANK_SHARE) * _to_unit(knots)
         n_distinct = 1 + np.count_nonzero(np.diff(ordered))

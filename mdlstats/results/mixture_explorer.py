@@ -34,7 +34,7 @@ class MixtureExplorer(Explorer):
         return self.outcome.completed(self._neighbours.left_out(terms))
 
     def _length(self, own: dict[Key, Own]) -> Codelength:
-        return self.outcome.completed(self._neighbours.codelength(own))
+        return self.outcome.completed(self._neighbours.checked(own))
 
     def codelength_of(self, names: Any) -> Codelength:
         terms = sorted({self.catalogue.find(name, "codelength_of") for name in as_names(names)})

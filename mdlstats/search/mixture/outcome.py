@@ -170,6 +170,21 @@ def _refined(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
     return fit
 
 
+def _overtaken(fit: MixtureFit) -> MixtureFit:
+    """Sweeps change one block at a time, and trust a quadratic. Go on from any rival that a reader would be shown."""
+    for _ in range(0 if fit.space.problem.task.options.search == "none" else tuning.MOST_OVERTAKINGS):
+        rival = Neighbours(fit).overtaking()
+        if rival is None:
+            break
+        fit = _shorter(rival, improve(rival, _settled, _settled))
+    return fit
+
+
+def _shorter(one: MixtureFit, other: MixtureFit) -> MixtureFit:
+    """The second, unless it is clearly longer."""
+    return one if one.codelength.total < other.codelength.total - tuning.CLEARLY_LONGER else other
+
+
 def _two_part_start(problem: Problem) -> Outcome | None:
     """Greedy steps find the strong terms of a narrow table, but not with columns to spare, or among gross errors."""
     candidates = problem.candidates
@@ -212,8 +227,10 @@ def run_mixture(
         # Expand about a fit, since the null model's quadratic may be far off.
         if not problem.likelihood.is_exact:
             step = partial(_with_start, start=start) if start else _without_backgrounds
-            fit = with_prior(improve(fit, step, step), Prior())
-        fit = improve(fit, lambda solution: _from_two_starts(solution, start), _settled)
+            fit = improve(fit, step, step)
+        fit = _shorter(
+            fit, improve(with_prior(fit, Prior()), partial(_from_two_starts, start=start), _settled)
+        )
     else:
         old = earlier.fit.space
         new = [
@@ -226,7 +243,7 @@ def run_mixture(
         fit = improve(
             in_space(earlier.fit, space), lambda solution: _settled(with_backgrounds(solution)), _settled
         )
-    fit = _refined(fit, is_streamed)
+    fit = _overtaken(_refined(fit, is_streamed))
     rows = earlier or two_part
     has_backgrounds = not is_streamed or fit.space.lines is not None
     return MixtureOutcome(

@@ -8,9 +8,9 @@ import numpy as np
 from ...codelength import Codelength
 from ...numerics import TINY, largest, solve
 from .. import tuning
-from .fitting import MixtureFit, improve, in_space
+from .fitting import MixtureFit, first_fit, improve, in_space
 from .quadratic import Solution
-from .space import Key, Own, Prior
+from .space import Key, Own, Prior, Space
 from .standing import offer, priced, with_backgrounds, with_owed, without_idle_backgrounds
 from .variances import fit_variances
 
@@ -33,6 +33,7 @@ class Neighbours:
     def _rescaled(self, squares: float) -> float:
         """Twice the length at the best common scale that keeps the dispersion above its floor."""
         quadratic = self.solution.quadratic
+        squares = max(squares, 0.0)
         factor = max(squares / quadratic.n_contrasts, quadratic.floor / self.solution.dispersion)
         return quadratic.n_contrasts * math.log(factor) + squares / factor
 
@@ -54,16 +55,55 @@ class Neighbours:
         squares = -float((step[moved] * score) @ solve(matrix, score))
         if solution.quadratic.misfit is not None:
             squares = self._rescaled(solution.squares + squares) - self._rescaled(solution.squares)
+        elif (
+            self.fit.family.statistic == "t" and squares > 0
+        ):  # its scale is free, and would take up the loss
+            squares = solution.quadratic.n_contrasts * math.log1p(squares / solution.quadratic.n_contrasts)
         volume = max(np.linalg.slogdet(matrix)[1], -solution.log_determinant)
         chosen = self.fit.codelength
         coefficients = chosen.parameters - priced(self.space, self.fit.prior).parameters + volume / 2
         return priced(self.space, prior, chosen.data + squares / 2, coefficients)
 
+    def checked(self, own: dict[Key, Own], absent: Collection[int] = ()) -> Codelength:
+        """The same, for ``absent`` terms. A model that seems to beat the fit by the margin is fitted in earnest.
+
+        The quadratic is far off near separation, and an update is rounding error near a perfect fit.
+        """
+        guess = self.codelength(own, [key for term in absent for key in self._keys.get(term, [])])
+        return guess if guess.total >= self._to_beat else self._fitted(own, absent).codelength
+
+    @property
+    def _to_beat(self) -> float:
+        margin = max(self.space.problem.task.options.margin, tuning.MIXTURE_CONVERGED)
+        return self.fit.codelength.total - margin
+
+    def _fitted(self, own: dict[Key, Own], absent: Collection[int] = ()) -> MixtureFit:
+        space = self.space
+        smaller = Space(space.problem, space.held, space.members - set(absent), space.lines)
+        start = first_fit(
+            smaller, self.fit.family, self.fit.point.fitted, Prior(self.fit.prior.backgrounds, own)
+        )
+        return improve(start, fit_variances, fit_variances)
+
+    def overtaking(self) -> MixtureFit | None:
+        """A fit with one block added or swapped that is shorter by the margin, if there is one."""
+        chosen = {*self.space.problem.forced, *self.fit.prior.terms}
+        most = self.space.problem.task.options.max_terms
+        rivals = self.swaps(chosen)
+        if most is None or len(chosen) < most:
+            rivals += self.additions(chosen).values()
+        guesses = [self.codelength(own).total for own in rivals]
+        for i in np.argsort(guesses)[: tuning.TRIES]:
+            if (
+                guesses[i] < self._to_beat
+                and (fit := self._fitted(rivals[i])).codelength.total < self._to_beat
+            ):
+                return fit
+        return None
+
     def left_out(self, terms: Collection[int]) -> Codelength:
         """With these terms out of the model altogether. An unpenalised line stays."""
-        return self.codelength(
-            self.without(terms), [key for term in terms for key in self._keys.get(term, [])]
-        )
+        return self.checked(self.without(terms), terms)
 
     def clear_blocks(self) -> set[Key]:
         """The blocks in a background that a reader should see, although a variance of their own would not pay.

@@ -167,7 +167,7 @@ class Binomial(Discrete):
 
         trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
         if self.alpha < _LEAST_ALPHA:
-            return stats.binom(np.asarray(trials, dtype=np.int64), mean), trials
+            return stats.binom(np.asarray(trials, dtype=np.int64), np.maximum(mean, _LEAST_SHAPE)), trials
         return _BetaBinomial(trials, *_shapes(mean, 1 - mean, 1 / self.alpha)), trials
 
     def variance_slope(self, mean: Floats) -> Floats:

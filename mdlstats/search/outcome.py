@@ -44,7 +44,7 @@ class Outcome:
     outliers_constant: float = 0.0
     # ``visited`` and the models around the winner, once those are scored.
     rivals: dict[Model, Codelength] | None = None
-    has_close_rivals: bool = False  # whether some term could be swapped or dropped at little cost
+    has_close_rivals: bool = False  # whether some term could be reshaped, swapped or dropped at little cost
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
@@ -142,7 +142,12 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
 
 
 def _has_close_rivals(workspace: Workspace, state: State) -> bool:
-    """Only then can a much shorter model hide two or three moves away: the search has looked ahead by additions."""
+    """Only then can a much shorter model hide two or three moves away: the search has looked ahead by additions.
+
+    A smooth always has some, in its other shapes, and their predicted lengths are the least reliable.
+    """
+    if workspace.problem.candidates.has_shape_choice:
+        return True
     near = state.length + tuning.WORTH_EXPANDING
     terms = {pick.term for pick in state.model}
     if any(

@@ -18,7 +18,9 @@ def overtaken(outcome: Outcome) -> Outcome:
         best = min(visited, key=lambda model: visited[model].total)
         limit = visited[outcome.model].total - max(margin, outcome.passed_over) - workspace.tie
         if visited[best].total >= limit:
-            return replace(outcome, rivals=visited)
+            # A nearly perfect fit can depend on its start, and the winner's must be the one that its rivals met.
+            own = {outcome.model: visited[outcome.model]}
+            return replace(outcome, visited=outcome.visited | own, rivals=visited)
         shortest = refine(workspace, workspace.state_of(best))
         chosen = apply_margin(workspace, workspace.state_of(outcome.model), shortest, margin)
         outcome = replace(

@@ -163,8 +163,8 @@ def _refined(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
         if space is fit.space:
             break
         larger = improve(in_space(fit, space), stand_out, stand_out)
-        is_same = larger.prior.own.keys() == fit.prior.own.keys()
-        fit = larger
+        is_same = larger.prior.own.keys() == fit.prior.own.keys() or _shorter(fit, larger) is fit
+        fit = _shorter(fit, larger)
         if is_same:
             break
     return fit
@@ -177,7 +177,9 @@ def _overtaken(fit: MixtureFit) -> MixtureFit:
         if rival is None:
             break
         fit = _shorter(rival, improve(rival, _settled, _settled))
-    return fit
+    if fit.space.problem.forced or _shorter(null_fit(fit.space.problem), fit) is fit:
+        return fit
+    return improve(_start(fit.space), fit_variances, fit_variances)
 
 
 def _shorter(one: MixtureFit, other: MixtureFit) -> MixtureFit:

@@ -99,6 +99,7 @@ ORDINARY_STRETCH = 3.0
 WORTH_EXPANDING = 5.0
 WORTH_SCORING = 12.0
 MOST_EXPANSIONS = 40
+MOST_EXPANSIONS_WITH_GROUPS = 5
 # Times that the search goes on from a rival that beats its winner by more than the margin.
 MOST_OVERTAKINGS = 20
 MOVES_OF_EACH_KIND = 10

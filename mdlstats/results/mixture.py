@@ -15,6 +15,7 @@ from ..search.mixture import MixtureOutcome
 from ..search.mixture.fitting import MixtureFit, base_of
 from ..search.mixture.outcome import null_fit
 from ..search.mixture.space import Held
+from ..search.mixture.variances import total_edf
 from .cautions import perfection
 from .covariance import variances
 from .posterior import Posterior
@@ -180,7 +181,7 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
     )
     null = null_fit(problem)
     background_edf = (
-        max(fit.solution.edf - m * (problem.n_intercepts + sum(term.df for term in shown)), 0.0)
+        max(total_edf(fit.solution) - m * (problem.n_intercepts + sum(term.df for term in shown)), 0.0)
         if background or lines
         else 0.0
     )

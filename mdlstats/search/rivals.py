@@ -19,7 +19,9 @@ def explore(workspace: Workspace, model: Model) -> None:
     """Score the neighbours of the winner, and of every rival close to it, into ``workspace.visited``."""
     expanded = set[Model]()
     breadth = effort(workspace, tuning.MOVES_OF_EACH_KIND, 3)
-    most = tuning.MOST_EXPANSIONS_WITH_GROUPS if workspace.problem.response.groupings else tuning.MOST_EXPANSIONS
+    most = (
+        tuning.MOST_EXPANSIONS_WITH_GROUPS if workspace.problem.response.groupings else tuning.MOST_EXPANSIONS
+    )
     for _ in range(effort(workspace, most, 2)):
         state = workspace.state_of(model)
         if not expanded:

@@ -16,6 +16,7 @@ from .. import tuning
 from .quadratic import Quadratic, Solution
 from .space import LINES, Prior, Space
 from .standing import priced
+from .variances import total_edf
 
 Improvement = Callable[[Solution], Solution]
 
@@ -191,7 +192,7 @@ def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureF
             return _measured(space, family, point, expansion, solution)
         linear = base + point.fitted
         if not is_exact:
-            edf = min(solution.edf, tuning.MOST_EDF_PER_ROW * likelihood.n)
+            edf = min(total_edf(solution), tuning.MOST_EDF_PER_ROW * likelihood.n)
             family = likelihood.tuned(family, linear, edf).with_scale_at_least(least_scale(space, point))
         family = likelihood.with_covariances(family, linear, space.columns[space.unpenalised])
         if family != fit.family:

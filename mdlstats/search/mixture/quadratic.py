@@ -181,7 +181,13 @@ class Solution:
         return lapack.dpotrs(self._factor, vectors, lower=1)[0] / self.dispersion if len(vectors) else vectors
 
     @cached_property
+    def solved(self) -> Floats:
+        """The rotation's columns times V^-1."""
+        return self.solve(self.quadratic.rotation.columns.T).T
+
+    @cached_property
     def inverse(self) -> Floats:
+        """For backgrounds only: it is slow, and rounds away the little that V^-1 leaves of a strong term."""
         if not len(self._factor):
             return self._factor
         lower = lapack.dpotri(self._factor, lower=1)[0]
@@ -189,10 +195,3 @@ class Solution:
         full = lower + lower.T
         full[np.diag_indices(len(full))] /= 2
         return full
-
-    @cached_property
-    def edf(self) -> float:
-        rotation = self.quadratic.rotation
-        return (
-            len(rotation.space.unpenalised) + rotation.size - self.dispersion * float(np.trace(self.inverse))
-        )

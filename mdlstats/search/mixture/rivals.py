@@ -21,8 +21,7 @@ class Neighbours:
         self.space = fit.space
         self.solution = fit.solution
         self.columns = fit.solution.quadratic.rotation.columns
-        # Taking out a strong term leaves a tiny share of its variance, which an explicit inverse would round away.
-        self.solved = fit.solution.solve(self.columns.T).T
+        self.solved = fit.solution.solved
         self._keys: dict[int, list[Key]] = {}
         for key in self.space.blocks:
             self._keys.setdefault(key.term, []).append(key)

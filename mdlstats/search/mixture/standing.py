@@ -78,7 +78,7 @@ def offer(block: Block, information: Floats, score: Floats, present: Own | None)
 
 
 class _Sweep:
-    """Takes the best change of one block at a time, updating the inverse of V as it goes."""
+    """Takes the best change of one block at a time, updating the products with V^-1 as it goes."""
 
     def __init__(self, solution: Solution, wanted: Collection[int]) -> None:
         self.solution = solution
@@ -86,7 +86,7 @@ class _Sweep:
         self.space = self.rotation.space
         self.own = dict(solution.prior.own)
         self.wanted = wanted
-        self.inverse = solution.inverse.copy()
+        self.solved = solution.solved.copy()
         self.residual = solution.residual.copy()
         self.most_terms = self.space.problem.task.options.max_terms
 
@@ -100,12 +100,12 @@ class _Sweep:
         terms = {*self.space.problem.forced, *(other.term for other in self.own)}
         return self.most_terms is not None and key.term not in terms and len(terms) >= self.most_terms
 
-    def change(self, key: Key, solved: Floats) -> tuple[float, Own | None]:
-        """The nats that the block's best change saves, and what it then has. ``solved`` is its columns times V^-1."""
+    def change(self, key: Key) -> tuple[float, Own | None]:
+        """The nats that the block's best change saves, and what it then has."""
         block = self.space.blocks[key]
         columns = self.rotation.columns[block.places]
         present = self.own.get(key)
-        found = offer(block, solved @ columns.T, columns @ self.residual, present)
+        found = offer(block, self.solved[block.places] @ columns.T, columns @ self.residual, present)
         is_owed = block.is_required or (
             key.term in self.wanted and all(other.term != key.term or other == key for other in self.own)
         )
@@ -118,8 +118,9 @@ class _Sweep:
             found.saving
         ) else 0.0, found.own
 
-    def _apply(self, key: Key, own: Own | None, solved: Floats) -> None:
+    def _apply(self, key: Key, own: Own | None) -> None:
         block = self.space.blocks[key]
+        solved = self.solved[block.places]
         columns = self.rotation.columns[block.places]
         step = np.zeros(len(columns))
         for sign, one in ((-1, self.own.pop(key, None)), (1, own)):
@@ -129,22 +130,20 @@ class _Sweep:
         middle = np.linalg.lstsq(
             np.eye(len(step)) + step[:, None] * (solved @ columns.T), np.diag(step), rcond=None
         )[0]
-        self.inverse -= solved.T @ (middle @ solved)
+        self.solved -= (self.solved @ columns.T) @ (middle @ solved)
         self.residual -= (middle @ (columns @ self.residual)) @ solved
 
     def run(self, keys: Collection[Key]) -> Prior:
         """Each block changes at most once. A saving is worked out afresh when its turn seems to have come."""
-        solved = self.rotation.columns @ self.inverse
-        queue = [(-self.change(key, solved[self.space.blocks[key].places])[0], key) for key in keys]
+        queue = [(-self.change(key)[0], key) for key in keys]
         queue = sorted(entry for entry in queue if entry[0] < 0)
         while queue:
             key = heapq.heappop(queue)[1]
-            solved = self.rotation.columns[self.space.blocks[key].places] @ self.inverse
-            saving, own = self.change(key, solved)
+            saving, own = self.change(key)
             if queue and 0 < saving < -tuning.NEARLY_BEST * queue[0][0]:
                 heapq.heappush(queue, (-saving, key))
             elif saving > 0:
-                self._apply(key, own, solved)
+                self._apply(key, own)
         return Prior(self.solution.prior.backgrounds, self.own)
 
 

@@ -33,11 +33,15 @@ def _slopes(solution: Solution) -> tuple[Floats, Floats, Floats]:
         starts = np.cumsum([0, *(len(block.places) for block in blocks[:-1])])
         columns = rotation.columns[np.concatenate([block.places for block in blocks])]
         edf += list(
-            np.add.reduceat(variances * np.einsum("ij,ij->i", columns @ solution.inverse, columns), starts)
+            np.add.reduceat(variances * np.einsum("ij,ij->i", solution.solve(columns.T).T, columns), starts)
         )
         shares += list(np.add.reduceat((variances * (columns @ residual))[:, None] * columns, starts))
     stacked = np.array(shares).reshape(len(edf), rotation.size)
     return np.array(edf), stacked @ residual, stacked
+
+
+def total_edf(solution: Solution) -> float:
+    return len(solution.quadratic.rotation.space.unpenalised) + float(_slopes(solution)[0].sum())
 
 
 def own_edf(solution: Solution) -> dict[Key, float]:
@@ -51,7 +55,7 @@ def _steps(solution: Solution) -> tuple[Floats, Floats, Floats]:
     expected = np.r_[edf, quadratic.n_contrasts - edf.sum()]
     observed = np.r_[sizes, solution.squares - sizes.sum()]
     shares = np.vstack([shares, solution.dispersion * solution.residual])
-    information = shares @ solution.inverse @ shares.T
+    information = shares @ solution.solve(shares.T)
     information[-1, -1] += (quadratic.misfit or 0.0) / solution.dispersion
     gradient = expected - observed
     information += np.diag(0.4 * np.maximum(gradient, 0) + 1e-6 * np.abs(expected) + 1e-12)

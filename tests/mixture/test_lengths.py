@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from mdlstats import MDLRegression, mdl_gam, mdl_select
 from mdlstats.families import FAMILIES
+from mdlstats.search.mixture.factors import Dense, LowRank
 from mdlstats.search.mixture.standing import priced
 from tests.helpers import response, table, with_left_side
 
@@ -160,3 +161,13 @@ def test_a_perfect_fit_rests_on_a_floor_that_can_be_resolved(family, cov_type, r
     assert result.bse.max() < 1e-5
     assert result.term_table().query("selected")["nats_lost"].min() > 500
     assert "exact but for rounding" in str(result.summary())
+
+
+@pytest.mark.parametrize("k", [0, 1, 10])
+def test_both_factorisations_against_the_inverse(k, rng):
+    part, vectors = rng.standard_normal((k, 80)), rng.standard_normal((80, 3))
+    matrix = np.eye(80) + part.T @ part
+    for factor in (LowRank(part), Dense(part.T @ part)):
+        assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+        np.testing.assert_allclose(factor.solve(vectors), np.linalg.solve(matrix, vectors), atol=1e-10)
+        np.testing.assert_allclose(factor.inverse(), np.linalg.inv(matrix), atol=1e-10)

@@ -13,6 +13,7 @@ from scipy.linalg import lapack, solve_triangular
 from ...families.likelihood import Curvature, Diagonal, Expansion
 from ...numerics import TINY, Floats
 from .. import tuning
+from .factors import factorised
 from .space import LINES, Prior, Space
 
 _RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
@@ -162,15 +163,13 @@ class Solution:
         rotation = quadratic.rotation
         own = rotation.space.own_variances(prior)
         part = rotation.columns[own > 0] * np.sqrt(own[own > 0] / dispersion)[:, None]
-        matrix = part.T @ part
-        for name, variance in prior.backgrounds.items():
-            matrix += (variance / dispersion) * rotation.kernels[name]
-        matrix[np.diag_indices(len(matrix))] += 1
-        self._factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1) if len(matrix) else (matrix, 0)
+        backgrounds = [
+            (variance / dispersion, rotation.kernels[name]) for name, variance in prior.backgrounds.items()
+        ]
+        self._factor = factorised(part, backgrounds)
+        self.log_determinant = self._factor.log_determinant  # of V over the dispersion
         self.length = np.inf
-        if not failed:
-            # Of V over the dispersion.
-            self.log_determinant = 2 * float(np.log(self._factor.diagonal()).sum())
+        if np.isfinite(self.log_determinant):
             self.residual = self.solve(quadratic.target)
             self.squares = float(quadratic.target @ self.residual) + (quadratic.misfit or 0.0) / dispersion
             self.length = (
@@ -178,7 +177,7 @@ class Solution:
             ) / 2
 
     def solve(self, vectors: Floats) -> Floats:
-        return lapack.dpotrs(self._factor, vectors, lower=1)[0] / self.dispersion if len(vectors) else vectors
+        return self._factor.solve(vectors) / self.dispersion
 
     @cached_property
     def solved(self) -> Floats:
@@ -188,10 +187,4 @@ class Solution:
     @cached_property
     def inverse(self) -> Floats:
         """For backgrounds only: it is slow, and rounds away the little that V^-1 leaves of a strong term."""
-        if not len(self._factor):
-            return self._factor
-        lower = lapack.dpotri(self._factor, lower=1)[0]
-        lower /= self.dispersion
-        full = lower + lower.T
-        full[np.diag_indices(len(full))] /= 2
-        return full
+        return self._factor.inverse() / self.dispersion

@@ -43,14 +43,11 @@ def no_figures_left_open():
         sys.modules["matplotlib.pyplot"].close("all")
 
 
-# Reading a table is the same under every family, so the later ones take turns. test_shared_checks.py has them all.
-BOTH_FUNCTIONS = ("gaussian", "laplace", "t", "auto", "binomial", "poisson", "multinomial", "cox")
-FITS = [
-    (additive, name)
-    for i, name in enumerate(FAMILIES)
-    for additive in (False, True)
-    if name in BOTH_FUNCTIONS or i % 2 == additive
-]
+# Reading a table is the same under every family, so the slow ones skip the smooths. test_shared_checks.py has them all.
+WITHOUT_SMOOTHS = ("negative_binomial", "beta_binomial", "tweedie", "ordinal")
+WITHOUT_LINES = ("gamma", "quantile")
+FITS = [(False, name) for name in FAMILIES if name not in WITHOUT_LINES]
+FITS += [(True, name) for name in FAMILIES if name not in WITHOUT_SMOOTHS]
 
 
 @pytest.fixture(params=FITS, ids=str)

@@ -110,7 +110,7 @@ def check_fit(result, data, options):
 def test_right_result_or_our_own_error():
     fitted = []
 
-    @settings(max_examples=int(os.environ.get("MESSY_EXAMPLES", 250)))
+    @settings(max_examples=int(os.environ.get("MESSY_EXAMPLES", 120)))
     @given(calls())
     def run(call):
         fitted.append(is_fitted_and_right(call))

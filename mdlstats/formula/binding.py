@@ -111,11 +111,11 @@ def _grouped(node: Any) -> Any:
     steps: list[tuple[ast.operator, ast.expr]] = []
     first = node
     while isinstance(first, ast.BinOp) and isinstance(first.op, ast.Add | ast.Sub):
-        steps.insert(0, (first.op, first.right))
+        steps.append((first.op, first.right))
         first = first.left
     if len(steps) <= _SUMMANDS_IN_A_GROUP:
         return node
-    steps.insert(0, (ast.Add(), first))
+    steps = [(ast.Add(), first), *reversed(steps)]
     total: ast.expr | None = None
     for start in range(0, len(steps), _SUMMANDS_IN_A_GROUP):
         (lead, group), *others = steps[start : start + _SUMMANDS_IN_A_GROUP]

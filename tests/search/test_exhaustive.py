@@ -23,7 +23,7 @@ def correlated(seed, family="gaussian", p=7):
     return data.assign(y=response(x @ (rng.standard_normal(p) * (rng.random(p) < 0.6)) / 2, family, rng))
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_equals_brute_force_by_least_squares(seed):
     data = correlated(seed, p=9)

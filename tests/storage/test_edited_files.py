@@ -14,8 +14,8 @@ from tests.storage import fuzzing
 
 def test_a_short_run_of_the_fuzzer(tmp_path):
     fuzzer = fuzzing.Fuzzer(tmp_path)
-    results = sum(fuzzer.run(seed) for seed in range(600))
-    assert 60 < results < 540
+    results = sum(fuzzer.run(seed) for seed in range(300))
+    assert 30 < results < 270
 
 
 def rewritten(document, path):

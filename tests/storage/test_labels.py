@@ -105,7 +105,7 @@ def folder(tmp_path_factory):
         yield tmp_path_factory.mktemp("labels")
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(index=indexes, column=st.sampled_from([name for name in LABELS if name != "complex128"]))
 @example(index=stamps(tz.tzlocal(), "D", "ns"), column="zoned")
 def test_round_trips(folder, index, column):

@@ -14,6 +14,7 @@ from ..numerics import Floats, Indices
 _MOST_STEPS = 1000  # for one time, beyond one for each row; further ties share them
 # A linear predictor is held within this of the largest, so that every risk set has some weight.
 _WIDEST = 300.0
+_TIED = 1e-10  # rounding can part the linear predictors of equal rows, though by less than this
 
 
 def _running(values: Floats, firsts: Indices) -> Floats:
@@ -98,7 +99,9 @@ class RiskSets:
         The rows that outlast an event are a run in ``order``. The runs are narrowed together by one bit of the
         hazards' ranks at a time, which takes n log n steps.
         """
-        ranks = np.unique(linear, return_inverse=True)[1][self.order]
+        values, places = np.unique(linear, return_inverse=True)
+        is_higher = np.diff(values) > _TIED * max(1.0, np.abs(values).max())
+        ranks = np.r_[0, np.cumsum(is_higher)][places][self.order]
         weights = self.weights[self.order]
         events = np.flatnonzero(self.events[self.order])
         moments = self.moments[self.order[events]]

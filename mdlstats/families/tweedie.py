@@ -74,7 +74,9 @@ class _CompoundPoisson:
         self.scales = dispersion * (power - 1) * mean ** (power - 1)
         self._counts, _ = _counts(self.rates, np.sqrt(self.rates))
         shares = softmax(_log_poisson(self._counts, self.rates), axis=-1)
-        self._shares = shares * -np.expm1(-self.rates)[..., None]
+        with np.errstate(invalid="ignore"):  # NumPy 1 warns of the rows with gaps
+            self._positive = -np.expm1(-self.rates)
+        self._shares = shares * self._positive[..., None]
 
     def _mixed(self, function: Any, y: Any) -> Floats:
         return (self._shares * function(self._counts * self.shape, (y / self.scales)[..., None])).sum(axis=-1)
@@ -93,11 +95,9 @@ class _CompoundPoisson:
         high = mean + np.sqrt(variance * level / (1 - level))
         low = np.zeros(high.shape)
         wanted = level - zero
-        first = mean / -np.expm1(-self.rates)  # the mean of the positive values
+        first = mean / self._positive  # the mean of the positive values
         spread = np.maximum((variance + mean**2) / mean - first, TINY)
-        at = np.minimum(
-            spread * gammaincinv(first / spread, np.clip(wanted / -np.expm1(-self.rates), 0, 1)), high
-        )
+        at = np.minimum(spread * gammaincinv(first / spread, np.clip(wanted / self._positive, 0, 1)), high)
         rows = np.flatnonzero(wanted > 0)
         for _ in range(_MOST_STEPS):
             if not len(rows):

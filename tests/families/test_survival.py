@@ -10,6 +10,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from mdlstats import MDLError, MDLRegression, MDLWarning, load, mdl_select
 from mdlstats.design import Response
 from mdlstats.families import FAMILIES
+from mdlstats.families.risk_sets import RiskSets
 
 FORMULA = "Surv(t, e) ~ a + b + strata(g)"
 
@@ -35,6 +36,14 @@ def test_ties_strata_and_concordance(seed, digits):
     is_first = e[:, None] & ((t[:, None] < t) | ((t[:, None] == t) & ~e)) & (g[:, None] == g)
     expected = ((1 + np.sign(risk[:, None] - risk)) / 2)[is_first].mean()
     assert result.family_params["concordance"] == pytest.approx(expected)
+
+
+def test_rounding_does_not_break_the_ties_of_concordance(rng):
+    data = patients()
+    sets = RiskSets(Response("t", data["t"].to_numpy(), events=data["e"].to_numpy(float)))
+    linear = data["a"].round().to_numpy()
+    assert sets.concordance(linear + 1e-15 * rng.standard_normal(120)) == sets.concordance(linear)
+    assert sets.concordance(1e-16 * linear) == 0.5
 
 
 def test_the_curvature_is_the_slope_of_the_score(rng):

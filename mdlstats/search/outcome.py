@@ -44,7 +44,7 @@ class Outcome:
     outliers_constant: float = 0.0
     # ``visited`` and the models around the winner, once those are scored.
     rivals: dict[Model, Codelength] | None = None
-    has_close_rivals: bool = False  # whether some term could be reshaped, swapped or dropped at little cost
+    may_be_overtaken: bool = False  # whether its rivals must be scored before it is reported
 
     def completed(self, codelength: Codelength) -> Codelength:
         """A length on this outcome's rows, with the rows set apart added."""
@@ -137,16 +137,21 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
         pooled,
         chosen.fit.scale,
         passed_over,
-        has_close_rivals=search == "refine" and _has_close_rivals(workspace, chosen),
+        may_be_overtaken=search == "refine" and _may_be_overtaken(workspace, chosen),
     )
 
 
-def _has_close_rivals(workspace: Workspace, state: State) -> bool:
-    """Only then can a much shorter model hide two or three moves away: the search has looked ahead by additions.
+def _may_be_overtaken(workspace: Workspace, state: State) -> bool:
+    """Whether to look for a much shorter model a few moves away. That needs a close rival to lead to it.
 
-    A smooth always has some, in its other shapes, and their predicted lengths are the least reliable.
+    The look is cheap on a small table, and a smooth always has close rivals in its other shapes. On a wide table some
+    noise column is always close to joining, so additions do not count there.
     """
-    if workspace.problem.candidates.has_shape_choice:
+    problem = workspace.problem
+    is_narrow = len(problem.candidates) < problem.n_rows
+    if problem.candidates.has_shape_choice or (
+        is_narrow and problem.n_table_rows <= tuning.ROWS_FOR_FULL_EFFORT
+    ):
         return True
     near = state.length + tuning.WORTH_EXPANDING
     terms = {pick.term for pick in state.model}
@@ -155,9 +160,26 @@ def _has_close_rivals(workspace: Workspace, state: State) -> bool:
         for model, length in workspace.visited.items()
     ):
         return True
-    return bool(state.model) and bool(
-        (Moves.of(workspace, state).swaps[:, ~np.isin(workspace.pool.layout.terms, list(terms))] < near).any()
-    )
+    if is_narrow and Moves.of(workspace, state).best_additions(1, near):
+        return True
+    if not state.model:
+        return False
+    moves = Moves.of(workspace, state)
+    swaps = moves.swaps[:, ~np.isin(workspace.pool.layout.terms, list(terms))]
+    return bool((swaps < near).any()) or _overprices_removals(workspace, moves)
+
+
+def _overprices_removals(workspace: Workspace, moves: Moves) -> bool:
+    """Whether the cheapest removal costs far less than predicted, so that the search may not have tried a good one.
+
+    Under absolute errors, residuals that crowd about zero make the quadratic many times too steep.
+    """
+    if workspace.likelihood.is_exact or not (removals := moves.best_removals(1)):
+        return False
+    state, move = moves.state, removals[0]
+    exact = workspace.score(workspace.change(state.span, move.drop, move.add), state, record=False)
+    trusted = tuning.TRUSTED_SHARE * (move.length - state.length)
+    return exact.length - state.length < max(trusted, tuning.WORTH_EXPANDING)
 
 
 def _widely_refined(workspace: Workspace, best: State, other: State) -> State:

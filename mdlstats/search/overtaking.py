@@ -11,7 +11,7 @@ from .rivals import explore
 def overtaken(outcome: Outcome) -> Outcome:
     """The outcome with its rivals scored, after the search has gone on from any that is that much shorter."""
     margin = outcome.problem.task.options.margin
-    for _ in range(tuning.MOST_OVERTAKINGS if outcome.has_close_rivals else 0):
+    for _ in range(tuning.MOST_OVERTAKINGS if outcome.may_be_overtaken else 0):
         workspace = outcome.resume()
         explore(workspace, outcome.model)
         visited = workspace.visited

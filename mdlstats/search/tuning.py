@@ -102,6 +102,8 @@ MOST_EXPANSIONS = 40
 MOST_EXPANSIONS_WITH_GROUPS = 5
 # Times that the search goes on from a rival that beats its winner by more than the margin.
 MOST_OVERTAKINGS = 20
+# Predicted lengths are in doubt if a removal costs less than this share of what was predicted.
+TRUSTED_SHARE = 0.5
 MOVES_OF_EACH_KIND = 10
 # Candidates that are fitted in a chosen term's place, for its credible set.
 MOST_CARRIERS = 60

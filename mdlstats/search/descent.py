@@ -8,9 +8,9 @@ from .problem import Model
 from .workspace import State, Workspace
 
 
-def apply(workspace: Workspace, state: State, move: Move) -> State:
+def apply(workspace: Workspace, state: State, move: Move, record: bool = True) -> State:
     """The exact result of a move."""
-    return workspace.score(workspace.change(state.span, move.drop, move.add), state)
+    return workspace.score(workspace.change(state.span, move.drop, move.add), state, record=record)
 
 
 def target(workspace: Workspace, state: State, move: Move) -> Model:

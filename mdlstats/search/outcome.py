@@ -11,7 +11,7 @@ from ..families import refit
 from ..families.likelihood import Diagonal
 from ..numerics import Floats
 from . import exhaustive, tuning
-from .descent import descend, reshape
+from .descent import apply, descend, reshape
 from .moves import Moves
 from .path import follow_path
 from .problem import Model, Pick, Problem
@@ -177,7 +177,7 @@ def _overprices_removals(workspace: Workspace, moves: Moves) -> bool:
     if workspace.likelihood.is_exact or not (removals := moves.best_removals(1)):
         return False
     state, move = moves.state, removals[0]
-    exact = workspace.score(workspace.change(state.span, move.drop, move.add), state, record=False)
+    exact = apply(workspace, state, move, record=False)
     trusted = tuning.TRUSTED_SHARE * (move.length - state.length)
     return exact.length - state.length < max(trusted, tuning.WORTH_EXPANDING)
 

@@ -66,6 +66,11 @@ class Response:
         return np.ones(len(self.y)) if self.precision is None else self.precision
 
     @cached_property
+    def mean_precision(self) -> float:
+        """The unit of the precision weights, to which any tolerance that they enter must be relative."""
+        return float(np.average(self.precisions, weights=self.counts))
+
+    @cached_property
     def offsets(self) -> Floats:
         return np.zeros(len(self.y)) if self.offset is None else self.offset
 

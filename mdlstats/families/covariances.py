@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ..design.response import Grouping
+from ..design.response import Grouping, Response
 from ..numerics import TINY, Floats
 from .likelihood import Curvature, Diagonal
 
@@ -23,11 +23,18 @@ _FILLED = 0.05  # the share of entries above which a factor would fill in anyway
 class RandomDesign:
     """The groupings' sparse columns Z, the largest grouping first. Slopes are standardised, for the optimiser."""
 
-    def __init__(self, groupings: tuple[Grouping, ...]) -> None:
+    def __init__(self, response: Response, in_units_of_scale: bool) -> None:
+        """A family's scale is that of a row of unit precision, so effects in its units have the weights' unit too."""
+        groupings = response.groupings
         self.order = sorted(
             range(len(groupings)), key=lambda i: -groupings[i].n_groups * len(groupings[i].columns)
         )
         self.transforms = [_standardiser(groupings[i].columns) for i in self.order]
+        if in_units_of_scale:
+            self.transforms = [
+                transform / np.sqrt(_typical_precision(response, groupings[i]))
+                for i, transform in zip(self.order, self.transforms, strict=True)
+            ]
         self.groupings = [
             Grouping(groupings[i].codes, groupings[i].n_groups, transform @ groupings[i].columns)
             for i, transform in zip(self.order, self.transforms, strict=True)
@@ -50,6 +57,13 @@ class RandomDesign:
             factors[-1][triangle] = theta[: len(triangle[0])]
             theta = theta[len(triangle[0]) :]
         return factors
+
+
+def _typical_precision(response: Response, grouping: Grouping) -> float:
+    """That of the median group, which neither a few huge weights nor many tiny ones can move far."""
+    sizes = np.bincount(grouping.codes, response.frequencies)
+    totals = np.bincount(grouping.codes, response.weights)
+    return float(np.median(totals[sizes > 0] / sizes[sizes > 0]))
 
 
 def _standardiser(columns: Floats) -> Floats:

@@ -56,6 +56,10 @@ class Dispersed(ExponentialFamily):
 class DispersedLikelihood(GlmLikelihood):
     family: Dispersed
 
+    def __init__(self, family: Dispersed, response: Response) -> None:
+        super().__init__(family, response)
+        self.no_gain *= response.mean_precision  # lengths at unit dispersion have the unit of the weights
+
     def fitted_at(self, fit: Fit, family: Dispersed) -> Fit:
         """A fit of the mean at unit dispersion, as that of a family whose dispersion is known."""
         data = float(self.response.frequencies @ family.lengths(self.response, self.linear(fit.predictor)))

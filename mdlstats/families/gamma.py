@@ -60,7 +60,8 @@ class _GammaLikelihood(DispersedLikelihood):
         super().__init__(family, response)
         if self.y.min() <= 0:
             raise wrong_family(family.name, response, "to be positive", self.y.min())
-        self.rounding = math.sqrt(LEAST_VARIATION)
+        self._least_dispersion = LEAST_VARIATION * response.mean_precision
+        self.rounding = math.sqrt(self._least_dispersion)
         self._precisions, which = np.unique(response.precisions, return_inverse=True)
         self._frequencies = np.bincount(which, response.frequencies)
 
@@ -74,8 +75,8 @@ class _GammaLikelihood(DispersedLikelihood):
     def tuned(self, family: Family, linear: Floats, edf: float) -> Dispersed:
         """The maximum likelihood dispersion, by Newton's method in its reciprocal."""
         half_deviance = self.length(linear) * self.n / (self.n - edf)
-        if 2 * half_deviance <= self.n * LEAST_VARIATION:
-            return replace(self.family, dispersion=LEAST_VARIATION)
+        if 2 * half_deviance <= self.n * self._least_dispersion:
+            return replace(self.family, dispersion=self._least_dispersion)
         shape = self.n / (2 * half_deviance)  # below the root, from where the steps rise to it
         weights = self._frequencies * self._precisions
         for _ in range(_NEWTON_STEPS):
@@ -84,14 +85,13 @@ class _GammaLikelihood(DispersedLikelihood):
             shape += max(excess, 0.0) / max(
                 weights @ (self._precisions * zeta(2, shapes) - 1 / shape), excess / shape, 1e-300
             )
-        return replace(self.family, dispersion=max(1 / shape, LEAST_VARIATION))
+        return replace(self.family, dispersion=max(1 / shape, self._least_dispersion))
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         fit, _ = self.maximise(basis, near)
         return self.fitted_at(fit, self.tuned(self.family, self.linear(fit.predictor), 0.0))
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        """The likelihood too is taken at Pearson's dispersion, as in statsmodels."""
+        """Intervals rest on Pearson's dispersion. ``llf`` stays the maximum, or it could fall as terms are added."""
         estimate = super().estimate(basis, fit)
-        family = replace(self.family, dispersion=estimate.scale)
-        return replace(estimate, family=family, llf=-self.fitted_at(fit, family).data)
+        return replace(estimate, family=replace(self.family, dispersion=estimate.scale))

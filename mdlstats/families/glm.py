@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
 _STEP = 1e-5  # of a central difference
 _NEAR_EDGE = 1e-4  # of a link's domain, in units of the linear predictor
+# Per row, the strengths of a logarithmic barrier at that edge. The last leaves the length within about itself.
+_BARRIERS = 10.0 ** -np.arange(2, 10)
+_INWARDS = 0.1  # the share of the way back to the first guess from which the barrier's steps set out
 _OVERSHOT = 0.25  # the share of a step's first slope that it may end with, reversed
 _LONGEST_STEP = 8.0
 _FAR = 200.0  # a linear predictor at which a mean is at the end of its range, to rounding
@@ -118,6 +122,7 @@ class GlmLikelihood(Likelihood):
         self.sqrt_weights = response.sqrt_weights
         self.offset = response.offsets
         self.normaliser = 0.0  # the rest of the negative log-likelihood, where the dispersion is fixed
+        self.no_gain = NO_GAIN
         self._is_canonical = family.link in (LOG, LOGIT)  # or else its family gives the observed information
         self._still_moving = _STILL_MOVING if self._is_canonical else _STILL_MOVING_IN_THIN_TAILS
         self._unit = 1.0  # in which steps of the linear predictor are measured
@@ -145,8 +150,48 @@ class GlmLikelihood(Likelihood):
         """The linear predictor from a combination of the basis's rows."""
         return weighted / self.sqrt_weights + self.offset
 
+    def is_on_edge(self, fit: Fit) -> bool:
+        """Whether some row's mean is at the end of its range."""
+        if self.family.link.domain is None:
+            return False
+        linear = self.linear(fit.predictor)
+        reach = _NEAR_EDGE * self._unit
+        return self.is_outside(linear - reach) or self.is_outside(linear + reach)
+
     def descend(self, basis: Floats, coordinates: Floats, objective: Objective) -> tuple[Fit, bool]:
-        """Damped Newton steps. The flag says whether they converged, which under separation they never do."""
+        """The least of an objective. The flag says whether the steps converged, as under separation they never do."""
+        fit, converged = self._steps(basis, coordinates, objective)
+        if not self.is_on_edge(fit):
+            return fit, converged
+        # Newton's steps stop where they first meet the edge. Behind a fading barrier they can move along it.
+        coordinates = fit.coordinates + _INWARDS * (self.cold_start(basis) - fit.coordinates)
+        for strength in _BARRIERS:
+            fit, converged = self._steps(basis, coordinates, partial(self._barred, objective, strength))
+            coordinates = fit.coordinates
+        return self._fit_at(basis, coordinates, *objective(self.linear(fit.predictor))), converged
+
+    def _barred(self, objective: Objective, strength: float, linear: Floats) -> tuple[float, Floats, Floats]:
+        """Every link's domain has its one edge at zero."""
+        length, score, information = objective(linear)
+        if length == math.inf or not linear.all():
+            return math.inf, score, information
+        barrier = -float(self.weights @ np.log(np.abs(linear) / self._unit))
+        return (
+            length + strength * barrier,
+            score + strength / linear,
+            information + strength / linear**2,
+        )
+
+    def _fit_at(
+        self, basis: Floats, coordinates: Floats, length: float, score: Floats, information: Floats
+    ) -> Fit:
+        weighted_score = self.sqrt_weights * score
+        return Fit(
+            self.family, coordinates, coordinates @ basis, length, weighted_score, 1.0, Diagonal(information)
+        )
+
+    def _steps(self, basis: Floats, coordinates: Floats, objective: Objective) -> tuple[Fit, bool]:
+        """Damped Newton steps, and whether they converged."""
         linear = self.linear(coordinates @ basis)
         length, score, information = objective(linear)
         converged = not len(basis)
@@ -176,17 +221,14 @@ class GlmLikelihood(Likelihood):
             length, score, information = trial
             coordinates = coordinates + share * step
             linear = linear + share * change
-            if converged or (saved < NO_GAIN and distance > self._still_moving):
+            if converged or (saved < self.no_gain and distance > self._still_moving):
                 break
             if share * distance <= _CONVERGED:
                 converged = True
                 break
         else:  # slow steps are no sign of separation unless they are long
             converged = converged or distance < self._still_moving
-        weighted_score = self.sqrt_weights * score
-        return Fit(
-            self.family, coordinates, coordinates @ basis, length, weighted_score, 1.0, Diagonal(information)
-        ), converged
+        return self._fit_at(basis, coordinates, length, score, information), converged
 
     def cold_start(self, basis: Floats) -> Floats:
         link = self.family.link
@@ -236,12 +278,9 @@ class GlmLikelihood(Likelihood):
         """If the likelihood has no maximum, or has it on an edge."""
         if fit.bound_gap > 0:
             return (_SEPARATED,)
-        link = self.family.link
-        linear = self.linear(fit.predictor)
-        if not (
-            link.outside(linear - _NEAR_EDGE * self._unit) | link.outside(linear + _NEAR_EDGE * self._unit)
-        ).any():
+        if not self.is_on_edge(fit):
             return ()
+        link = self.family.link
         return (
             f"Under link={link.name!r} some fitted means are at the end of their range, so the standard errors do not "
             f"hold. Consider link={self.family.links[0].name!r}.",

@@ -64,7 +64,7 @@ class Mixed(Likelihood):
         """``rows`` is the family's likelihood of independent rows."""
         super().__init__(rows.family, rows.response)
         self.rows = rows
-        self.design = RandomDesign(rows.response.groupings)
+        self.design = RandomDesign(rows.response, rows.family.has_scale)
         self.constant = rows.constant
         self.rounding = rows.rounding
         self.least_scale = rows.least_scale

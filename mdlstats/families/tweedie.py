@@ -185,7 +185,7 @@ class _TweedieLikelihood(DispersedLikelihood):
         self.rounding = math.sqrt(min(self._least_dispersion(power) for power in POWERS))
 
     def _least_dispersion(self, power: float) -> float:
-        return LEAST_VARIATION * self._typical ** (2 - power)
+        return LEAST_VARIATION * self.response.mean_precision * self._typical ** (2 - power)
 
     def parameter_cost(self, family: Family) -> float:
         return math.log(len(POWERS))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import MDLError
-from ..numerics import Floats, Indices, Mask
+from ..numerics import RANK_TOLERANCE, Floats, Indices, Mask, standardise
 from .cells import read_numbers
 from .table import Table
 
@@ -85,6 +85,28 @@ class Response:
     def less_offset(self) -> Floats:
         """What the terms of a continuous family must explain."""
         return self.y if self.offset is None else self.y - self.offset
+
+    def contrasts_at_risk(self, columns: Floats) -> Floats:
+        """All that survival times can tell of some columns: how they differ among those at risk at an event.
+
+        The columns are first given unit length, so what is left of each is a share of it.
+        """
+        assert self.events is not None
+        strata = np.zeros(len(self.y)) if self.strata is None else self.strata
+        codes = np.unique(strata, return_inverse=True)[1]
+        first_events = np.full(codes.max() + 1, np.inf)
+        np.minimum.at(first_events, codes, np.where(self.events > 0, self.y, np.inf))
+        # A stratum's first risk set holds all its later ones.
+        at_risk = self.y >= first_events[codes]
+        sizes = np.maximum(np.bincount(codes, at_risk), 1)
+        contrasts = standardise(columns, np.ones(len(codes)), True)[0] * at_risk
+        for column in contrasts:
+            column -= (np.bincount(codes, column) / sizes)[codes] * at_risk
+        return contrasts
+
+    def varies_at_risk(self, columns: Floats) -> Mask:
+        """By column, whether it could have a hazard ratio."""
+        return np.linalg.norm(self.contrasts_at_risk(columns), axis=1) > RANK_TOLERANCE
 
     def with_offset(self, offset: Floats) -> "Response":
         return replace(self, offset=offset)

@@ -50,6 +50,14 @@ class Panel(NamedTuple):
     y: Floats
 
 
+class Reported(NamedTuple):
+    """What a note must know of a finished fit."""
+
+    cov_type: str
+    is_penalised: bool
+    has_random_terms: bool
+
+
 Tests = dict[str, tuple[float, float]]  # statistics and p-values
 
 
@@ -96,7 +104,7 @@ class Family:
         return {
             one.name: getattr(self, one.name)
             for one in fields(self)
-            if one.name not in ("link", "theta", "classes")
+            if one.name not in ("link", "theta", "classes", "is_as_written")
         }
 
     @property
@@ -154,6 +162,10 @@ class Family:
     def rescaled(self, factor: float) -> "Family":
         """The family with its scale multiplied. It is asked only of one whose expansion is exact."""
         raise NotImplementedError
+
+    def more_dispersed(self, factor: float) -> "Family | None":
+        """The family with its fitted dispersion multiplied, if it has one that is not a scale."""
+        return None
 
     def with_scale_at_least(self, least: float) -> "Family":
         """For a family whose scale is in the unit of the linear predictor."""
@@ -362,6 +374,10 @@ class Family:
     def weights_warning(self, response: Response) -> str | None:
         """A sentence, if the precision weights seem to be of another kind."""
         return None
+
+    def fit_notes(self, response: Response, linear: Floats, reported: Reported) -> tuple[str, ...]:
+        """Sentences that can be worded only once the errors are settled."""
+        return ()
 
     def reference_df(self, df_resid: float) -> float:
         """Degrees of freedom of a coefficient's t distribution."""

@@ -34,14 +34,6 @@ class BetaBinomial(Binomial):
     def method(self) -> str:
         return self.title
 
-    @property
-    def shown_parameters(self) -> dict[str, float]:
-        return {"theta": 1 / self.alpha, "correlation": self.alpha / (1 + self.alpha)}
-
-    @property
-    def n_counted_parameters(self) -> int:
-        return 1
-
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         likelihood = _BetaBinomialLikelihood(Binomial(self.link), response, self.name)
         if response.precisions.max() <= 1:

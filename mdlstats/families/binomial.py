@@ -4,7 +4,6 @@ Overdispersed proportions are sent with a beta-binomial code, in which a row's o
 ``mean (1 - mean) alpha / (1 + alpha)``.
 """
 
-import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,6 +22,7 @@ from .base import WHOLE_CHAIN, Export, Tests, wrong_family
 from .discrete import Discrete, DiscreteLikelihood
 from .likelihood import Likelihood
 from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
+from .weights import look_like_counts, survey_advice
 
 _LEAST_ALPHA = 1e-7
 _LEAST_SHAPE = 1e-100  # its trigamma function is still finite
@@ -30,9 +30,6 @@ _RECURRENCES = 6
 # Beyond so many outcomes of a beta-binomial, the beta distribution of the same variance stands for it.
 _MOST_SUMMED = 2000
 _MOST_TRIALS = 1e12  # SciPy's quantiles may never end beyond this
-# So many rows of so many trials, each all yes or all no, are more likely people with survey weights than a table.
-_MANY_ROWS = 200
-_MANY_TRIALS = 30
 
 
 def _log_orderings(response: Response) -> Floats:
@@ -104,6 +101,8 @@ class Binomial(Discrete):
     averaged_fits = WHOLE_CHAIN
     plain_name = "binomial"
     wide_name = "beta-binomial"
+    wide_family = "beta_binomial"
+    outcome_name = "proportions"
     links: ClassVar[tuple[Link, ...]] = (LOGIT, PROBIT, CLOGLOG, LOG_RISK)
     pairing = "cbind"
 
@@ -113,11 +112,15 @@ class Binomial(Discrete):
     def method(self) -> str:
         return self.title if self.link == LOGIT else "binomial regression"
 
+    @property
+    def wide_parameters(self) -> dict[str, float]:
+        return super().wide_parameters | {"correlation": self.alpha / (1 + self.alpha)}
+
     def read_response(self, left: LeftSide) -> Reading:
         return left.proportions()
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
-        return TrialsLikelihood(Binomial(self.link), response)
+        return TrialsLikelihood(Binomial(self.link, is_as_written=self.is_as_written), response)
 
     def kernel(self, y: Floats, linear: Floats) -> Floats:
         if self.link == LOGIT:
@@ -177,17 +180,11 @@ class Binomial(Discrete):
         return response.precision
 
     def weights_warning(self, response: Response) -> str | None:
-        trials = response.precision
-        if trials is None:
-            return None
-        is_single = not (response.y % 1).any()
-        if np.allclose(trials, np.round(trials)) and not (
-            is_single and len(trials) > _MANY_ROWS and np.median(trials) > _MANY_TRIALS
-        ):
+        if look_like_counts(response, are_single_outcomes=not (response.y % 1).any()):
             return None
         return (
-            "family='binomial' reads weights as numbers of trials, and these do not look like that. Survey weights "
-            "read so overstate the evidence: pass them as sampling_weights=."
+            f"family={self.name!r} reads weights as numbers of trials, and these do not look like that. "
+            f"{survey_advice(response)}"
         )
 
     def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
@@ -215,6 +212,8 @@ class Binomial(Discrete):
 
 
 class TrialsLikelihood(DiscreteLikelihood):
+    reports_wide_mixed_fit = False
+
     def __init__(self, family: Binomial, response: Response, asked: str = "binomial") -> None:
         super().__init__(family, response)
         y = self.y
@@ -233,13 +232,6 @@ class TrialsLikelihood(DiscreteLikelihood):
         self._trial_counts = np.bincount(which, response.frequencies)
         # Rows that are each all yes or all no are single outcomes with weights, and say nothing of dispersion.
         self.has_trials = bool((y % 1).any()) and response.precisions.max() > 1
-
-    def narrowed(self) -> Likelihood | None:
-        if not self.has_trials:
-            return None
-        plain = copy.copy(self)
-        plain.has_trials = False
-        return plain
 
     def moment_alpha(self, mean: Floats) -> float:
         if not self.has_trials:

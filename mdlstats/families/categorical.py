@@ -12,6 +12,7 @@ from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats
 from .base import INFINITE_DF, Export, Family, no_counterpart
+from .weights import counted_rows_warning
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Categorical(Family):
     @property
     def distribution_name(self) -> str:
         return "normal"
+
+    def weights_warning(self, response: Response) -> str | None:
+        return counted_rows_warning(self.name, response)
 
     def reference_df(self, df_resid: float) -> float:
         return INFINITE_DF

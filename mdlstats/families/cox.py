@@ -15,17 +15,19 @@ from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError, OptionError, warn
 from ..formula import Formula
-from ..numerics import TINY, Floats
+from ..numerics import EPS, TINY, Floats
 from ..options import Options
 from .base import INFINITE_DF, Export, Family, Panel, RowFit, Tests, no_counterpart, parameter
-from .likelihood import Estimate, Expansion, Fit, Likelihood
+from .likelihood import Expansion, Fit, Likelihood
 from .links import LOG_HAZARD, Link
 from .newton import NewtonLikelihood, Slopes
 from .risk_sets import Hazards, RiskSets
 from .score_tests import score_tests
+from .weights import counted_rows_warning
 
 _FEWEST_EVENTS = 3.0  # that price a coefficient; with one, it would be free
-_NO_INFORMATION = 1e-9  # relative
+# Times that differ by this share of their size are parted only by rounding. R's coxph uses the same share.
+_SAME_TIME = EPS**0.5
 _LEAST_EXPECTED = 0.05  # events of a row, where they divide its residual
 
 
@@ -37,6 +39,18 @@ def _events(response: Response) -> Floats:
     if response.events is None:
         raise MDLError(f"family='cox' needs {response.name!r} to say which times are events.")
     return response.events
+
+
+def _rounding(times: Floats, observed: Floats) -> Floats:
+    """How far rounding may have moved each time. A short one may be the difference of two long ones."""
+    return _SAME_TIME * np.maximum(times, np.median(np.unique(observed)))
+
+
+def _tied(times: Floats) -> Floats:
+    """With each run of times that differ only by rounding set to the first of them."""
+    distinct, places = np.unique(times, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > _rounding(distinct, distinct)
+    return distinct[is_new][np.cumsum(is_new) - 1][places]
 
 
 def _share_failed(response: Response) -> Floats:
@@ -89,7 +103,8 @@ class Cox(Family):
             )
 
     def read_response(self, left: LeftSide) -> Reading:
-        return left.times()
+        response, coding = left.times()
+        return replace(response, y=_tied(response.y)), coding
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         if not _events(response).any():
@@ -102,6 +117,9 @@ class Cox(Family):
     def described(self, response: Response, linear: Floats) -> Family:
         events = _events(response).sum() if response.is_sampled else _events(response) @ response.frequencies
         return replace(self, events=float(events), concordance=RiskSets(response).concordance(linear))
+
+    def weights_warning(self, response: Response) -> str | None:
+        return counted_rows_warning(self.name, response)
 
     def reference_df(self, df_resid: float) -> float:
         return INFINITE_DF
@@ -119,12 +137,13 @@ class Cox(Family):
         cumulative = sets.so_far(hazards.increments)
         strata = np.zeros(len(linear)) if strata is None else strata
         baselines = np.full((len(linear), len(times)), np.nan)
+        rounding = _rounding(times, response.y)
         for stratum in np.intersect1d(strata, sets.strata):
             own = np.flatnonzero(sets.strata == stratum)[::-1]
             baselines[strata == stratum] = np.r_[0.0, cumulative[own]][
-                np.searchsorted(sets.times[own], times, "right")
+                np.searchsorted(sets.times[own], times + rounding, "right")
             ]
-        if times.max(initial=0) > response.y.max():
+        if (times > response.y.max() + _rounding(response.y, response.y).max()).any():
             warn(
                 f"No one was followed beyond {response.y.max():g}, so the curves are held at their values there."
             )
@@ -155,7 +174,8 @@ class Cox(Family):
 
     def working_residuals(self, response: Response, linear: Floats) -> Floats:
         expected = _hazards(response, linear).expected()
-        return (_events(response) - expected) / max(float(expected.mean()), _LEAST_EXPECTED)
+        typical = float(np.average(expected, weights=response.counts))
+        return (_events(response) - expected) / max(typical, _LEAST_EXPECTED)
 
     def row_fit(self, response: Response, mean: Floats) -> RowFit:
         """On the scale of the linear predictor, with deviance residuals, since the others are very skewed."""
@@ -266,13 +286,3 @@ class _PartialLikelihood(NewtonLikelihood):
 
     def fit_at(self, basis: Floats, parameters: Floats) -> Fit:
         return self.fit_of(self.family, basis, parameters, lambda linear: self.expand(self.family, linear))
-
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        at_zero = self.slopes(basis / self.response.sqrt_weights, np.zeros(len(basis))).information
-        values = np.linalg.eigvalsh(at_zero)
-        if values[0] < _NO_INFORMATION * values[-1]:
-            raise MDLError(
-                "Some term does not vary among the rows that are at risk together, so it has no hazard ratio. "
-                "Leave out any term that the strata determine, and any level that is censored before the first event."
-            )
-        return super().estimate(basis, fit)

@@ -1,12 +1,14 @@
 """What the binomial and Poisson families share: steps in the distribution, separation and overdispersion.
 
 Outcomes that vary more than the family allows would make noise look like signal. So a model's outcomes are sent with a
-wider code whenever that, with its one further parameter ``alpha``, is shorter. The reported coefficients are always
-those of the plain fit, unless the wider family was asked for by name.
+wider code whenever that, with its one further parameter ``alpha``, is shorter. The reported coefficients are those of
+the plain fit where its errors can be widened to match. A penalised fit, and counts selected under random effects,
+report the wider fit under its own name. Random effects under ``search="none"`` always report the plain fit.
 """
 
+import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -15,9 +17,10 @@ from scipy.special import chdtrc
 
 from ..design import Response
 from ..numerics import TINY, Floats
-from .base import INFINITE_DF, Family, Tests, parameter
+from ..options import Options
+from .base import INFINITE_DF, Family, Reported, Tests, parameter
 from .glm import NO_GAIN, ExponentialFamily, GlmLikelihood, Objective
-from .likelihood import Estimate, Fit
+from .likelihood import Estimate, Fit, Likelihood
 
 _LOG_OVERDISPERSION = (-16.0, 8.0)
 _SMALL_STEP = 1e-3  # in log(alpha); the next Newton step would be its square
@@ -33,10 +36,80 @@ class Discrete(ExponentialFamily):
     statistic = "z"
     plain_name: ClassVar[str]
     wide_name: ClassVar[str]  # of the distribution when ``alpha`` is above zero
+    wide_family: ClassVar[str]  # which asks for that distribution
+    outcome_name: ClassVar[str]
 
     # Pearson's, where the coefficients are those of the plain fit.
     dispersion: float = parameter(1.0, 0.0, optional=True)
     alpha: float = parameter(0.0, 0.0, 1e6, optional=True)
+    is_as_written: bool = field(default=False, kw_only=True, compare=False)  # under search="none"
+
+    @property
+    def is_wide_fit(self) -> bool:
+        """Whether the coefficients and ``llf`` are the wider distribution's. A plain fit has Pearson's dispersion."""
+        return self.alpha > 0 and self.dispersion == 1
+
+    @property
+    def _is_renamed(self) -> bool:
+        return self.is_wide_fit and self.name != self.wide_family
+
+    @property
+    def label(self) -> str:
+        return self.wide_name if self._is_renamed else self.name
+
+    @property
+    def wide_parameters(self) -> dict[str, float]:
+        return {"theta": 1 / self.alpha}
+
+    @property
+    def shown_parameters(self) -> dict[str, float]:
+        return self.wide_parameters if self.is_wide_fit else {}
+
+    @property
+    def n_counted_parameters(self) -> int:
+        return int(self.is_wide_fit)
+
+    def more_dispersed(self, factor: float) -> Family | None:
+        return replace(self, alpha=self.alpha * factor) if self.alpha > _NO_OVERDISPERSION else None
+
+    def configured(self, options: Options) -> Family:
+        return replace(super().configured(options), is_as_written=options.search == "none")  # type: ignore[call-arg]
+
+    def fit_notes(self, response: Response, linear: Floats, reported: Reported) -> tuple[str, ...]:
+        if self._is_renamed:
+            return (
+                f"The {self.outcome_name} are overdispersed, so the fit is {self.wide_name}, not {self.plain_name}. "
+                "The coefficients, their errors and the log-likelihood are that fit's.",
+            )
+        if self.dispersion != 1:
+            return (self._errors_note(reported.cov_type),)
+        if self.alpha or not (reported.is_penalised and reported.has_random_terms):
+            return ()
+        # Such a fit never tried the wider code, so it is tried here on what the effects leave.
+        wide = self.bind(response).tuned(self, linear, 0.0)
+        return (self.unexplained_note(response),) if wide.parameters["alpha"] else ()
+
+    def _errors_note(self, cov_type: str) -> str:
+        factor = math.sqrt(self.dispersion)
+        if cov_type == "overdispersed":
+            return (
+                f"The standard errors allow for the dispersion: they are {factor:.2f} times the plain ones."
+            )
+        if cov_type != "nonrobust":
+            return f"The standard errors ({cov_type}) allow for the dispersion."
+        size = f"are {factor:.2f} times too small" if factor > 1 else "ignore the dispersion"
+        return f"Under cov_type='nonrobust' the standard errors {size}. Leave it out to correct them."
+
+    def unexplained_note(self, response: Response) -> str:
+        """For a plain fit with random effects, of outcomes that the wider code sends more briefly."""
+        # The wider family reads no rates.
+        is_rate = self.trials_of(response) is None and (response.y % 1).any()
+        form = ", with the count as the response and offset=np.log(exposure)" if is_rate else ""
+        return (
+            f"The {self.outcome_name} are overdispersed: they vary more than the random effects explain. The "
+            f"coefficients are the {self.plain_name} fit's, and their errors may be too small. Consider "
+            f"family={self.wide_family!r}{form}."
+        )
 
     @property
     def distribution_name(self) -> str:
@@ -79,6 +152,24 @@ class DiscreteLikelihood(GlmLikelihood):
     """``family`` is the plain one. A subclass gives the wider code."""
 
     family: Discrete
+    may_widen = True
+    reports_wide_mixed_fit = True  # after a search with random effects
+
+    def narrowed(self) -> Likelihood | None:
+        if not self.may_widen:
+            return None
+        plain = copy.copy(self)
+        plain.may_widen = False
+        return plain
+
+    def reports_narrowed(self, is_penalised: bool) -> bool:
+        return self.family.is_as_written or not (is_penalised or self.reports_wide_mixed_fit)
+
+    def narrowing_notes(self, coded: Family) -> tuple[str, ...]:
+        if not coded.parameters["alpha"]:
+            return ()
+        code = f"The codelength is that of a {self.family.wide_name} code."
+        return (f"{self.family.unexplained_note(self.response)} {code}",)
 
     def moment_alpha(self, mean: Floats) -> float:
         """A first guess, which is zero or less if nothing is overdispersed."""
@@ -137,7 +228,7 @@ class DiscreteLikelihood(GlmLikelihood):
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         fit = self.plain_fit(basis, near)
         alpha = self.moment_alpha(self.family.link.mean(self.linear(fit.predictor)))
-        if alpha <= 0:
+        if alpha <= 0 or not self.may_widen:
             return fit
         wide, _ = self.wide_fit(basis, fit.coordinates, min(alpha, _LARGEST_DISPERSION))
         if wide.data + wide.parameter_cost < fit.data:
@@ -153,7 +244,7 @@ class DiscreteLikelihood(GlmLikelihood):
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
         mean = self.widened_mean(linear, edf)
         alpha = self.moment_alpha(mean)
-        if alpha <= 0:
+        if alpha <= 0 or not self.may_widen:
             return self.family
         wide = self.widened(self.better_alpha(mean, family.parameters["alpha"] or min(alpha, 1.0)))
         widened = self.family.link.linear(mean)
@@ -172,10 +263,9 @@ class DiscreteLikelihood(GlmLikelihood):
             pearson = min(family.pearson(self.response, mean) / (self.n - len(basis)), _LARGEST_DISPERSION)
             family = replace(self.widened(alpha), dispersion=pearson)
             notes += (
-                f"The counts are overdispersed (Pearson dispersion {pearson:.2f}), so the terms were chosen with a "
-                f"{family.wide_name} code. The coefficients are the {family.plain_name} fit's, and its standard "
-                "errors are "
-                f"{math.sqrt(pearson):.2f} times too small, which any cov_type but 'nonrobust' corrects.",
+                f"The {family.outcome_name} are overdispersed (Pearson dispersion {pearson:.2f}). The codelength "
+                f"allows for that, with a {family.wide_name} code wherever that is shorter. The coefficients are "
+                f"the {family.plain_name} fit's.",
             )
         covariance = self.unit_covariance(basis, plain, self.family)
         return Estimate(family, plain.coordinates, covariance, 1.0, -plain.data, notes, plain.bound_gap > 0)
@@ -215,7 +305,8 @@ class WideLikelihood(DiscreteLikelihood):
         notes = self.notes(fit)
         if fit.family.parameters["alpha"] < _NO_OVERDISPERSION:
             notes += (
-                f"The counts are not overdispersed, so family={self.family.name!r} gives the same fit.",
+                f"The {self.family.outcome_name} are not overdispersed, "
+                f"so family={self.family.name!r} gives the same fit.",
             )
         return Estimate(
             fit.family,

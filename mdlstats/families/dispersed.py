@@ -35,6 +35,9 @@ class Dispersed(ExponentialFamily):
     def reported_scale(self) -> float:
         return self.dispersion
 
+    def more_dispersed(self, factor: float) -> Family:
+        return replace(self, dispersion=self.dispersion * factor)
+
     def spread_family(self) -> Family:
         return Spread()
 

@@ -226,8 +226,16 @@ class Likelihood:
         return family
 
     def narrowed(self) -> "Likelihood | None":
-        """The likelihood that a fit with random effects reports, if this one may send the rows with a wider code."""
+        """The likelihood without it, if this one may send the rows with a wider code."""
         return None
+
+    def reports_narrowed(self, is_penalised: bool) -> bool:
+        """Whether a fit with random effects is that of :meth:`narrowed`."""
+        return False
+
+    def narrowing_notes(self, coded: "Family") -> tuple[str, ...]:
+        """For such a fit, whose rows were sent as ``coded``."""
+        return ()
 
     def profiled(self, family: "Family", linear: Floats) -> "Family":
         """The family with any parameters that :meth:`expand` fits for itself."""

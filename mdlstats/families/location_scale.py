@@ -108,7 +108,8 @@ class LocationScale(Family):
         """Against the bulk of the residuals: outliers inflate a fitted scale, and so would hide one another."""
         spread = MAD_TO_SD * median(np.abs(standardized[inliers]), response.take(inliers).counts)
         if spread <= NO_SPREAD:
-            spread = max(float(standardized.std()), 1.0)
+            centred = standardized - np.average(standardized, weights=response.counts)
+            spread = max(math.sqrt(np.average(centred**2, weights=response.counts)), 1.0)
         return np.abs(standardized) > self.tail_limit(limit) * spread * (1 + 10 / max(df, 1))
 
     def response_advice(self, response: Response) -> str | None:

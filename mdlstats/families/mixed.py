@@ -28,11 +28,7 @@ _MOST_STEPS = 40
 _CONVERGED = 1e-3  # nats, for a round of covariances
 _MODE_FOUND = 1e-9  # nats, for a step of the effects
 _MOST_POLISHED = 40  # parameters
-_STEP = 1e-4  # of finite differences
-_WIDER = (
-    "The proportions vary more than the random effects explain, so the terms were chosen with a beta-binomial code. "
-    "The coefficients are the binomial fit's, and their errors may be too small: consider family='beta_binomial'."
-)
+_MOST_STRETCH = 10.0  # the furthest that polishing moves a dispersion, as a factor
 
 
 @dataclass(frozen=True)
@@ -272,49 +268,60 @@ class Mixed(Likelihood):
             k * (k + 1) / 4 * math.log(g.n_groups) for k, g in pairs
         )
 
-    def _polished(self, family: Family, columns: Floats, mode: _Mode) -> tuple[Family, _Mode, Floats]:
+    def _polished(
+        self, family: Family, columns: Floats, mode: _Mode, with_dispersion: bool = False
+    ) -> tuple[Family, _Mode]:
         """The maximum of Laplace's approximation itself, in which the coefficients also move the determinant."""
         root = np.linalg.cholesky(self._covariance(family, columns, mode))
-        k = len(columns)
+        start = np.r_[np.zeros(len(columns)), self._theta(family), np.zeros(int(with_dispersion))]
 
         def at(x: Floats) -> tuple[Family, _Mode]:
-            moved = replace(family, theta=tuple(x[k:].tolist()))
-            coordinates = mode.coordinates + root @ x[:k]
+            steps, theta, stretch = np.split(x, [len(columns), len(x) - int(with_dispersion)])
+            moved = replace(family, theta=tuple(theta.tolist()))
+            if with_dispersion:
+                moved = (
+                    moved.more_dispersed(_MOST_STRETCH ** math.tanh(stretch[0] / math.sqrt(self.n))) or moved
+                )
+            coordinates = mode.coordinates + root @ steps
             found = self._mode(moved, columns[:0], self._base + coordinates @ columns, mode.linear)
             return moved, replace(found, coordinates=coordinates)
 
-        family, found = at(
-            _minimise(lambda x: at(x)[1].length, np.r_[np.zeros(k), self._theta(family)], 1e-3)
-        )
-        return family, found, self._covariance(family, columns, found)
+        return at(_minimise(lambda x: at(x)[1].length, start, 1e-3))
+
+    def _least_length(self, family: Family, columns: Floats, mode: _Mode) -> float:
+        """A reported dispersion allows for the degrees of freedom, so the likelihood's maximum is at another."""
+        if family.more_dispersed(1.0) is None or family.residual_scale <= self.rounding:
+            return mode.length
+        return self._polished(family, columns, mode, with_dispersion=True)[1].length
 
     def _covariance(self, family: Family, columns: Floats, mode: _Mode) -> Floats:
         information = Marginal(mode.factorisation, 1.0, mode.curvature).times(columns) @ columns.T
         return family.scale_of_effects**2 * solve(information, np.eye(len(columns)))
 
+    def _narrowed(self, is_penalised: bool) -> "Mixed | None":
+        rows = self.rows.narrowed() if self.rows.reports_narrowed(is_penalised) else None
+        return None if rows is None else Mixed(rows)
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """By restricted maximum likelihood where the family has a scale, and otherwise by maximum likelihood."""
-        if (rows := self.rows.narrowed()) is not None:
-            plain = Mixed(rows)
+        if (plain := self._narrowed(is_penalised=False)) is not None:
             estimate = plain.estimate(basis, plain.fit(basis))
-            return (
-                estimate
-                if fit.family.distribution_name == rows.family.name
-                else replace(estimate, notes=(_WIDER,))
-            )
+            return replace(estimate, notes=self.rows.narrowing_notes(fit.family))
         columns = basis / self._sqrt_weights
         is_restricted = fit.family.has_scale
         family, mode = self._maximum(fit.family, columns, fit.hints, is_restricted)
-        covariance = self._covariance(family, columns, mode)
-        if not is_restricted and not self._holds and len(columns) + len(family.theta) <= _MOST_POLISHED:
-            family, mode, covariance = self._polished(family, columns, mode)
-        llf = -(fit.data + self.constant) if is_restricted else -mode.length
+        length = fit.data + self.constant if is_restricted else mode.length
+        is_cheap = not self._holds and len(columns) + len(family.theta) <= _MOST_POLISHED
+        # With an effect for each row the joint mode is far from the maximum, however many rows there are.
+        if not is_restricted and (is_cheap or _has_effect_for_each_row(self.response)):
+            family, mode = self._polished(family, columns, mode)
+            length = self._least_length(family, columns, mode)
         return Estimate(
             self.rows.profiled(family, mode.linear),
             mode.coordinates,
-            covariance,
+            self._covariance(family, columns, mode),
             family.reported_scale,
-            llf,
+            -length,
             random=self._random(family, mode),
         )
 
@@ -346,6 +353,8 @@ class Mixed(Likelihood):
         )
 
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
+        if (plain := self._narrowed(is_penalised=True)) is not None:
+            return plain.tuned(family, linear, edf)
         mode = self._mode(family, np.empty((0, len(linear))), linear)
         return self._with_own_parameters(family, mode.linear, edf, mode.factorisation)
 
@@ -356,7 +365,18 @@ class Mixed(Likelihood):
         )
 
 
+def _has_effect_for_each_row(response: Response) -> bool:
+    return any(
+        np.bincount(grouping.codes, response.frequencies).max() <= 1 for grouping in response.groupings
+    )
+
+
 def bind(family: Family, response: Response, coarse: bool = False) -> Likelihood:
     """The likelihood of a response, with any random effects that it has."""
     rows = family.bind(response, coarse)
-    return Mixed(rows) if response.groupings else rows
+    if not response.groupings:
+        return rows
+    # An effect for each row is itself a model of overdispersion, and a wider code would compete with it.
+    if _has_effect_for_each_row(response):
+        rows = rows.narrowed() or rows
+    return Mixed(rows)

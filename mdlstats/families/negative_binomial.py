@@ -24,14 +24,6 @@ class NegativeBinomial(Poisson):
 
     alpha: float = parameter(1.0, 1e-12, 1e6)
 
-    @property
-    def shown_parameters(self) -> dict[str, float]:
-        return {"theta": 1 / self.alpha}
-
-    @property
-    def n_counted_parameters(self) -> int:
-        return 1
-
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _NegativeBinomialLikelihood(Poisson(self.link), response, False, self.name)
 

@@ -41,13 +41,17 @@ class Poisson(Discrete):
 
     plain_name = "Poisson"
     wide_name = "negative binomial"
+    wide_family = "negative_binomial"
+    outcome_name = "counts"
     links = (LOG, SQRT, POSITIVE_IDENTITY)
 
     link: Link = LOG
     by_exposure: bool = False
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
-        return CountLikelihood(Poisson(self.link), response, _is_rate(response))
+        return CountLikelihood(
+            Poisson(self.link, is_as_written=self.is_as_written), response, _is_rate(response)
+        )
 
     def kernel(self, y: Floats, linear: Floats) -> Floats:
         return self.link.mean(linear) - y * self.log_mean(linear)

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from ..design import Response
 from ..errors import OptionError, warn
-from ..numerics import Floats, Mask, quantiles
+from ..numerics import Floats, Mask, median, quantiles
 from ..options import Options
 from .base import Family, parameter
 from .laplace import Laplace, QuantileRegression
@@ -153,7 +153,8 @@ class Quantile(Laplace):
     def outlying(
         self, response: Response, mean: Floats, standardized: Floats, inliers: Mask, limit: float, df: float
     ) -> Mask:
-        return super().outlying(response, mean, standardized - np.median(standardized), inliers, limit, df)
+        centred = standardized - median(standardized, response.counts)
+        return super().outlying(response, mean, centred, inliers, limit, df)
 
 
 class _Tilted(QuantileRegression):

@@ -14,7 +14,7 @@ def test_against_statsmodels_and_scipy(weighted, rng):
     result = mdl_select("y ~ a + b + d", data, family="gamma", weights=weights if weighted else None)
     family = sm.families.Gamma(sm.families.links.Log())
     theirs = sm.GLM.from_formula("y ~ a + b", data, family=family, var_weights=weights).fit(tol=1e-12)
-    for name in ("params", "bse", "scale", "llf", "fittedvalues"):
+    for name in ("params", "bse", "scale", "fittedvalues"):
         np.testing.assert_allclose(getattr(result, name), getattr(theirs, name), rtol=1e-5)
     np.testing.assert_allclose(result.to_statsmodels().bse, result.bse, rtol=1e-5)
 
@@ -22,6 +22,7 @@ def test_against_statsmodels_and_scipy(weighted, rng):
         return -stats.gamma.logpdf(data["y"], shape * weights, scale=theirs.mu / (shape * weights)).sum()
 
     assert result.codelength.data == pytest.approx(optimize.minimize_scalar(length, bounds=(0.1, 50)).fun)
+    assert result.llf == pytest.approx(-result.codelength.data)
 
 
 def test_a_perfect_fit_and_a_bad_response():

@@ -119,7 +119,6 @@ def test_a_monotone_likelihood_gets_a_finite_answer(criterion):
         ("Surv(t, g) ~ a", "holds labels"),
         ("t ~ a", r"Surv\(t, event\)"),
         ("Surv(t, e) ~ 0 + a", "baseline hazard"),
-        ("Surv(t, e) ~ g + strata(g)", "strata determine"),
     ],
 )
 def test_bad_input(formula, message):

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
+from . import combinations, features
 from .codes import CODES
 from .design import Design, Table, build_design, formula_of_arrays, read_formula
 from .design.build import Request
@@ -29,32 +30,6 @@ def _callers_variables() -> Mapping[str, Any]:
     while frame.f_back is not None and frame.f_globals.get("__name__") == __name__:
         frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals)
-
-
-def _check_grouped(options: Options, has_random: bool, shrinks: bool) -> None:
-    if options.outliers and (has_random or options.groups is not None):
-        raise OptionError(
-            "outliers=True sends rows one at a time, and a group's rows are sent together. "
-            "Use family='t', which resists outliers in the response."
-        )
-    if has_random and (
-        options.groups is not None
-        or options.sampling_weights is not None
-        or options.cov_type not in (None, "nonrobust")
-    ):
-        raise OptionError(
-            "Random effects model how the rows depend on one another, and their errors come from that model. "
-            "Leave out groups, sampling_weights and cov_type, or use groups= in place of the random terms."
-        )
-    if (
-        shrinks
-        and options.groups is not None
-        and options.search != "none"
-        and options.cov_type not in (None, "cluster")
-    ):
-        raise OptionError(
-            "With groups=, a mixture fit's errors are those of a random intercept. Leave out cov_type."
-        )
 
 
 class _Model:
@@ -82,8 +57,7 @@ class _Model:
         self._families = families_for(self._options)
         check_choice("criterion", self._options.criterion, CODES)
         self._code = CODES[self._options.criterion]
-        for family in self._families:
-            self._code.check_family(family)
+        self._check(set())
         self._smooths = None
         if self._additive:
             knots = options.get("knots")
@@ -93,19 +67,32 @@ class _Model:
                 )
             self._smooths = SmoothOptions("auto" if options.get("df") is None else options["df"], None, knots)
 
+    def _check(self, of_formula: set[str]) -> None:
+        options = self._options
+        for family in self._families:
+            combinations.check(
+                of_formula
+                | features.of_options(vars(options))
+                | features.of_family(family)
+                | self._code.traits,
+                family=options.family,
+                link=family.link.name,
+                default_link=family.links[0].name,
+                criterion=options.criterion,
+                search=options.search,
+            )
+
     def _build(self, formula: Formula, table: Table) -> None:
         options = self._options
         family = self._families[0]
-        self._code.check_options(options, formula, self._smooths)
-        family.check_formula(formula, options)
-        _check_grouped(options, bool(formula.random), self._code.shrinks)
+        self._check(features.of_formula(formula, self._smooths))
         request = Request(formula, table, options, self._smooths, family.read_response, self._code.shrinks)
         with showing(options.progress, "reading"):
             if options.spread is None:
                 self._design = build_design(request)
             else:
                 self._design, self._of_scale = designs_with_spread(request, _callers_variables())
-                self._code.check_options(options, self._of_scale.catalogue.formula, self._smooths)
+                self._check(features.of_formula(self._of_scale.catalogue.formula, self._smooths))
 
     def fit(self, **unknown: Any) -> MDLResults:
         """Search for the shortest model and refit it. Every option belongs to the model, so this takes none."""

@@ -93,7 +93,8 @@ class Options:
     def called_for(self) -> str | None:
         """The covariance that is asked for, or else that the design calls for."""
         if self.cov_type is not None:
-            return self.cov_type
+            is_clustered = self.groups is not None and self.cov_type.startswith("HC")
+            return f"cluster {self.cov_type}" if is_clustered else self.cov_type
         if self.groups is not None:  # a formula fitted as written has the errors that its peers print
             return "cluster" if self.search == "none" else "cluster jackknife"
         if self.treatment:
@@ -113,22 +114,6 @@ class Options:
         if self.cov_type == "HAC":
             check_count("cov_kwds['maxlags']", given.get("maxlags"), 0)
             check_flag("cov_kwds['use_correction']", given.get("use_correction", False))
-            if self.freq_weights is not None or self.groups is not None:
-                raise OptionError(
-                    "cov_type='HAC' needs the rows to be one series in time, so it takes no freq_weights or groups."
-                )
-        if self.cov_type == "cluster" and self.groups is None:
-            raise OptionError(
-                "cov_type='cluster' needs groups=, an array or a column that says which rows go together."
-            )
-        if self.sampling_weights is not None and self.freq_weights is not None:
-            raise OptionError(
-                "sampling_weights and freq_weights each say what a row stands for. Give one of them."
-            )
-        if self.sampling_weights is not None and self.cov_type == "nonrobust":
-            raise OptionError(
-                "cov_type='nonrobust' does not hold with sampling_weights. For precisions, use weights=."
-            )
 
     def __post_init__(self) -> None:
         self._check_errors()
@@ -149,15 +134,7 @@ class Options:
             raise OptionError(
                 f"spread must be a formula without a left side, such as '~ .', not {self.spread!r}."
             )
-        if self.spread is not None and self.outliers:
-            raise OptionError(
-                "outliers=True and spread= would each explain the other's large residuals. Use family='t' with spread=."
-            )
         check_flag("outliers", self.outliers)
         check_flag("interactions", self.interactions)
-        if self.search == "none" and self.interactions:
-            raise OptionError(
-                "search='none' fits the formula as written, so it adds no interactions. Write them in it."
-            )
         if not isinstance(self.progress, bool) and self.progress != "auto":
             raise OptionError(f"progress must be 'auto', True or False, not {self.progress!r}.")

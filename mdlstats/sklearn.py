@@ -86,11 +86,12 @@ class _Estimator(BaseEstimator):
         coefficients = np.atleast_2d(predictor.coefficients)
         names = pd.Index(self._names())
         slopes = np.zeros((len(coefficients), len(names)))
-        intercepts = coefficients[:, 0].copy()
-        for term, place in zip(predictor.all_terms, predictor.all_places, strict=True):
+        intercepts = coefficients @ predictor.uncentring[0]
+        for i, (term, place) in enumerate(zip(predictor.all_terms, predictor.all_places, strict=True)):
             if term.has_curve and term.independent and term.variables[0].expression is None:
                 slopes[:, names.get_loc(term.variables[0].name)] += coefficients[:, place.start]
-                intercepts -= coefficients[:, place.start] * term.means[0]
+                if i >= len(predictor.terms):  # the result's intercept leaves the background centred
+                    intercepts -= coefficients[:, place.start] * term.means[0]
         if predictor.lines is not None:
             slopes[:, names.get_indexer(predictor.lines.labels)] += predictor.lines.slopes
             intercepts -= predictor.lines.slopes @ predictor.lines.means

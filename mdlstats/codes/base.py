@@ -9,9 +9,6 @@ from scipy.special import gammaln
 
 from ..codelength import Codelength
 from ..design import Candidates
-from ..families import Family
-from ..formula import Formula, SmoothOptions
-from ..options import Options
 
 
 @dataclass(frozen=True)
@@ -19,6 +16,7 @@ class Code:
     """A length never falls when ``data`` rises or the model gains columns; the searches' bounds rely on that."""
 
     name: ClassVar[str]
+    traits: ClassVar[frozenset[str]] = frozenset()  # by which the table of combinations knows it
     shrinks: ClassVar[bool] = False  # whether it integrates the coefficients out
     prices_by_size: ClassVar[bool] = True  # whether a price is the same whatever the fit
 
@@ -29,14 +27,6 @@ class Code:
     constant: float  # what the family leaves out of ``data``
     n_predictors: int = 1  # each column has a coefficient for each
     price_factor: float = 1.0  # by which the family overstates the evidence for a term
-
-    @classmethod
-    def check_family(cls, family: Family) -> None:
-        """Refuse a family that this code cannot send."""
-
-    @classmethod
-    def check_options(cls, options: Options, formula: Formula, smooths: SmoothOptions | None) -> None:
-        """Refuse what this code would have to ignore."""
 
     @classmethod
     def unpenalised_columns(cls, candidates: Candidates, forced: tuple[int, ...]) -> int:

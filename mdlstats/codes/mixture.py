@@ -4,10 +4,8 @@ It inherits the two-part prices, with which its search finds a start.
 """
 
 from ..codelength import Codelength
+from ..combinations import VARIANCES
 from ..design import Candidates
-from ..errors import OptionError
-from ..formula import Formula, Smooth, SmoothOptions
-from ..options import Options
 from .base import Code
 
 # A variance need only be known to within a small factor. A background also pays for being there at all.
@@ -17,26 +15,8 @@ _BACKGROUND_COST = 2.0
 
 class Mixture(Code):
     name = "mixture"
+    traits = frozenset({VARIANCES})
     shrinks = True
-
-    @classmethod
-    def check_options(cls, options: Options, formula: Formula, smooths: SmoothOptions | None) -> None:
-        if options.search in ("path", "exhaustive"):
-            raise OptionError(
-                f"search={options.search!r} runs over subsets of terms, and criterion='mixture' "
-                "searches over variances. "
-                "Use search='auto', or 'none' to fit the formula as written."
-            )
-        if options.margin != Options.margin and not options.outliers:
-            raise OptionError(
-                "margin= weighs a refinement against the path, and criterion='mixture' has no path."
-            )
-        written = [meaning.options for _, meaning in formula.spelt() if isinstance(meaning, Smooth)]
-        if any(own.knots or own.degree for own in [*written, formula.dot_smooth, smooths or SmoothOptions()]):
-            raise OptionError(
-                "Under criterion='mixture' a curve is a penalised sum of cosines, so it has no knots or degree. "
-                "Leave those out; df= still bounds its size."
-            )
 
     @classmethod
     def unpenalised_columns(cls, candidates: Candidates, forced: tuple[int, ...]) -> int:

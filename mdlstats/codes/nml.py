@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from ..errors import OptionError
-from ..families import Family
-from ..formula import Formula, SmoothOptions
-from ..options import Options
+from ..combinations import SUMS_OF_SQUARES
 from .base import Code
 
 _LARGEST_EXPONENT = 700.0
@@ -17,18 +14,8 @@ _LARGEST_EXPONENT = 700.0
 
 class Nml(Code):
     name = "nml"
+    traits = frozenset({SUMS_OF_SQUARES})
     prices_by_size = False
-
-    @classmethod
-    def check_family(cls, family: Family) -> None:
-        family.check_least_squares("criterion='nml'")
-
-    @classmethod
-    def check_options(cls, options: Options, formula: Formula, smooths: SmoothOptions | None) -> None:
-        if formula.random or options.groups is not None:
-            raise OptionError(
-                "criterion='nml' is for least squares, which grouped rows are not. Use 'mdl' or 'mixture'."
-            )
 
     def parameters(self, data: Any, columns: Any) -> Any:
         """The code less ``n/2 log(RSS/n)`` and the null model's constant.

@@ -13,7 +13,6 @@ from scipy.special import ndtr, ndtri
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError, OptionError
-from ..formula import Formula
 from ..numerics import EPS, TINY, Floats, Mask
 from ..options import Options
 from .likelihood import Likelihood
@@ -78,6 +77,7 @@ class Export:
 class Family:
     name: ClassVar[str]
     title: ClassVar[str]
+    traits: ClassVar[frozenset[str]] = frozenset()  # by which the table of combinations knows it
     statistic: ClassVar[str] = "t"  # of a coefficient
     residual_name: ClassVar[str] = "quantile residual"
     mean_name: ClassVar[str] = ""  # what it predicts, if that is not the response itself
@@ -174,13 +174,7 @@ class Family:
     # Fitting
 
     def configured(self, options: Options) -> "Family":
-        """The family that the options ask for, after refusing those that do not apply to it."""
-        if options.outliers:
-            self.check_outliers()
-        if options.quantile != Options.quantile and "quantile" not in self.parameters:
-            raise OptionError(f"quantile= applies only to family='quantile', not to {options.family!r}.")
-        if options.spread is not None:
-            self.spread_family()
+        """The family that the options ask for, with its link."""
         names = [link.name for link in self.links]
         if options.link is not None and options.link not in names:
             others = (
@@ -194,28 +188,12 @@ class Family:
             )
         return replace(self, link=self.links[names.index(options.link or names[0])])
 
-    def check_formula(self, formula: Formula, options: Options) -> None:
-        """Refuse the parts of a model that this family could only ignore."""
-        if formula.strata:
-            raise OptionError(
-                "strata() gives each level a baseline hazard, so it applies only to family='cox'. Write the "
-                "factor as a term."
-            )
-        if self.link.domain and (formula.random or (options.groups is not None and options.search != "none")):
-            raise OptionError(
-                f"Under link={self.link.name!r} a random effect could put a mean out of range, and a search with "
-                "groups= "
-                f"uses one too. Use link={self.links[0].name!r}."
-            )
-
     def read_response(self, left: LeftSide) -> Reading:
         return left.numbers()
 
     def spread_family(self) -> "Family":
         """The family of :meth:`spread_sizes`, whose linear predictor is the logarithm of this one's scale."""
-        raise OptionError(
-            f"spread= applies only to a continuous family: under family={self.name!r} the spread follows from the mean."
-        )
+        raise NotImplementedError
 
     def spread_sizes(self, response: Response, linear: Floats) -> Floats:
         """How far each response lies from its fit, at unit precision."""
@@ -224,19 +202,6 @@ class Family:
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         """``coarse`` keeps a scale above the response's resolution, for codes that can set rows apart."""
         raise NotImplementedError
-
-    def check_outliers(self) -> None:
-        """Refuse ``outliers=True`` unless rows can be sent apart from this family."""
-        raise OptionError(
-            f"outliers=True applies only to a continuous response with additive errors, not to "
-            f"family={self.name!r}. "
-            "Look at diagnostics() for rows that fit badly."
-        )
-
-    def check_least_squares(self, option: str) -> None:
-        raise OptionError(
-            f"{option} applies only to family='gaussian', not {self.name!r}. Use 'mdl', 'bic' or 'ebic'."
-        )
 
     def lengths(self, response: Response, linear: Floats) -> Floats:
         """The negative log-likelihood of one observation in each row."""
@@ -411,6 +376,10 @@ class Family:
         distribution, factor = self.distribution(mean, response.precisions)
         return distribution.cdf(response.y * factor), distribution.sf(response.y * factor)
 
+    def normal_scores(self, response: Response, mean: Floats, share: Any) -> Floats:
+        below, above = self.tails(response, mean, share)
+        return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), TINY, 0.5))
+
     def quantile_residuals(self, response: Response, mean: Floats) -> Floats:
         """Standard normal if the family is right (Dunn and Smyth 1996).
 
@@ -418,12 +387,11 @@ class Family:
         give every table of a size the same draws, and with them the same chance pattern.
         """
         seed = zlib.crc32(np.ascontiguousarray(response.y).tobytes())
-        below, above = self.tails(response, mean, np.random.default_rng(seed).random(len(response.y)))
-        return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), TINY, 0.5))
+        return self.normal_scores(response, mean, np.random.default_rng(seed).random(len(response.y)))
 
     def tested_residuals(self, response: Response, mean: Floats) -> Floats:
-        """Those that :attr:`residual_tests` are made on."""
-        return self.quantile_residuals(response, mean)
+        """The two ends of the range of each residual that :attr:`residual_tests` are made on."""
+        return np.array([self.normal_scores(response, mean, share) for share in (0.0, 1.0)])
 
     def panel(self, response: Response, linear: Floats) -> Panel | None:
         """A plot to show in place of the residuals' scale."""

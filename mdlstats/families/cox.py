@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from ..combinations import BASELINE_HAZARD
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
-from ..errors import MDLError, OptionError, warn
-from ..formula import Formula
+from ..errors import MDLError, warn
 from ..numerics import EPS, TINY, Floats
-from ..options import Options
 from .base import INFINITE_DF, Export, Family, Panel, RowFit, Tests, no_counterpart, parameter
 from .likelihood import Expansion, Fit, Likelihood
 from .links import LOG_HAZARD, Link
@@ -64,6 +63,7 @@ def _share_failed(response: Response) -> Floats:
 @dataclass(frozen=True)
 class Cox(Family):
     name = "cox"
+    traits = frozenset({BASELINE_HAZARD})
     title = "proportional hazards"
     statistic = "z"
     mean_name = "relative hazard"
@@ -95,12 +95,6 @@ class Cox(Family):
 
     def n_informative(self, n_observations: float) -> float:
         return self.events
-
-    def check_formula(self, formula: Formula, options: Options) -> None:
-        if not formula.intercept:
-            raise OptionError(
-                "family='cox' has a baseline hazard in place of an intercept. Leave out the 0 or -1."
-            )
 
     def read_response(self, left: LeftSide) -> Reading:
         response, coding = left.times()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..combinations import FREE_SCALE
 from ..design import Response
 from ..numerics import Floats
 from .base import Family, parameter
@@ -22,6 +23,7 @@ LEAST_VARIATION = 1e-10
 class Dispersed(ExponentialFamily):
     """Its ``kernel`` is half the unit deviance."""
 
+    traits = frozenset({FREE_SCALE})
     links = (LOG, INVERSE, POSITIVE_IDENTITY, SQRT)
 
     link: Link = LOG

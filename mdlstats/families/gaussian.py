@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES
 from ..design import Response
 from ..numerics import MAD_TO_SD, Floats, median
 from .base import WHOLE_CHAIN, Export, Family, with_cached
@@ -23,6 +24,7 @@ _MOST_UNDERSTATED = 10.0
 @dataclass(frozen=True)
 class Gaussian(LocationScale):
     name = "gaussian"
+    traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES})
     title = "least squares"
     averaged_fits = WHOLE_CHAIN
 
@@ -32,9 +34,6 @@ class Gaussian(LocationScale):
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _LeastSquares(self, response, coarse)
-
-    def check_least_squares(self, option: str) -> None:
-        pass
 
     def standard_lengths(self, z: Floats) -> Floats:
         return 0.5 * (z**2 + math.log(2 * math.pi))

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..combinations import ADDITIVE_ERRORS, FREE_SCALE
 from ..design import Response
 from ..numerics import EPS, MAD_TO_SD, NO_SPREAD, Floats, Indices, Mask, largest_tie, median
 from .base import Family, parameter
@@ -25,6 +26,7 @@ class LocationScale(Family):
     residual_name: ClassVar[str] = "standardized residual"
 
     has_scale: ClassVar[bool] = True
+    traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE})
 
     scale: float = parameter(1.0)
 
@@ -45,9 +47,6 @@ class LocationScale(Family):
 
     def with_scale_at_least(self, least: float) -> Family:
         return replace(self, scale=max(self.scale, least))
-
-    def check_outliers(self) -> None:
-        pass
 
     def spread_family(self) -> Family:
         return Spread()

@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..combinations import SEVERAL_PREDICTORS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
-from ..errors import OptionError
-from ..formula import Formula
 from ..numerics import TINY, Floats
-from ..options import Options
 from .base import Export, Family, RowFit
 from .categorical import Categorical, observed, with_present_classes
 from .likelihood import Blocks, Curvature, Expansion, Fit, Likelihood
@@ -35,6 +33,7 @@ def _blocks(mean: Floats, weights: Floats) -> Blocks:
 @dataclass(frozen=True)
 class Multinomial(Categorical):
     name = "multinomial"
+    traits = frozenset({SEVERAL_PREDICTORS})
     title = "multinomial logit"
     links = (LOGIT,)
     residual_tests = ("distribution", "serial")
@@ -51,19 +50,6 @@ class Multinomial(Categorical):
     @property
     def n_baselines(self) -> int:
         return len(self.equations)
-
-    def check_formula(self, formula: Formula, options: Options) -> None:
-        super().check_formula(formula, options)
-        if formula.offsets or options.offset is not None:
-            raise OptionError(
-                "An offset is one number a row, and family='multinomial' has a linear predictor for each class. "
-                "Write it as a term."
-            )
-        if formula.random or (options.groups is not None and options.search != "none"):
-            raise OptionError(
-                "family='multinomial' has no random effects, since each class would need its own, and a search with "
-                "groups= prices terms under one. Use groups= with search='none', or family='binomial' for each class."
-            )
 
     def read_response(self, left: LeftSide) -> Reading:
         response, _ = left.classes(in_order=False)

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..combinations import THRESHOLDS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
-from ..errors import OptionError
-from ..formula import Formula
 from ..numerics import TINY, Floats, solve
-from ..options import Options
 from .base import Export, Family, RowFit, Tests, parameter
 from .categorical import Categorical, observed, with_present_classes
 from .likelihood import Expansion, Fit, Likelihood
@@ -59,6 +57,7 @@ class _Profiled:
 @dataclass(frozen=True)
 class Ordinal(Categorical):
     name = "ordinal"
+    traits = frozenset({THRESHOLDS})
     title = "proportional odds"
     links = (LOGIT, PROBIT, CLOGLOG)
     reads_its_fit = True
@@ -88,13 +87,6 @@ class Ordinal(Categorical):
     @property
     def n_baselines(self) -> int:
         return len(self.cuts)
-
-    def check_formula(self, formula: Formula, options: Options) -> None:
-        super().check_formula(formula, options)
-        if not formula.intercept:
-            raise OptionError(
-                "family='ordinal' has thresholds in place of an intercept. Leave out the 0 or -1."
-            )
 
     def read_response(self, left: LeftSide) -> Reading:
         return left.classes(in_order=True)
@@ -261,7 +253,16 @@ class Ordinal(Categorical):
         exog = export.exog if len(slopes) else None
         model = OrderedModel(export.endog, exog, export.response.offset, distribution, hasconst=False)
         start = np.r_[slopes, thresholds[0], np.log(np.diff(thresholds))]
-        return model.fit(start, method="newton", disp=False)
+        result = model.fit(
+            start, method="bfgs", maxiter=0, skip_hessian=True, warn_convergence=False, disp=False
+        )
+        # Its own covariance is by finite differences, which fail on columns in large units.
+        jacobian = np.eye(len(start))
+        for j, step in enumerate(np.diff(thresholds), len(slopes) + 1):
+            jacobian[j, j - 1 : j + 1] = -1 / step, 1 / step
+        result._results.normalized_cov_params = jacobian @ export.covariance @ jacobian.T
+        result._results.mle_retvals["converged"] = True
+        return result
 
 
 class _OrdinalLikelihood(NewtonLikelihood):

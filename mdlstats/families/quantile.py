@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..combinations import ANY_QUANTILE, FREE_SCALE
 from ..design import Response
-from ..errors import OptionError, warn
+from ..errors import warn
 from ..numerics import Floats, Mask, median, quantiles
 from ..options import Options
 from .base import Family, parameter
@@ -64,6 +65,7 @@ class _Residuals:
 @dataclass(frozen=True)
 class Quantile(Laplace):
     name = "quantile"
+    traits = frozenset({ANY_QUANTILE, FREE_SCALE})
     title = "quantile regression"
     averaged_fits = Family.averaged_fits
     reads_its_fit = True
@@ -95,12 +97,6 @@ class Quantile(Laplace):
 
     def configured(self, options: Options) -> Family:
         return replace(super().configured(options), quantile=float(options.quantile))  # type: ignore[call-arg]
-
-    def check_outliers(self) -> None:
-        raise OptionError(
-            "outliers=True would move a quantile by leaving rows out, and family='quantile' resists outliers in the "
-            "response as it is. For a median, use family='laplace' with outliers=True."
-        )
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _Tilted(replace(self, errors=()), response, coarse)
@@ -141,7 +137,7 @@ class Quantile(Laplace):
         return centre + np.sign(level - 0.5) * np.sqrt(reach**2 + ndtri(level) ** 2 * variance)
 
     def tested_residuals(self, response: Response, mean: Floats) -> Floats:
-        return self.influence(self._scaled(response, mean))
+        return np.tile(self.influence(self._scaled(response, mean)), (2, 1))
 
     def residual_quantiles(self, levels: Floats) -> Floats:
         """Of a normal distribution through the residuals' quartiles, since the family claims no shape for them."""

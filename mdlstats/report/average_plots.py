@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..options import as_names
-from ..results.average_effects import averages, classes_of, effect, grid_of
+from ..results.average_effects import classes_of, effect, grid_of, means
 from ..results.counterfactual import Counterfactual, column_of
 from ..results.record import Record
 from .canvas import BLUE, band, label, level_ticks, panels, rug, say_empty, thinned
@@ -47,16 +47,22 @@ def _single(ax: Any, record: Record, column: Hashable, scale: str, title: str) -
     ax.set(xlabel=label(column), ylabel=title)
 
 
-def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title: str, only: int) -> None:
-    """``only`` is the position of the class to show, if there are classes."""
-    counterfactual = Counterfactual(record, list(pair))
+def _surfaces(
+    axes: list[Any], counterfactual: Counterfactual, pair: list[Hashable], scale: str, title: str
+) -> None:
+    """A picture needs no more than a sample of a tall table."""
+    xs, zs = (grid_of(counterfactual, column, None, _SIDE) for column in pair)
+    sample = counterfactual.on(np.sort(thinned(len(counterfactual.rows))))
+    heights = means(sample, [{pair[0]: x, pair[1]: z} for z in zs for x in xs], scale)
+    grid = pd.DataFrame({"x": xs * len(zs), "by": np.repeat(zs, len(xs))})
+    values = pd.concat([counterfactual.training(column) for column in pair], axis=1).dropna()
+    for ax, height in zip(axes, heights, strict=True):
+        surface(ax, grid.assign(effect=height), list(values.to_numpy(float).T), pair, title, is_centred=False)
 
-    def of_class(frame: pd.DataFrame) -> pd.DataFrame:
-        if "class" not in frame:
-            return frame
-        part = frame[pd.factorize(frame["class"])[0] == only].reset_index(drop=True)
-        ax.set_title(label(part["class"][0]), fontsize=10)
-        return part
+
+def _pair(axes: list[Any], record: Record, pair: tuple[Hashable, ...], scale: str, title: str) -> None:
+    """A panel for each class, if there are classes."""
+    counterfactual = Counterfactual(record, pair)
 
     def n_values(column: Hashable) -> float:
         count = counterfactual.training(column).nunique()
@@ -65,23 +71,21 @@ def _pair(ax: Any, record: Record, pair: tuple[Hashable, ...], scale: str, title
     first, second = sorted(pair, key=lambda column: -n_values(column))
     is_timed = any(counterfactual.training(column).dtype.kind in "mM" for column in pair)
     if np.isfinite(n_values(second)) or is_timed:
-        frame = of_class(effect(record, first, None, second, scale, 0.05)).rename(columns={"mean": "effect"})
-        by_level(ax, frame, [first, second], title, counterfactual.is_factor(first))
-        return
-    xs, zs = (grid_of(counterfactual, column, None, _SIDE) for column in (first, second))
-    settings = [{first: x, second: z} for z in zs for x in xs]
-    frame = pd.DataFrame({"x": xs * len(zs), "by": np.repeat(zs, len(xs))})
-    frame["effect"] = of_class(averages(counterfactual, settings, scale, 0.05))["mean"]
-    values = pd.concat([counterfactual.training(first), counterfactual.training(second)], axis=1).dropna()
-    surface(ax, frame, list(values.to_numpy(float).T), [first, second], title, is_centred=False)
+        frame = effect(record, first, None, second, scale, 0.05).rename(columns={"mean": "effect"})
+        for ax, rows in zip(axes, np.split(np.arange(len(frame)), len(axes)), strict=True):
+            by_level(ax, frame.iloc[rows], [first, second], title, counterfactual.is_factor(first))
+    else:
+        _surfaces(axes, counterfactual, [first, second], scale, title)
+    for ax, name in zip(axes, classes_of(record, scale), strict=False):
+        ax.set_title(label(name), fontsize=10)
 
 
 def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
     """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
     columns = [column_of(record, name) for name in as_names(names)] or record.predictor.shown_columns
     n_classes = max(len(classes_of(record, scale)), 1)
-    pairs = [(pair, i) for pair in _pairs(record) if set(pair) <= set(columns) for i in range(n_classes)]
-    figure, axes = panels(ax, max(len(columns) + len(pairs), 1), (3.9, 3.2))
+    pairs = [pair for pair in _pairs(record) if set(pair) <= set(columns)]
+    figure, axes = panels(ax, max(len(columns) + n_classes * len(pairs), 1), (3.9, 3.2))
     title = (
         f"average {record.family.mean_name or label(record.response_name, 22)}"
         if scale == "response"
@@ -92,6 +96,6 @@ def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
         axes[0].set(xlabel="variable", ylabel=title)
     for panel, column in zip(axes, columns, strict=False):
         _single(panel, record, column, scale, title)
-    for panel, (pair, i) in zip(axes[len(columns) :], pairs, strict=False):
-        _pair(panel, record, pair, scale, title, i)
+    for start, pair in zip(range(len(columns), len(axes), n_classes), pairs, strict=False):
+        _pair(axes[start : start + n_classes], record, pair, scale, title)
     return figure

@@ -48,6 +48,13 @@ def label(name: Any, most: int = 32) -> str:
     return text.replace("$", r"\$")
 
 
+def legend(ax: Any, handles: list[Any], names: list[str], **style: Any) -> None:
+    """The names are set afterwards, because matplotlib leaves out an entry that starts with an underscore."""
+    box = ax.legend(handles, ["level"] * len(names), fontsize=7, title_fontsize=8, **style)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(name)
+
+
 def thinned(n: int, always: Any = None) -> Indices:
     """Rows to draw: all, or a fixed sample of a large table together with those marked."""
     if n <= _MOST_POINTS:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Floats
-from .canvas import BLUE, GREEN, GREY, ORANGE, RED, band, label, level_ticks, thinned
+from .canvas import BLUE, GREEN, GREY, ORANGE, RED, band, label, legend, level_ticks, thinned
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", "black")
 _MOST_BANDS = 4
@@ -17,24 +17,19 @@ _TOO_FAR = 0.08
 
 def by_level(ax: Any, effect: pd.DataFrame, names: list[Any], title: str, is_factor: bool) -> None:
     groups = list(effect.groupby("by", sort=False))
-    for i, (level, curve) in enumerate(groups):
+    lines = []
+    for i, (_, curve) in enumerate(groups):
         x = np.arange(len(curve)) if is_factor else curve["x"]
         colour = _COLOURS[i % len(_COLOURS)]
         dashes = "-" if i < len(_COLOURS) else "--"
-        ax.plot(
-            x,
-            curve["effect"],
-            dashes,
-            marker="o" if is_factor else "",
-            color=colour,
-            label=label(f"{level:.4g}" if isinstance(level, float) else level, 16),
-        )
+        lines += ax.plot(x, curve["effect"], dashes, marker="o" if is_factor else "", color=colour)
         if len(groups) <= _MOST_BANDS:
             band(ax, x, curve, colour, 0.15)
         if is_factor:
             level_ticks(ax, curve["x"].tolist())
     if len(groups) <= _MOST_NAMED_LEVELS:
-        ax.legend(title=label(names[1], 20), fontsize=7, title_fontsize=8, ncols=1 + len(groups) // 6)
+        levels = [label(f"{level:.4g}" if isinstance(level, float) else level, 16) for level, _ in groups]
+        legend(ax, lines, levels, title=label(names[1], 20), ncols=1 + len(groups) // 6)
     ax.set(xlabel=label(names[0]), ylabel=title)
 
 

@@ -1,11 +1,15 @@
 """The notes under a summary: how the model was found, what its numbers allow for, and advice."""
 
+from dataclasses import replace
+
+from ..combinations import FILLED_CONTROLS
 from ..errors import TableChanged, listing
+from ..results.advice import DEPENDENT, advice_from_rows
 from ..results.comparisons import Comparisons, Withheld
-from ..results.diagnostics import family_advice
 from ..results.estimates import Estimates
 from ..results.explorer import Explorer
 from ..results.record import Note, Record
+from ..results.remedies import workable
 
 
 def _search_note(record: Record) -> str:
@@ -25,20 +29,23 @@ def _search_note(record: Record) -> str:
     return note
 
 
-def _validity(record: Record) -> list[Note]:
+def _validity(record: Record, is_dependent: bool) -> list[Note]:
     if record.search.search == "none":
         return []
     if record.roles:
-        text = (
-            "The controls are the terms that explain the outcome or the treatment, so the treatment's interval stays "
-            "valid after selection. The controls' own errors do not."
-        )
-        return [Note(text, "model")]
+        text = "The controls are the terms that explain the outcome or the treatment"
+        if is_dependent or FILLED_CONTROLS in record.search.features:
+            return [Note(f"{text}. Their own errors ignore the selection.", "model")]
+        valid = "so the treatment's interval stays valid after selection. The controls' own errors do not."
+        return [Note(f"{text}, {valid}", "model")]
     text = (
         "Standard errors, p-values and intervals are conditional on the chosen model: they ignore the selection, "
         "and so overstate the evidence."
     )
-    return [Note(text, "model"), Note("split_inference() gives valid p-values.", "advice")]
+    return [
+        Note(text, "model"),
+        Note("" if is_dependent else "split_inference() gives valid p-values.", "advice"),
+    ]
 
 
 def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> list[Note]:
@@ -66,9 +73,11 @@ def notes_of(results: Estimates, record: Record, others: Explorer | Comparisons 
         facts.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
     if record.sizes.outliers and record.rows is not None:
         facts.append(f"Rows set apart as outliers: {listing(record.index[record.outliers].tolist(), 12)}.")
+    from_rows = [Note(text, "advice") for text in advice_from_rows(record)]
+    is_dependent = any(note.text.startswith(DEPENDENT) for note in (*record.notes, *from_rows))
     notes = [
         Note(f"Model: {results.formula}", "model"),
-        *_validity(record),
+        *_validity(record, is_dependent),
         *(Note(text, "model") for text in facts),
         *record.notes,
     ]
@@ -85,5 +94,8 @@ def notes_of(results: Estimates, record: Record, others: Explorer | Comparisons 
                 f"Columns without a coefficient, because others determine them: {listing(aliased)}.", "model"
             )
         )
-    advice = [*others.advice, *filter(None, [family_advice(record)])]
-    return [*notes, *_rivals(results, others), *(Note(text, "advice") for text in advice)]
+    notes += [*_rivals(results, others), *(Note(text, "advice") for text in others.advice), *from_rows]
+    notes = [
+        replace(note, text=workable(record, note.text)) if note.topic == "advice" else note for note in notes
+    ]
+    return [note for note in notes if note.text]

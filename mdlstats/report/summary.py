@@ -295,7 +295,7 @@ def summarise(
     return Report([table for table in tables if table is not None], [note.text for note in notes], advice)
 
 
-def summarise_margins(frame: pd.DataFrame, alpha: float) -> Report:
+def summarise_margins(frame: pd.DataFrame, alpha: float, notes: tuple[str, ...]) -> Report:
     headers = _headers(frame.columns[0], "std err", "z", alpha)
     table = Table("Marginal effects", headers, _estimate_rows(frame) or [["(none)", *[""] * 6]], "lrrrrrr")
-    return Report([table], ["Each effect goes through all the terms that use its column."])
+    return Report([table], ["Each effect goes through all the terms that use its column.", *notes])

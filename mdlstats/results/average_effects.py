@@ -9,8 +9,9 @@ import pandas as pd
 from ..design.catalogue import labelled
 from ..errors import MDLError, listing, warn
 from ..families.links import IDENTITY, LOGIT
+from ..numerics import Floats
 from ..options import check_choice
-from .counterfactual import Counterfactual, column_of
+from .counterfactual import Counterfactual, Settings, column_of
 from .covariance import critical_value, limits_within, variances
 from .record import Record
 
@@ -36,15 +37,29 @@ def _values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
     column = counterfactual.training(label)
     if counterfactual.is_factor(label) or column.nunique() <= len(_LEVELS_OF_BY):
         return grid_of(counterfactual, label, None)
-    return column.quantile(list(_LEVELS_OF_BY), interpolation="nearest").drop_duplicates().tolist()
+    order = column.dropna().sort_values().index
+    ends = np.cumsum(counterfactual.counts[order])
+    places = np.searchsorted(ends, np.round(np.array(_LEVELS_OF_BY) * (ends[-1] - 1)), "right")
+    return column[order[np.minimum(places, len(order) - 1)]].drop_duplicates().tolist()
 
 
 def classes_of(record: Record, scale: str) -> tuple[Hashable, ...]:
     return record.family.outcomes if scale == "response" else record.family.equations
 
 
+def _average(counterfactual: Counterfactual, linear: Floats, scale: str) -> Floats:
+    values = counterfactual.record.family.mean(linear) if scale == "response" else linear
+    return np.atleast_2d(values) @ counterfactual.shares
+
+
+def means(counterfactual: Counterfactual, settings: list[Settings], scale: str) -> Floats:
+    """By class and by setting."""
+    linears = (counterfactual.linear_with(counterfactual.changed(setting)) for setting in settings)
+    return np.transpose([_average(counterfactual, linear, scale) for linear in linears])
+
+
 def averages(
-    counterfactual: Counterfactual, settings: list[dict[Hashable, Any]], scale: str, alpha: float
+    counterfactual: Counterfactual, settings: list[Settings], scale: str, alpha: float
 ) -> pd.DataFrame:
     """By the delta method, for each setting; if there are classes, for one after another."""
     record = counterfactual.record
@@ -52,19 +67,19 @@ def averages(
     is_mean = scale == "response"
     # Thresholds count as linear predictors, of which the first is the one reported.
     along = np.eye(record.predictor.n_equations, max(family.n_baselines, 1))[:, :, None]
-    means = []
+    values = []
     gradients = []
     for setting in settings:
         changed = counterfactual.changed(setting)
         linear = counterfactual.linear_with(changed)
-        means.append(np.atleast_2d(family.mean(linear) if is_mean else linear) @ counterfactual.shares)
+        values.append(_average(counterfactual, linear, scale))
         slopes = family.mean_slopes(linear) if is_mean else along
         gradients.append(counterfactual.gradient(changed, counterfactual.shares * slopes))
     if counterfactual.held:
         warn(
             f"Values of {listing(list(counterfactual.held))} outside the training range were held to its nearer end."
         )
-    mean = np.array(means).T.ravel()
+    mean = np.array(values).T.ravel()
     error = np.sqrt(
         variances(np.array(gradients).swapaxes(0, 1).reshape(len(mean), -1).T, record.inference_covariance)
     )

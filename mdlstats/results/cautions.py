@@ -55,7 +55,7 @@ def _on_the_cap(outcome: Outcome, n_columns: int) -> str | None:
     limit = f"max_terms={cap.terms}" if is_asked else f"{cap.terms} terms or {cap.columns} columns"
     return (
         f"The chosen model sits on the size cap ({limit}). A larger one may be shorter, or this one may be "
-        "fitting noise: try another max_terms, and look at stability()."
+        "fitting noise. Try another max_terms. Look at stability() too."
     )
 
 

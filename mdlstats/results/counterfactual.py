@@ -1,24 +1,27 @@
-"""The training rows with one column set to other values, through every term that uses it."""
+"""The training rows with some columns set to other values, through all that a prediction reads."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..design import Table
+from ..design.cells import read_numbers
 from ..design.encoders import Reader, Variable
-from ..errors import MDLError, suggestion
+from ..errors import MDLError, suggestion, warn
 from ..numerics import Floats, Indices
 from .record import Record
 
-# Averages over a taller table use an evenly spaced sample of this many rows.
-_MOST_ROWS = 20_000
+Settings = dict[Hashable, Any]  # by column: one value, or a series with one for each row
 
 
 def column_of(record: Record, name: Any) -> Hashable:
     """The label of a column that the model uses."""
-    labels = list(dict.fromkeys(label for term in record.predictor.all_terms for label in term.columns))
+    slopes = [slope.variables[0] for term, _ in record.predictor.random for slope in term.slopes]
+    variables = [*(v for term in record.predictor.all_terms for v in term.variables), *slopes]
+    labels = list(dict.fromkeys(label for v in (*variables, *record.sources.offsets) for label in v.columns))
     for label in labels:
         if str(label) == str(name):
             return label
@@ -26,106 +29,156 @@ def column_of(record: Record, name: Any) -> Hashable:
 
 
 class Counterfactual:
-    def __init__(self, record: Record, labels: list[Hashable]) -> None:
+    """Of the rows that were fitted, or of some of them.
+
+    A setting moves a few *parts* of the linear predictor: the design's rows at :attr:`places`, and then for each linear
+    predictor the rest, which is offsets, random effects and streamed lines, measured from its value in training.
+    """
+
+    def __init__(self, record: Record, labels: Iterable[Hashable], rows: Indices | None = None) -> None:
         self.record = record
-        rows = np.flatnonzero(record.inliers)
-        self.rows: Indices = rows[:: len(rows) // _MOST_ROWS + 1]
-        self.shares = record.response.frequencies[self.rows] / record.response.frequencies[self.rows].sum()
-        self.design = record.design[:, self.rows]
+        self.labels = list(labels)
+        self.rows: Indices = np.flatnonzero(record.inliers) if rows is None else rows
+        self.counts = record.response.frequencies[self.rows]
+        self.shares = self.counts / self.counts.sum()
         self.linear = record.linear[..., self.rows]
         predictor = record.predictor
-        self.positions = [i for i, term in enumerate(predictor.all_terms) if set(labels) & set(term.columns)]
-        self.places = np.concatenate(
-            [np.arange(len(self.design))[predictor.all_places[i]] for i in self.positions]
-        )
+        self._terms = [i for i, term in enumerate(predictor.all_terms) if self._uses(term.variables)]
+        places = [predictor.all_places[i] for i in self._terms]
+        self.places = np.array([j for place in places for j in range(place.start, place.stop)], dtype=int)
         self.held: dict[Hashable, int] = {}
 
-    def training(self, label: Hashable, everywhere: bool = False) -> pd.Series:
-        """A column's values on the rows that are averaged over, or on all."""
-        rows = slice(None) if everywhere else self.rows
-        record = self.record
-        inputs = record.inputs
-        if label in inputs:
-            return inputs[label].iloc[rows].reset_index(drop=True)
-        for term, values in zip(record.predictor.all_terms, record.values, strict=True):
-            for variable, some in zip(term.variables, values, strict=True):
-                if variable.expression is None and variable.name == label:
-                    return _as_column(variable, some[rows])
-        raise MDLError(
-            f"This result was stored without the values of {label!r} itself. Fit it again to see its effect."
-        )
+    def _uses(self, variables: Iterable[Variable]) -> bool:
+        return any(label in self.labels for variable in variables for label in variable.columns)
+
+    def on(self, rows: Indices) -> "Counterfactual":
+        """The same on some of these rows."""
+        return Counterfactual(self.record, self.labels, self.rows[rows])
+
+    @cached_property
+    def design(self) -> Floats:
+        design = self.record.design
+        return design if len(self.rows) == design.shape[1] else design[:, self.rows]
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Of the parts, by linear predictor."""
+        own = np.atleast_2d(self.record.predictor.coefficients)[:, self.places]
+        return np.hstack([own, np.eye(len(own))])
+
+    def training(self, label: Hashable) -> pd.Series:
+        return self.record.column(label).iloc[self.rows].reset_index(drop=True)
+
+    def _variables(self, label: Hashable) -> list[Variable]:
+        return [variable for variable in self.record.predictor.variables if label in variable.columns]
 
     def is_factor(self, label: Hashable) -> bool:
         """Whether it holds labels, or is used as if it did."""
         column = self.training(label)
-        uses = [
-            v
-            for i in self.positions
-            for v in self.record.predictor.all_terms[i].variables
-            if label in v.columns
-        ]
-        is_coded = any(variable.kind == "factor" for variable in uses) and column.nunique() <= max(
-            len(v.levels) for v in uses
-        )
-        return is_coded or column.dtype.kind not in "fiumM"
+        n_levels = max((len(variable.levels) for variable in self._variables(label)), default=0)
+        return column.dtype.kind not in "fiumM" or (n_levels > 0 and column.nunique() <= n_levels)
 
     def levels(self, label: Hashable) -> list[Any]:
+        for variable in self._variables(label):
+            if variable.expression is None and variable.levels:
+                return [level for level in variable.levels if level not in variable.unfitted]
         column = self.training(label).dropna()
-        for i in self.positions:
-            for variable in self.record.predictor.all_terms[i].variables:
-                if variable.expression is None and variable.name == label and variable.levels:
-                    return [level for level in variable.levels if level not in variable.unfitted]
         return pd.Series(pd.Categorical(column).remove_unused_categories().categories).tolist()
 
-    def changed(self, settings: dict[Hashable, Any]) -> Floats:
-        """The design's rows at :attr:`places`, with each of these columns set to a value or to one for each row."""
-        record = self.record
-        parts = []
-        values: dict[str, Floats] = {}
-        for i in self.positions:
-            term = record.predictor.all_terms[i]
-            for variable, stored in zip(term.variables, record.values[i], strict=True):
-                if variable.source not in values:
-                    is_moved = not settings.keys().isdisjoint(variable.columns)
-                    values[variable.source] = (
-                        self._read(variable, settings) if is_moved else stored[..., self.rows]
-                    )
-            parts.append(
-                term.centred(term.encoder.combine([values[variable.source] for variable in term.variables]))
-            )
-        return np.concatenate(parts)
+    def _table(self, labels: Iterable[Hashable], settings: Settings, size: int) -> Table:
+        columns = {}
+        for label in labels:
+            value = settings[label] if label in settings else self.training(label)
+            is_series = isinstance(value, pd.Series)
+            columns[label] = value if is_series else pd.Series([value]).repeat(size).reset_index(drop=True)
+        return Table.of(pd.DataFrame(columns))
 
-    def _read(self, variable: Variable, settings: dict[Hashable, Any]) -> Floats:
+    def _read(self, variable: Variable, settings: Settings) -> Floats:
+        """One value stands for all the rows where they are alike."""
         is_single = all(
             label in settings and not isinstance(settings[label], pd.Series) for label in variable.columns
         )
-        size = 1 if is_single else len(self.rows)
-        columns = {}
-        for label in variable.columns:
-            value = settings[label] if label in settings else self.training(label)
-            columns[label] = (
-                value
-                if isinstance(value, pd.Series)
-                else pd.Series([value]).repeat(size).reset_index(drop=True)
-            )
-        reader = Reader(Table.of(pd.DataFrame(columns)))
+        is_single &= variable.expression is None or not variable.expression.uses_other_rows
+        reader = Reader(self._table(variable.columns, settings, 1 if is_single else len(self.rows)))
         values = reader.read(variable)
         self.held |= reader.held
-        return np.broadcast_to(values, (*values.shape[:-1], len(self.rows)))
+        return values
 
-    def linear_with(self, changed: Floats) -> Floats:
-        return self.linear + self.record.predictor.coefficients[..., self.places] @ (
-            changed - self.design[self.places]
+    def _term(self, i: int, settings: Settings) -> Floats:
+        term = self.record.predictor.all_terms[i]
+        values = [
+            stored[..., self.rows]
+            if settings.keys().isdisjoint(variable.columns)
+            else self._read(variable, settings)
+            for variable, stored in zip(term.variables, self.record.values[i], strict=True)
+        ]
+        size = max(some.shape[-1] for some in values)
+        columns = term.encoder.combine([np.broadcast_to(some, (*some.shape[:-1], size)) for some in values])
+        return np.broadcast_to(term.centred(columns), (len(term.independent), len(self.rows)))
+
+    def _is_known(self, variables: Iterable[Variable], source: str) -> bool:
+        """Some stored results lack the columns of their offsets and random terms."""
+        is_known = all(self.record.has_column(label) for variable in variables for label in variable.columns)
+        if not is_known:
+            warn(
+                f"This result was stored without the columns of {source}, so that part is held fixed. Fit it again."
+            )
+        return is_known
+
+    @cached_property
+    def _offsets(self) -> list[Variable]:
+        sources = self.record.sources
+        named = [] if sources.offset is None else [Variable(sources.offset, "number")]
+        return [v for v in (*sources.offsets, *named) if self._uses([v]) and self._is_known([v], v.source)]
+
+    @cached_property
+    def _random(self) -> list[int]:
+        terms = [
+            (term.source, self.record.predictor.variables_of(term))
+            for term, _ in self.record.predictor.random
+        ]
+        return [i for i, (source, own) in enumerate(terms) if self._uses(own) and self._is_known(own, source)]
+
+    def _rest(self, settings: Settings) -> Floats:
+        predictor = self.record.predictor
+        size = len(self.rows)
+        rest = np.zeros((predictor.n_equations, size))
+        for variable in self._offsets:
+            rest += self._read(variable, settings)
+        for term, fit in (predictor.random[i] for i in self._random):
+            labels = [label for variable in predictor.variables_of(term) for label in variable.columns]
+            rest += fit.contribution(term.encode(self._table(labels, settings, size)))
+        if predictor.lines is not None and (
+            labels := [one for one in self.labels if one in predictor.lines.labels]
+        ):
+            table = self._table(labels, settings, size)
+            values = np.array([read_numbers(table.series(j), label) for j, label in enumerate(labels)])
+            rest += predictor.lines._part(Reader(table), predictor.lines.labels.get_indexer(labels), values)
+        return rest
+
+    @cached_property
+    def _rest_in_training(self) -> Floats:
+        return self._rest({})
+
+    def changed(self, settings: Settings) -> Floats:
+        """The parts under a setting."""
+        terms = [self._term(i, settings) for i in self._terms]
+        return np.concatenate([*terms, self._rest(settings) - self._rest_in_training])
+
+    @cached_property
+    def _unmoved(self) -> Floats:
+        """The linear predictors without the parts."""
+        return (
+            np.atleast_2d(self.linear) - self.coefficients[:, : len(self.places)] @ self.design[self.places]
         )
 
+    def linear_with(self, changed: Floats) -> Floats:
+        return (self._unmoved + self.coefficients @ changed).reshape(self.linear.shape)
+
     def gradient(self, changed: Floats, weights: Floats) -> Floats:
-        """Along all parameters, from weights by class, linear predictor and row, with the changed rows in place."""
-        products = weights @ self.design.T
-        products[..., self.places] = weights @ changed.T
+        """Along all parameters, from weights by class, linear predictor and row, with the changed parts in place."""
+        flat = weights.reshape(-1, weights.shape[-1])
+        products = flat @ self.design.T
+        products[:, self.places] = flat @ changed[: len(self.places)].T
+        products = products.reshape(*weights.shape[:-1], -1)
         return self.record.family.along_parameters(products.swapaxes(-1, -2))
-
-
-def _as_column(variable: Variable, values: Floats) -> pd.Series:
-    if variable.kind == "factor":
-        return pd.Series([variable.levels[int(code)] for code in values], dtype=object)
-    return pd.Series(values.astype(bool) if variable.kind == "flag" else values)

@@ -1,5 +1,6 @@
 """The one place where a covariance is made robust, or becomes an interval or a test."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,13 @@ from ..options import check_level
 
 _LARGEST_DF = 1e9  # beyond it the F distribution no longer changes, and SciPy loses accuracy
 _LEVERAGE_POWERS = {"HC2": 1, "HC3": 2}
+_CLUSTER_POWERS = {"cluster HC2": 1, "cluster HC3": 2, "cluster jackknife": 2}
 # A row that the fit passes through has no residual to scale up, so its score's variance is the model's own.
 _FULL_LEVERAGE = 1 - 1e-8
+# Shares of the largest variance, below which a direction is not tested. A shrunk factor's levels have such a direction.
+_NO_VARIANCE = 1e-12
+_NO_SHRUNK_VARIANCE = 1e-8
+_SLIGHT_EDF = 0.05  # beyond a whole number, which earns a test no further degree of freedom
 _SLIGHT_LEVERAGE = 1e-3  # of a cluster, below which leaving it out is taken not to change the curvature
 
 
@@ -28,6 +34,10 @@ class Recipe:
 
     def resolved(self, family: Family, is_unpenalised: bool) -> str:
         return self.cov_type or (family.own_cov_type if is_unpenalised else "nonrobust")
+
+    @property
+    def is_clustered(self) -> bool:
+        return (self.cov_type or "").startswith("cluster")
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,8 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
         return (
             influence * (response.frequencies * response.precisions * family.score_variance)
         ) @ influence.T
-    if cov_type == "cluster jackknife":
-        return of_prior + _cluster_jackknife(sample, bread, influence * score, information)
+    if cov_type in _CLUSTER_POWERS:
+        return of_prior + _corrected_clusters(sample, bread, influence * score, information, cov_type)
     leverage = information * np.einsum("ij,ij->j", sample.design, influence)
     leverage *= response.frequencies if response.is_sampled else 1.0
     k = len(bread) if sample.edf is None else sample.edf
@@ -83,8 +93,8 @@ def _joint_sandwich(
     of_prior = 0.0 if sample.edf is None else repaired(bread - bread @ information @ bread)
     weights = sample.family.row_weights(response, sample.linear)
     inverse = _bread(sample, weights)
-    if cov_type == "cluster jackknife":
-        return of_prior + _cluster_jackknife(sample, inverse, influence, weights)
+    if cov_type in _CLUSTER_POWERS:
+        return of_prior + _corrected_clusters(sample, inverse, influence, weights, cov_type)
     leverage = (
         weights * variances(sample.design, inverse) * (response.frequencies if response.is_sampled else 1.0)
     )
@@ -130,11 +140,11 @@ def _sandwich(
 ) -> Floats:
     n = len(score) if response.is_sampled else response.n
     counts = response.frequencies
-    if cov_type == "cluster":
+    if recipe.is_clustered:
         assert response.clusters is not None
         totals = _totals(influence * (counts * score), response.clusters)
         n_clusters = totals.shape[1]
-        for_columns = 1.0 if response.is_sampled else (n - 1) / max(n - k, 1)
+        for_columns = 1.0 if response.is_sampled or cov_type == "cluster HC0" else (n - 1) / max(n - k, 1)
         return n_clusters / max(n_clusters - 1, 1) * for_columns * totals @ totals.T
     if cov_type == "HAC":
         parts = influence * (counts * score)
@@ -153,8 +163,14 @@ def _sandwich(
     return factor * (influence * (squares * counts ** (2 if response.is_sampled else 1))) @ influence.T
 
 
-def _cluster_jackknife(sample: Sample, bread: Floats, influence: Floats, information: Floats) -> Floats:
-    """From one Newton step without each cluster (MacKinnon, Nielsen and Webb 2023); exact for least squares."""
+def _corrected_clusters(
+    sample: Sample, bread: Floats, influence: Floats, information: Floats, cov_type: str
+) -> Floats:
+    """Each cluster's score is scaled up for its leverage (Bell and McCaffrey 2002).
+
+    At the full power that is one Newton step without the cluster, which for least squares is exactly the jackknife
+    (MacKinnon, Nielsen and Webb 2023).
+    """
     response = sample.response
     assert response.clusters is not None
     scaled, sizes = _unit_diagonal(bread)
@@ -173,9 +189,12 @@ def _cluster_jackknife(sample: Sample, bread: Floats, influence: Floats, informa
         directions, lengths, _ = np.linalg.svd(whitened[:, codes == cluster], full_matrices=False)
         shares = np.where(lengths**2 < _FULL_LEVERAGE, lengths**2, 0.0)
         along = directions.T @ (whitening @ coefficients[..., cluster])
-        coefficients[..., cluster] += root @ (directions * (shares / (1 - shares)) @ along)
+        coefficients[..., cluster] += root @ (
+            directions * ((1 - shares) ** (-_CLUSTER_POWERS[cov_type] / 2) - 1) @ along
+        )
     steps[~sample.model_based.any(axis=0)] = 0  # a pinned intercept
-    return (1 - 1 / len(leverages)) * steps @ steps.T
+    factor = 1 - 1 / len(leverages) if cov_type == "cluster jackknife" else 1.0
+    return factor * steps @ steps.T
 
 
 def sandwich_df(sample: Sample) -> Floats:
@@ -199,7 +218,7 @@ def _totals(parts: Floats, clusters: Indices) -> Floats:
 
 def cluster_df(response: Response, recipe: Recipe) -> float | None:
     """The degrees of freedom of a t statistic whose error rests on clusters."""
-    if recipe.cov_type not in ("cluster", "cluster jackknife") or response.clusters is None:
+    if not recipe.is_clustered or response.clusters is None:
         return None
     return max(len(np.unique(response.clusters)) - 1.0, 1.0)
 
@@ -224,14 +243,21 @@ def limits_within(link: Link, mean: Floats, reach: Floats) -> tuple[Floats, Floa
     return link.mean(centre - reach), link.mean(centre + reach)
 
 
-def wald_test(coefficients: Floats, covariance: Floats, df: float) -> tuple[float, float, int]:
-    """The F statistic, its p-value and its rank, for the hypothesis that all these coefficients are zero."""
+def wald_test(
+    coefficients: Floats, covariance: Floats, df: float, edf: float | None = None
+) -> tuple[float, float, int]:
+    """The F statistic, its p-value and its rank, for the hypothesis that all these coefficients are zero.
+
+    If they are penalised, the chi-squared statistic of a null term has the mean ``edf``, which stands for the rank.
+    """
     if not len(coefficients):
         return 0.0, 1.0, 0
     errors = np.sqrt(np.maximum(covariance.diagonal(), TINY))
     z = coefficients / errors
     correlations = np.clip(covariance / np.outer(errors, errors), -1, 1)
-    solved, _, rank, _ = np.linalg.lstsq(correlations, z, rcond=1e-12)
-    rank = max(int(rank), 1)
+    solved, _, rank, _ = np.linalg.lstsq(
+        correlations, z, rcond=_NO_VARIANCE if edf is None else _NO_SHRUNK_VARIANCE
+    )
+    rank = max(int(rank if edf is None else min(rank, math.ceil(edf - _SLIGHT_EDF))), 1)
     statistic = float(z @ solved) / rank
     return statistic, float(fdtrc(rank, min(df, _LARGEST_DF), max(statistic, 0.0))), rank

@@ -135,7 +135,7 @@ class Curve:
 def _total_column(record: Record, i: int) -> Hashable | None:
     """The one column that a term reads, if the term alone would not show its effect."""
     term = record.predictor.terms[i]
-    if len(term.columns) != 1:
+    if len(term.columns) != 1 or not record.has_column(term.columns[0]):
         return None
     (label,) = term.columns
     sharing = [other for other in record.predictor.terms if other is not term and label in other.columns]
@@ -167,6 +167,7 @@ def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_le
     grid = grid_of(counterfactual, label, at, _GRID_POINTS // 2)
     places = counterfactual.places
     design = np.array([counterfactual.changed({label: value}) @ counterfactual.shares for value in grid]).T
+    design = design[: len(places)]
     coefficients = record.predictor.coefficients[places]
     variance = variances(design, record.inference_covariance[np.ix_(places, places)])
     frame = _banded(
@@ -176,7 +177,7 @@ def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_le
         variance + (_level_variance(record) if with_level else 0),
         alpha,
     )
-    column = counterfactual.training(label, everywhere=True)
+    column = record.column(label)
     if is_factor:
         training = pd.Index(grid, dtype=object).get_indexer(column.astype(object)).astype(float)
         return Curve(label, frame, True, True, training, np.r_[frame["effect"], np.nan][training.astype(int)])

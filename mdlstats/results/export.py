@@ -1,18 +1,22 @@
 """The chosen model in statsmodels' terms: its formula, its arrays and an ordinary result."""
 
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..design import Encoder, Table
+from ..design.encoders import Variable
 from ..families.base import Export, no_counterpart
 from ..formula.export import Factor, design_info
 from ..numerics import Floats
 from .predictor import Term
 from .record import Record
+
+_SAME_FIT = 1e-2  # standard errors by which statsmodels' own iterations may end elsewhere
 
 
 class ChosenModel:
@@ -65,6 +69,11 @@ def to_statsmodels(record: Record) -> Any:
     )
     result = record.family.to_statsmodels(export)
     if (
+        record.family.link.domain
+        and (np.abs(result.params - params) > _SAME_FIT * np.sqrt(covariance.diagonal())).any()
+    ):
+        raise no_counterpart("this fit, which lies at the end of its link's range")
+    if (
         record.family.n_baselines != 1 or record.family.outcomes
     ):  # these results have no formula of ours to take
         if record.errors.cov_type != "nonrobust":
@@ -85,7 +94,45 @@ def to_statsmodels(record: Record) -> Any:
         list(map(str, exog.columns)), [t for t in terms if t is not None]
     )
     inner.model.formula = inner.model.data.formula = formula_of(record)
+    sources = record.sources
+    named = () if sources.offset is None else (Variable(sources.offset, "number"),)
+    if record.response.offset is not None:
+        offsets = _Offsets(inner, (*sources.offsets, *named), record.inlier_response.offsets)
+        inner.predict = offsets.predict
+        inner.get_prediction = offsets.get_prediction
     return result
+
+
+@dataclass(frozen=True)
+class _Offsets:
+    """Predictions that read the offsets from new rows, which statsmodels would take as zero."""
+
+    result: Any
+    variables: tuple[Variable, ...]
+    in_training: Floats
+
+    def _call(self, method: str, exog: Any, transform: bool, *args: Any, **options: Any) -> tuple[Any, Any]:
+        """statsmodels' answer, and the offset that it still lacks. Only its GLM takes one."""
+        offset: Any = self.in_training if exog is None else 0.0
+        if exog is not None and transform and options.get("offset") is None:
+            table = Table.of(exog.to_frame().T if isinstance(exog, pd.Series) else exog)
+            offset = sum((variable.read(table) for variable in self.variables), np.zeros(table.n_rows))
+        if hasattr(self.result.model, "family"):
+            if exog is not None and options.get("offset") is None:
+                options["offset"] = offset
+            offset = 0.0
+        return getattr(type(self.result), method)(
+            self.result, exog, *args, transform=transform, **options
+        ), offset
+
+    def predict(self, exog: Any = None, transform: bool = True, **options: Any) -> Any:
+        predicted, offset = self._call("predict", exog, transform, **options)
+        return predicted + offset
+
+    def get_prediction(self, exog: Any = None, *args: Any, transform: bool = True, **options: Any) -> Any:
+        prediction, offset = self._call("get_prediction", exog, transform, *args, **options)
+        prediction.predicted = prediction.predicted + offset
+        return prediction
 
 
 def _columns_of(encoder: Encoder, wanted: Any, data: Any) -> Floats:

@@ -15,8 +15,9 @@ from ..options import check_choice, check_flag
 from .counterfactual import Counterfactual
 from .covariance import critical_value
 from .record import Record
+from .slopes import slopes_along
 
-_STEP = 1e-5  # of a central difference, relative to the variable's spread
+_STEP = 1e-5  # of a central difference, relative to the linear predictor
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
 
@@ -37,6 +38,7 @@ class Margins:
     _names: pd.Index
     _method: str
     _df: float
+    _notes: tuple[str, ...] = ()
 
     @property
     def margeff_se(self) -> Floats:
@@ -71,60 +73,64 @@ class Margins:
         """A statsmodels ``Summary``."""
         from ..report.summary import summarise_margins
 
-        return summarise_margins(self.summary_frame(alpha), alpha)
+        return summarise_margins(self.summary_frame(alpha), alpha, self._notes)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
 
 class _Direction(NamedTuple):
-    """How the design's changed rows move with one variable."""
+    """How the parts of the linear predictor move with one variable."""
 
     name: Hashable
+    over: Counterfactual  # the rows that have such a slope
     slopes: Floats
     values: Floats  # of the variable
-    ends: tuple[Floats, Floats] | None  # the changed rows at its two values, if it has only two
+    ends: tuple[Floats, Floats] | None = None  # the parts at its two values, if it has only two
+    note: str | None = None
 
 
-def _directions(counterfactual: Counterfactual, label: Hashable) -> Iterator[_Direction]:
+def _levels(counterfactual: Counterfactual, label: Hashable) -> Iterator[_Direction]:
     column = counterfactual.training(label)
-    if counterfactual.is_factor(label):
-        first, *others = counterfactual.levels(label)
-        reference = counterfactual.changed({label: first})
-        for level in others:
-            changed = counterfactual.changed({label: level})
-            yield _Direction(
-                f"{label}[T.{level}]",
-                changed - reference,
-                (column == level).to_numpy(float, na_value=0),
-                (reference, changed),
-            )
-        return
-    # A difference is one-sided at the ends of the range, beyond which a basis may be undefined or held.
+    first, *others = counterfactual.levels(label)
+    reference = counterfactual.changed({label: first})
+    for level in others:
+        changed = counterfactual.changed({label: level})
+        values = (column == level).to_numpy(float, na_value=0)
+        yield _Direction(
+            f"{label}[T.{level}]", counterfactual, changed - reference, values, (reference, changed)
+        )
+
+
+def _number(counterfactual: Counterfactual, label: Hashable, dummy: bool) -> _Direction:
+    """A gap has no slope, so the average is over the rows that have a value."""
+    known = counterfactual.on(np.flatnonzero(counterfactual.training(label).notna()))
+    column = known.training(label)
     is_time = column.dtype.kind in "mM"
-    column = column if is_time else column.astype(float)
-    low = column.min()
-    high = column.max()
-    step = (high - low) * _STEP
-    below = (column - step).clip(lower=low)
-    above = (column + step).clip(upper=high)
-    widths = ((above - below) / (pd.Timedelta(days=1) if is_time else 1)).to_numpy(float)
-    slopes = (counterfactual.changed({label: above}) - counterfactual.changed({label: below})) / np.where(
-        widths > 0, widths, np.inf
-    )
-    is_dummy = not is_time and column.dropna().isin([0, 1]).all()
-    ends = (counterfactual.changed({label: 0.0}), counterfactual.changed({label: 1.0})) if is_dummy else None
-    yield _Direction(
-        label, slopes, np.full(len(column), np.nan) if is_time else column.fillna(0).to_numpy(), ends
-    )
+    values = np.full(len(column), np.nan) if is_time else column.to_numpy(float)
+    is_dummy = np.isin(values, [0, 1]).all()
+    over = counterfactual if is_dummy and dummy else known
+    ends = (over.changed({label: 0.0}), over.changed({label: 1.0})) if is_dummy else None
+    slopes, is_vertical = slopes_along(known, label)
+    note = None
+    if is_vertical.any():
+        note = (
+            f"The slope along {label} is infinite in {known.counts[is_vertical].sum():,.0f} row(s), which take the "
+            "slope to the next value instead."
+        )
+    elif not slopes.any() and ends is not None:
+        slopes = ends[1] - ends[0]
+    elif not slopes.any():
+        note = (
+            f"{label} acts only through steps, so its slope is zero. For their sizes, use effect({label!r})."
+        )
+    return _Direction(label, over, slopes, values, ends, note)
 
 
-def _effect(
-    counterfactual: Counterfactual, direction: _Direction, at: str, method: str, dummy: bool
-) -> tuple[Floats, Floats]:
+def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[Floats, Floats]:
     """For each class, or for the one mean: the effect, and its gradient along the parameters."""
+    counterfactual = direction.over
     family = counterfactual.record.family
-    coefficients = counterfactual.record.predictor.coefficients[..., counterfactual.places]
     shares = counterfactual.shares
 
     def placed(values: Floats) -> Floats:
@@ -147,7 +153,7 @@ def _effect(
         return parts[1][0] - parts[0][0], parts[1][1] - parts[0][1]
     linear = placed(counterfactual.linear)
     slopes = placed(direction.slopes) * (placed(direction.values) if method.endswith("ex") else 1)
-    moves = coefficients @ slopes
+    moves = (counterfactual.coefficients @ slopes).reshape(linear.shape)
     step = (
         _STEP
         * np.atleast_2d(1 + np.abs(linear)).max(axis=0)
@@ -156,7 +162,7 @@ def _effect(
     bend = (slope(linear + step * moves) - slope(linear - step * moves)) / (2 * step)
     weights = shares * slope(linear)
     products = (shares * bend) @ counterfactual.design.T
-    products[..., counterfactual.places] += weights @ slopes.T
+    products[..., counterfactual.places] += weights @ slopes[: len(counterfactual.places)].T
     gradient = family.along_parameters(products.swapaxes(-1, -2))
     return (weights * moves).sum(axis=(1, 2)), gradient
 
@@ -170,12 +176,17 @@ def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
             f"method={method!r} takes the logarithm of the fitted values, and some are not positive. Use 'dydx'."
         )
     names = []
+    notes = []
     effects = [np.empty(0)]
     gradients = [np.empty((0, len(record.covariance)))]
     for label in record.predictor.shown_columns:
         counterfactual = Counterfactual(record, [label])
-        for direction in _directions(counterfactual, label):
-            effect, gradient = _effect(counterfactual, direction, at, method, dummy)
+        is_factor = counterfactual.is_factor(label)
+        for direction in (
+            _levels(counterfactual, label) if is_factor else [_number(counterfactual, label, dummy)]
+        ):
+            effect, gradient = _effect(direction, at, method, dummy)
+            notes += [direction.note] if direction.note else []
             names.append(direction.name)
             effects.append(effect)
             gradients.append(gradient)
@@ -186,4 +197,4 @@ def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
         index = pd.MultiIndex.from_arrays(
             [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
         )
-    return Margins(np.concatenate(effects), covariance, index, method, record.df_reference)
+    return Margins(np.concatenate(effects), covariance, index, method, record.df_reference, tuple(notes))

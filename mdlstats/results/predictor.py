@@ -133,13 +133,12 @@ class Predictor:
 
     @property
     def variables(self) -> list[Variable]:
-        slopes = [slope for term, _ in self.random for slope in term.slopes]
-        factors = [factor for term, _ in self.random for factor in term.factors]
-        return [
-            *(v for term in self.all_terms for v in term.variables),
-            *(s.variables[0] for s in slopes),
-            *factors,
-        ]
+        of_random = [variable for term, _ in self.random for variable in self.variables_of(term)]
+        return [*(variable for term in self.all_terms for variable in term.variables), *of_random]
+
+    @staticmethod
+    def variables_of(term: RandomTerm) -> list[Variable]:
+        return [*(slope.variables[0] for slope in term.slopes), *term.factors]
 
     def designs(self, values: list[list[Floats]], n_rows: int) -> Iterator[Floats]:
         """The centred design from each term's variables, a run of rows at a time."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..design.encoders import Variable
 from ..errors import MDLError
 from ..numerics import shape_of
-from .diagnostics import family_advice
+from .advice import advice_from_rows
 from .predictor import Term
 from .record import Note, Record
 
@@ -43,8 +43,7 @@ def without_rows(record: Record) -> Record:
         return tuple(_private_variable(variable, record.sizes.rows) for variable in variables)
 
     notes = [note for note in record.notes if not note.topic.startswith("table")]
-    if advice := family_advice(record):
-        notes.append(Note(advice, "advice"))
+    notes += [Note(text, "advice") for text in advice_from_rows(record)]
     return replace(
         record,
         predictor=replace(record.predictor, terms=terms, background=background, random=random),

@@ -17,6 +17,7 @@ from .parameters import Parameters
 from .predictor import Predictor
 from .predictor import Term as Term  # pickles of format version 1 look for it here
 
+WORKING_INTERCEPT = "random intercept"  # the errors of a mixture fit of clusters
 TOPICS = ("model", "table", "advice", "table advice")
 
 
@@ -31,6 +32,7 @@ class SearchFacts:
     passed_over: float
     forced: list[Hashable]
     families: dict[str, tuple[float, int] | None]
+    features: frozenset[str] = frozenset()  # of the options, the formula and the rows
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Rows:
     outliers: Indices
     # What random effects and streamed lines add to each linear predictor, and last to its variance.
     beyond: Floats | None = None
-    # The columns that expressions read, and dates, as the table had them.
+    # As the table had them, the columns that predictions read and that ``values`` do not give back.
     inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
 
 
@@ -168,9 +170,30 @@ class Record:
             *(self.spread.variables if self.spread else []),
         ]
 
-    @property
-    def inputs(self) -> dict[Hashable, pd.Series]:
-        return self._rows.inputs
+    @cached_property
+    def _plain_columns(self) -> dict[Hashable, tuple[Variable, Floats]]:
+        return {
+            variable.name: (variable, some)
+            for term, values in zip(self.predictor.all_terms, self.values, strict=True)
+            for variable, some in zip(term.variables, values, strict=True)
+            if variable.expression is None
+        }
+
+    def has_column(self, label: Hashable) -> bool:
+        return label in self._rows.inputs or label in self._plain_columns
+
+    def column(self, label: Hashable) -> pd.Series:
+        """A column of the table, on the training rows."""
+        if label in self._rows.inputs:
+            return self._rows.inputs[label]
+        if label not in self._plain_columns:
+            raise MDLError(
+                f"This result was stored without the values of {label!r} itself. Fit it again to see its effect."
+            )
+        variable, values = self._plain_columns[label]
+        if variable.kind == "factor":
+            return pd.Series(variable.levels, dtype=object).iloc[values.astype(int)].reset_index(drop=True)
+        return pd.Series(values.astype(bool) if variable.kind == "flag" else values)
 
     @property
     def statistic(self) -> str:
@@ -249,7 +272,9 @@ class Record:
     def n_parameters(self) -> float:
         """As AIC counts them."""
         of_spread = self.spread.df_fitted - 1 if self.spread else 0.0
-        return self.df_fitted + self.family.n_counted_parameters + of_spread
+        widths = [len(fit.covariance) for _, fit in self.predictor.random]
+        of_random = sum(k * (k + 1) // 2 for k in widths) + (self.errors.cov_type == WORKING_INTERCEPT)
+        return self.df_fitted + self.family.n_counted_parameters + of_spread + of_random
 
     @property
     def df_reference(self) -> float:

@@ -6,21 +6,32 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .. import features
 from ..codelength import Codelength
+from ..combinations import FILLED_CONTROLS
 from ..design import Design, Encoder
+from ..design.cells import read_cells
 from ..design.response import is_column_name
-from ..errors import MDLError, warn
+from ..errors import MDLError, listing, warn
 from ..families import Estimate, Refit, refit
+from ..families.base import Reported
 from ..numerics import Floats
 from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
 from .covariance import Recipe, Sample, cluster_df, covariance_of, repaired
 from .predictor import Predictor, Term
-from .record import Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
+from .record import WORKING_INTERCEPT, Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
 
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
+
+
+_OUT_OF_ORDER = (
+    "cov_type='HAC' takes the rows in the order of the table, and the dates of its index are out of order. "
+    "Sort them first, with data.sort_index()."
+)
 
 
 class Refitter:
@@ -151,6 +162,41 @@ def _beyond(design: Design, fitted: Fitted) -> Floats | None:
     return beyond
 
 
+def _inputs(design: Design, predictor: Predictor) -> dict[Hashable, pd.Series]:
+    """The columns behind expressions, dates, filled gaps, offsets and random terms."""
+    in_terms = [variable for term in predictor.all_terms for variable in term.variables]
+    read = [variable for variable in in_terms if variable.expression or variable.kind == "date"]
+    read += design.described(design.catalogue.formula.offsets)
+    read += [variable for term in design.random for variable in predictor.variables_of(term)]
+    inputs = design.inputs(dict.fromkeys(label for variable in read for label in variable.columns))
+    filled = design.inputs(
+        {v.name: None for v in in_terms if v.kind == "number" and v.fill is not None and not v.expression}
+    )
+    with_gaps = {
+        label: column for label, column in filled.items() if column.dtype.kind in "fiu" and column.hasnans
+    }
+    return with_gaps | inputs
+
+
+def _is_out_of_order(index: pd.Index) -> bool:
+    is_time = index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64")
+    return is_time and not (index.is_monotonic_increasing or index.is_monotonic_decreasing)
+
+
+def _filling_bias(design: Design, predictor: Predictor) -> str | None:
+    """A filled value does not control for the real one, whose effect then passes to the treatment."""
+    if not (design.treatment and design.catalogue.variables.fills):
+        return None
+    columns = design.inputs(predictor.shown_columns)
+    filled = [label for label, column in columns.items() if read_cells(column, label).gaps.any()]
+    if not filled:
+        return None
+    return (
+        f"Gaps in {listing(filled)} were filled. A filled value does not stand in for the real one, so the "
+        "treatment's estimate may be biased and its interval may not hold. Compare it with missing='drop'."
+    )
+
+
 def record_of(
     design: Design, selection: Selection, fitted: Fitted, additive: bool, roles: dict[int, str]
 ) -> Record:
@@ -168,10 +214,15 @@ def record_of(
     if weights_warning := problem.family.weights_warning(design.response):
         warn(weights_warning)
         notes.append(Note(weights_warning, "advice"))
-    read = [
-        v for term in fitted.predictor.all_terms for v in term.variables if v.expression or v.kind == "date"
-    ]
-    inputs = design.inputs(dict.fromkeys(label for variable in read for label in variable.columns))
+    if options.cov_type == "HAC" and _is_out_of_order(design.index):
+        warn(_OUT_OF_ORDER)
+        notes.append(Note(_OUT_OF_ORDER, "model"))
+    own = features.of_options(vars(options)) | features.of_formula(formula, design.assembly.general)
+    own |= features.of_rows(problem.family, problem.response)
+    if bias := _filling_bias(design, fitted.predictor):
+        warn(bias)
+        notes.append(Note(bias, "model"))
+        own.add(FILLED_CONTROLS)
     is_working = bool(problem.response.groupings and not design.random)
     record = Record(
         additive=additive,
@@ -195,6 +246,7 @@ def record_of(
             if options.search == "none"
             else [design.catalogue.name(term) for term in design.forced],
             families=selection.families,
+            features=frozenset(own),
         ),
         sources=Sources(
             offset=_label(options.offset),
@@ -218,7 +270,7 @@ def record_of(
             fitted.values,
             outliers,
             _beyond(design, fitted),
-            inputs,
+            _inputs(design, fitted.predictor),
         ),
         notes=notes + fitted.notes,
         background=fitted.background,
@@ -226,11 +278,17 @@ def record_of(
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
     record = _described(record)
-    if design.random:
-        return record
     if is_working and fitted.background is not None:
-        return _without_working_intercept(record, estimate)
-    return _with_errors(record, options)
+        record = _without_working_intercept(record, estimate)
+    elif not design.random:
+        record = _with_errors(record, options)
+    return _with_fit_notes(record)
+
+
+def _with_fit_notes(record: Record) -> Record:
+    reported = Reported(record.errors.cov_type, record.background is not None, bool(record.predictor.random))
+    texts = record.family.fit_notes(record.inlier_response, record.linear[..., record.inliers], reported)
+    return replace(record, notes=[*record.notes, *(Note(text, "model") for text in texts)])
 
 
 def _described(record: Record) -> Record:
@@ -246,13 +304,17 @@ def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
     """A mixture fit keeps the errors of its working model. New rows are of new clusters: their spread has two parts."""
     family = record.family
     if family.error_sd is not None:
-        family = family.rescaled(math.sqrt(1 + estimate.random[0].covariance[0, 0] / family.error_sd**2))
+        # The scale is that of a row of unit precision, so the clusters' variance takes the weights' unit.
+        response = record.response
+        typical = math.exp(np.average(np.log(response.precisions), weights=response.counts))
+        between = estimate.random[0].covariance[0, 0] * typical
+        family = family.rescaled(math.sqrt(1 + between / family.error_sd**2))
     df = cluster_df(record.inlier_response, Recipe("cluster"))
     return replace(
         record,
         family=family,
         scale=family.reported_scale,
-        errors=Errors("random intercept", df, record.response.is_sampled),
+        errors=Errors(WORKING_INTERCEPT, df, record.response.is_sampled),
     )
 
 
@@ -263,7 +325,7 @@ def _with_errors(record: Record, options: Options) -> Record:
     if cov_type == "nonrobust" and (recipe.cov_type or family.covariance_inflation == 1):
         return record
     response = record.inlier_response
-    edf = None if record.is_plain else record.sizes.observations - record.df_resid
+    edf = None if record.is_plain else record.df_fitted
     sample = Sample(
         family,
         response,
@@ -273,14 +335,24 @@ def _with_errors(record: Record, options: Options) -> Record:
         edf,
     )
     name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
-    covariance = covariance_of(sample, recipe)
-    if not (
-        covariance.diagonal() >= _NO_ERROR * record.covariance.diagonal()
-    ).all():  # the fit leaves no residuals
-        covariance = covariance + record.covariance
-    return replace(
-        record, covariance=covariance, errors=Errors(name, cluster_df(response, recipe), response.is_sampled)
+    errors = Errors(name, cluster_df(response, recipe), response.is_sampled)
+    robust = replace(record, covariance=covariance_of(sample, recipe), errors=errors)
+    return _with_model_errors(robust, record)
+
+
+def _with_model_errors(robust: Record, plain: Record) -> Record:
+    """A coefficient that leaves no residuals, as a cluster's own mean, has no sandwich error. It gets the model's."""
+    is_lost = robust.parameters.covariance.diagonal() < _NO_ERROR * plain.parameters.covariance.diagonal()
+    if not is_lost.any():
+        return robust
+    is_nil = robust.covariance.diagonal() < _NO_ERROR * plain.covariance.diagonal()
+    text = (
+        f"The fit leaves no residuals from which to make {robust.errors.cov_type} errors for "
+        f"{listing([name for name, lost in zip(robust.parameters.texts, is_lost, strict=True) if lost])}. "
+        "Those errors are the model's own, which take the rows as independent."
     )
+    covariance = robust.covariance + plain.covariance * (np.outer(is_nil, is_nil) if is_nil.any() else 1.0)
+    return replace(robust, covariance=covariance, notes=[*robust.notes, Note(text, "model")])
 
 
 def _label(argument: Any) -> Hashable | None:

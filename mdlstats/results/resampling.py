@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from .. import combinations, features
 from ..design import Response
 from ..design.catalogue import Catalogue
 from ..errors import MDLError, OptionError, warn
@@ -17,13 +18,10 @@ from ..options import check_count
 from ..progress import showing, tick
 from ..search import Model, Problem, Task
 from ..search.driver import search
-from .covariance import Recipe, Sample, cluster_df, covariance_of, sandwich_df, wald_test
+from .covariance import Recipe, Sample, cluster_df, covariance_of, repaired, sandwich_df, wald_test
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
-_FEWEST_ROWS = 10
-_FEWEST_CLUSTERS = 6
-_WHOLE = 0.05  # a count made from a rounded proportion is within this of a whole number
 
 Found = TypeVar("Found")
 
@@ -143,7 +141,9 @@ def _test_half(
         response, design, linear, found.covariance(estimate.covariance)
     )
     sample = Sample(estimate.family, response, design, linear, covariance)
-    covariances = [(covariance, np.full(len(design), df, float)) for covariance, df in _covariances(sample)]
+    covariances = [
+        (repaired(covariance), np.full(len(design), df, float)) for covariance, df in _covariances(sample)
+    ]
     owners = np.r_[
         [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
     ]
@@ -163,23 +163,6 @@ def _test_half(
     return pvalues
 
 
-def _check_splittable(problem: Problem) -> None:
-    response = problem.response
-    if problem.task.options.cov_type == "HAC":
-        raise MDLError(
-            "Random halves of a series in time are not independent. Give stretches of it as groups=."
-        )
-    if response.clusters is not None and response.clusters.max() + 1 < _FEWEST_CLUSTERS:
-        raise MDLError(f"Splitting the clusters in half needs at least {_FEWEST_CLUSTERS} of them.")
-    if problem.family.trials_of(response) is not None and not response.is_sampled:
-        outcomes = np.array([response.weights * response.y, response.weights])
-        if np.abs(outcomes - np.round(outcomes)).max() > _WHOLE:
-            raise MDLError(
-                "Trials are split one by one, so they and the successes must be whole. For survey "
-                "weights, use sampling_weights=."
-            )
-
-
 def _repeat(
     function: Callable[..., Found | None], problem: Problem, count: int, seed: Any, n_jobs: Any
 ) -> list[Found]:
@@ -189,16 +172,10 @@ def _repeat(
     check_count("seed", seed, 0)
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
-    if problem.response.n < _FEWEST_ROWS and problem.family.trials_of(problem.response) is None:
-        raise MDLError(
-            f"Splitting the rows in half needs at least {_FEWEST_ROWS}, and there are {problem.response.n:g}."
-        )
-    if problem.task.options.interactions and len(problem.candidates) > problem.candidates.n_written:
-        raise MDLError(
-            "The pairs of interactions=True were found with all the rows, so half of them cannot test those. "
-            "Write the candidate interactions in the formula instead."
-        )
-    _check_splittable(problem)
+    own = features.of_options(vars(problem.task.options)) | features.of_rows(problem.family, problem.response)
+    if len(problem.candidates) == problem.candidates.n_written:  # no pair was added
+        own.discard("interactions=True")
+    combinations.check(own | features.of_family(problem.family) | {combinations.RESAMPLING})
     options = replace(
         problem.task.options,
         weights=None,

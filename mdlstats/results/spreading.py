@@ -14,8 +14,8 @@ from ..families import Family
 from ..families.spread import Spread
 from ..numerics import TINY, median
 from ..options import Options
-from .diagnostics import leverage
 from .explorer import Explorer
+from .leverage import leverage
 from .record import Note, Record
 
 _MOST_ROUNDS = 6

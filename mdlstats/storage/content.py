@@ -107,6 +107,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     sizes = _read_sizes(node["sizes"])
     name = read_label(node["response"]["name"])
     sources = node["new_rows"]
+    errors = _read_errors(node["errors"])
     record = Record(
         additive=node["additive"].flag(),
         family=family,
@@ -130,11 +131,11 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
             _read_variables(sources["trials"], ("number", "flag")),
         ),
         sizes=sizes,
-        errors=_read_errors(node["errors"]),
+        errors=errors,
         explained=node["r_squared"].maybe(Node.number),
         roles=[role.text() for role in node["roles"].maybe(Node.items) or []],
         background=node["background"].maybe(_read_background),
-        rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family),
+        rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family, errors.is_sampled),
         spread=spread,
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
@@ -207,6 +208,7 @@ def _write_search(facts: SearchFacts, objects: Objects) -> dict[str, Any]:
         "nats_passed_over": float(facts.passed_over),
         "forced": write_value(facts.forced, objects),
         "families": write_families(facts.families),
+        "features": sorted(facts.features),
     }
 
 
@@ -224,6 +226,7 @@ def _read_search(node: Node, family: str) -> SearchFacts:
         passed_over=node["nats_passed_over"].number(least=0),
         forced=read_labels(node["forced"]),
         families=families,
+        features=frozenset(one.text() for one in node["features"].maybe(Node.items) or []),
     )
 
 
@@ -266,7 +269,9 @@ def _read_weights(node: Node, n_rows: int) -> Floats:
     return node.floats(n_rows, least=1 / _LARGEST, most=_LARGEST)
 
 
-def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family) -> Rows:
+def _read_rows(
+    node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family, is_sampled: bool
+) -> Rows:
     n = sizes.rows
     response = Response(
         name,
@@ -276,6 +281,7 @@ def _read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes, family
         node["offset"].maybe(Node.floats, n),
         predictor.intercept,
         clusters=node["clusters"].maybe(Node.floats, n),
+        is_sampled=is_sampled,
         classes=family.outcomes,
         events=node["events"].maybe(Node.floats, n),
         strata=node["strata"].maybe(Node.floats, n),

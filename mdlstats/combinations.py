@@ -1,0 +1,214 @@
+"""The one table of what does not combine. It makes the refusals, a page of the manual and the fits that are tested.
+
+A call is a set of *features*. Most are spelt as the user writes them. The others are traits, which each family and code
+declares, so that no rule names one.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from .errors import OptionError
+
+# Of a formula.
+RANDOM = "(1|g)"
+STRATA = "strata()"
+OFFSET = "offset"
+NO_INTERCEPT = "0 +"
+KNOTS = "knots="
+
+# Of a family.
+ADDITIVE_ERRORS = "a family with additive errors"
+FREE_SCALE = "a continuous family"
+LEAST_SQUARES = "least squares"
+ANY_QUANTILE = "a family of any quantile"
+BASELINE_HAZARD = "a baseline hazard"
+THRESHOLDS = "thresholds"
+SEVERAL_PREDICTORS = "a predictor for each class"
+BOUNDED_LINK = "a link with a bounded predictor"
+
+# Of a code.
+VARIANCES = "a code of variances"
+SUMS_OF_SQUARES = "a code of sums of squares"
+
+# Of the rows.
+FEW_ROWS = "fewer than 10 rows"
+FEW_CLUSTERS = "fewer than 6 clusters"
+BROKEN_TRIALS = "trials that are not whole"
+FILLED_CONTROLS = "a treatment beside filled gaps"
+
+RESAMPLING = "resampling"
+SANDWICH = "a robust cov_type"
+AS_WRITTEN = "search='none'"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A call is refused if it has all the features of ``when``, and none of ``unless``."""
+
+    when: tuple[str, ...]
+    reason: str  # it may name the {family}, its {link} and {default_link}, the {criterion} and the {search}
+    unless: tuple[str, ...] = ()
+
+    def forbids(self, features: Collection[str]) -> bool:
+        return all(one in features for one in self.when) and not any(one in features for one in self.unless)
+
+
+def _each(feature: str, others: tuple[str, ...], reason: str, unless: tuple[str, ...] = ()) -> Iterator[Rule]:
+    return (Rule((feature, other), reason, unless) for other in others)
+
+
+_BOUNDED = (
+    "Under link={link!r} a random effect could put a mean out of range, and a search with groups= uses one too. "
+    "Use link={default_link!r}."
+)
+_BY_CLASS = (
+    "family={family!r} has no random effects, since each class would need its own, and a search with groups= prices "
+    "terms under one. Use groups= with search='none', or family='binomial' for each class."
+)
+
+RULES = (
+    Rule(
+        ("cov_type='cluster'",),
+        "cov_type='cluster' needs groups=, an array or a column that says which rows go together.",
+        unless=("groups=",),
+    ),
+    *_each(
+        "cov_type='HAC'",
+        ("freq_weights=", "groups="),
+        "cov_type='HAC' needs the rows to be one series in time, so it takes no freq_weights or groups.",
+    ),
+    Rule(
+        ("sampling_weights=", "freq_weights="),
+        "sampling_weights and freq_weights each say what a row stands for. Give one of them.",
+    ),
+    Rule(
+        ("sampling_weights=", "cov_type='nonrobust'"),
+        "cov_type='nonrobust' does not hold with sampling_weights. For precisions, use weights=.",
+    ),
+    Rule(
+        (AS_WRITTEN, "interactions=True"),
+        "search='none' fits the formula as written, so it adds no interactions. Write them in it.",
+    ),
+    Rule(
+        ("outliers=True", "spread="),
+        "outliers=True and spread= would each explain the other's large residuals. Use family='t' with spread=.",
+    ),
+    Rule(
+        ("outliers=True", ANY_QUANTILE),
+        "outliers=True would move a quantile by leaving rows out, and family={family!r} resists outliers in the "
+        "response as it is. For a median, use family='laplace' with outliers=True.",
+    ),
+    Rule(
+        ("outliers=True",),
+        "outliers=True applies only to a continuous response with additive errors, not to family={family!r}. "
+        "Look at diagnostics() for rows that fit badly.",
+        unless=(ADDITIVE_ERRORS,),
+    ),
+    *_each(
+        "outliers=True",
+        (RANDOM, "groups="),
+        "outliers=True sends rows one at a time, and a group's rows are sent together. Use family='t', which resists "
+        "outliers in the response.",
+    ),
+    Rule(
+        ("quantile=",),
+        "quantile= applies only to family='quantile', not to {family!r}.",
+        unless=(ANY_QUANTILE,),
+    ),
+    Rule(
+        ("spread=",),
+        "spread= applies only to a continuous family: under family={family!r} the spread follows from the mean.",
+        unless=(FREE_SCALE,),
+    ),
+    Rule(
+        (STRATA,),
+        "strata() gives each level a baseline hazard, so it applies only to family='cox'. Write the factor as a term.",
+        unless=(BASELINE_HAZARD,),
+    ),
+    Rule(
+        (NO_INTERCEPT, BASELINE_HAZARD),
+        "family={family!r} has a baseline hazard in place of an intercept. Leave out the 0 or -1.",
+    ),
+    Rule(
+        (NO_INTERCEPT, THRESHOLDS),
+        "family={family!r} has thresholds in place of an intercept. Leave out the 0 or -1.",
+    ),
+    Rule((BOUNDED_LINK, RANDOM), _BOUNDED),
+    Rule((BOUNDED_LINK, "groups="), _BOUNDED, unless=(AS_WRITTEN,)),
+    Rule(
+        (SEVERAL_PREDICTORS, OFFSET),
+        "An offset is one number a row, and family={family!r} has a linear predictor for each class. "
+        "Write it as a term.",
+    ),
+    Rule((SEVERAL_PREDICTORS, RANDOM), _BY_CLASS),
+    Rule((SEVERAL_PREDICTORS, "groups="), _BY_CLASS, unless=(AS_WRITTEN,)),
+    *_each(
+        RANDOM,
+        ("groups=", "sampling_weights=", SANDWICH),
+        "Random effects model how the rows depend on one another, and their errors come from that model. Leave out "
+        "groups, sampling_weights and cov_type, or use groups= in place of the random terms.",
+    ),
+    Rule(
+        (SUMS_OF_SQUARES,),
+        "criterion={criterion!r} applies only to family='gaussian', not {family!r}. Use 'mdl', 'bic' or 'ebic'.",
+        unless=(LEAST_SQUARES,),
+    ),
+    *_each(
+        SUMS_OF_SQUARES,
+        (RANDOM, "groups="),
+        "criterion={criterion!r} is for least squares, which grouped rows are not. Use 'mdl' or 'mixture'.",
+    ),
+    *_each(
+        VARIANCES,
+        ("search='path'", "search='exhaustive'"),
+        "search={search!r} runs over subsets of terms, and criterion={criterion!r} searches over variances. Use "
+        "search='auto', or 'none' to fit the formula as written.",
+    ),
+    Rule(
+        (VARIANCES, "margin="),
+        "margin= weighs a refinement against the path, and criterion={criterion!r} has no path.",
+        unless=("outliers=True",),
+    ),
+    Rule(
+        (VARIANCES, BOUNDED_LINK, NO_INTERCEPT),
+        "criterion={criterion!r} shrinks towards a linear predictor of zero, which has no mean under link={link!r}. "
+        "Keep the intercept, or use link={default_link!r}.",
+    ),
+    Rule(
+        (VARIANCES, KNOTS),
+        "Under criterion={criterion!r} a curve is a penalised sum of cosines, so it has no knots or degree. Leave "
+        "those out; df= still bounds its size.",
+    ),
+    Rule(
+        (VARIANCES, "groups=", "cov_type="),
+        "With groups=, a mixture fit's errors are those of a random intercept. Leave out cov_type.",
+        unless=(AS_WRITTEN, "cov_type='cluster'"),
+    ),
+    Rule(
+        (RESAMPLING, "cov_type='HAC'"),
+        "Random halves of a series in time are not independent. Give stretches of it as groups=.",
+    ),
+    Rule(
+        (RESAMPLING, "interactions=True"),
+        "The pairs of interactions=True were found with all the rows, so half of them cannot test those. Write the "
+        "candidate interactions in the formula instead.",
+    ),
+    Rule((RESAMPLING, FEW_ROWS), "Splitting the rows in half needs at least 10 of them."),
+    Rule((RESAMPLING, FEW_CLUSTERS), "Splitting the clusters in half needs at least 6 of them."),
+    Rule(
+        (RESAMPLING, BROKEN_TRIALS),
+        "Trials are split one by one, so they and the successes must be whole. For survey weights, use "
+        "sampling_weights=.",
+    ),
+)
+
+
+def broken_rule(features: Collection[str]) -> Rule | None:
+    """The first that refuses a call."""
+    return next((rule for rule in RULES if rule.forbids(features)), None)
+
+
+def check(features: Collection[str], **names: str) -> None:
+    """Refuse a call that breaks a rule. ``names`` fill in the reason."""
+    if rule := broken_rule(features):
+        raise OptionError(rule.reason.format(**names))

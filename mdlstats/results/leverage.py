@@ -1,0 +1,107 @@
+"""Hat values: how far each row's fitted value follows its own response."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..design import Table
+from ..design.response import Grouping
+from ..numerics import Floats, chunks, standardise
+from .covariance import variances
+from .record import Record
+
+# Where the variance of a fitted value is only approximate, its leverage is held below this.
+_MOST_PENALISED_LEVERAGE = 0.95
+
+
+def _groupings(record: Record) -> list[Grouping] | None:
+    """None if the result was stored without their columns."""
+    predictor = record.predictor
+    labels = {
+        label for term, _ in predictor.random for v in predictor.variables_of(term) for label in v.columns
+    }
+    if not all(map(record.has_column, labels)):
+        return None
+    table = Table.of(pd.DataFrame({label: record.column(label) for label in labels}))
+    return [term.encode(table) for term, _ in predictor.random]
+
+
+def _whitened(grouping: Grouping, covariance: Floats, sqrt_weights: Floats) -> Floats:
+    """The weighted columns of effects that are independent and of unit variance. A row of no group has none."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    return root.T @ grouping.columns * sqrt_weights * (grouping.codes >= 0)
+
+
+def _by_group(grouping: Grouping, columns: Floats) -> Any:
+    """As a sparse matrix, with a row for each row and a column for each group's effects."""
+    width, n = columns.shape
+    effects = np.maximum(grouping.codes, 0) * width + np.arange(width)[:, None]
+    entries = columns.ravel(), (np.tile(np.arange(n), width), effects.ravel())
+    return sparse.csr_matrix(entries, shape=(n, grouping.n_groups * width))
+
+
+def _of_random_effects(
+    record: Record, groupings: list[Grouping], sqrt_weights: Floats
+) -> tuple[Floats, Floats]:
+    """The diagonal of their hat matrix, and what that matrix leaves of the weighted design.
+
+    The largest grouping is solved group by group, and the others on what it leaves of them.
+    """
+    pairs = zip(groupings, record.predictor.random, strict=True)
+    parts = [(grouping, _whitened(grouping, fit.covariance, sqrt_weights)) for grouping, (_, fit) in pairs]
+    (first, columns), *others = sorted(parts, key=lambda part: -part[0].n_groups * len(part[1]))
+    precisions = np.tile(np.eye(len(columns)), (first.n_groups, 1, 1))
+    np.add.at(precisions, first.codes, np.einsum("ai,bi->iab", columns, columns))
+    columns = np.einsum("iab,bi->ai", np.linalg.inv(np.linalg.cholesky(precisions))[first.codes], columns)
+    hats = (columns**2).sum(axis=0)
+    root = _by_group(first, columns)
+    design = (record.design * sqrt_weights).T
+    left = design - root @ (root.T @ design)
+    if others:
+        effects = sparse.hstack([_by_group(*part) for part in others], format="csr")
+        rest = (effects - root @ (root.T @ effects)).tocsr()
+        inverse = np.linalg.inv((effects.T @ rest).toarray() + np.eye(effects.shape[1]))
+        for rows in chunks(len(hats)):
+            hats[rows] += np.asarray(rest[rows].multiply(rest[rows] @ inverse).sum(axis=1)).ravel()
+        left -= rest @ (inverse @ (rest.T @ design))
+    return hats, left.T
+
+
+def _mixed(record: Record, groupings: list[Grouping], weights: Floats) -> Floats:
+    """As lme4's, at the fitted variances."""
+    frequencies = record.response.frequencies
+    sqrt_weights = np.sqrt(weights * frequencies) / record.family.residual_scale
+    hats, left = _of_random_effects(record, groupings, sqrt_weights)
+    if record.background is not None:
+        return np.minimum((hats + variances(left, record.covariance)) / frequencies, _MOST_PENALISED_LEVERAGE)
+    scaled, _, lengths = standardise(record.design, sqrt_weights, False)
+    left /= lengths[:, None]
+    return (hats + variances(left, np.linalg.pinv(left @ scaled.T, hermitian=True))) / frequencies
+
+
+def _unpenalised(record: Record, weights: Floats) -> Floats:
+    sqrt_weights = np.sqrt(weights * record.response.frequencies) * record.inliers
+    scaled, _, lengths = standardise(record.design, sqrt_weights, False)
+    if not len(scaled):
+        return np.zeros(len(weights))
+    inverse = np.linalg.pinv(np.linalg.qr(scaled.T, mode="r"))
+    return weights * ((inverse.T @ (record.design / lengths[:, None])) ** 2).sum(axis=0)
+
+
+def leverage(record: Record) -> Floats:
+    """Of one observation in each fitted row; for a row set apart, the value that it would have if added."""
+    weights = record.family.row_weights(record.response, record.linear)
+    if record.is_plain:
+        values = _unpenalised(record, weights)
+    elif record.predictor.random and (groupings := _groupings(record)):
+        values = _mixed(record, groupings, weights)
+    elif record.errors.cov_type == "nonrobust" and record.linear.ndim == 1:
+        variance = variances(record.design, record.inference_covariance) + record.beyond[-1]
+        values = np.minimum(weights * variance / record.family.residual_scale**2, _MOST_PENALISED_LEVERAGE)
+    else:  # a sandwich says nothing of leverage, so every row gets the average
+        average = record.df_fitted / record.predictor.n_equations / record.sizes.observations
+        return np.full(len(weights), min(average, _MOST_PENALISED_LEVERAGE))
+    return np.where(record.inliers, values, values / (1 + values))

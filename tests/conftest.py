@@ -1,7 +1,5 @@
 import os
 import sys
-import zlib
-from collections import Counter
 from itertools import product
 from pathlib import Path
 
@@ -20,7 +18,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
-TURNS = 6
 
 
 @pytest.fixture(scope="session")
@@ -51,40 +48,3 @@ def no_figures_left_open():
 def fit(request):
     """Every family, under both functions."""
     return Fitter(*request.param)
-
-
-def pytest_addoption(parser):
-    parser.addoption(
-        "--every-family", action="store_true", help="run the tests that take turns under all families"
-    )
-
-
-def pytest_configure(config):
-    config.addinivalue_line(
-        "markers", "in_turns: without --every-family, only some values of `family` are run"
-    )
-
-
-def pytest_collection_modifyitems(config, items):
-    """Tests of what families share run under the Gaussian, and under a fixed part of the others in turn."""
-    if config.getoption("--every-family") or any("[" in argument for argument in config.args):  # a named case
-        return
-    cases, kept, waiting = Counter(), [], []
-    for item in items:
-        family = family_in_turn(item)
-        if family in (None, "gaussian"):
-            kept.append(item)
-            continue
-        test = item.nodeid.partition("[")[0]
-        turn = zlib.crc32(test.encode()) + FAMILIES.index(family) + cases[test, family]
-        cases[test, family] += 1
-        (kept if turn % TURNS == 0 else waiting).append(item)
-    config.hook.pytest_deselected(items=waiting)
-    items[:] = kept
-
-
-def family_in_turn(item):
-    given = item.callspec.params if hasattr(item, "callspec") else {}
-    if "fit" in given:
-        return given["fit"][1]
-    return given["family"] if item.get_closest_marker("in_turns") else None

@@ -14,10 +14,14 @@ ADDITIVE_ERRORS = ("gaussian", "laplace", "t", "auto", "quantile")
 LEFT_SIDES = {"beta_binomial": "cbind({0}, 10 - {0})", "cox": "Surv({0}, {0} < 5)"}
 
 
+def left_side(family):
+    return LEFT_SIDES.get(family, "{0}")
+
+
 def with_left_side(formula, family):
     """The formula with its response written as the family needs it."""
     left, tilde, right = formula.partition(" ~")
-    return LEFT_SIDES.get(family, "{0}").format(left) + tilde + right
+    return left_side(family).format(left) + tilde + right
 
 
 def response(signal, family, rng):

@@ -1,0 +1,20 @@
+import warnings
+
+import pytest
+
+from mdlstats import MDLWarning
+from tests.laws.cases import CASES
+
+
+@pytest.fixture(params=CASES, ids=str, scope="package")
+def case(request):
+    """One of the set of fits. Its tests run together, so that they share its result."""
+    yield request.param
+    vars(request.param).pop("result", None)
+
+
+@pytest.fixture(autouse=True)
+def without_our_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MDLWarning)
+        yield

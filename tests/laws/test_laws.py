@@ -1,0 +1,236 @@
+"""Each test is one law, and runs on every fit of the set."""
+
+import json
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mdlstats import MDLError, load
+from mdlstats.search import tuning
+from tests.laws.members import MEMBERS, assert_alike, shown
+from tests.laws.tables import ROWS
+
+# Two fits of one model agree as closely as its optimiser converges.
+EXACT = 1e-5
+ITERATED = 2e-2
+
+
+def tolerance_of(case):
+    choices = case.choices
+    is_iterated = (
+        choices["criterion"] == "mixture" or choices["random"] or choices["spread"] or choices["groups"]
+    )
+    return ITERATED if is_iterated or case.result.family in ("t", "tweedie") else EXACT
+
+
+def has_many_solutions(case):
+    """A median's coefficients are not unique under ties, though its length is."""
+    return case.result.family in ("laplace", "quantile")
+
+
+def fitted_rows(case):
+    result = case.result
+    rows = case.data.loc[result.fittedvalues.index.difference(result.outlier_rows, sort=False)]
+    column = case.choices["freq_weights"] or case.choices["sampling_weights"]
+    return rows, rows[column] if column else None
+
+
+def mean_prediction(result, rows, weights):
+    return np.atleast_1d(np.average(result.predict(rows), axis=0, weights=weights))
+
+
+def test_effects_and_margins_are_those_of_the_predictions(case):
+    result = case.result
+    rows, weights = fitted_rows(case)
+    margins = result.get_margeff(dummy=True).summary_frame().iloc[:, 0]
+    assert margins.empty == (not result.selected)
+    for column in result._record.predictor.shown_columns:
+        values = np.sort(rows[column].dropna().unique())
+        means = [
+            mean_prediction(result, rows.assign(**{column: value}), weights) for value in values[[0, -1]]
+        ]
+        found = result.effect(column, at=values[[0, -1]])["mean"].to_numpy()
+        assert_alike(found, np.transpose(means).ravel(), 1e-9, column)
+        if column in ("post", "ward"):
+            name = "ward[T.west]" if column == "ward" else column
+            assert_alike(np.atleast_1d(margins[name]), means[1] - means[0], 1e-9, column)
+        elif column != "g":
+            known = rows[rows[column].notna()]
+            x = known[column]
+            # Inwards from the ends of the range, and upwards from the step of k, which is no slope.
+            step = 1e-7 * (x if column == "p" else x.std()) * np.where(x == x.max(), -1, 1)
+            changes = result.predict(known.assign(**{column: x + step})) - result.predict(known)
+            slopes = changes.div(step, axis=0)
+            expected = np.average(slopes, axis=0, weights=None if weights is None else weights[known.index])
+            size = np.abs(slopes).to_numpy().mean()
+            np.testing.assert_allclose(
+                margins[column], expected, atol=1e-3 * size + 1e-7 / x.std(), err_msg=column
+            )
+
+
+def test_frequencies_equal_repeated_rows(case):
+    if not case.choices["freq_weights"]:
+        pytest.skip("it has no frequencies")
+    result = case.result
+    data = case.data
+    repeated = case.fit(data.loc[data.index.repeat(data["f"])], freq_weights=None)
+    tolerance = tolerance_of(case)
+    names = ["selected", "family", "codelength", "nobs", "llf", "aic", "bic", "df_resid"]
+    if not has_many_solutions(case):
+        names += ["params", "bse", "scale", "deviance", "family_params", "random_sd", "effect", "get_margeff"]
+        names += ["get_prediction", "predict_survival", "partial_effect", "wald_test_terms", "spread"]
+        found, expected = result.diagnostics(), repeated.diagnostics()
+        statistics = [one.tests["statistic"].drop("serial", errors="ignore") for one in (found, expected)]
+        assert_alike(*statistics, 10 * tolerance)
+        assert_alike(found.rows, expected.rows[~expected.rows.index.duplicated()], 10 * tolerance)
+    for name in names:
+        assert_alike(shown(result, name, data), shown(repeated, name, data), tolerance, name)
+
+
+def test_units_order_and_spelling_do_not_matter(case):
+    result = case.result
+    choices = case.choices
+    data = case.data.assign(b=(case.data["b"] - 4e7) / 1e9, c=5e4 * case.data["c"], s=case.data["s"] / 1e4)
+    if choices["intercept"] or choices["terms"] == "PlainColumns":  # these models do depend on the origin
+        data["b"] = case.data["b"] / 1e9
+    if result.family in ("gaussian", "laplace", "t", "quantile", "gamma", "tweedie"):
+        data["w"] = data["w"] * 1e-6
+    data["g"] = data["g"].map({"u": "<z>", "v": "_y", "w": "X 1", "rare": "~"})
+    data["site"] = (100 - data["site"]).astype(str) + "b"
+    if choices["cov_type"] != "HAC":
+        data = data.sample(frac=1, random_state=0)
+    # Without an intercept, the first factor takes its place.
+    other = case.fit(
+        data[data.columns[::-1]], case.formula_of(case.terms[:: 1 if choices["intercept"] else -1])
+    )
+    tolerance = tolerance_of(case)
+    assert {frozenset(re.findall(r"\w+", term)) for term in other.selected} == {
+        frozenset(re.findall(r"\w+", term)) for term in result.selected
+    }
+    assert other.llf == pytest.approx(result.llf, abs=100 * tolerance)
+    assert other.df_resid == pytest.approx(result.df_resid, abs=100 * tolerance)
+    if not has_many_solutions(case):
+        rows = result.fittedvalues.index
+        found, expected = (
+            one.get_prediction(table.loc[rows]).summary_frame()
+            for one, table in ((other, data), (result, case.data))
+        )
+        assert_alike(found, expected, tolerance)
+        found, expected = other.diagnostics(), result.diagnostics()
+        assert_alike(found.rows.loc[rows], expected.rows, 10 * tolerance)
+        general = [name for name in expected.tests.index if name != "serial" and ":" not in name]
+        assert_alike(found.tests["statistic"][general], expected.tests["statistic"][general], 10 * tolerance)
+
+
+def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
+    monkeypatch.setattr(tuning, "DRAWS", 10)
+    result = case.result
+    result.save(tmp_path / "model.json")
+    restored = pickle.loads(pickle.dumps(load(tmp_path / "model.json")))
+    for name in MEMBERS:
+        assert_alike(shown(restored, name, case.data), shown(result, name, case.data), 1e-9, name)
+
+
+def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):
+    result = case.result
+    widths = {None: 0, "(1|site)": 1, "(b|site)": 3}
+    own = {"negative_binomial": 1, "beta_binomial": 1}
+    counted = result.aic / 2 + result.llf - (result.nobs - result.df_resid) - widths[case.choices["random"]]
+    if not case.choices["spread"] and result.cov_type != "random intercept":
+        assert min(abs(counted - own.get(result.family, 0)), abs(counted - len(result.family_params))) < 1e-6
+    assert (result.bic + 2 * result.llf) / (result.aic + 2 * result.llf) >= 1
+    # The rows that are set apart, the shapes that are chosen and the scale's model would differ between two fits.
+    fixed = {"search": "none", "criterion": "mdl", "outliers": False, "interactions": False, "spread": None}
+    fixed |= {"max_terms": None, "keep": (), "treatment": (), "family": result.family, "df": 4}
+    terms = [term for term in case.terms if "s(b, c)" not in term]
+    smaller, larger = (case.fit(formula=case.formula_of(some), **fixed) for some in (terms, [*terms, "c"]))
+    # With random effects only the Gaussian likelihood is exact.
+    slack = 0.25 if case.choices["random"] and result.family != "gaussian" else 1e-3
+    assert larger.llf >= smaller.llf - slack or larger._record.separated
+
+
+def test_statsmodels_gives_the_results_own_numbers(case):
+    result = case.result
+    try:
+        other = result.to_statsmodels()
+    except MDLError as error:
+        assert "no counterpart" in str(error)
+        return
+    size = len(result.params) - 2 * (result.family == "ordinal")  # it has its own form for later thresholds
+    for name in ("params", "bse"):
+        found = np.ravel(getattr(other, name))[:size]
+        np.testing.assert_allclose(
+            found, getattr(result, name).to_numpy()[:size], rtol=2e-3, atol=1e-12, err_msg=name
+        )
+    assert other.llf == pytest.approx(result.llf, rel=1e-6)
+    if hasattr(other.model, "formula"):
+        rows = fitted_rows(case)[0]
+        np.testing.assert_allclose(other.predict(rows), result.predict(rows), rtol=1e-5, atol=1e-7)
+        np.testing.assert_allclose(other.predict(), result.predict(rows), rtol=1e-5, atol=1e-7)
+
+
+# How to follow each remedy, as notes spell it.
+REMEDIES = {
+    r"family='(\w+)'": lambda name: {"family": name, "link": None, "quantile": 0.5},
+    r"criterion='(\w+)'": lambda name: {"criterion": name},
+    r"missing='(\w+)'": lambda name: {"missing": name},
+    r"(outliers)=True": lambda _: {"outliers": True},
+    r"spread='(~ .)'": lambda _: {"spread": "~ c"},
+    r"as (groups)=": lambda _: {"groups": "site"},
+    r"cov_type='(HAC)'": lambda _: {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}},
+}
+
+
+def test_notes_are_true_and_their_remedies_work(case):
+    result = case.result
+    notes = result.summary().extra_txt.splitlines()
+    advice = [*notes, *result.diagnostics().advice]
+    text = " ".join(advice)
+    if result.cov_type not in ("nonrobust", "kernel sandwich"):
+        assert not re.search(r"times too small|so the standard errors are too small", text)
+    assert not ("stays valid" in text and "were filled" in text)
+    assert result.formula in notes[0]
+    if "split_inference()" in text or "stability()" in text:
+        assert result.split_inference(n_splits=1)["pvalue"].between(0, 1).all()
+    for pattern, follow in REMEDIES.items():
+        for name in set(re.findall(pattern, text)) - {case.choices["family"]}:
+            case.model(**follow(name))
+
+
+def test_fast_paths_give_the_slow_answer(case, monkeypatch):
+    result = case.result
+    if result.family != "gaussian" or case.choices["random"]:
+        pytest.skip("only least squares has them")
+    for name in ("ROWS_FOR_COMPRESSION", "ROWS_FOR_ROTATING"):
+        monkeypatch.setattr(tuning, name, 0)
+    monkeypatch.setattr(tuning, "ROWS_PER_ROTATED_COLUMN", 2)
+    fast = case.fit()
+    for name in ("selected", "codelength", "params", "bse", "fittedvalues", "llf"):
+        assert_alike(
+            shown(fast, name, case.data), shown(result, name, case.data), max(tolerance_of(case), 1e-3), name
+        )
+
+
+def lengths_in(node):
+    if isinstance(node, dict):
+        return {*node.get("shape", ()), *(length for value in node.values() for length in lengths_in(value))}
+    return (
+        {len(node), *(length for value in node for length in lengths_in(value))}
+        if isinstance(node, list)
+        else set()
+    )
+
+
+def test_a_file_without_data_holds_no_row(case, tmp_path):
+    result = case.result
+    result.save(tmp_path / "model.json", data=False)
+    text = (tmp_path / "model.json").read_text()
+    assert not re.search(r"row1\d{3}", text)
+    assert not lengths_in(json.loads(text)) & {ROWS, len(result.fittedvalues)}
+    restored = load(tmp_path / "model.json")
+    pd.testing.assert_frame_equal(
+        restored.get_prediction(case.data).summary_frame(), result.get_prediction(case.data).summary_frame()
+    )

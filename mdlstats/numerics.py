@@ -28,11 +28,12 @@ MAD_TO_SD = 1.4826
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    """As ``numpy.shape``, but empty for a ragged list."""
+    """As ``numpy.shape``, but empty for what has none, such as a ragged list or the class ``pandas.Series``."""
     try:
-        return np.shape(value)
-    except ValueError:
+        shape = np.shape(value)
+    except (ValueError, TypeError):
         return ()
+    return shape if isinstance(shape, tuple) else ()
 
 
 def chunks(n_rows: int) -> list[slice]:

@@ -210,7 +210,35 @@ def _left_side(variables: Variables) -> LeftSide:
     formula = variables.formula
     names = [variables.name(number) for number in formula.left_side]
     parts = [replace(variables.cells[v], values=np.array(variables.values(v))) for v in formula.left_side]
-    return LeftSide(formula.written_left_side(names), formula.pairing, names, parts)
+    if formula.pairing == "Surv" and formula.response in variables.durations:
+        parts[0] = replace(parts[0], kind="number")
+    contrast = variables.contrasts.get(formula.response)
+    return LeftSide(formula.written_left_side(names), formula.pairing, names, parts, contrast)
+
+
+def _lost_censoring(variables: Variables, rows: Rows) -> str | None:
+    """Tables often leave the time or the event blank where nothing happened."""
+    try:
+        times, events = (variables.on_all_rows(number) for number in variables.formula.left_side)
+    except MDLError:  # an expression that fails on the dropped rows
+        return None
+    time, event = map(variables.name, variables.formula.left_side)
+    known = rows.weighted & ~events.gaps
+    censored = known & (events.values < events.values[known].max())
+    bias = "Without them the rows are those that had an event, which biases the hazard ratios and survival curves."
+    n_blank = np.count_nonzero(censored & times.gaps)
+    if 2 * n_blank > np.count_nonzero(censored):
+        return (
+            f"{n_blank:,} of the {np.count_nonzero(censored):,} censored rows were dropped, because {time} is blank. "
+            f"{bias} Give each the time at which it was last seen."
+        )
+    n_blank = np.count_nonzero(rows.weighted & events.gaps & ~times.gaps)
+    if n_blank and not censored.any():
+        return (
+            f"No row is censored, and {n_blank:,} row(s) were dropped because {event} is blank. If a blank means "
+            "censored, fill it in, since leaving those rows out biases the hazard ratios and survival curves."
+        )
+    return None
 
 
 def _written_offset(variables: Variables, given: Floats | None) -> Floats | None:
@@ -255,7 +283,6 @@ def _build(request: Request, trust_plain: bool) -> Design:
         weightless = np.zeros(table.n_rows, bool)
         weightless[used] = response.precision == 0
         return _build(replace(request, weightless=weightless), trust_plain)
-    random = [random_term(term, variables) for term in formula.random]
     check_weights(precision, rows.complete, "weights", table)
     check_weights(counts, rows.complete, counted, table)
     if offset is not None:
@@ -268,9 +295,10 @@ def _build(request: Request, trust_plain: bool) -> Design:
         counts=counts,
         offset=_written_offset(variables, offset),
         intercept=formula.intercept,
-        groupings=tuple(grouping for _, grouping in random),
         strata=stratum_codes(list(map(variables.describe, formula.strata)), strata) if strata else None,
     )
+    random = [random_term(term, variables, response, options.family) for term in formula.random]
+    response = replace(response, groupings=tuple(grouping for _, grouping, _ in random))
     if is_sampled:
         response = replace(response, counts=effective_counts(response.frequencies), is_sampled=True)
         if response.n < FEWEST_ROWS:
@@ -297,6 +325,10 @@ def _build(request: Request, trust_plain: bool) -> Design:
         candidates = assembly.candidates()
     redundant = {*assembly.constant, *assembly.copied}
     notes = [*rows.notes(), *_left_out(assembly), *variables.notes]
+    notes += dict.fromkeys(note for _, _, own in random for note in own)
+    if rows.n_dropped and formula.pairing == "Surv" and (message := _lost_censoring(variables, rows)):
+        warn(message)
+        notes.append(message)
     advice = []
     if rows.n_dropped:
         fixed = [variables.describe(number) for number in formula.non_predictors]
@@ -327,7 +359,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
         coding,
         tuple(notes),
         tuple(advice),
-        tuple(term for term, _ in random),
+        tuple(term for term, _, _ in random),
         tuple(treatment),
     )
 

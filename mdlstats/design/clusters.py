@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError, warn
-from ..numerics import Floats, Indices
+from ..formula import quoted
+from ..numerics import Floats, Indices, shape_of
 from .cells import read_cells
 from .encoders import Variable
 from .response import Grouping, is_column_name
 from .table import Table
+from .text import lookalike_warning
 
 # With fewer clusters than this, even corrected sandwich errors tend to be too small.
 _FEW_CLUSTERS = 20
@@ -21,12 +23,35 @@ def read_groups(argument: Any, table: Table) -> Floats | None:
     """Each row's cluster as a code, with NaN for a gap."""
     if argument is None:
         return None
-    if not is_column_name(argument):
-        return read_cells(table.aligned(argument, "groups"), "groups", as_factor=True).values
-    position = table.position(argument)
-    if position is None:
-        raise MDLError(f"groups={argument!r} is not a column. {table.advice_for(argument)}")
-    return read_cells(table.series(position), argument, as_factor=True).values
+    name = argument if is_column_name(argument) else "groups"
+    cells = read_cells(_column_of_groups(argument, table), name, as_factor=True)
+    present = np.unique(cells.values[~cells.gaps]).astype(int).tolist()
+    if message := lookalike_warning(name, [cells.levels[code] for code in present]):
+        warn(message)
+    return cells.values
+
+
+def _column_of_groups(argument: Any, table: Table) -> pd.Series:
+    if is_column_name(argument):
+        position = table.position(argument)
+        if position is None:
+            raise MDLError(f"groups={argument!r} is not a column. {table.advice_for(argument)}")
+        return table.series(position)
+    shape = shape_of(argument)
+    if table.are_labels(argument) and len(argument) > 1:
+        raise _several_groupings(list(argument))
+    if len(shape) == 2 and min(shape) > 1 and isinstance(argument, pd.DataFrame | np.ndarray | list | tuple):
+        raise _several_groupings(list(getattr(argument, "columns", "ab")))
+    return table.aligned(argument, "groups")
+
+
+def _several_groupings(names: list[Any]) -> MDLError:
+    random = " + ".join(f"(1|{quoted(name)})" for name in names[:2])
+    return MDLError(
+        f"groups takes one column, and has no two-way clustering. If one grouping lies within the other, give the "
+        f"larger, as in groups={names[0]!r}. For a cluster of each combination, pass "
+        f"groups=data.groupby({names!r}).ngroup(). For crossed groupings, write {random} in the formula."
+    )
 
 
 def cluster_codes(groups: Floats) -> Indices:

@@ -12,8 +12,9 @@ from ..formula import Expression, quoted
 from ..numerics import Floats
 from .cells import Cells, Kind, positions_among, read_cells, read_numbers, recoded
 from .expressions import Inputs, required_column
+from .lookups import missed_labels
 from .table import Table
-from .text import unreadable
+from .text import near_misses, unreadable
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Variable:
     is_grouping: bool = False  # a new level is then expected, and needs no warning
 
     def open_to_new_levels(self) -> "Variable":
-        return replace(self, fill=np.array([np.nan]) if self.fill is None else self.fill, is_grouping=True)
+        return replace(self, fill=np.array([np.nan]), is_grouping=True)
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -66,8 +67,14 @@ class Variable:
             return recoded(cells, self.levels, self.name, self.unfitted)
         codes = positions_among(cells, self.levels, self.unfitted)
         is_new = (codes < 0) | np.isinf(codes)
-        if is_new.any() and not self.is_grouping:
-            shown = listing([repr(cells.levels[int(code)]) for code in np.unique(cells.values[is_new])])
+        new = [cells.levels[int(code)] for code in np.unique(cells.values[is_new])]
+        if alike := near_misses(new, self.levels):
+            warn(
+                f"{self.name!r} has new labels that look like known ones, and are taken as different: {alike}. "
+                "If they are the same, give them the spelling and type that they had in training."
+            )
+        if new and not self.is_grouping:
+            shown = listing(list(map(repr, new)))
             warn(
                 f"{self.name!r} has the new level {shown}, so {is_new.sum():,} row(s) get its average effect."
             )
@@ -92,7 +99,10 @@ class Variable:
                 return Cells(
                     self.kind, np.full((self.width, table.n_rows) if self.width > 1 else table.n_rows, np.nan)
                 )
-            cells = inputs.evaluate(complete, as_factor=is_factor).cells
+            value = inputs.evaluate(complete, as_factor=is_factor)
+            for message in missed_labels(self.expression.name, value.lookups):
+                warn(message)
+            cells = value.cells
             if len(np.atleast_2d(cells.values)) != self.width or (cells.kind == "factor") != is_factor:
                 raise MDLError(
                     f"{self.name} gives another kind of value on these rows than it gave in training."

@@ -1,7 +1,7 @@
 """Evaluating a formula's expressions on the rows of a table."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError
-from ..formula import Categorical, Expression, trained
+from ..formula import Categorical, Expression, Lookup, trained
 from ..limits import MOST_TERM_COLUMNS
 from ..numerics import Mask, shape_of
 from .cells import Cells, NestedColumn, days, read_cells, recoded
-from .intake import LARGEST_EXACT, as_column, unmasked
+from .intake import LARGEST_EXACT, as_column, is_duration, unmasked
+from .lookups import names_rows
 from .table import Table
 
 
@@ -23,6 +24,8 @@ class Value:
 
     cells: Cells
     contrast: Any = None
+    is_duration: bool = False
+    lookups: list[Lookup] = field(default_factory=list)
 
 
 def required_column(table: Table, label: Any) -> pd.Series:
@@ -103,14 +106,18 @@ class Inputs:
 
     def train(self, rows: Mask) -> tuple[Expression, Value]:
         """The expression with what it learnt from the marked rows, and its value on them."""
-        expression, value = trained(self.expression, self._on(rows))
-        return expression, self._spread(value, rows, as_factor=False)
+        lookups: list[Lookup] = []
+        expression, value = trained(self.expression, self._on(rows), lookups)
+        expression = replace(expression, names_rows=any(map(names_rows, lookups)))
+        return expression, self._spread(value, rows, False, lookups)
 
     def evaluate(self, rows: Mask, as_factor: bool) -> Value:
         """The value on the marked rows."""
-        return self._spread(self.expression.evaluate(self._on(rows)), rows, as_factor)
+        lookups: list[Lookup] = []
+        value = self.expression.evaluate(self._on(rows), lookups=lookups)
+        return self._spread(value, rows, as_factor, lookups)
 
-    def _spread(self, value: Any, rows: Mask, as_factor: bool) -> Value:
+    def _spread(self, value: Any, rows: Mask, as_factor: bool, lookups: list[Lookup]) -> Value:
         name = self.expression.name
         box = value if isinstance(value, Categorical) else None
         data = value if box is None else box.data
@@ -128,7 +135,8 @@ class Inputs:
             everywhere = everywhere[0]
         is_ordered = cells.is_ordered or (box is not None and box.levels is not None)
         spread = Cells(cells.kind, everywhere, levels, is_ordered=is_ordered)
-        return Value(spread, None if box is None else box.contrast)
+        contrast = None if box is None else box.contrast
+        return Value(spread, contrast, cells.kind == "date" and is_duration(pd.Series(data)), lookups)
 
 
 def _cells_of_input(column: pd.Series, label: Any, as_text: bool) -> Cells:

@@ -1,5 +1,6 @@
 """The one way in for columns of other libraries. Each becomes a pandas series with its order, zone and gaps."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,8 @@ from ..errors import MDLError, listing
 
 # Past this, floats no longer tell neighbouring integers apart.
 LARGEST_EXACT = 2**53
+# What Arrow and Parquet call a level of a pandas index that has no name of its own.
+_INDEX_FIELD = re.compile(r"__index_level_\d+__")
 
 
 def unmasked(values: Any) -> Any:
@@ -35,6 +38,14 @@ def is_column(value: Any) -> bool:
     if _library(value) in ("polars", "pyarrow"):
         return hasattr(value, "__len__") and not hasattr(value, "columns")
     return isinstance(value, np.ndarray | pd.Series | pd.Categorical | list) and np.ndim(value) == 1
+
+
+def is_duration(column: pd.Series) -> bool:
+    """Whether it holds lengths of time, and not dates."""
+    return column.dtype.kind == "m" or pd.api.types.infer_dtype(column.dropna()) in (
+        "timedelta",
+        "timedelta64",
+    )
 
 
 def as_column(value: Any) -> Any:
@@ -96,7 +107,7 @@ def _is_large(column: Any) -> bool:
 
 
 def frame_of_library(data: Any, argument: str) -> pd.DataFrame:
-    """A table of polars, Arrow or any other library that narwhals knows."""
+    """A table of polars, Arrow or any other library that narwhals knows. One made by pandas gets its index back."""
     import narwhals.stable.v2 as nw
 
     try:
@@ -105,7 +116,25 @@ def frame_of_library(data: Any, argument: str) -> pd.DataFrame:
         raise MDLError(f"Cannot read {argument} as a table; collect a lazy one first. {error}") from None
     natives = {label: frame.get_column(label).to_native() for label in frame.columns}
     reader = _from_arrow if _library(data) == "pyarrow" else _from_narwhals
-    return pd.DataFrame({label: reader(column) for label, column in natives.items()}, copy=False)
+    return _with_index(
+        pd.DataFrame({label: reader(column) for label, column in natives.items()}, copy=False), data
+    )
+
+
+def _with_index(frame: pd.DataFrame, data: Any) -> pd.DataFrame:
+    """pandas' description outlives a selection of columns or rows, so each part of it is checked."""
+    described = (data.schema.pandas_metadata if _library(data) == "pyarrow" else None) or {}
+    levels = described.get("index_columns", [])
+    fields = [level for level in levels if isinstance(level, str) and level in frame]
+    fields += [label for label in frame if _INDEX_FIELD.fullmatch(str(label)) and label not in fields]
+    if fields:
+        names = {column.get("field_name"): column.get("name") for column in described.get("columns", [])}
+        return frame.set_index(fields).rename_axis([names.get(field) for field in fields])
+    for level in levels:
+        if isinstance(level, dict) and level.get("kind") == "range":
+            index = pd.RangeIndex(level["start"], level["stop"], level["step"], name=level.get("name"))
+            return frame.set_axis(index) if len(index) == len(frame) else frame
+    return frame
 
 
 def _of_list(items: Any) -> Any:

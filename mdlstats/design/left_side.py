@@ -1,16 +1,17 @@
 """A formula's left side, read as the kind of response that a family asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import MDLError, listing
+from ..formula import reference_level
 from ..limits import MOST_CLASSES
 from ..numerics import Floats
 from .cells import Cells
 from .response import Response
-from .text import unreadable
+from .text import unknowns, unreadable
 
 # A response, and a sentence if its numbers are codes.
 Reading = tuple[Response, str | None]
@@ -26,16 +27,39 @@ class LeftSide:
     pairing: str | None
     names: list[Any]
     parts: list[Cells]
+    contrast: Any = None  # as given to C()
 
     def _single(self) -> Cells:
         if self.pairing is not None:
             raise MDLError(f"The response {self.name} needs {_FAMILIES_OF_PAIRS[self.pairing]}.")
         return self._part(0)
 
+    def _from_reference(self, in_order: bool = False) -> Cells:
+        """With the reference of a contrast such as ``Treatment("b")`` as its first level."""
+        cells = self._single()
+        if self.contrast is None or len(cells.levels) < 2:
+            return cells
+        first = reference_level(str(self.name), list(cells.levels), self.contrast)
+        if in_order and first != 0:
+            raise MDLError(
+                f"The response {self.name} has ordered classes, which take no reference or contrast. Give their "
+                "order as C(y, levels=[...]), or use family='multinomial'."
+            )
+        if first is None:
+            raise MDLError(
+                f"The classes of the response {self.name} are each compared with one of them, so the only contrast "
+                f"that applies is a reference, as in Treatment({cells.levels[0]!r})."
+            )
+        order = [first, *(i for i in range(len(cells.levels)) if i != first)]
+        codes = np.argsort(order)[cells.values.astype(int)]
+        return replace(cells, values=codes.astype(float), levels=tuple(cells.levels[i] for i in order))
+
     def _part(self, i: int) -> Cells:
         cells = self.parts[i]
         if cells.values.ndim > 1 or cells.kind == "date":
             days = " For a length of time, use .dt.days." if cells.kind == "date" else ""
+            if cells.kind == "date" and self.pairing == "Surv":
+                days = " For the time between two dates, write Surv(end - start, event)."
             raise MDLError(f"The response {self.names[i]!r} must be one column of numbers.{days}")
         return cells
 
@@ -45,6 +69,10 @@ class LeftSide:
             if len(labels) <= 2
             else "For more than two levels use family='multinomial', or 'ordinal' if they have an order."
         )
+        if words := unknowns(labels):
+            advice = (
+                f"If {words[0]!r} means unknown, make it a gap with .replace({words[0]!r}, None). {advice}"
+            )
         return MDLError(
             f"The response {self.name!r} holds labels ({listing(list(map(repr, labels)))}), not numbers. {advice}"
         )
@@ -54,9 +82,25 @@ class LeftSide:
             if levels := self._part(i).levels:
                 raise MDLError(
                     f"{self.name} needs numbers, and {name!r} holds labels ({listing(list(map(repr, levels)))}). "
-                    f"For a yes or no, write a comparison such as {name} == {levels[-1]!r}."
+                    + self._advice_on_labels(i)
                 )
         return self.parts[0].values, self.parts[1].values
+
+    def _advice_on_labels(self, i: int) -> str:
+        levels = self.parts[i].levels
+        words = unknowns(levels)
+        are_numbers = not unreadable([str(level) for level in levels if level not in words])
+        if are_numbers or (self.pairing, i) != ("Surv", 1):
+            return "Convert it with pandas.to_numeric(column, errors='coerce'), which makes a gap of any other text."
+        return self._advice_on_events("label", len(levels) > 2 or bool(words))
+
+    def _advice_on_events(self, noun: str, has_others: bool) -> str:
+        """It names no value, since only the user knows which is the event."""
+        time, event = self.names
+        others = (
+            f" Every other {noun} then counts as censored, so first make a gap of any that means unknown."
+        )
+        return f"Say which one is the event: Surv({time}, {event} == <that {noun}>).{others if has_others else ''}"
 
     def numbers(self) -> Reading:
         cells = self._single()
@@ -73,7 +117,7 @@ class LeftSide:
         """Two values as 0 and 1, or ``cbind(yes, no)`` as a share of its trials. Proportions stand as they are."""
         if self.pairing == "cbind":
             return self._trials(), None
-        cells = self._single()
+        cells = self._from_reference()
         distinct = np.unique(cells.values)
         if cells.levels and len(cells.levels) != 2:
             raise self._holds_labels(cells.levels)
@@ -95,7 +139,7 @@ class LeftSide:
 
     def classes(self, in_order: bool) -> Reading:
         """Positions among the classes that occur."""
-        cells = self._single()
+        cells = self._from_reference(in_order)
         if in_order and len(cells.levels) > 2 and not cells.is_ordered:
             raise MDLError(
                 f"The levels of {self.name!r} ({listing(list(map(repr, cells.levels)))}) have no order. Give them one, "
@@ -135,7 +179,7 @@ class LeftSide:
             raise MDLError(
                 f"The event {self.names[1]!r} must be 0 or 1, but its values are "
                 f"{listing([f'{v:g}' for v in np.unique(events)])}. "
-                f"Say which one is the event, as in Surv({self.names[0]}, {self.names[1]} == {events.max():g})."
+                + self._advice_on_events("value", len(np.unique(events)) > 2)
             )
         coding = f"{self.names[1]} is 2 for an event and 1 for a censored time." if seen == 2 else None
         return Response(self.name, times, events=(events == seen).astype(float)), coding

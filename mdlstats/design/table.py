@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import MDLError, suggestion
 from ..limits import MOST_COLUMNS, MOST_ROWS
-from ..numerics import Indices, Mask
+from ..numerics import Indices, Mask, shape_of
 from .intake import as_column, frame_of_columns, frame_of_library, frame_of_records, is_column, unmasked
 from .labels import Labels
 from .sources import ArraySource, DaskSource, Source, SparseSource
@@ -53,7 +53,7 @@ class Table:
         if isinstance(data, pd.Series):
             return _FrameTable(data.to_frame("x1" if data.name is None else data.name))
         if hasattr(data, "collect") or hasattr(data, "columns"):
-            return _FrameTable(frame_of_library(data, argument))
+            return _library_table(data, argument)
         table = _matrix_table(data, argument)
         if isinstance(rows_like, pd.Series | pd.DataFrame) and len(rows_like) == table.n_rows:
             table.index = rows_like.index
@@ -117,13 +117,15 @@ class Table:
         """An argument with one value for each row, as a series."""
         if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
             value = value.iloc[:, 0]
-        elif hasattr(value, "columns") and len(value.columns) == 1:
-            value = frame_of_library(value, name).iloc[:, 0].array
+        elif hasattr(value, "columns") and not isinstance(value, pd.DataFrame):
+            frame = frame_of_library(value, name)
+            value = frame.iloc[:, 0].array if frame.shape[1] == 1 else frame
         value = as_column(value)
         value = value[:, 0] if value.shape[1:] == (1,) else value
         if value.shape != (self.n_rows,):
             raise MDLError(
                 f"{name} needs one value for each of the {self.n_rows} rows, not shape {value.shape}."
+                + (f" To name a column, write {name}={value[0]!r}." if self.are_labels(value) else "")
             )
         if isinstance(value, pd.Series) and self.labelled and not value.index.equals(self.index):
             raise MDLError(
@@ -131,6 +133,13 @@ class Table:
                 "if the rows are already in the same order."
             )
         return pd.Series(value, copy=True)
+
+    def are_labels(self, values: Any) -> bool:
+        """Whether an argument lists columns by name, where it should have a value for each row."""
+        is_list = len(shape_of(values)) == 1 and 0 < len(values) != self.n_rows
+        return is_list and all(
+            isinstance(value, str) and self.position(value) is not None for value in values
+        )
 
     def _own_position(self, label: Hashable) -> int | None:
         match = _NUMBERED.fullmatch(label) if isinstance(label, str) else None
@@ -176,6 +185,15 @@ class _FrameTable(Table):
 
     def _own_series(self, position: int) -> pd.Series:
         return super()._own_series(position) if self.plain[position] else self._frame.iloc[:, position]
+
+
+def _library_table(data: Any, argument: str) -> Table:
+    """Arrow shows a named index as a column. So it answers to its name, though the dot does not see it."""
+    table = _FrameTable(frame_of_library(data, argument))
+    for level, name in enumerate(table.index.names):
+        if name is not None and table.position(name) is None:
+            table.adopt(name, table.index.get_level_values(level).to_series(index=table.index))
+    return table
 
 
 def _blocks(frame: pd.DataFrame) -> tuple[list[Any], Indices, Indices]:

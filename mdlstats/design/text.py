@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
+
+from ..errors import listing
 
 _CURRENCY = r"[$¢£¤¥₠-₿]"
 _DIGITS = r"(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -18,6 +20,7 @@ _UNIT_AFTER = re.compile(
 )
 _UNIT_BEFORE = re.compile(r"\s*([^\W\d]{1,4}\.?)\s+-?\d[\d,]*[.,]\d+\s*")
 _PADDED = re.compile(r"0\d+")
+_WHOLE = re.compile(r"(-?)0*(\d+)(?:\.0*)?")
 _DATE_LIKE = re.compile(
     r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4})([T ].*)?"
@@ -63,14 +66,18 @@ def unreadable(texts: Sequence[str]) -> list[str]:
     return found
 
 
+def _visible(text: str) -> str:
+    if text.isascii() and text.isprintable():
+        return text
+    letters = unicodedata.normalize("NFKC", text)
+    return "".join(c for c in letters if c.isspace() or unicodedata.category(c) not in ("Cf", "Cc"))
+
+
 def _plainest(text: str) -> str:
     """Without what a reader cannot see, and in lower case if case can only be an accident of typing."""
-    visible = "".join(
-        c
-        for c in unicodedata.normalize("NFKC", text)
-        if c.isspace() or unicodedata.category(c) not in ("Cf", "Cc")
-    )
-    text = " ".join(visible.split())
+    text = " ".join(_visible(text).split())
+    if whole := _WHOLE.fullmatch(text):  # reading a file turns 007 into 7, and a gap turns 7 into 7.0
+        return whole[1] + whole[2]
     # In codes such as the genotypes aa, Aa and AA, or the grades a and A, case is the meaning.
     is_word = len({letter for letter in text.lower() if letter.isalpha()}) > 1
     is_ordinary = text in (text.lower(), text.upper(), text.capitalize(), text.title())
@@ -79,10 +86,39 @@ def _plainest(text: str) -> str:
 
 def lookalikes(levels: Sequence[Any]) -> list[list[Any]]:
     """Sets of levels that differ only in spacing, case, the form of an accent, or type, as 1 and "1" do."""
+    if not any(isinstance(level, str) for level in levels):
+        return []
     sets = defaultdict(list)
     for level in levels:
         sets[_plainest(str(level))].append(level)
     return [alike for alike in sets.values() if len(alike) > 1]
+
+
+def lookalike_warning(name: Any, levels: Sequence[Any]) -> str | None:
+    alike = lookalikes(levels)
+    if not alike:
+        return None
+    shown = listing([" and ".join(map(ascii_if_unclear, some)) for some in alike], 3)
+    return (
+        f"{name!r} has levels that look alike and are kept distinct: {shown}. "
+        "If they are the same, clean them, as with .str.strip().str.lower()."
+    )
+
+
+def near_misses(values: Sequence[Any], labels: Sequence[Any]) -> str:
+    """In words, the values that are none of the labels but look like one. Empty if there are none."""
+    exact = set(labels)
+    others = [value for value in values if value not in exact]
+    if not others or not any(isinstance(item, str) for item in (*others, *labels)):
+        return ""
+    known = {_plainest(str(label)): label for label in labels}
+    twins = [(value, known[key]) for value in others if (key := _plainest(str(value))) in known]
+    return listing([f"{ascii_if_unclear(value)} and {ascii_if_unclear(label)}" for value, label in twins], 3)
+
+
+def unknowns(values: Iterable[Any]) -> list[str]:
+    """The values that people write for a gap. "None" is left out, since it may say that nothing happened."""
+    return [v for v in values if isinstance(v, str) and v.strip().lower() in _GAP_WORDS - {"none"}]
 
 
 def ascii_if_unclear(level: Any) -> str:

@@ -9,25 +9,23 @@ import numpy as np
 
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula
-from ..limits import MOST_TERM_COLUMNS
 from ..numerics import Floats, Indices, Mask
 from . import filling
 from .cells import Cells, NestedColumn, days, read_cells
 from .encoders import Variable, finite, other_rows_warning
 from .expressions import Inputs
+from .identifiers import is_identifier
+from .intake import is_duration
+from .lookups import counted_unknowns, missed_labels
 from .rows import Rows
 from .sources import Columns, Source
 from .table import Table
-from .text import ascii_if_unclear, lookalikes
+from .text import lookalike_warning
 
 EMPTY = "empty"
 DATE = "dates; name one in the formula to use it as time"
 IDENTIFIER = "a level for most rows"
 NESTED = "lists or records in its cells"
-# A factor with no more levels than this is an identifier only if no level repeats.
-_FEW_LEVELS = 10
-_MOST_LEVELS_PER_ROW = 0.5
-_MOST_LEVELS_PER_ROW_IF_SHRUNK = 0.8
 
 
 class Variables:
@@ -42,6 +40,8 @@ class Variables:
         self._described: dict[int, Variable] = {}
         self.shrinks = shrinks
         self.filled: dict[Hashable, int] = {}  # the count of gaps, by name
+        self.ungrouped: dict[int, Mask] = {}  # by grouping factor, the rows used in which it has a gap
+        self.durations: set[int] = set()
         self.formula = formula
         self.table = table
         self.cells: dict[int, Cells] = {}
@@ -110,6 +110,8 @@ class Variables:
         else:
             if cells.kind == "date" and cells.from_text:
                 cells = Cells("date", days(table.series(number), label))
+            if cells.kind == "date" and is_duration(table.series(number)):
+                self.durations.add(number)
             self.cells[number] = cells
             if is_response or not self.fills:
                 rows.note_gaps(label, cells.gaps)
@@ -143,6 +145,11 @@ class Variables:
                 warn(other_rows_warning(given.expression))
             self.cells[number] = value.cells
             self.contrasts[number] = value.contrast
+            if value.is_duration:
+                self.durations.add(number)
+            self._caution(*missed_labels(given.expression.name, value.lookups))
+            if number in self.formula.left_side:
+                self._caution(*counted_unknowns(given.expression.name, value.lookups))
             undefined = np.atleast_2d(value.cells.gaps).any(axis=0) & complete
             if undefined.any():
                 given.check_finite(complete)
@@ -152,6 +159,11 @@ class Variables:
                     rows.check()
                 fate = "filled" if is_filled else "dropped"
                 warn(f"{self.name(number)} is undefined in {undefined.sum():,} row(s), which are {fate}.")
+
+    def _caution(self, *messages: str) -> None:
+        self.notes += messages
+        for message in messages:
+            warn(message)
 
     def _may_fill(self, number: int) -> bool:
         return self.fills and number not in self.formula.non_predictors
@@ -167,7 +179,10 @@ class Variables:
                 del self.cells[number]
                 self._leave_out_empty(number)
                 continue
-            self.filled[self.name(number)] = int(gaps.sum())
+            if any(number in random.factors for random in self.formula.random):
+                self.ungrouped[number] = gaps[rows.complete]
+            if number not in self.ungrouped or self._is_predictor(number):
+                self.filled[self.name(number)] = int(gaps.sum())
             self.cells[number] = filling.filled(cells, rows.complete)
             if cells.kind != "factor" and number in self.expressions:
                 marked |= Inputs(self.expressions[number], self.table).gaps
@@ -189,6 +204,13 @@ class Variables:
                 f"Gaps were filled in {listing([f'{name} ({count:,})' for name, count in ranked], 8)}: a number's with "
                 f"its median, beside a candidate that marks them, and a factor's with the level {filling.GAP_LEVEL}."
             )
+
+    def _is_predictor(self, number: int) -> bool:
+        """Whether an expression is part of a fixed term or is a random slope."""
+        formula = self.formula
+        terms = formula.terms[formula.is_spelt_out(formula.terms)].tolist()
+        uses = [*map(formula.variables, terms), *(random.slopes for random in formula.random)]
+        return any(number in variables for variables in uses)
 
     def with_formula(self, formula: Formula) -> "Variables":
         """The same variables, for a formula that has further terms made of them."""
@@ -226,14 +248,8 @@ class Variables:
             )
         if not rows.complete.all():
             self.unfitted[number] = self._levels_of_dropped_rows(number, cells, set(levels))
-        is_grouping = any(number in random.factors for random in self.formula.random)
-        if alike := [] if is_grouping and len(levels) > MOST_TERM_COLUMNS else lookalikes(levels):
-            shown = listing([" and ".join(map(ascii_if_unclear, some)) for some in alike], 3)
-            self.notes.append(
-                f"{self.name(number)!r} has levels that look alike and are kept distinct: {shown}. "
-                "If they are the same, clean them, as with .str.strip().str.lower()."
-            )
-            warn(self.notes[-1])
+        if message := lookalike_warning(self.name(number), levels):
+            self._caution(message)
 
     def _levels_of_dropped_rows(self, number: int, cells: Cells, used: set[Any]) -> tuple[Any, ...]:
         if number in self.expressions:  # it was computed on the complete rows only
@@ -296,6 +312,13 @@ class Variables:
             )
         return self._described[number]
 
+    def on_all_rows(self, number: int) -> Cells:
+        """A variable with its own gaps only, whichever rows other variables cost."""
+        if number not in self.expressions:
+            return read_cells(self.table.series(number), self.name(number))
+        inputs = Inputs(self.expressions[number], self.table)
+        return inputs.evaluate(inputs.complete, as_factor=False).cells
+
     def values(self, number: int) -> Floats:
         """A variable on the rows used."""
         if number in self.cells:
@@ -304,6 +327,4 @@ class Variables:
 
 
 def _is_identifier(codes: Floats, shrinks: bool) -> bool:
-    levels = len(np.unique(codes))
-    share = _MOST_LEVELS_PER_ROW_IF_SHRUNK if shrinks else _MOST_LEVELS_PER_ROW
-    return levels == len(codes) > 1 or levels > max(share * len(codes), _FEW_LEVELS)
+    return is_identifier(len(np.unique(codes)), len(codes), shrinks)

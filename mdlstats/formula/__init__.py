@@ -1,8 +1,9 @@
 """From a formula's text to its terms. This is the only room that knows patsy."""
 
 from .binding import Scope
-from .contrasts import Categorical, contrast_coding
+from .contrasts import Categorical, contrast_coding, reference_level
 from .expression import Constant, Expression, LearntTransform
+from .lookups import Lookup
 from .reader import parse
 from .syntax import FormulaError, normalised, quoted
 from .terms import Formula, Random, Smooth, SmoothOptions
@@ -15,6 +16,7 @@ __all__ = [
     "Formula",
     "FormulaError",
     "LearntTransform",
+    "Lookup",
     "Random",
     "Scope",
     "Smooth",
@@ -23,5 +25,6 @@ __all__ = [
     "normalised",
     "parse",
     "quoted",
+    "reference_level",
     "trained",
 ]

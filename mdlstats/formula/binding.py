@@ -15,7 +15,7 @@ from .evaluation import depth, local_names, names_in, parsed, run
 from .expression import Constant, Expression, as_our_error
 from .guards import Guard
 from .listed import BUILT_IN, GAP_HANDLERS, NUMPY_NAMES
-from .syntax import FormulaError
+from .syntax import FormulaError, quoted
 
 _SUMMANDS_IN_A_GROUP = 100
 _ADVICE = {
@@ -23,6 +23,16 @@ _ADVICE = {
     "ti": "ti() must be a whole term of an mdl_gam formula.",
     "offset": "Pass the offset as the option offset=.",
     "factor": "Write C(x) for a factor.",
+    "relevel": 'Write C(x, Treatment("b")) for a factor whose reference is b.',
+    "ifelse": "Write np.where(condition, a, b).",
+    "ns": "Write cr(x, df=4, constraints='center') for a natural spline.",
+    "pspline": "Write s(x), and fit it with mdl_gam.",
+    "strata": "strata() must be a whole term of a formula, added with +.",
+    "cluster": "For clustered errors, leave it out of the formula and pass the option groups={0!r}.",
+    **dict.fromkeys(
+        ("frailty", "frailty.gaussian", "frailty.gamma"),
+        "For a log-normal frailty, write the random term (1|{0}).",
+    ),
     "TRUE": "Python writes True.",
     "FALSE": "Python writes False.",
 }
@@ -68,7 +78,7 @@ def bind(name: str, tree: ast.expr, scope: Scope, variables: Mapping[str, Any]) 
     if binder.captured:
         code = ast.unparse(supplier.visit(tree))
     if not binder.columns:
-        raise FormulaError(f"{name} uses no column of the data. {suggestion(name, scope.labels())}")
+        raise FormulaError(f"{name} uses no column of the data. {_advice_without_column(name, tree, scope)}")
     return Expression(
         name,
         source,
@@ -79,6 +89,21 @@ def bind(name: str, tree: ast.expr, scope: Scope, variables: Mapping[str, Any]) 
         reads_text=reads_text(code),
         supplied=supplier.supplied,
     )
+
+
+def _advice_without_column(name: str, tree: ast.expr, scope: Scope) -> str:
+    texts = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+    if labels := [text for text in texts if scope.position(text) is not None]:
+        return (
+            f"In quotes, {labels[0]!r} is only text. For the column, write {quoted(labels[0])} without them."
+        )
+    return suggestion(name, scope.labels())
+
+
+def _unknown_function(name: str, call: ast.Call) -> FormulaError:
+    argument = ast.unparse(call.args[0]) if call.args else "g"
+    advice = _ADVICE[name].format(argument) if name in _ADVICE else suggestion(name, BUILT_IN)
+    return FormulaError(f"Unknown function {name}(). {advice}")
 
 
 def handles_gaps(code: str) -> bool:
@@ -156,16 +181,18 @@ class _Binder(ast.NodeTransformer):
         self.captured.setdefault(name, value)
         return parsed(f"_v{list(self.captured).index(name)}")
 
-    def _function(self, name: str) -> ast.expr:
+    def _function(self, name: str, call: ast.Call) -> ast.expr:
         if name not in ("C", "I") and callable(self.variables.get(name)):
             return self._outside(name, self.variables[name])
         if name in BUILT_IN:
             return parsed(name)
         if hasattr(builtins, name):
             return self._outside(name, getattr(builtins, name))
-        raise FormulaError(f"Unknown function {name}(). {_ADVICE.get(name) or suggestion(name, BUILT_IN)}")
+        raise _unknown_function(name, call)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
+        if isinstance(node.func, ast.Attribute) and (dotted := ast.unparse(node.func)) in _ADVICE:
+            raise _unknown_function(dotted, node)
         if not isinstance(node.func, ast.Name) or node.func.id in self.local:
             return self.generic_visit(node)
         if node.func.id == "Q":
@@ -173,7 +200,8 @@ class _Binder(ast.NodeTransformer):
                 raise FormulaError('Q() takes one column label, as in Q("dose (mg)").')
             return self.column(node.args[0].value)
         keywords = [self.visit(keyword) for keyword in node.keywords]
-        return ast.Call(self._function(node.func.id), [self.visit(arg) for arg in node.args], keywords)
+        function = self._function(node.func.id, node)
+        return ast.Call(function, [self.visit(arg) for arg in node.args], keywords)
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         name = node.id

@@ -20,6 +20,13 @@ class Categorical:
     levels: Any = None
 
 
+def reference_level(name: str, levels: list[Any], contrast: Any) -> int | None:
+    """The position of the level that each other one is compared with, if the contrast is of that kind."""
+    matrix = contrast_coding(name, levels, contrast, full=False)[0]
+    reference = int(np.argmin(np.abs(matrix).sum(axis=1)))
+    return reference if np.array_equal(matrix, np.delete(np.eye(len(levels)), reference, axis=1)) else None
+
+
 def contrast_coding(name: str, levels: list[Any], contrast: Any, full: bool) -> tuple[Floats, list[str]]:
     """One row of codes for each level, and a suffix for each column. ``full`` also spans the constant."""
     try:

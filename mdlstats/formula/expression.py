@@ -11,6 +11,7 @@ from ..errors import MDLError
 from .evaluation import Watcher, parsed, run
 from .guards import FileGuard, Guard
 from .listed import unlisted_part
+from .lookups import Lookup
 from .syntax import quoted
 
 
@@ -51,6 +52,7 @@ class Expression:
     supplied: dict[Hashable, pd.Series] = field(default_factory=dict)
     uses_other_rows: bool = False  # in a way that training could not remember
     from_file: bool = False
+    names_rows: bool = False  # it lists labels that each belong to one training row
 
     @classmethod
     def of_column(cls, label: Hashable) -> "Expression":
@@ -73,11 +75,13 @@ class Expression:
                 return False
         return True
 
-    def evaluate(self, columns: list[Any], watcher: Watcher | None = None) -> Any:
-        """The value on some rows."""
+    def evaluate(
+        self, columns: list[Any], watcher: Watcher | None = None, lookups: list[Lookup] | None = None
+    ) -> Any:
+        """The value on some rows. Each search for labels on the way is added to ``lookups``."""
         values = {f"_c{i}": column for i, column in enumerate(columns)}
         values |= {f"_v{i}": constant.value for i, constant in enumerate(self.constants)}
-        guard = FileGuard(len(columns[0])) if self.from_file else Guard()
+        guard = FileGuard(columns, lookups) if self.from_file else Guard(lookups)
         return as_our_error(self.name, lambda: run(self.code, values, guard, watcher))
 
 

@@ -25,12 +25,17 @@ from .binding import Scope, bind
 from .evaluation import run
 from .expression import Expression
 from .guards import Guard
-from .syntax import FormulaError, Syntax, quoted, with_quotes
+from .syntax import AS_FACTOR, FormulaError, Syntax, quoted, with_quotes
 from .terms import Formula, Random, Smooth, SmoothOptions
 
 _SMOOTH = re.compile(r"(s|ti|te)\s*\(")
 _PAIRINGS = {"cbind": ("yes", "no"), "Surv": ("time", "event")}
 _ROLES = ("offset", "strata")
+_GROUPING_PIECES = re.compile(rf"(?:{AS_FACTOR}\s*)?(`[^`]*`|Q\([^()]*\)|[\w.]+|[/:])")
+_RANDOM_ADVICE = (
+    "Write a random term in brackets of its own, with columns after the bar: (1|g), (x|g), (1|a:b), (1|a/b) or "
+    "(1|a) + (1|b). Compute any other grouping as a column first"
+)
 _DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
 
@@ -414,7 +419,7 @@ class _Reader:
         sets = [(effects.intercept is not False, slopes)]
         if bar["bar"] == "||":  # uncorrelated, so each is a term of its own
             sets = [*([(True, [])] if sets[0][0] else []), *((False, [slope]) for slope in slopes)]
-        pieces = re.findall(r"`[^`]*`|Q\([^()]*\)|[\w.]+|[/:]", bar["right"])
+        pieces = _GROUPING_PIECES.findall(bar["right"])
         factors: list[int] = []
         labels: list[Hashable] = []
         for text, following in zip(pieces[::2], [*pieces[1::2], "/"], strict=True):
@@ -428,6 +433,9 @@ class _Reader:
                 )
                 if term not in self.formula.random:
                     self.formula.random.append(term)
+        used = {*effects.numbers.tolist(), *factors, *map(self.scope.position, labels)}
+        if used.intersection(self.formula.left_side):
+            raise outer.error(f"The response cannot also be a variable of {bar[0]}", node)
         return labels
 
     def _python(self, text: str, node: Any) -> ast.expr:
@@ -436,6 +444,7 @@ class _Reader:
             return ast.parse(code, mode="eval").body
         except (SyntaxError, ValueError):
             advice = "Write ** for ^" if "^" in text else "Put unusual column names in backticks"
+            advice = _RANDOM_ADVICE if "|" in text else advice
             raise self.syntax.error(f"Cannot read {text!r}. {advice}", node) from None
 
     def _variable(self, node: Any) -> int:
@@ -444,7 +453,21 @@ class _Reader:
         if position is not None and position < self.formula.n_columns and "(" not in text:
             self.formula.named.add(position)
             return position
-        return self._bound(text if "`" in text else node.token.extra, self._python(text, node), node)
+        tree = self._python(text, node)
+        if self._is_stray_bar(tree):
+            raise self.syntax.error(_RANDOM_ADVICE, node)
+        return self._bound(text if "`" in text else node.token.extra, tree, node)
+
+    def _is_stray_bar(self, tree: ast.expr) -> bool:
+        """Whether a term is ``left | right`` with a side that Python's "or" cannot be meant for."""
+        if not isinstance(tree, ast.BinOp) or not isinstance(tree.op, ast.BitOr):
+            return False
+        return any(map(self._is_no_flag, (tree.left, tree.right)))
+
+    def _is_no_flag(self, tree: ast.expr) -> bool:
+        if isinstance(tree, ast.Name) and self.scope.position(tree.id) is not None:
+            return pd.api.types.infer_dtype(self.scope.on_own_index(tree.id)) != "boolean"
+        return isinstance(tree, ast.Constant) and not isinstance(tree.value, bool)
 
     def _bound(self, name: str, tree: ast.expr, node: Any) -> int:
         if isinstance(tree, ast.Starred):

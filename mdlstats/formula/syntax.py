@@ -16,7 +16,10 @@ from ..errors import MDLError
 
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _PIECES = re.compile(rf"{_STRING}|`(?P<ticked>[^`]*)`|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?![\w.]*\s*\()")
-_LABEL = r"\s*(?:`[^`]*`|Q\([^()]*\)|[^\W\d][\w.]*)\s*"
+_NAME = r"\s*(?:`[^`]*`|Q\([^()]*\)|[^\W\d][\w.]*)\s*"
+# A grouping is a factor whatever it holds, so C() or R's factor() around it changes nothing.
+AS_FACTOR = r"(?:C|factor|as\.factor)\s*\("
+_LABEL = rf"(?:\s*{AS_FACTOR}{_NAME}\)\s*|{_NAME})"
 _BAR = re.compile(rf"\((?P<left>\s*[^(\s][^|]*)(?P<bar>\|\|?)(?P<right>{_LABEL}(?:[/:]{_LABEL})*)\)")
 _OPERATOR_WORDS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
 # Beyond this length, printing the formula with a caret under the fault would bury the message.

@@ -19,6 +19,7 @@ from ..numerics import Floats, Indices, shape_of
 from .contrasts import Categorical
 from .evaluation import local_names, names_in, parsed
 from .expression import Constant, Expression, LearntTransform
+from .lookups import Lookup
 from .transforms import LEARNERS, Learnt, memorised, te
 
 # Values that differ by less than this share of their size are equal but for rounding, even in float32.
@@ -120,16 +121,18 @@ class _Learner:
         return function(*args, **kwargs)
 
 
-def trained(expression: Expression, columns: list[pd.Series]) -> tuple[Expression, Any]:
+def trained(
+    expression: Expression, columns: list[pd.Series], lookups: list[Lookup]
+) -> tuple[Expression, Any]:
     """The expression as it must be applied to new rows, and its value on these."""
     n_rows = len(columns[0])
     learner = _Learner(expression, n_rows)
-    value = expression.evaluate(columns, learner)
+    value = expression.evaluate(columns, learner, lookups)
     rewriter = learner.rewriter
     rewriter.replace(learner.summaries)
     data = value.data if isinstance(value, Categorical) else value
     if expression.code == "_c0" or not _has_rows(data, n_rows):
-        return expression, value
+        return Rewriter(expression).finished(), value
     trial = _Trial(columns)
     if trial.agrees(rewriter.part(rewriter.tree), value):
         return rewriter.finished(), value

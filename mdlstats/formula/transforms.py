@@ -124,7 +124,7 @@ def cc(x: Any, df: Any = None, knots: Any = None, *args: Any, **kwargs: Any) -> 
 def _product_width(margins: tuple[Any, ...]) -> None:
     width = 1
     for margin in margins:
-        width *= np.shape(margin)[1] if np.ndim(margin) > 1 else 1
+        width *= max(np.shape(margin)[1], 1) if np.ndim(margin) > 1 else 1
     _check_width(width, len(margins[0]), learning=False)
 
 

@@ -31,7 +31,11 @@ def read_encoder(node: Node) -> Encoder:
     node["margins"].require(1 <= len(margins) <= 2 * MOST_VARIABLES_IN_INTERACTION, "a short list")
     variables = tuple(read_variable(margin["variable"]) for margin in margins)
     bases = tuple(read_basis(margin["basis"], v) for margin, v in zip(margins, variables, strict=True))
-    width = math.prod(basis.width(variable) for basis, variable in zip(bases, variables, strict=True))
+    widths = [basis.width(variable) for basis, variable in zip(bases, variables, strict=True)]
+    width = math.prod(widths)
+    # The product is made a margin at a time, so an empty margin would hide the size of the others.
+    is_sized = len(widths) == 1 or 1 <= width <= MOST_TERM_COLUMNS
+    node["margins"].require(is_sized, f"margins whose product has from 1 to {MOST_TERM_COLUMNS} columns")
     names = tuple(read_labels(node["column_names"], width))
     return Encoder(read_label(node["name"]), node["formula"].text(), variables, bases, names)
 

@@ -52,6 +52,7 @@ def write_expression(expression: Expression, objects: Objects) -> dict[str, Any]
         "handles_gaps": expression.handles_gaps,
         "reads_text": expression.reads_text,
         "uses_other_rows": expression.uses_other_rows,
+        "names_rows": expression.names_rows,
         "supplied": [write_value(list(pair), objects) for pair in expression.supplied.items()],
         "guarded": objects is None or expression.from_file,
     }
@@ -97,6 +98,7 @@ def read_expression(node: Node) -> Expression:
         supplied=supplied,
         uses_other_rows=node["uses_other_rows"].flag(),
         from_file=node["guarded"].flag() or node.context.is_file,
+        names_rows=bool(node["names_rows"].maybe(Node.flag)),
     )
     node["columns"].require(expression.columns, "one label or more")
     if expression.from_file and (part := expression.unlisted_part()):

@@ -22,10 +22,8 @@ CORRECTED_BY_CASE = {
 
 
 def is_pinned(path, member):
-    """``test_answers.py`` pins the first release's numbers."""
     case = path.stem.removesuffix("_without_rows")
-    is_second = path.parent == cases.FOLDERS["00b837a"]
-    return (is_second or case in cases.FIRST) and member not in CORRECTED | CORRECTED_BY_CASE.get(case, set())
+    return member not in CORRECTED | CORRECTED_BY_CASE.get(case, set())
 
 
 def test_every_stored_result_is_recorded():

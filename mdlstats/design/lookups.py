@@ -36,7 +36,7 @@ def counted_unknowns(name: str, lookups: list[Lookup]) -> list[str]:
         word
         for lookup in filter(_is_of_text, lookups)
         for word in unknowns(_distinct(lookup))
-        if word not in lookup.labels
+        if word not in set(lookup.labels)
     ]
     if not words:
         return []

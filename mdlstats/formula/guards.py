@@ -45,8 +45,8 @@ _KEYWORDS = {
 _TAKING_TYPES = {"array", "asarray", "astype", "mean", "sum", "std", "var"}
 _SUMMING = {"sum", "mean", "std", "var"}
 _BROADCASTING = {"where", "clip", "between", "quantile", "percentile"}
-# These can put a copy of an argument in every row.
-_SPREADING = {"where", "clip", "map", "fillna", "nan_to_num"}
+# These can put a copy of an argument in every cell, or pad every cell to the longest.
+_SPREADING = {"where", "clip", "map", "fillna", "nan_to_num", "astype", "array", "asarray"}
 _TYPE_NAME = re.compile(
     r"(u?int|float|bool|boolean|str|string|category|object|datetime|timedelta)(8|16|32|64)?(\[[a-z]{1,2}\])?|[fiu][1248]",
     re.IGNORECASE,

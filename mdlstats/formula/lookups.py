@@ -28,6 +28,8 @@ def lookup_of(operation: Any, operands: tuple[Any, ...]) -> Lookup | None:
         return None
     if not isinstance(values, _VECTORS) or values.ndim != 1:
         return None
+    if isinstance(sought, np.ndarray) and not sought.ndim:
+        sought = sought.item()
     if pd.api.types.is_scalar(sought):
         return Lookup(pd.Series(values), [sought], False)
     if name in ("Eq", "NotEq", "eq", "ne"):  # row by row, with another column

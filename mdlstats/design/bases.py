@@ -9,6 +9,7 @@ import numpy as np
 
 from ..numerics import Floats, sorted_quantiles
 from .encoders import Basis, Variable
+from .splines import Spline
 
 # Waves are cosines of a position between 0 and 1, of which this share is the rank and the rest the value.
 _RANK_SHARE = 0.7
@@ -102,6 +103,27 @@ class Cycle(Basis):
             np.arange(1, self.harmonics + 1), 2 * math.pi * (values % self.period) / self.period
         )
         return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * self.harmonics, len(values))
+
+
+@dataclass(frozen=True)
+class Joined(Basis):
+    """A spline that has no penalty, and then waves for whatever it misses."""
+
+    spline: Spline
+    waves: Waves
+
+    is_smooth = True
+    is_curved = True
+
+    def width(self, variable: Variable) -> int:
+        return self.spline.size + self.waves.size
+
+    def breaks(self) -> Floats | None:
+        own = self.spline.breaks()
+        return None if own is None else np.r_[own, self.waves.breaks()]
+
+    def columns(self, values: Floats) -> Floats:
+        return np.vstack([self.spline.columns(values), self.waves.columns(values)])
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from functools import reduce
 
 import numpy as np
 
-from ..numerics import Floats
+from ..numerics import Floats, Indices
 from .bases import Centred, Cycle, Waves
 from .encoders import Basis, Coding, Values, product_of
+from .splines import shaping_rows
 
 # The columns of a curve: in the background, and at most once it stands out.
 FEW_WAVES = 11
@@ -39,6 +40,7 @@ class Penalised:
     line: int | None = None  # a column that has no penalty if the term is forced in
     can_grow: bool = False  # whether the term has a richer form
     is_plain: bool = False  # none of its columns has a penalty
+    unpenalised: tuple[int, ...] = ()  # the columns of a smooth that have none
 
     def columns(self) -> Floats:
         return product_of(self.bases, self.values)
@@ -66,6 +68,13 @@ class Margin:
         waves = Waves.of(values, size, counts)
         units = np.r_[0.5 / _variances(values[None], counts), np.ones(waves.size - 1)]
         return cls(waves, values, np.maximum(np.arange(waves.size), 1.0), units)
+
+    @classmethod
+    def shaped_by(cls, kept: Indices | None, values: Floats, size: int, counts: Floats | None) -> "Margin":
+        """A curve that suits the ``kept`` rows. The others' values are held to their range, as new ones are."""
+        own, counts = shaping_rows(values, counts, kept)
+        curve = cls.curve(own, size, counts)
+        return curve if own is values else replace(curve, values=np.clip(values, own.min(), own.max()))
 
     @classmethod
     def cycle(cls, values: Floats, size: int, period: float) -> "Margin":

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..errors import MDLError, warn
 from ..formula import SmoothOptions
-from ..numerics import Floats, chunks, sorted_quantiles
+from ..numerics import Floats, Indices, chunks, sorted_quantiles
 from .encoders import Basis, Variable
+from .voids import Stretch, Voids, wide_voids
 
 # Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
 SIZES = (1, 2, 3, 5, 7, 9, 10, 12, 14, 16, 19, 22, 26, 30, 37, 45)
@@ -25,16 +26,22 @@ FEWEST_DISTINCT_IF_SHRUNK = 3
 _FENCE = 3.0
 # The curve is straight over at most this many rows of a sparse tail.
 _TAIL_ROWS = 8
+# One row that is set apart may be the last by chance. It narrows the range only if it gave this share of it.
+_LONE_ROWS_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Spline(Basis):
-    """A B-spline basis without its first function, continued as straight lines beyond its end knots."""
+    """A B-spline basis without its first function, continued as straight lines beyond its end knots.
+
+    With ``voids``, the knots are on the scale that closes them up, and the last columns are their ramps.
+    """
 
     knots: Floats  # the two end knots, with the interior ones between
     degree: int
     span: tuple[float, float]  # of the training values
     means: Floats | None = None
+    voids: Voids | None = None
 
     is_smooth = True
 
@@ -54,29 +61,45 @@ class Spline(Basis):
             )
 
     def breaks(self) -> Floats | None:
-        return np.r_[self.span, self.knots] if self.degree <= 3 else None
+        if self.degree > 3:
+            return None
+        if self.voids is None:
+            return np.r_[self.span, self.knots]
+        knots = np.clip(self.voids.reopened(self.knots), *self.span)
+        return np.r_[self.span, knots, np.ravel(self.voids.stretches)]
+
+    @property
+    def n_functions(self) -> int:
+        """The columns that are B-splines."""
+        return len(self.knots) - 2 + self.degree
 
     @property
     def size(self) -> int:
-        return len(self.knots) - 2 + self.degree
+        return self.n_functions + (len(self.voids.stretches) if self.voids else 0)
 
     def columns(self, x: Floats) -> Floats:
         """One row for each basis function. A line's basis is x itself, so its coefficient is a slope."""
-        from scipy.interpolate import BSpline
-
         if self.size == 1:
             columns = x[None]
+        elif self.voids is None:
+            columns = self._functions(x)
         else:
-            low = self.knots[0]
-            high = self.knots[-1]
-            padded = np.concatenate([[low] * self.degree, self.knots, [high] * self.degree])
-            functions = BSpline.construct_fast(padded, np.eye(self.size + 1)[:, 1:].copy(), self.degree)
-            inside = np.minimum(np.maximum(x, low), high)
-            columns = np.ascontiguousarray(functions(inside).T)
-            beyond = np.flatnonzero(np.abs(x - inside) > 0)
-            if len(beyond):
-                columns[:, beyond] += functions(inside[beyond], nu=1).T * (x - inside)[beyond]
+            columns = np.vstack([self._functions(self.voids.closed(x)), self.voids.ramps(x)])
         return columns if self.means is None else columns - self.means[:, None]
+
+    def _functions(self, x: Floats) -> Floats:
+        from scipy.interpolate import BSpline
+
+        low = self.knots[0]
+        high = self.knots[-1]
+        padded = np.concatenate([[low] * self.degree, self.knots, [high] * self.degree])
+        functions = BSpline.construct_fast(padded, np.eye(self.n_functions + 1)[:, 1:].copy(), self.degree)
+        inside = np.minimum(np.maximum(x, low), high)
+        columns = np.ascontiguousarray(functions(inside).T)
+        beyond = np.flatnonzero(np.abs(x - inside) > 0)
+        if len(beyond):
+            columns[:, beyond] += functions(inside[beyond], nu=1).T * (x - inside)[beyond]
+        return columns
 
     def centred(self, x: Floats, weights: Floats | None) -> "Spline":
         """The same basis, with mean zero over the training rows."""
@@ -112,8 +135,10 @@ def knot_positions(ordered: Floats, interior: int, rule: object, counts: Floats 
     return np.concatenate([low, found[..., 4:], high], axis=-1)
 
 
-def shapes(x: Floats, options: SmoothOptions, counts: Floats | None, name: str) -> list[Spline]:
-    """The bases that a variable may take, from the smallest."""
+def shapes(
+    x: Floats, options: SmoothOptions, counts: Floats | None, name: str, ramps: bool = True
+) -> list[Spline]:
+    """The bases that a variable may take, from the smallest. With ``ramps`` they cross voids as straight lines."""
     ordered = np.sort(x)
     counts = None if counts is None else counts[np.argsort(x)]
     distinct = ordered[np.r_[True, ordered[1:] > ordered[:-1]]]
@@ -133,14 +158,75 @@ def shapes(x: Floats, options: SmoothOptions, counts: Floats | None, name: str) 
         ]
     else:
         sizes = [int(options.df or SCREENING_SIZE)]
-    splines = []
+    has_ramps = ramps and options.knots == "quantile" and max(sizes) > 1
+    stretches = _voids_of(ordered, counts) if has_ramps else []
+    splines: dict[int, Spline] = {}
     for size in sorted({max(min(size, len(distinct) - 1), 1) for size in sizes}):
-        interior = max(size - degree, 0)
-        knots = knot_positions(ordered, interior, options.knots, counts)
-        if (knots[1:] <= knots[:-1]).any():  # ties have piled knots up
-            knots = sorted_quantiles(distinct, np.linspace(0, 1, interior + 2))
-        splines.append(Spline(knots, min(size, degree), span))
-    return splines
+        crossed = tuple(sorted(stretches[: size - 1]))
+        voids = Voids(crossed, span) if crossed else None
+        closed = voids.closed(ordered) if voids else ordered
+        n_functions = min(size - len(crossed), int(np.count_nonzero(np.diff(closed)))) if voids else size
+        knots = _knots(closed, n_functions, degree, options.knots, counts)
+        spline = Spline(knots, min(n_functions, degree), span, voids=voids)
+        splines.setdefault(spline.size, spline)
+    return [splines[size] for size in sorted(splines)]
+
+
+def _knots(ordered: Floats, size: int, degree: int, rule: object, counts: Floats | None) -> Floats:
+    knots = knot_positions(ordered, max(size - degree, 0), rule, counts)
+    if (knots[1:] > knots[:-1]).all():
+        return knots
+    # Ties have piled knots up, so they go among the distinct values: short of a sparse tail, if enough are.
+    inside = np.unique(np.clip(ordered, knots[0], knots[-1]))
+    distinct = inside if len(inside) > size else np.unique(ordered)
+    return sorted_quantiles(distinct, np.linspace(0, 1, len(knots)))
+
+
+def _voids_of(ordered: Floats, counts: Floats | None) -> list[Stretch]:
+    firsts = np.flatnonzero(np.r_[True, ordered[1:] > ordered[:-1]])
+    rows = np.add.reduceat(np.ones(len(ordered)) if counts is None else counts, firsts)
+    low, high = knot_positions(ordered, 0, "quantile", counts).tolist()
+    return wide_voids(ordered[firsts], rows, (low, high))
+
+
+def is_narrowed(x: Floats, counts: Floats | None, rows: Indices) -> bool:
+    """Whether these rows leave empty a part of the range that the others fill."""
+    kept = x[rows]
+    if not np.ptp(kept):
+        return False
+    frequencies = np.ones(len(x)) if counts is None else counts
+    beyond = max(frequencies[x < kept.min()].sum(), frequencies[x > kept.max()].sum())
+    if beyond > 1 or np.ptp(kept) < (1 - _LONE_ROWS_SHARE) * np.ptp(x):
+        return True
+
+    def n_voids(values: Floats, weights: Floats) -> int:
+        order = np.argsort(values)
+        return len(_voids_of(values[order], weights[order]))
+
+    return n_voids(kept, frequencies[rows]) > n_voids(x, frequencies)
+
+
+@dataclass(frozen=True)
+class Shaping:
+    """How the rows place a term's splines."""
+
+    kept: Indices | None = None  # if others were set apart
+    ramps: bool = True
+
+    def shapes(self, x: Floats, options: SmoothOptions, counts: Floats | None, name: str) -> list[Spline]:
+        x, counts = shaping_rows(x, counts, self.kept)
+        if isinstance(options.knots, tuple) and self.kept is not None:  # some may lie beyond the kept rows
+            options = replace(
+                options, knots=tuple(knot for knot in options.knots if x.min() < knot < x.max())
+            )
+        return shapes(x, options, counts, name, self.ramps)
+
+
+def shaping_rows(x: Floats, counts: Floats | None, kept: Indices | None) -> tuple[Floats, Floats | None]:
+    """The values and counts that place a basis: those of the ``kept`` rows, if the others would mislead it."""
+    if kept is None or not is_narrowed(x, counts, kept):
+        return x, counts
+    return x[kept], None if counts is None else counts[kept]
 
 
 def screening_knots(block: Floats, interior: int, rule: object) -> Floats:

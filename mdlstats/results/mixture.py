@@ -8,6 +8,7 @@ import numpy as np
 from ..design import Design, Encoder
 from ..design.encoders import Reader
 from ..design.lines import Lines
+from ..design.splines import shaping_rows
 from ..errors import warn
 from ..families import Estimate, refit
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
@@ -31,7 +32,7 @@ _TOO_LARGE = (
 
 
 def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
-    """New values are held to the training range, but for a plain line that is forced in."""
+    """New values are held to the range of the rows that were fitted, but for a plain line that is forced in."""
     held = fit.space.held[term]
     encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases)
     if held.penalised.is_plain:
@@ -41,10 +42,19 @@ def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
     variables = []
     for variable, basis, values in zip(encoder.variables, encoder.bases, held.penalised.values, strict=True):
         is_held = variable.kind in ("number", "date") and variable.width == 1 and not basis.is_periodic
-        variables.append(
-            replace(variable, span=(float(values.min()), float(values.max()))) if is_held else variable
-        )
+        if is_held:
+            kept = shaping_rows(values, design.response.counts, fit.space.problem.rows)[0]
+            variable = replace(variable, span=(float(kept.min()), float(kept.max())))
+        variables.append(variable)
     return replace(encoder, variables=tuple(variables))
+
+
+def _held_values(term: Term, held: Held) -> list[Floats]:
+    """On all rows. Those that were set apart are held to the range as new rows are."""
+    pairs = zip(term.variables, held.penalised.values, strict=True)
+    return [
+        values if variable.span is None else np.clip(values, *variable.span) for variable, values in pairs
+    ]
 
 
 def _level_centring(term: Term, held: Held, rows: Indices | None) -> Floats:
@@ -190,7 +200,7 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
     )
     return Fitted(
         predictor,
-        [list(space.held[term].penalised.values) for term, _ in parts],
+        [_held_values(term, space.held[number]) for term, (number, _) in zip(terms, parts, strict=True)],
         estimate,
         outcome.codelength,
         outcome.completed(null.codelength),

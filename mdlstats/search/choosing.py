@@ -13,7 +13,8 @@ from .outcome import Outcome
 from .overtaking import overtaken
 from .pairing import with_pairs
 from .problem import Task
-from .treatment import terms_that_explain_treatment
+from .reshaping import before_rows_are_chosen, on_kept_rows, with_least_shapes
+from .treatment import needed_controls
 
 
 def choose(
@@ -24,6 +25,7 @@ def choose(
     spread: Codelength | None = None,
 ) -> tuple[Design, Selection, dict[int, str]]:
     """The design with any pairs that were added, the selection, and with a treatment what brought each term in."""
+    design = before_rows_are_chosen(design, options)
     response = design.response
     is_searched = options.search != "none"
     if response.clusters is not None and is_searched:
@@ -31,15 +33,20 @@ def choose(
     task = Task(design.candidates, response, design.forced, code, options, spread=spread)
     selection = select(task, families)
     roles = dict.fromkeys(design.forced, "keep" if is_searched else "formula") if design.treatment else {}
-    if design.treatment and is_searched:
-        for_outcome = {pick.term for pick in selection.best.model}
-        for_treatment = terms_that_explain_treatment(design, task) - set(design.forced)
-        roles |= {term: "both" if term in for_outcome else "treatment" for term in for_treatment}
-        if for_treatment - for_outcome:
-            task = replace(task, forced=tuple(sorted(for_outcome | for_treatment)))
+    if design.treatment:
+        for_outcome = dict(selection.best.model)
+        design, needed = needed_controls(design, task)
+        roles = {term: "both" if term in for_outcome else "treatment" for term in needed} | roles
+        is_met = all(for_outcome.get(term, -1) >= shape for term, shape in needed.items())
+        may_be_undone = options.interactions and any(needed.values())
+        if needed and (code.shrinks or may_be_undone or not is_met):
+            design = with_least_shapes(before_rows_are_chosen(design, options), needed)
+            forced = tuple(sorted({*for_outcome, *needed}))
+            task = replace(task, candidates=design.candidates, forced=forced, needed=needed)
             selection = select(task, families)
     if options.interactions:
         design, selection = with_pairs(design, task, selection)
+    design, selection = on_kept_rows(design, selection)
     if isinstance(selection.best, Outcome):
         best = overtaken(selection.best)
         lengths = selection.families | {best.problem.family.name: (best.full, len(best.model))}

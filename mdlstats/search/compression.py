@@ -50,8 +50,8 @@ def _stacked(functions: list[Callable[[Floats], Floats]], values: Floats) -> Flo
 def _term(task: "Task", term: int) -> _Term:
     owner = task.candidates.owner(term)
     if task.code.shrinks:
-        small = owner.penalised([term], rich=False)[0]
-        forms = [small, *(owner.penalised([term], rich=True) if small.can_grow else [])]
+        small = task.penalised([term], rich=False)[term]
+        forms = [small, *(task.penalised([term], rich=True).values() if small.can_grow else [])]
         curves = (small.values[0], [form.bases[0] for form in forms]) if len(small.values) == 1 else None
     else:
         curves = owner.curves(term)

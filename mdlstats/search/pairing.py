@@ -11,6 +11,7 @@ from ..numerics import Floats, largest
 from . import tuning
 from .driver import Selection, select
 from .problem import Task
+from .reshaping import before_rows_are_chosen, with_least_shapes
 
 
 def _ranked_terms(design: Design, selection: Selection) -> list[int]:
@@ -78,6 +79,7 @@ def with_pairs(design: Design, task: Task, selection: Selection) -> tuple[Design
             break
         first = len(design.catalogue.numbers) + len(shared)
         larger = design.with_pairs([pair.meaning for pair in [*shared, *promising]])
+        larger = with_least_shapes(before_rows_are_chosen(larger, task.options), task.needed)
         alone = task.without_background | set(range(first, first + len(promising)))
         task = replace(task, candidates=larger.candidates, without_background=frozenset(alone))
         found = select(task, families, selection)

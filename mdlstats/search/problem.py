@@ -3,7 +3,7 @@
 import copy
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from ..codelength import Codelength
 from ..codes import Code
 from ..design import Candidates, Response
+from ..design.penalties import Penalised
 from ..design.terms import TermSet
 from ..errors import MDLError
 from ..families import Family, Fit, Likelihood, bind
@@ -42,6 +43,17 @@ class Task:
     # Pairs that are offered only because they look promising.
     without_background: frozenset[int] = frozenset()
     spread: Codelength | None = None  # of the model that gave the rows their precisions
+    # The controls that explain a treatment, each with the least shape that does so.
+    needed: dict[int, int] = field(default_factory=dict)
+
+    def penalised(self, terms: list[int], rich: bool) -> dict[int, Penalised]:
+        """Terms for the mixture code. What a penalty took from a needed control would go to the treatment."""
+        found: dict[int, Penalised] = {}
+        for some, own in self.candidates.by_set(terms):
+            found.update(zip(own.tolist(), some.penalised(own.tolist(), rich), strict=True))
+        for term in found.keys() & self.needed.keys() & set(self.forced):
+            found[term] = self.candidates.owner(term).unshrunk(term, rich)
+        return found
 
 
 @dataclass(frozen=True)

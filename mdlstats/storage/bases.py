@@ -1,13 +1,15 @@
 """The bases that turn a variable into columns."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.bases import Centred, Cycle, Waves
+from ..design.bases import Centred, Cycle, Joined, Waves
 from ..design.encoders import Basis, Coding, Values, Variable
 from ..design.splines import Spline
+from ..design.voids import Voids
 from ..limits import MOST_SMOOTH_COLUMNS, MOST_TERM_COLUMNS
 from .node import Node, maybe, write_array
 
@@ -18,7 +20,18 @@ def _write_spline(spline: Spline) -> dict[str, Any]:
         "degree": int(spline.degree),
         "range": write_array(spline.span),
         "means": maybe(write_array, spline.means),
-    }
+    } | ({"voids": write_array(np.ravel(spline.voids.stretches))} if spline.voids else {})
+
+
+def _read_voids(node: Node, span: tuple[float, float]) -> Voids:
+    edges = node.floats(None, least=span[0], most=span[1])
+    is_paired = len(edges) % 2 == 0 and 0 < len(edges) <= MOST_SMOOTH_COLUMNS
+    steps = np.diff(np.r_[span[0], edges, span[1]])
+    is_rising = (steps >= 0).all() and steps[1::2].all() and steps[::2].any()
+    node.require(
+        is_paired and is_rising, "the ends of stretches in rising order, which leave some of the range"
+    )
+    return Voids(tuple((low, high) for low, high in edges.reshape(-1, 2).tolist()), span)
 
 
 def _read_spline(node: Node, variable: Variable) -> Spline:
@@ -28,7 +41,8 @@ def _read_spline(node: Node, variable: Variable) -> Spline:
     node["knots"].require(is_sized and (np.diff(knots) > 0).all(), "two or more rising numbers")
     degree = node["degree"].count(1, 5)
     low, high = node["range"].floats(2).tolist()
-    return Spline(knots, degree, (low, high), node["means"].maybe(Node.floats, len(knots) - 2 + degree))
+    spline = Spline(knots, degree, (low, high), voids=node["voids"].maybe(_read_voids, (low, high)))
+    return replace(spline, means=node["means"].maybe(Node.floats, spline.size))
 
 
 def _write_coding(coding: Coding) -> dict[str, Any]:
@@ -52,6 +66,14 @@ def _read_waves(node: Node, variable: Variable) -> Waves:
     )
     node["knots"].require(is_rising, "two or more rising numbers")
     return Waves(knots, node["positions"].floats(len(knots), least=0, most=1 + 1e-9), size)
+
+
+def _write_joined(joined: Joined) -> dict[str, Any]:
+    return {"spline": _write_spline(joined.spline), "waves": _write_waves(joined.waves)}
+
+
+def _read_joined(node: Node, variable: Variable) -> Joined:
+    return Joined(_read_spline(node["spline"], variable), _read_waves(node["waves"], variable))
 
 
 def _read_cycle(node: Node, variable: Variable) -> Cycle:
@@ -88,6 +110,7 @@ _FORMS = {
     ),
     "centred": _Form(Centred, (*_NUMBERS, "factor"), _write_centred, _read_centred),
     "spline": _Form(Spline, _NUMBERS, _write_spline, _read_spline),
+    "joined": _Form(Joined, _NUMBERS, _write_joined, _read_joined),
 }
 
 

@@ -11,6 +11,7 @@ from ..encoders import Basis, Encoder
 from ..penalties import Penalised
 from ..response import Response
 from ..sources import Columns
+from ..splines import Shaping
 
 if TYPE_CHECKING:
     from ..assembly import Assembly
@@ -96,6 +97,18 @@ class TermSet:
         """The set to screen with on some of the rows."""
         return self
 
+    def at_least(self, shapes: dict[int, int]) -> "TermSet":
+        """The set in which these terms start from these shapes, and have no smaller ones."""
+        return self
+
+    def shaped_by(self, shaping: Shaping) -> "TermSet":
+        """The set whose bases are placed in this way. Its columns still run over all rows."""
+        return self
+
+    def is_narrowed(self, term: int, rows: Indices) -> bool:
+        """Whether only rows other than these fill a part of a curve's range."""
+        return False
+
     def gains(self, screening: Screening) -> Floats:
         """By term, the sum of squares that it would explain beyond chance."""
         raise NotImplementedError
@@ -107,6 +120,10 @@ class TermSet:
     def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
         """Terms for the mixture code: in the small form that a background can afford, or in their ``rich`` one."""
         raise NotImplementedError
+
+    def unshrunk(self, term: int, rich: bool) -> Penalised:
+        """A forced term for the mixture code, with no penalty on the columns of its first shape."""
+        return self.penalised([term], rich)[0]
 
     def penalised_columns(self) -> int:
         """About how many columns all the terms' small forms have."""

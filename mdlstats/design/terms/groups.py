@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import MDLError
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ...numerics import Floats, Indices, Mask, standardise
+from ..encoders import Basis
 from ..penalties import Margin, Penalised, penalised_product
 from .base import Screening, TermSet, block_gains
 
@@ -30,15 +31,15 @@ class Groups(TermSet):
         self._parts: dict[int, list[tuple[Floats, int]]] = {}
         self._counts = response.counts
         self._nested = {term for term in claimed.tolist() if assembly.is_nested(term)}
-        self._unshrunk = {
-            term: catalogue.encoder(term).bases for term in claimed.tolist() if term in assembly.treatment
-        }
+        self._treatment = set(assembly.treatment)
+        self._bases: dict[int, tuple[Basis, ...]] = {}
         varying: list[int] = []
         copies: dict[int, int] = {}
         patterns: dict[bytes, int] = {}
         for term in claimed.tolist():
             values = catalogue.values(term)
             encoder = catalogue.encoder(term)
+            self._bases[term] = encoder.bases
             matrix = self._matrices[term] = encoder.combine(values)
             self._parts[term] = [
                 (np.array(some), len(v.levels)) for some, v in zip(values, encoder.variables, strict=True)
@@ -68,11 +69,14 @@ class Groups(TermSet):
     def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
         return [self._penalised(term) for term in terms]
 
+    def unshrunk(self, term: int, rich: bool) -> Penalised:
+        return Penalised(
+            self._bases[term], tuple(values for values, _ in self._parts[term]), (), is_plain=True
+        )
+
     def _penalised(self, term: int) -> Penalised:
-        if term in self._unshrunk:
-            return Penalised(
-                self._unshrunk[term], tuple(values for values, _ in self._parts[term]), (), is_plain=True
-            )
+        if term in self._treatment:
+            return self.unshrunk(term, rich=False)
         margins = [Margin.plain(values, n_levels, self._counts) for values, n_levels in self._parts[term]]
         if len(margins) == 1:
             return penalised_product(margins, "factors" if self._parts[term][0][1] else "lines")

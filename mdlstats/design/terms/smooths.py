@@ -1,5 +1,7 @@
 """``s(x)``: a line, or a spline of one of several sizes."""
 
+import copy
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,10 +11,11 @@ from ... import kernels
 from ...formula import SmoothOptions
 from ...numerics import Floats, Indices, Mask, largest
 from .. import penalties, splines
+from ..bases import Joined, Waves
 from ..encoders import Basis, Encoder, Variable
 from ..penalties import Block, Margin, Penalised
 from ..sources import Columns
-from ..splines import SCREENING_SIZE, Spline
+from ..splines import SCREENING_SIZE, Shaping, Spline
 from .base import Screening
 from .scanned import RESOLUTION, Scanned
 
@@ -44,6 +47,8 @@ class Smooths(Scanned):
         self._values: dict[int, Floats] = {}
         self._shapes: dict[int, list[Spline]] = {}
         self._margins: dict[int, Margin] = {}  # each curve's richest
+        self._least_sizes: dict[int, int] = {}
+        self._shaping = Shaping()
         self.screening_width = self._knots.shape[1] + 1
         self.has_shape_choice = any(options.chooses_shape for options, _ in self._own.values()) or (
             len(claimed) > len(self._own) and self._usual.chooses_shape
@@ -61,8 +66,32 @@ class Smooths(Scanned):
         if term not in self._shapes:
             self.load([term])
             options, name = self._options(term)
-            self._shapes[term] = splines.shapes(self._values[term], options, self._counts, name)
+            shapes = self._shaping.shapes(self._values[term], options, self._counts, name)
+            least = min(self._least_sizes.get(term, 1), shapes[-1].size)
+            self._shapes[term] = [spline for spline in shapes if spline.size >= least]
         return self._shapes[term]
+
+    def _afresh(self) -> "Smooths":
+        other = copy.copy(self)
+        other._shapes = {}
+        other._margins = {}
+        return other
+
+    def at_least(self, shapes: dict[int, int]) -> "Smooths":
+        other = self._afresh()
+        other._least_sizes = self._least_sizes | {
+            t: self.widths(t)[: shape + 1][-1] for t, shape in shapes.items()
+        }
+        return other
+
+    def shaped_by(self, shaping: Shaping) -> "Smooths":
+        other = self._afresh()
+        other._shaping = shaping
+        return other
+
+    def is_narrowed(self, term: int, rows: Indices) -> bool:
+        self.load([term])
+        return splines.is_narrowed(self._values[term], self._counts, rows)
 
     def curves(self, term: int) -> tuple[Floats, list[Basis]]:
         bases: list[Basis] = list(self._splines(term))
@@ -102,14 +131,29 @@ class Smooths(Scanned):
         size = penalties.many_waves(self._n) if rich else penalties.FEW_WAVES
         if term not in self._margins:
             most = penalties.many_waves(self._n) if options.chooses_shape else int(options.df or 1)
-            self._margins[term] = Margin.curve(values, most, self._counts)
+            self._margins[term] = Margin.shaped_by(self._shaping.kept, values, most, self._counts)
         margin = self._margins[term].first(size) if options.chooses_shape else self._margins[term]
         line = Block("lines", [np.r_[margin.units[0], np.zeros(len(margin.units) - 1)]])
         blocks = (line, Block("curves", penalties.shapes_of([margin]))) if len(margin.units) > 1 else (line,)
         can_grow = (
             options.chooses_shape and not rich and len(margin.units) == size < penalties.many_waves(self._n)
         )
-        return Penalised((margin.basis,), (values,), blocks, 0, can_grow)
+        return Penalised((margin.basis,), (margin.values,), blocks, 0, can_grow)
+
+    def unshrunk(self, term: int, rich: bool) -> Penalised:
+        (shrunk,) = self.penalised([term], rich)
+        spline = self._splines(term)[0]
+        if spline.size == 1:
+            return shrunk
+        (waves,) = shrunk.bases
+        assert isinstance(waves, Waves)
+        # The spline holds the line, which is the waves' first column.
+        blocks = tuple(
+            Block(block.background, [np.r_[np.zeros(spline.size + 1), shape[1:]] for shape in block.shapes])
+            for block in shrunk.blocks[1:]
+        )
+        bases = (Joined(spline, waves),)
+        return replace(shrunk, bases=bases, blocks=blocks, unpenalised=tuple(range(spline.size)))
 
     def penalised_columns(self) -> int:
         return len(self) * penalties.FEW_WAVES
@@ -145,5 +189,5 @@ def _source(variable: Variable, spline: Spline, rule: object) -> str:
         return f"s({variable.source}, df=1)"
     if isinstance(rule, tuple):
         return f"s({variable.source}, degree={spline.degree}, knots={list(rule)})"
-    degree = "" if spline.degree == min(3, spline.size) else f", degree={spline.degree}"
+    degree = "" if spline.degree == min(3, spline.n_functions) else f", degree={spline.degree}"
     return f's({variable.source}, df={spline.size}{degree}, knots="{rule}")'

@@ -1,5 +1,6 @@
 """Smooths of more than a plain variable: ``s(x, z)``, ``s(x, by=g)``, ``s(x, period=...)`` and ``ti()``."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -9,12 +10,14 @@ import numpy as np
 from ...errors import MDLError
 from ...formula import Smooth, SmoothOptions
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
-from ...numerics import Floats, Indices, Mask
+from ...numerics import Floats, Indices, Mask, orthonormal_extension, standardise
 from .. import penalties, splines
 from ..bases import Centred, Cycle
 from ..encoders import Basis, Coding, Encoder, Values, product_of
 from ..penalties import Margin, Penalised
+from ..splines import Shaping
 from .base import Screening, TermSet, block_gains
+from .levels import carried_columns
 
 if TYPE_CHECKING:
     from ..assembly import Assembly
@@ -34,6 +37,7 @@ class _Parts:
     curved: list[Floats]
     by: Floats | None
     n_levels: int  # of ``by``; 0 if it is a number
+    by_has_own_term: bool = False  # which then takes its main effect
 
     @property
     def values(self) -> list[Floats]:
@@ -41,10 +45,23 @@ class _Parts:
 
     @property
     def with_ones(self) -> bool:
-        return self.smooth.has_main_effects and len(self.values) > 1
+        """Whether each curve has a constant column, which brings in the other variable alone."""
+        return self.smooth.has_main_effects and len(self.values) > 1 and not self.by_has_own_term
 
     def width(self, size: int) -> int:
-        return (size + int(self.with_ones)) ** len(self.curved) * max(self.n_levels, 1)
+        """With every main effect, so that the sizes on offer do not depend on the other terms."""
+        is_joint = self.smooth.has_main_effects and len(self.values) > 1
+        return (size + int(is_joint)) ** len(self.curved) * max(self.n_levels, 1)
+
+
+@dataclass(frozen=True)
+class _Pruned(Encoder):
+    """Some columns are zero, and so get no coefficient. A stored fit therefore needs only the plain encoder."""
+
+    used: Mask
+
+    def combine(self, values: list[Floats]) -> Floats:
+        return super().combine(values) * self.used[:, None]
 
 
 class Surfaces(TermSet):
@@ -56,9 +73,12 @@ class Surfaces(TermSet):
         self.terms = claimed
         self._counts = assembly.response.counts
         self._n = assembly.response.n
+        self._frequencies = assembly.response.frequencies
+        self._shaping = Shaping()
         self._parts = {term: _parts_of(assembly, term) for term in claimed.tolist()}
         self._sizes = {term: self._sizes_of(parts) for term, parts in self._parts.items()}
         self._bases: dict[tuple[int, int], tuple[Basis, ...]] = {}
+        self._used: dict[tuple[int, int], Mask] = {}
         self._widths: dict[int, list[int]] = {}
         self.has_shape_choice = any(len(sizes) > 1 for sizes in self._sizes.values())
         for term, parts in self._parts.items():
@@ -88,7 +108,61 @@ class Surfaces(TermSet):
     def _basis(self, parts: _Parts, values: Floats, size: int) -> Basis:
         if parts.smooth.period:
             return Cycle(parts.smooth.period, math.ceil(size / 2))
-        return splines.shapes(values, replace(parts.options, df=size), self._counts, "s()")[0]
+        return self._shaping.shapes(values, replace(parts.options, df=size), self._counts, "s()")[0]
+
+    def _afresh(self) -> "Surfaces":
+        other = copy.copy(self)
+        other._bases = {}
+        other._used = {}
+        other._widths = {}
+        return other
+
+    def at_least(self, shapes: dict[int, int]) -> "Surfaces":
+        other = self._afresh()
+        other._sizes = {term: sizes[shapes.get(term, 0) :] for term, sizes in self._sizes.items()}
+        return other
+
+    def shaped_by(self, shaping: Shaping) -> "Surfaces":
+        other = self._afresh()
+        other._shaping = shaping
+        return other
+
+    def is_narrowed(self, term: int, rows: Indices) -> bool:
+        return any(splines.is_narrowed(values, self._counts, rows) for values in self._parts[term].curved)
+
+    def _carried(self, parts: _Parts, curve: Basis) -> Mask:
+        """By level, the columns of the curve that its rows can carry."""
+        assert parts.by is not None
+        by = parts.by == np.arange(parts.n_levels)[:, None] if parts.n_levels else parts.by[None]
+        rows = slice(None) if self._shaping.kept is None else self._shaping.kept
+        return carried_columns(curve, parts.curved[0][rows], self._frequencies[rows], by[:, rows])
+
+    def _by_basis(self, parts: _Parts, curve: Basis) -> Basis:
+        assert parts.by is not None
+        by = Coding(np.eye(parts.n_levels)) if parts.n_levels else Values()
+        if parts.smooth.has_main_effects:
+            return by
+        if parts.n_levels:
+            # Only levels that carry the whole curve are contrasted with one another, or the contrasts would
+            # between them restore the columns that another level has to do without.
+            is_whole = self._carried(parts, curve).all(axis=1)
+            if not is_whole.all():
+                rows = is_whole * np.bincount(parts.by.astype(int), self._frequencies, parts.n_levels)
+                by = Coding(np.eye(parts.n_levels) - np.outer(is_whole, rows / (rows.sum() or 1.0)))
+        return Centred.of(by, parts.by, self._counts)
+
+    def _columns_used(self, term: int, shape: int) -> Mask:
+        """Each level has its mean, and as much of the curve as it can carry."""
+        if (term, shape) not in self._used:
+            parts = self._parts[term]
+            curve = self._bases_of(term, shape)[0]
+            assert isinstance(curve, Centred)
+            used = np.ones(self.widths(term)[shape], bool)
+            if parts.by is not None and (parts.n_levels or parts.smooth.has_main_effects):
+                by_level = used.reshape(max(parts.n_levels, 1), -1)
+                by_level[:, int(curve.with_ones) :] = self._carried(parts, curve.basis)
+            self._used[term, shape] = used
+        return self._used[term, shape]
 
     def _bases_of(self, term: int, shape: int) -> tuple[Basis, ...]:
         if (term, shape) not in self._bases:
@@ -99,8 +173,7 @@ class Surfaces(TermSet):
                 for values in parts.curved
             ]
             if parts.by is not None:
-                by = Coding(np.eye(parts.n_levels)) if parts.n_levels else Values()
-                bases.append(by if parts.smooth.has_main_effects else Centred.of(by, parts.by, self._counts))
+                bases.append(self._by_basis(parts, bases[0]))
             self._bases[term, shape] = tuple(bases)
         return self._bases[term, shape]
 
@@ -115,7 +188,9 @@ class Surfaces(TermSet):
         return min(2, len(self._sizes[term]) - 1)
 
     def matrix(self, term: int, shape: int) -> Floats:
-        return product_of(self._bases_of(term, shape), self._parts[term].values)
+        columns = product_of(self._bases_of(term, shape), self._parts[term].values)
+        columns[~self._columns_used(term, shape)] = 0.0
+        return columns
 
     def encoder(self, catalogue: "Catalogue", term: int, shape: int) -> Encoder:
         options = self._parts[term].options
@@ -129,7 +204,9 @@ class Surfaces(TermSet):
             if self._parts[term].smooth.period
             else f"{size}, degree={options.degree}"
         )
-        return catalogue.encoder_of_bases(term, self._bases_of(term, shape), size)
+        encoder = catalogue.encoder_of_bases(term, self._bases_of(term, shape), size)
+        used = self._columns_used(term, shape)
+        return encoder if used.all() else _Pruned(**vars(encoder), used=used)
 
     def resident(self) -> list[int]:
         return self.terms.tolist()
@@ -139,6 +216,13 @@ class Surfaces(TermSet):
 
     def penalised(self, terms: list[int], rich: bool) -> list[Penalised]:
         return [self._penalised(term, rich) for term in terms]
+
+    def unshrunk(self, term: int, rich: bool) -> Penalised:
+        used = self._columns_used(term, 0)
+        values = tuple(self._parts[term].values)
+        return Penalised(
+            self._bases_of(term, 0), values, (), unpenalised=tuple(np.flatnonzero(used).tolist())
+        )
 
     def _penalised(self, term: int, rich: bool) -> Penalised:
         parts = self._parts[term]
@@ -154,7 +238,7 @@ class Surfaces(TermSet):
         margins = [
             Margin.cycle(values, size, smooth.period)
             if smooth.period
-            else Margin.curve(values, size, self._counts).bounded()
+            else Margin.shaped_by(self._shaping.kept, values, size, self._counts).bounded()
             for values in parts.curved
         ]
         margins = [margin.centred(self._counts, parts.with_ones) for margin in margins]
@@ -182,4 +266,34 @@ def _parts_of(assembly: "Assembly", term: int) -> _Parts:
     if smooth.by is None:
         return _Parts(smooth, options, values, None, 0)
     n_levels = 2 if variables[-1].kind == "flag" else len(variables[-1].levels)
-    return _Parts(smooth, options, values[:-1], values[-1], n_levels)
+    by_columns = Coding(np.eye(n_levels)).columns(values[-1]) if n_levels else values[-1][None]
+    has_own_term = smooth.has_main_effects and _has_own_term(assembly, smooth.by, by_columns)
+    return _Parts(smooth, options, values[:-1], values[-1], n_levels, has_own_term)
+
+
+def _terms_of_one_variable(assembly: "Assembly", variable: int) -> list[int]:
+    """Those that read the same columns as a variable, as ``g``, ``C(g)`` and ``s(g)`` all do."""
+    catalogue = assembly.catalogue
+    labels = catalogue.variables.describe(variable).columns
+    positions = [position for label in labels if (position := catalogue.table.position(label)) is not None]
+    first = catalogue.formula.first_variables(catalogue.numbers)[0]
+    possible = np.isin(first, positions) | catalogue.formula.is_spelt_out(catalogue.numbers)
+    return [
+        term
+        for term in np.flatnonzero(possible & ~assembly.is_surface).tolist()
+        if len(catalogue.parts(term)) == 1 and set(catalogue.columns(term)) == set(labels)
+    ]
+
+
+def _has_own_term(assembly: "Assembly", variable: int, columns: Floats) -> bool:
+    """Whether another term spans these columns. Under a two-part code it must also be sure to be in the model."""
+    catalogue = assembly.catalogue
+    response = assembly.response
+    wanted = standardise(columns, response.sqrt_weights, response.intercept)[0]
+    for term in _terms_of_one_variable(assembly, variable):
+        if assembly.variables.shrinks or term in assembly.forced:
+            own = catalogue.encoder(term).combine(catalogue.values(term))
+            own = standardise(own, response.sqrt_weights, response.intercept)[0]
+            if not orthonormal_extension(orthonormal_extension(own[:0], own)[0], wanted)[1]:
+                return True
+    return False

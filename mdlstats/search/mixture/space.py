@@ -101,7 +101,8 @@ class Space:
             self.places[t][line] for t in problem.forced if (line := held[t].penalised.line) is not None
         ]
         plain = [place for term, one in held.items() if one.penalised.is_plain for place in self.places[term]]
-        wanted = np.array(sorted([*range(first), *lines_forced, *plain]), dtype=int)
+        plain += [self.places[term][i] for term, one in held.items() for i in one.penalised.unpenalised]
+        wanted = np.array(sorted({*range(first), *lines_forced, *plain}), dtype=int)
         weighted = self.columns[wanted] * np.sqrt(problem.response.frequencies / problem.response.n)
         self.unpenalised = wanted[orthonormal_extension(weighted[:0], weighted)[1]] if len(wanted) else wanted
         self.blocks = {key: block for term in self.held for key, block in self._blocks_of(term, wanted)}
@@ -188,8 +189,5 @@ class Space:
 
 
 def hold(problem: Problem, terms: list[int], rich: bool) -> dict[int, Held]:
-    held = {}
-    for some, own in problem.candidates.by_set(terms):
-        for term, penalised in zip(own.tolist(), some.penalised(own.tolist(), rich), strict=True):
-            held[term] = Held.of(penalised, problem, term, rich)
-    return held
+    forms = problem.task.penalised(terms, rich)
+    return {term: Held.of(penalised, problem, term, rich) for term, penalised in forms.items()}

@@ -262,7 +262,8 @@ def _build(request: Request, trust_plain: bool) -> Design:
     groups = read_groups(options.groups, table)
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
-    rows = Rows(weighted if request.weightless is None else weighted & ~request.weightless, options.missing)
+    is_weighted = weighted if request.weightless is None else weighted & ~request.weightless
+    rows = Rows(is_weighted, options.missing, None if is_sampled else counts)
     if offset is not None:
         rows.note_gaps("offset", np.isnan(offset))
     if groups is not None:
@@ -386,7 +387,8 @@ def _left_out(assembly: Assembly) -> list[str]:
     copied = sorted(assembly.copied.items())
     if constant:
         names = [catalogue.name(term) for term in constant[:most]] + constant[most:]
-        notes.append(f"Left out (constant): {listing(names, most)}.")
+        reason = "constant" if assembly.response.strata is None else "constant within the strata"
+        notes.append(f"Left out ({reason}): {listing(names, most)}.")
     if copied:
         pairs = [f"{catalogue.name(a)} (of {catalogue.name(b)})" for a, b in copied[: 2 * most]]
         notes.append(

@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import MDLError
 from ..formula import Categorical, Expression, Lookup, trained
 from ..limits import MOST_TERM_COLUMNS
-from ..numerics import Mask, shape_of
+from ..numerics import Indices, Mask, shape_of
 from .cells import Cells, NestedColumn, days, read_cells, recoded
 from .intake import LARGEST_EXACT, as_column, is_duration, unmasked
 from .lookups import names_rows
@@ -100,14 +100,22 @@ class Inputs:
     def _on(self, rows: Mask) -> list[pd.Series]:
         columns = []
         for column, is_flag in self._columns:
-            part = column[rows].reset_index(drop=True)
+            part = column.iloc[rows].reset_index(drop=True)
             columns.append(part.astype(bool) if is_flag and not part.hasnans else part)
         return columns
 
-    def train(self, rows: Mask) -> tuple[Expression, Value]:
-        """The expression with what it learnt from the marked rows, and its value on them."""
+    def train(self, rows: Mask, repeated: Indices) -> tuple[Expression, Value]:
+        """The expression with what it learnt from the marked rows, as often as they count, and its value on them."""
         lookups: list[Lookup] = []
         expression, value = trained(self.expression, self._on(rows), lookups)
+        if (
+            len(repeated) > rows.sum()
+            and expression.code != self.expression.code
+            and not expression.uses_other_rows
+        ):
+            with suppress(MDLError):  # a constant of the caller's may have one value a row
+                expression = trained(self.expression, self._on(repeated), [])[0]
+                value = expression.evaluate(self._on(rows))
         expression = replace(expression, names_rows=any(map(names_rows, lookups)))
         return expression, self._spread(value, rows, False, lookups)
 

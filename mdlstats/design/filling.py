@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..formula import Expression, quoted
-from ..numerics import Floats, Mask
+from ..numerics import Floats, Indices
 from .cells import Cells
 
 GAP_LEVEL = "(missing)"
@@ -18,7 +18,7 @@ def typical(values: Floats, kind: str) -> Floats:
     return np.round(medians) if kind == "flag" else medians
 
 
-def filled(cells: Cells, used: Mask) -> Cells:
+def filled(cells: Cells, used: Indices) -> Cells:
     if cells.kind == "factor":
         levels = cells.levels if GAP_LEVEL in cells.levels else (*cells.levels, GAP_LEVEL)
         return replace(

@@ -11,6 +11,7 @@ from ..numerics import Floats, Indices, Mask, largest
 from .sources import Columns
 
 _MANY_LOST = 0.05
+_MOST_REPEATED = 1_000_000  # rows; larger frequencies are scaled down to this total
 
 
 def _sums(block: Any) -> Floats:
@@ -21,7 +22,8 @@ def _sums(block: Any) -> Floats:
 class Rows:
     """Collects the gaps of every variable, and who is to blame for them."""
 
-    def __init__(self, weighted: Mask, missing: str) -> None:
+    def __init__(self, weighted: Mask, missing: str, counts: Floats | None) -> None:
+        self._counts = counts
         self.weighted = weighted
         self.complete = weighted.copy()
         self.missing = missing
@@ -34,6 +36,15 @@ class Rows:
     @property
     def fills(self) -> bool:
         return self.missing == "fill"
+
+    def repeated(self, rows: Mask) -> Indices:
+        """The positions of some rows, each as often as it counts. Medians, knots and centres are learnt from these."""
+        positions = np.flatnonzero(rows)
+        if self._counts is None:
+            return positions
+        counts = np.nan_to_num(self._counts[positions], nan=1.0, posinf=1.0)
+        counts = counts * min(1.0, max(_MOST_REPEATED, len(positions)) / np.abs(counts).sum())
+        return positions.repeat(np.maximum(np.round(counts), 1).astype(int))
 
     def note_gaps(self, name: Any, gaps: Mask) -> None:
         count = np.count_nonzero(gaps & self.weighted)

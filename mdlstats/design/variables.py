@@ -83,6 +83,8 @@ class Variables:
             finite(np.where(rows.complete, values, 0), self.name(number), table)
             if cells is not None and cells.kind == "factor":
                 self._settle_levels(number, rows)
+        # Positions among the rows used, each as often as it counts.
+        self._repeated = np.cumsum(rows.complete)[rows.repeated(rows.complete)] - 1 if self.fills else None
         self.source, self.place = self._gather()
         self._note_conversions()
 
@@ -140,7 +142,7 @@ class Variables:
                 raise MDLError(
                     f"{self.name(number)} has a gap in every row used. Take it out of the formula."
                 )
-            self.expressions[number], value = given.train(complete)
+            self.expressions[number], value = given.train(complete, rows.repeated(complete))
             if self.expressions[number].uses_other_rows and number not in self.formula.left_side:
                 warn(other_rows_warning(given.expression))
             self.cells[number] = value.cells
@@ -183,7 +185,7 @@ class Variables:
                 self.ungrouped[number] = gaps[rows.complete]
             if number not in self.ungrouped or self._is_predictor(number):
                 self.filled[self.name(number)] = int(gaps.sum())
-            self.cells[number] = filling.filled(cells, rows.complete)
+            self.cells[number] = filling.filled(cells, rows.repeated(rows.complete))
             if cells.kind != "factor" and number in self.expressions:
                 marked |= Inputs(self.expressions[number], self.table).gaps
             elif cells.kind != "factor":
@@ -223,7 +225,7 @@ class Variables:
         """Of a factor's levels, if gaps and new levels get the average effect."""
         if not self.fills:
             return None
-        codes = self.values(number).astype(int)
+        codes = self.values(number).astype(int)[self._repeated]
         n_levels = len(self.cells[number].levels) if number in self.cells else 0
         return np.bincount(codes, minlength=n_levels or 2) / len(codes)
 
@@ -232,7 +234,7 @@ class Variables:
             return None
         if kind == "factor":
             return np.array([levels.index(filling.GAP_LEVEL) if filling.GAP_LEVEL in levels else np.nan])
-        return filling.typical(self.values(number), kind)
+        return filling.typical(self.values(number)[..., self._repeated], kind)
 
     def _settle_levels(self, number: int, rows: Rows) -> None:
         """Keep the levels of the rows used, and say which of them may be one level typed in two ways."""

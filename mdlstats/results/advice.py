@@ -24,6 +24,8 @@ _LARGEST_RESIDUAL = 3.0  # in standard deviations, so that two gross errors side
 # Another family is suggested if it would save this many nats on the same terms.
 _WORTH_CHANGING = 5.0
 _MOST_ROWS_REFITTED = 100_000  # with more, the families' coefficients barely differ
+# Rows times squared columns. Beyond this, refitting under a robust family takes seconds, and soon minutes.
+_MOST_REFITTING_WORK = 100_000_000
 _FEWEST_ROWS_TO_SET_APART = 8
 
 DEPENDENT = "Neighbouring rows have related residuals."
@@ -38,7 +40,10 @@ def family_advice(record: Record) -> str | None:
     if not record.family.rivals or len(record.search.families) > 1 or record.rows is None:
         return None
     response = record.inlier_response
-    if record.is_plain and len(response.y) <= _MOST_ROWS_REFITTED:
+    is_cheap = (
+        response.n <= _MOST_ROWS_REFITTED and response.n * len(record.design) ** 2 <= _MOST_REFITTING_WORK
+    )
+    if record.is_plain and is_cheap:
         columns = record.design[record.predictor.n_intercepts :, record.inliers]
     else:  # compare them on the residuals as they are
         columns = np.empty((0, len(response.y)))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..design.catalogue import labelled
 from ..design.encoders import Variable
+from ..design.splines import Spline
 from ..errors import MDLError, suggestion, warn
 from ..families import refit
 from ..formula import normalised
@@ -199,10 +200,11 @@ def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Cu
         )
     variable = term.variables[0]
     training = record.values[i][0]
-    shown, values = _grid(variable, training, at, _GRID_POINTS)
-    is_outside = ((values < training.min()) | (values > training.max())).any() and not term.encoder.bases[
-        0
-    ].is_periodic
+    (basis,) = term.encoder.bases
+    # A spline's range leaves out the rows that were set apart beyond it.
+    fitted = np.clip(training, *basis.span) if isinstance(basis, Spline) else training
+    shown, values = _grid(variable, fitted, at, _GRID_POINTS)
+    is_outside = ((values < fitted.min()) | (values > fitted.max())).any() and not basis.is_periodic
     if variable.span is not None and is_outside:
         warn(f"Some values lie outside the training range of {term.name}, and are held to it.")
         values = np.clip(values, *variable.span)

@@ -10,7 +10,7 @@ from ..design import Table
 from ..design.catalogue import labelled
 from ..design.clusters import stratum_codes
 from ..design.encoders import finite
-from ..design.intake import as_column, is_column
+from ..design.intake import as_column, is_column, is_duration
 from ..design.response import read_argument
 from ..errors import MDLError, warn
 from ..families import Family
@@ -93,12 +93,19 @@ def checked_linear(record: Record, linear: Floats) -> Floats:
     return linear
 
 
+def _in_days(times: Any) -> Floats:
+    """Durations count in days, as they do in the response."""
+    if times.ndim == 1 and is_duration(pd.Series(times)):
+        times = pd.to_timedelta(times) / pd.Timedelta(days=1)
+    return np.asarray(times, dtype=float)
+
+
 def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.DataFrame:
     response = record.response
     if times is None:
         times = np.unique(response.y if response.events is None else response.y[response.events > 0])
     try:
-        times = np.atleast_1d(np.asarray(times, dtype=float))
+        times = _in_days(np.atleast_1d(times))
     except (TypeError, ValueError):
         times = np.array([np.nan])
     if times.ndim > 1 or not (times >= 0).all():

@@ -12,6 +12,7 @@ from ..design.groupings import RandomTerm
 from ..design.identifiers import is_identifier
 from ..errors import MDLError
 from ..formula import Expression, LearntTransform
+from .advice import advice_from_rows
 from .predictor import Predictor, Term
 from .record import Note, Record, Sources
 
@@ -96,8 +97,7 @@ def _private_sources(sources: Sources, n_rows: int) -> Sources:
 
 def without_rows(record: Record) -> Record:
     notes = [note for note in record.notes if not note.topic.startswith("table")]
-    if record.rows is not None and (advice := family_advice(record)):
-        notes.append(Note(advice, "advice"))
+    notes += [Note(text, "advice") for text in advice_from_rows(record)]
     return replace(
         record,
         predictor=_private_predictor(record.predictor, record.sizes.rows),

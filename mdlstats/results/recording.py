@@ -13,10 +13,12 @@ from ..codelength import Codelength
 from ..combinations import FILLED_CONTROLS
 from ..design import Design, Encoder
 from ..design.cells import read_cells
+from ..design.groupings import RandomTerm
 from ..design.response import is_column_name
 from ..errors import MDLError, listing, warn
 from ..families import Estimate, Refit, refit
 from ..families.base import Reported
+from ..families.likelihood import RandomFit
 from ..numerics import Floats
 from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
@@ -149,6 +151,15 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
     )
 
 
+def _random(design: Design, estimate: Estimate) -> list[tuple[RandomTerm, RandomFit]]:
+    """Each random term with the effects of its own groups. Those of rows with a gap follow them, and are let go."""
+    found = []
+    for term, fit in zip(design.random, estimate.random, strict=False):
+        own = slice(len(term.groups))
+        found.append((term, RandomFit(fit.covariance, fit.effects[own], fit.uncertainties[own])))
+    return found
+
+
 def _beyond(design: Design, fitted: Fitted) -> Floats | None:
     lines = fitted.predictor.lines
     if lines is None and not design.random:
@@ -157,8 +168,11 @@ def _beyond(design: Design, fitted: Fitted) -> Floats | None:
     if lines is not None and fitted.streamed is not None:
         beyond[:-1] += fitted.streamed
         beyond[-1] += lines.variance
-    for fit, grouping in zip(fitted.estimate.random, design.response.groupings, strict=False):
-        beyond += [fit.contribution(grouping), fit.variances(grouping)]
+    for (term, fit), grouping in zip(
+        _random(design, fitted.estimate), design.response.groupings, strict=False
+    ):
+        known = term.of_known(grouping)
+        beyond += [fit.contribution(known), fit.variances(known)]
     return beyond
 
 
@@ -229,7 +243,7 @@ def record_of(
         family=replace(estimate.family, theta=()),
         response_name=design.response.name,
         response_source=design.response_source,
-        predictor=replace(fitted.predictor, random=list(zip(design.random, estimate.random, strict=False))),
+        predictor=replace(fitted.predictor, random=_random(design, estimate)),
         covariance=repaired(estimate.covariance),
         scale=estimate.scale,
         llf=estimate.llf,

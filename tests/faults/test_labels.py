@@ -185,3 +185,12 @@ def test_an_expression_that_names_a_class(data):
     with pytest.warns(MDLWarning, match="depends on the other rows"):
         result = written('y ~ I(x - pd.Series(x).groupby(np.asarray(g)).transform("mean"))', data)
     np.testing.assert_allclose(result.model.exog[:, 1], data["x"] - data.groupby("g")["x"].transform("mean"))
+
+
+def test_durations_as_the_times_of_a_survival_curve(data):
+    result = cox("stay, died", data.assign(stay=pd.to_timedelta(data["time"], "D")))
+    times = pd.to_timedelta([10, 30], "D")
+    for given in (times, times.to_numpy(), list(times), times.to_pytimedelta()):
+        pd.testing.assert_frame_equal(
+            result.predict_survival(times=given), result.predict_survival(times=[10, 30])
+        )

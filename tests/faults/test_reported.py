@@ -135,3 +135,14 @@ def test_a_hypothesis_may_name_a_threshold_that_looks_like_arithmetic():
     assert result.t_test("-1|0 = 0").effect[0] == pytest.approx(result.params["-1|0"])
     difference = result.params["0|1"] - result.params["-1|0"] - 2 * result.params["a"]
     assert result.t_test("0|1 - -1|0 - 2 * a = 0").effect[0] == pytest.approx(difference)
+
+
+@pytest.mark.parametrize("term", ["bs(a, df=5)", "poly(a, 2)", "center(a)", "I(a - a.mean())", "c"])
+def test_what_a_term_learns_counts_the_frequencies(term):
+    data = table()
+    data = data.assign(f=np.where(data["a"] + data["c"] > 0, 4, 1), c=data["c"].mask(data["d"] > 1))
+    found, expected = (
+        mdl_select(f"y ~ {term}", rows, search="none", missing="fill", freq_weights=counts).params
+        for rows, counts in ((data, "f"), (data.loc[data.index.repeat(data["f"])], None))
+    )
+    pd.testing.assert_series_equal(found, expected)

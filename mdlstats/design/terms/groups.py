@@ -11,6 +11,7 @@ from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ...numerics import Floats, Indices, Mask, standardise
 from ..encoders import Basis
 from ..penalties import Margin, Penalised, penalised_product
+from ..response import Response
 from .base import Screening, TermSet, block_gains
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class Groups(TermSet):
             self._parts[term] = [
                 (np.array(some), len(v.levels)) for some, v in zip(values, encoder.variables, strict=True)
             ]
-            if not standardise(matrix, response.sqrt_weights, response.intercept)[0].any():
+            if _is_constant(matrix, response):
                 assembly.constant.append(term)
                 continue
             varying.append(term)
@@ -83,6 +84,12 @@ class Groups(TermSet):
         if term in self._nested:
             margins = [margin.centred(self._counts) for margin in margins]
         return penalised_product(margins, "pairs")
+
+
+def _is_constant(matrix: Floats, response: Response) -> bool:
+    if response.strata is not None:
+        return not response.varies_at_risk(matrix).any()
+    return not standardise(matrix, response.sqrt_weights, response.intercept)[0].any()
 
 
 def _check_size(assembly: "Assembly", terms: list[int]) -> None:

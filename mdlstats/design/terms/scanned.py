@@ -48,6 +48,8 @@ class Scanned(TermSet):
             raise MDLError(f"The values of {name!r} are too large to square. Rescale them.")
         found = copies(self.columns, self.moments, response.sqrt_weights, response.intercept)
         self.offered = self.moments.lengths > 0
+        if response.strata is not None:
+            self.offered &= self.columns.scan(response.varies_at_risk) > 0
         assembly.constant += claimed[~self.offered].tolist()
         copied = assembly.note_copies({int(claimed[a]): int(claimed[b]) for a, b in found.items()})
         self.offered[np.searchsorted(claimed, copied)] = False

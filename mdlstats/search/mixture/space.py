@@ -104,6 +104,8 @@ class Space:
         plain += [self.places[term][i] for term, one in held.items() for i in one.penalised.unpenalised]
         wanted = np.array(sorted({*range(first), *lines_forced, *plain}), dtype=int)
         weighted = self.columns[wanted] * np.sqrt(problem.response.frequencies / problem.response.n)
+        if problem.response.events is not None:
+            weighted[first:] = problem.response.contrasts_at_risk(self.columns[wanted[first:]])
         self.unpenalised = wanted[orthonormal_extension(weighted[:0], weighted)[1]] if len(wanted) else wanted
         self.blocks = {key: block for term in self.held for key, block in self._blocks_of(term, wanted)}
         if self.copies > 1:

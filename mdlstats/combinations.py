@@ -20,6 +20,7 @@ KNOTS = "knots="
 ADDITIVE_ERRORS = "a family with additive errors"
 FREE_SCALE = "a continuous family"
 LEAST_SQUARES = "least squares"
+TRIALS = "a family of independent trials"
 ANY_QUANTILE = "a family of any quantile"
 BASELINE_HAZARD = "a baseline hazard"
 THRESHOLDS = "thresholds"
@@ -117,7 +118,8 @@ RULES = (
     ),
     Rule(
         ("spread=",),
-        "spread= applies only to a continuous family: under family={family!r} the spread follows from the mean.",
+        "spread= applies only to a continuous family without censoring. Under family={family!r} the spread follows "
+        "from the mean.",
         unless=(FREE_SCALE,),
     ),
     Rule(

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import combinations
 from .design import Response
-from .families import Family
+from .families import Family, trials_of
 from .formula import Formula, Smooth, SmoothOptions
 from .options import Options
 
@@ -54,7 +54,7 @@ def of_family(family: Family) -> set[str]:
 
 def of_rows(family: Family, response: Response) -> set[str]:
     """Those that stand in the way of splitting them."""
-    has_trials = family.trials_of(response) is not None
+    has_trials = trials_of(family, response) is not None
     features = set()
     if response.n < _FEWEST_ROWS and not has_trials:
         features.add(combinations.FEW_ROWS)

@@ -18,6 +18,9 @@ except ImportError as error:
     ) from error
 
 from .errors import OptionError
+from .families import FAMILIES
+from .families.base import Density
+from .families.survival import Survival
 from .models import MDLAdditive, MDLRegression
 from .numerics import Floats, Mask
 from .options import as_names
@@ -111,7 +114,8 @@ class _Regressor(RegressorMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
-        if self.family in ("ordinal", "multinomial", "cox"):
+        family = FAMILIES.get(self.family) if isinstance(self.family, str) else None
+        if family is not None and (isinstance(family, Survival) or not isinstance(family, Density)):
             raise OptionError(
                 f"family={self.family!r} does not predict one number. Use MDLClassifier, or mdl_select."
             )
@@ -305,7 +309,7 @@ class MDLClassifier(ClassifierMixin, _Estimator):
 
     def _by_class(self, values: Floats, absent: float) -> Floats:
         """The first class's values are zero. A class whose rows all had no weight is ``absent``."""
-        first, *others = np.array(self.results_._record.family.outcomes, dtype=int)
+        first, *others = np.array(self.results_._record.family.layout.outcomes, dtype=int)
         filled = np.full((len(self.classes_), *values.shape[1:]), absent)
         filled[first] = 0.0
         filled[others] = values

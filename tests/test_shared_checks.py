@@ -16,6 +16,8 @@ from mdlstats.codes import CODES
 from mdlstats.design import Response
 from mdlstats.design.terms import KINDS
 from mdlstats.families import FAMILIES, refit
+from mdlstats.families.base import Density
+from mdlstats.families.survival import Survival
 from tests import helpers
 
 # A formula in which each kind of term has something to find.
@@ -28,7 +30,11 @@ FORMULAS = {
 
 
 # The families whose rows each have a density of one number. The others have their checks in tests/families.
-DENSITIES = [name for name, family in FAMILIES.items() if family.n_baselines == 1]
+DENSITIES = [
+    name
+    for name, family in FAMILIES.items()
+    if isinstance(family, Density) and not isinstance(family, Survival)
+]
 
 
 def draw(family, linear, precision, rng):
@@ -74,7 +80,7 @@ def test_lengths_score_and_information(name, rng):
             2 * step
         )
         score, information = family.derivatives(response, linear)
-        smooth = np.abs(response.y - linear) > family.residual_scale / 3  # Laplace's peak is rounded
+        smooth = np.abs(response.y - linear) > family.noise.residual / 3  # Laplace's peak is rounded
         np.testing.assert_allclose(score[smooth], -slope[smooth], atol=1e-5)
         # A beta-binomial's is the observed one along the mean, which has the same expectation.
         assert np.mean(slope**2) == pytest.approx(np.mean(information), rel=0.08)
@@ -94,7 +100,7 @@ def test_lengths_score_and_information(name, rng):
         assert (
             np.quantile(errors, 0.99) < 1e-3 if name == "tweedie" else errors.max() < 1e-8
         )  # by differences
-        scores = family.quantile_residuals(response, family.link.mean(linear))
+        scores = family.checks.quantile_residuals(response, family.link.mean(linear))
         assert abs(scores.mean()) < 0.04 and abs(scores.std() - 1) < 0.04
 
 

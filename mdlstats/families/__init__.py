@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from ..options import Options, check_choice
-from .base import Family
+from .base import Family, Layout, density, reference_df, trials_of, with_scale_at_least
 from .likelihood import Estimate, Fit, Likelihood
 from .mixed import bind
 from .refitting import Refit, refit
@@ -44,6 +44,11 @@ __all__ = [
     "Estimate",
     "Family",
     "Fit",
+    "Layout",
+    "density",
+    "reference_df",
+    "trials_of",
+    "with_scale_at_least",
     "Likelihood",
     "Refit",
     "bind",

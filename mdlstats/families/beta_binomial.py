@@ -9,9 +9,10 @@ import numpy as np
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import Floats, solve
-from .base import Export, Family, no_counterpart, parameter
-from .binomial import Binomial, TrialsLikelihood
+from .base import Names, parameter
+from .binomial import Binomial, BinomialChecks, TrialsLikelihood
 from .discrete import Discrete, WideLikelihood
+from .export import Export, no_counterpart
 from .likelihood import Fit, Likelihood
 from .links import CLOGLOG, LOGIT, PROBIT
 
@@ -24,15 +25,11 @@ class BetaBinomial(Binomial):
     """``1 / alpha`` is the sum of the beta distribution's shapes, which glmmTMB calls the dispersion."""
 
     name = "beta_binomial"
+    traits = frozenset()  # a row's trials share its probability, so they are not independent
     title = "beta-binomial"
-    averaged_fits = Family.averaged_fits
     links = (LOGIT, PROBIT, CLOGLOG)
 
     alpha: float = parameter(0.2, 1e-12, 1e6)
-
-    @property
-    def method(self) -> str:
-        return self.title
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         likelihood = _BetaBinomialLikelihood(Binomial(self.link), response, self.name)
@@ -51,18 +48,28 @@ class BetaBinomial(Binomial):
     def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         return self.derivatives(response, linear)
 
+    def to_statsmodels(self, export: Export) -> Any:
+        raise no_counterpart("the beta-binomial family")
+
+    @property
+    def names(self) -> Names:
+        return super().names._replace(method=self.title)
+
+    @property
+    def checks(self) -> "BetaBinomialChecks":
+        return BetaBinomialChecks(self)
+
+
+class BetaBinomialChecks(BinomialChecks):
+    family: BetaBinomial
+
     def deviances(self, response: Response, linear: Floats) -> Floats:
         """Against a mean equal to the proportion, which is nearly the best."""
         with np.errstate(divide="ignore"):
-            perfect = np.clip(self.link.linear(response.y), -_FAR, _FAR)
-        return 2 * np.maximum(self.lengths(response, linear) - self.lengths(response, perfect), 0)
-
-    def trials_of(self, response: Response) -> Floats | None:
-        """A row's trials share its probability, so they cannot be told apart as observations."""
-        return None
-
-    def to_statsmodels(self, export: Export) -> Any:
-        raise no_counterpart("the beta-binomial family")
+            perfect = np.clip(self.family.link.linear(response.y), -_FAR, _FAR)
+        return 2 * np.maximum(
+            self.family.lengths(response, linear) - self.family.lengths(response, perfect), 0
+        )
 
 
 class _BetaBinomialLikelihood(WideLikelihood, TrialsLikelihood):

@@ -14,13 +14,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma, gammaln, xlogy
 
+from ..combinations import TRIALS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError
 from ..numerics import EPS, TINY, Floats
-from .base import WHOLE_CHAIN, Export, Tests, wrong_family
-from .discrete import Discrete, DiscreteLikelihood
-from .likelihood import Likelihood
+from .base import Names, wrong_family
+from .checks import Tests
+from .discrete import Discrete, DiscreteChecks, DiscreteLikelihood
+from .export import Export
+from .likelihood import WHOLE_CHAIN, Likelihood
 from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
 from .weights import look_like_counts, survey_advice
 
@@ -97,8 +100,8 @@ class _BetaBinomial:
 @dataclass(frozen=True)
 class Binomial(Discrete):
     name = "binomial"
+    traits = frozenset({TRIALS})
     title = "logistic regression"
-    averaged_fits = WHOLE_CHAIN
     plain_name = "binomial"
     wide_name = "beta-binomial"
     wide_family = "beta_binomial"
@@ -107,10 +110,6 @@ class Binomial(Discrete):
     pairing = "cbind"
 
     link: Link = LOGIT
-
-    @property
-    def method(self) -> str:
-        return self.title if self.link == LOGIT else "binomial regression"
 
     @property
     def wide_parameters(self) -> dict[str, float]:
@@ -176,21 +175,6 @@ class Binomial(Discrete):
     def variance_slope(self, mean: Floats) -> Floats:
         return 1 - 2 * mean
 
-    def trials_of(self, response: Response) -> Floats | None:
-        return response.precision
-
-    def weights_warning(self, response: Response) -> str | None:
-        if look_like_counts(response, are_single_outcomes=not (response.y % 1).any()):
-            return None
-        return (
-            f"family={self.name!r} reads weights as numbers of trials, and these do not look like that. "
-            f"{survey_advice(response)}"
-        )
-
-    def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
-        """Single yes/no outcomes say nothing of their dispersion."""
-        return super().own_tests(response, mean, df) if (response.y % 1).any() else {}
-
     def to_statsmodels(self, export: Export) -> Any:
         import statsmodels.api as sm
 
@@ -210,8 +194,33 @@ class Binomial(Discrete):
         )
         return model.fit(start_params=export.params)
 
+    @property
+    def names(self) -> Names:
+        return super().names._replace(method=self.title if self.link == LOGIT else "binomial regression")
+
+    @property
+    def checks(self) -> "BinomialChecks":
+        return BinomialChecks(self)
+
+
+class BinomialChecks(DiscreteChecks):
+    family: Binomial
+
+    def weights_warning(self, response: Response) -> str | None:
+        if look_like_counts(response, are_single_outcomes=not (response.y % 1).any()):
+            return None
+        return (
+            f"family={self.family.name!r} reads weights as numbers of trials, and these do not look like that. "
+            f"{survey_advice(response)}"
+        )
+
+    def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
+        """Single yes/no outcomes say nothing of their dispersion."""
+        return super().own_tests(response, mean, df) if (response.y % 1).any() else {}
+
 
 class TrialsLikelihood(DiscreteLikelihood):
+    averaged_fits = WHOLE_CHAIN
     reports_wide_mixed_fit = False
 
     def __init__(self, family: Binomial, response: Response, asked: str = "binomial") -> None:

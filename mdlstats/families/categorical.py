@@ -11,52 +11,53 @@ import numpy as np
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats
-from .base import INFINITE_DF, Export, Family, no_counterpart
+from .base import Family, Names
+from .checks import Checks
+from .export import Export, Exportable, no_counterpart
+from .protocols import Joint
 from .weights import counted_rows_warning
 
 
 @dataclass(frozen=True)
-class Categorical(Family):
-    statistic = "z"
-    mean_name = "probability"
-
+class Categorical(Family, Joint, Exportable):
     classes: tuple[Hashable, ...] = ()
 
+    def indicators(self, response: Response) -> Floats:
+        return (np.arange(len(self.classes))[:, None] == response.y).astype(float)
+
+    def check_unweighted(self, export: Export) -> None:
+        if export.response.precision is not None or export.response.counts is not None:
+            raise no_counterpart(f"the {self.name} family with weights")
+
     @property
-    def outcomes(self) -> tuple[Hashable, ...]:
-        return self.classes
+    def names(self) -> Names:
+        return super().names._replace(mean="probability")
+
+    @property
+    def checks(self) -> "CategoricalChecks":
+        return CategoricalChecks(self)
+
+
+class CategoricalChecks(Checks):
+    family: Categorical
 
     @property
     def distribution_name(self) -> str:
         return "normal"
 
     def weights_warning(self, response: Response) -> str | None:
-        return counted_rows_warning(self.name, response)
-
-    def reference_df(self, df_resid: float) -> float:
-        return INFINITE_DF
-
-    def check_observable(self) -> None:
-        raise MDLError("A class has no prediction interval. The probabilities say how likely each one is.")
-
-    def indicators(self, response: Response) -> Floats:
-        return (np.arange(len(self.classes))[:, None] == response.y).astype(float)
-
-    def lengths(self, response: Response, linear: Floats) -> Floats:
-        return -response.precisions * np.log(np.maximum(observed(response, self.mean(linear)), TINY))
+        return counted_rows_warning(self.family.name, response)
 
     def deviances(self, response: Response, linear: Floats) -> Floats:
-        return 2 * self.lengths(response, linear)
+        return (
+            -2 * response.precisions * np.log(np.maximum(observed(response, self.family.mean(linear)), TINY))
+        )
 
     def residuals(self, response: Response, mean: Floats) -> Floats:
-        return self.indicators(response) - mean
+        return self.family.indicators(response) - mean
 
     def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
         return self.residuals(response, mean) * np.sqrt(response.precisions / np.maximum(mean, TINY))
-
-    def check_unweighted(self, export: Export) -> None:
-        if export.response.precision is not None or export.response.counts is not None:
-            raise no_counterpart(f"the {self.name} family with weights")
 
 
 def observed(response: Response, by_class: Floats) -> Floats:

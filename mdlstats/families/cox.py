@@ -9,35 +9,29 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..combinations import BASELINE_HAZARD
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
-from ..errors import MDLError, warn
-from ..numerics import EPS, TINY, Floats
-from .base import INFINITE_DF, Export, Family, Panel, RowFit, Tests, no_counterpart, parameter
+from ..errors import warn
+from ..numerics import EPS, Floats, orthonormal_extension
+from .base import Family, Layout, Names
+from .checks import Panel, Tests
+from .export import Export, Exportable, no_counterpart
 from .likelihood import Expansion, Fit, Likelihood
 from .links import LOG_HAZARD, Link
 from .newton import NewtonLikelihood, Slopes
+from .protocols import Joint
 from .risk_sets import Hazards, RiskSets
 from .score_tests import score_tests
-from .weights import counted_rows_warning
+from .survival import Survival, SurvivalChecks, events_of, n_informative
 
-_FEWEST_EVENTS = 3.0  # that price a coefficient; with one, it would be free
 # Times that differ by this share of their size are parted only by rounding. R's coxph uses the same share.
 _SAME_TIME = EPS**0.5
-_LEAST_EXPECTED = 0.05  # events of a row, where they divide its residual
 
 
 def _hazards(response: Response, linear: Floats) -> Hazards:
     return Hazards.of(RiskSets(response), linear)
-
-
-def _events(response: Response) -> Floats:
-    if response.events is None:
-        raise MDLError(f"family='cox' needs {response.name!r} to say which times are events.")
-    return response.events
 
 
 def _rounding(times: Floats, observed: Floats) -> Floats:
@@ -56,72 +50,28 @@ def _share_failed(response: Response) -> Floats:
     """By row, one less the Kaplan-Meier curve just before its time. On this scale events are spread evenly."""
     places = np.unique(response.y, return_inverse=True)[1]
     at_risk = np.cumsum(np.bincount(places, response.frequencies)[::-1])[::-1]
-    surviving = np.cumprod(1 - np.bincount(places, response.frequencies * _events(response)) / at_risk)
+    surviving = np.cumprod(1 - np.bincount(places, response.frequencies * events_of(response)) / at_risk)
     return 1 - np.r_[1.0, surviving][places]
 
 
 @dataclass(frozen=True)
-class Cox(Family):
+class Cox(Survival, Joint, Exportable):
     name = "cox"
     traits = frozenset({BASELINE_HAZARD})
     title = "proportional hazards"
-    statistic = "z"
-    mean_name = "relative hazard"
     links = (LOG_HAZARD,)
-    pairing = "Surv"
-    reads_its_fit = True
-    residual_tests = ("curvature", "serial")
-    test_advice = {
-        "proportional hazards": "The hazards are not proportional, so a hazard ratio is an average over time. "
-        "For a factor, consider strata().",
-        "curvature": "The residuals curve against the linear predictor. Consider smooths or an interaction.",
-    }
 
     link: Link = LOG_HAZARD
-    events: float = parameter(1.0)
-    concordance: float = parameter(0.5, 0.0, 1.0)
-
-    @property
-    def shown_parameters(self) -> dict[str, float]:
-        return {"events": self.events, "concordance": self.concordance}
-
-    @property
-    def n_baselines(self) -> int:
-        return 0
-
-    @property
-    def distribution_name(self) -> str:
-        return "normal"
-
-    def n_informative(self, n_observations: float) -> float:
-        return self.events
 
     def read_response(self, left: LeftSide) -> Reading:
         response, coding = left.times()
         return replace(response, y=_tied(response.y)), coding
 
+    def risks(self, linear: Floats) -> Floats:
+        return linear
+
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
-        if not _events(response).any():
-            raise MDLError(
-                f"{response.name} has no events in the rows used: every time is censored. Check the coding, which "
-                "is 1 for an event."
-            )
         return _PartialLikelihood(self, response)
-
-    def described(self, response: Response, linear: Floats) -> Family:
-        events = _events(response).sum() if response.is_sampled else _events(response) @ response.frequencies
-        return replace(self, events=float(events), concordance=RiskSets(response).concordance(linear))
-
-    def weights_warning(self, response: Response) -> str | None:
-        return counted_rows_warning(self.name, response)
-
-    def reference_df(self, df_resid: float) -> float:
-        return INFINITE_DF
-
-    def check_observable(self) -> None:
-        raise MDLError(
-            "A relative hazard has no prediction interval. For the chance of surviving, use predict_survival()."
-        )
 
     def survival(
         self, response: Response, fitted: Floats, linear: Floats, strata: Floats | None, times: Floats
@@ -153,32 +103,45 @@ class Cox(Family):
         """The pinned intercept is known."""
         return np.pad(covariance[1:, 1:], (1, 0))
 
-    def deviances(self, response: Response, linear: Floats) -> Floats:
-        events = _events(response)
-        expected = np.maximum(_hazards(response, linear).expected(), TINY)
-        return 2 * response.precisions * np.maximum(expected - events - xlogy(events, expected), 0)
+    def to_statsmodels(self, export: Export) -> Any:
+        from statsmodels.duration.hazard_regression import PHReg
 
-    def residuals(self, response: Response, mean: Floats) -> Floats:
-        """Martingale residuals: the events seen, less those expected."""
-        return _events(response) - _hazards(response, np.log(mean)).expected()
+        response = export.response
+        if response.precision is not None or response.counts is not None:
+            raise no_counterpart("the cox family with weights")
+        model = PHReg(
+            export.endog,
+            export.exog,
+            response.events,
+            strata=response.strata,
+            offset=response.offset,
+            ties="efron",
+        )
+        return model.fit(start_params=export.params)
 
-    def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
-        residuals = self.residuals(response, mean)
-        return residuals * np.sqrt(response.precisions / np.maximum(_events(response) - residuals, TINY))
+    @property
+    def names(self) -> Names:
+        return super().names._replace(mean="relative hazard")
 
-    def working_residuals(self, response: Response, linear: Floats) -> Floats:
-        expected = _hazards(response, linear).expected()
-        typical = float(np.average(expected, weights=response.counts))
-        return (_events(response) - expected) / max(typical, _LEAST_EXPECTED)
+    @property
+    def layout(self) -> Layout:
+        return Layout(n_baselines=0)
 
-    def row_fit(self, response: Response, mean: Floats) -> RowFit:
-        """On the scale of the linear predictor, with deviance residuals, since the others are very skewed."""
-        linear = np.log(mean)
-        residuals = self.residuals(response, mean)
-        return RowFit(linear, residuals, np.sign(residuals) * np.sqrt(self.deviances(response, linear)))
+    @property
+    def checks(self) -> "CoxChecks":
+        return CoxChecks(self)
 
-    def row_weights(self, response: Response, linear: Floats) -> Floats:
-        return response.precisions * _hazards(response, linear).expected()
+
+class CoxChecks(SurvivalChecks):
+    family: Cox
+    test_advice = {
+        "proportional hazards": "The hazards are not proportional, so a hazard ratio is an average over time. "
+        "For a factor, consider strata().",
+        "curvature": "The residuals curve against the linear predictor. Consider smooths or an interaction.",
+    }
+
+    def expected(self, response: Response, linear: Floats) -> Floats:
+        return _hazards(response, linear).expected()
 
     def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
         """An event lies within the curve's step at its time, and a censored time anywhere beyond it."""
@@ -206,7 +169,7 @@ class Cox(Family):
         return score_tests("proportional hazards", score, np.block([[plain, once], [once, twice]]), widths)
 
     def panel(self, response: Response, linear: Floats) -> Panel:
-        rows = np.flatnonzero(_events(response))
+        rows = np.flatnonzero(events_of(response))
         departures = _hazards(response, linear).departures(linear)
         return Panel(
             "Proportional hazards",
@@ -215,22 +178,6 @@ class Cox(Family):
             _share_failed(response)[rows],
             departures[rows],
         )
-
-    def to_statsmodels(self, export: Export) -> Any:
-        from statsmodels.duration.hazard_regression import PHReg
-
-        response = export.response
-        if response.precision is not None or response.counts is not None:
-            raise no_counterpart("the cox family with weights")
-        model = PHReg(
-            export.endog,
-            export.exog,
-            response.events,
-            strata=response.strata,
-            offset=response.offset,
-            ties="efron",
-        )
-        return model.fit(start_params=export.params)
 
 
 @dataclass(frozen=True)
@@ -248,8 +195,8 @@ class _Curvature:
 class _PartialLikelihood(NewtonLikelihood):
     def __init__(self, family: Cox, response: Response) -> None:
         super().__init__(family, response)
+        self.n_informative = n_informative(response)
         self._sets = RiskSets(response)
-        self.n_informative = max(float(self._sets.events @ response.frequencies), _FEWEST_EVENTS)
         # It is as stiff as the intercept of a Poisson model of the same events.
         self._pin = response.weights / response.weights.sum() * np.sqrt(self._sets.step_weights.sum())
 
@@ -274,6 +221,10 @@ class _PartialLikelihood(NewtonLikelihood):
             columns @ expansion.score,
             hazards.information(columns) + np.outer(pinned, pinned),
         )
+
+    def estimable(self, columns: Floats) -> list[int]:
+        """The strata count among the earlier columns that may determine one."""
+        return orthonormal_extension(columns[:0], self.response.contrasts_at_risk(columns))[1]
 
     def starts(self, basis: Floats, near: Fit | None) -> list[Floats]:
         return [np.zeros(len(basis)), *([] if near is None else [basis @ near.predictor])]

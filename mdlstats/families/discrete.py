@@ -18,8 +18,10 @@ from scipy.special import chdtrc
 from ..design import Response
 from ..numerics import TINY, Floats
 from ..options import Options
-from .base import INFINITE_DF, Family, Reported, Tests, parameter
-from .glm import NO_GAIN, ExponentialFamily, GlmLikelihood, Objective
+from .base import Family, Names, Noise, parameter, trials_of
+from .checks import Reported, Tests
+from .export import Exportable
+from .glm import NO_GAIN, ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood, Objective
 from .likelihood import Estimate, Fit, Likelihood
 
 _LOG_OVERDISPERSION = (-16.0, 8.0)
@@ -32,8 +34,7 @@ _STEPS_A_ROUND = 4
 
 
 @dataclass(frozen=True)
-class Discrete(ExponentialFamily):
-    statistic = "z"
+class Discrete(ExponentialFamily, Exportable):
     plain_name: ClassVar[str]
     wide_name: ClassVar[str]  # of the distribution when ``alpha`` is above zero
     wide_family: ClassVar[str]  # which asks for that distribution
@@ -50,12 +51,8 @@ class Discrete(ExponentialFamily):
         return self.alpha > 0 and self.dispersion == 1
 
     @property
-    def _is_renamed(self) -> bool:
+    def is_renamed(self) -> bool:
         return self.is_wide_fit and self.name != self.wide_family
-
-    @property
-    def label(self) -> str:
-        return self.wide_name if self._is_renamed else self.name
 
     @property
     def wide_parameters(self) -> dict[str, float]:
@@ -69,28 +66,61 @@ class Discrete(ExponentialFamily):
     def n_counted_parameters(self) -> int:
         return int(self.is_wide_fit)
 
-    def more_dispersed(self, factor: float) -> Family | None:
-        return replace(self, alpha=self.alpha * factor) if self.alpha > _NO_OVERDISPERSION else None
+    def rescaled(self, factor: float) -> Family:
+        return replace(self, alpha=self.alpha * factor) if self.alpha > _NO_OVERDISPERSION else self
 
     def configured(self, options: Options) -> Family:
         return replace(super().configured(options), is_as_written=options.search == "none")  # type: ignore[call-arg]
 
+    def unexplained_note(self, response: Response) -> str:
+        """For a plain fit with random effects, of outcomes that the wider code sends more briefly."""
+        # The wider family reads no rates.
+        is_rate = trials_of(self, response) is None and (response.y % 1).any()
+        form = ", with the count as the response and offset=np.log(exposure)" if is_rate else ""
+        return (
+            f"The {self.outcome_name} are overdispersed: they vary more than the random effects explain. The "
+            f"coefficients are the {self.plain_name} fit's, and their errors may be too small. Consider "
+            f"family={self.wide_family!r}{form}."
+        )
+
+    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
+        return super().derivatives(response, linear)
+
+    def variance_slope(self, mean: Floats) -> Floats:
+        raise NotImplementedError
+
+    @property
+    def names(self) -> Names:
+        return super().names._replace(label=self.wide_name if self.is_renamed else self.name)
+
+    @property
+    def noise(self) -> Noise:
+        return Noise(residual=math.sqrt(self.dispersion), inflation=self.dispersion)
+
+    @property
+    def checks(self) -> "DiscreteChecks":
+        return DiscreteChecks(self)
+
+
+class DiscreteChecks(ExponentialFamilyChecks):
+    family: Discrete
+
     def fit_notes(self, response: Response, linear: Floats, reported: Reported) -> tuple[str, ...]:
-        if self._is_renamed:
+        if self.family.is_renamed:
             return (
-                f"The {self.outcome_name} are overdispersed, so the fit is {self.wide_name}, not {self.plain_name}. "
-                "The coefficients, their errors and the log-likelihood are that fit's.",
+                f"The {self.family.outcome_name} are overdispersed, so the fit is {self.family.wide_name}, "
+                f"not {self.family.plain_name}. The coefficients, their errors and the log-likelihood are that fit's.",
             )
-        if self.dispersion != 1:
+        if self.family.dispersion != 1:
             return (self._errors_note(reported.cov_type),)
-        if self.alpha or not (reported.is_penalised and reported.has_random_terms):
+        if self.family.alpha or not (reported.is_penalised and reported.has_random_terms):
             return ()
         # Such a fit never tried the wider code, so it is tried here on what the effects leave.
-        wide = self.bind(response).tuned(self, linear, 0.0)
-        return (self.unexplained_note(response),) if wide.parameters["alpha"] else ()
+        wide = self.family.bind(response).tuned(self.family, linear, 0.0)
+        return (self.family.unexplained_note(response),) if wide.parameters["alpha"] else ()
 
     def _errors_note(self, cov_type: str) -> str:
-        factor = math.sqrt(self.dispersion)
+        factor = math.sqrt(self.family.dispersion)
         if cov_type == "overdispersed":
             return (
                 f"The standard errors allow for the dispersion: they are {factor:.2f} times the plain ones."
@@ -100,50 +130,28 @@ class Discrete(ExponentialFamily):
         size = f"are {factor:.2f} times too small" if factor > 1 else "ignore the dispersion"
         return f"Under cov_type='nonrobust' the standard errors {size}. Leave it out to correct them."
 
-    def unexplained_note(self, response: Response) -> str:
-        """For a plain fit with random effects, of outcomes that the wider code sends more briefly."""
-        # The wider family reads no rates.
-        is_rate = self.trials_of(response) is None and (response.y % 1).any()
-        form = ", with the count as the response and offset=np.log(exposure)" if is_rate else ""
-        return (
-            f"The {self.outcome_name} are overdispersed: they vary more than the random effects explain. The "
-            f"coefficients are the {self.plain_name} fit's, and their errors may be too small. Consider "
-            f"family={self.wide_family!r}{form}."
-        )
-
     @property
     def distribution_name(self) -> str:
-        return self.wide_name if self.alpha else self.name
-
-    @property
-    def covariance_inflation(self) -> float:
-        return self.dispersion
-
-    def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
-        return super().derivatives(response, linear)
-
-    def reference_df(self, df_resid: float) -> float:
-        return INFINITE_DF
+        return self.family.wide_name if self.family.alpha else self.family.name
 
     def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
-        distribution, factor = self.distribution(mean, response.precisions)
+        distribution, factor = self.family.distribution(mean, response.precisions)
         y = np.round(response.y * factor)
         step = distribution.pmf(y)
         return distribution.cdf(y - 1) + share * step, distribution.sf(y) + (1 - share) * step
-
-    def variance_slope(self, mean: Floats) -> Floats:
-        raise NotImplementedError
 
     def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
         """Pearson's statistic. With small means it is far from chi-squared, unless it is corrected (Farrington 1996).
 
         The correction takes out its part along the residuals, which leaves a variance of about 2 for each row.
         """
-        if self.alpha:  # they are already sent as overdispersed
+        if self.family.alpha:  # they are already sent as overdispersed
             return {}
-        pearson = self.pearson(response, mean)
+        pearson = self.family.pearson(response, mean)
         shift = response.frequencies @ (
-            self.variance_slope(mean) * (response.y - mean) / np.maximum(self.variance(mean), TINY)
+            self.family.variance_slope(mean)
+            * (response.y - mean)
+            / np.maximum(self.family.variance(mean), TINY)
         )
         return {"dispersion": (pearson / df, float(chdtrc(df, max(pearson - shift, 0.0))))}
 
@@ -273,6 +281,8 @@ class DiscreteLikelihood(GlmLikelihood):
 
 class WideLikelihood(DiscreteLikelihood):
     """The wider code as a family of its own, whose ``alpha`` is always fitted and paid for."""
+
+    averaged_fits = Likelihood.averaged_fits
 
     def _first_alpha(self, mean: Floats) -> float:
         return float(np.clip(self.moment_alpha(mean), *np.exp(_LOG_OVERDISPERSION)))

@@ -9,10 +9,12 @@ import numpy as np
 from ..combinations import FREE_SCALE
 from ..design import Response
 from ..numerics import Floats
-from .base import Family, parameter
-from .glm import ExponentialFamily, GlmLikelihood
+from .base import Family, Noise, parameter
+from .export import Exportable
+from .glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood
 from .likelihood import Estimate, Fit
 from .links import INVERSE, LOG, POSITIVE_IDENTITY, SQRT, Link
+from .protocols import WithSpread
 from .spread import Spread
 
 # A squared coefficient of variation below this is rounding error: the fit is perfect.
@@ -20,7 +22,7 @@ LEAST_VARIATION = 1e-10
 
 
 @dataclass(frozen=True)
-class Dispersed(ExponentialFamily):
+class Dispersed(ExponentialFamily, WithSpread, Exportable):
     """Its ``kernel`` is half the unit deviance."""
 
     traits = frozenset({FREE_SCALE})
@@ -29,22 +31,14 @@ class Dispersed(ExponentialFamily):
     link: Link = LOG
     dispersion: float = parameter(1.0)
 
-    @property
-    def residual_scale(self) -> float:
-        return math.sqrt(self.dispersion)
-
-    @property
-    def reported_scale(self) -> float:
-        return self.dispersion
-
-    def more_dispersed(self, factor: float) -> Family:
+    def rescaled(self, factor: float) -> Family:
         return replace(self, dispersion=self.dispersion * factor)
 
     def spread_family(self) -> Family:
         return Spread()
 
-    def deviances(self, response: Response, linear: Floats) -> Floats:
-        return 2 * response.precisions * np.maximum(self.kernel(response.y, linear), 0)
+    def spread_sizes(self, response: Response, linear: Floats) -> Floats:
+        return np.sqrt(self.checks.deviances(response, linear))
 
     def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         score, information = super().derivatives(response, linear)
@@ -56,6 +50,21 @@ class Dispersed(ExponentialFamily):
         """The error of the mean adds to the variance of the response."""
         extra = variance * self.working_weights(linear) / self.dispersion
         return super().quantile_of(level, linear, variance, 1 / (1 / precision + extra), df)
+
+    @property
+    def noise(self) -> Noise:
+        return Noise(self.dispersion, math.sqrt(self.dispersion))
+
+    @property
+    def checks(self) -> "DispersedChecks":
+        return DispersedChecks(self)
+
+
+class DispersedChecks(ExponentialFamilyChecks):
+    family: Dispersed
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        return 2 * response.precisions * np.maximum(self.family.kernel(response.y, linear), 0)
 
 
 class DispersedLikelihood(GlmLikelihood):
@@ -74,7 +83,7 @@ class DispersedLikelihood(GlmLikelihood):
             family=family,
             data=data,
             dispersion=family.dispersion,
-            scale=family.residual_scale,
+            scale=family.noise.residual,
             parameter_cost=cost,
         )
 

@@ -9,8 +9,9 @@ from scipy.special import digamma, gammaln, zeta
 
 from ..design import Response
 from ..numerics import Floats
-from .base import Export, Family, with_cached, wrong_family
+from .base import Family, wrong_family
 from .dispersed import LEAST_VARIATION, Dispersed, DispersedLikelihood
+from .export import Export, with_cached
 from .likelihood import Estimate, Fit, Likelihood
 from .links import LOG
 

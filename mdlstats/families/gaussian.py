@@ -10,8 +10,9 @@ from scipy.special import stdtrit
 from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES
 from ..design import Response
 from ..numerics import MAD_TO_SD, Floats, median
-from .base import WHOLE_CHAIN, Export, Family, with_cached
-from .likelihood import Estimate, Expansion, Fit, Likelihood
+from .base import Family, Noise
+from .export import Export, Exportable, with_cached
+from .likelihood import WHOLE_CHAIN, Estimate, Expansion, Fit, Likelihood
 from .location_scale import LocationLikelihood, LocationScale
 
 # When the fit removes all but this share of the sum of squares, one projection leaves rounding error behind.
@@ -22,15 +23,10 @@ _MOST_UNDERSTATED = 10.0
 
 
 @dataclass(frozen=True)
-class Gaussian(LocationScale):
+class Gaussian(LocationScale, Exportable):
     name = "gaussian"
     traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES})
     title = "least squares"
-    averaged_fits = WHOLE_CHAIN
-
-    @property
-    def reported_scale(self) -> float:
-        return self.scale**2
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _LeastSquares(self, response, coarse)
@@ -51,9 +47,6 @@ class Gaussian(LocationScale):
     ) -> Floats:
         return linear + stdtrit(df, level) * np.sqrt(self.scale**2 / precision + variance)
 
-    def rsquared(self, saved: float, n: float) -> float:
-        return -math.expm1(min(-2 * saved / n, 1.0)) + 0.0  # adding zero clears the sign of -0.0
-
     def to_statsmodels(self, export: Export) -> Any:
         import statsmodels.api as sm
 
@@ -70,8 +63,13 @@ class Gaussian(LocationScale):
         )
         return with_cached(model.fit("qr"), fittedvalues=export.fitted)  # these models know no offset
 
+    @property
+    def noise(self) -> Noise:
+        return super().noise._replace(reported=self.scale**2)
+
 
 class _LeastSquares(LocationLikelihood):
+    averaged_fits = WHOLE_CHAIN
     is_exact = True
     approximation_error = 1e-4  # only enough to visit ties
     constant_per_row = 0.5 * (1 + math.log(2 * math.pi))
@@ -108,7 +106,7 @@ class _LeastSquares(LocationLikelihood):
         )
 
     def expand(self, family: Family, linear: Floats) -> Expansion:
-        squares = self.counts @ (self.residuals(linear) / family.residual_scale) ** 2
+        squares = self.counts @ (self.residuals(linear) / family.noise.residual) ** 2
         return replace(super().expand(family, linear), squares=float(squares))
 
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +13,9 @@ import numpy as np
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats, solve
-from .base import Export, Family
+from .base import Density, Family
+from .checks import Checks
+from .export import Export
 from .likelihood import Diagonal, Expansion, Fit, Likelihood
 from .links import LOG, LOGIT
 from .refitting import refit
@@ -49,12 +52,20 @@ Objective = Callable[[Floats], tuple[float, Floats, Floats]]
 
 
 @dataclass(frozen=True)
-class ExponentialFamily(Family):
+class ExponentialFamily(Density):
     """A variance function and a link. Precision weights multiply the log-likelihood, as in R's ``glm``."""
 
+    @abstractmethod
+    def variance(self, mean: Floats) -> Floats:
+        """The variance function."""
+
+    def effective_precisions(self, response: Response) -> Floats:
+        """What the variance function is divided by."""
+        return response.precisions
+
+    @abstractmethod
     def kernel(self, y: Floats, linear: Floats) -> Floats:
         """The part of the negative log-likelihood that depends on the mean, at unit weight and dispersion."""
-        raise NotImplementedError
 
     def unit_derivatives(self, y: Floats, linear: Floats) -> tuple[Floats, Floats]:
         """The negative slope of :meth:`kernel`, and its expected curvature. They hold for any link."""
@@ -77,15 +88,6 @@ class ExponentialFamily(Family):
         )
         return leverage * (above - below) / (4 * _STEP), 1.0
 
-    def deviances(self, response: Response, linear: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            perfect = np.clip(self.link.linear(response.y), -_FAR, _FAR)
-        return (
-            2
-            * response.precisions
-            * np.maximum(self.kernel(response.y, linear) - self.kernel(response.y, perfect), 0)
-        )
-
     def pearson(self, response: Response, mean: Floats) -> float:
         return float(response.weights @ ((response.y - mean) ** 2 / np.maximum(self.variance(mean), TINY)))
 
@@ -107,6 +109,30 @@ class ExponentialFamily(Family):
             warnings.filterwarnings("ignore", ".*does not respect the domain")  # this fit does
             model = sm.GLM(export.endog, export.exog, theirs, offset=response.offset, **weights)
         return model.fit(start_params=export.params)
+
+    @property
+    def checks(self) -> "ExponentialFamilyChecks":
+        return ExponentialFamilyChecks(self)
+
+
+class ExponentialFamilyChecks(Checks):
+    family: ExponentialFamily
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            perfect = np.clip(self.family.link.linear(response.y), -_FAR, _FAR)
+        return (
+            2
+            * response.precisions
+            * np.maximum(self.family.kernel(response.y, linear) - self.family.kernel(response.y, perfect), 0)
+        )
+
+    def pearson_residuals(self, response: Response, mean: Floats) -> Floats:
+        variances = np.maximum(self.family.variance(mean), TINY)
+        return (response.y - mean) * np.sqrt(self.family.effective_precisions(response) / variances)
+
+    def row_weights(self, response: Response, linear: Floats) -> Floats:
+        return self.family.effective_precisions(response) * self.family.working_weights(linear)
 
 
 class GlmLikelihood(Likelihood):

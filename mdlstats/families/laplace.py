@@ -12,9 +12,11 @@ from scipy.special import ndtr, ndtri
 
 from ..design import Response
 from ..numerics import MAD_TO_SD, Floats, quantiles, rest_of
-from .base import WHOLE_CHAIN, Export, Family, no_counterpart, with_cached
-from .likelihood import Estimate, Fit, Likelihood
-from .location_scale import LocationLikelihood, LocationScale
+from .base import Family
+from .export import Export, Exportable, no_counterpart, with_cached
+from .likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
+from .location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
+from .protocols import KernelSandwich
 from .spread import Spread
 
 _CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors
@@ -41,11 +43,9 @@ def _bandwidth(n: float, level: float) -> float:
 
 
 @dataclass(frozen=True)
-class Laplace(LocationScale):
+class Laplace(LocationScale, KernelSandwich, Exportable):
     name = "laplace"
     title = "median regression"
-    averaged_fits = WHOLE_CHAIN
-    own_cov_type = "own"
 
     @property
     def level(self) -> float:
@@ -95,14 +95,6 @@ class Laplace(LocationScale):
         scores = np.where(is_off, np.sign(residuals) + self.tilt, math.sqrt(self.score_variance))
         return root * scores, 2 * response.precisions * densities
 
-    def tail_limit(self, limit: float) -> float:
-        return -math.log(2 * ndtr(-limit)) / (math.log(2) * MAD_TO_SD)
-
-    def influence(self, scaled: Floats) -> Floats:
-        return np.where(np.abs(scaled) > _ON_THE_FIT, np.sign(scaled) + self.tilt, 0.0) / math.sqrt(
-            self.score_variance
-        )
-
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
 
@@ -116,6 +108,22 @@ class Laplace(LocationScale):
         model = sm.QuantReg(export.endog - export.response.offsets, export.exog)
         result = _their_result(model, export.params, export.covariance, self.level)
         return with_cached(result, llf=export.llf, fittedvalues=export.fitted)
+
+    @property
+    def checks(self) -> "LaplaceChecks":
+        return LaplaceChecks(self)
+
+
+class LaplaceChecks(LocationScaleChecks):
+    family: Laplace
+
+    def tail_limit(self, limit: float) -> float:
+        return -math.log(2 * ndtr(-limit)) / (math.log(2) * MAD_TO_SD)
+
+    def influence(self, scaled: Floats) -> Floats:
+        return np.where(np.abs(scaled) > _ON_THE_FIT, np.sign(scaled) + self.family.tilt, 0.0) / math.sqrt(
+            self.family.score_variance
+        )
 
 
 def _their_result(model: Any, params: Floats, covariance: Floats, level: float) -> Any:
@@ -138,6 +146,7 @@ def _their_result(model: Any, params: Floats, covariance: Floats, level: float) 
 
 
 class QuantileRegression(LocationLikelihood):
+    averaged_fits = WHOLE_CHAIN
     family: Laplace
     # If the errors are in fact normal, this length overstates the evidence for a term by a factor of pi / 2.
     null_margin = 3.0

@@ -7,7 +7,7 @@ search asks only for an :class:`Expansion` about a linear predictor.
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from ..design.response import Grouping
 from ..numerics import Floats, Indices
 
 if TYPE_CHECKING:
-    from .base import Family
+    from .base import Density, Family
+
+
+WHOLE_CHAIN = 10**6  # fits, for the families whose averages were released, and so must not change
 
 
 class Curvature(Protocol):
@@ -156,6 +159,8 @@ class Likelihood:
     price_factor = 1.0
     # With several, a fit's vectors have a row for each, and an expansion's run through one after another.
     n_predictors = 1
+    # The different models after which the chain behind an average ends. The default keeps a save within ten fits' time.
+    averaged_fits = 60
 
     def __init__(self, family: "Family", response: Response) -> None:
         self.family = family
@@ -176,6 +181,10 @@ class Likelihood:
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """Standard errors and the rest, for the chosen model."""
         raise NotImplementedError
+
+    def estimable(self, columns: Floats) -> list[int] | slice:
+        """Those of some columns that could have a coefficient, if that asks more than that they be independent."""
+        return slice(None)
 
     def reported(self, basis: Floats, fit: Fit) -> Fit:
         """The fit whose coefficients the user sees, where the code rests on another."""
@@ -217,8 +226,9 @@ class Likelihood:
     def expand(self, family: "Family", linear: Floats) -> Expansion:
         """At the parameters of ``family``, and a linear predictor that includes any offset."""
         response = self.response
-        score, information = family.derivatives(response, linear)
-        length = float(response.frequencies @ family.lengths(response, linear))
+        density = cast("Density", family)
+        score, information = density.derivatives(response, linear)
+        length = float(response.frequencies @ density.lengths(response, linear))
         return Expansion(length, response.frequencies * score, Diagonal(response.frequencies * information))
 
     def tuned(self, family: "Family", linear: Floats, edf: float) -> "Family":

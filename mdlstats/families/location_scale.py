@@ -9,9 +9,11 @@ import numpy as np
 from ..combinations import ADDITIVE_ERRORS, FREE_SCALE
 from ..design import Response
 from ..numerics import EPS, MAD_TO_SD, NO_SPREAD, Floats, Indices, Mask, largest_tie, median
-from .base import Family, parameter
+from .base import Density, Family, Noise, parameter
+from .checks import Checks
 from .lad import least_absolute_deviations
 from .likelihood import Fit, Likelihood
+from .protocols import WithSpread
 from .spread import Spread
 
 # Residuals below this share of the response's spread are rounding error: the fit is perfect.
@@ -22,31 +24,13 @@ _MANY_ZEROS = 0.25
 
 
 @dataclass(frozen=True)
-class LocationScale(Family):
-    residual_name: ClassVar[str] = "standardized residual"
-
-    has_scale: ClassVar[bool] = True
+class LocationScale(Density, WithSpread):
     traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE})
 
     scale: float = parameter(1.0)
 
-    @property
-    def scale_of_effects(self) -> float:
-        return self.scale
-
-    @property
-    def reported_scale(self) -> float:
-        return self.scale
-
-    @property
-    def error_sd(self) -> float:
-        return self.scale
-
     def rescaled(self, factor: float) -> Family:
         return replace(self, scale=self.scale * factor)
-
-    def with_scale_at_least(self, least: float) -> Family:
-        return replace(self, scale=max(self.scale, least))
 
     def spread_family(self) -> Family:
         return Spread()
@@ -82,14 +66,17 @@ class LocationScale(Family):
         return super().quantile_of(level, linear, variance, widened, df)
 
     @property
-    def residual_scale(self) -> float:
-        return self.scale
+    def noise(self) -> Noise:
+        return Noise(self.scale, self.scale, additive=self.scale)
 
     @property
-    def rivals(self) -> tuple[Family, ...]:
-        from . import AUTOMATIC
+    def checks(self) -> "LocationScaleChecks":
+        return LocationScaleChecks(self)
 
-        return AUTOMATIC
+
+class LocationScaleChecks(Checks):
+    family: LocationScale
+    residual_name: ClassVar[str] = "standardized residual"
 
     def tail_limit(self, limit: float) -> float:
         """The error as unlikely as a normal one of this size, in units of the median error times 1.48."""
@@ -99,7 +86,7 @@ class LocationScale(Family):
         return standardized
 
     def residual_quantiles(self, levels: Floats) -> Floats:
-        return replace(self, scale=1.0).distribution(0.0, 1.0)[0].ppf(levels)
+        return replace(self.family, scale=1.0).distribution(0.0, 1.0)[0].ppf(levels)
 
     def outlying(
         self, response: Response, mean: Floats, standardized: Floats, inliers: Mask, limit: float, df: float

@@ -55,12 +55,13 @@ def _minimise(function: Any, start: Floats, tolerance: float) -> Floats:
 
 class Mixed(Likelihood):
     approximation_error = 8.0
+    averaged_fits = 40
 
     def __init__(self, rows: Likelihood) -> None:
         """``rows`` is the family's likelihood of independent rows."""
         super().__init__(rows.family, rows.response)
         self.rows = rows
-        self.design = RandomDesign(rows.response, rows.family.has_scale)
+        self.design = RandomDesign(rows.response, rows.family.noise.additive is not None)
         self.constant = rows.constant
         self.rounding = rows.rounding
         self.least_scale = rows.least_scale
@@ -84,9 +85,7 @@ class Mixed(Likelihood):
     def _factorised(self, family: Family, curvature: Floats) -> Factorisation:
         """At the weights of unit scale, so that least squares needs one factorisation for each theta."""
         if self._weighted is None:
-            return Factorisation(
-                Weighted(self.design, curvature * family.scale_of_effects**2), self._theta(family)
-            )
+            return Factorisation(Weighted(self.design, curvature * family.noise.unit**2), self._theta(family))
         if self._last is None or self._last[0] != family.theta:
             self._last = family.theta, Factorisation(self._weighted, self._theta(family))
         return self._last[1]
@@ -94,7 +93,7 @@ class Mixed(Likelihood):
     def _mode(self, family: Family, columns: Floats, base: Floats, near: Floats | None = None) -> _Mode:
         """Fisher scoring from no effects. Its first step is about ``near``, a similar fit's linear predictor."""
         transposed = self.design.transposed
-        unit = family.scale_of_effects**2
+        unit = family.noise.unit**2
         coordinates = np.zeros(len(columns))
         effects, dual = np.zeros((2, transposed.shape[0]))  # the effects are their covariance times ``dual``
         linear = base
@@ -149,16 +148,16 @@ class Mixed(Likelihood):
     ) -> Family:
         """Maximise the likelihood of the working linear model about ``linear``; for least squares, the true one."""
         expansion = self.rows.expand(family, linear)
-        weights = expansion.curvature.diagonal * family.scale_of_effects**2
+        weights = expansion.curvature.diagonal * family.noise.unit**2
         weighted = self._weighted or Weighted(self.design, weights)
         vectors = np.vstack(
             [columns, linear - base + expansion.score / np.maximum(expansion.curvature.diagonal, TINY)]
         )
-        vectors[-1] /= family.scale_of_effects
+        vectors[-1] /= family.noise.unit
         sums = self.design.transposed @ (vectors * weights).T
         gram = (vectors * weights) @ vectors.T
         n = self.n - len(columns) if restricted else self.n
-        floor = max(n * (self.least_scale / family.scale_of_effects) ** 2, 1e-15 * gram[-1, -1], TINY)
+        floor = max(n * (self.least_scale / family.noise.unit) ** 2, 1e-15 * gram[-1, -1], TINY)
 
         def profile(theta: Floats) -> tuple[float, float]:
             factorisation = Factorisation(weighted, theta)
@@ -196,7 +195,7 @@ class Mixed(Likelihood):
             grams = group_grams(grouping, factorisation.weighted.weights)
             edf += float(np.einsum("gij,gji->", conditional_blocks(grams, factor)[0], grams))
         tuned = self.rows.tuned(family, linear, min(edf, 0.9 * self.n))
-        theta = self._theta(family) * family.scale_of_effects / tuned.scale_of_effects
+        theta = self._theta(family) * family.noise.unit / tuned.noise.unit
         return replace(tuned, theta=tuple(np.clip(theta, -_LARGEST_THETA, _LARGEST_THETA).tolist()))
 
     def _maximum(
@@ -230,7 +229,7 @@ class Mixed(Likelihood):
                 squares = float(mode.score @ (self.response.y - self._base))
                 family = family.rescaled(math.sqrt(max(squares / self.n, TINY)))
                 mode = self._mode(family, columns, self._base)
-        dispersion = family.scale_of_effects**2
+        dispersion = family.noise.unit**2
         return Fit(
             family,
             mode.coordinates,
@@ -239,10 +238,13 @@ class Mixed(Likelihood):
             dispersion * mode.score / self._sqrt_weights,
             dispersion,
             Marginal(mode.factorisation, 1 / self._sqrt_weights),
-            family.scale_of_effects,
+            family.noise.unit,
             self.parameter_cost(family),
             hints=mode.linear,
         )
+
+    def estimable(self, columns: Floats) -> list[int] | slice:
+        return self.rows.estimable(columns)
 
     def refocus(self, basis: Floats) -> bool:
         if self._held is None:
@@ -279,9 +281,7 @@ class Mixed(Likelihood):
             steps, theta, stretch = np.split(x, [len(columns), len(x) - int(with_dispersion)])
             moved = replace(family, theta=tuple(theta.tolist()))
             if with_dispersion:
-                moved = (
-                    moved.more_dispersed(_MOST_STRETCH ** math.tanh(stretch[0] / math.sqrt(self.n))) or moved
-                )
+                moved = moved.rescaled(_MOST_STRETCH ** math.tanh(stretch[0] / math.sqrt(self.n)))
             coordinates = mode.coordinates + root @ steps
             found = self._mode(moved, columns[:0], self._base + coordinates @ columns, mode.linear)
             return moved, replace(found, coordinates=coordinates)
@@ -290,13 +290,13 @@ class Mixed(Likelihood):
 
     def _least_length(self, family: Family, columns: Floats, mode: _Mode) -> float:
         """A reported dispersion allows for the degrees of freedom, so the likelihood's maximum is at another."""
-        if family.more_dispersed(1.0) is None or family.residual_scale <= self.rounding:
+        if family.rescaled(2.0) == family or family.noise.residual <= self.rounding:
             return mode.length
         return self._polished(family, columns, mode, with_dispersion=True)[1].length
 
     def _covariance(self, family: Family, columns: Floats, mode: _Mode) -> Floats:
         information = Marginal(mode.factorisation, 1.0, mode.curvature).times(columns) @ columns.T
-        return family.scale_of_effects**2 * solve(information, np.eye(len(columns)))
+        return family.noise.unit**2 * solve(information, np.eye(len(columns)))
 
     def _narrowed(self, is_penalised: bool) -> "Mixed | None":
         rows = self.rows.narrowed() if self.rows.reports_narrowed(is_penalised) else None
@@ -308,7 +308,7 @@ class Mixed(Likelihood):
             estimate = plain.estimate(basis, plain.fit(basis))
             return replace(estimate, notes=self.rows.narrowing_notes(fit.family))
         columns = basis / self._sqrt_weights
-        is_restricted = fit.family.has_scale
+        is_restricted = fit.family.noise.additive is not None
         family, mode = self._maximum(fit.family, columns, fit.hints, is_restricted)
         length = fit.data + self.constant if is_restricted else mode.length
         is_cheap = not self._holds and len(columns) + len(family.theta) <= _MOST_POLISHED
@@ -320,14 +320,14 @@ class Mixed(Likelihood):
             self.rows.profiled(family, mode.linear),
             mode.coordinates,
             self._covariance(family, columns, mode),
-            family.reported_scale,
+            family.noise.reported,
             -length,
             random=self._random(family, mode),
         )
 
     def _random(self, family: Family, mode: _Mode) -> tuple[RandomFit, ...]:
         design = self.design
-        unit = family.scale_of_effects**2
+        unit = family.noise.unit**2
         found = {}
         for i, factor in enumerate(design.factors(self._theta(family))):
             grouping = design.groupings[i]
@@ -348,7 +348,7 @@ class Mixed(Likelihood):
         return Expansion(
             mode.length,
             mode.score,
-            Marginal(mode.factorisation, 1 / family.scale_of_effects, mode.curvature),
+            Marginal(mode.factorisation, 1 / family.noise.unit, mode.curvature),
             squares,
         )
 

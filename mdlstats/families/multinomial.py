@@ -5,7 +5,6 @@ not depend on which one is the reference.
 """
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +14,10 @@ from ..combinations import SEVERAL_PREDICTORS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..numerics import TINY, Floats
-from .base import Export, Family, RowFit
-from .categorical import Categorical, observed, with_present_classes
+from .base import Family, Layout
+from .categorical import Categorical, CategoricalChecks, observed, with_present_classes
+from .checks import RowFit
+from .export import Export
 from .likelihood import Blocks, Curvature, Expansion, Fit, Likelihood
 from .links import LOGIT, Link
 from .newton import NewtonLikelihood, Slopes
@@ -36,20 +37,8 @@ class Multinomial(Categorical):
     traits = frozenset({SEVERAL_PREDICTORS})
     title = "multinomial logit"
     links = (LOGIT,)
-    residual_tests = ("distribution", "serial")
-    test_advice = {
-        "distribution": "Unlikely classes occur more or less often than predicted. Consider smooths or an interaction."
-    }
 
     link: Link = LOGIT
-
-    @property
-    def equations(self) -> tuple[Hashable, ...]:
-        return self.classes[1:]
-
-    @property
-    def n_baselines(self) -> int:
-        return len(self.equations)
 
     def read_response(self, left: LeftSide) -> Reading:
         response, _ = left.classes(in_order=False)
@@ -70,16 +59,39 @@ class Multinomial(Categorical):
 
     def joint_scores(self, response: Response, design: Floats, linear: Floats) -> tuple[Floats, Floats]:
         mean = self.mean(linear)
-        scores = design[:, None] * (self.residuals(response, mean)[1:] * response.precisions)
+        scores = design[:, None] * (self.checks.residuals(response, mean)[1:] * response.precisions)
         return scores.reshape(-1, design.shape[1]), _blocks(mean, response.weights).between(design, design)
 
+    def to_statsmodels(self, export: Export) -> Any:
+        import statsmodels.api as sm
+
+        self.check_unweighted(export)
+        start = export.params.reshape(export.exog.shape[1], -1).T.ravel()
+        return sm.MNLogit(export.endog, export.exog).fit(start_params=start, disp=False)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(len(self.classes) - 1, self.classes, equations=self.classes[1:])
+
+    @property
+    def checks(self) -> "MultinomialChecks":
+        return MultinomialChecks(self)
+
+
+class MultinomialChecks(CategoricalChecks):
+    family: Multinomial
+    residual_tests = ("distribution", "serial")
+    test_advice = {
+        "distribution": "Unlikely classes occur more or less often than predicted. Consider smooths or an interaction."
+    }
+
     def working_residuals(self, response: Response, linear: Floats) -> Floats:
-        mean = self.mean(linear)
-        ratios = self.indicators(response) / np.maximum(mean, _LEAST_VARIANCE)
+        mean = self.family.mean(linear)
+        ratios = self.family.indicators(response) / np.maximum(mean, _LEAST_VARIANCE)
         return ratios[1:] - ratios[0]
 
     def row_weights(self, response: Response, linear: Floats) -> Floats:
-        return response.precisions * (1 - (self.mean(linear) ** 2).sum(axis=0))
+        return response.precisions * (1 - (self.family.mean(linear) ** 2).sum(axis=0))
 
     def row_fit(self, response: Response, mean: Floats) -> RowFit:
         """The likeliest class's probability, against whether it came true."""
@@ -99,20 +111,13 @@ class Multinomial(Categorical):
         step = (mean * (mean == own)).sum(axis=0)
         return below + share * step, above + (1 - share) * step
 
-    def to_statsmodels(self, export: Export) -> Any:
-        import statsmodels.api as sm
-
-        self.check_unweighted(export)
-        start = export.params.reshape(export.exog.shape[1], -1).T.ravel()
-        return sm.MNLogit(export.endog, export.exog).fit(start_params=start, disp=False)
-
 
 class _MultinomialLikelihood(NewtonLikelihood):
     family: Multinomial
 
     def __init__(self, family: Multinomial, response: Response) -> None:
         super().__init__(family, response)
-        self.n_predictors = len(family.equations)
+        self.n_predictors = len(family.layout.equations)
         self._indicators = family.indicators(response)
         self._shares = self._indicators @ response.weights / response.weights.sum()
 

@@ -8,8 +8,9 @@ from scipy.special import xlogy
 
 from ..design import Response
 from ..numerics import Floats, solve
-from .base import Export, Family, parameter
-from .discrete import Discrete, WideLikelihood
+from .base import parameter
+from .discrete import Discrete, DiscreteChecks, WideLikelihood
+from .export import Export
 from .likelihood import Fit, Likelihood
 from .poisson import CountLikelihood, Poisson
 
@@ -20,7 +21,6 @@ class NegativeBinomial(Poisson):
 
     name = "negative_binomial"
     title = "negative binomial"
-    averaged_fits = Family.averaged_fits
 
     alpha: float = parameter(1.0, 1e-12, 1e6)
 
@@ -36,16 +36,26 @@ class NegativeBinomial(Poisson):
     def estimating_equation(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         return self.derivatives(response, linear)
 
-    def deviances(self, response: Response, linear: Floats) -> Floats:
-        y = response.y
-        mean = self.link.mean(linear)
-        ratio = np.log1p(self.alpha * y) - np.log1p(self.alpha * mean)
-        return 2 * response.precisions * np.maximum(xlogy(y, y / mean) - (y + 1 / self.alpha) * ratio, 0)
-
     def to_statsmodels(self, export: Export) -> Any:
         import statsmodels.api as sm
 
         return self.fitted_glm(export, sm.families.NegativeBinomial, alpha=self.alpha)
+
+    @property
+    def checks(self) -> "NegativeBinomialChecks":
+        return NegativeBinomialChecks(self)
+
+
+class NegativeBinomialChecks(DiscreteChecks):
+    family: NegativeBinomial
+
+    def deviances(self, response: Response, linear: Floats) -> Floats:
+        y = response.y
+        mean = self.family.link.mean(linear)
+        ratio = np.log1p(self.family.alpha * y) - np.log1p(self.family.alpha * mean)
+        return (
+            2 * response.precisions * np.maximum(xlogy(y, y / mean) - (y + 1 / self.family.alpha) * ratio, 0)
+        )
 
 
 class _NegativeBinomialLikelihood(WideLikelihood, CountLikelihood):
@@ -54,5 +64,5 @@ class _NegativeBinomialLikelihood(WideLikelihood, CountLikelihood):
 
     def wide_covariance(self, basis: Floats, fit: Fit) -> Floats:
         """The expected information, in which the coefficients are orthogonal to ``alpha``."""
-        weights = fit.family.working_weights(self.linear(fit.predictor))
+        weights = self.widened(fit.family.parameters["alpha"]).working_weights(self.linear(fit.predictor))
         return solve((basis * weights) @ basis.T, np.eye(len(basis)))

@@ -14,8 +14,10 @@ from ..combinations import THRESHOLDS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..numerics import TINY, Floats, solve
-from .base import Export, Family, RowFit, Tests, parameter
-from .categorical import Categorical, observed, with_present_classes
+from .base import Family, Layout, Names, parameter
+from .categorical import Categorical, CategoricalChecks, observed, with_present_classes
+from .checks import RowFit, Tests
+from .export import Export
 from .likelihood import Expansion, Fit, Likelihood
 from .links import CLOGLOG, LOGIT, PROBIT, Quantiles
 from .newton import NewtonLikelihood, Slopes, newton
@@ -60,14 +62,6 @@ class Ordinal(Categorical):
     traits = frozenset({THRESHOLDS})
     title = "proportional odds"
     links = (LOGIT, PROBIT, CLOGLOG)
-    reads_its_fit = True
-    residual_tests = ("curvature", "serial")
-    test_advice = {
-        "proportional odds": "The odds ratios differ between the thresholds. Consider family='multinomial'.",
-        "parallel lines": "The coefficients differ between the thresholds. Consider another link, or "
-        "family='multinomial'.",
-        "curvature": "The residuals curve against the linear predictor. Consider smooths or an interaction.",
-    }
 
     link: Quantiles = LOGIT
     cuts: tuple[float, ...] = parameter((), 0.0, 1e6)
@@ -75,18 +69,6 @@ class Ordinal(Categorical):
     def __post_init__(self) -> None:
         if self.cuts and (len(self.cuts) != len(self.classes) - 1 or self.cuts[0]):
             raise ValueError("cuts must start at zero, and be one fewer than the classes")
-
-    @property
-    def method(self) -> str:
-        return self.title if self.link == LOGIT else "ordinal regression"
-
-    @property
-    def thresholds(self) -> dict[str, float]:
-        return {f"{a}|{b}": cut for a, b, cut in zip(self.classes, self.classes[1:], self.cuts, strict=False)}
-
-    @property
-    def n_baselines(self) -> int:
-        return len(self.cuts)
 
     def read_response(self, left: LeftSide) -> Reading:
         return left.classes(in_order=True)
@@ -113,9 +95,6 @@ class Ordinal(Categorical):
             np.array(self.cuts)[:, None] - linear
         )
 
-    def along_parameters(self, products: Floats) -> Floats:
-        return np.concatenate([products.sum(axis=-1), -products[..., 0, 1:]], axis=-1)
-
     def rows(self, response: Response, linear: Floats, cuts: Any) -> _Rows:
         places = response.y.astype(int) + np.array([[0], [1]])
         edges = np.concatenate([[-np.inf], cuts, [np.inf]])[places] - linear
@@ -129,10 +108,6 @@ class Ordinal(Categorical):
             scores * (scores - self.link.log_slope(edges)),
             scores[0] * scores[1],
         )
-
-    def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
-        rows = self.rows(response, linear, self.cuts)
-        return response.precisions * rows.score, response.precisions * rows.information
 
     def _by_cut(self, response: Response, pairs: Floats) -> Floats:
         """The rows' values along each cut but the first, which is fixed."""
@@ -186,60 +161,11 @@ class Ordinal(Categorical):
         across = following @ covariance
         return np.block([[covariance, across.T], [across, own + across @ following.T]])
 
-    def working_residuals(self, response: Response, linear: Floats) -> Floats:
-        return self.rows(response, linear, self.cuts).score / np.maximum(
-            self._expected_information(linear), _LEAST_INFORMATION
-        )
-
     def _expected_information(self, linear: Floats) -> Floats:
         densities = self.link.slope(np.array(self.cuts)[:, None] - linear)
         return (
             np.diff(densities, axis=0, prepend=0, append=0) ** 2 / np.maximum(self.mean(linear), TINY**0.25)
         ).sum(axis=0)
-
-    def row_weights(self, response: Response, linear: Floats) -> Floats:
-        return response.precisions * self._expected_information(linear)
-
-    def row_fit(self, response: Response, mean: Floats) -> RowFit:
-        """The classes count as 0, 1, 2 and so on."""
-        positions = np.arange(len(mean))[:, None]
-        fitted = (positions * mean).sum(axis=0)
-        variance = ((positions - fitted) ** 2 * mean).sum(axis=0)
-        residual = response.y - fitted
-        return RowFit(fitted, residual, residual * np.sqrt(response.precisions / np.maximum(variance, TINY)))
-
-    def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
-        positions = np.arange(len(mean))[:, None]
-        step = observed(response, mean)
-        below = (mean * (positions < response.y)).sum(axis=0)
-        above = (mean * (positions > response.y)).sum(axis=0)
-        return below + share * step, above + (1 - share) * step
-
-    def term_tests(self, response: Response, terms: dict[Hashable, Floats], linear: Floats) -> Tests:
-        """The score test of a coefficient for each threshold. With many thresholds, of a polynomial in them."""
-        m = len(self.cuts)
-        if m < 2 or not terms:
-            return {}
-        design = np.concatenate(list(terms.values()))
-        shapes = np.polynomial.legendre.legvander(np.linspace(-1, 1, m), min(m - 1, _MOST_DEPARTURES))[:, 1:]
-        densities = self.link.slope(np.array(self.cuts)[:, None] - linear)
-        size = m + len(design) * (1 + shapes.shape[1])
-        score = np.zeros(size)
-        information = np.zeros((size, size))
-        below = np.zeros((size, len(linear)))
-        for j, probability in enumerate(np.maximum(self.mean(linear), TINY**0.25)):
-            above = np.zeros_like(below)  # the gradient of the probability up to this class
-            if j < m:
-                above[j] = densities[j]
-                above[m:] = np.concatenate([design, np.kron(design, shapes[j][:, None])]) * densities[j]
-            weighted = (above - below) * (response.weights / probability)
-            score += weighted @ (response.y == j)
-            information += weighted @ (above - below).T
-            below = above
-        widths = {name: len(columns) * shapes.shape[1] for name, columns in terms.items()}
-        return score_tests(
-            "proportional odds" if self.link == LOGIT else "parallel lines", score, information, widths
-        )
 
     def to_statsmodels(self, export: Export) -> Any:
         """Its own thresholds are the first, and then the logarithms of their steps."""
@@ -263,6 +189,79 @@ class Ordinal(Categorical):
         result._results.normalized_cov_params = jacobian @ export.covariance @ jacobian.T
         result._results.mle_retvals["converged"] = True
         return result
+
+    @property
+    def names(self) -> Names:
+        return super().names._replace(method=self.title if self.link == LOGIT else "ordinal regression")
+
+    @property
+    def layout(self) -> Layout:
+        cuts = {f"{a}|{b}": cut for a, b, cut in zip(self.classes, self.classes[1:], self.cuts, strict=False)}
+        return Layout(len(self.cuts), self.classes, thresholds=cuts)
+
+    @property
+    def checks(self) -> "OrdinalChecks":
+        return OrdinalChecks(self)
+
+
+class OrdinalChecks(CategoricalChecks):
+    family: Ordinal
+    residual_tests = ("curvature", "serial")
+    test_advice = {
+        "proportional odds": "The odds ratios differ between the thresholds. Consider family='multinomial'.",
+        "parallel lines": "The coefficients differ between the thresholds. Consider another link, or "
+        "family='multinomial'.",
+        "curvature": "The residuals curve against the linear predictor. Consider smooths or an interaction.",
+    }
+
+    def working_residuals(self, response: Response, linear: Floats) -> Floats:
+        return self.family.rows(response, linear, self.family.cuts).score / np.maximum(
+            self.family._expected_information(linear), _LEAST_INFORMATION
+        )
+
+    def row_weights(self, response: Response, linear: Floats) -> Floats:
+        return response.precisions * self.family._expected_information(linear)
+
+    def row_fit(self, response: Response, mean: Floats) -> RowFit:
+        """The classes count as 0, 1, 2 and so on."""
+        positions = np.arange(len(mean))[:, None]
+        fitted = (positions * mean).sum(axis=0)
+        variance = ((positions - fitted) ** 2 * mean).sum(axis=0)
+        residual = response.y - fitted
+        return RowFit(fitted, residual, residual * np.sqrt(response.precisions / np.maximum(variance, TINY)))
+
+    def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
+        positions = np.arange(len(mean))[:, None]
+        step = observed(response, mean)
+        below = (mean * (positions < response.y)).sum(axis=0)
+        above = (mean * (positions > response.y)).sum(axis=0)
+        return below + share * step, above + (1 - share) * step
+
+    def term_tests(self, response: Response, terms: dict[Hashable, Floats], linear: Floats) -> Tests:
+        """The score test of a coefficient for each threshold. With many thresholds, of a polynomial in them."""
+        m = len(self.family.cuts)
+        if m < 2 or not terms:
+            return {}
+        design = np.concatenate(list(terms.values()))
+        shapes = np.polynomial.legendre.legvander(np.linspace(-1, 1, m), min(m - 1, _MOST_DEPARTURES))[:, 1:]
+        densities = self.family.link.slope(np.array(self.family.cuts)[:, None] - linear)
+        size = m + len(design) * (1 + shapes.shape[1])
+        score = np.zeros(size)
+        information = np.zeros((size, size))
+        below = np.zeros((size, len(linear)))
+        for j, probability in enumerate(np.maximum(self.family.mean(linear), TINY**0.25)):
+            above = np.zeros_like(below)  # the gradient of the probability up to this class
+            if j < m:
+                above[j] = densities[j]
+                above[m:] = np.concatenate([design, np.kron(design, shapes[j][:, None])]) * densities[j]
+            weighted = (above - below) * (response.weights / probability)
+            score += weighted @ (response.y == j)
+            information += weighted @ (above - below).T
+            below = above
+        widths = {name: len(columns) * shapes.shape[1] for name, columns in terms.items()}
+        return score_tests(
+            "proportional odds" if self.family.link == LOGIT else "parallel lines", score, information, widths
+        )
 
 
 class _OrdinalLikelihood(NewtonLikelihood):

@@ -10,9 +10,10 @@ from scipy.special import digamma, gammaln, zeta
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats
-from .base import WHOLE_CHAIN, Export, wrong_family
+from .base import wrong_family
 from .discrete import Discrete, DiscreteLikelihood
-from .likelihood import Likelihood
+from .export import Export
+from .likelihood import WHOLE_CHAIN, Likelihood
 from .links import LOG, POSITIVE_IDENTITY, SQRT, Link
 
 _LARGEST_MEAN = 1e9
@@ -37,7 +38,6 @@ class Poisson(Discrete):
 
     name = "poisson"
     title = "log-linear regression"
-    averaged_fits = WHOLE_CHAIN
 
     plain_name = "Poisson"
     wide_name = "negative binomial"
@@ -116,6 +116,7 @@ class Poisson(Discrete):
 
 
 class CountLikelihood(DiscreteLikelihood):
+    averaged_fits = WHOLE_CHAIN
     family: Poisson
 
     def __init__(

@@ -18,8 +18,9 @@ from ..errors import warn
 from ..numerics import Floats, Mask, median, quantiles
 from ..options import Options
 from .base import Family, parameter
-from .laplace import Laplace, QuantileRegression
+from .laplace import Laplace, LaplaceChecks, QuantileRegression
 from .likelihood import Fit, Likelihood
+from .protocols import Remembering
 
 _SCORES = np.linspace(-3.0, 3.0, 61)  # the normal scores of the residuals' quantiles that are kept
 _TAIL = 10  # of those, from which the line beyond each end is drawn
@@ -63,13 +64,10 @@ class _Residuals:
 
 
 @dataclass(frozen=True)
-class Quantile(Laplace):
+class Quantile(Laplace, Remembering):
     name = "quantile"
     traits = frozenset({ANY_QUANTILE, FREE_SCALE})
     title = "quantile regression"
-    averaged_fits = Family.averaged_fits
-    reads_its_fit = True
-    residual_tests = ("curvature", "serial")
 
     quantile: float = parameter(0.5, 1e-3, 1 - 1e-3)
     # Once it is fitted, the quantiles of its scaled residuals.
@@ -86,14 +84,6 @@ class Quantile(Laplace):
     @property
     def shown_parameters(self) -> dict[str, float]:
         return {"quantile": self.quantile}
-
-    @property
-    def distribution_name(self) -> str:
-        return "normal"
-
-    @property
-    def rivals(self) -> tuple[Family, ...]:
-        return ()
 
     def configured(self, options: Options) -> Family:
         return replace(super().configured(options), quantile=float(options.quantile))  # type: ignore[call-arg]
@@ -136,14 +126,27 @@ class Quantile(Laplace):
         reach = distribution.ppf(level) - centre
         return centre + np.sign(level - 0.5) * np.sqrt(reach**2 + ndtri(level) ** 2 * variance)
 
+    @property
+    def checks(self) -> "QuantileChecks":
+        return QuantileChecks(self)
+
+
+class QuantileChecks(LaplaceChecks):
+    family: Quantile
+    residual_tests = ("curvature", "serial")
+
+    @property
+    def distribution_name(self) -> str:
+        return "normal"
+
     def tested_residuals(self, response: Response, mean: Floats) -> Floats:
-        return np.tile(self.influence(self._scaled(response, mean)), (2, 1))
+        return np.tile(self.influence(self.family._scaled(response, mean)), (2, 1))
 
     def residual_quantiles(self, levels: Floats) -> Floats:
         """Of a normal distribution through the residuals' quartiles, since the family claims no shape for them."""
-        if not self.errors:
+        if not self.family.errors:
             return super().residual_quantiles(levels)
-        lower, upper = np.interp(ndtri([0.25, 0.75]), _SCORES, self.errors)
+        lower, upper = np.interp(ndtri([0.25, 0.75]), _SCORES, self.family.errors)
         return (lower + upper) / 2 + (upper - lower) / (2 * ndtri(0.75)) * ndtri(levels)
 
     def outlying(
@@ -154,6 +157,8 @@ class Quantile(Laplace):
 
 
 class _Tilted(QuantileRegression):
+    averaged_fits = Likelihood.averaged_fits
+
     def __init__(self, family: Quantile, response: Response, coarse: bool) -> None:
         super().__init__(family, response, coarse)
         self.constant -= self.n * math.log(family.score_variance)

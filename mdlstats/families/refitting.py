@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..design import Response
 from ..numerics import Floats, orthonormal_extension, standardise
 from .likelihood import Fit, Likelihood
 
@@ -37,20 +36,13 @@ class Refit:
         return levels.sum(axis=-1, keepdims=True) + slopes @ (columns[self.independent] - self.means[:, None])
 
 
-def _estimable_directions(response: Response, columns: Floats, scaled: Floats) -> tuple[Floats, list[int]]:
-    """A column adds nothing if earlier ones determine it. For survival times, the strata count among those."""
-    if response.events is None:
-        return orthonormal_extension(response.null_basis, scaled)
-    kept = orthonormal_extension(columns[:0], response.contrasts_at_risk(columns))[1]
-    directions, independent = orthonormal_extension(response.null_basis, scaled[kept])
-    return directions, [kept[i] for i in independent]
-
-
 def refit(likelihood: Likelihood, columns: Floats) -> Refit:
     """Fit columns on the likelihood's rows. Centring and scaling first keeps ill-conditioned designs accurate."""
     response = likelihood.response
     scaled, means, lengths = standardise(columns, response.sqrt_weights, response.intercept)
-    directions, independent = _estimable_directions(response, columns, scaled)
+    estimable = likelihood.estimable(columns)
+    directions, independent = orthonormal_extension(response.null_basis, scaled[estimable])
+    independent = np.arange(len(columns))[estimable][independent].tolist()
     first = len(response.null_basis)
     centred = np.zeros((first + len(independent),) * 2)
     centred[:first, :first] = 1 / np.linalg.norm(response.sqrt_weights)

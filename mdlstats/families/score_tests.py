@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..numerics import TINY, Floats
-from .base import Tests
+from .checks import Tests
 
 _RANK = 1e-9  # of an information matrix with a unit diagonal
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..design import Response
 from ..numerics import Floats
-from .base import INFINITE_DF, RowFit, parameter
-from .glm import ExponentialFamily, GlmLikelihood
+from .base import INFINITE_DF, parameter
+from .checks import RowFit
+from .glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood
 from .likelihood import Estimate, Fit, Likelihood
 from .links import LOG, Link
 
@@ -23,9 +24,7 @@ class Spread(ExponentialFamily):
 
     name = "spread"
     title = "log of the scale"
-    statistic = "z"
     links = (LOG,)
-    residual_tests = ("curvature", "serial")
 
     link: Link = LOG
     power: float = parameter(2.0, 1.0, 2.0)
@@ -60,21 +59,27 @@ class Spread(ExponentialFamily):
     def variance(self, mean: Floats) -> Floats:
         return mean**2 / self._information
 
-    def working_residuals(self, response: Response, linear: Floats) -> Floats:
-        return self.unit_derivatives(response.y, linear)[0] / self._information
-
-    def row_fit(self, response: Response, mean: Floats) -> RowFit:
-        return super().row_fit(response, mean)._replace(pearson=self.quantile_residuals(response, mean))
-
-    def reference_df(self, df_resid: float) -> float:
-        return INFINITE_DF
-
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
 
         if self.df < INFINITE_DF:
             return _Folded(stats.t(self.df, scale=mean)), 1.0
         return _Folded((stats.norm if self.power == 2 else stats.laplace)(scale=mean)), 1.0
+
+    @property
+    def checks(self) -> "SpreadChecks":
+        return SpreadChecks(self)
+
+
+class SpreadChecks(ExponentialFamilyChecks):
+    family: Spread
+    residual_tests = ("curvature", "serial")
+
+    def working_residuals(self, response: Response, linear: Floats) -> Floats:
+        return self.family.unit_derivatives(response.y, linear)[0] / self.family._information
+
+    def row_fit(self, response: Response, mean: Floats) -> RowFit:
+        return super().row_fit(response, mean)._replace(pearson=self.quantile_residuals(response, mean))
 
 
 @dataclass(frozen=True)

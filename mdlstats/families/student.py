@@ -11,9 +11,9 @@ from .. import kernels
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import MAD_TO_SD, Floats, largest_tie, median
-from .base import WHOLE_CHAIN, Export, Family, no_counterpart, parameter
-from .likelihood import Estimate, Fit, Likelihood
-from .location_scale import LocationLikelihood, LocationScale
+from .base import Family, Names, parameter
+from .likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
+from .location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
 from .spread import Spread
 
 TAIL_WEIGHTS = (1.0, 2.0, 4.0, 10.0)
@@ -36,13 +36,8 @@ def _normalising_length(df: float) -> float:
 class Student(LocationScale):
     name = "t"
     title = "Student t"
-    averaged_fits = WHOLE_CHAIN
 
     df: float = parameter(_FIRST_TRIED, 1.0, 1e6)
-
-    @property
-    def label(self) -> str:
-        return f"t ({self.df:g} df)"
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _StudentLikelihood(self, response)
@@ -65,24 +60,35 @@ class Student(LocationScale):
         shrinkage = max(response.frequencies @ whole / (response.frequencies @ slopes), _LEAST_SHRINKAGE)
         return self.derivatives(response, linear)[0], shrinkage * slopes / scales**2
 
-    def tail_limit(self, limit: float) -> float:
-        """Heavier tails than those of 4 degrees of freedom are taken as the outliers' own doing."""
-        df = max(self.df, _FIRST_TRIED)
-        return float(-stdtrit(df, ndtr(-limit)) / (stdtrit(df, 0.75) * MAD_TO_SD))
-
-    def influence(self, scaled: Floats) -> Floats:
-        return math.sqrt((self.df + 1) * (self.df + 3)) * scaled / (self.df + scaled**2)
-
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
 
         return stats.t(self.df, mean, self.scale / np.sqrt(precision)), 1.0
 
-    def to_statsmodels(self, export: Export) -> Any:
-        raise no_counterpart("the t family; family='laplace' gives a QuantReg result")
+    @property
+    def names(self) -> Names:
+        return super().names._replace(label=f"t ({self.df:g} df)")
+
+    @property
+    def checks(self) -> "StudentChecks":
+        return StudentChecks(self)
+
+
+class StudentChecks(LocationScaleChecks):
+    family: Student
+
+    def tail_limit(self, limit: float) -> float:
+        """Heavier tails than those of 4 degrees of freedom are taken as the outliers' own doing."""
+        df = max(self.family.df, _FIRST_TRIED)
+        return float(-stdtrit(df, ndtr(-limit)) / (stdtrit(df, 0.75) * MAD_TO_SD))
+
+    def influence(self, scaled: Floats) -> Floats:
+        return math.sqrt((self.family.df + 1) * (self.family.df + 3)) * scaled / (self.family.df + scaled**2)
 
 
 class _StudentLikelihood(LocationLikelihood):
+    averaged_fits = WHOLE_CHAIN
+
     def __init__(self, family: Family, response: Response) -> None:
         # On a fine grid, a t scale could collapse onto rounded data.
         super().__init__(family, response, coarse=True)

@@ -15,8 +15,9 @@ from scipy.special import gammainc, gammaincc, gammaincinv, gammaln, logsumexp, 
 from ..design import Response
 from ..errors import MDLError
 from ..numerics import TINY, Floats
-from .base import Export, Family, parameter, with_cached, wrong_family
-from .dispersed import LEAST_VARIATION, Dispersed, DispersedLikelihood
+from .base import Family, parameter, wrong_family
+from .dispersed import LEAST_VARIATION, Dispersed, DispersedChecks, DispersedLikelihood
+from .export import Export, with_cached
 from .likelihood import Diagonal, Fit, Likelihood
 from .links import LOG
 
@@ -160,15 +161,23 @@ class Tweedie(Dispersed):
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         return _CompoundPoisson(mean, self.dispersion / precision, self.power), 1.0
 
-    def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
-        below, above = super().tails(response, mean, share)
-        moved = np.where(response.y == 0, (1 - share) * below, 0.0)
-        return below - moved, above + moved
-
     def to_statsmodels(self, export: Export) -> Any:
         import statsmodels.api as sm
 
         return with_cached(self.fitted_glm(export, sm.families.Tweedie, var_power=self.power), llf=export.llf)
+
+    @property
+    def checks(self) -> "TweedieChecks":
+        return TweedieChecks(self)
+
+
+class TweedieChecks(DispersedChecks):
+    family: Tweedie
+
+    def tails(self, response: Response, mean: Floats, share: Any) -> tuple[Floats, Floats]:
+        below, above = super().tails(response, mean, share)
+        moved = np.where(response.y == 0, (1 - share) * below, 0.0)
+        return below - moved, above + moved
 
 
 class _TweedieLikelihood(DispersedLikelihood):

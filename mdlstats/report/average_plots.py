@@ -87,7 +87,7 @@ def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
     pairs = [pair for pair in _pairs(record) if set(pair) <= set(columns)]
     figure, axes = panels(ax, max(len(columns) + n_classes * len(pairs), 1), (3.9, 3.2))
     title = (
-        f"average {record.family.mean_name or label(record.response_name, 22)}"
+        f"average {record.family.names.mean or label(record.response_name, 22)}"
         if scale == "response"
         else "average linear predictor"
     )

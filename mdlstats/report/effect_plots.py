@@ -101,14 +101,20 @@ def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
         say_empty(axes[0], "No chosen term is a function\nof one variable.")
         axes[0].set(xlabel="variable", ylabel="effect")
     family = record.family
-    working = np.atleast_2d(family.working_residuals(record.response, record.linear))
+    working = np.atleast_2d(family.checks.working_residuals(record.response, record.linear))
     for panel, (i, j) in zip(axes, product(chosen, range(len(working))), strict=False):
         if terms[i].is_joint:
             _joint_panel(panel, record.equations[j], i)
         else:
-            _panel(panel, record.equations[j], i, working[j] if residuals and not family.equations else None)
-        if family.equations:
+            _panel(
+                panel,
+                record.equations[j],
+                i,
+                working[j] if residuals and not family.layout.equations else None,
+            )
+        if family.layout.equations:
             panel.set_title(
-                f"{label(family.equations[j], 14)} against {label(family.outcomes[0], 14)}", fontsize=10
+                f"{label(family.layout.equations[j], 14)} against {label(family.layout.outcomes[0], 14)}",
+                fontsize=10,
             )
     return figure

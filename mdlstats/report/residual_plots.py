@@ -55,8 +55,8 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     figure, (by_fit, qq, spread, by_leverage) = panels(ax, 4, (4.4, 3.5))
     family = record.family
     n = len(rows)
-    residuals = family.plotted_residuals(record.response, record.mean, rows["standardized"].to_numpy())
-    name = family.residual_name
+    residuals = family.checks.plotted_residuals(record.response, record.mean, rows["standardized"].to_numpy())
+    name = family.checks.residual_name
     fitted = rows["fitted"].to_numpy()
     flagged = rows["outlier"].to_numpy()
     worst = np.argsort(-np.abs(residuals))[:_NAMED_ROWS]
@@ -68,17 +68,19 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     by_fit.set(title="Residuals against fitted", xlabel="fitted value", ylabel=name)
 
     levels = (np.argsort(np.argsort(residuals)) + 0.5) / n
-    expected = family.residual_quantiles(levels)
+    expected = family.checks.residual_quantiles(levels)
     _points(qq, expected, residuals, flagged, names)
     # Many points, so that the identity line stays true on a compressed axis.
     line = np.sinh(np.linspace(np.arcsinh(expected.min()), np.arcsinh(expected.max()), 200))
     qq.plot(line, line, color=GREY, linewidth=1)
     qq.set(
-        title=f"Q-Q plot, {family.distribution_name} distribution", xlabel="theoretical quantile", ylabel=name
+        title=f"Q-Q plot, {family.checks.distribution_name} distribution",
+        xlabel="theoretical quantile",
+        ylabel=name,
     )
     _compress(qq, expected, "x")
 
-    if special := family.panel(record.response, record.linear):
+    if special := family.checks.panel(record.response, record.linear):
         _points(spread, special.x, special.y, np.zeros(len(special.x), bool), {})
         _trend(spread, special.x, special.y)
         spread.axhline(0, color=GREY, linewidth=0.6)

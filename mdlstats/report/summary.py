@@ -37,12 +37,12 @@ def _count(value: float) -> str:
 def _overview(results: Estimates, record: Record) -> Table:
     left = [
         ("Dep. Variable:", record.response_name),
-        ("Family:", record.family.label),
+        ("Family:", record.family.names.label),
         (
             "Method:",
             "mixed model"
             if record.predictor.random
-            else record.family.method
+            else record.family.names.method
             if record.is_plain
             else "penalised fit",
         ),
@@ -127,7 +127,7 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
     rows = _estimate_rows(results.tidy(alpha, exponentiate))
     names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
     headers = _headers(*names, record.statistic, alpha)
-    baseline = [] if record.family.thresholds else [rows[i] for i in parameters.of_baseline]
+    baseline = [] if record.family.layout.thresholds else [rows[i] for i in parameters.of_baseline]
     terms = [
         (term, role, [rows[i] for i in places])
         for term, places, role in zip(
@@ -148,7 +148,7 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
         parts = [("Treatment", headers, shown), ("Controls", [*headers[:3], "chosen for"], controls)]
     else:
         parts = [("Parametric terms" if record.additive else "Coefficients", headers, baseline + shown)]
-    if record.family.thresholds:
+    if record.family.layout.thresholds:
         plain = _estimate_rows(results.tidy(alpha).iloc[parameters.of_baseline])
         parts.append(
             ("Thresholds", ["", "coef", "std err", *headers[5:]], [row[:3] + row[5:] for row in plain])
@@ -229,8 +229,8 @@ def _random(record: Record) -> Table | None:
             rows.append(
                 ["" if i else term.name, "" if i else len(term.groups), name, _number(sds[i]), with_earlier]
             )
-    if rows and record.family.error_sd is not None:
-        rows.append(["Residual", "", "", _number(record.family.error_sd), ""])
+    if rows and record.family.noise.additive is not None:
+        rows.append(["Residual", "", "", _number(record.family.noise.additive), ""])
     return (
         Table("Random effects", ["", "groups", "effect", "std dev", "correlation"], rows, "lrrrr")
         if rows
@@ -249,7 +249,7 @@ def _codelengths(record: Record) -> Table:
         "no fixed terms"
         if record.predictor.random
         else "intercept only"
-        if record.predictor.intercept and record.family.n_baselines
+        if record.predictor.intercept and record.family.layout.n_baselines
         else "no terms"
     )
     return Table("Codelength (nats)", ["", "chosen model", empty, "saved"], rows, "lrrr")

@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..codelength import Codelength
+from ..combinations import ADDITIVE_ERRORS
 from ..errors import listing
-from ..families import CollapsingScale, refit
-from ..families.base import Tests
+from ..families import AUTOMATIC, CollapsingScale, refit
+from ..families.checks import Tests
 from ..numerics import largest_tie
 from .record import Record
 from .remedies import workable
@@ -37,7 +38,7 @@ _SORTED = (
 
 def family_advice(record: Record) -> str | None:
     """One line, if another family sends the same terms' residuals in clearly fewer nats."""
-    if not record.family.rivals or len(record.search.families) > 1 or record.rows is None:
+    if ADDITIVE_ERRORS not in record.family.traits or len(record.search.families) > 1 or record.rows is None:
         return None
     response = record.inlier_response
     is_cheap = (
@@ -49,7 +50,7 @@ def family_advice(record: Record) -> str | None:
         columns = np.empty((0, len(response.y)))
         response = response.with_offset(record.linear[record.inliers])
     lengths = {}
-    for family in record.family.rivals:
+    for family in AUTOMATIC:
         try:
             likelihood = family.bind(response)
         except CollapsingScale:
@@ -88,7 +89,7 @@ def dependence_advice(record: Record) -> str | None:
     """For the summary. It looks at Pearson's residuals, which cost little under any family."""
     if record.rows is None or not has_row_order(record) or is_sorted_by_response(record):
         return None
-    residuals = record.family.row_fit(record.response, record.mean).pearson[record.inliers]
+    residuals = record.family.checks.row_fit(record.response, record.mean).pearson[record.inliers]
     residuals = residuals - residuals.mean()
     residuals = np.clip(residuals, *(_LARGEST_RESIDUAL * residuals.std() * np.array([-1, 1])))
     correlation = serial_test(residuals - residuals.mean())[0]
@@ -118,7 +119,7 @@ def _on_tests(record: Record, tests: Tests) -> list[str]:
             else ", which the standard errors take into account."
         ),
     }
-    said = {name: workable(record, text) for name, text in (said | family.test_advice).items()}
+    said = {name: workable(record, text) for name, text in (said | family.checks.test_advice).items()}
     if "serial" in tests and is_sorted_by_response(record):
         said["serial"] = _SORTED
     elif "serial" in tests:

@@ -44,7 +44,7 @@ def _values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
 
 
 def classes_of(record: Record, scale: str) -> tuple[Hashable, ...]:
-    return record.family.outcomes if scale == "response" else record.family.equations
+    return record.family.layout.outcomes if scale == "response" else record.family.layout.equations
 
 
 def _average(counterfactual: Counterfactual, linear: Floats, scale: str) -> Floats:
@@ -66,7 +66,7 @@ def averages(
     family = record.family
     is_mean = scale == "response"
     # Thresholds count as linear predictors, of which the first is the one reported.
-    along = np.eye(record.predictor.n_equations, max(family.n_baselines, 1))[:, :, None]
+    along = np.eye(record.predictor.n_equations, max(family.layout.n_baselines, 1))[:, :, None]
     values = []
     gradients = []
     for setting in settings:
@@ -83,7 +83,7 @@ def averages(
     error = np.sqrt(
         variances(np.array(gradients).swapaxes(0, 1).reshape(len(mean), -1).T, record.inference_covariance)
     )
-    link = IDENTITY if not is_mean else LOGIT if family.outcomes else family.link
+    link = IDENTITY if not is_mean else LOGIT if family.layout.outcomes else family.link
     lower, upper = limits_within(link, mean, critical_value(record.df_reference, alpha) * error)
     frame = pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
     if classes := classes_of(record, scale):

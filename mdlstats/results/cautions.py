@@ -29,7 +29,7 @@ def cautions(outcome: Outcome, found: Refit, columns: Callable[[], Floats]) -> l
         warn(text)
     notes = [
         Note(text, "advice")
-        for text in (*warnings, outcome.problem.family.response_advice(outcome.problem.task.response))
+        for text in (*warnings, outcome.problem.family.checks.response_advice(outcome.problem.task.response))
         if text
     ]
     return perfection(outcome) + notes

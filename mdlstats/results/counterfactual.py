@@ -181,4 +181,4 @@ class Counterfactual:
         products = flat @ self.design.T
         products[:, self.places] = flat @ changed[: len(self.places)].T
         products = products.reshape(*weights.shape[:-1], -1)
-        return self.record.family.along_parameters(products.swapaxes(-1, -2))
+        return self.record.family.layout.along_parameters(products.swapaxes(-1, -2))

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import fdtrc, stdtrit
 
 from ..design import Response
-from ..families import Family
+from ..families import Family, density
 from ..families.links import Link
+from ..families.protocols import Joint, KernelSandwich
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
 from ..options import check_level
 
@@ -33,7 +34,9 @@ class Recipe:
     use_correction: bool = False
 
     def resolved(self, family: Family, is_unpenalised: bool) -> str:
-        return self.cov_type or (family.own_cov_type if is_unpenalised else "nonrobust")
+        return self.cov_type or (
+            "own" if is_unpenalised and isinstance(family, KernelSandwich) else "nonrobust"
+        )
 
     @property
     def is_clustered(self) -> bool:
@@ -57,21 +60,23 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
     family = sample.family
     cov_type = recipe.resolved(family, sample.edf is None)
     if cov_type == "nonrobust" or not len(sample.design):
-        return sample.model_based * (family.covariance_inflation if recipe.cov_type is None else 1.0)
+        return sample.model_based * (family.noise.inflation if recipe.cov_type is None else 1.0)
     response = sample.response
-    if joint := family.joint_scores(response, sample.design, sample.linear):
-        return _joint_sandwich(sample, *joint, cov_type, recipe)
+    if isinstance(family, Joint):
+        return _joint_sandwich(
+            sample, *family.joint_scores(response, sample.design, sample.linear), cov_type, recipe
+        )
     if sample.edf is None:
-        score, information = family.estimating_equation(response, sample.linear)
+        score, information = density(family).estimating_equation(response, sample.linear)
         bread = _bread(sample, information)
         of_prior = np.zeros_like(bread)
     else:
-        score, information = family.derivatives(response, sample.linear)
+        score, information = density(family).derivatives(response, sample.linear)
         bread = sample.model_based
         influence = bread @ sample.design
         of_prior = repaired(bread - (influence * (response.frequencies * information)) @ influence.T)
     influence = bread @ sample.design
-    if cov_type == "own":
+    if cov_type == "own" and isinstance(family, KernelSandwich):
         return (
             influence * (response.frequencies * response.precisions * family.score_variance)
         ) @ influence.T
@@ -91,7 +96,7 @@ def _joint_sandwich(
     bread = sample.model_based
     influence = bread @ scores
     of_prior = 0.0 if sample.edf is None else repaired(bread - bread @ information @ bread)
-    weights = sample.family.row_weights(response, sample.linear)
+    weights = sample.family.checks.row_weights(response, sample.linear)
     inverse = _bread(sample, weights)
     if cov_type in _CLUSTER_POWERS:
         return of_prior + _corrected_clusters(sample, inverse, influence, weights, cov_type)
@@ -200,7 +205,7 @@ def _corrected_clusters(
 def sandwich_df(sample: Sample) -> Floats:
     """For each column, Satterthwaite's degrees of freedom: few if its sandwich error rests on few rows."""
     response = sample.response
-    information = sample.family.row_weights(response, sample.linear)
+    information = sample.family.checks.row_weights(response, sample.linear)
     counts = response.frequencies
     parts = (_bread(sample, information) @ sample.design) ** 2
     parts *= information

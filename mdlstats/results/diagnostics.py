@@ -65,13 +65,15 @@ def _by_row(record: Record) -> pd.DataFrame:
     family = record.family
     response = record.response
     hats = leverage(record)
-    fitted, residual, scaled = family.row_fit(response, record.mean)
+    fitted, residual, scaled = family.checks.row_fit(response, record.mean)
     room = np.maximum(1 - hats, _LEAST_ROOM)
     standardized = scaled * np.where(record.inliers, 1 / np.sqrt(room), np.sqrt(room))
-    score = np.where(record.inliers, family.influence(scaled), 0.0)
+    score = np.where(record.inliers, family.checks.influence(scaled), 0.0)
     influence = score**2 * hats / (room**2 * max(record.df_fitted, 1))
     limit = max(-ndtri(_FLAG_LEVEL / (2 * response.n)), 3.0)
-    flagged = family.outlying(response, record.mean, standardized, record.inliers, limit, record.df_resid)
+    flagged = family.checks.outlying(
+        response, record.mean, standardized, record.inliers, limit, record.df_resid
+    )
     columns = {
         "fitted": fitted,
         "residual": residual,

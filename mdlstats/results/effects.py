@@ -230,6 +230,6 @@ def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.
         for one in record.equations
     ]
     frame = pd.concat(frames, ignore_index=True)
-    if classes := record.family.equations:
+    if classes := record.family.layout.equations:
         frame.insert(frame.columns.get_loc("effect"), "class", labelled(list(classes)).repeat(len(frames[0])))
     return frame

@@ -10,6 +10,7 @@ from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
+from ..families.survival import Survival
 from ..numerics import Floats
 from ..options import check_flag
 from . import export, hypotheses
@@ -96,7 +97,7 @@ class Estimates:
     def resid(self) -> Any:
         """The response less :attr:`fittedvalues`: for classes a frame, and for survival times martingale residuals."""
         record = self._record
-        return self._by_row(record.family.residuals(record.response, record.mean))
+        return self._by_row(record.family.checks.residuals(record.response, record.mean))
 
     @property
     def nobs(self) -> float:
@@ -128,9 +129,9 @@ class Estimates:
                 term.name if name == "Intercept" else f"{name}|{term.name}" for name in term.column_names
             ]
             values += np.sqrt(fit.covariance.diagonal()).tolist()
-        if names and record.family.error_sd is not None:
+        if names and record.family.noise.additive is not None:
             names.append("Residual")
-            values.append(record.family.error_sd)
+            values.append(record.family.noise.additive)
         return pd.Series(values, labelled(names), dtype=float, name="sd")
 
     @property
@@ -174,9 +175,9 @@ class Estimates:
     @property
     def bic(self) -> float:
         """The Bayesian information criterion, from the log-likelihood. Of survival times, it counts the events."""
-        return (
-            -2 * self.llf + math.log(self._record.family.n_informative(self.nobs)) * self._record.n_parameters
-        )
+        family = self._record.family
+        size = family.events if isinstance(family, Survival) else self.nobs
+        return -2 * self.llf + math.log(size) * self._record.n_parameters
 
     @property
     def rsquared(self) -> float:
@@ -200,23 +201,25 @@ class Estimates:
     def deviance(self) -> float:
         """As in statsmodels' ``GLM``; for least squares, the residual sum of squares. Rows set apart do not count."""
         record = self._record
-        deviances = record.response.frequencies * record.family.deviances(record.response, record.linear)
+        deviances = record.response.frequencies * record.family.checks.deviances(
+            record.response, record.linear
+        )
         return float(deviances[record.inliers].sum())
 
     @property
     def resid_deviance(self) -> pd.Series:
         """The signed square root of each observation's deviance."""
         record = self._record
-        signs = np.sign(record.family.row_fit(record.response, record.mean).residual)
+        signs = np.sign(record.family.checks.row_fit(record.response, record.mean).residual)
         return self._by_row(
-            signs * np.sqrt(np.maximum(record.family.deviances(record.response, record.linear), 0))
+            signs * np.sqrt(np.maximum(record.family.checks.deviances(record.response, record.linear), 0))
         )
 
     @property
     def resid_pearson(self) -> Any:
         """Residuals over the root of the variance function, or over the scale where errors are additive."""
         record = self._record
-        return self._by_row(record.family.pearson_residuals(record.response, record.mean))
+        return self._by_row(record.family.checks.pearson_residuals(record.response, record.mean))
 
     def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """The coefficients as a frame, in the manner of R's broom.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..design import Encoder, Table
 from ..design.encoders import Variable
-from ..families.base import Export, no_counterpart
+from ..families.export import Export, Exportable, no_counterpart
 from ..formula.export import Factor, design_info
 from ..numerics import Floats
 from .predictor import Term
@@ -24,7 +24,7 @@ class ChosenModel:
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self._first = 1 if record.family.hides_intercept else 0
+        self._first = 1 if record.family.layout.hides_intercept else 0
         self.endog_names = str(record.response_name)
         self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names[self._first :]]
 
@@ -54,6 +54,8 @@ def to_statsmodels(record: Record) -> Any:
     covariance = record.parameters.covariance.copy()
     model = ChosenModel(record)
     index = record.index[record.inliers]
+    if not isinstance(record.family, Exportable):
+        raise no_counterpart(f"the {record.family.name} family")
     if not len(params):
         raise no_counterpart("a model without coefficients")
     if not record.is_plain:
@@ -74,7 +76,7 @@ def to_statsmodels(record: Record) -> Any:
     ):
         raise no_counterpart("this fit, which lies at the end of its link's range")
     if (
-        record.family.n_baselines != 1 or record.family.outcomes
+        record.family.layout.n_baselines != 1 or record.family.layout.outcomes
     ):  # these results have no formula of ours to take
         if record.errors.cov_type != "nonrobust":
             raise no_counterpart(f"the {record.family.name} family with {record.errors.cov_type} errors")

@@ -64,7 +64,7 @@ def term_tests(record: Record, skip_single: bool) -> Any:
         (term.name, places, None if term.edf is None else m * term.edf)
         for term, places in zip(record.predictor.terms, parameters.of_terms, strict=True)
     ]
-    if len(parameters.of_baseline) and not record.family.thresholds:
+    if len(parameters.of_baseline) and not record.family.layout.thresholds:
         parts.insert(0, (INTERCEPT, parameters.of_baseline, None))
     rows = {}
     uses_f = record.statistic == "t"

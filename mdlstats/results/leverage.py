@@ -73,7 +73,7 @@ def _of_random_effects(
 def _mixed(record: Record, groupings: list[Grouping], weights: Floats) -> Floats:
     """As lme4's, at the fitted variances."""
     frequencies = record.response.frequencies
-    sqrt_weights = np.sqrt(weights * frequencies) / record.family.residual_scale
+    sqrt_weights = np.sqrt(weights * frequencies) / record.family.noise.residual
     hats, left = _of_random_effects(record, groupings, sqrt_weights)
     if record.background is not None:
         return np.minimum((hats + variances(left, record.covariance)) / frequencies, _MOST_PENALISED_LEVERAGE)
@@ -93,14 +93,14 @@ def _unpenalised(record: Record, weights: Floats) -> Floats:
 
 def leverage(record: Record) -> Floats:
     """Of one observation in each fitted row; for a row set apart, the value that it would have if added."""
-    weights = record.family.row_weights(record.response, record.linear)
+    weights = record.family.checks.row_weights(record.response, record.linear)
     if record.is_plain:
         values = _unpenalised(record, weights)
     elif record.predictor.random and (groupings := _groupings(record)):
         values = _mixed(record, groupings, weights)
     elif record.errors.cov_type == "nonrobust" and record.linear.ndim == 1:
         variance = variances(record.design, record.inference_covariance) + record.beyond[-1]
-        values = np.minimum(weights * variance / record.family.residual_scale**2, _MOST_PENALISED_LEVERAGE)
+        values = np.minimum(weights * variance / record.family.noise.residual**2, _MOST_PENALISED_LEVERAGE)
     else:  # a sandwich says nothing of leverage, so every row gets the average
         average = record.df_fitted / record.predictor.n_equations / record.sizes.observations
         return np.full(len(weights), min(average, _MOST_PENALISED_LEVERAGE))

@@ -163,7 +163,7 @@ def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[F
     weights = shares * slope(linear)
     products = (shares * bend) @ counterfactual.design.T
     products[..., counterfactual.places] += weights @ slopes[: len(counterfactual.places)].T
-    gradient = family.along_parameters(products.swapaxes(-1, -2))
+    gradient = family.layout.along_parameters(products.swapaxes(-1, -2))
     return (weights * moves).sum(axis=(1, 2)), gradient
 
 
@@ -193,7 +193,7 @@ def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
     jacobian = np.concatenate(gradients)
     covariance = jacobian @ record.inference_covariance @ jacobian.T
     index = labelled(names)
-    if classes := list(record.family.outcomes):
+    if classes := list(record.family.layout.outcomes):
         index = pd.MultiIndex.from_arrays(
             [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
         )

@@ -185,7 +185,7 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
         fit.family,
         coefficients,
         covariance,
-        fit.family.reported_scale,
+        fit.family.noise.reported,
         -fit.expansion.length,
         random=problem.likelihood.random_fits(fit.family, linear),
     )
@@ -218,7 +218,7 @@ def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:
         or fit.space.problem.response.groupings
     ):
         return None
-    squares = [one.expansion.squares * one.family.reported_scale for one in (fit, null)]  # type: ignore[operator]
+    squares = [one.expansion.squares * one.family.noise.reported for one in (fit, null)]  # type: ignore[operator]
     return 1 - squares[0] / squares[1] if squares[1] else 0.0
 
 
@@ -239,7 +239,7 @@ def _notes(outcome: MixtureOutcome, linear: Floats) -> list[Note]:
         warn(text)
     notes = [
         Note(text, "advice")
-        for text in (*warnings, problem.family.response_advice(problem.task.response))
+        for text in (*warnings, problem.family.checks.response_advice(problem.task.response))
         if text
     ]
     return notes + perfection(outcome)

@@ -28,21 +28,21 @@ class Parameters:
         predictor = record.predictor
         family = record.family
         m = predictor.n_equations
-        cuts = list(family.thresholds.values())
+        cuts = list(family.layout.thresholds.values())
         stored = np.r_[predictor.coefficients.T.ravel(), cuts[1:]]
         matrix = np.pad(np.kron(predictor.uncentring, np.eye(m)), [(0, 0), (0, len(cuts[1:]))])
         names = predictor.names
         baseline = repeated(range(predictor.n_intercepts), m)
         terms = [repeated(range(place.start, place.stop), m) for place in predictor.places]
-        if family.equations:
-            pairs = [names.repeat(m), labelled(list(family.equations) * len(names))]
+        if family.layout.equations:
+            pairs = [names.repeat(m), labelled(list(family.layout.equations) * len(names))]
             names = pd.MultiIndex.from_arrays(pairs, names=["term", "class"])
-        elif family.hides_intercept:
+        elif family.layout.hides_intercept:
             steps = np.eye(len(cuts), len(stored), len(stored) - len(cuts))
             steps[:1] = 0
             matrix = np.concatenate([matrix[1:], steps - matrix[0]])
             baseline = len(names) - 1 + np.arange(len(cuts))
-            names = labelled([*names[1:], *family.thresholds])
+            names = labelled([*names[1:], *family.layout.thresholds])
             terms = [places - 1 for places in terms]
         return cls(names, matrix @ stored, repaired(matrix @ record.covariance @ matrix.T), baseline, terms)
 

@@ -13,8 +13,10 @@ from ..design.encoders import finite
 from ..design.intake import as_column, is_column, is_duration
 from ..design.response import read_argument
 from ..errors import MDLError, warn
-from ..families import Family
+from ..families import Family, reference_df
+from ..families.base import Density
 from ..families.links import LOGIT
+from ..families.survival import Survival
 from ..numerics import Floats
 from .covariance import critical_value, limits_within, variances
 from .record import Record
@@ -81,7 +83,7 @@ def by_row(values: Floats, index: pd.Index, family: Family) -> Any:
     """A series, or a frame with a column for each class."""
     if values.ndim == 1:
         return pd.Series(values, index, copy=True)
-    return pd.DataFrame(values.T, index, labelled(list(family.outcomes)), copy=True)
+    return pd.DataFrame(values.T, index, labelled(list(family.layout.outcomes)), copy=True)
 
 
 def checked_linear(record: Record, linear: Floats) -> Floats:
@@ -101,6 +103,11 @@ def _in_days(times: Any) -> Floats:
 
 
 def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.DataFrame:
+    family = record.family
+    if not isinstance(family, Survival):
+        raise MDLError(
+            f"predict_survival() applies only to a family of Surv(), not to {family.name!r}. Use predict()."
+        )
     response = record.response
     if times is None:
         times = np.unique(response.y if response.events is None else response.y[response.events > 0])
@@ -129,7 +136,7 @@ def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.Da
                 "Some new rows are in a stratum that had no training rows, and so has no baseline hazard."
             )
         index = table.index
-    survival = record.family.survival(response, record.linear, linear, strata, times)
+    survival = family.survival(response, record.linear, linear, strata, times)
     return pd.DataFrame(survival, index, pd.Index(times, name="time"))
 
 
@@ -178,12 +185,15 @@ class Prediction:
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Lower and upper limits for the mean or, with ``obs=True``, for a new observation."""
         family = self._family
-        reach = critical_value(self._reference_df or family.reference_df(self._df), alpha) * np.sqrt(
+        reach = critical_value(self._reference_df or reference_df(family, self._df), alpha) * np.sqrt(
             self._variance
         )
         if not obs:
             return np.sort(family.link.mean(np.column_stack([self._linear - reach, self._linear + reach])))
-        family.check_observable()
+        if not isinstance(family, Density):
+            raise MDLError(
+                "A relative hazard has no prediction interval. For the chance of surviving, use predict_survival()."
+            )
         limits = [
             family.quantile_of(level, self._linear, self._variance, self._precision, self._df)
             for level in (alpha / 2, 1 - alpha / 2)
@@ -193,7 +203,7 @@ class Prediction:
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The prediction, its standard error and both intervals, under statsmodels' column names."""
         values = [self.predicted_mean, self.se_mean, self.conf_int(False, alpha)]
-        if self._family.n_baselines:  # a relative hazard is not a value that could be observed
+        if isinstance(self._family, Density):  # a relative hazard is not a value that could be observed
             values.append(self.conf_int(True, alpha))
         frame = np.column_stack(values)
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]
@@ -212,7 +222,7 @@ class ClassPrediction(Prediction):
         self.predicted_mean = family.mean(linear).T
         errors = []
         for slopes in family.mean_slopes(linear):
-            gradients = family.along_parameters(design.T[:, :, None] * slopes.T[:, None])
+            gradients = family.layout.along_parameters(design.T[:, :, None] * slopes.T[:, None])
             along = slopes.sum(axis=0) ** 2 if linear.ndim == 1 else (slopes**2).sum(axis=0)
             errors.append(np.sqrt(variances(gradients.T, record.inference_covariance) + along * beyond))
         self.se_mean = np.column_stack(errors)
@@ -220,15 +230,17 @@ class ClassPrediction(Prediction):
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """By row and by class, the lower and the upper limit."""
         if obs:
-            self._family.check_observable()
+            raise MDLError(
+                "A class has no prediction interval. The probabilities say how likely each one is."
+            )
         return np.stack(
             limits_within(LOGIT, self.predicted_mean, self.se_mean * critical_value(self._df, alpha)), axis=-1
         )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """With the class as the last level of the index."""
-        classes = labelled(list(self._family.outcomes) * len(self._index)).rename("class")
-        rows = self._index.repeat(len(self._family.outcomes))
+        classes = labelled(list(self._family.layout.outcomes) * len(self._index)).rename("class")
+        rows = self._index.repeat(len(self._family.layout.outcomes))
         index = pd.MultiIndex.from_arrays([*map(rows.get_level_values, range(rows.nlevels)), classes])
         values = [
             self.predicted_mean.ravel(),
@@ -241,7 +253,7 @@ class ClassPrediction(Prediction):
 
 
 def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) -> Prediction:
-    kind = ClassPrediction if record.family.outcomes else Prediction
+    kind = ClassPrediction if record.family.layout.outcomes else Prediction
     if new is None:
         require_new_rows(offset=offset, weights=weights)
         return kind(

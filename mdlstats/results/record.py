@@ -1,5 +1,6 @@
 """Everything that a result knows without the training table. These values are what ``save`` stores."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..codelength import Codelength
+from ..combinations import LEAST_SQUARES
 from ..design import Response
 from ..design.encoders import Variable
 from ..errors import MDLError
-from ..families import Family
+from ..families import Family, reference_df
+from ..families.base import INFINITE_DF
 from ..numerics import Floats, Indices, Mask
 from .parameters import Parameters
 from .predictor import Predictor
@@ -96,6 +99,13 @@ class Rows:
     beyond: Floats | None = None
     # As the table had them, the columns that predictions read and that ``values`` do not give back.
     inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
+
+
+def share_explained(family: Family, saved: float, n: float) -> float | None:
+    """Of the sum of squares, by a least-squares fit that saves so many nats."""
+    if LEAST_SQUARES not in family.traits:
+        return None
+    return -math.expm1(min(-2 * saved / n, 1.0)) + 0.0  # adding zero clears the sign of -0.0
 
 
 def withheld(what: str) -> MDLError:
@@ -197,7 +207,7 @@ class Record:
 
     @property
     def statistic(self) -> str:
-        return self.family.statistic if self.errors.df is None else "t"
+        return "z" if self.df_reference == INFINITE_DF else "t"
 
     @property
     def nobs(self) -> float:
@@ -214,7 +224,7 @@ class Record:
     def df_shown(self) -> float:
         predictor = self.predictor
         terms = predictor.n_equations * sum(term.df for term in predictor.terms)
-        return predictor.n_intercepts * self.family.n_baselines + terms
+        return predictor.n_intercepts * self.family.layout.n_baselines + terms
 
     @property
     def beyond(self) -> Floats:
@@ -260,7 +270,7 @@ class Record:
     def df_resid(self) -> float:
         return (
             self.nobs - self.df_fitted
-            if self.family.n_baselines <= 1
+            if self.family.layout.n_baselines <= 1
             else max(self.nobs - self.df_fitted, 1.0)
         )
 
@@ -278,7 +288,7 @@ class Record:
 
     @property
     def df_reference(self) -> float:
-        return self.errors.df or self.family.reference_df(self.df_scale)
+        return self.errors.df or reference_df(self.family, self.df_scale)
 
     @property
     def df_scale(self) -> float:
@@ -289,7 +299,9 @@ class Record:
     def rsquared(self) -> float | None:
         if self.explained is not None or not self.is_plain:
             return self.explained
-        return self.family.rsquared(self.null_codelength.data - self.codelength.data, self.sizes.observations)
+        return share_explained(
+            self.family, self.null_codelength.data - self.codelength.data, self.sizes.observations
+        )
 
     @cached_property
     def inference_covariance(self) -> Floats:

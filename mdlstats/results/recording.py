@@ -17,15 +17,27 @@ from ..design.groupings import RandomTerm
 from ..design.response import is_column_name
 from ..errors import MDLError, listing, warn
 from ..families import Estimate, Refit, refit
-from ..families.base import Reported
+from ..families.checks import Reported
 from ..families.likelihood import RandomFit
+from ..families.protocols import Joint, Remembering
 from ..numerics import Floats
 from ..options import Options
 from ..search import Model, Outcome, Pick, Selection
 from .cautions import cautions
 from .covariance import Recipe, Sample, cluster_df, covariance_of, repaired
 from .predictor import Predictor, Term
-from .record import WORKING_INTERCEPT, Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
+from .record import (
+    WORKING_INTERCEPT,
+    Background,
+    Errors,
+    Note,
+    Record,
+    Rows,
+    SearchFacts,
+    Sizes,
+    Sources,
+    share_explained,
+)
 
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
 
@@ -123,8 +135,8 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
         found = refit(
             likelihood, np.concatenate([np.empty((0, problem.n_rows)), *map(refitter.columns, outcome.model)])
         )
-        rsquared = problem.family.rsquared(
-            likelihood.fit(problem.response.null_basis).data - found.fit.data, likelihood.n
+        rsquared = share_explained(
+            problem.family, likelihood.fit(problem.response.null_basis).data - found.fit.data, likelihood.n
         )
     estimate = likelihood.estimate(found.basis, found.fit)
     predictor = Predictor(
@@ -225,7 +237,7 @@ def record_of(
     notes += [Note(text, "table") for text in design.notes]
     notes += [Note(text, "table advice") for text in design.advice]
     notes += [Note(text, "model") for text in estimate.notes]
-    if weights_warning := problem.family.weights_warning(design.response):
+    if weights_warning := problem.family.checks.weights_warning(design.response):
         warn(weights_warning)
         notes.append(Note(weights_warning, "advice"))
     if options.cov_type == "HAC" and _is_out_of_order(design.index):
@@ -301,33 +313,37 @@ def record_of(
 
 def _with_fit_notes(record: Record) -> Record:
     reported = Reported(record.errors.cov_type, record.background is not None, bool(record.predictor.random))
-    texts = record.family.fit_notes(record.inlier_response, record.linear[..., record.inliers], reported)
+    texts = record.family.checks.fit_notes(
+        record.inlier_response, record.linear[..., record.inliers], reported
+    )
     return replace(record, notes=[*record.notes, *(Note(text, "model") for text in texts)])
 
 
 def _described(record: Record) -> Record:
     """With what the family itself keeps of its fit."""
     family = record.family
-    if not family.reads_its_fit:
-        return record
-    covariance = family.joint_covariance(record.response, record.design, record.linear, record.covariance)
-    return replace(record, family=family.described(record.response, record.linear), covariance=covariance)
+    if isinstance(family, Joint):
+        covariance = family.joint_covariance(record.response, record.design, record.linear, record.covariance)
+        record = replace(record, covariance=covariance)
+    if isinstance(family, Remembering):
+        record = replace(record, family=family.described(record.response, record.linear))
+    return record
 
 
 def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
     """A mixture fit keeps the errors of its working model. New rows are of new clusters: their spread has two parts."""
     family = record.family
-    if family.error_sd is not None:
+    if family.noise.additive is not None:
         # The scale is that of a row of unit precision, so the clusters' variance takes the weights' unit.
         response = record.response
         typical = math.exp(np.average(np.log(response.precisions), weights=response.counts))
         between = estimate.random[0].covariance[0, 0] * typical
-        family = family.rescaled(math.sqrt(1 + between / family.error_sd**2))
+        family = family.rescaled(math.sqrt(1 + between / family.noise.additive**2))
     df = cluster_df(record.inlier_response, Recipe("cluster"))
     return replace(
         record,
         family=family,
-        scale=family.reported_scale,
+        scale=family.noise.reported,
         errors=Errors(WORKING_INTERCEPT, df, record.response.is_sampled),
     )
 
@@ -336,7 +352,7 @@ def _with_errors(record: Record, options: Options) -> Record:
     recipe = Recipe(options.called_for, **(options.cov_kwds or {}))
     family = record.family
     cov_type = recipe.resolved(family, record.is_plain)
-    if cov_type == "nonrobust" and (recipe.cov_type or family.covariance_inflation == 1):
+    if cov_type == "nonrobust" and (recipe.cov_type or family.noise.inflation == 1):
         return record
     response = record.inlier_response
     edf = None if record.is_plain else record.df_fitted

@@ -12,7 +12,8 @@ from .. import combinations, features
 from ..design import Response
 from ..design.catalogue import Catalogue
 from ..errors import MDLError, OptionError, warn
-from ..families import Family, bind, refit
+from ..families import Family, bind, reference_df, refit, trials_of
+from ..families.protocols import Joint
 from ..numerics import Floats, Indices, repeated
 from ..options import check_count
 from ..progress import showing, tick
@@ -42,7 +43,7 @@ def _halves(
         codes = min(groups, key=np.max)
         is_first = (rng.permutation(codes.max() + 1) % 2 == 0)[codes[rows]]
         return [(task, rows[is_first]), (task, rows[~is_first])]
-    if family.trials_of(response) is not None and not response.is_sampled:
+    if trials_of(family, response) is not None and not response.is_sampled:
         halves = _split_trials(response, rng)
     elif response.counts is None or response.is_sampled or (response.counts % 1).any():
         return [(task, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
@@ -86,7 +87,7 @@ def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
     family = sample.family
     response = sample.response
     n = len(response.y) if response.is_sampled else response.n
-    df = family.reference_df(max(n - len(sample.design), 1))
+    df = reference_df(family, max(n - len(sample.design), 1))
     found: list[tuple[Floats, Floats | float]] = [(covariance_of(sample, Recipe(None)), df)]
     if response.clusters is not None:
         recipe = Recipe("cluster jackknife")
@@ -95,9 +96,11 @@ def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
         return [
             (sample.model_based, min(df, min(len(np.unique(g.codes)) for g in response.groupings) - 1 or 1))
         ]
-    if family.trials_of(response) is not None and not response.is_sampled:
+    if trials_of(family, response) is not None and not response.is_sampled:
         # Outcomes that vary more than trials allow share their row's own effect, in both halves.
-        spread = family.own_tests(response, family.link.mean(sample.linear), max(n - len(sample.design), 1))
+        spread = family.checks.own_tests(
+            response, family.link.mean(sample.linear), max(n - len(sample.design), 1)
+        )
         is_wide = "dispersion" in spread and n > len(sample.design) and spread["dispersion"][0] > 1
         return (
             [*found, (sample.model_based * spread["dispersion"][0], n - len(sample.design))]
@@ -123,7 +126,7 @@ def _test_half(
     except MDLError:
         return None
     if (len(columns) + len(response.null_basis)) * likelihood.n_predictors + 1 > max(
-        response.n, response.weights.sum() if family.trials_of(response) is not None else 0
+        response.n, response.weights.sum() if trials_of(family, response) is not None else 0
     ):
         return {pick.term: 1.0 for pick in model}
     found = refit(likelihood, columns)
@@ -137,9 +140,9 @@ def _test_half(
     )
     response = replace(likelihood.response, groupings=response.groupings)
     linear = coefficients @ design + response.offsets
-    covariance = estimate.family.joint_covariance(
-        response, design, linear, found.covariance(estimate.covariance)
-    )
+    covariance = found.covariance(estimate.covariance)
+    if isinstance(estimate.family, Joint):
+        covariance = estimate.family.joint_covariance(response, design, linear, covariance)
     sample = Sample(estimate.family, response, design, linear, covariance)
     covariances = [
         (repaired(covariance), np.full(len(design), df, float)) for covariance, df in _covariances(sample)

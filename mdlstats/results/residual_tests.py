@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from ..families.base import Tests
+from ..families.checks import Tests
 from ..numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, rest_of, standardise
 from .record import Record
 
@@ -34,7 +34,7 @@ def _normal_moments(ends: Floats) -> Floats:
 def _moments(record: Record) -> Floats:
     """The expected first four powers of each fitted row's residual, about the mean of them all."""
     family = record.family
-    ends = family.tested_residuals(record.response, record.mean)[:, record.inliers]
+    ends = family.checks.tested_residuals(record.response, record.mean)[:, record.inliers]
     raw = np.vstack([np.ones(ends.shape[1]), _normal_moments(ends)])
     shift = -np.average(raw[1], weights=record.inlier_response.frequencies)
     return np.array(
@@ -96,7 +96,9 @@ def general_tests(record: Record) -> Tests:
         "curvature": _score_test(moments[0], moments[1], centred**2, design, counts),
         "serial": serial_test(moments[0]) if has_row_order(record) else None,
     }
-    return {name: test for name, test in tests.items() if test and name in record.family.residual_tests}
+    return {
+        name: test for name, test in tests.items() if test and name in record.family.checks.residual_tests
+    }
 
 
 def residual_tests(record: Record) -> Tests:
@@ -104,5 +106,5 @@ def residual_tests(record: Record) -> Tests:
     predictor = record.predictor
     pairs = zip(predictor.terms, predictor.places, strict=True)
     terms = {term.name: record.design[place] for term, place in pairs if term.independent}
-    own = family.own_tests(record.response, record.mean, record.df_resid)
-    return general_tests(record) | own | family.term_tests(record.response, terms, record.linear)
+    own = family.checks.own_tests(record.response, record.mean, record.df_resid)
+    return general_tests(record) | own | family.checks.term_tests(record.response, terms, record.linear)

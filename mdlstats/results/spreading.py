@@ -11,6 +11,7 @@ from ..codes import TWO_PART
 from ..design import Design
 from ..errors import collected, warn
 from ..families import Family
+from ..families.protocols import WithSpread
 from ..families.spread import Spread
 from ..numerics import TINY, median
 from ..options import Options
@@ -55,13 +56,14 @@ class _Alternation:
         return self._fit(self.design.with_response(response), self.options, families, scale.codelength)
 
     def scale(self, mean: Record, last: Record | None, is_constant: bool = False) -> _Fit:
+        assert isinstance(mean.family, WithSpread)
         family = mean.family.spread_family()
         assert isinstance(family, Spread)
         response = self.design.response
         sizes = mean.family.spread_sizes(response, mean.linear) / np.sqrt(
             1 - np.minimum(leverage(mean), _MOST_LEVERAGE)
         )
-        typical = median(sizes, response.counts) or float(sizes.mean()) or mean.family.residual_scale or TINY
+        typical = median(sizes, response.counts) or float(sizes.mean()) or mean.family.noise.residual or TINY
         sizes = np.maximum(sizes, _LEAST_SIZE * typical)
         own = replace(
             self.of_scale.response, name=f"scale of {response.name}", y=sizes, precision=None, classes=()

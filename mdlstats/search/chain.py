@@ -77,9 +77,7 @@ def _by_fits(workspace: Workspace, model: Model) -> Average:
     fits: dict[frozenset[int], tuple[list[int], Floats]] = {}
     visits = Counter[frozenset[int]]()
     room = tuning.REMEMBERED_CELLS
-    fits_left = workspace.problem.family.averaged_fits
-    if workspace.problem.response.groupings:
-        fits_left = min(fits_left, tuning.AVERAGED_FITS_WITH_GROUPS)
+    fits_left = workspace.likelihood.averaged_fits
 
     def reach(slots: frozenset[int], state: State) -> _Stop:
         nonlocal room

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..codes.base import subset_length
 from ..errors import MDLError
-from ..families import RESISTANT, CollapsingScale, Family, refit
+from ..families import RESISTANT, CollapsingScale, Family, density, refit
 from ..numerics import Floats, Mask, largest_tie
 from . import tuning
 from .leverage import leverage_length, survey, trimmed_rows
@@ -112,7 +112,7 @@ class OutlierSearch:
                 family.bind(self.response.take(np.flatnonzero(inliers)), coarse=True), columns[:, inliers]
             )
             linear = fit.predictor(columns) + self.response.offsets
-            savings = fit.fit.family.lengths(self.response, linear) - self.value_length
+            savings = density(fit.fit.family).lengths(self.response, linear) - self.value_length
             inliers = self._inliers(savings, len(fit.basis))
         return inliers
 

@@ -115,8 +115,6 @@ TEMPERATURE = 2.0
 DRAWS = 1000
 DRAWS_BETWEEN_SCREENINGS = 100
 REMEMBERED_CELLS = 30_000_000
-# Random effects make each fit slow, so the chain ends after this many.
-AVERAGED_FITS_WITH_GROUPS = 40
 # On tables with more rows than this there is little left to average over, and each fit is slow.
 ROWS_FOR_FULL_EFFORT = 2000
 

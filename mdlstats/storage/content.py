@@ -96,12 +96,14 @@ def _read_variables(node: Node, kinds: tuple[str, ...]) -> tuple[Variable, ...]:
 
 def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     family = read_family(node["family"])
-    equations = (len(family.equations),) if family.equations else ()
+    equations = (len(family.layout.equations),) if family.layout.equations else ()
     predictor = read_predictor(node["predictor"], equations)
-    node["predictor"].require(predictor.intercept or not family.hides_intercept, "one with an intercept")
+    node["predictor"].require(
+        predictor.intercept or not family.layout.hides_intercept, "one with an intercept"
+    )
     node["predictor"].require(not (equations and predictor.random), "one without random terms")
     spread, of_spread = node["spread"].maybe(_read_spread) or (None, None)
-    size = predictor.coefficients.size + len(list(family.thresholds)[1:])
+    size = predictor.coefficients.size + len(list(family.layout.thresholds)[1:])
     covariance = node["covariance"].floats(size, size)
     node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
     sizes = _read_sizes(node["sizes"])
@@ -282,7 +284,7 @@ def _read_rows(
         predictor.intercept,
         clusters=node["clusters"].maybe(Node.floats, n),
         is_sampled=is_sampled,
-        classes=family.outcomes,
+        classes=family.layout.outcomes,
         events=node["events"].maybe(Node.floats, n),
         strata=node["strata"].maybe(Node.floats, n),
     )

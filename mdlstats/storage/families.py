@@ -17,7 +17,7 @@ def write_family(family: Family, objects: Objects) -> dict[str, Any]:
         name: np.asarray(value, bool if isinstance(value, bool) else float).tolist()
         for name, value in family.parameters.items()
     }
-    classes = write_value(list(family.outcomes), objects) if family.outcomes else None
+    classes = write_value(list(family.layout.outcomes), objects) if family.layout.outcomes else None
     return {"name": family.name, "link": family.link.name, "parameters": parameters, "classes": classes}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ...codelength import Codelength
-from ...families import Family
+from ...families import Family, with_scale_at_least
 from ...families.likelihood import Expansion
 from ...numerics import Floats
 from ...progress import tick
@@ -118,7 +118,7 @@ def _mode(family: Family, solution: Solution, null: Point) -> tuple[Point, Expan
 def _solution(
     space: Space, family: Family, expansion: Expansion, fitted: Floats, prior: Prior, last: Solution | None
 ) -> Solution:
-    floor = (space.problem.likelihood.least_scale / family.scale_of_effects) ** 2
+    floor = (space.problem.likelihood.least_scale / family.noise.unit) ** 2
     quadratic = Quadratic.of(space, expansion, fitted, last.quadratic.rotation if last else None, floor)
     solution = Solution(quadratic, prior, quadratic.dispersion)
     while not np.isfinite(solution.length):  # the variances are too large for this curvature to resolve
@@ -193,7 +193,7 @@ def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureF
         linear = base + point.fitted
         if not is_exact:
             edf = min(total_edf(solution), tuning.MOST_EDF_PER_ROW * likelihood.n)
-            family = likelihood.tuned(family, linear, edf).with_scale_at_least(least_scale(space, point))
+            family = with_scale_at_least(likelihood.tuned(family, linear, edf), least_scale(space, point))
         family = likelihood.with_covariances(family, linear, space.columns[space.unpenalised])
         if family != fit.family:
             expansion = likelihood.expand(family, linear)

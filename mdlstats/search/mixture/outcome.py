@@ -7,6 +7,7 @@ import numpy as np
 
 from ...codelength import Codelength
 from ...design.terms import Screening
+from ...families import with_scale_at_least
 from ...numerics import Floats, orthonormal_extension, rest_of, standardise
 from .. import tuning
 from ..outcome import Outcome, run_search, with_outliers
@@ -64,10 +65,10 @@ class MixtureOutcome:
     def is_perfect(self) -> bool:
         fit = self.fit
         if fit.solution.quadratic.misfit is None:
-            is_on_floor = fit.family.with_scale_at_least(2 * least_scale(fit.space, fit.point)) != fit.family
+            is_on_floor = with_scale_at_least(fit.family, 2 * least_scale(fit.space, fit.point)) != fit.family
         else:
             is_on_floor = fit.solution.dispersion <= 2 * fit.solution.quadratic.floor
-        return bool(is_on_floor or fit.family.residual_scale <= self.problem.likelihood.rounding)
+        return bool(is_on_floor or fit.family.noise.residual <= self.problem.likelihood.rounding)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
         """Each row's score and information, by class."""

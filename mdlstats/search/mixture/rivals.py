@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ...codelength import Codelength
+from ...combinations import FREE_SCALE
 from ...numerics import TINY, largest, solve
 from .. import tuning
 from .fitting import MixtureFit, first_fit, improve, in_space
@@ -55,7 +56,7 @@ class Neighbours:
         if solution.quadratic.misfit is not None:
             squares = self._rescaled(solution.squares + squares) - self._rescaled(solution.squares)
         elif (
-            self.fit.family.statistic == "t" and squares > 0
+            FREE_SCALE in self.fit.family.traits and squares > 0
         ):  # its scale is free, and would take up the loss
             squares = solution.quadratic.n_contrasts * math.log1p(squares / solution.quadratic.n_contrasts)
         volume = max(np.linalg.slogdet(matrix)[1], -solution.log_determinant)

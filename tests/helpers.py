@@ -11,7 +11,10 @@ from mdlstats import families, mdl_gam, mdl_select
 
 FAMILIES = [*families.FAMILIES, "auto"]
 ADDITIVE_ERRORS = ("gaussian", "laplace", "t", "auto", "quantile")
-LEFT_SIDES = {"beta_binomial": "cbind({0}, 10 - {0})", "cox": "Surv({0}, {0} < 5)"}
+SURVIVAL = [name for name, family in families.FAMILIES.items() if family.pairing == "Surv"]
+LEFT_SIDES = {
+    "beta_binomial": "cbind({0}, 10 - {0})",
+} | dict.fromkeys(SURVIVAL, "Surv({0}, {0} < 5)")
 
 
 def left_side(family):
@@ -43,7 +46,7 @@ def response(signal, family, rng):
         return (
             (np.outer(signal, [0, 1.5, -1]) + rng.gumbel(size=(len(signal), 3))).argmax(axis=1).astype(float)
         )
-    if family == "cox":
+    if family in SURVIVAL:
         return np.minimum(rng.exponential(np.exp(-signal)), 5)
     return signal + 0.7 * rng.standard_normal(len(signal))
 

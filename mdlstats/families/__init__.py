@@ -24,6 +24,8 @@ _LISTED = (
     ("ordinal", "Ordinal"),
     ("multinomial", "Multinomial"),
     ("cox", "Cox"),
+    ("weibull", "Weibull"),
+    ("lognormal", "LogNormal"),
 )
 _CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in _LISTED]
 FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}

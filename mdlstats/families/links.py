@@ -123,6 +123,7 @@ def _power_link(name: str, power: float) -> Link:
 IDENTITY = Link("identity", _same, _same, np.ones_like, has_units=True)
 LOG = Link("log", np.log, _exp, _exp, "ratio")
 LOG_HAZARD = Link("log", np.log, _exp, _exp, "hazard ratio")
+LOG_TIME = Link("log", np.log, _exp, _exp, "time ratio")
 LOG_RISK = Link("log", np.log, _risk, _risk, "risk ratio", (-math.inf, 0.0))
 POSITIVE_IDENTITY = _power_link("identity", 1.0)
 INVERSE = _power_link("inverse", -1.0)

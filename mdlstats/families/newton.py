@@ -147,4 +147,12 @@ class NewtonLikelihood(Likelihood):
         size = fit.coordinates.size
         covariance = solve(_ridged(information), np.eye(len(information)))[:size, :size]
         notes = (_SEPARATED,) if fit.bound_gap else ()
-        return Estimate(fit.family, fit.coordinates, covariance, 1.0, -fit.data, notes, fit.bound_gap > 0)
+        return Estimate(
+            fit.family,
+            fit.coordinates,
+            covariance,
+            fit.family.noise.reported,
+            -fit.data,
+            notes,
+            fit.bound_gap > 0,
+        )

@@ -75,7 +75,7 @@ def _overview(results: Estimates, record: Record) -> Table:
         ("Log-Likelihood:", f"{results.llf:.2f}"),
         *(
             []
-            if record.family.shown_parameters and results.scale == 1
+            if record.family.shown_parameters and results.scale in (1, results.family_params.get("scale"))
             else [("Scale:", _number(results.scale))]
         ),
         *(

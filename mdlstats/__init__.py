@@ -1,10 +1,12 @@
 """Regression models chosen by minimum description length."""
 
-from . import datasets
+from . import datasets, moved
 from .codelength import Codelength
 from .errors import MDLError, MDLWarning
 from .models import MDLAdditive, MDLRegression, mdl_gam, mdl_select
 from .results import MDLResults, load
+
+moved.register()
 
 __version__ = "0.1.0"
 

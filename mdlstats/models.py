@@ -18,8 +18,8 @@ from .kernels import warn_once_if_slow
 from .options import Options, check_choice
 from .progress import showing
 from .results import MDLResults
-from .results.exploring import analyse
-from .results.spreading import with_spread
+from .selection.exploring import analyse
+from .selection.stages.spread import with_spread
 
 ModelType = TypeVar("ModelType", bound="_Model")
 

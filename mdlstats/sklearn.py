@@ -19,8 +19,8 @@ except ImportError as error:
 
 from .errors import OptionError
 from .families import FAMILIES
-from .families.base import Density
-from .families.survival import Survival
+from .families.interface.family import Density
+from .families.shared.survival import Survival
 from .models import MDLAdditive, MDLRegression
 from .numerics import Floats, Mask
 from .options import as_names

@@ -68,7 +68,7 @@ def test_an_interrupted_fit_can_be_run_again(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("mdlstats.search.workspace.tick", interrupt)
+        patch.setattr("mdlstats.selection.subsets.workspace.tick", interrupt)
         model.fit()
     assert mdlstats.progress._advance.get() is None and model.fit().selected == ["x1", "x2", "x3"]
 

@@ -16,8 +16,8 @@ from mdlstats.codes import CODES
 from mdlstats.design import Response
 from mdlstats.design.terms import KINDS
 from mdlstats.families import FAMILIES, refit
-from mdlstats.families.base import Density
-from mdlstats.families.survival import Survival
+from mdlstats.families.interface.family import Density
+from mdlstats.families.shared.survival import Survival
 from tests import helpers
 
 # A formula in which each kind of term has something to find.
@@ -135,7 +135,7 @@ def test_a_fit_maximises_the_familys_own_likelihood(name, rng):
     ids=lambda v: getattr(v, "__name__", v),
 )
 def test_every_combination(name, kind, code, tmp_path, monkeypatch):
-    monkeypatch.setattr("mdlstats.search.tuning.DRAWS", 10)
+    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 10)
     data, terms = table(name), FORMULAS[kind.__name__]
     left = helpers.with_left_side("y ~ ", name)
     options = {"family": name, "criterion": code, "search": "refine"}

@@ -1,10 +1,10 @@
 """From a table and a formula's terms to checked numbers: the rows, the response and the candidate terms."""
 
+from ..data.table import Table
 from .build import Design, Request, build_design, formula_of_arrays, read_formula
 from .candidates import Candidates
 from .encoders import Encoder
 from .response import Response
-from .table import Table
 
 __all__ = [
     "Candidates",

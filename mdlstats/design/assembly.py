@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..data.sources import Columns
 from ..errors import MDLError
 from ..formula import Smooth, SmoothOptions
 from ..numerics import Floats, Indices
-from . import splines
+from .bases import splines
 from .candidates import Candidates
 from .catalogue import Catalogue
 from .response import Response
-from .sources import Columns
 from .terms import KINDS
 from .variables import Variables
 

@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.cells import NestedColumn, plain_column, read_cells
+from ..data.expressions import Inputs, required_column
+from ..data.intake import unmasked
+from ..data.rows import Rows
+from ..data.table import Table
 from ..errors import MDLError, TableChanged, listing, warn
 from ..formula import Expression, Formula, SmoothOptions, parse
 from ..limits import FEWEST_ROWS
@@ -16,17 +21,12 @@ from ..options import Options
 from .assembly import Assembly, usable_terms
 from .candidates import Candidates
 from .catalogue import Catalogue
-from .cells import NestedColumn, plain_column, read_cells
 from .clusters import cluster_codes, effective_counts, read_groups, stratum_codes
 from .encoders import Encoder, Variable, finite
-from .expressions import Inputs, required_column
 from .groupings import RandomTerm, random_term
-from .intake import unmasked
 from .left_side import LeftSide, Reading
 from .pairs import Meaning
 from .response import Response, check_weights, is_column_name, read_argument
-from .rows import Rows
-from .table import Table
 from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 _WIDE = 100  # columns

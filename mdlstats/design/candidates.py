@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data.sources import Columns
 from ..numerics import Floats, Indices
-from .sources import Columns
 from .terms import TermSet
 
 

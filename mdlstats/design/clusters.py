@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.cells import read_cells
+from ..data.table import Table
+from ..data.text import lookalike_warning
 from ..errors import MDLError, warn
 from ..formula import quoted
 from ..numerics import Floats, Indices, shape_of
-from .cells import read_cells
 from .encoders import Variable
 from .response import Grouping, is_column_name
-from .table import Table
-from .text import lookalike_warning
 
 # With fewer clusters than this, even corrected sandwich errors tend to be too small.
 _FEW_CLUSTERS = 20

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.cells import Cells, Kind, positions_among, read_cells, read_numbers, recoded
+from ..data.expressions import Inputs, required_column
+from ..data.lookups import missed_labels
+from ..data.table import Table
+from ..data.text import near_misses, unreadable
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, quoted
 from ..numerics import Floats
-from .cells import Cells, Kind, positions_among, read_cells, read_numbers, recoded
-from .expressions import Inputs, required_column
-from .lookups import missed_labels
-from .table import Table
-from .text import near_misses, unreadable
 
 
 @dataclass(frozen=True)

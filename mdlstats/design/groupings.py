@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data.table import Table
 from ..errors import MDLError, warn
 from ..formula import Random, contrast_coding
 from ..limits import MOST_RANDOM_COLUMNS
 from ..numerics import Floats, Indices, Mask
 from .encoders import Coding, Encoder, Values, Variable
 from .response import Grouping, Response
-from .table import Table
 from .variables import Variables
 
 # Their spread follows from their mean, so an effect for each row does not compete with a residual variance.

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data.cells import Cells
+from ..data.text import unknowns, unreadable
 from ..errors import MDLError, listing
 from ..formula import reference_level
 from ..limits import MOST_CLASSES
 from ..numerics import Floats
-from .cells import Cells
 from .response import Response
-from .text import unknowns, unreadable
 
 # A response, and a sentence if its numbers are codes.
 Reading = tuple[Response, str | None]

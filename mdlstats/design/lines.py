@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..data.cells import read_numbers
+from ..data.expressions import required_column
+from ..data.sources import Columns
 from ..numerics import Floats
-from .cells import read_numbers
 from .encoders import Reader, finite
-from .expressions import required_column
-from .sources import Columns
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..formula import Smooth, SmoothOptions
 from ..numerics import Floats, largest
+from .bases.penalties import FEW_WAVES_IN_A_PRODUCT, Margin, shapes_of
 from .catalogue import Catalogue
-from .penalties import FEW_WAVES_IN_A_PRODUCT, Margin, shapes_of
 
 MOST_PAIRED_TERMS = 100
 _MOST_LEVELS = 40

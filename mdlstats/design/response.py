@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..data.cells import read_numbers
+from ..data.table import Table
 from ..errors import MDLError
 from ..numerics import RANK_TOLERANCE, Floats, Indices, Mask, standardise
-from .cells import read_numbers
-from .table import Table
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..data import filling
+from ..data.cells import Cells, NestedColumn, days, read_cells
+from ..data.expressions import Inputs
+from ..data.identifiers import is_identifier
+from ..data.intake import is_duration
+from ..data.lookups import counted_unknowns, missed_labels
+from ..data.rows import Rows
+from ..data.sources import Columns, Source
+from ..data.table import Table
+from ..data.text import lookalike_warning
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula
 from ..numerics import Floats, Indices, Mask
-from . import filling
-from .cells import Cells, NestedColumn, days, read_cells
 from .encoders import Variable, finite, other_rows_warning
-from .expressions import Inputs
-from .identifiers import is_identifier
-from .intake import is_duration
-from .lookups import counted_unknowns, missed_labels
-from .rows import Rows
-from .sources import Columns, Source
-from .table import Table
-from .text import lookalike_warning
 
 EMPTY = "empty"
 DATE = "dates; name one in the formula to use it as time"

@@ -2,11 +2,11 @@
 
 from importlib import import_module
 
+from ..fitting.dependence.random_effects import bind
+from ..fitting.likelihood import Estimate, Fit, Likelihood
+from ..fitting.refitting import Refit, refit
 from ..options import Options, check_choice
-from .base import Family, Layout, density, reference_df, trials_of, with_scale_at_least
-from .likelihood import Estimate, Fit, Likelihood
-from .mixed import bind
-from .refitting import Refit, refit
+from .interface.family import Family, Layout, density, reference_df, trials_of, with_scale_at_least
 from .spread import Spread
 from .student import CollapsingScale
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..design import Response
 from ..errors import MDLError
+from ..fitting.likelihood import Fit, Likelihood
 from ..numerics import Floats, solve
-from .base import Names, parameter
 from .binomial import Binomial, BinomialChecks, TrialsLikelihood
-from .discrete import Discrete, WideLikelihood
-from .export import Export, no_counterpart
-from .likelihood import Fit, Likelihood
-from .links import CLOGLOG, LOGIT, PROBIT
+from .interface.export import Export, no_counterpart
+from .interface.family import Names, parameter
+from .interface.links import CLOGLOG, LOGIT, PROBIT
+from .shared.discrete import Discrete, WideLikelihood
 
 _STEP = 1e-4  # of central differences, in the linear predictor and in log(alpha)
 _FAR = 30.0  # a linear predictor that stands for a probability of 0 or 1

@@ -18,14 +18,14 @@ from ..combinations import TRIALS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError
+from ..fitting.likelihood import WHOLE_CHAIN, Likelihood
 from ..numerics import EPS, TINY, Floats
-from .base import Names, wrong_family
-from .checks import Tests
-from .discrete import Discrete, DiscreteChecks, DiscreteLikelihood
-from .export import Export
-from .likelihood import WHOLE_CHAIN, Likelihood
-from .links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
-from .weights import look_like_counts, survey_advice
+from .interface.checks import Tests
+from .interface.export import Export
+from .interface.family import Names, wrong_family
+from .interface.links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
+from .shared.discrete import Discrete, DiscreteChecks, DiscreteLikelihood
+from .shared.weights import look_like_counts, survey_advice
 
 _LEAST_ALPHA = 1e-7
 _LEAST_SHAPE = 1e-100  # its trigamma function is still finite

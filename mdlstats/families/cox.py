@@ -14,17 +14,17 @@ from ..combinations import BASELINE_HAZARD
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import warn
+from ..fitting.likelihood import Expansion, Fit, Likelihood
+from ..fitting.newton import NewtonLikelihood, Slopes
+from ..fitting.risk_sets import Hazards, RiskSets
 from ..numerics import EPS, Floats, orthonormal_extension
-from .base import Family, Layout, Names
-from .checks import Panel, Tests
-from .export import Export, Exportable, no_counterpart
-from .likelihood import Expansion, Fit, Likelihood
-from .links import LOG_HAZARD, Link
-from .newton import NewtonLikelihood, Slopes
-from .protocols import Joint
-from .risk_sets import Hazards, RiskSets
-from .score_tests import score_tests
-from .survival import Survival, SurvivalChecks, events_of, n_informative
+from .interface.checks import Panel, Tests
+from .interface.export import Export, Exportable, no_counterpart
+from .interface.family import Family, Layout, Names
+from .interface.links import LOG_HAZARD, Link
+from .interface.protocols import Joint
+from .shared.score_tests import score_tests
+from .shared.survival import Survival, SurvivalChecks, events_of, n_informative
 
 # Times that differ by this share of their size are parted only by rounding. R's coxph uses the same share.
 _SAME_TIME = EPS**0.5

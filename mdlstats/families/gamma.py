@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
 from ..design import Response
+from ..fitting.likelihood import Estimate, Fit, Likelihood
 from ..numerics import Floats
-from .base import Family, wrong_family
-from .dispersed import LEAST_VARIATION, Dispersed, DispersedLikelihood
-from .export import Export, with_cached
-from .likelihood import Estimate, Fit, Likelihood
-from .links import LOG
+from .interface.export import Export, with_cached
+from .interface.family import Family, wrong_family
+from .interface.links import LOG
+from .shared.dispersed import LEAST_VARIATION, Dispersed, DispersedLikelihood
 
 _NEWTON_STEPS = 6
 

@@ -9,11 +9,11 @@ from scipy.special import stdtrit
 
 from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES
 from ..design import Response
+from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Expansion, Fit, Likelihood
 from ..numerics import MAD_TO_SD, Floats, median
-from .base import Family, Noise
-from .export import Export, Exportable, with_cached
-from .likelihood import WHOLE_CHAIN, Estimate, Expansion, Fit, Likelihood
-from .location_scale import LocationLikelihood, LocationScale
+from .interface.export import Export, Exportable, with_cached
+from .interface.family import Family, Noise
+from .shared.location_scale import LocationLikelihood, LocationScale
 
 # When the fit removes all but this share of the sum of squares, one projection leaves rounding error behind.
 _NEARLY_ALL = 1e-10

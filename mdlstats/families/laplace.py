@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..design import Response
+from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
 from ..numerics import MAD_TO_SD, Floats, quantiles, rest_of
-from .base import Family
-from .export import Export, Exportable, no_counterpart, with_cached
-from .likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
-from .location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
-from .protocols import KernelSandwich
+from .interface.export import Export, Exportable, no_counterpart, with_cached
+from .interface.family import Family
+from .interface.protocols import KernelSandwich
+from .shared.location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
 from .spread import Spread
 
 _CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors

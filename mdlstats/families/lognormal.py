@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from ..numerics import Floats
-from .accelerated import Accelerated, Curve
+from .shared.accelerated import Accelerated, Curve
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,14 @@ import numpy as np
 from ..combinations import SEVERAL_PREDICTORS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
+from ..fitting.likelihood import Blocks, Curvature, Expansion, Fit, Likelihood
+from ..fitting.newton import NewtonLikelihood, Slopes
 from ..numerics import TINY, Floats
-from .base import Family, Layout
-from .categorical import Categorical, CategoricalChecks, observed, with_present_classes
-from .checks import RowFit
-from .export import Export
-from .likelihood import Blocks, Curvature, Expansion, Fit, Likelihood
-from .links import LOGIT, Link
-from .newton import NewtonLikelihood, Slopes
+from .interface.checks import RowFit
+from .interface.export import Export
+from .interface.family import Family, Layout
+from .interface.links import LOGIT, Link
+from .shared.categorical import Categorical, CategoricalChecks, observed, with_present_classes
 
 _LEAST_VARIANCE = 1e-6  # of a class's indicator, where it divides a residual
 

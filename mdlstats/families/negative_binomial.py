@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..design import Response
+from ..fitting.likelihood import Fit, Likelihood
 from ..numerics import Floats, solve
-from .base import parameter
-from .discrete import Discrete, DiscreteChecks, WideLikelihood
-from .export import Export
-from .likelihood import Fit, Likelihood
+from .interface.export import Export
+from .interface.family import parameter
 from .poisson import CountLikelihood, Poisson
+from .shared.discrete import Discrete, DiscreteChecks, WideLikelihood
 
 
 @dataclass(frozen=True)

@@ -13,15 +13,15 @@ import numpy as np
 from ..combinations import THRESHOLDS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
+from ..fitting.likelihood import Expansion, Fit, Likelihood
+from ..fitting.newton import NewtonLikelihood, Slopes, newton
 from ..numerics import TINY, Floats, solve
-from .base import Family, Layout, Names, parameter
-from .categorical import Categorical, CategoricalChecks, observed, with_present_classes
-from .checks import RowFit, Tests
-from .export import Export
-from .likelihood import Expansion, Fit, Likelihood
-from .links import CLOGLOG, LOGIT, PROBIT, Quantiles
-from .newton import NewtonLikelihood, Slopes, newton
-from .score_tests import score_tests
+from .interface.checks import RowFit, Tests
+from .interface.export import Export
+from .interface.family import Family, Layout, Names, parameter
+from .interface.links import CLOGLOG, LOGIT, PROBIT, Quantiles
+from .shared.categorical import Categorical, CategoricalChecks, observed, with_present_classes
+from .shared.score_tests import score_tests
 
 _MOST_DEPARTURES = 4  # ways in which a coefficient may vary over the thresholds, in the test of that
 _LEAST_INFORMATION = 1e-6  # of a row, where it divides a score

@@ -9,12 +9,12 @@ from scipy.special import digamma, gammaln, zeta
 
 from ..design import Response
 from ..errors import MDLError
+from ..fitting.likelihood import WHOLE_CHAIN, Likelihood
 from ..numerics import TINY, Floats
-from .base import wrong_family
-from .discrete import Discrete, DiscreteLikelihood
-from .export import Export
-from .likelihood import WHOLE_CHAIN, Likelihood
-from .links import LOG, POSITIVE_IDENTITY, SQRT, Link
+from .interface.export import Export
+from .interface.family import wrong_family
+from .interface.links import LOG, POSITIVE_IDENTITY, SQRT, Link
+from .shared.discrete import Discrete, DiscreteLikelihood
 
 _LARGEST_MEAN = 1e9
 _LARGEST_SIZE = 1e4

@@ -15,12 +15,12 @@ from scipy.special import ndtr, ndtri
 from ..combinations import ANY_QUANTILE, FREE_SCALE
 from ..design import Response
 from ..errors import warn
+from ..fitting.likelihood import Fit, Likelihood
 from ..numerics import Floats, Mask, median, quantiles
 from ..options import Options
-from .base import Family, parameter
+from .interface.family import Family, parameter
+from .interface.protocols import Remembering
 from .laplace import Laplace, LaplaceChecks, QuantileRegression
-from .likelihood import Fit, Likelihood
-from .protocols import Remembering
 
 _SCORES = np.linspace(-3.0, 3.0, 61)  # the normal scores of the residuals' quantiles that are kept
 _TAIL = 10  # of those, from which the line beyond each end is drawn

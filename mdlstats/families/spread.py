@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..design import Response
+from ..fitting.likelihood import Estimate, Fit, Likelihood
 from ..numerics import Floats
-from .base import INFINITE_DF, parameter
-from .checks import RowFit
-from .glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood
-from .likelihood import Estimate, Fit, Likelihood
-from .links import LOG, Link
+from .interface.checks import RowFit
+from .interface.family import INFINITE_DF, parameter
+from .interface.links import LOG, Link
+from .shared.glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood
 
 
 @dataclass(frozen=True)

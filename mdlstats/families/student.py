@@ -10,10 +10,10 @@ from scipy.special import ndtr, stdtrit
 from .. import kernels
 from ..design import Response
 from ..errors import MDLError
+from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
 from ..numerics import MAD_TO_SD, Floats, largest_tie, median
-from .base import Family, Names, parameter
-from .likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
-from .location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
+from .interface.family import Family, Names, parameter
+from .shared.location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
 from .spread import Spread
 
 TAIL_WEIGHTS = (1.0, 2.0, 4.0, 10.0)

@@ -14,12 +14,12 @@ from scipy.special import gammainc, gammaincc, gammaincinv, gammaln, logsumexp, 
 
 from ..design import Response
 from ..errors import MDLError
+from ..fitting.likelihood import Diagonal, Fit, Likelihood
 from ..numerics import TINY, Floats
-from .base import Family, parameter, wrong_family
-from .dispersed import LEAST_VARIATION, Dispersed, DispersedChecks, DispersedLikelihood
-from .export import Export, with_cached
-from .likelihood import Diagonal, Fit, Likelihood
-from .links import LOG
+from .interface.export import Export, with_cached
+from .interface.family import Family, parameter, wrong_family
+from .interface.links import LOG
+from .shared.dispersed import LEAST_VARIATION, Dispersed, DispersedChecks, DispersedLikelihood
 
 POWERS = (1.1, 1.3, 1.5, 1.7, 1.9)
 _TERMS = 20  # of a series, on each side of its largest

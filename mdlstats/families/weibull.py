@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..numerics import Floats
-from .accelerated import Accelerated, Curve
-from .links import LOG
+from .interface.links import LOG
+from .shared.accelerated import Accelerated, Curve
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import OptionError
-from ..limits import (
-    MOST_SMOOTH_COLUMNS,
-)
+from ..limits import MOST_SMOOTH_COLUMNS
 from ..numerics import Indices, Mask
 from .expression import Expression
 

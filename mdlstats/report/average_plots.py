@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.average_effects import classes_of, effect, grid_of, means
+from ..inference.counterfactual import Counterfactual, column_of
 from ..options import as_names
-from ..results.average_effects import classes_of, effect, grid_of, means
-from ..results.counterfactual import Counterfactual, column_of
-from ..results.record import Record
+from ..record.record import Record
 from .canvas import BLUE, band, label, level_ticks, panels, rug, say_empty, thinned
 from .joint_plots import by_level, surface
 

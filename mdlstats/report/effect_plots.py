@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..inference import partial_effects
 from ..numerics import Floats
 from ..options import as_names
-from ..results import effects
-from ..results.record import Record
+from ..record.record import Record
 from . import joint_plots
 from .canvas import BLUE, GREY, RED, band, label, level_ticks, panels, rug, say_empty, thinned
 
@@ -46,7 +46,7 @@ def _residuals(ax: Any, x: Any, residuals: Floats, limits: tuple[float, float]) 
 def _panel(ax: Any, record: Record, i: int, working: Floats | None) -> None:
     term = record.predictor.terms[i]
     rows = thinned(len(record.index))
-    curve = effects.curve(record, i, None, 0.05, with_level=True)
+    curve = partial_effects.curve(record, i, None, 0.05, with_level=True)
     frame = curve.frame
     x = curve.training[rows]
     if curve.is_factor:
@@ -79,8 +79,8 @@ def _panel(ax: Any, record: Record, i: int, working: Floats | None) -> None:
 
 def _joint_panel(ax: Any, record: Record, i: int) -> None:
     term = record.predictor.terms[i]
-    effect = effects.joint_effect(record, i, None, 0.05)
-    order = effects.axes_of(term)
+    effect = partial_effects.joint_effect(record, i, None, 0.05)
+    order = partial_effects.axes_of(term)
     names = [term.variables[position].name for position in order]
     first, second = (term.variables[position].kind in ("factor", "flag") for position in order)
     title = f"{label(term.name, 24)} (centred)"
@@ -95,7 +95,9 @@ def _joint_panel(ax: Any, record: Record, i: int) -> None:
 def partial(record: Record, names: Any, ax: Any, residuals: bool) -> Any:
     """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
     terms = record.predictor.terms
-    chosen = [effects.position_of(record, name) for name in as_names(names)] or effects.plottable(record)
+    chosen = [
+        partial_effects.position_of(record, name) for name in as_names(names)
+    ] or partial_effects.plottable(record)
     figure, axes = panels(ax, max(len(chosen) * len(record.equations), 1), (3.9, 3.2))
     if not chosen:
         say_empty(axes[0], "No chosen term is a function\nof one variable.")

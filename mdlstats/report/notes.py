@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from ..combinations import FILLED_CONTROLS
 from ..errors import TableChanged, listing
-from ..results.advice import DEPENDENT, advice_from_rows
-from ..results.comparisons import Comparisons, Withheld
-from ..results.estimates import Estimates
-from ..results.explorer import Explorer
-from ..results.record import Note, Record
-from ..results.remedies import workable
+from ..inference.advice import DEPENDENT, advice_from_rows
+from ..inference.estimates import Estimates
+from ..inference.remedies import workable
+from ..record.comparisons import Comparisons, Withheld
+from ..record.record import Note, Record
+from ..selection.explorer import Explorer
 
 
 def _search_note(record: Record) -> str:

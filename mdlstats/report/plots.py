@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..results.record import Record
+from ..record.record import Record
 from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, panels, say_empty
 
 _MOST_NAMED_STEPS = 40

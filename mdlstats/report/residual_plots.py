@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Floats, Mask
-from ..results.record import Record
+from ..record.record import Record
 from .canvas import BLUE, GREY, ORANGE, RED, label, panels, thinned
 
 _NAMED_ROWS = 3

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.estimates import Estimates
 from ..numerics import TINY
-from ..results.comparisons import Comparisons, Withheld
-from ..results.covariance import wald_test
-from ..results.estimates import Estimates
-from ..results.explorer import Explorer
-from ..results.predictor import Term
-from ..results.record import Record
+from ..record.comparisons import Comparisons, Withheld
+from ..record.covariance import wald_test
+from ..record.predictor import Term
+from ..record.record import Record
+from ..selection.explorer import Explorer
 from .notes import notes_of
 from .tables import Report, Table
 

@@ -1,7 +1,7 @@
 """From a search's outcome to what the user holds: estimates, predictions, inference and storage."""
 
-from .diagnostics import Diagnostics
-from .margins import Margins
+from ..inference.diagnostics import Diagnostics
+from ..inference.margins import Margins
 from .prediction import Prediction
 from .results import MDLResults, load
 

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.intake import as_column, is_column, is_duration
 from ..design import Table
 from ..design.catalogue import labelled
 from ..design.clusters import stratum_codes
 from ..design.encoders import finite
-from ..design.intake import as_column, is_column, is_duration
 from ..design.response import read_argument
 from ..errors import MDLError, warn
 from ..families import Family, reference_df
-from ..families.base import Density
-from ..families.links import LOGIT
-from ..families.survival import Survival
+from ..families.interface.family import Density
+from ..families.interface.links import LOGIT
+from ..families.shared.survival import Survival
 from ..numerics import Floats
-from .covariance import critical_value, limits_within, variances
-from .record import Record
+from ..record.covariance import critical_value, limits_within, variances
+from ..record.record import Record
 
 
 def new_table(record: Record, new: Any) -> Table:

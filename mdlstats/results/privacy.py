@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.identifiers import is_identifier
 from ..design.encoders import Encoder, Variable
 from ..design.groupings import RandomTerm
-from ..design.identifiers import is_identifier
 from ..errors import MDLError
 from ..formula import Expression, LearntTransform
-from .advice import advice_from_rows
-from .predictor import Predictor, Term
-from .record import Note, Record, Sources
+from ..inference.advice import advice_from_rows
+from ..record.predictor import Predictor, Term
+from ..record.record import Note, Record, Sources
 
 
 def _refusal(name: Any, reason: str, remedy: str) -> MDLError:

@@ -11,13 +11,14 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design.catalogue import labelled
 from ..errors import MDLError
+from ..inference import average_effects, partial_effects, resampling
+from ..inference.diagnostics import Diagnostics, diagnose
+from ..inference.estimates import Estimates
+from ..inference.margins import Margins, margins
 from ..options import check_count, check_flag
-from . import average_effects, effects, resampling
-from .comparisons import Comparisons, Withheld
-from .diagnostics import Diagnostics, diagnose
-from .estimates import Estimates
-from .explorer import Explorer
-from .margins import Margins, margins
+from ..record.comparisons import Comparisons, Withheld
+from ..record.record import Record
+from ..selection.explorer import Explorer
 from .prediction import (
     Prediction,
     by_row,
@@ -30,7 +31,6 @@ from .prediction import (
     require_new_rows,
 )
 from .privacy import without_rows
-from .record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,7 +145,7 @@ class MDLResults(Estimates):
         A smooth of two variables also has the column ``by``, for the second one. A multinomial fit has
         the column ``class``.
         """
-        return effects.partial_effect(self._record, term, at, alpha)
+        return partial_effects.partial_effect(self._record, term, at, alpha)
 
     def effect(
         self,

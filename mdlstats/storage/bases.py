@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.bases import Centred, Cycle, Joined, Waves
+from ..design.bases.cosines import Centred, Cycle, Joined, Waves
+from ..design.bases.splines import Spline
+from ..design.bases.voids import Voids
 from ..design.encoders import Basis, Coding, Values, Variable
-from ..design.splines import Spline
-from ..design.voids import Voids
 from ..limits import MOST_SMOOTH_COLUMNS, MOST_TERM_COLUMNS
 from .node import Node, maybe, write_array
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.catalogue import labelled
-from ..results.comparisons import Carriers, Comparisons
+from ..record.comparisons import Carriers, Comparisons
 from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
 from .values import Objects, read_labels, write_value

@@ -15,9 +15,9 @@ from ..design.encoders import Variable
 from ..families import FAMILIES, STORABLE, Family
 from ..numerics import Floats
 from ..options import SEARCHES
-from ..results.comparisons import Comparisons, Withheld
-from ..results.predictor import Predictor
-from ..results.record import TOPICS, Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
+from ..record.comparisons import Comparisons, Withheld
+from ..record.predictor import Predictor
+from ..record.record import TOPICS, Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
 from .families import read_family, write_family

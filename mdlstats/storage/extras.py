@@ -6,7 +6,7 @@ import numpy as np
 
 from ..design.groupings import RandomTerm
 from ..design.lines import Lines
-from ..families.likelihood import RandomFit
+from ..fitting.likelihood import RandomFit
 from ..limits import MOST_RANDOM_COLUMNS
 from .encoders import read_encoder, read_variable, write_encoder, write_variable
 from .node import Node, maybe, write_array

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import MDLError
-from ..results.comparisons import Comparisons, Withheld
-from ..results.record import Record
+from ..record.comparisons import Comparisons, Withheld
+from ..record.record import Record
 from .content import read_content, write_content
 from .expressions import absent_names, request
 from .node import Context, Damaged, Node, Unstorable

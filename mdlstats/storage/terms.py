@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..results.predictor import Predictor, Term
+from ..record.predictor import Predictor, Term
 from .bases import read_basis, write_basis
 from .encoders import read_encoder, write_encoder
 from .extras import read_lines, read_random, write_lines, write_random

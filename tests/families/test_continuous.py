@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from mdlstats import mdl_select
 from mdlstats.datasets import simulate_linear
-from mdlstats.families import lad
+from mdlstats.fitting import lad
 from tests.helpers import least_absolute_error, table, with_ones
 
 ATTRIBUTES = [

@@ -10,7 +10,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from mdlstats import MDLError, MDLRegression, MDLWarning, load, mdl_select
 from mdlstats.design import Response
 from mdlstats.families import FAMILIES
-from mdlstats.families.risk_sets import RiskSets
+from mdlstats.fitting.risk_sets import RiskSets
 
 FORMULA = "Surv(t, e) ~ a + b + strata(g)"
 

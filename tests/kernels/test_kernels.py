@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mdlstats import kernels
 from mdlstats.kernels import portable, simplex
 from mdlstats.numerics import robust_scores, standardise
-from mdlstats.search.lars import lasso_order
+from mdlstats.selection.subsets.orders.lars import lasso_order
 from tests.helpers import least_absolute_error
 
 seeds = st.integers(0, 10**6)

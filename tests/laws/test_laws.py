@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from mdlstats import MDLError, load
-from mdlstats.search import tuning
+from mdlstats.selection import tuning
 from tests.laws.members import MEMBERS, assert_alike, shown
 from tests.laws.tables import ROWS
 

@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 
 from mdlstats import MDLRegression, mdl_gam, mdl_select
 from mdlstats.families import FAMILIES
-from mdlstats.search.mixture.factors import Dense, LowRank
-from mdlstats.search.mixture.standing import priced
+from mdlstats.selection.variances.factors import Dense, LowRank
+from mdlstats.selection.variances.standing import priced
 from tests.helpers import response, table, with_left_side
 
 

@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 
 from mdlstats import MDLError, MDLRegression, mdl_select
 from mdlstats.datasets import simulate_linear
-from mdlstats.results.resampling import aggregate
+from mdlstats.inference.resampling import aggregate
 from tests.helpers import assert_same, table
 
 

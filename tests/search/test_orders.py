@@ -8,7 +8,7 @@ from sklearn.linear_model import lars_path
 
 from mdlstats import mdl_select
 from mdlstats.datasets import simulate_linear
-from mdlstats.search.group_lasso import group_lasso_path
+from mdlstats.selection.subsets.orders.group_lasso import group_lasso_path
 
 
 def first_entries(x, y):

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...data.sources import Columns
 from ...numerics import Floats, Indices
+from ..bases.penalties import Penalised
+from ..bases.splines import Shaping
 from ..encoders import Basis, Encoder
-from ..penalties import Penalised
 from ..response import Response
-from ..sources import Columns
-from ..splines import Shaping
 
 if TYPE_CHECKING:
     from ..assembly import Assembly

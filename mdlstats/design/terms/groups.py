@@ -9,8 +9,8 @@ import pandas as pd
 from ...errors import MDLError
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ...numerics import Floats, Indices, Mask, standardise
+from ..bases.penalties import Margin, Penalised, penalised_product
 from ..encoders import Basis
-from ..penalties import Margin, Penalised, penalised_product
 from ..response import Response
 from .base import Screening, TermSet, block_gains
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...data.moments import moments
+from ...data.sources import Columns, ProductSource, Source
 from ...numerics import Floats, Indices, Mask, largest
-from ..moments import moments
-from ..penalties import Margin, Penalised, penalised_product
-from ..sources import Columns, ProductSource, Source
+from ..bases.penalties import Margin, Penalised, penalised_product
 from .base import Screening
 from .scanned import Scanned
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...data.moments import Moments, copies, moments
+from ...data.sources import Columns
 from ...errors import MDLError
 from ...numerics import Floats, Indices
-from ..moments import Moments, copies, moments
 from ..response import Response
-from ..sources import Columns
 from .base import Screening, TermSet
 
 if TYPE_CHECKING:

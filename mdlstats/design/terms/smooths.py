@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import kernels
+from ...data.sources import Columns
 from ...formula import SmoothOptions
 from ...numerics import Floats, Indices, Mask, largest
-from .. import penalties, splines
-from ..bases import Joined, Waves
+from ..bases import penalties, splines
+from ..bases.cosines import Joined, Waves
+from ..bases.penalties import Block, Margin, Penalised
+from ..bases.splines import SCREENING_SIZE, Shaping, Spline
 from ..encoders import Basis, Encoder, Variable
-from ..penalties import Block, Margin, Penalised
-from ..sources import Columns
-from ..splines import SCREENING_SIZE, Shaping, Spline
 from .base import Screening
 from .scanned import RESOLUTION, Scanned
 

@@ -11,11 +11,11 @@ from ...errors import MDLError
 from ...formula import Smooth, SmoothOptions
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
 from ...numerics import Floats, Indices, Mask, orthonormal_extension, standardise
-from .. import penalties, splines
-from ..bases import Centred, Cycle
+from ..bases import penalties, splines
+from ..bases.cosines import Centred, Cycle
+from ..bases.penalties import Margin, Penalised
+from ..bases.splines import Shaping
 from ..encoders import Basis, Coding, Encoder, Values, product_of
-from ..penalties import Margin, Penalised
-from ..splines import Shaping
 from .base import Screening, TermSet, block_gains
 from .levels import carried_columns
 

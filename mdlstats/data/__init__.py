@@ -1,0 +1,1 @@
+"""The caller's table: reading its columns, and settling which rows are used."""

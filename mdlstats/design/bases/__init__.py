@@ -1,0 +1,1 @@
+"""How one variable becomes the columns of a curve."""

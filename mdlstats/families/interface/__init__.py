@@ -1,0 +1,1 @@
+"""What a family must offer, and the protocols that some add."""

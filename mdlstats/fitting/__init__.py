@@ -1,0 +1,1 @@
+"""Maximising a likelihood: what a search asks of one, and the solvers."""

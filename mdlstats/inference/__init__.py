@@ -1,0 +1,1 @@
+"""What is worked out from a record: effects, tests, diagnostics and resampling."""

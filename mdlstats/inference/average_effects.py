@@ -1,0 +1,112 @@
+"""A column's effect in its own units: the average prediction as it is set to each value."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.catalogue import labelled
+from ..errors import MDLError, listing, warn
+from ..families.interface.links import IDENTITY, LOGIT
+from ..numerics import Floats
+from ..options import check_choice
+from ..record.covariance import critical_value, limits_within, variances
+from ..record.record import Record
+from .counterfactual import Counterfactual, Settings, column_of
+
+GRID_POINTS = 50
+_FEW_VALUES = 10  # a number with no more distinct values is shown at those
+_LEVELS_OF_BY = (0.1, 0.5, 0.9)
+
+
+def grid_of(counterfactual: Counterfactual, label: Hashable, at: Any, size: int = GRID_POINTS) -> list[Any]:
+    if at is not None:
+        return pd.Series(at if pd.api.types.is_list_like(at) else [at]).tolist()
+    if counterfactual.is_factor(label):
+        return counterfactual.levels(label)
+    column = counterfactual.training(label).dropna()
+    if column.nunique() <= _FEW_VALUES:
+        return sorted(column.drop_duplicates().tolist())
+    low = column.min()
+    high = column.max()
+    return [*(low + (high - low) * share for share in np.linspace(0, 1, size)[:-1]), high]
+
+
+def _values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
+    column = counterfactual.training(label)
+    if counterfactual.is_factor(label) or column.nunique() <= len(_LEVELS_OF_BY):
+        return grid_of(counterfactual, label, None)
+    order = column.dropna().sort_values().index
+    ends = np.cumsum(counterfactual.counts[order])
+    places = np.searchsorted(ends, np.round(np.array(_LEVELS_OF_BY) * (ends[-1] - 1)), "right")
+    return column[order[np.minimum(places, len(order) - 1)]].drop_duplicates().tolist()
+
+
+def classes_of(record: Record, scale: str) -> tuple[Hashable, ...]:
+    return record.family.layout.outcomes if scale == "response" else record.family.layout.equations
+
+
+def _average(counterfactual: Counterfactual, linear: Floats, scale: str) -> Floats:
+    values = counterfactual.record.family.mean(linear) if scale == "response" else linear
+    return np.atleast_2d(values) @ counterfactual.shares
+
+
+def means(counterfactual: Counterfactual, settings: list[Settings], scale: str) -> Floats:
+    """By class and by setting."""
+    linears = (counterfactual.linear_with(counterfactual.changed(setting)) for setting in settings)
+    return np.transpose([_average(counterfactual, linear, scale) for linear in linears])
+
+
+def averages(
+    counterfactual: Counterfactual, settings: list[Settings], scale: str, alpha: float
+) -> pd.DataFrame:
+    """By the delta method, for each setting; if there are classes, for one after another."""
+    record = counterfactual.record
+    family = record.family
+    is_mean = scale == "response"
+    # Thresholds count as linear predictors, of which the first is the one reported.
+    along = np.eye(record.predictor.n_equations, max(family.layout.n_baselines, 1))[:, :, None]
+    values = []
+    gradients = []
+    for setting in settings:
+        changed = counterfactual.changed(setting)
+        linear = counterfactual.linear_with(changed)
+        values.append(_average(counterfactual, linear, scale))
+        slopes = family.mean_slopes(linear) if is_mean else along
+        gradients.append(counterfactual.gradient(changed, counterfactual.shares * slopes))
+    if counterfactual.held:
+        warn(
+            f"Values of {listing(list(counterfactual.held))} outside the training range were held to its nearer end."
+        )
+    mean = np.array(values).T.ravel()
+    error = np.sqrt(
+        variances(np.array(gradients).swapaxes(0, 1).reshape(len(mean), -1).T, record.inference_covariance)
+    )
+    link = IDENTITY if not is_mean else LOGIT if family.layout.outcomes else family.link
+    lower, upper = limits_within(link, mean, critical_value(record.df_reference, alpha) * error)
+    frame = pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
+    if classes := classes_of(record, scale):
+        frame.insert(0, "class", labelled(list(classes)).repeat(len(settings)))
+    return frame
+
+
+def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: float) -> pd.DataFrame:
+    check_choice("scale", scale, ("response", "link", "linear"))
+    label = column_of(record, variable)
+    other = None if by is None else column_of(record, by)
+    if other == label:
+        raise MDLError(f"by= must be another column than {label!r}.")
+    counterfactual = Counterfactual(record, [label] if other is None else [label, other])
+    grid = grid_of(counterfactual, label, at)
+    if not grid:
+        raise MDLError("at= needs one value or more.")
+    if other is None:
+        where = pd.DataFrame({"x": grid})
+        settings = [{label: value} for value in grid]
+    else:
+        levels = _values_of_by(counterfactual, other)
+        where = pd.DataFrame({"x": grid * len(levels), "by": [level for level in levels for _ in grid]})
+        settings = [{label: value, other: level} for level in levels for value in grid]
+    where = pd.concat([where] * max(len(classes_of(record, scale)), 1), ignore_index=True)
+    return where.join(averages(counterfactual, settings, scale, alpha))

@@ -1,0 +1,184 @@
+"""The training rows with some columns set to other values, through all that a prediction reads."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.cells import read_numbers
+from ..design import Table
+from ..design.encoders import Reader, Variable
+from ..errors import MDLError, suggestion, warn
+from ..numerics import Floats, Indices
+from ..record.record import Record
+
+Settings = dict[Hashable, Any]  # by column: one value, or a series with one for each row
+
+
+def column_of(record: Record, name: Any) -> Hashable:
+    """The label of a column that the model uses."""
+    slopes = [slope.variables[0] for term, _ in record.predictor.random for slope in term.slopes]
+    variables = [*(v for term in record.predictor.all_terms for v in term.variables), *slopes]
+    labels = list(dict.fromkeys(label for v in (*variables, *record.sources.offsets) for label in v.columns))
+    for label in labels:
+        if str(label) == str(name):
+            return label
+    raise MDLError(f"{name!r} is not a column that the model's terms use. {suggestion(name, labels)}")
+
+
+class Counterfactual:
+    """Of the rows that were fitted, or of some of them.
+
+    A setting moves a few *parts* of the linear predictor: the design's rows at :attr:`places`, and then for each linear
+    predictor the rest, which is offsets, random effects and streamed lines, measured from its value in training.
+    """
+
+    def __init__(self, record: Record, labels: Iterable[Hashable], rows: Indices | None = None) -> None:
+        self.record = record
+        self.labels = list(labels)
+        self.rows: Indices = np.flatnonzero(record.inliers) if rows is None else rows
+        self.counts = record.response.frequencies[self.rows]
+        self.shares = self.counts / self.counts.sum()
+        self.linear = record.linear[..., self.rows]
+        predictor = record.predictor
+        self._terms = [i for i, term in enumerate(predictor.all_terms) if self._uses(term.variables)]
+        places = [predictor.all_places[i] for i in self._terms]
+        self.places = np.array([j for place in places for j in range(place.start, place.stop)], dtype=int)
+        self.held: dict[Hashable, int] = {}
+
+    def _uses(self, variables: Iterable[Variable]) -> bool:
+        return any(label in self.labels for variable in variables for label in variable.columns)
+
+    def on(self, rows: Indices) -> "Counterfactual":
+        """The same on some of these rows."""
+        return Counterfactual(self.record, self.labels, self.rows[rows])
+
+    @cached_property
+    def design(self) -> Floats:
+        design = self.record.design
+        return design if len(self.rows) == design.shape[1] else design[:, self.rows]
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Of the parts, by linear predictor."""
+        own = np.atleast_2d(self.record.predictor.coefficients)[:, self.places]
+        return np.hstack([own, np.eye(len(own))])
+
+    def training(self, label: Hashable) -> pd.Series:
+        return self.record.column(label).iloc[self.rows].reset_index(drop=True)
+
+    def _variables(self, label: Hashable) -> list[Variable]:
+        return [variable for variable in self.record.predictor.variables if label in variable.columns]
+
+    def is_factor(self, label: Hashable) -> bool:
+        """Whether it holds labels, or is used as if it did."""
+        column = self.training(label)
+        n_levels = max((len(variable.levels) for variable in self._variables(label)), default=0)
+        return column.dtype.kind not in "fiumM" or (n_levels > 0 and column.nunique() <= n_levels)
+
+    def levels(self, label: Hashable) -> list[Any]:
+        for variable in self._variables(label):
+            if variable.expression is None and variable.levels:
+                return [level for level in variable.levels if level not in variable.unfitted]
+        column = self.training(label).dropna()
+        return pd.Series(pd.Categorical(column).remove_unused_categories().categories).tolist()
+
+    def _table(self, labels: Iterable[Hashable], settings: Settings, size: int) -> Table:
+        columns = {}
+        for label in labels:
+            value = settings[label] if label in settings else self.training(label)
+            is_series = isinstance(value, pd.Series)
+            columns[label] = value if is_series else pd.Series([value]).repeat(size).reset_index(drop=True)
+        return Table.of(pd.DataFrame(columns))
+
+    def _read(self, variable: Variable, settings: Settings) -> Floats:
+        """One value stands for all the rows where they are alike."""
+        is_single = all(
+            label in settings and not isinstance(settings[label], pd.Series) for label in variable.columns
+        )
+        is_single &= variable.expression is None or not variable.expression.uses_other_rows
+        reader = Reader(self._table(variable.columns, settings, 1 if is_single else len(self.rows)))
+        values = reader.read(variable)
+        self.held |= reader.held
+        return values
+
+    def _term(self, i: int, settings: Settings) -> Floats:
+        term = self.record.predictor.all_terms[i]
+        values = [
+            stored[..., self.rows]
+            if settings.keys().isdisjoint(variable.columns)
+            else self._read(variable, settings)
+            for variable, stored in zip(term.variables, self.record.values[i], strict=True)
+        ]
+        size = max(some.shape[-1] for some in values)
+        columns = term.encoder.combine([np.broadcast_to(some, (*some.shape[:-1], size)) for some in values])
+        return np.broadcast_to(term.centred(columns), (len(term.independent), len(self.rows)))
+
+    def _is_known(self, variables: Iterable[Variable], source: str) -> bool:
+        """Some stored results lack the columns of their offsets and random terms."""
+        is_known = all(self.record.has_column(label) for variable in variables for label in variable.columns)
+        if not is_known:
+            warn(
+                f"This result was stored without the columns of {source}, so that part is held fixed. Fit it again."
+            )
+        return is_known
+
+    @cached_property
+    def _offsets(self) -> list[Variable]:
+        sources = self.record.sources
+        named = [] if sources.offset is None else [Variable(sources.offset, "number")]
+        return [v for v in (*sources.offsets, *named) if self._uses([v]) and self._is_known([v], v.source)]
+
+    @cached_property
+    def _random(self) -> list[int]:
+        terms = [
+            (term.source, self.record.predictor.variables_of(term))
+            for term, _ in self.record.predictor.random
+        ]
+        return [i for i, (source, own) in enumerate(terms) if self._uses(own) and self._is_known(own, source)]
+
+    def _rest(self, settings: Settings) -> Floats:
+        predictor = self.record.predictor
+        size = len(self.rows)
+        rest = np.zeros((predictor.n_equations, size))
+        for variable in self._offsets:
+            rest += self._read(variable, settings)
+        for term, fit in (predictor.random[i] for i in self._random):
+            labels = [label for variable in predictor.variables_of(term) for label in variable.columns]
+            rest += fit.contribution(term.encode(self._table(labels, settings, size)))
+        if predictor.lines is not None and (
+            labels := [one for one in self.labels if one in predictor.lines.labels]
+        ):
+            table = self._table(labels, settings, size)
+            values = np.array([read_numbers(table.series(j), label) for j, label in enumerate(labels)])
+            rest += predictor.lines._part(Reader(table), predictor.lines.labels.get_indexer(labels), values)
+        return rest
+
+    @cached_property
+    def _rest_in_training(self) -> Floats:
+        return self._rest({})
+
+    def changed(self, settings: Settings) -> Floats:
+        """The parts under a setting."""
+        terms = [self._term(i, settings) for i in self._terms]
+        return np.concatenate([*terms, self._rest(settings) - self._rest_in_training])
+
+    @cached_property
+    def _unmoved(self) -> Floats:
+        """The linear predictors without the parts."""
+        return (
+            np.atleast_2d(self.linear) - self.coefficients[:, : len(self.places)] @ self.design[self.places]
+        )
+
+    def linear_with(self, changed: Floats) -> Floats:
+        return (self._unmoved + self.coefficients @ changed).reshape(self.linear.shape)
+
+    def gradient(self, changed: Floats, weights: Floats) -> Floats:
+        """Along all parameters, from weights by class, linear predictor and row, with the changed parts in place."""
+        flat = weights.reshape(-1, weights.shape[-1])
+        products = flat @ self.design.T
+        products[:, self.places] = flat @ changed[: len(self.places)].T
+        products = products.reshape(*weights.shape[:-1], -1)
+        return self.record.family.layout.along_parameters(products.swapaxes(-1, -2))

@@ -1,0 +1,200 @@
+"""Average marginal effects, as statsmodels gives them, but through all of a variable's terms."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from ..design.catalogue import labelled
+from ..errors import MDLError
+from ..numerics import TINY, Floats
+from ..options import check_choice, check_flag
+from ..record.covariance import critical_value
+from ..record.record import Record
+from .counterfactual import Counterfactual
+from .slopes import slopes_along
+
+_STEP = 1e-5  # of a central difference, relative to the linear predictor
+_HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+
+
+@dataclass(frozen=True, repr=False)
+class Margins:
+    """Marginal effects, with the attributes of statsmodels' ``DiscreteMargins``.
+
+    Attributes
+    ----------
+    margeff : numpy.ndarray
+        One for each numeric column, and for each level of a factor but the first; for classes, one for each of those.
+    margeff_cov : numpy.ndarray
+        Their covariance, by the delta method.
+    """
+
+    margeff: Floats
+    margeff_cov: Floats
+    _names: pd.Index
+    _method: str
+    _df: float
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def margeff_se(self) -> Floats:
+        """The standard errors."""
+        return np.sqrt(np.maximum(self.margeff_cov.diagonal(), 0))
+
+    @property
+    def tvalues(self) -> Floats:
+        """The effects over their standard errors."""
+        return np.divide(
+            self.margeff, self.margeff_se, out=np.zeros(len(self.margeff)), where=self.margeff_se > 0
+        )
+
+    @property
+    def pvalues(self) -> Floats:
+        """Two-sided p-values."""
+        return 2 * stdtr(self._df, -np.abs(self.tvalues))
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Lower and upper limits."""
+        return self.margeff[:, None] + np.outer(self.margeff_se, [-1, 1]) * critical_value(self._df, alpha)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Under statsmodels' column names."""
+        names = [_HEADINGS[self._method], "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
+        values = np.column_stack(
+            [self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        )
+        return pd.DataFrame(values, self._names, names)
+
+    def summary(self, alpha: float = 0.05) -> Any:
+        """A statsmodels ``Summary``."""
+        from ..report.summary import summarise_margins
+
+        return summarise_margins(self.summary_frame(alpha), alpha, self._notes)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+class _Direction(NamedTuple):
+    """How the parts of the linear predictor move with one variable."""
+
+    name: Hashable
+    over: Counterfactual  # the rows that have such a slope
+    slopes: Floats
+    values: Floats  # of the variable
+    ends: tuple[Floats, Floats] | None = None  # the parts at its two values, if it has only two
+    note: str | None = None
+
+
+def _levels(counterfactual: Counterfactual, label: Hashable) -> Iterator[_Direction]:
+    column = counterfactual.training(label)
+    first, *others = counterfactual.levels(label)
+    reference = counterfactual.changed({label: first})
+    for level in others:
+        changed = counterfactual.changed({label: level})
+        values = (column == level).to_numpy(float, na_value=0)
+        yield _Direction(
+            f"{label}[T.{level}]", counterfactual, changed - reference, values, (reference, changed)
+        )
+
+
+def _number(counterfactual: Counterfactual, label: Hashable, dummy: bool) -> _Direction:
+    """A gap has no slope, so the average is over the rows that have a value."""
+    known = counterfactual.on(np.flatnonzero(counterfactual.training(label).notna()))
+    column = known.training(label)
+    is_time = column.dtype.kind in "mM"
+    values = np.full(len(column), np.nan) if is_time else column.to_numpy(float)
+    is_dummy = np.isin(values, [0, 1]).all()
+    over = counterfactual if is_dummy and dummy else known
+    ends = (over.changed({label: 0.0}), over.changed({label: 1.0})) if is_dummy else None
+    slopes, is_vertical = slopes_along(known, label)
+    note = None
+    if is_vertical.any():
+        note = (
+            f"The slope along {label} is infinite in {known.counts[is_vertical].sum():,.0f} row(s), which take the "
+            "slope to the next value instead."
+        )
+    elif not slopes.any() and ends is not None:
+        slopes = ends[1] - ends[0]
+    elif not slopes.any():
+        note = (
+            f"{label} acts only through steps, so its slope is zero. For their sizes, use effect({label!r})."
+        )
+    return _Direction(label, over, slopes, values, ends, note)
+
+
+def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[Floats, Floats]:
+    """For each class, or for the one mean: the effect, and its gradient along the parameters."""
+    counterfactual = direction.over
+    family = counterfactual.record.family
+    shares = counterfactual.shares
+
+    def placed(values: Floats) -> Floats:
+        return np.broadcast_to((values @ shares)[..., None], values.shape) if at == "mean" else values
+
+    def outcome(linear: Floats) -> Floats:
+        mean = np.atleast_2d(family.mean(linear))
+        return np.log(mean) if method.startswith("ey") else mean
+
+    def slope(linear: Floats) -> Floats:
+        return family.mean_slopes(linear) / (
+            np.atleast_2d(family.mean(linear))[:, None] if method.startswith("ey") else 1
+        )
+
+    if dummy and direction.ends is not None:
+        parts = []
+        for changed in direction.ends:
+            linear = placed(counterfactual.linear_with(changed))
+            parts.append((outcome(linear) @ shares, counterfactual.gradient(changed, shares * slope(linear))))
+        return parts[1][0] - parts[0][0], parts[1][1] - parts[0][1]
+    linear = placed(counterfactual.linear)
+    slopes = placed(direction.slopes) * (placed(direction.values) if method.endswith("ex") else 1)
+    moves = (counterfactual.coefficients @ slopes).reshape(linear.shape)
+    step = (
+        _STEP
+        * np.atleast_2d(1 + np.abs(linear)).max(axis=0)
+        / np.maximum(np.atleast_2d(np.abs(moves)).max(axis=0), TINY**0.5)
+    )
+    bend = (slope(linear + step * moves) - slope(linear - step * moves)) / (2 * step)
+    weights = shares * slope(linear)
+    products = (shares * bend) @ counterfactual.design.T
+    products[..., counterfactual.places] += weights @ slopes[: len(counterfactual.places)].T
+    gradient = family.layout.along_parameters(products.swapaxes(-1, -2))
+    return (weights * moves).sum(axis=(1, 2)), gradient
+
+
+def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
+    check_choice("at", at, ("overall", "mean"))
+    check_choice("method", method, _HEADINGS)
+    check_flag("dummy", dummy)
+    if method.startswith("ey") and record.mean.min() <= 0:
+        raise MDLError(
+            f"method={method!r} takes the logarithm of the fitted values, and some are not positive. Use 'dydx'."
+        )
+    names = []
+    notes = []
+    effects = [np.empty(0)]
+    gradients = [np.empty((0, len(record.covariance)))]
+    for label in record.predictor.shown_columns:
+        counterfactual = Counterfactual(record, [label])
+        is_factor = counterfactual.is_factor(label)
+        for direction in (
+            _levels(counterfactual, label) if is_factor else [_number(counterfactual, label, dummy)]
+        ):
+            effect, gradient = _effect(direction, at, method, dummy)
+            notes += [direction.note] if direction.note else []
+            names.append(direction.name)
+            effects.append(effect)
+            gradients.append(gradient)
+    jacobian = np.concatenate(gradients)
+    covariance = jacobian @ record.inference_covariance @ jacobian.T
+    index = labelled(names)
+    if classes := list(record.family.layout.outcomes):
+        index = pd.MultiIndex.from_arrays(
+            [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
+        )
+    return Margins(np.concatenate(effects), covariance, index, method, record.df_reference, tuple(notes))

@@ -1,0 +1,1 @@
+"""What a result knows without its table, which is what is stored."""

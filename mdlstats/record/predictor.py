@@ -1,0 +1,198 @@
+"""A linear predictor: its terms, their coefficients, and its value on any rows."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..design import Encoder, Table
+from ..design.catalogue import INTERCEPT, labelled
+from ..design.encoders import Basis, Reader, Variable
+from ..design.groupings import RandomTerm
+from ..design.lines import Lines
+from ..fitting.likelihood import RandomFit
+from ..numerics import Floats, chunks
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term of a fitted model."""
+
+    encoder: Encoder
+    independent: list[int]  # its columns that added rank
+    means: Floats  # of those, subtracted for accuracy
+    larger_basis: Basis | None = None  # a larger basis, if the codelength chose this term's shape
+    edf: float | None = None  # for each linear predictor, if its coefficients are penalised
+
+    @property
+    def name(self) -> Hashable:
+        return self.encoder.name
+
+    @property
+    def shape(self) -> str:
+        return "linear" if self.edf is not None and len(self.independent) == 1 else self.encoder.shape
+
+    @property
+    def df(self) -> float:
+        return float(len(self.independent)) if self.edf is None else self.edf
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.encoder.is_smooth
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self.encoder.variables
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The labels of those that it reads."""
+        return tuple(dict.fromkeys(label for variable in self.variables for label in variable.columns))
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether it is a function of one number or one factor."""
+        return len(self.variables) == 1 and self.variables[0].width == 1
+
+    @property
+    def origin(self) -> Floats:
+        """The means that the intercept allows for. A penalised curve or factor stays centred, as in mgcv."""
+        return self.means if self.edf is None or len(self.means) == 1 else np.zeros(len(self.means))
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it is a smooth or penalised function of two variables, and so has a plot of its own."""
+        is_pair = len(self.variables) == 2 and all(variable.width == 1 for variable in self.variables)
+        return is_pair and (self.is_smooth or self.edf is not None)
+
+    @property
+    def aliased(self) -> list[Hashable]:
+        """The columns that others determine. A penalised term, and a product of margins, has some by design."""
+        if self.edf is not None or (self.is_smooth and len(self.variables) > 1):
+            return []
+        return [name for i, name in enumerate(self.encoder.column_names) if i not in self.independent]
+
+    def centred(self, columns: Floats) -> Floats:
+        return columns[self.independent] - self.means[:, None]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A linear predictor. ``coefficients`` are those of the intercept and the terms' centred columns.
+
+    Under the mixture code the ``background``'s coefficients follow those of the terms that are shown. A multinomial
+    response has a row of coefficients for each class but the first.
+    """
+
+    terms: list[Term]
+    intercept: bool
+    coefficients: Floats
+    background: list[Term] = field(default_factory=list)
+    lines: Lines | None = None
+    random: list[tuple[RandomTerm, RandomFit]] = field(default_factory=list)
+
+    @property
+    def all_terms(self) -> list[Term]:
+        return [*self.terms, *self.background]
+
+    @property
+    def shown_columns(self) -> list[Hashable]:
+        return list(dict.fromkeys(label for term in self.terms for label in term.columns))
+
+    @property
+    def n_shown(self) -> int:
+        return len(self.names)
+
+    def beyond_design(self, reader: Reader) -> tuple[Floats, Floats]:
+        """What random effects and streamed lines add to the linear predictor of new rows, and to its variance."""
+        linear = np.zeros((*self.coefficients.shape[:-1], reader.table.n_rows))
+        variance = np.zeros(reader.table.n_rows)
+        if self.lines is not None:
+            linear += self.lines.contribution(reader)
+            variance += self.lines.variance
+        for term, fit in self.random:
+            grouping = term.encode(reader.table)
+            linear += fit.contribution(grouping)
+            variance += fit.variances(grouping)
+        return linear, variance
+
+    @property
+    def n_intercepts(self) -> int:
+        return 1 if self.intercept else 0
+
+    @property
+    def n_equations(self) -> int:
+        return len(np.atleast_2d(self.coefficients))
+
+    def stack(self, columns: list[Floats], n_rows: int) -> Floats:
+        """The centred design, from each term's columns."""
+        centred = (term.centred(some) for term, some in zip(self.all_terms, columns, strict=True))
+        return np.concatenate([np.ones((self.n_intercepts, n_rows)), *centred])
+
+    @property
+    def variables(self) -> list[Variable]:
+        of_random = [variable for term, _ in self.random for variable in self.variables_of(term)]
+        return [*(variable for term in self.all_terms for variable in term.variables), *of_random]
+
+    @staticmethod
+    def variables_of(term: RandomTerm) -> list[Variable]:
+        return [*(slope.variables[0] for slope in term.slopes), *term.factors]
+
+    def designs(self, values: list[list[Floats]], n_rows: int) -> Iterator[Floats]:
+        """The centred design from each term's variables, a run of rows at a time."""
+        for rows in chunks(n_rows):
+            pairs = zip(self.all_terms, values, strict=True)
+            columns = [term.encoder.combine([one[..., rows] for one in some]) for term, some in pairs]
+            yield self.stack(columns, len(range(n_rows)[rows]))
+
+    def combined(self, values: list[list[Floats]], n_rows: int) -> Floats:
+        """The terms' part of the linear predictor."""
+        return np.concatenate(
+            [self.coefficients @ design for design in self.designs(values, n_rows)], axis=-1
+        )
+
+    def linear_on(self, table: Table) -> Floats:
+        reader = Reader(table)
+        linear = self.combined([term.encoder.values(reader) for term in self.all_terms], table.n_rows)
+        linear += self.beyond_design(reader)[0]
+        reader.warn_of_held()
+        return linear
+
+    def on(self, table: Table) -> tuple[Floats, Floats, Floats]:
+        """On new rows: the centred design, the linear predictor, and its variance beyond the design."""
+        reader = Reader(table)
+        design = self.stack([term.encoder.encode(table, reader) for term in self.all_terms], table.n_rows)
+        linear, variance = self.beyond_design(reader)
+        reader.warn_of_held()
+        return design, linear + self.coefficients @ design, variance
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Where each term's coefficients are."""
+        return self.all_places[: len(self.terms)]
+
+    @cached_property
+    def all_places(self) -> list[slice]:
+        ends = self.n_intercepts + np.cumsum([len(term.independent) for term in self.all_terms], dtype=int)
+        return [
+            slice(end - len(term.independent), end)
+            for term, end in zip(self.all_terms, ends.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def names(self) -> pd.Index:
+        own = [term.encoder.column_names[i] for term in self.terms for i in term.independent]
+        return labelled([INTERCEPT] * self.n_intercepts + own)
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.concatenate([np.zeros(self.n_intercepts), *(term.origin for term in self.terms)])
+
+    @cached_property
+    def uncentring(self) -> Floats:
+        """The matrix that turns ``coefficients`` into those of the columns as the user wrote them."""
+        matrix = np.eye(self.n_shown, self.coefficients.shape[-1])
+        matrix[: self.n_intercepts, : self.n_shown] -= self.means
+        return matrix

@@ -1,0 +1,320 @@
+"""Everything that a result knows without the training table. These values are what ``save`` stores."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..codelength import Codelength
+from ..combinations import LEAST_SQUARES
+from ..design import Response
+from ..design.encoders import Variable
+from ..errors import MDLError
+from ..families import Family, reference_df
+from ..families.interface.family import INFINITE_DF
+from ..numerics import Floats, Indices, Mask
+from .parameters import Parameters
+from .predictor import Predictor
+
+WORKING_INTERCEPT = "random intercept"  # the errors of a mixture fit of clusters
+TOPICS = ("model", "table", "advice", "table advice")
+
+
+@dataclass(frozen=True)
+class SearchFacts:
+    """How the model was chosen."""
+
+    criterion: str
+    search: str
+    n_candidates: int
+    n_visited: int
+    passed_over: float
+    forced: list[Hashable]
+    families: dict[str, tuple[float, int] | None]
+    features: frozenset[str] = frozenset()  # of the options, the formula and the rows
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where new data must supply what is not a term."""
+
+    offset: Hashable | None  # a column's label
+    weights: Hashable | None
+    matrix_width: int | None  # if the model was fitted to a matrix without labels
+    needs_offset: bool
+    offsets: tuple[Variable, ...] = ()  # those of the formula
+    strata: tuple[Variable, ...] = ()
+    trials: tuple[Variable, ...] = ()  # the two counts of cbind(), which new rows may have
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence for the summary. One about the ``table`` may name its rows and its unchosen columns."""
+
+    text: str
+    topic: str
+
+
+@dataclass(frozen=True)
+class Background:
+    """The small effects that share a variance."""
+
+    n_terms: int
+    edf: float
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How the covariance was estimated."""
+
+    cov_type: str = "nonrobust"
+    df: float | None = None  # of a t statistic, if not the family's
+    is_sampled: bool = False
+    # Format version 1 reported plain errors for overdispersed counts, and widened its intervals by this.
+    inflation: float = 1.0
+
+
+@dataclass(frozen=True)
+class Sizes:
+    rows: int  # the complete ones, those set apart too
+    dropped: int
+    outliers: int
+    observations: float  # in the refit
+    has_frequencies: bool
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The complete training rows, those set apart too."""
+
+    response: Response
+    index: pd.Index
+    values: list[list[Floats]]  # for each chosen term, its variables
+    outliers: Indices
+    # What random effects and streamed lines add to each linear predictor, and last to its variance.
+    beyond: Floats | None = None
+    # As the table had them, the columns that predictions read and that ``values`` do not give back.
+    inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
+
+
+def share_explained(family: Family, saved: float, n: float) -> float | None:
+    """Of the sum of squares, by a least-squares fit that saves so many nats."""
+    if LEAST_SQUARES not in family.traits:
+        return None
+    return -math.expm1(min(-2 * saved / n, 1.0)) + 0.0  # adding zero clears the sign of -0.0
+
+
+def withheld(what: str) -> MDLError:
+    return MDLError(
+        f"This result was saved with data=False, so it has no {what}. It can predict new rows and give its "
+        "summary; for anything else, save it with data=True."
+    )
+
+
+@dataclass(frozen=True)
+class Record:
+    """The chosen model, its fit, and the training values of the chosen variables only."""
+
+    additive: bool
+    family: Family  # with its fitted parameters
+    response_name: Hashable
+    response_source: str
+    predictor: Predictor
+    covariance: (
+        Floats  # of the predictor's coefficients, column by column, and then of any thresholds but the first
+    )
+    scale: float
+    llf: float
+    separated: bool
+    codelength: Codelength
+    null_codelength: Codelength
+    search: SearchFacts
+    sources: Sources
+    sizes: Sizes
+    rows: Rows | None
+    notes: list[Note]
+    background: Background | None = None  # under the mixture code
+    errors: Errors = Errors()
+    explained: float | None = None  # R-squared, where the codelength does not give it
+    # For each chosen term of a fit with a treatment, what brought it in.
+    roles: list[str] = field(default_factory=list)
+    spread: "Record | None" = None  # the model of the scale
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters.of(self)
+
+    @cached_property
+    def equations(self) -> list["Record"]:
+        """For each linear predictor, a record that answers for its coefficients and their covariance only."""
+        predictor = self.predictor
+        if predictor.coefficients.ndim == 1:
+            return [self]
+        m = predictor.n_equations
+        terms = [replace(term, larger_basis=None) for term in predictor.terms]
+        return [
+            replace(
+                self,
+                predictor=replace(predictor, terms=terms, coefficients=own),
+                covariance=self.covariance[i::m, i::m],
+                rows=self.rows and replace(self.rows, beyond=None),
+            )
+            for i, own in enumerate(predictor.coefficients)
+        ]
+
+    def precisions_at(self, linear: Floats) -> Floats:
+        """From a model of the scale, the factors on the rows' precisions. In training their geometric mean is one."""
+        return self.family.link.mean(2 * (self.predictor.coefficients[0] - linear))
+
+    @property
+    def variables(self) -> list[Variable]:
+        """All that new rows are read through."""
+        return [
+            *self.predictor.variables,
+            *self.sources.offsets,
+            *self.sources.strata,
+            *(self.spread.variables if self.spread else []),
+        ]
+
+    @cached_property
+    def _plain_columns(self) -> dict[Hashable, tuple[Variable, Floats]]:
+        return {
+            variable.name: (variable, some)
+            for term, values in zip(self.predictor.all_terms, self.values, strict=True)
+            for variable, some in zip(term.variables, values, strict=True)
+            if variable.expression is None
+        }
+
+    def has_column(self, label: Hashable) -> bool:
+        return label in self._rows.inputs or label in self._plain_columns
+
+    def column(self, label: Hashable) -> pd.Series:
+        """A column of the table, on the training rows."""
+        if label in self._rows.inputs:
+            return self._rows.inputs[label]
+        if label not in self._plain_columns:
+            raise MDLError(
+                f"This result was stored without the values of {label!r} itself. Fit it again to see its effect."
+            )
+        variable, values = self._plain_columns[label]
+        if variable.kind == "factor":
+            return pd.Series(variable.levels, dtype=object).iloc[values.astype(int)].reset_index(drop=True)
+        return pd.Series(values.astype(bool) if variable.kind == "flag" else values)
+
+    @property
+    def statistic(self) -> str:
+        return "z" if self.df_reference == INFINITE_DF else "t"
+
+    @property
+    def nobs(self) -> float:
+        """Sampling weights do not add observations or take them away."""
+        sizes = self.sizes
+        return float(sizes.rows - sizes.outliers) if self.errors.is_sampled else sizes.observations
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is an unpenalised fit of independent rows."""
+        return self.background is None and not self.predictor.random
+
+    @property
+    def df_shown(self) -> float:
+        predictor = self.predictor
+        terms = predictor.n_equations * sum(term.df for term in predictor.terms)
+        return predictor.n_intercepts * self.family.layout.n_baselines + terms
+
+    @property
+    def beyond(self) -> Floats:
+        return (
+            np.zeros((self.predictor.n_equations + 1, self.sizes.rows))
+            if self._rows.beyond is None
+            else self._rows.beyond
+        )
+
+    @property
+    def _rows(self) -> Rows:
+        if self.rows is None:
+            raise withheld("training rows")
+        return self.rows
+
+    @property
+    def response(self) -> Response:
+        return self._rows.response
+
+    @property
+    def index(self) -> pd.Index:
+        return self._rows.index
+
+    @property
+    def values(self) -> list[list[Floats]]:
+        return self._rows.values
+
+    @property
+    def outliers(self) -> Indices:
+        return self._rows.outliers
+
+    @cached_property
+    def inliers(self) -> Mask:
+        rows = np.ones(len(self.index), bool)
+        rows[self.outliers] = False
+        return rows
+
+    @cached_property
+    def inlier_response(self) -> Response:
+        return self.response.take(self.inliers) if len(self.outliers) else self.response
+
+    @property
+    def df_resid(self) -> float:
+        return (
+            self.nobs - self.df_fitted
+            if self.family.layout.n_baselines <= 1
+            else max(self.nobs - self.df_fitted, 1.0)
+        )
+
+    @property
+    def df_fitted(self) -> float:
+        return self.df_shown + (self.background.edf if self.background else 0.0)
+
+    @property
+    def n_parameters(self) -> float:
+        """As AIC counts them."""
+        of_spread = self.spread.df_fitted - 1 if self.spread else 0.0
+        widths = [len(fit.covariance) for _, fit in self.predictor.random]
+        of_random = sum(k * (k + 1) // 2 for k in widths) + (self.errors.cov_type == WORKING_INTERCEPT)
+        return self.df_fitted + self.family.n_counted_parameters + of_spread + of_random
+
+    @property
+    def df_reference(self) -> float:
+        return self.errors.df or reference_df(self.family, self.df_scale)
+
+    @property
+    def df_scale(self) -> float:
+        """On which the variance of a response is estimated. A background is part of that variance."""
+        return max(self.nobs - self.df_shown, 1e-3)
+
+    @property
+    def rsquared(self) -> float | None:
+        if self.explained is not None or not self.is_plain:
+            return self.explained
+        return share_explained(
+            self.family, self.null_codelength.data - self.codelength.data, self.sizes.observations
+        )
+
+    @cached_property
+    def inference_covariance(self) -> Floats:
+        return self.covariance * self.errors.inflation
+
+    @cached_property
+    def design(self) -> Floats:
+        return np.concatenate(list(self.predictor.designs(self.values, len(self.index))), axis=1)
+
+    @cached_property
+    def linear(self) -> Floats:
+        linear = self.predictor.combined(self.values, len(self.index)) + self.response.offsets
+        return linear + (self.beyond[0] if linear.ndim == 1 else self.beyond[:-1])
+
+    @property
+    def mean(self) -> Floats:
+        return self.family.mean(self.linear)

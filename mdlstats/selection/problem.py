@@ -1,0 +1,193 @@
+"""What is searched: the candidates, a family on some rows, a code, and a cap on size."""
+
+import copy
+import math
+import sys
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..codelength import Codelength
+from ..codes import Code
+from ..design import Candidates, Response
+from ..design.bases.penalties import Penalised
+from ..design.terms import TermSet
+from ..errors import MDLError
+from ..families import Family, Fit, Likelihood, bind
+from ..numerics import Floats, Indices, orthonormal_extension, standardise
+from ..options import Options
+from .compression import compress, is_compressible
+
+
+class Pick(NamedTuple):
+    """A term in one of its shapes. Only smooths have more than one."""
+
+    term: int
+    shape: int = 0
+
+
+Model = tuple[Pick, ...]  # in rising order of term
+
+
+@dataclass(frozen=True)
+class Task:
+    """One call of a fit, before a family or any rows are chosen."""
+
+    candidates: Candidates
+    response: Response
+    forced: tuple[int, ...]
+    code: type[Code]
+    options: Options
+    # Pairs that are offered only because they look promising.
+    without_background: frozenset[int] = frozenset()
+    spread: Codelength | None = None  # of the model that gave the rows their precisions
+    # The controls that explain a treatment, each with the least shape that does so.
+    needed: dict[int, int] = field(default_factory=dict)
+
+    def penalised(self, terms: list[int], rich: bool) -> dict[int, Penalised]:
+        """Terms for the mixture code. What a penalty took from a needed control would go to the treatment."""
+        found: dict[int, Penalised] = {}
+        for some, own in self.candidates.by_set(terms):
+            found.update(zip(own.tolist(), some.penalised(own.tolist(), rich), strict=True))
+        for term in found.keys() & self.needed.keys() & set(self.forced):
+            found[term] = self.candidates.owner(term).unshrunk(term, rich)
+        return found
+
+
+@dataclass(frozen=True)
+class Cap:
+    """The largest model allowed. Without one, residuals vanish and the length falls without bound."""
+
+    terms: int
+    columns: int
+
+    def allows(self, terms: Any, columns: Any) -> Any:
+        return (terms <= self.terms) & (columns <= self.columns)
+
+    @staticmethod
+    def loosest(response: Response) -> "Cap":
+        """Any model that leaves a residual degree of freedom."""
+        return Cap(sys.maxsize, int(response.n) - len(response.null_basis) - 1)
+
+
+def size_cap(task: Task, likelihood: Likelihood) -> Cap:
+    """About n / log n free terms, in twice as many columns, unless all terms leave a quarter of the rows."""
+    candidates = task.candidates
+    forced = task.forced
+    wanted = task.options.max_terms
+    response = likelihood.response
+    n = likelihood.n_informative / likelihood.n_predictors
+    room = Cap.loosest(response).columns
+    n_forced_columns = task.code.unpenalised_columns(candidates, forced)
+    if n_forced_columns > room:
+        who = "search='none'" if task.options.search == "none" else "keep"
+        raise MDLError(
+            f"{who} needs {n_forced_columns} columns, and {response.n:g} rows can fit at most {room}. Keep fewer terms."
+        )
+    if wanted is not None:
+        if wanted < len(forced):
+            raise MDLError(
+                f"max_terms={wanted} is less than the {len(forced)} terms that keep forces in. Raise it."
+            )
+        return Cap(wanted, room)
+    if len(candidates) <= room:
+        # A term that chooses its shape can always take one column.
+        fixed = [
+            some for some in candidates.sets if not (candidates.has_shape_choice and some.screening_width > 1)
+        ]
+        every = len(candidates) + sum(
+            some.widths(term)[0] - 1 for some in fixed for term in some.terms.tolist()
+        )
+        if every <= min(room, 0.75 * n):
+            return Cap(len(candidates), min(max(every, int(n) // 2), room))
+    free = n / math.log(max(n, 3))
+    return Cap(
+        len(forced) + max(int(free), 1), min(n_forced_columns + max(int(min(2 * free, n / 2)), 1), room)
+    )
+
+
+class Problem:
+    """A task under one family, on some of its rows (None for all)."""
+
+    def __init__(self, task: Task, family: Family, rows: Indices | None = None) -> None:
+        self.task = task
+        self.family = family
+        self.rows = rows
+        self.candidates = task.candidates
+        self.forced = task.forced
+        self.response = task.response if rows is None else task.response.take(rows)
+        self.n_table_rows = len(self.response.y)
+        self.n_intercepts = len(self.response.null_basis)
+        self.likelihood = bind(family, self.response, task.options.outliers)
+        is_long = rows is None and self.likelihood.is_exact and is_compressible(task)
+        self.compression = compress(task) if is_long else None
+        if self.compression is not None:
+            self.response = self.compression.response
+            self.likelihood = bind(family, self.response)
+        self.n_rows = len(self.response.y)  # of every vector in a search
+        self.cap = size_cap(task, self.likelihood)
+        self.null = self.likelihood.fit(self.response.null_basis)
+        self.code = task.code(
+            self.likelihood.n_informative,
+            self.candidates.n_written,
+            self.n_intercepts,
+            self.null.data,
+            self.likelihood.constant,
+            self.likelihood.n_predictors,
+            self.likelihood.price_factor,
+        )
+
+    def with_spread(self, codelength: Codelength) -> Codelength:
+        """The terms of a model of the scale pay as the mean's do."""
+        spread = self.task.spread
+        if spread is None:
+            return codelength
+        return replace(
+            codelength,
+            parameters=codelength.parameters + spread.parameters,
+            selection=codelength.selection + spread.selection,
+        )
+
+    def matrix(self, term: int, shape: int) -> Floats:
+        if self.compression is not None:
+            return self.compression.columns[term, shape]
+        return self.on_rows(self.candidates.matrix(term, shape))
+
+    def columns(self, model: Model) -> Floats:
+        matrices = (self.matrix(*pick) for pick in model)
+        return np.concatenate([np.empty((0, self.n_rows)), *matrices])
+
+    def without_forced(self) -> "Problem":
+        bare = copy.copy(self)
+        bare.forced = ()
+        return bare
+
+    def orthonormal_block(self, term: int, shape: int) -> Floats:
+        standard = standardise(self.matrix(term, shape), self.response.sqrt_weights, self.response.intercept)[
+            0
+        ]
+        return orthonormal_extension(self.response.null_basis, standard)[0]
+
+    def on_rows(self, matrix: Floats) -> Floats:
+        return matrix if self.rows is None else matrix[:, self.rows]
+
+    @cached_property
+    def term_sets(self) -> list[TermSet]:
+        """Those that have terms on offer, ready to screen on this problem's rows."""
+        sets = self.candidates.offered
+        return sets if self.rows is None else [some.on_rows(self.rows, self.response) for some in sets]
+
+    def n_free(self, model: Model) -> int:
+        return sum(pick.term not in self.forced for pick in model) if self.forced else len(model)
+
+    def shape_cost(self, model: Model) -> float:
+        if not self.candidates.has_shape_costs:
+            return 0.0
+        return sum(self.candidates.shape_cost(*pick) for pick in model)
+
+    def codelength(self, model: Model, fit: Fit, columns: int) -> Codelength:
+        return self.code.price(
+            fit.data, columns, self.n_free(model), fit.parameter_cost, self.shape_cost(model)
+        )

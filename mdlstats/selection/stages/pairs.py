@@ -1,0 +1,95 @@
+"""``interactions=True``: offer the most promising pairs of terms, and search again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...design import Design
+from ...design.pairs import MOST_PAIRED_TERMS, Pair, pairable, priced_pairs
+from ...design.terms import Screening
+from ...numerics import Floats, largest
+from .. import tuning
+from ..problem import Task
+from .families import Selection, select
+from .reshaping import before_rows_are_chosen, with_least_shapes
+
+
+def _ranked_terms(design: Design, selection: Selection) -> list[int]:
+    """The chosen terms, and then the others, each by what it would explain of the response alone."""
+    problem = selection.best.problem
+    response = problem.response
+    screening = Screening(
+        response,
+        response.null_basis,
+        problem.likelihood.comparable(problem.null.score),
+        0,
+        problem.orthonormal_block,
+    )
+    terms = np.concatenate([np.empty(0, int), *(some.terms for some in problem.term_sets)])
+    gains = np.concatenate([np.empty(0), *(some.gains(screening) for some in problem.term_sets)])
+    chosen = {pick.term for pick in selection.best.model}
+    order = largest(
+        np.where(np.isin(terms, list(chosen)), gains + np.abs(gains).max(initial=0) * 2, gains),
+        2 * MOST_PAIRED_TERMS,
+    )
+    return pairable(
+        design.catalogue, [term for term in terms[order].tolist() if term not in design.treatment]
+    )[:MOST_PAIRED_TERMS]
+
+
+def _background(pairs: list[Pair], ranked: list[int], room: float) -> list[Pair]:
+    """All the pairs among as many of the strongest terms as there is room for. How promising they are plays no part."""
+    rank = {term: i for i, term in enumerate(ranked)}
+    narrow = [pair for pair in pairs if pair.width <= tuning.WIDEST_BACKGROUND_PAIR]
+    narrow.sort(key=lambda pair: sorted((rank[term] for term in pair.terms), reverse=True))
+    return narrow[: np.searchsorted(np.cumsum([pair.width for pair in narrow]), room, "right")]
+
+
+def _winsorised(score: Floats, weights: Floats) -> Floats:
+    """A product can single out one row, so a gross error would make many pairs look promising."""
+    limits = tuning.LARGEST_PAIRED_RESIDUAL * np.sqrt(
+        np.maximum(weights, weights.mean(axis=1, keepdims=True))
+    )
+    return np.clip(score, -limits, limits)
+
+
+def with_pairs(design: Design, task: Task, selection: Selection) -> tuple[Design, Selection]:
+    ranked = _ranked_terms(design, selection)
+    families = tuple(found.problem.family for found in selection.outcomes)
+    for round_ in range(tuning.ROUNDS_OF_PAIRS):
+        best = selection.best
+        working = best.working_residuals()
+        score, weights = np.zeros((2, len(working[0]), len(design.index)))
+        rows = slice(None) if best.problem.rows is None else best.problem.rows
+        score[:, rows], weights[:, rows] = working
+        pairs = priced_pairs(
+            design.catalogue, ranked, _winsorised(score, weights), weights, design.response.counts
+        )
+        room = (
+            min(
+                tuning.MOST_BACKGROUND_PAIR_COLUMNS // best.problem.likelihood.n_predictors, len(design.index)
+            )
+            if task.code.shrinks and not round_
+            else 0
+        )
+        shared = _background(pairs, ranked, room)
+        least = tuning.PROMISING_PAIR * (round_ + 1)
+        promising = [pair for pair in pairs if pair.saving > least and pair not in shared][: tuning.NEW_PAIRS]
+        if not shared and not promising:
+            break
+        first = len(design.catalogue.numbers) + len(shared)
+        larger = design.with_pairs([pair.meaning for pair in [*shared, *promising]])
+        larger = with_least_shapes(before_rows_are_chosen(larger, task.options), task.needed)
+        alone = task.without_background | set(range(first, first + len(promising)))
+        task = replace(task, candidates=larger.candidates, without_background=frozenset(alone))
+        found = select(task, families, selection)
+        found = replace(found, families=selection.families | found.families)
+        if not found.best.full < best.full - (
+            0.0 if task.code.shrinks else tuning.PAIR_MARGIN * task.options.margin
+        ):
+            break
+        design = larger
+        selection = found
+        if {pick.term for pick in found.best.model} <= {pick.term for pick in best.model}:
+            break
+    return design, selection

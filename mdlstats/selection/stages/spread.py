@@ -1,0 +1,124 @@
+"""``spread=``: a second model, of the logarithm of the scale. The two are fitted in turn, from a constant scale."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...codelength import Codelength
+from ...codes import TWO_PART
+from ...design import Design
+from ...errors import collected, warn
+from ...families import Family
+from ...families.interface.protocols import WithSpread
+from ...families.spread import Spread
+from ...numerics import TINY, median
+from ...options import Options
+from ...record.leverage import leverage
+from ...record.record import Note, Record
+from ..explorer import Explorer
+
+_MOST_ROUNDS = 6
+_CONVERGED = 0.05  # nats
+# Each residual counts as at least this share of the typical one, or rows that are fitted exactly would get no scale.
+_LEAST_SIZE = 0.02
+_MOST_LEVERAGE = 0.9
+
+Analyser = Callable[[Design, Options, tuple[Family, ...], Codelength | None], tuple[Record, Explorer]]
+
+
+@dataclass(frozen=True)
+class _Fit:
+    record: Record
+    explorer: Explorer
+    warnings: list[str]
+
+
+class _Alternation:
+    def __init__(self, analyse: Analyser, design: Design, of_scale: Design, options: Options) -> None:
+        self._analyse = analyse
+        self.design = design
+        self.of_scale = of_scale
+        self.options = options
+
+    def _fit(
+        self, design: Design, options: Options, families: tuple[Family, ...], cost: Codelength | None
+    ) -> _Fit:
+        with collected() as warnings:
+            return _Fit(*self._analyse(design, options, families, cost), warnings)
+
+    def mean(self, families: tuple[Family, ...], scale: Record | None) -> _Fit:
+        if scale is None:
+            return self._fit(self.design, self.options, families, None)
+        response = self.design.response
+        response = replace(response, precision=response.precisions * scale.precisions_at(scale.linear))
+        return self._fit(self.design.with_response(response), self.options, families, scale.codelength)
+
+    def scale(self, mean: Record, last: Record | None, is_constant: bool = False) -> _Fit:
+        assert isinstance(mean.family, WithSpread)
+        family = mean.family.spread_family()
+        assert isinstance(family, Spread)
+        response = self.design.response
+        sizes = mean.family.spread_sizes(response, mean.linear) / np.sqrt(
+            1 - np.minimum(leverage(mean), _MOST_LEVERAGE)
+        )
+        typical = median(sizes, response.counts) or float(sizes.mean()) or mean.family.noise.residual or TINY
+        sizes = np.maximum(sizes, _LEAST_SIZE * typical)
+        own = replace(
+            self.of_scale.response, name=f"scale of {response.name}", y=sizes, precision=None, classes=()
+        )
+        options = self.options.of_spread
+        if is_constant:
+            options = replace(options, max_terms=0, criterion=TWO_PART.name, search="refine")
+        if last is None:
+            # About a constant, a scale that changes looks like heavy tails; and a first fit explains heavy tails away.
+            first = self._fit(self.of_scale.with_response(own), options, (family,), None).record.linear
+            constant = family.bind(own).fit(own.null_basis).predictor / own.sqrt_weights + own.offsets
+            factor = math.sqrt(family.overstatement(own, first) * family.overstatement(own, constant))
+        else:
+            factor = family.overstatement(own, last.linear)
+        own = replace(own, precision=np.full(len(sizes), 1 / factor))
+        return self._fit(self.of_scale.with_response(own), options, (family,), None)
+
+
+def _varies(scale: Record) -> bool:
+    return bool(np.ptp(scale.linear))
+
+
+def with_spread(
+    analyse: Analyser, design: Design, of_scale: Design, options: Options, families: tuple[Family, ...]
+) -> tuple[Record, Explorer]:
+    """A search keeps the scale's terms only if the two models together are then shorter."""
+    rounds = _Alternation(analyse, design, of_scale, options)
+    mean = rounds.mean(families, None)
+    length = (
+        math.inf
+        if options.search == "none" or of_scale.response.offset is not None
+        else mean.record.codelength.full
+    )
+    scale: _Fit | None = None
+    for _ in range(_MOST_ROUNDS):
+        next_scale = rounds.scale(mean.record, scale.record if scale else None)
+        if not _varies(next_scale.record):
+            scale = scale or next_scale
+            break
+        next_mean = rounds.mean(families, next_scale.record)
+        saved = length - next_mean.record.codelength.full
+        if saved > 0:
+            mean = next_mean
+            scale = next_scale
+            length = mean.record.codelength.full
+        if saved < _CONVERGED:
+            break
+    scale = scale or rounds.scale(mean.record, None, is_constant=True)
+    for text in dict.fromkeys(
+        [*mean.warnings, *(f"In the model of the spread: {text}" for text in scale.warnings)]
+    ):
+        warn(text)
+    mean.explorer.spread = scale.explorer
+    note = Note(
+        "The coefficients add to the logarithm of the scale. The response is each residual's size.", "model"
+    )
+    spread = replace(scale.record, response_source="", notes=[note, *scale.record.notes])
+    return replace(mean.record, spread=spread), mean.explorer

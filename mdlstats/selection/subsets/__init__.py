@@ -1,0 +1,1 @@
+"""The engine of the two-part codes: a search over subsets of the terms."""

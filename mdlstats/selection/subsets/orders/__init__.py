@@ -1,0 +1,1 @@
+"""The order in which terms enter the path."""

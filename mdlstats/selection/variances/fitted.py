@@ -1,0 +1,245 @@
+"""Writing down a mixture fit: the terms that stand out, and the background."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...design import Design, Encoder
+from ...design.bases.splines import shaping_rows
+from ...design.encoders import Reader
+from ...design.lines import Lines
+from ...errors import warn
+from ...families import Estimate, refit
+from ...numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
+from ...record.covariance import variances
+from ...record.predictor import Predictor, Term
+from ...record.record import Background, Note
+from ..cautions import perfection
+from ..recording import Fitted
+from . import MixtureOutcome
+from .mode import MixtureFit, base_of
+from .newton import total_edf
+from .outcome import null_fit
+from .posterior import Posterior
+from .space import Held
+
+_ROWS_TRIED = 50
+_TOO_LARGE = (
+    "The table is too large in both directions for its columns to share a background, "
+    "so only those that stand out are used."
+)
+
+
+def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
+    """New values are held to the range of the rows that were fitted, but for a plain line that is forced in."""
+    held = fit.space.held[term]
+    encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases)
+    if held.penalised.is_plain:
+        return design.catalogue.encoder(term)
+    if term in design.forced and not encoder.is_smooth and len(held.columns) == 1:
+        return encoder
+    variables = []
+    for variable, basis, values in zip(encoder.variables, encoder.bases, held.penalised.values, strict=True):
+        is_held = variable.kind in ("number", "date") and variable.width == 1 and not basis.is_periodic
+        if is_held:
+            kept = shaping_rows(values, design.response.counts, fit.space.problem.rows)[0]
+            variable = replace(variable, span=(float(kept.min()), float(kept.max())))
+        variables.append(variable)
+    return replace(encoder, variables=tuple(variables))
+
+
+def _held_values(term: Term, held: Held) -> list[Floats]:
+    """On all rows. Those that were set apart are held to the range as new rows are."""
+    pairs = zip(term.variables, held.penalised.values, strict=True)
+    return [
+        values if variable.span is None else np.clip(values, *variable.span) for variable, values in pairs
+    ]
+
+
+def _level_centring(term: Term, held: Held, rows: Indices | None) -> Floats:
+    """What measures a factor's coefficients from their average over the rows.
+
+    Adding the same to every level changes no prediction, so the data say nothing of that direction, and its prior
+    variance would swamp every standard error.
+    """
+    width = len(term.encoder.column_names)
+    centring = np.eye(width)
+    widths = [
+        basis.width(variable) for basis, variable in zip(term.encoder.bases, term.variables, strict=True)
+    ]
+    for position, (variable, codes) in enumerate(zip(term.variables, held.penalised.values, strict=True)):
+        if len(term.independent) == width and widths[position] == len(variable.levels):
+            counts = np.bincount(
+                (codes if rows is None else codes[rows]).astype(int), minlength=widths[position]
+            )
+            averaging = np.tile(counts / counts.sum(), (len(counts), 1))
+            whole = np.kron(
+                np.eye(math.prod(widths[position + 1 :])),
+                np.kron(averaging, np.eye(math.prod(widths[:position]))),
+            )
+            if (
+                np.abs((whole.T * held.scales) @ held.columns[:, :_ROWS_TRIED]).max()
+                < RANK_TOLERANCE * held.scales.max()
+            ):
+                centring -= whole @ centring
+    return centring[np.ix_(term.independent, term.independent)]
+
+
+def _lines(
+    design: Design, outcome: MixtureOutcome, posterior: Posterior, variance: float
+) -> tuple[Lines, Floats]:
+    """The streamed lines that are not shown, and their sum on all rows."""
+    streamed = outcome.fit.space.lines
+    assert streamed is not None
+    found = streamed.slopes(outcome.problem, outcome.fit.point.dual)
+    means = found[0]
+    shape = outcome.problem.null.score.shape
+    slopes = found[3:].reshape(*shape[:-1], -1)
+    hidden = ~np.isin(streamed.terms, outcome.terms)
+    catalogue = design.catalogue
+    columns = catalogue.formula.first_variables(catalogue.numbers[streamed.terms[hidden]])[0]
+    fills = None
+    if catalogue.variables.fills:  # the mean, which adds nothing, unless training filled the column too
+        fills = means[hidden]
+        for i in np.flatnonzero(np.isin(columns, list(catalogue.variables.cells))):
+            fills[i] = np.median(catalogue.variables.values(int(columns[i])))
+    labels = catalogue.table.label_index()[columns].rename(None)
+    lines = Lines(
+        labels,
+        posterior.line_variance * slopes[..., hidden],
+        means[hidden],
+        found[1:3, hidden],
+        fills,
+        variance,
+    )
+    if outcome.problem.rows is None:
+        return lines, posterior.streamed.reshape(shape)
+    on_all_rows = lines.contribution(Reader(catalogue.table))[design.positions]
+    on_all_rows[outcome.problem.rows] = posterior.streamed
+    return lines, on_all_rows
+
+
+def _unexplained_variance(fit: MixtureFit, shown: Floats) -> float:
+    """What leaving each row out says of the linear predictor's variance on a new one, beyond the ``shown`` part."""
+    solution = fit.solution
+    rotation = solution.quadratic.rotation
+    precisions = solution.inverse.diagonal() - (rotation.flat**2).sum(axis=1) / solution.dispersion
+    variances = 1 / np.maximum(precisions, 1e-12 / solution.dispersion) - solution.dispersion
+    return float(max(np.median(variances / np.maximum(rotation.curvature.diagonal, TINY**0.5) - shown), 0.0))
+
+
+def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
+    fit = outcome.fit
+    space = fit.space
+    problem = outcome.problem
+    posterior = Posterior(outcome)
+    m = space.copies
+    firsts = {term: places[::m] for term, places in space.places.items()}
+    is_hidden = (posterior.variances > 0) & ~posterior.is_shown
+    parts = [(term, np.flatnonzero(posterior.is_shown[firsts[term]])) for term in outcome.terms]
+    parts += [(term, own) for term, places in firsts.items() if len(own := np.flatnonzero(is_hidden[places]))]
+    columns = np.concatenate(
+        [np.arange(problem.n_intercepts), *(firsts[term][own] // m for term, own in parts)]
+    )
+    places = repeated(columns, m)
+    scales = np.concatenate(
+        [np.ones(problem.n_intercepts), *(space.held[term].scales[own] for term, own in parts)]
+    )
+    covariance, edf = posterior.covariance(places)
+    by_place = dict(zip(places[::m].tolist(), edf.reshape(-1, m).mean(axis=1).tolist(), strict=True))
+    terms = [
+        Term(
+            _encoder(design, fit, term),
+            own.tolist(),
+            space.held[term].means[own],
+            None,
+            sum(by_place[i] for i in firsts[term][own]) + 0.0,
+        )
+        for term, own in parts
+    ]
+    shown = terms[: len(outcome.terms)]
+    background = terms[len(outcome.terms) :]
+    root = problem.likelihood.prior_root
+    coefficients = root @ posterior.coefficients[places].reshape(-1, m).T / scales
+    coefficients = coefficients.reshape(*problem.null.score.shape[:-1], -1)
+    coefficients[..., : problem.n_intercepts] += problem.likelihood.location
+    lines = streamed = None
+    if posterior.line_variance:
+        variance = _unexplained_variance(fit, variances(space.columns[places], covariance))
+        lines, streamed = _lines(design, outcome, posterior, variance)
+    if m > 1:
+        mixing = np.kron(np.eye(len(scales)), root)
+        covariance = mixing @ covariance @ mixing.T
+    covariance = covariance / np.outer(scales.repeat(m), scales.repeat(m))
+    predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
+    for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
+        centring = _level_centring(term, space.held[number], problem.rows)
+        coefficients[..., place] = coefficients[..., place] @ centring.T
+        centring = np.kron(centring, np.eye(m))
+        copies = slice(m * place.start, m * place.stop)
+        covariance[copies] = centring @ covariance[copies]
+        covariance[:, copies] = covariance[:, copies] @ centring.T
+    linear = base_of(space) + fit.point.fitted
+    estimate = Estimate(
+        fit.family,
+        coefficients,
+        covariance,
+        fit.family.noise.reported,
+        -fit.expansion.length,
+        random=problem.likelihood.random_fits(fit.family, linear),
+    )
+    null = null_fit(problem)
+    background_edf = (
+        max(total_edf(fit.solution) - m * (problem.n_intercepts + sum(term.df for term in shown)), 0.0)
+        if background or lines
+        else 0.0
+    )
+    n_hidden = len({term.name for term in background} - {term.name for term in shown}) + (
+        len(lines.labels) if lines else 0
+    )
+    return Fitted(
+        predictor,
+        [_held_values(term, space.held[number]) for term, (number, _) in zip(terms, parts, strict=True)],
+        estimate,
+        outcome.codelength,
+        outcome.completed(null.codelength),
+        _notes(outcome, linear),
+        background=Background(n_hidden, background_edf),
+        rsquared=_rsquared(fit, null),
+        streamed=streamed,
+    )
+
+
+def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:
+    if (
+        fit.expansion.squares is None
+        or null.expansion.squares is None
+        or fit.space.problem.response.groupings
+    ):
+        return None
+    squares = [one.expansion.squares * one.family.noise.reported for one in (fit, null)]  # type: ignore[operator]
+    return 1 - squares[0] / squares[1] if squares[1] else 0.0
+
+
+def _notes(outcome: MixtureOutcome, linear: Floats) -> list[Note]:
+    problem = outcome.problem
+    most = problem.task.options.max_terms
+    warnings = [] if outcome.has_backgrounds else [_TOO_LARGE]
+    if most is not None and len(problem.forced) < len(outcome.terms) == most < len(problem.candidates):
+        warnings.append(
+            f"The chosen model sits on the size cap (max_terms={most}). More terms may stand out."
+        )
+    if problem.response.offset is not None:
+        columns = (linear - problem.response.offsets)[None]
+        warnings.append(
+            problem.likelihood.offset_warning(columns, refit(problem.likelihood, columns).fit) or ""
+        )
+    for text in filter(None, warnings):
+        warn(text)
+    notes = [
+        Note(text, "advice")
+        for text in (*warnings, problem.family.checks.response_advice(problem.task.response))
+        if text
+    ]
+    return notes + perfection(outcome)

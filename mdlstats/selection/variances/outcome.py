@@ -1,0 +1,254 @@
+"""One family's mixture search: which terms to hold, where to start, and when to look for more."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...codelength import Codelength
+from ...design.terms import Screening
+from ...families import with_scale_at_least
+from ...numerics import Floats, orthonormal_extension, rest_of, standardise
+from .. import tuning
+from ..problem import Model, Pick, Problem
+from ..subsets.outcome import Outcome, run_search, with_outliers
+from .lines import StreamedLines
+from .mode import MixtureFit, first_fit, improve, in_space, least_scale, with_prior
+from .newton import fit_variances, own_edf
+from .quadratic import Solution
+from .rivals import Neighbours
+from .space import Key, Prior, Space, hold
+from .standing import stand_out, total, with_backgrounds, with_owed, without_idle_backgrounds
+
+
+@dataclass(frozen=True)
+class MixtureOutcome:
+    problem: Problem
+    fit: MixtureFit
+    has_backgrounds: bool  # False if the table was too large for one
+    outliers: float = 0.0
+    outliers_constant: float = 0.0
+
+    @property
+    def search(self) -> str:
+        return "none" if self.problem.task.options.search == "none" else "refine"
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours(self.fit)
+
+    @cached_property
+    def clear_blocks(self) -> set[Key]:
+        return self.neighbours.clear_blocks() if self.fit.prior.backgrounds else set()
+
+    @property
+    def terms(self) -> list[int]:
+        return sorted({*self.problem.forced, *self.fit.prior.terms, *(key.term for key in self.clear_blocks)})
+
+    @property
+    def model(self) -> Model:
+        """The terms that stand out, in shapes that an unpenalised fit could use."""
+        return tuple(Pick(term, self.problem.candidates.screening_shape(term)) for term in self.terms)
+
+    def completed(self, codelength: Codelength) -> Codelength:
+        return with_outliers(self.problem.with_spread(codelength), self.outliers, self.outliers_constant)
+
+    @property
+    def codelength(self) -> Codelength:
+        return self.completed(self.fit.codelength)
+
+    @property
+    def full(self) -> float:
+        return self.codelength.full
+
+    @property
+    def is_perfect(self) -> bool:
+        fit = self.fit
+        if fit.solution.quadratic.misfit is None:
+            is_on_floor = with_scale_at_least(fit.family, 2 * least_scale(fit.space, fit.point)) != fit.family
+        else:
+            is_on_floor = fit.solution.dispersion <= 2 * fit.solution.quadratic.floor
+        return bool(is_on_floor or fit.family.noise.residual <= self.problem.likelihood.rounding)
+
+    def working_residuals(self) -> tuple[Floats, Floats]:
+        """Each row's score and information, by class."""
+        return self.problem.likelihood.by_class(self.fit.expansion.score, self.fit.expansion.curvature)
+
+
+def _is_short(problem: Problem) -> bool:
+    return problem.n_rows * problem.likelihood.n_predictors <= tuning.MOST_ROWS_OF_A_KERNEL
+
+
+def _is_streamed(problem: Problem) -> bool:
+    sets = [some for some in problem.candidates.offered if some.lines()]
+    columns = sum(some.penalised_columns() for some in sets) * problem.likelihood.n_predictors
+    return columns > tuning.MOST_HELD_COLUMNS or (
+        _is_short(problem) and sum(map(len, sets)) > max(tuning.MOST_HELD_LINES, problem.n_rows)
+    )
+
+
+def _first_space(problem: Problem, start: list[int], lines: StreamedLines | None, is_streamed: bool) -> Space:
+    candidates = problem.candidates
+    terms = np.concatenate([np.empty(0, int), *(some.terms for some in candidates.offered)])
+    if is_streamed:
+        terms = np.setdiff1d(
+            terms, np.concatenate([own[0] for some in candidates.offered if (own := some.lines())])
+        )
+    members = {term for term in terms.tolist() if term not in problem.task.without_background}
+    wanted = sorted({*terms.tolist(), *problem.forced, *start})
+    held = hold(problem, wanted, rich=False)
+    growing = [term for term, one in held.items() if one.penalised.can_grow and term < candidates.first_pair]
+    if len(growing) <= tuning.FEW_CURVES:
+        held |= hold(problem, growing, rich=True)
+    return Space(problem, held, members, lines)
+
+
+def _settled(solution: Solution) -> Solution:
+    return without_idle_backgrounds(stand_out(solution))
+
+
+def _with_start(solution: Solution, start: list[int]) -> Solution:
+    return fit_variances(with_owed(solution, start))
+
+
+def _without_backgrounds(solution: Solution) -> Solution:
+    return stand_out(with_owed(solution, ()))
+
+
+def _from_two_starts(solution: Solution, start: list[int]) -> Solution:
+    """A background can hide a few strong terms, and a few strong terms a background, so each is tried first."""
+    solution = with_owed(solution, ())
+    sparse = stand_out(_with_start(solution, start))
+    found = [sparse]
+    if solution.quadratic.rotation.space.backgrounds:
+        found.append(_settled(with_backgrounds(sparse)))
+        found.append(_settled(with_backgrounds(solution)))
+    return min(found, key=total)
+
+
+def _promising(fit: MixtureFit) -> list[int]:
+    """Terms outside the space that might stand out."""
+    space = fit.space
+    problem = space.problem
+    response = problem.response
+    chosen = [space.held[term].columns[:1] for term in {*fit.prior.terms, *problem.forced}]
+    columns = standardise(
+        np.concatenate([response.null_basis[:0], *chosen]), response.sqrt_weights, response.intercept
+    )[0]
+    basis = np.concatenate([response.null_basis, orthonormal_extension(response.null_basis, columns)[0]])
+    residual = rest_of(problem.likelihood.comparable(fit.expansion.score) / response.sqrt_weights, basis)
+    screening = Screening(response, basis, residual, len(chosen), lambda *_: basis[:0])
+    return sorted(
+        {term for some in problem.term_sets for term in some.promising(screening).tolist()}
+        - space.held.keys()
+    )
+
+
+def _grown(fit: MixtureFit) -> Space:
+    """The space with the rich form of each curve that stands out and is short of room."""
+    space = fit.space
+    full = {
+        key.term
+        for key, edf in own_edf(fit.solution).items()
+        if edf > max(tuning.FULL_ENOUGH_TO_GROW * len(space.blocks[key].places), 1)
+    }
+    growing = [term for term in full if space.held[term].penalised.can_grow]
+    return space.with_terms(growing, rich=True) if growing else space
+
+
+def _refined(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
+    for _ in range(tuning.MOST_ENLARGEMENTS):
+        space = _grown(fit)
+        if is_streamed and (new := _promising(fit)):
+            space = space.with_terms(new, rich=False)
+        if space is fit.space:
+            break
+        larger = improve(in_space(fit, space), stand_out, stand_out)
+        is_same = larger.prior.own.keys() == fit.prior.own.keys() or _shorter(fit, larger) is fit
+        fit = _shorter(fit, larger)
+        if is_same:
+            break
+    return fit
+
+
+def _overtaken(fit: MixtureFit) -> MixtureFit:
+    """Sweeps change one block at a time, and trust a quadratic. Go on from any rival that a reader would be shown."""
+    for _ in range(0 if fit.space.problem.task.options.search == "none" else tuning.MOST_OVERTAKINGS):
+        rival = Neighbours(fit).overtaking()
+        if rival is None:
+            break
+        fit = _shorter(rival, improve(rival, _settled, _settled))
+    if fit.space.problem.forced or _shorter(null_fit(fit.space.problem), fit) is fit:
+        return fit
+    return improve(_start(fit.space), fit_variances, fit_variances)
+
+
+def _shorter(one: MixtureFit, other: MixtureFit) -> MixtureFit:
+    """The second, unless it is clearly longer."""
+    return one if one.codelength.total < other.codelength.total - tuning.CLEARLY_LONGER else other
+
+
+def _two_part_start(problem: Problem) -> Outcome | None:
+    """Greedy steps find the strong terms of a narrow table, but not with columns to spare, or among gross errors."""
+    candidates = problem.candidates
+    is_wide = len(candidates) > tuning.TERMS_PER_ROW_FOR_A_START * problem.response.n or _is_streamed(problem)
+    forced_columns = sum(candidates.widths(term)[0] for term in problem.forced)
+    is_robust = problem.likelihood.robust_residuals(problem.null) is not None
+    if (
+        not (is_wide or is_robust)
+        or problem.task.options.search == "none"
+        or forced_columns >= problem.cap.columns
+    ):
+        return None
+    return run_search(problem, "refine")
+
+
+def null_fit(problem: Problem) -> MixtureFit:
+    """The intercept alone."""
+    bare = problem.without_forced()
+    return improve(_start(Space(bare, {}, set(), None)), fit_variances, fit_variances)
+
+
+def _start(space: Space) -> MixtureFit:
+    problem = space.problem
+    return first_fit(
+        space, problem.null.family, (problem.null.predictor / problem.response.sqrt_weights).ravel(), Prior()
+    )
+
+
+def run_mixture(
+    problem: Problem, two_part: Outcome | None = None, earlier: "MixtureOutcome | None" = None
+) -> MixtureOutcome:
+    """``two_part`` has chosen the rows, if some are set apart. ``earlier`` is the outcome for fewer candidates."""
+    is_streamed = _is_streamed(problem)
+    if earlier is None:
+        two_part = two_part or _two_part_start(problem)
+        start = [] if two_part is None else [pick.term for pick in two_part.model]
+        has_kernel = is_streamed and _is_short(problem)
+        space = _first_space(problem, start, StreamedLines.of(problem) if has_kernel else None, is_streamed)
+        fit = _start(space)
+        # Expand about a fit, since the null model's quadratic may be far off.
+        if not problem.likelihood.is_exact:
+            step = partial(_with_start, start=start) if start else _without_backgrounds
+            fit = improve(fit, step, step)
+        fit = _shorter(
+            fit, improve(with_prior(fit, Prior()), partial(_from_two_starts, start=start), _settled)
+        )
+    else:
+        old = earlier.fit.space
+        new = [
+            term
+            for term in problem.candidates.terms
+            if term >= problem.candidates.first_pair and term not in old.held
+        ]
+        members = old.members | (set(new) - problem.task.without_background)
+        space = Space(problem, old.held | hold(problem, new, rich=False), members, old.lines)
+        fit = improve(
+            in_space(earlier.fit, space), lambda solution: _settled(with_backgrounds(solution)), _settled
+        )
+    fit = _overtaken(_refined(fit, is_streamed))
+    rows = earlier or two_part
+    has_backgrounds = not is_streamed or fit.space.lines is not None
+    return MixtureOutcome(
+        problem, fit, has_backgrounds, rows.outliers if rows else 0.0, rows.outliers_constant if rows else 0.0
+    )

@@ -1,0 +1,195 @@
+"""The terms that a mixture search holds in full, standardised, and a prior over their coefficients."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...design.bases.penalties import Penalised
+from ...errors import MDLError
+from ...limits import MOST_STACKED_CELLS
+from ...numerics import Floats, Indices, orthonormal_extension, repeated, standardise
+from ..problem import Problem
+from .lines import StreamedLines
+
+LINES = "lines"
+_NO_VARIANCE = 1e-9  # a column with a smaller share of a block's variance is left out of that shape
+
+
+class Key(NamedTuple):
+    term: int
+    block: int
+
+
+class Own(NamedTuple):
+    """The shape and the variance of a block that stands out."""
+
+    shape: int
+    variance: float
+
+
+@dataclass(frozen=True)
+class Prior:
+    backgrounds: dict[str, float] = field(default_factory=dict)
+    own: dict[Key, Own] = field(default_factory=dict)
+
+    @property
+    def terms(self) -> list[int]:
+        return sorted({key.term for key in self.own})
+
+
+@dataclass(frozen=True)
+class Held:
+    """A term's columns on the problem's rows, at unit variance."""
+
+    penalised: Penalised
+    columns: Floats
+    means: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, penalised: Penalised, problem: Problem, term: int, rich: bool) -> "Held":
+        response = problem.response
+        sqrt_counts = np.sqrt(response.frequencies)
+        if problem.compression is None:
+            columns = problem.on_rows(penalised.columns())
+        else:
+            forms = problem.compression.columns
+            columns = forms.get((term, int(rich)), forms[term, 0])
+        columns, means, lengths = standardise(columns, sqrt_counts, response.intercept)
+        columns *= np.sqrt(response.n) / sqrt_counts
+        return cls(
+            penalised, columns, means, np.where(columns.any(axis=1), lengths / np.sqrt(response.n), 0.0)
+        )
+
+
+@dataclass(frozen=True)
+class Block:
+    background: str
+    places: Indices  # among the space's columns
+    shapes: Floats  # a row for each, of variances that sum to 1
+    is_required: bool  # it always has a variance of its own
+
+
+class Space:
+    """``columns`` starts with the intercept, if there is one. Those at ``unpenalised`` have no prior.
+
+    With several linear predictors, a vector runs through them one after another. Each column then has as many copies,
+    which lie together and are mixed by the likelihood's ``prior_root``.
+    """
+
+    def __init__(
+        self, problem: Problem, held: dict[int, Held], members: set[int], lines: StreamedLines | None
+    ) -> None:
+        """``members`` are the held terms that share the backgrounds; the ``lines`` are in one as well."""
+        self.problem = problem
+        self.held = dict(sorted(held.items()))
+        self.members = members
+        self.lines = lines
+        self.copies = problem.likelihood.n_predictors
+        first = problem.n_intercepts
+        self.columns = np.concatenate(
+            [np.ones((first, problem.n_rows)), *(one.columns for one in self.held.values())]
+        )
+        ends = first + np.cumsum([len(one.columns) for one in self.held.values()], dtype=int)
+        self.places = {
+            term: np.arange(end - len(one.columns), end)
+            for (term, one), end in zip(self.held.items(), ends, strict=True)
+        }
+        lines_forced = [
+            self.places[t][line] for t in problem.forced if (line := held[t].penalised.line) is not None
+        ]
+        plain = [place for term, one in held.items() if one.penalised.is_plain for place in self.places[term]]
+        plain += [self.places[term][i] for term, one in held.items() for i in one.penalised.unpenalised]
+        wanted = np.array(sorted({*range(first), *lines_forced, *plain}), dtype=int)
+        weighted = self.columns[wanted] * np.sqrt(problem.response.frequencies / problem.response.n)
+        if problem.response.events is not None:
+            weighted[first:] = problem.response.contrasts_at_risk(self.columns[wanted[first:]])
+        self.unpenalised = wanted[orthonormal_extension(weighted[:0], weighted)[1]] if len(wanted) else wanted
+        self.blocks = {key: block for term in self.held for key, block in self._blocks_of(term, wanted)}
+        if self.copies > 1:
+            self._stack()
+        self.backgrounds: dict[str, Floats] = {LINES: np.zeros(len(self.columns))} if lines else {}
+        for key, block in self.blocks.items():
+            if key.term in members and not block.is_required:
+                self.backgrounds.setdefault(block.background, np.zeros(len(self.columns)))[block.places] += (
+                    block.shapes[0]
+                )
+
+    def _stack(self) -> None:
+        copies = self.copies
+        if self.columns.size * copies**2 > MOST_STACKED_CELLS:
+            raise MDLError(
+                f"criterion='mixture' would hold {len(self.columns):,} columns of {self.problem.n_rows:,} rows "
+                "for each pair of "
+                f"{copies + 1} classes, which is too many. Use criterion='mdl', or fewer terms or classes."
+            )
+        root = self.problem.likelihood.prior_root
+        self.columns = np.einsum("ci,ba->cabi", self.columns, root).reshape(
+            len(self.columns) * copies, self.size
+        )
+        self.places = {term: repeated(places, copies) for term, places in self.places.items()}
+        self.unpenalised = repeated(self.unpenalised, copies)
+        self.blocks = {
+            key: replace(
+                block,
+                places=repeated(block.places, copies),
+                shapes=np.repeat(block.shapes, copies, axis=1) / copies,
+            )
+            for key, block in self.blocks.items()
+        }
+
+    @property
+    def size(self) -> int:
+        """The length of a vector."""
+        return self.problem.n_rows * self.copies
+
+    def _blocks_of(self, term: int, unpenalised: Indices) -> Iterable[tuple[Key, Block]]:
+        one = self.held[term]
+        is_penalised = ~np.isin(self.places[term], unpenalised) if term in self.problem.forced else True
+        for i, block in enumerate(one.penalised.blocks):
+            shapes = np.where(is_penalised, np.array(block.shapes) * one.scales**2, 0.0)
+            if shapes.any(axis=1).all():
+                shapes /= shapes.sum(axis=1)[:, None]
+                used = (shapes > _NO_VARIANCE).any(axis=0)
+                is_required = term in self.problem.forced and one.penalised.line is None
+                yield (
+                    Key(term, i),
+                    Block(block.background, self.places[term][used], shapes[:, used], is_required),
+                )
+
+    def own_variances(self, prior: Prior) -> Floats:
+        variances = np.zeros(len(self.columns))
+        for key, own in prior.own.items():
+            variances[self.blocks[key].places] += own.variance * self.blocks[key].shapes[own.shape]
+        return variances
+
+    def variances(self, prior: Prior) -> Floats:
+        """Of each column's coefficient, apart from any share of the streamed lines."""
+        return self.own_variances(prior) + sum(
+            variance * self.backgrounds[name] for name, variance in prior.backgrounds.items()
+        )
+
+    def adopted(self, prior: Prior) -> Prior:
+        """A prior of another space of the same problem, less what this one lacks."""
+        backgrounds = {
+            name: variance for name, variance in prior.backgrounds.items() if name in self.backgrounds
+        }
+        own = {
+            key: one
+            for key, one in prior.own.items()
+            if key in self.blocks and one.shape < len(self.blocks[key].shapes)
+        }
+        return Prior(backgrounds, own)
+
+    def with_terms(self, terms: Iterable[int], rich: bool) -> "Space":
+        """The space with these terms added, or replaced by their rich forms."""
+        return Space(
+            self.problem, self.held | hold(self.problem, list(terms), rich), self.members, self.lines
+        )
+
+
+def hold(problem: Problem, terms: list[int], rich: bool) -> dict[int, Held]:
+    forms = problem.task.penalised(terms, rich)
+    return {term: Held.of(penalised, problem, term, rich) for term, penalised in forms.items()}

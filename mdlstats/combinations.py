@@ -190,11 +190,6 @@ RULES = (
         (RESAMPLING, "cov_type='HAC'"),
         "Random halves of a series in time are not independent. Give stretches of it as groups=.",
     ),
-    Rule(
-        (RESAMPLING, "interactions=True"),
-        "The pairs of interactions=True were found with all the rows, so half of them cannot test those. Write the "
-        "candidate interactions in the formula instead.",
-    ),
     Rule((RESAMPLING, FEW_ROWS), "Splitting the rows in half needs at least 10 of them."),
     Rule((RESAMPLING, FEW_CLUSTERS), "Splitting the clusters in half needs at least 6 of them."),
     Rule(

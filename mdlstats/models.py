@@ -3,7 +3,6 @@
 import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping
-from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from . import combinations, features
@@ -18,8 +17,8 @@ from .kernels import warn_once_if_slow
 from .options import Options, check_choice
 from .progress import showing
 from .results import MDLResults
-from .selection.exploring import analyse
-from .selection.stages.spread import with_spread
+from .selection import pipeline
+from .selection.state import Analysis
 
 ModelType = TypeVar("ModelType", bound="_Model")
 
@@ -86,7 +85,7 @@ class _Model:
         options = self._options
         family = self._families[0]
         self._check(features.of_formula(formula, self._smooths))
-        request = Request(formula, table, options, self._smooths, family.read_response, self._code.shrinks)
+        request = Request(formula, table, options, self._smooths, family.read_response, self._code.allowance)
         with showing(options.progress, "reading"):
             if options.spread is None:
                 self._design = build_design(request)
@@ -100,13 +99,9 @@ class _Model:
             advice = f"Give it to the model, as in from_formula(formula, data, {name}={value!r}).fit()."
             raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
         warn_once_if_slow()
-        analysis = partial(analyse, additive=self._additive)
+        analysis = Analysis(self._design, self._options, self._families, self._additive, self._of_scale)
         with showing(self._options.progress, "searching"):
-            if self._of_scale is None:
-                return MDLResults(*analysis(self._design, self._options, self._families, None))
-            return MDLResults(
-                *with_spread(analysis, self._design, self._of_scale, self._options, self._families)
-            )
+            return MDLResults(*pipeline.fit(analysis))
 
 
 class MDLRegression(_Model):
@@ -146,6 +141,12 @@ class MDLAdditive(_Model):
     """
 
     _additive = True
+
+
+def _fitted(
+    model: type[_Model], formula: str, data: Any, unknown: dict[str, Any], **options: Any
+) -> MDLResults:
+    return model.from_formula(formula, data, **options, **unknown).fit()
 
 
 def mdl_select(
@@ -258,32 +259,7 @@ def mdl_select(
     >>> mdl_select("y ~ .", data, family="laplace").selected
     ['x1', 'x2', 'x3']
     """
-    return MDLRegression.from_formula(
-        formula,
-        data,
-        family=family,
-        link=link,
-        quantile=quantile,
-        spread=spread,
-        search=search,
-        margin=margin,
-        criterion=criterion,
-        keep=keep,
-        max_terms=max_terms,
-        outliers=outliers,
-        interactions=interactions,
-        missing=missing,
-        weights=weights,
-        freq_weights=freq_weights,
-        offset=offset,
-        treatment=treatment,
-        cov_type=cov_type,
-        cov_kwds=cov_kwds,
-        groups=groups,
-        sampling_weights=sampling_weights,
-        progress=progress,
-        **unknown,
-    ).fit()
+    return _fitted(MDLRegression, **locals())
 
 
 def mdl_gam(
@@ -347,31 +323,4 @@ def mdl_gam(
     >>> mdl_gam("y ~ s(.)", simulate_additive(n=400, p=100).data).shapes.to_dict()
     {'s(x1)': 'linear', 's(x2)': 'smooth', 's(x3)': 'smooth', 's(x4)': 'smooth'}
     """
-    return MDLAdditive.from_formula(
-        formula,
-        data,
-        df=df,
-        knots=knots,
-        family=family,
-        link=link,
-        quantile=quantile,
-        spread=spread,
-        search=search,
-        margin=margin,
-        criterion=criterion,
-        keep=keep,
-        max_terms=max_terms,
-        outliers=outliers,
-        interactions=interactions,
-        missing=missing,
-        weights=weights,
-        freq_weights=freq_weights,
-        offset=offset,
-        treatment=treatment,
-        cov_type=cov_type,
-        cov_kwds=cov_kwds,
-        groups=groups,
-        sampling_weights=sampling_weights,
-        progress=progress,
-        **unknown,
-    ).fit()
+    return _fitted(MDLAdditive, **locals())

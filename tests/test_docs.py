@@ -30,3 +30,10 @@ def test_the_readmes_command_prints_its_example(capsys):
     runpy.run_path(str(ROOT / "examples" / "genes.py"))
     shown = capsys.readouterr().out.split("Notes:")[0]
     assert " ".join(shown.split()) in " ".join((ROOT / "README.md").read_text("utf-8").split())
+
+
+def test_the_page_of_combinations_is_the_packages_table():
+    docs = Path(__file__).parents[1] / "docs"
+    assert runpy.run_path(str(docs / "combinations.py"))["page"]() == (docs / "combinations.md").read_text(
+        "utf-8"
+    )

@@ -123,7 +123,7 @@ def is_fitted_and_right(call):
     function, formula, data, options = call
     before = data.copy(deep=True)
     with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mdlstats.selection.tuning.DRAWS", 10)
+        patch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 10)
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", MDLWarning)
         try:

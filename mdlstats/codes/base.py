@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..codelength import Codelength
-from ..design import Candidates
+from ..design import Allowance, Candidates
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,8 @@ class Code:
 
     name: ClassVar[str]
     traits: ClassVar[frozenset[str]] = frozenset()  # by which the table of combinations knows it
-    shrinks: ClassVar[bool] = False  # whether it integrates the coefficients out
+    engine: ClassVar[str] = "subsets"  # which searches under it
+    allowance: ClassVar[Allowance] = Allowance()
     prices_by_size: ClassVar[bool] = True  # whether a price is the same whatever the fit
 
     n_rows: float  # that inform a coefficient; of survival times, the events

@@ -5,7 +5,7 @@ It inherits the two-part prices, with which its search finds a start.
 
 from ..codelength import Codelength
 from ..combinations import VARIANCES
-from ..design import Candidates
+from ..design import Allowance, Candidates
 from .base import Code
 
 # A variance need only be known to within a small factor. A background also pays for being there at all.
@@ -16,7 +16,9 @@ _BACKGROUND_COST = 2.0
 class Mixture(Code):
     name = "mixture"
     traits = frozenset({VARIANCES})
-    shrinks = True
+    engine = "variances"
+    # A shrunk factor is of use as soon as some of its levels repeat, and a penalised curve needs few values.
+    allowance = Allowance(levels_per_row=0.8, fewest_distinct=3, holds_every_term=True)
 
     @classmethod
     def unpenalised_columns(cls, candidates: Candidates, forced: tuple[int, ...]) -> int:

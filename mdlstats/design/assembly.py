@@ -47,8 +47,7 @@ def usable_terms(variables: Variables, general: SmoothOptions | None) -> tuple[I
     columns = Columns(variables.source, variables.place[first[numeric]], variables.rows)
     found = columns.scan(partial(splines.screening_knots, interior=interior, rule=options.knots))
     found = found.reshape(-1, interior + 3)
-    fewest = splines.FEWEST_DISTINCT_IF_SHRUNK if variables.shrinks else splines.FEWEST_DISTINCT
-    stays = (found[:, 0] >= fewest) | formula.is_spelt_out(numbers[numeric])
+    stays = (found[:, 0] >= variables.allowance.fewest_distinct) | formula.is_spelt_out(numbers[numeric])
     is_smooth[numeric[stays]] = False
     return pd.unique(np.where(is_smooth, first, numbers)), found[stays, 1:]
 

@@ -1,6 +1,6 @@
-"""The design: a formula and a table, checked and turned into a response and candidate terms."""
+"""Building a design: a formula and a table, checked against each other."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.cells import NestedColumn, plain_column, read_cells
-from ..data.expressions import Inputs, required_column
+from ..data.cells import read_cells
+from ..data.expressions import Inputs
 from ..data.intake import unmasked
 from ..data.rows import Rows
 from ..data.table import Table
-from ..errors import MDLError, TableChanged, listing, warn
+from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula, SmoothOptions, parse
 from ..limits import FEWEST_ROWS
-from ..numerics import Floats, Indices, Mask, shape_of
+from ..numerics import Floats, Mask, shape_of
 from ..options import Options
+from .allowance import Allowance
 from .assembly import Assembly, usable_terms
-from .candidates import Candidates
 from .catalogue import Catalogue
 from .clusters import cluster_codes, effective_counts, read_groups, stratum_codes
-from .encoders import Encoder, Variable, finite
-from .groupings import RandomTerm, random_term
+from .design import Design
+from .encoders import finite
+from .groupings import random_term
 from .left_side import LeftSide, Reading
-from .pairs import Meaning
-from .response import Response, check_weights, is_column_name, read_argument
+from .response import check_weights, is_column_name, read_argument
 from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 _WIDE = 100  # columns
@@ -41,120 +41,10 @@ class Request:
     options: Options
     general: SmoothOptions | None  # None where smooths are not allowed
     read_response: Callable[[LeftSide], Reading]
-    shrinks: bool
+    allowance: Allowance
     # Rows that another formula lacks, by the column to blame; and those of no trials, which count as of no weight.
     gaps: Mapping[Hashable, Mask] = field(default_factory=dict)
     weightless: Mask | None = None
-
-
-@dataclass(frozen=True)
-class Design:
-    """What a search needs, and the way back from its numbers to names and rows."""
-
-    response: Response
-    candidates: Candidates
-    forced: tuple[int, ...]
-    assembly: Assembly
-    index: pd.Index  # of the rows used
-    n_dropped: int
-    coding: str | None  # which value of a yes/no response is 1
-    notes: tuple[str, ...]  # about the table
-    advice: tuple[str, ...]
-    random: tuple[RandomTerm, ...]
-    treatment: tuple[int, ...]
-
-    @property
-    def catalogue(self) -> Catalogue:
-        return self.assembly.catalogue
-
-    @property
-    def response_source(self) -> str:
-        formula = self.catalogue.formula
-        return formula.written_left_side([variable.source for variable in self.described(formula.left_side)])
-
-    def described(self, numbers: list[int]) -> tuple[Variable, ...]:
-        return tuple(map(self.catalogue.variables.describe, numbers))
-
-    def with_response(self, response: Response) -> "Design":
-        """The same terms on the same rows, for other values or weights."""
-        old = self.assembly
-        assembly = Assembly(
-            self.catalogue, response, old.general, old.screening_knots, old.forced, old.treatment
-        )
-        return replace(self, response=response, candidates=assembly.candidates(), assembly=assembly)
-
-    @property
-    def positions(self) -> Indices | slice:
-        """Of the rows used, in the table."""
-        rows = self.catalogue.variables.rows
-        return slice(None) if rows is None else rows
-
-    def with_pairs(self, meanings: list[Meaning]) -> "Design":
-        """The design with further terms, which follow the others."""
-        old = self.assembly
-        formula = self.catalogue.formula.copy()
-        numbers = np.r_[
-            self.catalogue.numbers, np.array([formula.add(meaning) for meaning in meanings], dtype=int)
-        ]
-        catalogue = Catalogue(old.variables.with_formula(formula), numbers, self.catalogue.n_written)
-        assembly = Assembly(
-            catalogue, self.response, old.general, old.screening_knots, old.forced, old.treatment
-        )
-        return replace(self, candidates=assembly.candidates(), assembly=assembly)
-
-    def controls(self) -> tuple["Design", Indices]:
-        """The design without the terms that use a treatment's columns, and the number here of each term there."""
-        old = self.assembly
-        catalogue = self.catalogue
-        treated = {label for term in self.treatment for label in catalogue.columns(term)}
-        positions = [catalogue.table.position(label) for label in treated]
-        is_control = ~np.isin(
-            catalogue.formula.first_variables(catalogue.numbers)[0], [j for j in positions if j is not None]
-        )
-        for term in np.flatnonzero(catalogue.formula.is_spelt_out(catalogue.numbers)).tolist():
-            is_control[term] = treated.isdisjoint(catalogue.columns(term))
-        is_control[[*old.constant, *old.copied]] = False
-        terms = np.flatnonzero(is_control)
-        forced = np.flatnonzero(np.isin(terms, self.forced)).tolist()
-        knots = old.screening_knots[is_control[old.is_smooth]]
-        assembly = Assembly(
-            Catalogue(old.variables, catalogue.numbers[terms]), self.response, old.general, knots, forced, []
-        )
-        return replace(
-            self, candidates=assembly.candidates(), assembly=assembly, forced=tuple(forced), treatment=()
-        ), terms
-
-    def inputs(self, labels: Iterable[Hashable]) -> dict[Hashable, pd.Series]:
-        """Copies of some columns on the rows used, in types that can be set to other values."""
-        table = self.catalogue.table
-        inputs = {}
-        for label in labels:
-            with suppress(NestedColumn):
-                inputs[label] = (
-                    plain_column(required_column(table, label), label)
-                    .iloc[self.positions]
-                    .reset_index(drop=True)
-                    .copy()
-                )
-        return inputs
-
-    def check_unchanged(self) -> None:
-        """A large table is read where it lies, so the caller may have edited it since the fit."""
-        if self.catalogue.table.is_detached:
-            return
-        for some in self.candidates.offered:
-            changed = some.changed(self.response)
-            if changed:
-                raise TableChanged(
-                    f"The values of {listing([self.catalogue.name(term) for term in changed[:6]] + changed[6:])} "
-                    "have changed since the fit, and this needs them as they were. Fit again, on a copy if you "
-                    "will edit the table."
-                )
-
-    def encoded(self, term: int, shape: int) -> tuple[Encoder, list[Floats]]:
-        """A term's encoder, and its variables' values on the rows used."""
-        values = [np.array(some) for some in self.catalogue.values(term)]
-        return self.candidates.owner(term).encoder(self.catalogue, term, shape), values
 
 
 def _reserved(table: Table, options: Options) -> list[int]:
@@ -272,7 +162,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
         rows.note_gaps(label, gaps)
     rows.check()
     unfillable = ~rows.complete
-    variables = Variables(request.formula, table, rows, trust_plain, request.shrinks)
+    variables = Variables(request.formula, table, rows, trust_plain, request.allowance)
     formula = variables.formula
     used = slice(None) if variables.rows is None else variables.rows
     response, coding = request.read_response(_left_side(variables))

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import MDLError, OptionError, collected, warn
 from ..numerics import Mask
-from .build import Design, Request, build_design, read_formula
+from .build import Request, build_design, read_formula
+from .design import Design
 
 
 def _used(design: Design) -> Mask:

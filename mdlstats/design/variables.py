@@ -20,6 +20,7 @@ from ..data.text import lookalike_warning
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula
 from ..numerics import Floats, Indices, Mask
+from .allowance import Allowance
 from .encoders import Variable, finite, other_rows_warning
 
 EMPTY = "empty"
@@ -31,14 +32,13 @@ NESTED = "lists or records in its cells"
 class Variables:
     """The variables of a formula, by their numbers in it. Plain numeric columns stay in the table."""
 
-    def __init__(self, formula: Formula, table: Table, rows: Rows, trust_plain: bool, shrinks: bool) -> None:
-        """``trust_plain`` skips the pass that looks for gaps in the plain columns.
-
-        Under a code that ``shrinks``, a factor is of use as soon as some of its levels repeat.
-        """
+    def __init__(
+        self, formula: Formula, table: Table, rows: Rows, trust_plain: bool, allowance: Allowance
+    ) -> None:
+        """``trust_plain`` skips the pass that looks for gaps in the plain columns."""
         self.fills = rows.fills
         self._described: dict[int, Variable] = {}
-        self.shrinks = shrinks
+        self.allowance = allowance
         self.filled: dict[Hashable, int] = {}  # the count of gaps, by name
         self.ungrouped: dict[int, Mask] = {}  # by grouping factor, the rows used in which it has a gap
         self.durations: set[int] = set()
@@ -107,7 +107,7 @@ class Variables:
             self._leave_out_empty(number)
         elif not is_response and cells.kind == "date" and number not in self.formula.named:
             self.left_out[number] = DATE
-        elif not is_response and cells.kind == "factor" and _is_identifier(present, self.shrinks):
+        elif not is_response and cells.kind == "factor" and self._is_identifier(present):
             self.left_out[number] = IDENTIFIER
         else:
             if cells.kind == "date" and cells.from_text:
@@ -117,6 +117,9 @@ class Variables:
             self.cells[number] = cells
             if is_response or not self.fills:
                 rows.note_gaps(label, cells.gaps)
+
+    def _is_identifier(self, codes: Floats) -> bool:
+        return is_identifier(len(np.unique(codes)), len(codes), self.allowance.levels_per_row)
 
     def _leave_out_empty(self, number: int) -> None:
         if number in self.formula.named:
@@ -220,6 +223,13 @@ class Variables:
         extended.formula = formula
         extended.place = np.r_[self.place, np.full(formula.n_numbers - len(self.place), -1)]
         return extended
+
+    def on_rows(self, rows: Indices) -> "Variables":
+        """The same variables on some of the rows used. Their levels, and what they learnt, stay as they are."""
+        fewer = copy.copy(self)
+        fewer.rows = rows if self.rows is None else self.rows[rows]
+        fewer._repeated = np.arange(len(rows))
+        return fewer
 
     def shares(self, number: int) -> Floats | None:
         """Of a factor's levels, if gaps and new levels get the average effect."""
@@ -326,7 +336,3 @@ class Variables:
         if number in self.cells:
             return self.cells[number].values[..., slice(None) if self.rows is None else self.rows]
         return Columns(self.table.source, np.array([number]), self.rows).read()[0]
-
-
-def _is_identifier(codes: Floats, shrinks: bool) -> bool:
-    return is_identifier(len(np.unique(codes)), len(codes), shrinks)

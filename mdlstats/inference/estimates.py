@@ -10,13 +10,20 @@ from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
+from ..families import Family
 from ..families.shared.survival import Survival
 from ..numerics import Floats
 from ..options import check_flag
 from ..record.covariance import critical_value
 from ..record.record import Record
-from ..results.prediction import by_row
 from . import export, hypotheses
+
+
+def by_row(values: Floats, index: pd.Index, family: Family) -> Any:
+    """A series, or a frame with a column for each class."""
+    if values.ndim == 1:
+        return pd.Series(values, index, copy=True)
+    return pd.DataFrame(values.T, index, labelled(list(family.layout.outcomes)), copy=True)
 
 
 class Estimates:

@@ -1,82 +1,21 @@
 """Average marginal effects, as statsmodels gives them, but through all of a variable's terms."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
 from ..numerics import TINY, Floats
 from ..options import check_choice, check_flag
-from ..record.covariance import critical_value
 from ..record.record import Record
 from .counterfactual import Counterfactual
 from .slopes import slopes_along
 
 _STEP = 1e-5  # of a central difference, relative to the linear predictor
-_HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
-
-
-@dataclass(frozen=True, repr=False)
-class Margins:
-    """Marginal effects, with the attributes of statsmodels' ``DiscreteMargins``.
-
-    Attributes
-    ----------
-    margeff : numpy.ndarray
-        One for each numeric column, and for each level of a factor but the first; for classes, one for each of those.
-    margeff_cov : numpy.ndarray
-        Their covariance, by the delta method.
-    """
-
-    margeff: Floats
-    margeff_cov: Floats
-    _names: pd.Index
-    _method: str
-    _df: float
-    _notes: tuple[str, ...] = ()
-
-    @property
-    def margeff_se(self) -> Floats:
-        """The standard errors."""
-        return np.sqrt(np.maximum(self.margeff_cov.diagonal(), 0))
-
-    @property
-    def tvalues(self) -> Floats:
-        """The effects over their standard errors."""
-        return np.divide(
-            self.margeff, self.margeff_se, out=np.zeros(len(self.margeff)), where=self.margeff_se > 0
-        )
-
-    @property
-    def pvalues(self) -> Floats:
-        """Two-sided p-values."""
-        return 2 * stdtr(self._df, -np.abs(self.tvalues))
-
-    def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Lower and upper limits."""
-        return self.margeff[:, None] + np.outer(self.margeff_se, [-1, 1]) * critical_value(self._df, alpha)
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Under statsmodels' column names."""
-        names = [_HEADINGS[self._method], "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
-        values = np.column_stack(
-            [self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)]
-        )
-        return pd.DataFrame(values, self._names, names)
-
-    def summary(self, alpha: float = 0.05) -> Any:
-        """A statsmodels ``Summary``."""
-        from ..report.summary import summarise_margins
-
-        return summarise_margins(self.summary_frame(alpha), alpha, self._notes)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
+HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
 
 class _Direction(NamedTuple):
@@ -167,9 +106,12 @@ def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[F
     return (weights * moves).sum(axis=(1, 2)), gradient
 
 
-def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
+def margins(
+    record: Record, at: str, method: str, dummy: bool
+) -> tuple[Floats, Floats, pd.Index, tuple[str, ...]]:
+    """The effects, their covariance, their names, and any notes."""
     check_choice("at", at, ("overall", "mean"))
-    check_choice("method", method, _HEADINGS)
+    check_choice("method", method, HEADINGS)
     check_flag("dummy", dummy)
     if method.startswith("ey") and record.mean.min() <= 0:
         raise MDLError(
@@ -197,4 +139,4 @@ def margins(record: Record, at: str, method: str, dummy: bool) -> Margins:
         index = pd.MultiIndex.from_arrays(
             [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
         )
-    return Margins(np.concatenate(effects), covariance, index, method, record.df_reference, tuple(notes))
+    return np.concatenate(effects), covariance, index, tuple(notes)

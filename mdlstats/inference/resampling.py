@@ -1,25 +1,36 @@
 """Inference that repeats the whole selection on halves of the rows, through joblib."""
 
 import math
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .. import combinations, features
-from ..design import Response
-from ..design.catalogue import Catalogue
-from ..errors import MDLError, OptionError, warn
+from .. import combinations
+from ..design import Design, Response
+from ..design.catalogue import labelled
+from ..errors import MDLError, OptionError, collected, warn
 from ..families import Family, bind, reference_df, refit, trials_of
 from ..families.interface.protocols import Joint
 from ..numerics import Floats, Indices, repeated
 from ..options import check_count
 from ..progress import showing, tick
-from ..record.covariance import Recipe, Sample, cluster_df, covariance_of, repaired, sandwich_df, wald_test
-from ..selection import Model, Problem, Task
-from ..selection.stages.families import search
+from ..record.covariance import (
+    CovarianceSpec,
+    Sample,
+    cluster_df,
+    covariance_of,
+    repaired,
+    sandwich_df,
+    wald_test,
+)
+from ..record.record import Record
+from ..selection import pipeline
+from ..selection.explorer import Explorer
+from ..selection.state import Analysis, Selection
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
@@ -27,13 +38,21 @@ _LEAST_QUANTILE = 0.05
 Found = TypeVar("Found")
 
 
+class _Fit(NamedTuple):
+    """What the halves need of the fit to all the rows. Only the half that tests uses more than the ``analysis``."""
+
+    analysis: Analysis
+    family: Family
+    response: Response  # with the precisions of any model of the scale
+    kept: Indices | None  # the rows that were not set apart
+
+
 def _halves(
-    task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
-) -> list[tuple[Task, Indices]]:
+    response: Response, family: Family, seed: np.random.SeedSequence
+) -> list[tuple[Response, Indices]]:
     """Two independent halves. A group goes whole; a row that holds several observations may give some to each."""
     rng = np.random.default_rng(seed)
-    response = task.response
-    rows = np.arange(len(response.y)) if rows is None else rows
+    rows = np.arange(len(response.y))
     groups = (
         [grouping.codes for grouping in response.groupings]
         if response.clusters is None
@@ -42,15 +61,15 @@ def _halves(
     if groups:  # of the coarsest grouping, so that the halves share none of its effects
         codes = min(groups, key=np.max)
         is_first = (rng.permutation(codes.max() + 1) % 2 == 0)[codes[rows]]
-        return [(task, rows[is_first]), (task, rows[~is_first])]
+        return [(response, rows[is_first]), (response, rows[~is_first])]
     if trials_of(family, response) is not None and not response.is_sampled:
         halves = _split_trials(response, rng)
     elif response.counts is None or response.is_sampled or (response.counts % 1).any():
-        return [(task, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
+        return [(response, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
     else:
         first = rng.binomial(response.counts.astype(np.int64), 0.5).astype(float)
         halves = [replace(response, counts=counts) for counts in (first, response.counts - first)]
-    return [(replace(task, response=half), rows[half.weights[rows] > 0]) for half in halves]
+    return [(half, rows[half.weights[rows] > 0]) for half in halves]
 
 
 def _split_trials(response: Response, rng: np.random.Generator) -> list[Response]:
@@ -67,19 +86,36 @@ def _split_trials(response: Response, rng: np.random.Generator) -> list[Response
     ]
 
 
-def _select(part: Task, family: Family, rows: Indices) -> Model | None:
+def _select(fit: _Fit, seed: np.random.SeedSequence) -> Selection | None:
+    """The whole pipeline, on the first half."""
+    response, rows = _halves(fit.analysis.design.response, fit.family, seed)[0]
     try:
-        with showing(False, ""):
-            return search(Problem(part, family, rows)).model
+        with showing(False, ""), collected():
+            return pipeline.select(fit.analysis.on_rows(rows, response))
     except MDLError:  # this half has one class only, or too many ties
         return None
 
 
-def _select_half(
-    task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
-) -> Model | None:
-    part, some = _halves(task, family, rows, seed)[0]
-    return _select(part, family, some)
+def _names(selection: Selection) -> list[Hashable]:
+    return [selection.design.catalogue.name(pick.term) for pick in selection.best.model]
+
+
+def _select_half(fit: _Fit, seed: np.random.SeedSequence) -> list[Hashable] | None:
+    selection = _select(fit, seed)
+    return None if selection is None else _names(selection)
+
+
+def _columns(design: Design, selection: Selection) -> list[Floats]:
+    """Of each term that a half chose, on all the rows."""
+    pairs = selection.design.pairs
+    candidates = (design.with_pairs(list(pairs)) if pairs else design).candidates
+    offered = set(candidates.terms)
+    return [
+        candidates.matrix(term, min(shape, len(candidates.widths(term)) - 1))
+        if term in offered
+        else np.empty((0, len(design.index)))
+        for term, shape in selection.best.model
+    ]
 
 
 def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
@@ -88,10 +124,10 @@ def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
     response = sample.response
     n = len(response.y) if response.is_sampled else response.n
     df = reference_df(family, max(n - len(sample.design), 1))
-    found: list[tuple[Floats, Floats | float]] = [(covariance_of(sample, Recipe(None)), df)]
+    found: list[tuple[Floats, Floats | float]] = [(covariance_of(sample, CovarianceSpec(None)), df)]
     if response.clusters is not None:
-        recipe = Recipe("cluster jackknife")
-        return [*found, (covariance_of(sample, recipe), cluster_df(response, recipe) or df)]
+        spec = CovarianceSpec("cluster jackknife")
+        return [*found, (covariance_of(sample, spec), cluster_df(response, spec) or df)]
     if response.groupings:
         return [
             (sample.model_based, min(df, min(len(np.unique(g.codes)) for g in response.groupings) - 1 or 1))
@@ -107,20 +143,26 @@ def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
             if is_wide
             else found
         )
-    return [*found, (covariance_of(sample, Recipe("HC3")), np.minimum(sandwich_df(sample), df))]
+    return [*found, (covariance_of(sample, CovarianceSpec("HC3")), np.minimum(sandwich_df(sample), df))]
 
 
-def _test_half(
-    task: Task, family: Family, rows: Indices | None, seed: np.random.SeedSequence
-) -> dict[int, float] | None:
+def _test_half(fit: _Fit, seed: np.random.SeedSequence) -> dict[Hashable, float] | None:
     """Select on one half; on the other, p-values with Bonferroni's correction for the terms selected."""
-    (first, first_rows), (second, some) = _halves(task, family, rows, seed)
-    model = _select(first, family, first_rows)
-    if not model:
-        return None if model is None else {}
-    blocks = [task.candidates.matrix(*pick)[:, some] for pick in model]
+    selection = _select(fit, seed)
+    if selection is None or not selection.best.model:
+        return None if selection is None else {}
+    response, rows = _halves(fit.response, fit.family, seed)[1]
+    rows = rows if fit.kept is None else np.intersect1d(rows, fit.kept)
+    blocks = [block[:, rows] for block in _columns(fit.analysis.design, selection)]
+    pvalues = _pvalues(selection.best.problem.family, response.take(rows), blocks)
+    if pvalues is None:
+        return None
+    return {name: min(p * len(blocks), 1.0) for name, p in zip(_names(selection), pvalues, strict=True)}
+
+
+def _pvalues(family: Family, response: Response, blocks: list[Floats]) -> list[float] | None:
+    """Of each block of columns, given the others."""
     columns = np.concatenate(blocks)
-    response = second.response.take(some)
     try:
         likelihood = bind(family, response if response.clusters is None else replace(response, groupings=()))
     except MDLError:
@@ -128,15 +170,15 @@ def _test_half(
     if (len(columns) + len(response.null_basis)) * likelihood.n_predictors + 1 > max(
         response.n, response.weights.sum() if trials_of(family, response) is not None else 0
     ):
-        return {pick.term: 1.0 for pick in model}
+        return [1.0] * len(blocks)
     found = refit(likelihood, columns)
     try:
         estimate = likelihood.estimate(found.basis, found.fit)
     except MDLError:  # this half cannot tell some term's effect
-        return {pick.term: 1.0 for pick in model}
+        return [1.0] * len(blocks)
     coefficients = found.coefficients(estimate.coordinates)
     design = np.concatenate(
-        [np.ones((found.n_intercepts, len(some))), columns[found.independent] - found.means[:, None]]
+        [np.ones((found.n_intercepts, len(response.y))), columns[found.independent] - found.means[:, None]]
     )
     response = replace(likelihood.response, groupings=response.groupings)
     linear = coefficients @ design + response.offsets
@@ -148,10 +190,11 @@ def _test_half(
         (repaired(covariance), np.full(len(design), df, float)) for covariance, df in _covariances(sample)
     ]
     owners = np.r_[
-        [-1] * found.n_intercepts, np.repeat(np.arange(len(model)), list(map(len, blocks)))[found.independent]
+        [-1] * found.n_intercepts,
+        np.repeat(np.arange(len(blocks)), list(map(len, blocks)))[found.independent],
     ]
-    pvalues = {}
-    for i, pick in enumerate(model):
+    pvalues = []
+    for i in range(len(blocks)):
         own = np.flatnonzero(owners == i)
         places = repeated(own, likelihood.n_predictors)
         pvalue = max(
@@ -162,12 +205,17 @@ def _test_half(
             )[1]
             for covariance, df in covariances
         )
-        pvalues[pick.term] = min(pvalue * len(model), 1.0)
+        pvalues.append(pvalue)
     return pvalues
 
 
 def _repeat(
-    function: Callable[..., Found | None], problem: Problem, count: int, seed: Any, n_jobs: Any
+    function: Callable[..., Found | None],
+    record: Record,
+    explorer: Explorer,
+    count: int,
+    seed: Any,
+    n_jobs: Any,
 ) -> list[Found]:
     """Each repetition has its own seed, so the answer does not depend on who runs it."""
     from joblib import Parallel, delayed
@@ -175,28 +223,15 @@ def _repeat(
     check_count("seed", seed, 0)
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
-    own = features.of_options(vars(problem.task.options)) | features.of_rows(problem.family, problem.response)
-    if len(problem.candidates) == problem.candidates.n_written:  # no pair was added
-        own.discard("interactions=True")
-    combinations.check(own | features.of_family(problem.family) | {combinations.RESAMPLING})
-    options = replace(
-        problem.task.options,
-        weights=None,
-        freq_weights=None,
-        offset=None,
-        groups=None,
-        sampling_weights=None,
-        cov_type=None,
-        cov_kwds=None,
-    )
+    combinations.check(record.features | {combinations.RESAMPLING})
+    options = explorer.analysis.options
     if options.search == "exhaustive":  # half the rows may put it past its limit
         options = replace(options, search="auto")
-    task = replace(problem.task, options=options)
-    family = problem.family
-    calls = (
-        delayed(function)(task, family, problem.rows, own)
-        for own in np.random.SeedSequence(seed).spawn(count)
+    problem = explorer.problem
+    fit = _Fit(
+        replace(explorer.analysis, options=options), problem.family, problem.task.response, problem.rows
     )
+    calls = (delayed(function)(fit, own) for own in np.random.SeedSequence(seed).spawn(count))
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # some backends, such as multiprocessing, can only return everything at the end
@@ -219,29 +254,37 @@ def aggregate(pvalues: Floats) -> float:
     return min(1.0, (1 - math.log(_LEAST_QUANTILE)) * float((np.sort(pvalues) / levels)[searched].min()))
 
 
+def _candidates(explorer: Explorer, seen: list[Hashable]) -> pd.Index:
+    """The names of those of the fit, and then of any other pairs that a half has found."""
+    names = explorer.catalogue.names(explorer.problem.candidates.terms)
+    others = labelled(list(dict.fromkeys(seen)))
+    others = others[~others.isin(names)]
+    return (names.append(others) if len(others) else names).rename("term")
+
+
 def split_inference(
-    problem: Problem, catalogue: Catalogue, n_splits: int, seed: int, n_jobs: int
+    record: Record, explorer: Explorer, n_splits: int, seed: int, n_jobs: int
 ) -> pd.DataFrame:
     check_count("n_splits", n_splits, 1)
-    splits = _repeat(_test_half, problem, n_splits, seed, n_jobs)
-    terms = problem.candidates.terms
-    pvalues = np.ones(len(terms))
-    frequencies = np.zeros(len(terms))
-    for term in set().union(*splits):
-        own = [split[term] for split in splits if term in split]
-        place = np.searchsorted(terms, term)
-        if place < len(terms) and terms[place] == term:
-            pvalues[place] = aggregate(np.r_[own, np.ones(n_splits - len(own))])
-            frequencies[place] = len(own) / n_splits
-    frame = pd.DataFrame({"pvalue": pvalues, "frequency": frequencies}, catalogue.names(terms).rename("term"))
+    by_term = defaultdict(list)
+    for split in _repeat(_test_half, record, explorer, n_splits, seed, n_jobs):
+        for name, pvalue in split.items():
+            by_term[name].append(pvalue)
+    names = _candidates(explorer, list(by_term))
+    pvalues = np.ones(len(names))
+    frequencies = np.zeros(len(names))
+    for place, own in zip(names.get_indexer(labelled(list(by_term))), by_term.values(), strict=True):
+        pvalues[place] = aggregate(np.r_[own, np.ones(n_splits - len(own))])
+        frequencies[place] = len(own) / n_splits
+    frame = pd.DataFrame({"pvalue": pvalues, "frequency": frequencies}, names)
     return frame.iloc[np.lexsort((-frequencies, pvalues))]
 
 
-def stability(problem: Problem, catalogue: Catalogue, n_resamples: int, seed: int, n_jobs: int) -> pd.Series:
+def stability(record: Record, explorer: Explorer, n_resamples: int, seed: int, n_jobs: int) -> pd.Series:
     check_count("n_resamples", n_resamples, 1)
-    models = _repeat(_select_half, problem, n_resamples, seed, n_jobs)
-    terms = problem.candidates.terms
-    chosen = np.array([pick.term for model in models for pick in model], dtype=int)
-    frequencies = np.bincount(chosen, minlength=len(catalogue.numbers))[terms] / n_resamples
-    series = pd.Series(frequencies, catalogue.names(terms).rename("term"), name="frequency")
-    return series.sort_values(ascending=False, kind="stable")
+    models = _repeat(_select_half, record, explorer, n_resamples, seed, n_jobs)
+    counts = Counter(name for model in models for name in model)
+    names = _candidates(explorer, list(counts))
+    frequencies = np.zeros(len(names))
+    frequencies[names.get_indexer(labelled(list(counts)))] = np.array(list(counts.values())) / n_resamples
+    return pd.Series(frequencies, names, name="frequency").sort_values(ascending=False, kind="stable")

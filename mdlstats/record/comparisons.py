@@ -12,7 +12,7 @@ from .record import withheld
 
 
 @dataclass(frozen=True)
-class Carriers:
+class CredibleSet:
     """The terms that could be carrying one effect, the likeliest first. The weights sum to 1 over the candidates."""
 
     terms: list[Hashable]
@@ -36,7 +36,7 @@ class Comparisons:
     average: Predictor | None
     dependent: list[Hashable]
     advice: list[str]
-    carriers: list[Carriers] | None  # by chosen term; None if an older format did not store them
+    credible: list[CredibleSet] | None  # by chosen term; None if an older format did not store them
     spread: "Comparisons | Withheld | None" = None
 
 
@@ -53,5 +53,5 @@ class Withheld:
     def _absent(self) -> Any:
         raise withheld("comparisons with other models, and no average")
 
-    carriers = None
+    credible = None
     path = term_table = alternatives = inclusion = average = _absent

@@ -26,7 +26,7 @@ _SLIGHT_LEVERAGE = 1e-3  # of a cluster, below which leaving it out is taken not
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CovarianceSpec:
     """How to estimate a covariance. ``cov_type`` is None for the family's own way."""
 
     cov_type: str | None
@@ -55,16 +55,16 @@ class Sample:
     edf: float | None = None  # if the fit is penalised
 
 
-def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
+def covariance_of(sample: Sample, spec: CovarianceSpec) -> Floats:
     """Sandwich errors are those of R's sandwich and survey packages, and for least squares of statsmodels."""
     family = sample.family
-    cov_type = recipe.resolved(family, sample.edf is None)
+    cov_type = spec.resolved(family, sample.edf is None)
     if cov_type == "nonrobust" or not len(sample.design):
-        return sample.model_based * (family.noise.inflation if recipe.cov_type is None else 1.0)
+        return sample.model_based * (family.noise.inflation if spec.cov_type is None else 1.0)
     response = sample.response
     if isinstance(family, Joint):
         return _joint_sandwich(
-            sample, *family.joint_scores(response, sample.design, sample.linear), cov_type, recipe
+            sample, *family.joint_scores(response, sample.design, sample.linear), cov_type, spec
         )
     if sample.edf is None:
         score, information = density(family).estimating_equation(response, sample.linear)
@@ -85,11 +85,11 @@ def covariance_of(sample: Sample, recipe: Recipe) -> Floats:
     leverage = information * np.einsum("ij,ij->j", sample.design, influence)
     leverage *= response.frequencies if response.is_sampled else 1.0
     k = len(bread) if sample.edf is None else sample.edf
-    return of_prior + _sandwich(influence, score, information, leverage, response, cov_type, recipe, k)
+    return of_prior + _sandwich(influence, score, information, leverage, response, cov_type, spec, k)
 
 
 def _joint_sandwich(
-    sample: Sample, scores: Floats, information: Floats, cov_type: str, recipe: Recipe
+    sample: Sample, scores: Floats, information: Floats, cov_type: str, spec: CovarianceSpec
 ) -> Floats:
     """Where a row's score is a vector. Its leverage is that of a regression under the family's weights."""
     response = sample.response
@@ -107,7 +107,7 @@ def _joint_sandwich(
     if sample.edf is not None:
         leverage *= min(sample.edf / len(bread), 1.0)
     ones = np.ones(len(weights))
-    return of_prior + _sandwich(influence, ones, ones, leverage, response, cov_type, recipe, k)
+    return of_prior + _sandwich(influence, ones, ones, leverage, response, cov_type, spec, k)
 
 
 def repaired(covariance: Floats) -> Floats:
@@ -140,12 +140,12 @@ def _sandwich(
     leverage: Floats,
     response: Response,
     cov_type: str,
-    recipe: Recipe,
+    spec: CovarianceSpec,
     k: float,
 ) -> Floats:
     n = len(score) if response.is_sampled else response.n
     counts = response.frequencies
-    if recipe.is_clustered:
+    if spec.is_clustered:
         assert response.clusters is not None
         totals = _totals(influence * (counts * score), response.clusters)
         n_clusters = totals.shape[1]
@@ -154,10 +154,10 @@ def _sandwich(
     if cov_type == "HAC":
         parts = influence * (counts * score)
         total = parts @ parts.T
-        for lag in range(1, min(recipe.maxlags, len(score) - 1) + 1):
-            product = (1 - lag / (recipe.maxlags + 1)) * parts[:, lag:] @ parts[:, :-lag].T
+        for lag in range(1, min(spec.maxlags, len(score) - 1) + 1):
+            product = (1 - lag / (spec.maxlags + 1)) * parts[:, lag:] @ parts[:, :-lag].T
             total += product + product.T
-        return total * (n / max(n - k, 1) if recipe.use_correction else 1.0)
+        return total * (n / max(n - k, 1) if spec.use_correction else 1.0)
     squares = score**2
     if cov_type in _LEVERAGE_POWERS:
         room = np.maximum(1 - leverage, 1 - _FULL_LEVERAGE)
@@ -221,9 +221,9 @@ def _totals(parts: Floats, clusters: Indices) -> Floats:
     return np.array([np.bincount(codes, part) for part in parts])
 
 
-def cluster_df(response: Response, recipe: Recipe) -> float | None:
+def cluster_df(response: Response, spec: CovarianceSpec) -> float | None:
     """The degrees of freedom of a t statistic whose error rests on clusters."""
-    if not recipe.is_clustered or response.clusters is None:
+    if not spec.is_clustered or response.clusters is None:
         return None
     return max(len(np.unique(response.clusters)) - 1.0, 1.0)
 

@@ -75,7 +75,7 @@ def _mixed(record: Record, groupings: list[Grouping], weights: Floats) -> Floats
     frequencies = record.response.frequencies
     sqrt_weights = np.sqrt(weights * frequencies) / record.family.noise.residual
     hats, left = _of_random_effects(record, groupings, sqrt_weights)
-    if record.background is not None:
+    if record.is_penalised:
         return np.minimum((hats + variances(left, record.covariance)) / frequencies, _MOST_PENALISED_LEVERAGE)
     scaled, _, lengths = standardise(record.design, sqrt_weights, False)
     left /= lengths[:, None]

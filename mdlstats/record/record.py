@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .. import features
 from ..codelength import Codelength
 from ..combinations import LEAST_SQUARES
 from ..design import Response
@@ -215,9 +216,19 @@ class Record:
         return float(sizes.rows - sizes.outliers) if self.errors.is_sampled else sizes.observations
 
     @property
+    def features(self) -> frozenset[str]:
+        """Of the call, under the family that was fitted; all but those of the code."""
+        return self.search.features | features.of_family(self.family)
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether its coefficients are shrunk. It then has a background, if only an empty one."""
+        return self.background is not None
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is an unpenalised fit of independent rows."""
-        return self.background is None and not self.predictor.random
+        return not self.is_penalised and not self.predictor.random
 
     @property
     def df_shown(self) -> float:

@@ -16,7 +16,7 @@ def _search_note(record: Record) -> str:
     facts = record.search
     if facts.search == "none":
         return "No term was selected: the formula is fitted as written."
-    if record.background is not None:
+    if facts.search == "variances":
         return "The terms that stand out, and the variances, are the best found; a shorter code may exist."
     if facts.search == "exhaustive":
         rows = ", given the rows set apart, which are the best found" if record.sizes.outliers else ""
@@ -50,12 +50,12 @@ def _validity(record: Record, is_dependent: bool) -> list[Note]:
 
 def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> list[Note]:
     try:
-        sets = results.selected and others.carriers and zip(results.selected, others.carriers, strict=True)
+        sets = results.selected and others.credible and zip(results.selected, others.credible, strict=True)
     except TableChanged:  # a summary can do without this note
         return []
     shared = []
-    for name, carriers in sets or []:
-        rivals = [term for term in carriers.reaching(0.95)[0] if term != name] if carriers.terms else []
+    for name, credible in sets or []:
+        rivals = [term for term in credible.reaching(0.95)[0] if term != name] if credible.terms else []
         if rivals:
             shared.append(f"{name} ({listing(rivals, 3)})")
     text = f"Other terms could be carrying the effect of {listing(shared, 4)}: see credible_sets()."
@@ -64,7 +64,7 @@ def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> li
 
 def notes_of(results: Estimates, record: Record, others: Explorer | Comparisons | Withheld) -> list[Note]:
     facts = [_search_note(record)]
-    if record.background is not None:
+    if record.is_penalised:
         facts.append(
             "Coefficients are shrunk, and their errors allow for that at the fitted variances. "
             "A shrunk factor has a coefficient for every level, measured from their average."

@@ -16,7 +16,7 @@ from .notes import notes_of
 from .tables import Report, Table
 
 _MOST_SHRUNK_ROWS = 12
-_SEARCHES = {"path": "path", "refine": "refined path", "exhaustive": "exhaustive", "none": "none"}
+_SEARCHES = {"refine": "refined path"}
 
 
 def _number(value: float, decimals: int = 4) -> str:
@@ -47,12 +47,7 @@ def _overview(results: Estimates, record: Record) -> Table:
             else "penalised fit",
         ),
         ("Criterion:", record.search.criterion.upper()),
-        (
-            "Search:",
-            "variances"
-            if record.background and record.search.search != "none"
-            else _SEARCHES[record.search.search],
-        ),
+        ("Search:", _SEARCHES.get(record.search.search, record.search.search)),
         ("Terms considered:", record.search.n_candidates),
         ("Terms chosen:", len(results.selected)),
     ]

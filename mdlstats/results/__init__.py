@@ -1,7 +1,7 @@
-"""From a search's outcome to what the user holds: estimates, predictions, inference and storage."""
+"""What the user holds. Its methods hand their work to the rooms below."""
 
 from ..inference.diagnostics import Diagnostics
-from ..inference.margins import Margins
+from .margins import Margins
 from .prediction import Prediction
 from .results import MDLResults, load
 

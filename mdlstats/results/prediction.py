@@ -13,7 +13,7 @@ from ..design.clusters import stratum_codes
 from ..design.encoders import finite
 from ..design.response import read_argument
 from ..errors import MDLError, warn
-from ..families import Family, reference_df
+from ..families import reference_df
 from ..families.interface.family import Density
 from ..families.interface.links import LOGIT
 from ..families.shared.survival import Survival
@@ -77,13 +77,6 @@ def new_offset(record: Record, table: Table, offset: Any) -> Floats | float:
     values = read_argument(offset, "offset", table)
     written = sum(variable.read(table) for variable in record.sources.offsets)
     return written + (0.0 if values is None else finite(values, "offset", table))
-
-
-def by_row(values: Floats, index: pd.Index, family: Family) -> Any:
-    """A series, or a frame with a column for each class."""
-    if values.ndim == 1:
-        return pd.Series(values, index, copy=True)
-    return pd.DataFrame(values.T, index, labelled(list(family.layout.outcomes)), copy=True)
 
 
 def checked_linear(record: Record, linear: Floats) -> Floats:

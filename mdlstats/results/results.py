@@ -13,15 +13,15 @@ from ..design.catalogue import labelled
 from ..errors import MDLError
 from ..inference import average_effects, partial_effects, resampling
 from ..inference.diagnostics import Diagnostics, diagnose
-from ..inference.estimates import Estimates
-from ..inference.margins import Margins, margins
+from ..inference.estimates import Estimates, by_row
+from ..inference.margins import margins
 from ..options import check_count, check_flag
 from ..record.comparisons import Comparisons, Withheld
 from ..record.record import Record
 from ..selection.explorer import Explorer
+from .margins import Margins
 from .prediction import (
     Prediction,
-    by_row,
     checked_linear,
     new_offset,
     new_rows,
@@ -191,7 +191,8 @@ class MDLResults(Estimates):
         dummy : bool
             For a factor or a 0/1 column, give the change from the first level instead of a slope.
         """
-        return margins(self._record, at, method, dummy)
+        effects, covariance, names, notes = margins(self._record, at, method, dummy)
+        return Margins(effects, covariance, names, method, self._record.df_reference, notes)
 
     def credible_sets(self, level: float = 0.95) -> pd.DataFrame:
         """For each effect found, the fewest ``terms`` that could be carrying it, and their total ``weight``.
@@ -201,13 +202,13 @@ class MDLResults(Estimates):
         """
         if not isinstance(level, float) or not 0 < level < 1:
             raise MDLError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        carriers = self._others.carriers
-        if carriers is None:
+        credible = self._others.credible
+        if credible is None:
             raise MDLError(
                 "This result was stored with data=False, or before credible sets were. Fit it again."
             )
         found = {
-            name: own.reaching(level) for name, own in zip(self.selected, carriers, strict=True) if own.terms
+            name: own.reaching(level) for name, own in zip(self.selected, credible, strict=True) if own.terms
         }
         terms = pd.Series([list(terms) for terms, _ in found.values()], dtype=object).array
         weights = pd.array([weight for _, weight in found.values()], dtype=float).to_numpy()
@@ -243,7 +244,7 @@ class MDLResults(Estimates):
         if new is None:
             require_new_rows(offset=offset, average=average or None)
             return self.fittedvalues
-        predictor = self._others.average if average and record.background is None else record.predictor
+        predictor = self._others.average if average and not record.is_penalised else record.predictor
         if predictor is None:
             raise MDLError(
                 "The average uses a term whose code could not be saved. Fit again to use average=True."
@@ -295,12 +296,12 @@ class MDLResults(Estimates):
         Meinshausen, Meier and Bühlmann (2009). P-values for high-dimensional regression. JASA 104.
         """
         explorer = self._explorer("split_inference")
-        return resampling.split_inference(explorer.resampled, explorer.catalogue, n_splits, seed, n_jobs)
+        return resampling.split_inference(self._record, explorer, n_splits, seed, n_jobs)
 
     def stability(self, n_resamples: int = 100, seed: int = 0, n_jobs: int = 1) -> pd.Series:
         """By term, the share of random halves of the rows in which it is selected; the largest first."""
         explorer = self._explorer("stability")
-        return resampling.stability(explorer.resampled, explorer.catalogue, n_resamples, seed, n_jobs)
+        return resampling.stability(self._record, explorer, n_resamples, seed, n_jobs)
 
     def summary(self, alpha: float = 0.05, exponentiate: bool = False) -> "Summary":
         """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.

@@ -5,27 +5,34 @@ held on the long one, much as in Wood, Li, Shaddick and Augustin (2017); but a s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ..design import Response
+from ..design import Candidates, Response
 from ..design.bases.pieces import Pieces
+from ..design.encoders import Basis
 from ..numerics import Floats
 from ..progress import tick
-from . import tuning
 
-if TYPE_CHECKING:
-    from .problem import Task
-
+# Least squares on more rows than this, with smooths, works on a short table of the same inner products. Its cost grows
+# with the square of the terms, and the columns that are not curves are held in full.
+ROWS_FOR_COMPRESSION = 50_000
+MOST_COMPRESSED_TERMS = 42
+MOST_UNCOMPRESSED_COLUMNS = 300
 _RANK = 1e-12  # the squared distance of a unit column from the others' span, below which it lies in that
 _NEARLY_PERFECT = 1e-6  # inner products cannot resolve a smaller share of the response's variance
 
 Form = tuple[int, int]  # a term, and its shape; under the mixture code, whether it is rich
+
+
+class Forms(NamedTuple):
+    curves: tuple[Floats, Sequence[Basis]] | None  # if they are bases of one variable: its values, and those
+    matrices: Callable[[], list[Floats]]
 
 
 @dataclass(frozen=True)
@@ -47,14 +54,8 @@ def _stacked(functions: list[Callable[[Floats], Floats]], values: Floats) -> Flo
     return np.concatenate([function(values) for function in functions])
 
 
-def _term(task: "Task", term: int) -> _Term:
-    owner = task.candidates.owner(term)
-    if task.code.shrinks:
-        small = task.penalised([term], rich=False)[term]
-        forms = [small, *(task.penalised([term], rich=True).values() if small.can_grow else [])]
-        curves = (small.values[0], [form.bases[0] for form in forms]) if len(small.values) == 1 else None
-    else:
-        curves = owner.curves(term)
+def _term(term: int, forms: Forms) -> _Term:
+    curves = forms.curves
     if curves is not None and all(basis.breaks() is not None for basis in curves[1]):
         values, bases = curves
         breaks = np.unique(np.concatenate([basis.breaks() for basis in bases]))
@@ -63,12 +64,7 @@ def _term(task: "Task", term: int) -> _Term:
             values, breaks, partial(_stacked, [basis.columns for basis in bases])
         )
     else:
-        shapes = range(len(owner.widths(term)))
-        parts = (
-            [form.columns() for form in forms]
-            if task.code.shrinks
-            else [owner.matrix(term, i) for i in shapes]
-        )
+        parts = forms.matrices()
         columns = np.concatenate(parts)
     first_row = np.concatenate([part[:, 0] for part in parts])
     return _Term([(term, i) for i in range(len(parts))], list(map(len, parts)), first_row, columns)
@@ -115,27 +111,26 @@ def _short_columns(means: Floats, gram: Floats, n: float) -> Floats | None:
     return means[:, None] + columns * (lengths[:, None] * math.sqrt(size / n))
 
 
-def is_compressible(task: "Task") -> bool:
-    """Pairs and outliers are found from single rows, and precisions would need a second set of means."""
-    candidates = task.candidates
-    options = task.options
+def is_compressible(candidates: Candidates, response: Response) -> bool:
+    """Precisions would need a second set of means."""
     return (
-        len(task.response.y) > tuning.ROWS_FOR_COMPRESSION
-        and len(candidates) <= tuning.MOST_COMPRESSED_TERMS
+        len(response.y) > ROWS_FOR_COMPRESSION
+        and len(candidates) <= MOST_COMPRESSED_TERMS
         and candidates.screening_width > 1
-        and task.response.precision is None
-        and not (candidates.parents or options.interactions or options.outliers)
+        and response.precision is None
+        and not candidates.parents
     )
 
 
-def compress(task: "Task") -> Compression | None:
+def compress(
+    candidates: Candidates, response: Response, forms_of: Callable[[int], Forms]
+) -> Compression | None:
     """None if the table has too many columns for that to pay, or a fit that is too nearly perfect."""
-    response = task.response
     terms: list[_Term] = []
-    for number in task.candidates.terms:
-        terms.append(_term(task, number))
+    for number in candidates.terms:
+        terms.append(_term(number, forms_of(number)))
         dense = [term.columns for term in terms if not isinstance(term.columns, Pieces)]
-        if sum(map(len, dense)) > tuning.MOST_UNCOMPRESSED_COLUMNS:
+        if sum(map(len, dense)) > MOST_UNCOMPRESSED_COLUMNS:
             return None
     terms.sort(key=lambda term: not isinstance(term.columns, Pieces))
     curves = [term.columns for term in terms if isinstance(term.columns, Pieces)]

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Design
 from ..design.catalogue import INTERCEPT, labelled
-from ..record.comparisons import Carriers, Comparisons
-from . import Found, Problem
+from ..record.comparisons import Comparisons, CredibleSet
+
+if TYPE_CHECKING:
+    from .engine import Outcome
 
 MOST_ALTERNATIVES = 200
 NEAREST_MISSES = 5
@@ -29,10 +31,12 @@ class Explorer:
     savings: Any
     average: Any
     dependent: Any
+    analysis: Any  # the call that was made, which resampling makes again
     spread: "Explorer | None" = None  # of the model of the scale
 
-    def __init__(self, design: Design, outcome: Found) -> None:
+    def __init__(self, design: Design, outcome: "Outcome") -> None:
         self.design = design
+
         self.catalogue = design.catalogue
         self.problem = outcome.problem
         self.chosen = tuple(pick.term for pick in outcome.model)
@@ -43,20 +47,12 @@ class Explorer:
         return replace(Comparisons(**values), spread=self.spread.frozen() if self.spread else None)
 
     @property
-    def resampled(self) -> Problem:
-        """The problem to repeat on halves. Controls that all the rows brought in for a treatment are free again."""
-        problem = self.problem
-        if problem.forced == self.design.forced:
-            return problem
-        return Problem(replace(problem.task, forced=self.design.forced), problem.family, problem.rows)
-
-    @property
     def advice(self) -> list[str]:
         """Notes that take a further look at the table."""
         return []
 
     @cached_property
-    def carriers(self) -> list[Carriers]:
+    def credible(self) -> list[CredibleSet]:
         """A copy that was left out could carry an effect just as well as the column that stood for it."""
         found = []
         for term in self.chosen:
@@ -73,7 +69,9 @@ class Explorer:
             weights /= weights.sum() or 1.0
             count = min(int(np.count_nonzero(weights > _LEAST_WEIGHT)), MOST_ALTERNATIVES)
             found.append(
-                Carriers([self.catalogue.name(other) for other in ranked[:count]], weights[:count].tolist())
+                CredibleSet(
+                    [self.catalogue.name(other) for other in ranked[:count]], weights[:count].tolist()
+                )
             )
         return found
 

@@ -1,54 +1,67 @@
-"""From a design to its chosen model: the search, and those that a treatment or interactions add to it."""
+"""The one way from a design to its chosen model. A fit, a split and a fold all run it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from ..codelength import Codelength
-from ..codes import Code
-from ..design import Design
+from ..codes import CODES
 from ..design.clusters import working_intercept
-from ..families import Family
-from ..options import Options
-from .problem import Task
-from .stages.families import Selection, select
+from ..errors import warn
+from ..record.record import Record
+from .engines import ENGINES
+from .explorer import Explorer
+from .problem import Settings, Task
+from .recording import recorded
+from .stages.families import among_families
 from .stages.pairs import with_pairs
-from .stages.reshaping import before_rows_are_chosen, on_kept_rows, with_least_shapes
-from .stages.treatment import needed_controls
-from .subsets.outcome import Outcome
-from .subsets.overtaking import overtaken
+from .stages.reshaping import before_rows_are_chosen, on_kept_rows
+from .stages.spread import with_spread
+from .stages.treatment import with_controls
+from .state import Analysis, Selection
 
 
-def choose(
-    design: Design,
-    code: type[Code],
-    options: Options,
-    families: tuple[Family, ...],
-    spread: Codelength | None = None,
-) -> tuple[Design, Selection, dict[int, str]]:
-    """The design with any pairs that were added, the selection, and with a treatment what brought each term in."""
-    design = before_rows_are_chosen(design, options)
+def _first_search(analysis: Analysis) -> Selection:
+    settings = Settings.of(analysis.options)
+    design = before_rows_are_chosen(analysis.design, settings)
     response = design.response
-    is_searched = options.search != "none"
-    if response.clusters is not None and is_searched:
+    if response.clusters is not None and settings.search != "none":
         response = replace(response, groupings=working_intercept(response.clusters))
-    task = Task(design.candidates, response, design.forced, code, options, spread=spread)
-    selection = select(task, families)
-    roles = dict.fromkeys(design.forced, "keep" if is_searched else "formula") if design.treatment else {}
-    if design.treatment:
-        for_outcome = dict(selection.best.model)
-        design, needed = needed_controls(design, task)
-        roles = {term: "both" if term in for_outcome else "treatment" for term in needed} | roles
-        is_met = all(for_outcome.get(term, -1) >= shape for term, shape in needed.items())
-        may_be_undone = options.interactions and any(needed.values())
-        if needed and (code.shrinks or may_be_undone or not is_met):
-            design = with_least_shapes(before_rows_are_chosen(design, options), needed)
-            forced = tuple(sorted({*for_outcome, *needed}))
-            task = replace(task, candidates=design.candidates, forced=forced, needed=needed)
-            selection = select(task, families)
-    if options.interactions:
-        design, selection = with_pairs(design, task, selection)
-    design, selection = on_kept_rows(design, selection)
-    if isinstance(selection.best, Outcome):
-        best = overtaken(selection.best)
-        lengths = selection.families | {best.problem.family.name: (best.full, len(best.model))}
-        selection = replace(selection, best=best, families=lengths)
-    return design, selection, roles | dict.fromkeys(design.treatment, "")
+    code = CODES[analysis.options.criterion]
+    task = Task(
+        design.candidates,
+        response,
+        design.forced,
+        code,
+        ENGINES[code.engine],
+        settings,
+        spread=analysis.spread,
+    )
+    return among_families(analysis, design, task)
+
+
+def _finished(selection: Selection) -> Selection:
+    return selection.with_best(selection.best.finished())
+
+
+# Each returns the selection as it is, unless an option calls for it.
+STAGES: tuple[Callable[[Selection], Selection], ...] = (with_controls, with_pairs, on_kept_rows, _finished)
+
+
+def _one_predictor(analysis: Analysis) -> Selection:
+    selection = _first_search(analysis)
+    for stage in STAGES:
+        selection = stage(selection)
+    return selection
+
+
+def select(analysis: Analysis) -> Selection:
+    """A model of the scale takes turns with that of the mean, and both go through the stages."""
+    return _one_predictor(analysis) if analysis.of_scale is None else with_spread(analysis, _one_predictor)
+
+
+def fit(analysis: Analysis) -> tuple[Record, Explorer]:
+    selection = select(analysis)
+    record, explorer, warnings = selection.recorded or recorded(selection)
+    for text in dict.fromkeys(warnings):
+        warn(text)
+    explorer.analysis = analysis
+    return record, explorer

@@ -3,22 +3,25 @@
 import copy
 import math
 import sys
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..codelength import Codelength
 from ..codes import Code
 from ..design import Candidates, Response
-from ..design.bases.penalties import Penalised
 from ..design.terms import TermSet
 from ..errors import MDLError
 from ..families import Family, Fit, Likelihood, bind
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from ..options import Options
 from .compression import compress, is_compressible
+
+if TYPE_CHECKING:
+    from .engine import Engine
 
 
 class Pick(NamedTuple):
@@ -32,6 +35,21 @@ Model = tuple[Pick, ...]  # in rising order of term
 
 
 @dataclass(frozen=True)
+class Settings:
+    """The options that steer a search."""
+
+    search: str
+    margin: float
+    max_terms: int | None = None
+    outliers: bool = False
+    interactions: bool = False
+
+    @classmethod
+    def of(cls, options: Options) -> "Settings":
+        return cls(options.search, options.margin, options.max_terms, options.outliers, options.interactions)
+
+
+@dataclass(frozen=True)
 class Task:
     """One call of a fit, before a family or any rows are chosen."""
 
@@ -39,21 +57,13 @@ class Task:
     response: Response
     forced: tuple[int, ...]
     code: type[Code]
-    options: Options
+    engine: "Engine"
+    settings: Settings
     # Pairs that are offered only because they look promising.
     without_background: frozenset[int] = frozenset()
     spread: Codelength | None = None  # of the model that gave the rows their precisions
     # The controls that explain a treatment, each with the least shape that does so.
     needed: dict[int, int] = field(default_factory=dict)
-
-    def penalised(self, terms: list[int], rich: bool) -> dict[int, Penalised]:
-        """Terms for the mixture code. What a penalty took from a needed control would go to the treatment."""
-        found: dict[int, Penalised] = {}
-        for some, own in self.candidates.by_set(terms):
-            found.update(zip(own.tolist(), some.penalised(own.tolist(), rich), strict=True))
-        for term in found.keys() & self.needed.keys() & set(self.forced):
-            found[term] = self.candidates.owner(term).unshrunk(term, rich)
-        return found
 
 
 @dataclass(frozen=True)
@@ -76,13 +86,13 @@ def size_cap(task: Task, likelihood: Likelihood) -> Cap:
     """About n / log n free terms, in twice as many columns, unless all terms leave a quarter of the rows."""
     candidates = task.candidates
     forced = task.forced
-    wanted = task.options.max_terms
+    wanted = task.settings.max_terms
     response = likelihood.response
     n = likelihood.n_informative / likelihood.n_predictors
     room = Cap.loosest(response).columns
     n_forced_columns = task.code.unpenalised_columns(candidates, forced)
     if n_forced_columns > room:
-        who = "search='none'" if task.options.search == "none" else "keep"
+        who = "search='none'" if task.settings.search == "none" else "keep"
         raise MDLError(
             f"{who} needs {n_forced_columns} columns, and {response.n:g} rows can fit at most {room}. Keep fewer terms."
         )
@@ -113,6 +123,7 @@ class Problem:
 
     def __init__(self, task: Task, family: Family, rows: Indices | None = None) -> None:
         self.task = task
+        self.settings = task.settings
         self.family = family
         self.rows = rows
         self.candidates = task.candidates
@@ -120,9 +131,12 @@ class Problem:
         self.response = task.response if rows is None else task.response.take(rows)
         self.n_table_rows = len(self.response.y)
         self.n_intercepts = len(self.response.null_basis)
-        self.likelihood = bind(family, self.response, task.options.outliers)
-        is_long = rows is None and self.likelihood.is_exact and is_compressible(task)
-        self.compression = compress(task) if is_long else None
+        self.likelihood = bind(family, self.response, task.settings.outliers)
+        self.compression = None
+        # Pairs and outliers are found from single rows.
+        needs_rows = rows is not None or self.settings.interactions or self.settings.outliers
+        if self.likelihood.is_exact and not needs_rows and is_compressible(task.candidates, task.response):
+            self.compression = compress(task.candidates, task.response, partial(task.engine.forms, task))
         if self.compression is not None:
             self.response = self.compression.response
             self.likelihood = bind(family, self.response)
@@ -139,17 +153,6 @@ class Problem:
             self.likelihood.price_factor,
         )
 
-    def with_spread(self, codelength: Codelength) -> Codelength:
-        """The terms of a model of the scale pay as the mean's do."""
-        spread = self.task.spread
-        if spread is None:
-            return codelength
-        return replace(
-            codelength,
-            parameters=codelength.parameters + spread.parameters,
-            selection=codelength.selection + spread.selection,
-        )
-
     def matrix(self, term: int, shape: int) -> Floats:
         if self.compression is not None:
             return self.compression.columns[term, shape]
@@ -158,6 +161,12 @@ class Problem:
     def columns(self, model: Model) -> Floats:
         matrices = (self.matrix(*pick) for pick in model)
         return np.concatenate([np.empty((0, self.n_rows)), *matrices])
+
+    def narrows(self, candidates: Candidates, terms: Iterable[int]) -> bool:
+        """Whether these rows leave any of some terms a narrower range."""
+        return self.rows is not None and any(
+            candidates.owner(term).is_narrowed(term, self.rows) for term in terms
+        )
 
     def without_forced(self) -> "Problem":
         bare = copy.copy(self)

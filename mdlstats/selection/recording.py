@@ -1,166 +1,42 @@
-"""Refitting the chosen model in the user's own units, and writing down the result."""
+"""Writing down the result of a selection."""
 
-import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import features
-from ..codelength import Codelength
 from ..combinations import FILLED_CONTROLS
 from ..data.cells import read_cells
-from ..design import Design, Encoder
+from ..design import Design
 from ..design.groupings import RandomTerm
 from ..design.response import is_column_name
-from ..errors import MDLError, listing, warn
-from ..families import Estimate, Refit, refit
+from ..errors import collected, listing, warn
+from ..families import Estimate
 from ..families.interface.checks import Reported
 from ..families.interface.protocols import Joint, Remembering
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
-from ..options import Options
-from ..record.covariance import Recipe, Sample, cluster_df, covariance_of, repaired
-from ..record.predictor import Predictor, Term
+from ..record.covariance import CovarianceSpec, repaired
+from ..record.predictor import Predictor
 from ..record.record import (
-    WORKING_INTERCEPT,
-    Background,
-    Errors,
     Note,
     Record,
     Rows,
     SearchFacts,
     Sizes,
     Sources,
-    share_explained,
 )
-from . import Model, Outcome, Pick, Selection
-from .cautions import cautions
-
-_NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
-
+from ..record.standard_errors import with_errors, without_working_intercept
+from .fitted import Fitted
+from .state import Recorded, Selection
 
 _OUT_OF_ORDER = (
     "cov_type='HAC' takes the rows in the order of the table, and the dates of its index are out of order. "
     "Sort them first, with data.sort_index()."
 )
-
-
-class Refitter:
-    """Fits any model of the formula on an outcome's rows, under its family."""
-
-    def __init__(self, design: Design, outcome: Outcome) -> None:
-        self.design = design
-        self.outcome = outcome
-        self.problem = outcome.problem
-        self._encoded: dict[Pick, tuple[Encoder, list[Floats]]] = {}
-
-    def encoded(self, pick: Pick) -> tuple[Encoder, list[Floats]]:
-        if pick not in self._encoded:
-            encoder, values = self.design.encoded(*pick)
-            if self.problem.rows is not None:
-                encoder = encoder.fitted_on([some[..., self.problem.rows] for some in values])
-            self._encoded[pick] = encoder, values
-        return self._encoded[pick]
-
-    def columns(self, pick: Pick) -> Floats:
-        encoder, values = self.encoded(pick)
-        compression = self.problem.compression
-        if compression is None:
-            columns = self.problem.on_rows(encoder.combine(values))
-        else:  # an encoder's columns may differ from the search's by constants
-            shifts = (
-                encoder.combine([some[..., :1] for some in values]) - compression.first_rows[pick][:, None]
-            )
-            columns = compression.columns[pick] + shifts
-        return columns
-
-    def fit(self, model: Model) -> Refit:
-        columns = np.concatenate([np.empty((0, self.problem.n_rows)), *map(self.columns, model)])
-        return refit(self.problem.likelihood, columns)
-
-    def codelength(self, model: Model, found: Refit | None = None) -> Codelength:
-        found = found or self.fit(model)
-        if len(found.basis) >= self.problem.response.n:
-            raise MDLError(
-                f"These terms have as many columns as the {self.problem.response.n:g} rows. Name fewer."
-            )
-        own = self.problem.codelength(model, found.fit, len(found.independent))
-        return self.outcome.completed(own)
-
-    def terms(self, model: Model, found: Refit) -> list[Term]:
-        terms = []
-        start = 0
-        independent = np.array(found.independent, dtype=int)
-        for pick in model:
-            encoder = self.encoded(pick)[0]
-            own = (independent >= start) & (independent < start + len(encoder.column_names))
-            larger_basis = self.design.candidates.owner(pick.term).larger_basis(*pick)
-            terms.append(Term(encoder, (independent[own] - start).tolist(), found.means[own], larger_basis))
-            start += len(encoder.column_names)
-        return terms
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """What either code knows of its chosen model, in the user's own units."""
-
-    predictor: Predictor
-    values: list[list[Floats]]
-    estimate: Estimate  # whose covariance is that of the predictor's coefficients
-    codelength: Codelength
-    null_codelength: Codelength
-    notes: list[Note]
-    n_visited: int = 0
-    passed_over: float = 0.0
-    background: Background | None = None
-    rsquared: float | None = None
-    streamed: Floats | None = None  # the streamed lines' part of the linear predictor
-
-
-def fitted_by_two_parts(refitter: Refitter) -> Fitted:
-    """Gives the warnings that the fit calls for."""
-    outcome = refitter.outcome
-    problem = outcome.problem
-    found = refitter.fit(outcome.model)
-    codelength = refitter.codelength(outcome.model, found)
-    likelihood = problem.likelihood
-    rsquared = None
-    if (
-        problem.response.groupings and not refitter.design.random
-    ):  # the intercept of clusters only priced the terms
-        likelihood = problem.family.bind(problem.response)
-        found = refit(
-            likelihood, np.concatenate([np.empty((0, problem.n_rows)), *map(refitter.columns, outcome.model)])
-        )
-        rsquared = share_explained(
-            problem.family, likelihood.fit(problem.response.null_basis).data - found.fit.data, likelihood.n
-        )
-    estimate = likelihood.estimate(found.basis, found.fit)
-    predictor = Predictor(
-        refitter.terms(outcome.model, found),
-        problem.response.intercept,
-        found.coefficients(estimate.coordinates),
-    )
-    values = [refitter.encoded(pick)[1] for pick in outcome.model]
-
-    def columns() -> Floats:
-        parts = (term.encoder.combine(some) for term, some in zip(predictor.terms, values, strict=True))
-        return np.concatenate([np.empty((0, len(refitter.design.index))), *parts])
-
-    return Fitted(
-        predictor,
-        values,
-        replace(estimate, covariance=found.covariance(estimate.covariance)),
-        codelength,
-        outcome.completed(problem.codelength((), problem.null, 0)),
-        cautions(outcome, found, columns),
-        len(outcome.visited),
-        outcome.passed_over,
-        rsquared=rsquared,
-    )
 
 
 def _random(design: Design, estimate: Estimate) -> list[tuple[RandomTerm, RandomFit]]:
@@ -223,11 +99,18 @@ def _filling_bias(design: Design, predictor: Predictor) -> str | None:
     )
 
 
-def record_of(
-    design: Design, selection: Selection, fitted: Fitted, additive: bool, roles: dict[int, str]
-) -> Record:
+def recorded(selection: Selection) -> Recorded:
+    """Its warnings are held back, since the selection may yet be thrown away."""
+    with collected() as warnings:
+        fitted, explorer = selection.best.explained(selection.design)
+        return Recorded(_record_of(selection, fitted), explorer, warnings)
+
+
+def _record_of(selection: Selection, fitted: Fitted) -> Record:
+    design = selection.design
     problem = selection.best.problem
-    options = problem.task.options
+    options = selection.analysis.options
+    roles = selection.roles
     estimate = fitted.estimate
     table = design.catalogue.table
     formula = design.catalogue.formula
@@ -249,9 +132,8 @@ def record_of(
         warn(bias)
         notes.append(Note(bias, "model"))
         own.add(FILLED_CONTROLS)
-    is_working = bool(problem.response.groupings and not design.random)
     record = Record(
-        additive=additive,
+        additive=selection.analysis.additive,
         family=replace(estimate.family, theta=()),
         response_name=design.response.name,
         response_source=design.response_source,
@@ -264,7 +146,7 @@ def record_of(
         null_codelength=fitted.null_codelength,
         search=SearchFacts(
             criterion=options.criterion,
-            search=selection.best.search,
+            search=fitted.search,
             n_candidates=design.candidates.n_written,
             n_visited=fitted.n_visited,
             passed_over=fitted.passed_over,
@@ -304,15 +186,15 @@ def record_of(
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
     record = _described(record)
-    if is_working and fitted.background is not None:
-        record = _without_working_intercept(record, estimate)
+    if fitted.keeps_working_errors:
+        record = without_working_intercept(record, estimate)
     elif not design.random:
-        record = _with_errors(record, options)
+        record = with_errors(record, CovarianceSpec(options.called_for, **(options.cov_kwds or {})))
     return _with_fit_notes(record)
 
 
 def _with_fit_notes(record: Record) -> Record:
-    reported = Reported(record.errors.cov_type, record.background is not None, bool(record.predictor.random))
+    reported = Reported(record.errors.cov_type, record.is_penalised, bool(record.predictor.random))
     texts = record.family.checks.fit_notes(
         record.inlier_response, record.linear[..., record.inliers], reported
     )
@@ -328,61 +210,6 @@ def _described(record: Record) -> Record:
     if isinstance(family, Remembering):
         record = replace(record, family=family.described(record.response, record.linear))
     return record
-
-
-def _without_working_intercept(record: Record, estimate: Estimate) -> Record:
-    """A mixture fit keeps the errors of its working model. New rows are of new clusters: their spread has two parts."""
-    family = record.family
-    if family.noise.additive is not None:
-        # The scale is that of a row of unit precision, so the clusters' variance takes the weights' unit.
-        response = record.response
-        typical = math.exp(np.average(np.log(response.precisions), weights=response.counts))
-        between = estimate.random[0].covariance[0, 0] * typical
-        family = family.rescaled(math.sqrt(1 + between / family.noise.additive**2))
-    df = cluster_df(record.inlier_response, Recipe("cluster"))
-    return replace(
-        record,
-        family=family,
-        scale=family.noise.reported,
-        errors=Errors(WORKING_INTERCEPT, df, record.response.is_sampled),
-    )
-
-
-def _with_errors(record: Record, options: Options) -> Record:
-    recipe = Recipe(options.called_for, **(options.cov_kwds or {}))
-    family = record.family
-    cov_type = recipe.resolved(family, record.is_plain)
-    if cov_type == "nonrobust" and (recipe.cov_type or family.noise.inflation == 1):
-        return record
-    response = record.inlier_response
-    edf = None if record.is_plain else record.df_fitted
-    sample = Sample(
-        family,
-        response,
-        record.design[:, record.inliers],
-        record.linear[..., record.inliers],
-        record.covariance,
-        edf,
-    )
-    name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
-    errors = Errors(name, cluster_df(response, recipe), response.is_sampled)
-    robust = replace(record, covariance=covariance_of(sample, recipe), errors=errors)
-    return _with_model_errors(robust, record)
-
-
-def _with_model_errors(robust: Record, plain: Record) -> Record:
-    """A coefficient that leaves no residuals, as a cluster's own mean, has no sandwich error. It gets the model's."""
-    is_lost = robust.parameters.covariance.diagonal() < _NO_ERROR * plain.parameters.covariance.diagonal()
-    if not is_lost.any():
-        return robust
-    is_nil = robust.covariance.diagonal() < _NO_ERROR * plain.covariance.diagonal()
-    text = (
-        f"The fit leaves no residuals from which to make {robust.errors.cov_type} errors for "
-        f"{listing([name for name, lost in zip(robust.parameters.texts, is_lost, strict=True) if lost])}. "
-        "Those errors are the model's own, which take the rows as independent."
-    )
-    covariance = robust.covariance + plain.covariance * (np.outer(is_nil, is_nil) if is_nil.any() else 1.0)
-    return replace(robust, covariance=covariance, notes=[*robust.notes, Note(text, "model")])
 
 
 def _label(argument: Any) -> Hashable | None:

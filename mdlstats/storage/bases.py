@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.bases.cosines import Centred, Cycle, Joined, Waves
+from ..design.bases.cosines import Centred, Cosines, Cycle, Joined
 from ..design.bases.splines import Spline
 from ..design.bases.voids import Voids
 from ..design.encoders import Basis, Coding, Values, Variable
@@ -54,18 +54,18 @@ def _read_coding(node: Node, variable: Variable) -> Coding:
     return Coding(node["matrix"].floats(n_levels, None), node["shares"].maybe(Node.floats, n_levels))
 
 
-def _write_waves(waves: Waves) -> dict[str, Any]:
+def _write_waves(waves: Cosines) -> dict[str, Any]:
     return {"knots": write_array(waves.knots), "positions": write_array(waves.positions), "size": waves.size}
 
 
-def _read_waves(node: Node, variable: Variable) -> Waves:
+def _read_waves(node: Node, variable: Variable) -> Cosines:
     knots = node["knots"].floats(None, least=-1e300, most=1e300)
     size = node["size"].count(1, MOST_SMOOTH_COLUMNS)
     is_rising = size == 1 or (
         len(knots) > 1 and (np.diff((knots - knots[0]) / (np.ptp(knots) or 1)) > 0).all()
     )
     node["knots"].require(is_rising, "two or more rising numbers")
-    return Waves(knots, node["positions"].floats(len(knots), least=0, most=1 + 1e-9), size)
+    return Cosines(knots, node["positions"].floats(len(knots), least=0, most=1 + 1e-9), size)
 
 
 def _write_joined(joined: Joined) -> dict[str, Any]:
@@ -104,7 +104,7 @@ _NUMBERS = ("number", "flag", "date")
 _FORMS = {
     "values": _Form(Values, _NUMBERS, lambda _: {}, lambda *_: Values()),
     "coding": _Form(Coding, ("factor", "flag"), _write_coding, _read_coding),
-    "waves": _Form(Waves, _NUMBERS, _write_waves, _read_waves),
+    "waves": _Form(Cosines, _NUMBERS, _write_waves, _read_waves),
     "cycle": _Form(
         Cycle, _NUMBERS, lambda c: {"period": float(c.period), "harmonics": c.harmonics}, _read_cycle
     ),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.catalogue import labelled
-from ..record.comparisons import Carriers, Comparisons
+from ..record.comparisons import Comparisons, CredibleSet
 from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
 from .values import Objects, read_labels, write_value
@@ -52,24 +52,24 @@ def write_comparisons(comparisons: Comparisons, objects: Objects) -> dict[str, A
     tables = comparisons.path, comparisons.term_table, comparisons.alternatives, comparisons.inclusion
     return write_tables(*tables, objects) | {
         "average": average,
-        "carriers": maybe(_write_carriers, comparisons.carriers, objects),
+        "carriers": maybe(_write_carriers, comparisons.credible, objects),
         "advice": comparisons.advice,
         "collinear": write_value(comparisons.dependent, objects),
     }
 
 
-def _write_carriers(carriers: list[Carriers], objects: Objects) -> list[dict[str, Any]]:
+def _write_carriers(credible: list[CredibleSet], objects: Objects) -> list[dict[str, Any]]:
     return [
         {"terms": write_value(own.terms, objects), "weights": write_array(np.array(own.weights, float))}
-        for own in carriers
+        for own in credible
     ]
 
 
-def _read_carriers(node: Node, n_terms: int) -> list[Carriers]:
+def _read_carriers(node: Node, n_terms: int) -> list[CredibleSet]:
     found = []
     for own in node.items(n_terms):
         terms = read_labels(own["terms"])
-        found.append(Carriers(terms, own["weights"].floats(len(terms), least=0, most=1).tolist()))
+        found.append(CredibleSet(terms, own["weights"].floats(len(terms), least=0, most=1).tolist()))
     return found
 
 
@@ -110,7 +110,7 @@ def read_comparisons(node: Node, savings: list[float], equations: tuple[int, ...
         alternatives=_read_alternatives(node["alternatives"]),
         inclusion=_read_inclusion(node["inclusion"]),
         average=node["average"].maybe(read_predictor, equations),
-        carriers=node["carriers"].maybe(_read_carriers, len(savings)),
+        credible=node["carriers"].maybe(_read_carriers, len(savings)),
         advice=[line.text() for line in node["advice"].maybe(Node.items) or []],
         dependent=read_labels(node["collinear"]),
     )

@@ -1,4 +1,4 @@
-"""A whole result as the content of format version 2."""
+"""A whole result as the content of format version 3, which only adds to version 2."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -122,7 +122,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         separated=node["fit"]["separated"].flag(),
         codelength=_read_codelength(node["codelength"]),
         null_codelength=_read_codelength(node["null_codelength"]),
-        search=_read_search(node["search"], family.name),
+        search=_read_search(node["search"], family.name, node["background"].raw is not None),
         sources=Sources(
             read_label(sources["offset_column"]),
             read_label(sources["weights_column"]),
@@ -214,15 +214,16 @@ def _write_search(facts: SearchFacts, objects: Objects) -> dict[str, Any]:
     }
 
 
-def _read_search(node: Node, family: str) -> SearchFacts:
+def _read_search(node: Node, family: str, has_background: bool) -> SearchFacts:
     families: dict[str, tuple[float, int] | None] = {}
     for tried in node["families"].items():
         length = tried["codelength"].maybe(Node.number)
         families[tried["name"].text(STORABLE)] = None if length is None else (length, tried["terms"].count())
     node["families"].require(families.get(family), "a list that has the chosen family")
+    method = node["method"].text(["variances", *(name for name in SEARCHES if name != "auto")])
     return SearchFacts(
         criterion=node["criterion"].text(CODES),
-        search=node["method"].text([name for name in SEARCHES if name != "auto"]),
+        search="variances" if has_background and method == "refine" else method,  # as version 2 named it
         n_candidates=node["candidates"].count(),
         n_visited=node["models_fitted"].count(),
         passed_over=node["nats_passed_over"].number(least=0),

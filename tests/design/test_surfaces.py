@@ -27,7 +27,7 @@ def uniform(rng, n=500, p=0):
 @CODES
 @pytest.mark.parametrize("term", TRUTHS)
 def test_each_term_finds_its_truth(term, criterion, rng, tmp_path, monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 10)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 10)
     data = uniform(rng)
     truth = TRUTHS[term](data)
     data["y"] = truth + 0.3 * rng.standard_normal(500)

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from mdlstats import MDLError, load
-from mdlstats.selection import tuning
+from mdlstats.selection import compression
+from mdlstats.selection.subsets import tuning
 from tests.laws.members import MEMBERS, assert_alike, shown
 from tests.laws.tables import ROWS
 
@@ -204,8 +205,8 @@ def test_fast_paths_give_the_slow_answer(case, monkeypatch):
     result = case.result
     if result.family != "gaussian" or case.choices["random"]:
         pytest.skip("only least squares has them")
-    for name in ("ROWS_FOR_COMPRESSION", "ROWS_FOR_ROTATING"):
-        monkeypatch.setattr(tuning, name, 0)
+    monkeypatch.setattr(compression, "ROWS_FOR_COMPRESSION", 0)
+    monkeypatch.setattr(tuning, "ROWS_FOR_ROTATING", 0)
     monkeypatch.setattr(tuning, "ROWS_PER_ROTATED_COLUMN", 2)
     fast = case.fit()
     for name in ("selected", "codelength", "params", "bse", "fittedvalues", "llf"):

@@ -40,7 +40,7 @@ def assert_whole(restored, result, data):
 
 
 def test_round_trips(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 50)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 50)
     data = fit.table()
     result = fit(data, FORMULA)
     result.save(tmp_path / "model.json")
@@ -86,7 +86,7 @@ for result in (mdlstats.load(sys.argv[1] + "/model.json"), pickle.load(open(sys.
     ids=lambda index: type(index).__name__,
 )
 def test_labels_of_any_kind(index, tmp_path, monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 50)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 50)
     data = table(n=40).set_axis(index).rename(columns={"a": 7, "c": ("two", "parts")})
     data["b"] = pd.cut(data["b"], 2)
     result = mdl_select("y ~ .", data, keep=[7, "b", ("two", "parts")])

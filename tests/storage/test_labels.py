@@ -101,7 +101,7 @@ def check_round_trips(index, column, folder):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mdlstats.selection.tuning.DRAWS", 10)
+        patch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 10)
         yield tmp_path_factory.mktemp("labels")
 
 

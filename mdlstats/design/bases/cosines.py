@@ -22,7 +22,7 @@ _CELLS = 112
 
 
 @dataclass(frozen=True)
-class Waves(Basis):
+class Cosines(Basis):
     """The variable itself, and then cosines of rising frequency in its position."""
 
     knots: Floats
@@ -32,7 +32,7 @@ class Waves(Basis):
     is_smooth = True
 
     @classmethod
-    def of(cls, x: Floats, size: int, counts: Floats | None) -> "Waves":
+    def of(cls, x: Floats, size: int, counts: Floats | None) -> "Cosines":
         ordered = np.sort(x)
         weights = None if counts is None else counts[np.argsort(x)]
         below = np.arange(len(x) + 1) if weights is None else np.r_[0, np.cumsum(weights)]
@@ -110,7 +110,7 @@ class Joined(Basis):
     """A spline that has no penalty, and then waves for whatever it misses."""
 
     spline: Spline
-    waves: Waves
+    waves: Cosines
 
     is_smooth = True
     is_curved = True

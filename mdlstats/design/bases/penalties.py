@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics import Floats, Indices
 from ..encoders import Basis, Coding, Values, product_of
-from .cosines import Centred, Cycle, Waves
+from .cosines import Centred, Cosines, Cycle
 from .splines import shaping_rows
 
 # The columns of a curve: in the background, and at most once it stands out.
@@ -65,7 +65,7 @@ class Margin:
 
     @classmethod
     def curve(cls, values: Floats, size: int, counts: Floats | None) -> "Margin":
-        waves = Waves.of(values, size, counts)
+        waves = Cosines.of(values, size, counts)
         units = np.r_[0.5 / _variances(values[None], counts), np.ones(waves.size - 1)]
         return cls(waves, values, np.maximum(np.arange(waves.size), 1.0), units)
 
@@ -88,7 +88,7 @@ class Margin:
 
     def first(self, size: int) -> "Margin":
         """A curve with no more than so many columns."""
-        assert isinstance(self.basis, Waves)
+        assert isinstance(self.basis, Cosines)
         waves = replace(self.basis, size=min(size, self.basis.size))
         return Margin(waves, self.values, self.frequencies[:size], self.units[:size])
 

@@ -19,9 +19,6 @@ MANY_ROWS = 50_000
 _SIZES_FOR_MANY_ROWS = (1, 2, 3, 6, 12, 24, 45)
 # The published size. df="auto" screens with it too.
 SCREENING_SIZE = 9
-# Through s(.), a column with fewer distinct values stays an ordinary term.
-FEWEST_DISTINCT = 5
-FEWEST_DISTINCT_IF_SHRUNK = 3
 # A tail is sparse if it lies this many interquartile ranges beyond a quartile (Tukey's outer fence).
 _FENCE = 3.0
 # The curve is straight over at most this many rows of a sparse tail.

@@ -12,7 +12,7 @@ from ...data.sources import Columns
 from ...formula import SmoothOptions
 from ...numerics import Floats, Indices, Mask, largest
 from ..bases import penalties, splines
-from ..bases.cosines import Joined, Waves
+from ..bases.cosines import Cosines, Joined
 from ..bases.penalties import Block, Margin, Penalised
 from ..bases.splines import SCREENING_SIZE, Shaping, Spline
 from ..encoders import Basis, Encoder, Variable
@@ -146,7 +146,7 @@ class Smooths(Scanned):
         if spline.size == 1:
             return shrunk
         (waves,) = shrunk.bases
-        assert isinstance(waves, Waves)
+        assert isinstance(waves, Cosines)
         # The spline holds the line, which is the waves' first column.
         blocks = tuple(
             Block(block.background, [np.r_[np.zeros(spline.size + 1), shape[1:]] for shape in block.shapes])

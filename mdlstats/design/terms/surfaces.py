@@ -286,12 +286,12 @@ def _terms_of_one_variable(assembly: "Assembly", variable: int) -> list[int]:
 
 
 def _has_own_term(assembly: "Assembly", variable: int, columns: Floats) -> bool:
-    """Whether another term spans these columns. Under a two-part code it must also be sure to be in the model."""
+    """Whether another term spans these columns, and is sure to be in the model."""
     catalogue = assembly.catalogue
     response = assembly.response
     wanted = standardise(columns, response.sqrt_weights, response.intercept)[0]
     for term in _terms_of_one_variable(assembly, variable):
-        if assembly.variables.shrinks or term in assembly.forced:
+        if assembly.variables.allowance.holds_every_term or term in assembly.forced:
             own = catalogue.encoder(term).combine(catalogue.values(term))
             own = standardise(own, response.sqrt_weights, response.intercept)[0]
             if not orthonormal_extension(orthonormal_extension(own[:0], own)[0], wanted)[1]:

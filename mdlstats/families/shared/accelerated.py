@@ -178,7 +178,7 @@ class _AcceleratedLikelihood(NewtonLikelihood):
         log_times = (np.log(response.y) - response.offsets) * response.sqrt_weights
         coordinates = basis @ log_times
         spread = np.linalg.norm(log_times - coordinates @ basis) / np.linalg.norm(response.sqrt_weights)
-        cold = np.r_[coordinates, math.log(max(spread, 2 * _LEAST_SCALE))]
+        cold = np.r_[coordinates, math.log(max(float(spread), 2 * _LEAST_SCALE))]
         return [cold] if near is None else [cold, np.r_[basis @ near.predictor, self.parameters_of(near)[-1]]]
 
     def parameters_of(self, fit: Fit) -> Floats:

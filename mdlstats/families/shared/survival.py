@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import xlogy
@@ -72,7 +73,7 @@ class Survival(Family, Remembering):
 class SurvivalChecks(Checks, ABC):
     """The residuals are martingale residuals: the events seen, less those expected."""
 
-    residual_tests = ("curvature", "serial")
+    residual_tests: ClassVar[tuple[str, ...]] = ("curvature", "serial")
 
     @abstractmethod
     def expected(self, response: Response, linear: Floats) -> Floats:

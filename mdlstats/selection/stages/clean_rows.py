@@ -7,8 +7,8 @@ import numpy as np
 from ... import kernels
 from ...data.sources import Columns
 from ...numerics import Floats, Indices, Mask, largest, robust_scores
-from .. import tuning
 from ..problem import Task
+from . import tuning
 
 _RIDGE = 1e-10  # relative; lets a singular subset give a poor fit instead of an error
 

@@ -1,43 +1,22 @@
-"""A whole selection: each family in turn, with or without outliers, and the shortest of them."""
+"""The search under each family in turn, with or without outliers, and the shortest of them."""
 
-from dataclasses import dataclass
+from functools import cache
 
+from ...design import Design
 from ...families import CollapsingScale, Family
 from ...numerics import largest_tie
-from .. import tuning
+from ..engine import Outcome
 from ..problem import Problem, Task
-from ..subsets import exhaustive
-from ..subsets.outcome import Outcome, run_search
-from ..variances import MixtureOutcome, run_mixture
+from ..state import Analysis, Selection
+from . import tuning
 from .outliers import OutlierSearch
 
-Found = Outcome | MixtureOutcome
 
-
-@dataclass(frozen=True)
-class Selection:
-    best: Found
-    # For each family tried, its full codelength and its number of terms; None where it could not be fitted.
-    families: dict[str, tuple[float, int] | None]
-    outcomes: tuple[Found, ...]
-
-
-def search(problem: Problem) -> Found:
-    """Under the task's code, on the problem's rows."""
-    return run_mixture(problem) if problem.code.shrinks else run_search(problem)
-
-
-def _search(problem: Problem, with_outliers: OutlierSearch | None, earlier: Found | None) -> Found:
-    if isinstance(earlier, MixtureOutcome):
-        return run_mixture(Problem(problem.task, problem.family, earlier.problem.rows), earlier=earlier)
-    if with_outliers is None:
-        return search(problem) if earlier is None else run_search(problem, also_from=[earlier.model])
-    outcome = with_outliers.select(problem)
-    return run_mixture(outcome.problem, outcome) if problem.code.shrinks else outcome
-
-
-def select(task: Task, tried: tuple[Family, ...], earlier: Selection | None = None) -> Selection:
-    """Choose the terms, and the family among those ``tried``. ``earlier`` was the choice among fewer candidates."""
+def among_families(
+    analysis: Analysis, design: Design, task: Task, earlier: Selection | None = None
+) -> Selection:
+    """``earlier`` was the choice among fewer candidates."""
+    tried = analysis.families
     problems: dict[Family, Problem] = {}
     for family in tried:
         try:
@@ -45,18 +24,14 @@ def select(task: Task, tried: tuple[Family, ...], earlier: Selection | None = No
         except CollapsingScale:
             if len(tried) == 1:
                 raise
-    if task.options.search == "exhaustive":
-        for problem in problems.values():
-            exhaustive.check_feasible(problem)
-    with_outliers = (
-        OutlierSearch(task) if task.options.outliers and not (earlier and task.code.shrinks) else None
-    )
+    survey = cache(lambda: OutlierSearch(task))
+    choose_rows = (lambda problem: survey().select(problem)) if task.settings.outliers else None
     families: dict[str, tuple[float, int] | None] = dict.fromkeys(family.name for family in tried)
     starts = {} if earlier is None else {found.problem.family: found for found in earlier.outcomes}
-    outcomes: list[Found] = []
+    outcomes: list[Outcome] = []
     best = None
     for family, problem in problems.items():
-        outcome = _search(problem, with_outliers, starts.get(family))
+        outcome = task.engine.search(problem, starts.get(family), choose_rows)
         outcomes.append(outcome)
         families[family.name] = outcome.full, len(outcome.model)
         # A perfect fit has no errors to tell families apart, and the first, least squares, stands.
@@ -68,10 +43,10 @@ def select(task: Task, tried: tuple[Family, ...], earlier: Selection | None = No
         families = {
             name: found if name == best.problem.family.name else None for name, found in families.items()
         }
-    return Selection(best, families, tuple(outcomes))
+    return Selection(analysis, design, best, tuple(outcomes), families)
 
 
-def _wins_on_ties(robust: Found, least_squares: Found) -> bool:
+def _wins_on_ties(robust: Outcome, least_squares: Outcome) -> bool:
     """A sharp peak sends tied responses cheaply, but a median that sits in the tie cannot see any term."""
     response = robust.problem.task.response
     share = largest_tie(response.y, response.frequencies) / response.n

@@ -17,9 +17,9 @@ from ...codes.base import subset_length
 from ...errors import MDLError
 from ...families import RESISTANT, CollapsingScale, Family, density, refit
 from ...numerics import Floats, Mask, largest_tie
-from .. import tuning
 from ..problem import Model, Pick, Problem, Task
-from ..subsets.outcome import Outcome, run_search
+from ..subsets.outcome import SubsetOutcome, run_search
+from . import tuning
 from .clean_rows import leverage_length, survey, trimmed_rows
 
 # The width of the uniform distribution that has the entropy of a standard normal one.
@@ -84,7 +84,7 @@ class OutlierSearch:
         precision = self.response.precision
         return (self.y - predictor) * (1.0 if precision is None else np.sqrt(precision))
 
-    def _price(self, outcome: Outcome, inliers: Mask) -> float:
+    def _price(self, outcome: SubsetOutcome, inliers: Mask) -> float:
         """Nats for naming the other rows and sending their responses, and for the leverage of those that stay."""
         variables = self.task.candidates.variables([term for term, _ in outcome.model])
         values = np.vstack([np.empty((0, len(self.y))), *(columns.read() for columns in variables)])
@@ -131,7 +131,7 @@ class OutlierSearch:
             inliers[rows[: saved.argmax()]] = False
         return inliers
 
-    def _outcome(self, whole: Outcome, inliers: Mask, start: Model) -> Outcome:
+    def _outcome(self, whole: SubsetOutcome, inliers: Mask, start: Model) -> SubsetOutcome:
         """The search on some rows, with the others priced."""
         outcome = run_search(
             Problem(self.task, whole.problem.family, np.flatnonzero(inliers)), also_from=[start]
@@ -139,7 +139,7 @@ class OutlierSearch:
         theirs = whole.problem.likelihood.constant - outcome.problem.likelihood.constant
         return replace(outcome, outliers=self._price(outcome, inliers), outliers_constant=theirs)
 
-    def _readmitting(self, whole: Outcome, best: Outcome) -> Iterator[Outcome]:
+    def _readmitting(self, whole: SubsetOutcome, best: SubsetOutcome) -> Iterator[SubsetOutcome]:
         """Take rows back, the nearest first. A fit to few rows predicts the others badly, so good ones can stay out."""
         columns = self._columns(best.model)
         inliers = np.isin(np.arange(len(self.y)), best.problem.rows)  # type: ignore[arg-type]
@@ -152,7 +152,7 @@ class OutlierSearch:
             with suppress(CollapsingScale):
                 yield self._outcome(whole, inliers, best.model)
 
-    def select(self, problem: Problem) -> Outcome:
+    def select(self, problem: Problem) -> SubsetOutcome:
         """The shortest choice of terms and rows under the family of ``problem``, which has all rows."""
         family = problem.family
         whole = run_search(problem, also_from=sorted({model for model, _ in self.starts}))
@@ -173,4 +173,4 @@ class OutlierSearch:
         if best is not whole and len(self.y) <= tuning.ROWS_FOR_READMITTING:
             best = min(best, *self._readmitting(whole, best), key=lambda found: found.full)
         # Rows, like terms, can be found by chance, so they too must save the margin.
-        return best if best.full < whole.full - self.task.options.margin else whole
+        return best if best.full < whole.full - self.task.settings.margin else whole

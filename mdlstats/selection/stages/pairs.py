@@ -8,9 +8,9 @@ from ...design import Design
 from ...design.pairs import MOST_PAIRED_TERMS, Pair, pairable, priced_pairs
 from ...design.terms import Screening
 from ...numerics import Floats, largest
-from .. import tuning
-from ..problem import Task
-from .families import Selection, select
+from ..state import Selection
+from . import tuning
+from .families import among_families
 from .reshaping import before_rows_are_chosen, with_least_shapes
 
 
@@ -53,9 +53,15 @@ def _winsorised(score: Floats, weights: Floats) -> Floats:
     return np.clip(score, -limits, limits)
 
 
-def with_pairs(design: Design, task: Task, selection: Selection) -> tuple[Design, Selection]:
+def with_pairs(selection: Selection) -> Selection:
+    task = selection.task
+    design = selection.design
+    if not task.settings.interactions:
+        return selection
     ranked = _ranked_terms(design, selection)
-    families = tuple(found.problem.family for found in selection.outcomes)
+    analysis = replace(
+        selection.analysis, families=tuple(found.problem.family for found in selection.outcomes)
+    )
     for round_ in range(tuning.ROUNDS_OF_PAIRS):
         best = selection.best
         working = best.working_residuals()
@@ -65,31 +71,23 @@ def with_pairs(design: Design, task: Task, selection: Selection) -> tuple[Design
         pairs = priced_pairs(
             design.catalogue, ranked, _winsorised(score, weights), weights, design.response.counts
         )
-        room = (
-            min(
-                tuning.MOST_BACKGROUND_PAIR_COLUMNS // best.problem.likelihood.n_predictors, len(design.index)
-            )
-            if task.code.shrinks and not round_
-            else 0
-        )
-        shared = _background(pairs, ranked, room)
+        room = min(task.engine.shared_pair_columns // best.problem.likelihood.n_predictors, len(design.index))
+        shared = _background(pairs, ranked, 0 if round_ else room)
         least = tuning.PROMISING_PAIR * (round_ + 1)
         promising = [pair for pair in pairs if pair.saving > least and pair not in shared][: tuning.NEW_PAIRS]
         if not shared and not promising:
             break
         first = len(design.catalogue.numbers) + len(shared)
         larger = design.with_pairs([pair.meaning for pair in [*shared, *promising]])
-        larger = with_least_shapes(before_rows_are_chosen(larger, task.options), task.needed)
+        larger = with_least_shapes(before_rows_are_chosen(larger, task.settings), task.needed)
         alone = task.without_background | set(range(first, first + len(promising)))
         task = replace(task, candidates=larger.candidates, without_background=frozenset(alone))
-        found = select(task, families, selection)
-        found = replace(found, families=selection.families | found.families)
-        if not found.best.full < best.full - (
-            0.0 if task.code.shrinks else tuning.PAIR_MARGIN * task.options.margin
-        ):
+        found = among_families(analysis, larger, task, selection)
+        found = replace(found, families=selection.families | found.families, roles=selection.roles)
+        if not found.best.full < best.full - task.engine.pair_margin * task.settings.margin:
             break
         design = larger
         selection = found
         if {pick.term for pick in found.best.model} <= {pick.term for pick in best.model}:
             break
-    return design, selection
+    return selection

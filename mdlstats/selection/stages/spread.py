@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...codelength import Codelength
 from ...codes import TWO_PART
-from ...design import Design
-from ...errors import collected, warn
-from ...families import Family
+from ...errors import collected
 from ...families.interface.protocols import WithSpread
 from ...families.spread import Spread
 from ...numerics import TINY, median
-from ...options import Options
 from ...record.leverage import leverage
 from ...record.record import Note, Record
 from ..explorer import Explorer
+from ..recording import recorded
+from ..state import Analysis, Recorded, Selection
 
 _MOST_ROUNDS = 6
 _CONVERGED = 0.05  # nats
@@ -25,35 +24,36 @@ _CONVERGED = 0.05  # nats
 _LEAST_SIZE = 0.02
 _MOST_LEVERAGE = 0.9
 
-Analyser = Callable[[Design, Options, tuple[Family, ...], Codelength | None], tuple[Record, Explorer]]
+Pipeline = Callable[[Analysis], Selection]
 
 
-@dataclass(frozen=True)
-class _Fit:
+class _Fit(NamedTuple):
+    selection: Selection
     record: Record
     explorer: Explorer
     warnings: list[str]
 
 
 class _Alternation:
-    def __init__(self, analyse: Analyser, design: Design, of_scale: Design, options: Options) -> None:
-        self._analyse = analyse
-        self.design = design
-        self.of_scale = of_scale
-        self.options = options
+    def __init__(self, analysis: Analysis, pipeline: Pipeline) -> None:
+        assert analysis.of_scale is not None
+        self._pipeline = pipeline
+        self.analysis = replace(analysis, of_scale=None)
+        self.design = analysis.design
+        self.of_scale = analysis.of_scale
 
-    def _fit(
-        self, design: Design, options: Options, families: tuple[Family, ...], cost: Codelength | None
-    ) -> _Fit:
+    def _fit(self, **changes: Any) -> _Fit:
         with collected() as warnings:
-            return _Fit(*self._analyse(design, options, families, cost), warnings)
+            selection = self._pipeline(replace(self.analysis, **changes))
+        record, explorer, more = recorded(selection)
+        return _Fit(selection, record, explorer, [*warnings, *more])
 
-    def mean(self, families: tuple[Family, ...], scale: Record | None) -> _Fit:
+    def mean(self, scale: Record | None) -> _Fit:
         if scale is None:
-            return self._fit(self.design, self.options, families, None)
+            return self._fit()
         response = self.design.response
         response = replace(response, precision=response.precisions * scale.precisions_at(scale.linear))
-        return self._fit(self.design.with_response(response), self.options, families, scale.codelength)
+        return self._fit(design=self.design.with_response(response), spread=scale.codelength)
 
     def scale(self, mean: Record, last: Record | None, is_constant: bool = False) -> _Fit:
         assert isinstance(mean.family, WithSpread)
@@ -68,33 +68,33 @@ class _Alternation:
         own = replace(
             self.of_scale.response, name=f"scale of {response.name}", y=sizes, precision=None, classes=()
         )
-        options = self.options.of_spread
+        options = self.analysis.options.of_spread
         if is_constant:
             options = replace(options, max_terms=0, criterion=TWO_PART.name, search="refine")
         if last is None:
             # About a constant, a scale that changes looks like heavy tails; and a first fit explains heavy tails away.
-            first = self._fit(self.of_scale.with_response(own), options, (family,), None).record.linear
+            first = self._fit(
+                design=self.of_scale.with_response(own), options=options, families=(family,)
+            ).record.linear
             constant = family.bind(own).fit(own.null_basis).predictor / own.sqrt_weights + own.offsets
             factor = math.sqrt(family.overstatement(own, first) * family.overstatement(own, constant))
         else:
             factor = family.overstatement(own, last.linear)
         own = replace(own, precision=np.full(len(sizes), 1 / factor))
-        return self._fit(self.of_scale.with_response(own), options, (family,), None)
+        return self._fit(design=self.of_scale.with_response(own), options=options, families=(family,))
 
 
 def _varies(scale: Record) -> bool:
     return bool(np.ptp(scale.linear))
 
 
-def with_spread(
-    analyse: Analyser, design: Design, of_scale: Design, options: Options, families: tuple[Family, ...]
-) -> tuple[Record, Explorer]:
+def with_spread(analysis: Analysis, pipeline: Pipeline) -> Selection:
     """A search keeps the scale's terms only if the two models together are then shorter."""
-    rounds = _Alternation(analyse, design, of_scale, options)
-    mean = rounds.mean(families, None)
+    rounds = _Alternation(analysis, pipeline)
+    mean = rounds.mean(None)
     length = (
         math.inf
-        if options.search == "none" or of_scale.response.offset is not None
+        if analysis.options.search == "none" or rounds.of_scale.response.offset is not None
         else mean.record.codelength.full
     )
     scale: _Fit | None = None
@@ -103,7 +103,7 @@ def with_spread(
         if not _varies(next_scale.record):
             scale = scale or next_scale
             break
-        next_mean = rounds.mean(families, next_scale.record)
+        next_mean = rounds.mean(next_scale.record)
         saved = length - next_mean.record.codelength.full
         if saved > 0:
             mean = next_mean
@@ -112,13 +112,12 @@ def with_spread(
         if saved < _CONVERGED:
             break
     scale = scale or rounds.scale(mean.record, None, is_constant=True)
-    for text in dict.fromkeys(
-        [*mean.warnings, *(f"In the model of the spread: {text}" for text in scale.warnings)]
-    ):
-        warn(text)
+    warnings = [*mean.warnings, *(f"In the model of the spread: {text}" for text in scale.warnings)]
+    scale.explorer.analysis = scale.selection.analysis
     mean.explorer.spread = scale.explorer
     note = Note(
         "The coefficients add to the logarithm of the scale. The response is each residual's size.", "model"
     )
     spread = replace(scale.record, response_source="", notes=[note, *scale.record.notes])
-    return replace(mean.record, spread=spread), mean.explorer
+    both = Recorded(replace(mean.record, spread=spread), mean.explorer, warnings)
+    return replace(mean.selection, recorded=both)

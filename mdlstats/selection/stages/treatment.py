@@ -16,30 +16,54 @@ from ...design.pairs import Meaning
 from ...errors import MDLError
 from ...families import LEAST_SQUARES
 from ...numerics import Floats
+from ..engines import ENGINES
 from ..problem import Model, Task
-from .families import select
+from ..state import Selection
+from .families import among_families
 from .pairs import with_pairs
+from .reshaping import before_rows_are_chosen, with_least_shapes
 
 _MOST_COLUMNS = 30  # of all the treatments, each of which needs a search
 
 
-def needed_controls(design: Design, task: Task) -> tuple[Design, dict[int, int]]:
-    """The design with any pairs that explain the treatment, and the shape of each term that does."""
-    if task.options.search != "none":
-        return _needed_controls(design, task)
-    # The formula settles the terms. Their shapes and penalties can still hand an effect to the treatment.
-    if task.code.shrinks or design.candidates.has_shape_choice:
+def with_controls(selection: Selection) -> Selection:
+    design = selection.design
+    if not design.treatment:
+        return selection
+    task = selection.task
+    settings = task.settings
+    for_outcome = dict(selection.best.model)
+    design, needed = _needed_as_written(selection) if settings.search == "none" else _needed(selection)
+    roles = {term: "both" if term in for_outcome else "treatment" for term in needed}
+    roles |= dict.fromkeys(design.forced, "formula" if settings.search == "none" else "keep")
+    may_be_undone = settings.interactions and any(needed.values())
+    if may_be_undone or not selection.best.fits_freely(needed):
+        design = with_least_shapes(before_rows_are_chosen(design, settings), needed)
+        forced = tuple(sorted({*for_outcome, *needed}))
+        task = replace(task, candidates=design.candidates, forced=forced, needed=needed)
+        selection = among_families(selection.analysis, design, task)
+    return replace(selection, roles=roles | dict.fromkeys(design.treatment, ""))
+
+
+def _needed_as_written(selection: Selection) -> tuple[Design, dict[int, int]]:
+    """The formula settles the terms. Their shapes and penalties can still hand an effect to the treatment."""
+    design = selection.design
+    if not selection.best.fits_freely(
+        {term: len(design.candidates.widths(term)) - 1 for term in design.forced}
+    ):
         with suppress(MDLError):  # a formula is fitted as written even if its treatment cannot be searched
-            return _needed_controls(design, task)
+            return _needed(selection)
     return design, {}
 
 
-def _needed_controls(design: Design, task: Task) -> tuple[Design, dict[int, int]]:
+def _needed(selection: Selection) -> tuple[Design, dict[int, int]]:
+    """The design with any pairs that explain the treatment, and the shape of each term that does."""
+    design = selection.design
     controls, terms = design.controls()
     needed: dict[int, int] = {}
     pairs: dict[Meaning, int] = {}
     for column in _treatment_columns(design):
-        paired, model = _explained(controls, task, column)
+        paired, model = _explained(selection, controls, column)
         for term, shape in model:
             if term < len(terms):
                 number = int(terms[term])
@@ -62,14 +86,17 @@ def _treatment_columns(design: Design) -> Floats:
     return columns
 
 
-def _explained(controls: Design, task: Task, column: Floats) -> tuple[Design, Model]:
+def _explained(of_outcome: Selection, controls: Design, column: Floats) -> tuple[Design, Model]:
     """By least squares, whatever the treatment's type: it is a linear confounder that would bias a coefficient."""
-    options = replace(task.options, search="refine", outliers=False, max_terms=None)
-    forced = () if task.options.search == "none" else controls.forced
-    own = Task(controls.candidates, task.response.with_values(np.array(column)), forced, TWO_PART, options)
-    selection = select(own, (LEAST_SQUARES,))
-    if options.interactions and not selection.best.is_perfect:
-        controls, selection = with_pairs(controls, own, selection)
+    task = of_outcome.task
+    settings = replace(task.settings, search="refine", outliers=False, max_terms=None)
+    forced = () if task.settings.search == "none" else controls.forced
+    response = task.response.with_values(np.array(column))
+    own = Task(controls.candidates, response, forced, TWO_PART, ENGINES[TWO_PART.engine], settings)
+    selection = among_families(replace(of_outcome.analysis, families=(LEAST_SQUARES,)), controls, own)
+    if not selection.best.is_perfect:
+        selection = with_pairs(selection)
+    controls = selection.design
     model = selection.best.model
     if selection.best.is_perfect and np.ptp(column):
         names = ", ".join(str(controls.catalogue.name(pick.term)) for pick in model)

@@ -10,8 +10,8 @@ from scipy.special import expit
 
 from ... import kernels
 from ...numerics import Floats, rest_of
-from .. import tuning
 from ..problem import Model, Pick
+from . import tuning
 from .moves import Moves
 from .pool import Pool
 from .rivals import effort

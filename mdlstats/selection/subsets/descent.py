@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from .. import tuning
 from ..problem import Model
+from . import tuning
 from .moves import Move, Moves
 from .workspace import State, Workspace
 

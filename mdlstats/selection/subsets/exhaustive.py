@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 
 from ...errors import OptionError
-from .. import tuning
 from ..problem import Pick, Problem
+from . import tuning
 from .moves import Moves
 from .workspace import Span, State, Workspace
 

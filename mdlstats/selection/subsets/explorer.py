@@ -13,13 +13,13 @@ from ...errors import TableChanged
 from ...numerics import Floats, orthonormal_extension, standardise
 from ...options import as_names
 from ...record.predictor import Predictor, Term
-from .. import Pick
 from ..explorer import NEAREST_MISSES, Explorer, Terms
-from ..recording import Refitter
+from ..problem import Pick
 from . import rivals
 from .chain import average
 from .leftover import holds_more_signal
 from .path import follow_path
+from .refitting import Refitter
 from .workspace import Workspace
 
 _SIGNAL_LEFT = (
@@ -101,7 +101,7 @@ class TwoPartExplorer(Explorer):
             workspace = self.outcome.resume()
             rivals.explore(workspace, self.model)
             visited = workspace.visited
-        margin = self.problem.task.options.margin
+        margin = self.problem.settings.margin
         if (
             self.outcome.passed_over > margin
         ):  # the rule for heavy tails has disqualified these, as the summary says

@@ -1,22 +1,24 @@
 """Whether the terms that a two-part model left out still hold signal together."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...data.moments import moments
 from ...families import refit
 from ...numerics import TINY, Floats, rest_of
-from .. import tuning
-from .outcome import Outcome
+from . import tuning
+
+if TYPE_CHECKING:
+    from .outcome import SubsetOutcome
 
 
 def _squares(block: Any, lengths: Floats, vectors: Floats) -> Floats:
     return ((block @ vectors.T) / np.where(lengths > 0, lengths, np.inf)[:, None]).astype(np.float32) ** 2
 
 
-def holds_more_signal(outcome: Outcome) -> bool:
+def holds_more_signal(outcome: "SubsetOutcome") -> bool:
     """The score test of a common variance (Goeman, van de Geer and van Houwelingen 2006).
 
     Its statistic is what all the columns explain of the residual, one by one. Residuals with random signs, from a

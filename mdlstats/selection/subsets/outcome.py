@@ -1,58 +1,77 @@
 """One family's search on one set of rows."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...codelength import Codelength
+from ...design import Design
 from ...families import refit
 from ...fitting.likelihood import Diagonal
 from ...numerics import Floats
-from .. import tuning
-from ..problem import Model, Pick, Problem
-from . import exhaustive
+from ..engine import Outcome
+from ..explorer import Explorer
+from ..fitted import Fitted
+from ..problem import Model, Pick, Problem, Task
+from . import exhaustive, tuning
 from .descent import apply, descend, reshape
+from .explorer import TwoPartExplorer
 from .moves import Moves
+from .overtaking import overtaken
 from .path import follow_path
 from .refine import apply_margin, refine
+from .refitting import Refitter, fitted_by_two_parts
 from .workspace import State, Workspace
 
 
-def with_outliers(codelength: Codelength, outliers: float, constant: float) -> Codelength:
-    """``constant`` is the family's for the rows set apart."""
-    parts = codelength.data - constant, codelength.parameters, codelength.selection
-    return Codelength(
-        float(parts[0]), float(parts[1]), float(parts[2]), outliers, codelength.constant + constant
-    )
-
-
 @dataclass(frozen=True)
-class Outcome:
-    """What a search found. It keeps no columns."""
+class SubsetOutcome(Outcome):
+    """It keeps no columns."""
 
-    problem: Problem
-    model: Model
+    chosen: Model
     search: str  # the one that ran: any but "auto"
     path: list[Model] | None
     visited: dict[Model, Codelength]
     pooled: list[int]
     scale: float
     passed_over: float  # nats by which the margin let a shorter model go
-    outliers: float = 0.0  # nats for the rows set apart
-    # The family's constant for those rows. It leaves ``data``, so that totals compare across sets of rows.
-    outliers_constant: float = 0.0
     # ``visited`` and the models around the winner, once those are scored.
     rivals: dict[Model, Codelength] | None = None
     may_be_overtaken: bool = False  # whether its rivals must be scored before it is reported
 
-    def completed(self, codelength: Codelength) -> Codelength:
-        """A length on this outcome's rows, with the rows set apart added."""
-        return with_outliers(self.problem.with_spread(codelength), self.outliers, self.outliers_constant)
+    @property
+    def model(self) -> Model:
+        return self.chosen
+
+    def fits_freely(self, shapes: Mapping[int, int]) -> bool:
+        own = dict(self.model)
+        return all(own.get(term, -1) >= shape for term, shape in shapes.items())
+
+    def reshaped(self, task: Task) -> Outcome:
+        before = self.problem.candidates
+        after = task.candidates
+        picks = [*self.model, *(Pick(term, before.screening_shape(term)) for term, _ in self.model)]
+        is_same = not self.problem.narrows(after, dict(self.model)) and all(
+            before.widths(pick.term) == after.widths(pick.term)
+            and np.array_equal(before.matrix(*pick), after.matrix(*pick))
+            for pick in picks
+        )
+        if is_same:
+            return self
+        start = tuple(Pick(term, min(shape, len(after.widths(term)) - 1)) for term, shape in self.model)
+        found = run_search(Problem(task, self.problem.family, self.problem.rows), also_from=[start])
+        return replace(found, outliers=self.outliers, outliers_constant=self.outliers_constant)
+
+    def finished(self) -> Outcome:
+        return overtaken(self)
+
+    def explained(self, design: Design) -> tuple[Fitted, Explorer]:
+        refitter = Refitter(design, self)
+        return fitted_by_two_parts(refitter), TwoPartExplorer(refitter)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
-        """Each row's score and information, by class."""
         likelihood = self.problem.likelihood
         response = self.problem.response
         fit = refit(likelihood, self.problem.columns(self.model)).fit
@@ -63,16 +82,11 @@ class Outcome:
 
     @property
     def is_perfect(self) -> bool:
-        """Whether the model leaves only rounding error."""
         return self.scale <= self.problem.likelihood.rounding
 
     @property
     def codelength(self) -> Codelength:
         return self.completed(self.visited[self.model])
-
-    @property
-    def full(self) -> float:
-        return self.codelength.full
 
     def resume(self) -> Workspace:
         """A workspace as the search left it. Each caller gets its own, so none can affect another."""
@@ -82,7 +96,7 @@ class Outcome:
         return workspace
 
 
-def run_search(problem: Problem, search: str | None = None, also_from: Sequence[Model] = ()) -> Outcome:
+def run_search(problem: Problem, search: str | None = None, also_from: Sequence[Model] = ()) -> SubsetOutcome:
     """Run the search that the options name. ``also_from`` are further starts for refinement."""
     outcome = _run_once(problem, search, also_from)
     for _ in range(tuning.MOST_REFOCUSINGS if problem.response.groupings else 0):
@@ -93,9 +107,8 @@ def run_search(problem: Problem, search: str | None = None, also_from: Sequence[
     return outcome
 
 
-def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) -> Outcome:
-    options = problem.task.options
-    search = search or options.search
+def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) -> SubsetOutcome:
+    search = search or problem.settings.search
     is_budgeted = search == "auto"
     if search == "auto":
         search = "exhaustive" if exhaustive.is_quick(problem) else "refine"
@@ -126,10 +139,10 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
             shortest = refine(workspace, path.winner)
             for start in also_from:
                 shortest = _from_another_start(workspace, shortest, start)
-            chosen = apply_margin(workspace, path.winner, shortest, options.margin)
+            chosen = apply_margin(workspace, path.winner, shortest, problem.settings.margin)
     passed_over = max(chosen.length - shortest.length, 0.0)
     pooled = sorted(workspace.pool.terms)
-    return Outcome(
+    return SubsetOutcome(
         problem,
         chosen.model,
         search,

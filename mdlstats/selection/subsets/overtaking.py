@@ -1,16 +1,19 @@
 """A last look around a refined model, so that its result lists no rival that beats it by more than the margin."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from .. import tuning
-from .outcome import Outcome
+from . import tuning
 from .refine import apply_margin, refine
 from .rivals import explore
 
+if TYPE_CHECKING:
+    from .outcome import SubsetOutcome
 
-def overtaken(outcome: Outcome) -> Outcome:
+
+def overtaken(outcome: "SubsetOutcome") -> "SubsetOutcome":
     """The outcome with its rivals scored, after the search has gone on from any that is that much shorter."""
-    margin = outcome.problem.task.options.margin
+    margin = outcome.problem.settings.margin
     for _ in range(tuning.MOST_OVERTAKINGS if outcome.may_be_overtaken else 0):
         workspace = outcome.resume()
         explore(workspace, outcome.model)
@@ -25,7 +28,7 @@ def overtaken(outcome: Outcome) -> Outcome:
         chosen = apply_margin(workspace, workspace.state_of(outcome.model), shortest, margin)
         outcome = replace(
             outcome,
-            model=chosen.model,
+            chosen=chosen.model,
             visited=visited,
             pooled=sorted(workspace.pool.terms),
             scale=chosen.fit.scale,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...numerics import RANK_TOLERANCE, Floats, orthonormal_extension, rest_of
-from .. import tuning
 from ..problem import Model, Pick
+from . import tuning
 from .descent import reshape
 from .moves import Moves
 from .orders.group_lasso import group_lasso_order

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...data.sources import Columns
 from ...numerics import Floats, Indices, orthonormal_extension, standardise
-from .. import tuning
 from ..problem import Pick, Problem
+from . import tuning
 
 # A Cholesky factor with a smaller relative pivot has lost too many digits, and QR takes over.
 _SAFE_PIVOT = 1e-5

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import tuning
+from . import tuning
 from .descent import apply, descend, reshape, target
 from .moves import Moves
 from .screen import rescreen

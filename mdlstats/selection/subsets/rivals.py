@@ -3,8 +3,8 @@
 import math
 
 from ...numerics import orthonormal_extension
-from .. import tuning
 from ..problem import Cap, Model, Pick
+from . import tuning
 from .descent import apply, target
 from .moves import Moves
 from .screen import rescreen

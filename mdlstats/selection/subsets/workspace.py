@@ -11,8 +11,8 @@ from ...codelength import Codelength
 from ...families import Fit
 from ...numerics import Floats, orthonormal_extension
 from ...progress import tick
-from .. import tuning
 from ..problem import Model, Pick, Problem
+from . import tuning
 from .pool import Pool
 
 

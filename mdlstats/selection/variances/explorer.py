@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,18 @@ from ...design import Design
 from ...errors import MDLError
 from ...options import as_names
 from ..explorer import NEAREST_MISSES, Explorer, Terms
-from . import MixtureOutcome
 from .rivals import Neighbours, refitted
-from .space import Key, Own, Prior
+from .space import Key, OwnVariance, Prior
+
+if TYPE_CHECKING:
+    from .outcome import MixtureOutcome
 
 
 class MixtureExplorer(Explorer):
     average = None  # the fit is an average already
     dependent: list[Any] = []
 
-    def __init__(self, design: Design, outcome: MixtureOutcome) -> None:
+    def __init__(self, design: Design, outcome: "MixtureOutcome") -> None:
         super().__init__(design, outcome)
         self.outcome = outcome
         self._free = [term for term in self.chosen if term not in self.problem.forced]
@@ -33,7 +35,7 @@ class MixtureExplorer(Explorer):
     def _without(self, terms: list[int]) -> Codelength:
         return self.outcome.completed(self._neighbours.left_out(terms))
 
-    def _length(self, own: dict[Key, Own]) -> Codelength:
+    def _length(self, own: dict[Key, OwnVariance]) -> Codelength:
         return self.outcome.completed(self._neighbours.checked(own))
 
     def codelength_of(self, names: Any) -> Codelength:
@@ -64,7 +66,7 @@ class MixtureExplorer(Explorer):
         return self._path_frame([{*self.problem.forced, *order[:step]} for step in steps], lengths)
 
     @cached_property
-    def _additions(self) -> dict[int, dict[Key, Own]]:
+    def _additions(self) -> dict[int, dict[Key, OwnVariance]]:
         return self._neighbours.additions(self.chosen)
 
     def _replacements(self, term: int) -> dict[int, float]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,14 +16,14 @@ from ...numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
 from ...record.covariance import variances
 from ...record.predictor import Predictor, Term
 from ...record.record import Background, Note
-from ..cautions import perfection
-from ..recording import Fitted
-from . import MixtureOutcome
-from .mode import MixtureFit, base_of
+from ..fitted import Fitted, perfection
+from .mode import MixtureFit, base_of, null_fit
 from .newton import total_edf
-from .outcome import null_fit
 from .posterior import Posterior
-from .space import Held
+from .space import HeldTerm
+
+if TYPE_CHECKING:
+    from .outcome import MixtureOutcome
 
 _ROWS_TRIED = 50
 _TOO_LARGE = (
@@ -49,7 +50,7 @@ def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
     return replace(encoder, variables=tuple(variables))
 
 
-def _held_values(term: Term, held: Held) -> list[Floats]:
+def _held_values(term: Term, held: HeldTerm) -> list[Floats]:
     """On all rows. Those that were set apart are held to the range as new rows are."""
     pairs = zip(term.variables, held.penalised.values, strict=True)
     return [
@@ -57,7 +58,7 @@ def _held_values(term: Term, held: Held) -> list[Floats]:
     ]
 
 
-def _level_centring(term: Term, held: Held, rows: Indices | None) -> Floats:
+def _level_centring(term: Term, held: HeldTerm, rows: Indices | None) -> Floats:
     """What measures a factor's coefficients from their average over the rows.
 
     Adding the same to every level changes no prediction, so the data say nothing of that direction, and its prior
@@ -87,7 +88,7 @@ def _level_centring(term: Term, held: Held, rows: Indices | None) -> Floats:
 
 
 def _lines(
-    design: Design, outcome: MixtureOutcome, posterior: Posterior, variance: float
+    design: Design, outcome: "MixtureOutcome", posterior: Posterior, variance: float
 ) -> tuple[Lines, Floats]:
     """The streamed lines that are not shown, and their sum on all rows."""
     streamed = outcome.fit.space.lines
@@ -129,7 +130,7 @@ def _unexplained_variance(fit: MixtureFit, shown: Floats) -> float:
     return float(max(np.median(variances / np.maximum(rotation.curvature.diagonal, TINY**0.5) - shown), 0.0))
 
 
-def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
+def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     fit = outcome.fit
     space = fit.space
     problem = outcome.problem
@@ -205,8 +206,10 @@ def fitted_by_mixture(design: Design, outcome: MixtureOutcome) -> Fitted:
         outcome.codelength,
         outcome.completed(null.codelength),
         _notes(outcome, linear),
+        "none" if problem.settings.search == "none" else "variances",
         background=Background(n_hidden, background_edf),
         rsquared=_rsquared(fit, null),
+        keeps_working_errors=bool(problem.response.groupings and not design.random),
         streamed=streamed,
     )
 
@@ -222,9 +225,9 @@ def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:
     return 1 - squares[0] / squares[1] if squares[1] else 0.0
 
 
-def _notes(outcome: MixtureOutcome, linear: Floats) -> list[Note]:
+def _notes(outcome: "MixtureOutcome", linear: Floats) -> list[Note]:
     problem = outcome.problem
-    most = problem.task.options.max_terms
+    most = problem.settings.max_terms
     warnings = [] if outcome.has_backgrounds else [_TOO_LARGE]
     if most is not None and len(problem.forced) < len(outcome.terms) == most < len(problem.candidates):
         warnings.append(
@@ -242,4 +245,4 @@ def _notes(outcome: MixtureOutcome, linear: Floats) -> list[Note]:
         for text in (*warnings, problem.family.checks.response_advice(problem.task.response))
         if text
     ]
-    return notes + perfection(outcome)
+    return notes + perfection(outcome.problem, outcome.is_perfect)

@@ -12,8 +12,9 @@ from ...families import Family, with_scale_at_least
 from ...fitting.likelihood import Expansion
 from ...numerics import Floats
 from ...progress import tick
-from .. import tuning
-from .newton import total_edf
+from ..problem import Problem
+from . import tuning
+from .newton import fit_variances, total_edf
 from .quadratic import Quadratic, Solution
 from .space import LINES, Prior, Space
 from .standing import priced
@@ -216,3 +217,15 @@ def in_space(fit: MixtureFit, space: Space) -> MixtureFit:
 def with_prior(fit: MixtureFit, prior: Prior) -> MixtureFit:
     solution = Solution(fit.solution.quadratic, prior, fit.solution.dispersion)
     return replace(fit, solution=solution, codelength=Codelength(np.inf, 0, 0))
+
+
+def start_of(space: Space) -> MixtureFit:
+    problem = space.problem
+    return first_fit(
+        space, problem.null.family, (problem.null.predictor / problem.response.sqrt_weights).ravel(), Prior()
+    )
+
+
+def null_fit(problem: Problem) -> MixtureFit:
+    """The intercept alone."""
+    return improve(start_of(Space(problem.without_forced(), {}, set(), None)), fit_variances, fit_variances)

@@ -7,9 +7,9 @@ its step fails, MacKay's (1992) fixed point is taken instead.
 import numpy as np
 
 from ...numerics import TINY, Floats
-from .. import tuning
+from . import tuning
 from .quadratic import Solution
-from .space import Key, Own, Prior
+from .space import Key, OwnVariance, Prior
 
 
 def _slopes(solution: Solution) -> tuple[Floats, Floats, Floats]:
@@ -92,7 +92,7 @@ def _moved(solution: Solution, step: Floats, edf: Floats) -> Solution:
         if not idle
     }
     own = {
-        key: Own(one.shape, one.variance * (1.0 if idle else factor))
+        key: OwnVariance(one.shape, one.variance * (1.0 if idle else factor))
         for (key, one), (factor, idle) in zip(prior.own.items(), pairs[len(prior.backgrounds) :], strict=True)
         if not idle or blocks[key].is_required
     }

@@ -1,37 +1,37 @@
 """One family's mixture search: which terms to hold, where to start, and when to look for more."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from ...codelength import Codelength
+from ...design import Design
 from ...design.terms import Screening
 from ...families import with_scale_at_least
 from ...numerics import Floats, orthonormal_extension, rest_of, standardise
-from .. import tuning
-from ..problem import Model, Pick, Problem
-from ..subsets.outcome import Outcome, run_search, with_outliers
+from ..engine import Outcome
+from ..explorer import Explorer
+from ..fitted import Fitted
+from ..problem import Model, Pick, Problem, Task
+from ..subsets.outcome import run_search
+from . import tuning
+from .explorer import MixtureExplorer
+from .fitted import fitted_by_mixture
 from .lines import StreamedLines
-from .mode import MixtureFit, first_fit, improve, in_space, least_scale, with_prior
+from .mode import MixtureFit, improve, in_space, least_scale, null_fit, start_of, with_prior
 from .newton import fit_variances, own_edf
 from .quadratic import Solution
 from .rivals import Neighbours
 from .space import Key, Prior, Space, hold
-from .standing import stand_out, total, with_backgrounds, with_owed, without_idle_backgrounds
+from .standing import stand_out, total, with_backgrounds, with_required, without_idle_backgrounds
 
 
 @dataclass(frozen=True)
-class MixtureOutcome:
-    problem: Problem
+class MixtureOutcome(Outcome):
     fit: MixtureFit
     has_backgrounds: bool  # False if the table was too large for one
-    outliers: float = 0.0
-    outliers_constant: float = 0.0
-
-    @property
-    def search(self) -> str:
-        return "none" if self.problem.task.options.search == "none" else "refine"
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -47,19 +47,23 @@ class MixtureOutcome:
 
     @property
     def model(self) -> Model:
-        """The terms that stand out, in shapes that an unpenalised fit could use."""
         return tuple(Pick(term, self.problem.candidates.screening_shape(term)) for term in self.terms)
 
-    def completed(self, codelength: Codelength) -> Codelength:
-        return with_outliers(self.problem.with_spread(codelength), self.outliers, self.outliers_constant)
+    def fits_freely(self, shapes: Mapping[int, int]) -> bool:
+        return not shapes
+
+    def reshaped(self, task: Task) -> Outcome:
+        if not self.problem.narrows(task.candidates, self.fit.space.held):
+            return self
+        found = run_mixture(Problem(task, self.problem.family, self.problem.rows))
+        return replace(found, outliers=self.outliers, outliers_constant=self.outliers_constant)
+
+    def explained(self, design: Design) -> tuple[Fitted, Explorer]:
+        return fitted_by_mixture(design, self), MixtureExplorer(design, self)
 
     @property
     def codelength(self) -> Codelength:
         return self.completed(self.fit.codelength)
-
-    @property
-    def full(self) -> float:
-        return self.codelength.full
 
     @property
     def is_perfect(self) -> bool:
@@ -71,7 +75,6 @@ class MixtureOutcome:
         return bool(is_on_floor or fit.family.noise.residual <= self.problem.likelihood.rounding)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
-        """Each row's score and information, by class."""
         return self.problem.likelihood.by_class(self.fit.expansion.score, self.fit.expansion.curvature)
 
 
@@ -108,16 +111,16 @@ def _settled(solution: Solution) -> Solution:
 
 
 def _with_start(solution: Solution, start: list[int]) -> Solution:
-    return fit_variances(with_owed(solution, start))
+    return fit_variances(with_required(solution, start))
 
 
 def _without_backgrounds(solution: Solution) -> Solution:
-    return stand_out(with_owed(solution, ()))
+    return stand_out(with_required(solution, ()))
 
 
 def _from_two_starts(solution: Solution, start: list[int]) -> Solution:
     """A background can hide a few strong terms, and a few strong terms a background, so each is tried first."""
-    solution = with_owed(solution, ())
+    solution = with_required(solution, ())
     sparse = stand_out(_with_start(solution, start))
     found = [sparse]
     if solution.quadratic.rotation.space.backgrounds:
@@ -173,14 +176,14 @@ def _refined(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
 
 def _overtaken(fit: MixtureFit) -> MixtureFit:
     """Sweeps change one block at a time, and trust a quadratic. Go on from any rival that a reader would be shown."""
-    for _ in range(0 if fit.space.problem.task.options.search == "none" else tuning.MOST_OVERTAKINGS):
+    for _ in range(0 if fit.space.problem.settings.search == "none" else tuning.MOST_OVERTAKINGS):
         rival = Neighbours(fit).overtaking()
         if rival is None:
             break
         fit = _shorter(rival, improve(rival, _settled, _settled))
     if fit.space.problem.forced or _shorter(null_fit(fit.space.problem), fit) is fit:
         return fit
-    return improve(_start(fit.space), fit_variances, fit_variances)
+    return improve(start_of(fit.space), fit_variances, fit_variances)
 
 
 def _shorter(one: MixtureFit, other: MixtureFit) -> MixtureFit:
@@ -196,24 +199,11 @@ def _two_part_start(problem: Problem) -> Outcome | None:
     is_robust = problem.likelihood.robust_residuals(problem.null) is not None
     if (
         not (is_wide or is_robust)
-        or problem.task.options.search == "none"
+        or problem.settings.search == "none"
         or forced_columns >= problem.cap.columns
     ):
         return None
     return run_search(problem, "refine")
-
-
-def null_fit(problem: Problem) -> MixtureFit:
-    """The intercept alone."""
-    bare = problem.without_forced()
-    return improve(_start(Space(bare, {}, set(), None)), fit_variances, fit_variances)
-
-
-def _start(space: Space) -> MixtureFit:
-    problem = space.problem
-    return first_fit(
-        space, problem.null.family, (problem.null.predictor / problem.response.sqrt_weights).ravel(), Prior()
-    )
 
 
 def run_mixture(
@@ -226,7 +216,7 @@ def run_mixture(
         start = [] if two_part is None else [pick.term for pick in two_part.model]
         has_kernel = is_streamed and _is_short(problem)
         space = _first_space(problem, start, StreamedLines.of(problem) if has_kernel else None, is_streamed)
-        fit = _start(space)
+        fit = start_of(space)
         # Expand about a fit, since the null model's quadratic may be far off.
         if not problem.likelihood.is_exact:
             step = partial(_with_start, start=start) if start else _without_backgrounds
@@ -250,5 +240,9 @@ def run_mixture(
     rows = earlier or two_part
     has_backgrounds = not is_streamed or fit.space.lines is not None
     return MixtureOutcome(
-        problem, fit, has_backgrounds, rows.outliers if rows else 0.0, rows.outliers_constant if rows else 0.0
+        problem,
+        fit,
+        has_backgrounds,
+        outliers=rows.outliers if rows else 0.0,
+        outliers_constant=rows.outliers_constant if rows else 0.0,
     )

@@ -1,11 +1,15 @@
 """The coefficients of a mixture fit, and their covariance at the fitted variances."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from ...numerics import Floats, Indices
-from . import MixtureOutcome
 from .space import LINES
+
+if TYPE_CHECKING:
+    from .outcome import MixtureOutcome
 
 _STRONG = 100.0  # the data's information on a coefficient, over its prior's
 
@@ -13,7 +17,7 @@ _STRONG = 100.0  # the data's information on a coefficient, over its prior's
 class Posterior:
     """Of the held columns' coefficients. A streamed line that is shown takes its share of the background with it."""
 
-    def __init__(self, outcome: MixtureOutcome) -> None:
+    def __init__(self, outcome: "MixtureOutcome") -> None:
         self.fit = fit = outcome.fit
         space = fit.space
         self.variances = space.variances(fit.prior)

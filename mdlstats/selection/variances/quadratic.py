@@ -12,7 +12,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from ...fitting.likelihood import Curvature, Diagonal, Expansion
 from ...numerics import TINY, Floats
-from .. import tuning
+from . import tuning
 from .factors import factorised
 from .space import LINES, Prior, Space
 

@@ -8,12 +8,12 @@ import numpy as np
 from ...codelength import Codelength
 from ...combinations import FREE_SCALE
 from ...numerics import TINY, largest, solve
-from .. import tuning
+from . import tuning
 from .mode import MixtureFit, first_fit, improve, in_space
 from .newton import fit_variances
 from .quadratic import Solution
-from .space import Key, Own, Prior, Space
-from .standing import offer, priced, with_backgrounds, with_owed, without_idle_backgrounds
+from .space import Key, OwnVariance, Prior, Space
+from .standing import offer, priced, with_backgrounds, with_required, without_idle_backgrounds
 
 
 class Neighbours:
@@ -27,7 +27,7 @@ class Neighbours:
         for key in self.space.blocks:
             self._keys.setdefault(key.term, []).append(key)
 
-    def without(self, terms: Collection[int]) -> dict[Key, Own]:
+    def without(self, terms: Collection[int]) -> dict[Key, OwnVariance]:
         return {key: own for key, own in self.fit.prior.own.items() if key.term not in terms}
 
     def _rescaled(self, squares: float) -> float:
@@ -37,7 +37,7 @@ class Neighbours:
         factor = max(squares / quadratic.n_contrasts, quadratic.floor / self.solution.dispersion)
         return quadratic.n_contrasts * math.log(factor) + squares / factor
 
-    def codelength(self, own: dict[Key, Own], absent: Collection[Key] = ()) -> Codelength:
+    def codelength(self, own: dict[Key, OwnVariance], absent: Collection[Key] = ()) -> Codelength:
         """With other blocks standing out, and the ``absent`` ones out of their backgrounds.
 
         The change of fit counts as data, and that of volume as parameters.
@@ -64,7 +64,7 @@ class Neighbours:
         coefficients = chosen.parameters - priced(self.space, self.fit.prior).parameters + volume / 2
         return priced(self.space, prior, chosen.data + squares / 2, coefficients)
 
-    def checked(self, own: dict[Key, Own], absent: Collection[int] = ()) -> Codelength:
+    def checked(self, own: dict[Key, OwnVariance], absent: Collection[int] = ()) -> Codelength:
         """The same, for ``absent`` terms. A model that seems to beat the fit by the margin is fitted in earnest.
 
         The quadratic is far off near separation, and an update is rounding error near a perfect fit.
@@ -74,10 +74,10 @@ class Neighbours:
 
     @property
     def _to_beat(self) -> float:
-        margin = max(self.space.problem.task.options.margin, tuning.MIXTURE_CONVERGED)
+        margin = max(self.space.problem.settings.margin, tuning.MIXTURE_CONVERGED)
         return self.fit.codelength.total - margin
 
-    def _fitted(self, own: dict[Key, Own], absent: Collection[int] = ()) -> MixtureFit:
+    def _fitted(self, own: dict[Key, OwnVariance], absent: Collection[int] = ()) -> MixtureFit:
         space = self.space
         smaller = Space(space.problem, space.held, space.members - set(absent), space.lines)
         start = first_fit(
@@ -88,7 +88,7 @@ class Neighbours:
     def overtaking(self) -> MixtureFit | None:
         """A fit with one block added or swapped that is shorter by the margin, if there is one."""
         chosen = {*self.space.problem.forced, *self.fit.prior.terms}
-        most = self.space.problem.task.options.max_terms
+        most = self.space.problem.settings.max_terms
         rivals = self.swaps(chosen)
         if most is None or len(chosen) < most:
             rivals += self.additions(chosen).values()
@@ -115,7 +115,7 @@ class Neighbours:
         total = self.fit.codelength.total
         chosen = {*prior.terms, *self.space.problem.forced}
         clear = set()
-        most = self.space.problem.task.options.max_terms
+        most = self.space.problem.settings.max_terms
         losses = {
             term: self.left_out([term]).total - total
             for term in self.space.members & self._keys.keys() - chosen
@@ -125,7 +125,7 @@ class Neighbours:
         ]
         for term in [*(chosen & self.space.members & self._keys.keys()), *strongest]:
             keys = [key for key in self._keys[term] if self.space.blocks[key].background in prior.backgrounds]
-            price = priced(self.space, Prior(own=dict.fromkeys(keys[:1], Own(0, 1.0)))).total
+            price = priced(self.space, Prior(own=dict.fromkeys(keys[:1], OwnVariance(0, 1.0)))).total
             if keys and (term in chosen or losses[term] > price):
                 lost = {key: self.codelength(prior.own, [key]).total - total for key in keys}
                 clear |= {key for key in keys if lost[key] > tuning.CLEAR_BLOCK}
@@ -133,9 +133,9 @@ class Neighbours:
                     clear.add(keys[0])
         return clear
 
-    def additions(self, chosen: Collection[int]) -> dict[int, dict[Key, Own]]:
+    def additions(self, chosen: Collection[int]) -> dict[int, dict[Key, OwnVariance]]:
         """For each held term that does not stand out, the model in which its best block does."""
-        best: dict[int, tuple[float, Key, Own]] = {}
+        best: dict[int, tuple[float, Key, OwnVariance]] = {}
         for key, block in self.space.blocks.items():
             if key.term not in chosen:
                 columns = self.columns[block.places]
@@ -169,7 +169,7 @@ class Neighbours:
                 lengths[key.term] = min(length, lengths.get(key.term, np.inf))
         return lengths
 
-    def swaps(self, chosen: Collection[int]) -> list[dict[Key, Own]]:
+    def swaps(self, chosen: Collection[int]) -> list[dict[Key, OwnVariance]]:
         """Each free line that stands out, replaced by the lines most like it."""
         others = [
             key
@@ -198,8 +198,8 @@ def refitted(fit: MixtureFit, terms: list[int]) -> MixtureFit:
         return later(with_backgrounds(solution))
 
     def later(solution: Solution) -> Solution:
-        solution = without_idle_backgrounds(fit_variances(with_owed(solution, _lacking(solution, terms))))
-        return with_owed(solution, _lacking(solution, terms))
+        solution = without_idle_backgrounds(fit_variances(with_required(solution, _lacking(solution, terms))))
+        return with_required(solution, _lacking(solution, terms))
 
     return improve(start, first, later)
 

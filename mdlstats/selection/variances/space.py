@@ -10,7 +10,7 @@ from ...design.bases.penalties import Penalised
 from ...errors import MDLError
 from ...limits import MOST_STACKED_CELLS
 from ...numerics import Floats, Indices, orthonormal_extension, repeated, standardise
-from ..problem import Problem
+from ..problem import Problem, Task
 from .lines import StreamedLines
 
 LINES = "lines"
@@ -22,7 +22,7 @@ class Key(NamedTuple):
     block: int
 
 
-class Own(NamedTuple):
+class OwnVariance(NamedTuple):
     """The shape and the variance of a block that stands out."""
 
     shape: int
@@ -32,7 +32,7 @@ class Own(NamedTuple):
 @dataclass(frozen=True)
 class Prior:
     backgrounds: dict[str, float] = field(default_factory=dict)
-    own: dict[Key, Own] = field(default_factory=dict)
+    own: dict[Key, OwnVariance] = field(default_factory=dict)
 
     @property
     def terms(self) -> list[int]:
@@ -40,7 +40,7 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Held:
+class HeldTerm:
     """A term's columns on the problem's rows, at unit variance."""
 
     penalised: Penalised
@@ -49,7 +49,7 @@ class Held:
     scales: Floats
 
     @classmethod
-    def of(cls, penalised: Penalised, problem: Problem, term: int, rich: bool) -> "Held":
+    def of(cls, penalised: Penalised, problem: Problem, term: int, rich: bool) -> "HeldTerm":
         response = problem.response
         sqrt_counts = np.sqrt(response.frequencies)
         if problem.compression is None:
@@ -80,7 +80,7 @@ class Space:
     """
 
     def __init__(
-        self, problem: Problem, held: dict[int, Held], members: set[int], lines: StreamedLines | None
+        self, problem: Problem, held: dict[int, HeldTerm], members: set[int], lines: StreamedLines | None
     ) -> None:
         """``members`` are the held terms that share the backgrounds; the ``lines`` are in one as well."""
         self.problem = problem
@@ -190,6 +190,16 @@ class Space:
         )
 
 
-def hold(problem: Problem, terms: list[int], rich: bool) -> dict[int, Held]:
-    forms = problem.task.penalised(terms, rich)
-    return {term: Held.of(penalised, problem, term, rich) for term, penalised in forms.items()}
+def penalised_terms(task: Task, terms: list[int], rich: bool) -> dict[int, Penalised]:
+    """What a penalty took from a needed control would go to the treatment, so those have none."""
+    found: dict[int, Penalised] = {}
+    for some, own in task.candidates.by_set(terms):
+        found.update(zip(own.tolist(), some.penalised(own.tolist(), rich), strict=True))
+    for term in found.keys() & task.needed.keys() & set(task.forced):
+        found[term] = task.candidates.owner(term).unshrunk(term, rich)
+    return found
+
+
+def hold(problem: Problem, terms: list[int], rich: bool) -> dict[int, HeldTerm]:
+    forms = penalised_terms(problem.task, terms, rich)
+    return {term: HeldTerm.of(penalised, problem, term, rich) for term, penalised in forms.items()}

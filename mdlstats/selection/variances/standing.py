@@ -13,17 +13,17 @@ import numpy as np
 
 from ...codelength import Codelength
 from ...numerics import TINY, Floats
-from .. import tuning
+from . import tuning
 from .newton import fit_variances
 from .quadratic import Solution
-from .space import Block, Key, Own, Prior, Space
+from .space import Block, Key, OwnVariance, Prior, Space
 
 # Those that are tried, in units of the smallest that the data can resolve.
 _VARIANCES = np.geomspace(0.05, 1e11, 72)
 
 
 class Offer(NamedTuple):
-    own: Own
+    own: OwnVariance
     saving: float  # against having no variance of its own
     present: float  # what the block's present variance saves
 
@@ -48,7 +48,7 @@ def total(solution: Solution) -> float:
     return priced(solution.quadratic.rotation.space, solution.prior, solution.length).total
 
 
-def offer(block: Block, information: Floats, score: Floats, present: Own | None) -> Offer:
+def offer(block: Block, information: Floats, score: Floats, present: OwnVariance | None) -> Offer:
     """The block's best shape and variance. The information and score are those of the model as it is."""
     if present is not None:
         without = np.eye(len(score)) - information * (present.variance * block.shapes[present.shape])
@@ -74,7 +74,7 @@ def offer(block: Block, information: Floats, score: Floats, present: Own | None)
     savings = 0.5 * (variances[:, :, None] * squares[:, None] / (1 + spread) - np.log1p(spread)).sum(axis=2)
     shape, best = np.unravel_index(savings.argmax(), savings.shape)
     now = 0.0 if present is None else float(savings[present.shape, -1])
-    return Offer(Own(int(shape), float(variances[shape, best])), float(savings[shape, best]), now)
+    return Offer(OwnVariance(int(shape), float(variances[shape, best])), float(savings[shape, best]), now)
 
 
 class _Sweep:
@@ -88,28 +88,28 @@ class _Sweep:
         self.wanted = wanted
         self.solved = solution.solved.copy()
         self.residual = solution.residual.copy()
-        self.most_terms = self.space.problem.task.options.max_terms
+        self.most_terms = self.space.problem.settings.max_terms
 
     def _cost(self, key: Key) -> float:
         """Of the block's standing out, given the others."""
         others = {other: one for other, one in self.own.items() if other.term == key.term and other != key}
-        with_it = priced(self.space, Prior(own=others | {key: Own(0, 1.0)})).total
+        with_it = priced(self.space, Prior(own=others | {key: OwnVariance(0, 1.0)})).total
         return with_it - priced(self.space, Prior(own=others)).total
 
     def _is_capped(self, key: Key) -> bool:
         terms = {*self.space.problem.forced, *(other.term for other in self.own)}
         return self.most_terms is not None and key.term not in terms and len(terms) >= self.most_terms
 
-    def change(self, key: Key) -> tuple[float, Own | None]:
+    def change(self, key: Key) -> tuple[float, OwnVariance | None]:
         """The nats that the block's best change saves, and what it then has."""
         block = self.space.blocks[key]
         columns = self.rotation.columns[block.places]
         present = self.own.get(key)
         found = offer(block, self.solved[block.places] @ columns.T, columns @ self.residual, present)
-        is_owed = block.is_required or (
+        is_required = block.is_required or (
             key.term in self.wanted and all(other.term != key.term or other == key for other in self.own)
         )
-        cost = -tuning.OWED if is_owed else self._cost(key)
+        cost = -tuning.REQUIRED if is_required else self._cost(key)
         if present is None:
             return -np.inf if self._is_capped(key) else found.saving - cost, found.own
         if found.saving < cost:
@@ -118,7 +118,7 @@ class _Sweep:
             found.saving
         ) else 0.0, found.own
 
-    def _apply(self, key: Key, own: Own | None) -> None:
+    def _apply(self, key: Key, own: OwnVariance | None) -> None:
         block = self.space.blocks[key]
         solved = self.solved[block.places]
         columns = self.rotation.columns[block.places]
@@ -147,7 +147,7 @@ class _Sweep:
         return Prior(self.solution.prior.backgrounds, self.own)
 
 
-def with_owed(solution: Solution, terms: Collection[int]) -> Solution:
+def with_required(solution: Solution, terms: Collection[int]) -> Solution:
     """Give a variance to each required block and to each of these terms, whether or not that pays."""
     blocks = solution.quadratic.rotation.space.blocks
     keys = [key for key, block in blocks.items() if block.is_required or key.term in terms]

@@ -65,7 +65,7 @@ def test_unknown_term():
 )
 @pytest.mark.filterwarnings("ignore:The chosen model sits")
 def test_the_compiled_chain_makes_the_same_draws(options, monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 250)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 250)
     data = simulate_linear(60, 400).data
     quick = mdl_select("y ~ .", data, **options).predict(data, average=True)
     monkeypatch.setattr("mdlstats.kernels.COMPILED", False)

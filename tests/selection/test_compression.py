@@ -27,7 +27,7 @@ def long_table(seed, n=6000):
 def test_the_answer_is_that_on_the_rows(criterion, formula, options, monkeypatch):
     data = long_table(0)
     whole = mdl_gam(formula, data, criterion=criterion, **options)
-    monkeypatch.setattr("mdlstats.selection.tuning.ROWS_FOR_COMPRESSION", 100)
+    monkeypatch.setattr("mdlstats.selection.compression.ROWS_FOR_COMPRESSION", 100)
     short = mdl_gam(formula, data, criterion=criterion, **options)
     assert short._others.problem.compression is not None and whole._others.problem.compression is None
     assert (short.formula, short.nobs) == (whole.formula, whole.nobs)
@@ -42,7 +42,7 @@ def test_the_answer_is_that_on_the_rows(criterion, formula, options, monkeypatch
 
 
 def test_a_perfect_fit_keeps_its_rows(monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.ROWS_FOR_COMPRESSION", 100)
+    monkeypatch.setattr("mdlstats.selection.compression.ROWS_FOR_COMPRESSION", 100)
     data = long_table(1, 500)
     result = mdl_gam("I(a**2) ~ s(a) + s(z)", data)
     assert result.selected == ["s(a)"] and result.resid.abs().max() < 1e-12

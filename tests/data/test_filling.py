@@ -31,7 +31,7 @@ def test_as_filled_by_hand(fit, criterion):
 
 
 def test_an_informative_gap_is_selected(monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 10)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 10)
     data = gappy(table())
     data["y"] += 4 * data["a"].isna()
     for formula in ("y ~ .", "y ~ np.tanh(a) + poly(a, 2) + b + C(g)"):

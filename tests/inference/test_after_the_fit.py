@@ -4,7 +4,7 @@ import pytest
 
 from mdlstats import MDLWarning, mdl_gam, mdl_select
 from mdlstats.inference import advice
-from tests.faults.test_curves import with_spoilt_end
+from tests.design.test_curves import with_spoilt_end
 
 
 def test_advice_on_the_family_does_not_refit_hundreds_of_columns(rng, monkeypatch):

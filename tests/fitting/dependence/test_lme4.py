@@ -103,8 +103,8 @@ def test_the_length_is_a_multivariate_normal_density():
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_terms_are_selected_given_the_groups(family, criterion, tmp_path, monkeypatch):
-    monkeypatch.setattr("mdlstats.selection.tuning.DRAWS", 10)
-    monkeypatch.setattr("mdlstats.selection.tuning.MOST_EXPANSIONS", 1)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.DRAWS", 10)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.MOST_EXPANSIONS", 1)
     data = grouped(family)
     if family == "multinomial":
         with pytest.raises(MDLError, match="each class would need its own"):

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import warn
-from ..families import Refit, refit
-from ..numerics import Floats
-from ..record.record import Note
-from . import Found, Outcome
+from ...errors import warn
+from ...families import Refit, refit
+from ...numerics import Floats
+from ...record.record import Note
+from ..engine import Outcome
+from ..fitted import perfection
 
 _FEWEST_SKEWED_OUTLIERS = 3
 _SHIFTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # of a logarithm, in standard deviations of the response
@@ -32,15 +33,7 @@ def cautions(outcome: Outcome, found: Refit, columns: Callable[[], Floats]) -> l
         for text in (*warnings, outcome.problem.family.checks.response_advice(outcome.problem.task.response))
         if text
     ]
-    return perfection(outcome) + notes
-
-
-def perfection(outcome: Found) -> list[Note]:
-    if not outcome.is_perfect:
-        return []
-    response = outcome.problem.response
-    what = "The fit is exact but for rounding" if np.ptp(response.y) else f"{response.name} is constant"
-    return [Note(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.", "model")]
+    return perfection(outcome.problem, outcome.is_perfect) + notes
 
 
 def _on_the_cap(outcome: Outcome, n_columns: int) -> str | None:
@@ -51,7 +44,7 @@ def _on_the_cap(outcome: Outcome, n_columns: int) -> str | None:
         return None
     if cap.allows(size + 1, n_columns + 1):
         return None
-    is_asked = problem.task.options.max_terms is not None
+    is_asked = problem.settings.max_terms is not None
     limit = f"max_terms={cap.terms}" if is_asked else f"{cap.terms} terms or {cap.columns} columns"
     return (
         f"The chosen model sits on the size cap ({limit}). A larger one may be shorter, or this one may be "

@@ -6,7 +6,7 @@ import pytest
 from mdlstats import mdl_select
 from mdlstats.design.terms import Screening
 from mdlstats.numerics import rest_of
-from mdlstats.selection import Pick
+from mdlstats.selection.problem import Pick
 from tests.helpers import table, with_ones
 
 

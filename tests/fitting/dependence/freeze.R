@@ -1,4 +1,4 @@
-# Writes lme4.json: Rscript tests/random/freeze.R. The tests read that file, and do not need R.
+# Writes lme4.json: Rscript tests/fitting/dependence/freeze.R. The tests read that file, and do not need R.
 library(lme4)
 
 frozen <- function(fit) {
@@ -25,4 +25,4 @@ fits <- suppressWarnings(list(
   binary = glmer(r2 ~ Anger + Gender + (1 | id) + (1 | item), VerbAgg[VerbAgg$btype == "curse", ], binomial),
   poisson = glmer(incidence ~ period + (1 | herd), cbpp[cbpp$size < 15, ], poisson, offset = log(size))
 ))
-writeLines(jsonlite::toJSON(lapply(fits, frozen), digits = 8, pretty = TRUE), "tests/random/lme4.json")
+writeLines(jsonlite::toJSON(lapply(fits, frozen), digits = 8, pretty = TRUE), "tests/fitting/dependence/lme4.json")

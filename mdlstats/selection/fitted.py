@@ -1,0 +1,42 @@
+"""What either engine knows of its chosen model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..codelength import Codelength
+from ..families import Estimate
+from ..numerics import Floats
+from ..record.predictor import Predictor
+from ..record.record import (
+    Background,
+    Note,
+)
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """In the user's own units."""
+
+    predictor: Predictor
+    values: list[list[Floats]]
+    estimate: Estimate  # whose covariance is that of the predictor's coefficients
+    codelength: Codelength
+    null_codelength: Codelength
+    notes: list[Note]
+    search: str  # the one that ran
+    n_visited: int = 0
+    passed_over: float = 0.0
+    background: Background | None = None
+    rsquared: float | None = None
+    keeps_working_errors: bool = False  # those of the random intercept under which clusters were priced
+    streamed: Floats | None = None  # the streamed lines' part of the linear predictor
+
+
+def perfection(problem: Problem, is_perfect: bool) -> list[Note]:
+    if not is_perfect:
+        return []
+    response = problem.response
+    what = "The fit is exact but for rounding" if np.ptp(response.y) else f"{response.name} is constant"
+    return [Note(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.", "model")]

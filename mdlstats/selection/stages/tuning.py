@@ -1,0 +1,38 @@
+"""The constants that steer the stages. Changing one may change answers: run the benchmarks."""
+
+# Families
+# A robust family cannot win with more responses tied than the first share; nor, if it finds no term, the second.
+MOSTLY_TIED = 0.5
+OFTEN_TIED = 0.25
+# Outliers
+MOST_ROUNDS = 20
+FEWEST_ROWS_FOR_OUTLIERS = 8
+# Least trimmed squares is tried on up to this many columns, given so many rows for each. With fewer, half of the
+# rows can be fitted closely by chance.
+MOST_TRIMMED_COLUMNS = 20
+ROWS_PER_TRIMMED_COLUMN = 4
+# Up to this many rows, those set apart are offered back one at a time.
+ROWS_FOR_READMITTING = 30
+ELEMENTAL_FITS = 200
+MOST_ROWS_SAMPLED = 1000
+# A start is followed further while it is within this many nats of the best.
+WORTH_FOLLOWING = 30.0
+# Robust standard deviations beyond the typical row at which a row lies far out in X: on average over the
+# columns, or in its most extreme one.
+FAR_OVERALL = 3.0
+FAR_IN_ONE = 4.5
+# A value is suspect, for a start only, this many robust standard deviations from its column's median.
+SUSPECT = 3.5
+# The columns most related to the response, in which suspect values are looked for.
+LEADING = 20
+# Skewed columns and rare dummies stretch the design by up to this factor, which costs nothing.
+ORDINARY_STRETCH = 3.0
+# Pairs
+ROUNDS_OF_PAIRS = 2
+# Each round offers at most this many pairs, of those whose rough saving is this many nats for each round so far.
+NEW_PAIRS = 12
+PROMISING_PAIR = 2.0
+# Residuals are clipped at this many standard deviations while pairs are screened.
+LARGEST_PAIRED_RESIDUAL = 2.5
+# The widest pair that may share a background.
+WIDEST_BACKGROUND_PAIR = 32

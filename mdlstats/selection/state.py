@@ -1,0 +1,59 @@
+"""What goes into the pipeline, and what passes from stage to stage."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from ..codelength import Codelength
+from ..design import Design, Response
+from ..families import Family
+from ..numerics import Indices
+from ..options import Options
+from ..record.record import Record
+from .engine import Outcome
+from .explorer import Explorer
+from .problem import Task
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """One call of a fit."""
+
+    design: Design
+    options: Options
+    families: tuple[Family, ...]
+    additive: bool
+    of_scale: Design | None = None  # the candidates of ``spread=``
+    spread: Codelength | None = None  # of a model of the scale that has given the rows their precisions
+
+    def on_rows(self, rows: Indices, response: Response) -> "Analysis":
+        """The same call on some of its rows. ``response`` is for all of them, and may count them otherwise."""
+        of_scale = self.of_scale
+        if of_scale is not None:
+            of_scale = of_scale.on_rows(rows, replace(of_scale.response, counts=response.counts))
+        return replace(self, design=self.design.on_rows(rows, response), of_scale=of_scale)
+
+
+class Recorded(NamedTuple):
+    record: Record
+    explorer: Explorer
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Selection:
+    analysis: Analysis
+    design: Design  # with any pairs that were added
+    best: Outcome
+    outcomes: tuple[Outcome, ...]  # one for each family that could be fitted
+    # For each family tried, its full codelength and its number of terms; None where it could not be fitted.
+    families: dict[str, tuple[float, int] | None]
+    roles: dict[int, str] = field(default_factory=dict)  # with a treatment, what brought each term in
+    recorded: Recorded | None = None  # if a stage has had to write it down already
+
+    @property
+    def task(self) -> Task:
+        return self.best.problem.task
+
+    def with_best(self, best: Outcome) -> "Selection":
+        lengths = self.families | {best.problem.family.name: (best.full, len(best.model))}
+        return replace(self, best=best, families=lengths)

@@ -41,6 +41,15 @@ def chunks(n_rows: int) -> list[slice]:
     return [slice(start, start + _CHUNK) for start in range(0, max(n_rows, 1), _CHUNK)]
 
 
+def sample_of_rows(n_rows: int, most: int) -> Indices | slice:
+    """All the rows, or a fixed random sample. Evenly spaced ones would miss a pattern in their order."""
+    return (
+        slice(None)
+        if n_rows <= most
+        else np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
+    )
+
+
 def standardise(columns: Floats, sqrt_weights: Floats, centre: bool) -> tuple[Floats, Floats, Floats]:
     """Centre columns, multiply rows by ``root`` (of the weights) and scale to unit length.
 

@@ -209,7 +209,8 @@ class Catalogue:
                 tuple(names) if len(names) > 1 else (name,),
             )
         if math.prod(widths) == 1 and not any(variable.levels for variable in variables):
-            return replace(self.encoder(term), bases=bases)
+            own = self.encoder(term)  # which without an intercept gives a flag a column for each value
+            return replace(own, bases=bases, column_names=own.column_names[-1:])
         pieces = [
             [f"{v.name}[{end}]" if v.levels or width > 1 else str(v.name) for end in v.levels or range(width)]
             for v, width in zip(variables, widths, strict=True)

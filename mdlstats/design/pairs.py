@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from ..formula import Smooth, SmoothOptions
-from ..numerics import Floats, largest
+from ..numerics import Floats, largest, sample_of_rows
 from .bases.penalties import FEW_WAVES_IN_A_PRODUCT, Margin, shapes_of
 from .catalogue import Catalogue
 
@@ -61,7 +61,7 @@ def priced_pairs(
 
     ``score`` and ``weights``, the information, have a row for each linear predictor.
     """
-    rows = slice(None, None, score.shape[1] // _MOST_ROWS + 1)
+    rows = sample_of_rows(score.shape[1], _MOST_ROWS)
     margins = {}
     for term in terms:
         (values,) = catalogue.values(term)

@@ -8,15 +8,17 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..families.interface.family import Family
-from ..families.shared.glm import NO_GAIN
 from ..numerics import Floats, solve
 from .likelihood import Estimate, Expansion, Fit, Likelihood, Scaled
 
+if TYPE_CHECKING:
+    from ..families import Family
+
+NO_GAIN = 1e-6  # nats saved by a step, while under separation the predictor keeps moving
 _CONVERGED = 1e-5  # the furthest that a row's linear predictor moves; the next step would be its square
 _STILL_MOVING = 0.05
 _LONGEST_STEP = 8.0
@@ -86,7 +88,7 @@ class NewtonLikelihood(Likelihood):
         raise NotImplementedError
 
     def fit_of(
-        self, family: Family, basis: Floats, coordinates: Floats, expand: Callable[[Floats], Expansion]
+        self, family: "Family", basis: Floats, coordinates: Floats, expand: Callable[[Floats], Expansion]
     ) -> Fit:
         """The fit of one linear predictor, from the expansion about it."""
         sqrt_weights = self.response.sqrt_weights

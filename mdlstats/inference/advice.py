@@ -80,8 +80,8 @@ def _on_dependence(record: Record) -> str:
     return workable(
         record,
         f"{DEPENDENT} If their order is one in time, in space or by group, the rows are dependent: the standard errors "
-        f"are too small{' and false terms are likelier' * is_selected}. Give the groups, or long stretches of "
-        "consecutive rows, as groups=. For the errors alone, cov_type='HAC' will do.",
+        f"overstate the precision{' and false terms are likelier' * is_selected}. Give the groups, or long "
+        "stretches of consecutive rows, as groups=. For the errors alone, cov_type='HAC' will do.",
     )
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from ..combinations import FREE_SCALE
 from ..families.interface.checks import Tests
 from ..numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, rest_of, standardise
 from ..record.record import Record
@@ -59,9 +60,10 @@ def _score_test(
 
 
 def has_row_order(record: Record) -> bool:
-    """Neighbours in a cluster are known to be related, and a table of counts has lost its observations' order."""
+    """Neighbours in a cluster are known to be related. Rows that tabulate discrete outcomes are no series of them."""
     response = record.response
-    return response.clusters is None and (response.is_sampled or bool((response.frequencies == 1).all()))
+    is_tabulated = not response.is_sampled and bool((response.frequencies != 1).any())
+    return response.clusters is None and (FREE_SCALE in record.family.traits or not is_tabulated)
 
 
 def serial_test(z: Floats) -> tuple[float, float]:

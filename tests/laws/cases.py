@@ -174,6 +174,13 @@ def every_pair():
     return {pair: simplest_with(*pair) for pair in pairs}
 
 
+def is_quick(choices):
+    """The choices that multiply a fit's time are not piled up."""
+    slow = [choices[name] for name in ("random", "groups", "interactions", "spread", "outliers", "treatment")]
+    slow += [choices["terms"] == "Surfaces", choices["family"] == "auto", choices["search"] == "exhaustive"]
+    return sum(map(bool, slow)) + bool(choices["random"] or choices["groups"]) <= 3
+
+
 def covering_set():
     """Each case starts from a pair that is lacking, and then takes every change that adds more of those."""
     rng = random.Random(0)
@@ -184,7 +191,7 @@ def covering_set():
         choices = lacking[pair]
         for name in rng.sample(list(AXES), len(AXES)):
             trials = [choices | {name: value} for value in AXES[name] if name not in dict(pair)]
-            trials = [choices, *filter(is_allowed, trials)]
+            trials = [choices, *filter(is_allowed, filter(is_quick, trials))]
             choices = max(trials, key=lambda trial: len(pairs_of(trial) & lacking.keys()))
         cases.append(Case(len(cases), tuple(choices.items())))
         lacking = {

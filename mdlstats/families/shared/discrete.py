@@ -17,12 +17,13 @@ from scipy.special import chdtrc
 
 from ...design import Response
 from ...fitting.likelihood import Estimate, Fit, Likelihood
+from ...fitting.newton import NO_GAIN
 from ...numerics import TINY, Floats
 from ...options import Options
 from ..interface.checks import Reported, Tests
 from ..interface.export import Exportable
 from ..interface.family import Family, Names, Noise, parameter, trials_of
-from .glm import NO_GAIN, ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood, Objective
+from .glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood, Objective
 
 _LOG_OVERDISPERSION = (-16.0, 8.0)
 _SMALL_STEP = 1e-3  # in log(alpha); the next Newton step would be its square

@@ -13,6 +13,7 @@ import numpy as np
 from ...design import Response
 from ...errors import MDLError
 from ...fitting.likelihood import Diagonal, Expansion, Fit, Likelihood
+from ...fitting.newton import NO_GAIN
 from ...fitting.refitting import refit
 from ...numerics import TINY, Floats, solve
 from ..interface.checks import Checks
@@ -22,9 +23,7 @@ from ..interface.links import LOG, LOGIT
 
 # Converged when no row's linear predictor moves further than this; the next step would be its square.
 _CONVERGED = 1e-6
-# Under separation the length converges while the predictor keeps moving, by about one unit a step.
-NO_GAIN = 1e-6
-_STILL_MOVING = 0.3
+_STILL_MOVING = 0.3  # under separation the predictor keeps moving, by about one unit a step
 _STILL_MOVING_IN_THIN_TAILS = 0.05  # those of the probit and the complementary log-log
 _ROUNDING = 1e-12  # a relative rise in the length this small is none
 _MOST_STEPS = 100
@@ -262,7 +261,7 @@ class GlmLikelihood(Likelihood):
         starts = [link.linear((self.y + average) / 2) - self.offset]
         if link.domain:  # a level at which no offset takes a row out of range
             starts.append(link.linear(average) - (self.offset.max() if link.domain[0] else self.offset.min()))
-        for linear in starts:
+        for linear in (*starts, np.zeros(len(self.y))):
             coordinates = basis @ (linear * self.sqrt_weights)
             if not self.is_outside(self.linear(coordinates @ basis)):
                 return coordinates

@@ -3,18 +3,22 @@
 ``family.theta`` holds the Cholesky factors of their covariances, in units of the family's scale if it has one.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...design import Response
-from ...families.interface.family import Family
 from ...numerics import TINY, Floats, solve
 from ..likelihood import Curvature, Estimate, Expansion, Fit, Likelihood, RandomFit
 from ..refitting import refit
 from .sparse_algebra import Factorisation, Marginal, RandomDesign, Weighted, conditional_blocks, group_grams
+
+if TYPE_CHECKING:
+    from ...families import Family
 
 # With more effects than this beyond the largest grouping, or more rows, covariances are too costly to fit for every
 # model. They are then held through a search, which is repeated until they agree with its winner.
@@ -274,7 +278,8 @@ class Mixed(Likelihood):
         self, family: Family, columns: Floats, mode: _Mode, with_dispersion: bool = False
     ) -> tuple[Family, _Mode]:
         """The maximum of Laplace's approximation itself, in which the coefficients also move the determinant."""
-        root = np.linalg.cholesky(self._covariance(family, columns, mode))
+        values, vectors = np.linalg.eigh(self._covariance(family, columns, mode))
+        root = vectors * np.sqrt(np.abs(values))
         start = np.r_[np.zeros(len(columns)), self._theta(family), np.zeros(int(with_dispersion))]
 
         def at(x: Floats) -> tuple[Family, _Mode]:
@@ -298,7 +303,7 @@ class Mixed(Likelihood):
         information = Marginal(mode.factorisation, 1.0, mode.curvature).times(columns) @ columns.T
         return family.noise.unit**2 * solve(information, np.eye(len(columns)))
 
-    def _narrowed(self, is_penalised: bool) -> "Mixed | None":
+    def _narrowed(self, is_penalised: bool) -> Mixed | None:
         rows = self.rows.narrowed() if self.rows.reports_narrowed(is_penalised) else None
         return None if rows is None else Mixed(rows)
 

@@ -45,11 +45,10 @@ def _background(pairs: list[Pair], ranked: list[int], room: float) -> list[Pair]
     return narrow[: np.searchsorted(np.cumsum([pair.width for pair in narrow]), room, "right")]
 
 
-def _winsorised(score: Floats, weights: Floats) -> Floats:
+def _winsorised(score: Floats, weights: Floats, counts: Floats) -> Floats:
     """A product can single out one row, so a gross error would make many pairs look promising."""
-    limits = tuning.LARGEST_PAIRED_RESIDUAL * np.sqrt(
-        np.maximum(weights, weights.mean(axis=1, keepdims=True))
-    )
+    typical = weights.sum(axis=1, keepdims=True) / counts.sum()
+    limits = tuning.LARGEST_PAIRED_RESIDUAL * counts * np.sqrt(np.maximum(weights / counts, typical))
     return np.clip(score, -limits, limits)
 
 
@@ -69,9 +68,13 @@ def with_pairs(selection: Selection) -> Selection:
         rows = slice(None) if best.problem.rows is None else best.problem.rows
         score[:, rows], weights[:, rows] = working
         pairs = priced_pairs(
-            design.catalogue, ranked, _winsorised(score, weights), weights, design.response.counts
+            design.catalogue,
+            ranked,
+            _winsorised(score, weights, design.response.frequencies),
+            weights,
+            design.response.counts,
         )
-        room = min(task.engine.shared_pair_columns // best.problem.likelihood.n_predictors, len(design.index))
+        room = min(task.engine.shared_pair_columns // best.problem.likelihood.n_predictors, design.response.n)
         shared = _background(pairs, ranked, 0 if round_ else room)
         least = tuning.PROMISING_PAIR * (round_ + 1)
         promising = [pair for pair in pairs if pair.saving > least and pair not in shared][: tuning.NEW_PAIRS]

@@ -189,7 +189,8 @@ def mdl_select(
         The distribution of the response. For measurements: ``"gaussian"``, ``"laplace"``, ``"t"``, ``"auto"``,
         which takes the shortest of those three, or ``"quantile"``. For amounts: ``"gamma"`` or ``"tweedie"``. For
         counts: ``"poisson"`` or ``"negative_binomial"``. For yes or no, and for ``cbind(yes, no)``: ``"binomial"``
-        or ``"beta_binomial"``. For classes: ``"ordinal"`` or ``"multinomial"``. For ``Surv(time, event)``: ``"cox"``.
+        or ``"beta_binomial"``. For classes: ``"ordinal"`` or ``"multinomial"``. For ``Surv(time, event)``: ``"cox"``,
+        ``"weibull"`` or ``"lognormal"``.
     link : str, optional
         Such as ``"probit"``, ``"cloglog"`` or ``"log"``. The default is the logit for probabilities, and the
         logarithm for counts and amounts.

@@ -255,7 +255,7 @@ class MDLResults(Estimates):
         return by_row(record.family.mean(checked_linear(record, linear)), table.index, record.family)
 
     def predict_survival(self, new: Any = None, times: Any = None, *, offset: Any = None) -> pd.DataFrame:
-        """Under ``family="cox"``, each row's probability of surviving beyond each time.
+        """For a response of ``Surv()``, each row's probability of surviving beyond each time.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""One file of format version 2 for each family and each kind of term, with what it answered when it was written.
+"""One file for each family and each kind of term, with what it answered when it was written.
 
 ``python -m tests.storage.kept`` writes those that are missing. Never write one again: later releases must open these.
 """
@@ -11,9 +11,11 @@ import numpy as np
 
 from mdlstats import load, mdl_gam
 from mdlstats.families import FAMILIES
+from mdlstats.storage.files import VERSION
 from tests import helpers
 
-FILES = Path(__file__).parent / "stored" / "version2"
+STORED = Path(__file__).parent / "stored"
+FILES = STORED / f"version{VERSION}"
 ANSWERS = FILES / "answers.jsonl"
 MIXTURE = {"criterion": "mixture"}
 AS_WRITTEN = {"search": "none"}
@@ -32,6 +34,7 @@ CASES |= {
     "random_effects": ("t ~ a + (b|g)", AS_WRITTEN),
     "spread": ("t ~ a + b", {"spread": "~ c + g", **AS_WRITTEN}),
     "strata": ("Surv(cox, cox < 5) ~ a + b + strata(g)", {"family": "cox"}),
+    "features": ("t ~ s(a) + g + s(b, by=g)", {"keep": "g", "interactions": True, **MIXTURE}),
     "link": ("binomial ~ a + b", {"family": "binomial", "link": "probit", "treatment": "b"}),
 }
 
@@ -54,7 +57,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     FILES.mkdir(exist_ok=True)
     for name, (formula, options) in CASES.items():
-        if not (path := FILES / f"{name}.json").exists():
+        if not any(STORED.glob(f"*/{name}.json")):
+            path = FILES / f"{name}.json"
             mdl_gam(formula, table(), **options).save(path)
             with ANSWERS.open("a") as file:
                 print(json.dumps([name, answers(load(path))]), file=file)

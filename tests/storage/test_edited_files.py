@@ -67,5 +67,5 @@ def test_the_manual_names_every_field(tmp_path):
         re.findall(r"`\"?(\w+)", (Path(__file__).parents[2] / "docs" / "storage.md").read_text("utf-8"))
     )
     for text, _ in fuzzing.Fuzzer(tmp_path).documents:
-        if json.loads(text)["version"] == 2:
+        if json.loads(text)["version"] > 1:
             assert set(re.findall(r'"(\w+)":', text)) <= manual

@@ -4,7 +4,7 @@ from . import datasets, moved
 from .codelength import Codelength
 from .errors import MDLError, MDLWarning
 from .models import MDLAdditive, MDLRegression, mdl_gam, mdl_select
-from .results import MDLResults, load
+from .results import MDLResults, compare, load
 
 moved.register()
 
@@ -17,6 +17,7 @@ __all__ = [
     "MDLRegression",
     "MDLResults",
     "MDLWarning",
+    "compare",
     "datasets",
     "load",
     "mdl_gam",

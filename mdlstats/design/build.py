@@ -252,6 +252,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
         tuple(advice),
         tuple(term for term, _, _ in random),
         tuple(treatment),
+        request,
     )
 
 

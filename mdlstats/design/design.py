@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ from .encoders import Encoder, Variable
 from .groupings import RandomTerm
 from .pairs import Meaning
 from .response import Response
+
+if TYPE_CHECKING:
+    from .build import Request
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Design:
     advice: tuple[str, ...]
     random: tuple[RandomTerm, ...]
     treatment: tuple[int, ...]
+    request: "Request"  # that it was built from
     pairs: tuple[Meaning, ...] = ()  # that a search has added
 
     @property
@@ -97,6 +102,20 @@ class Design:
             forced=forced,
             assembly=assembly,
             index=self.index[rows],
+        )
+
+    def forcing(self, terms: Iterable[int], treatment: Iterable[int] = ()) -> "Design":
+        """The design in which these terms are forced in as well, and which has this treatment instead of its own."""
+        old = self.assembly
+        named = {*self.forced, *terms, *treatment}
+        forced = sorted({term for one in named for term in (*self.catalogue.parents(one), one)})
+        assembly = Assembly(
+            self.catalogue, self.response, old.general, old.screening_knots, forced, sorted(treatment)
+        )
+        candidates = assembly.candidates()
+        usable = tuple(term for term in forced if term not in {*assembly.constant, *assembly.copied})
+        return replace(
+            self, candidates=candidates, forced=usable, assembly=assembly, treatment=tuple(assembly.treatment)
         )
 
     def controls(self) -> tuple["Design", Indices]:

@@ -52,7 +52,20 @@ class RandomTerm:
         return replace(grouping, codes=codes, n_groups=len(self.groups))
 
     def encode(self, table: Table) -> Grouping:
-        """A row of a new group, or of none, has the code -1."""
+        """A row of a new group, or of none, has the code -1. So has every row of a table that lacks the grouping."""
+
+        def lacks(variable: Variable) -> bool:
+            is_supplied = variable.expression is not None and bool(variable.expression.supplied)
+            return not is_supplied and any(table.position(label) is None for label in variable.columns)
+
+        if any(map(lacks, self.factors)):
+            slopes = [
+                np.zeros((len(slope.column_names), table.n_rows))
+                if lacks(slope.variables[0])
+                else slope.encode(table)
+                for slope in self.slopes
+            ]
+            return Grouping(np.full(table.n_rows, -1), len(self.groups), self.columns(slopes, table.n_rows))
         levels = np.nan_to_num([factor.read(table) for factor in self.factors], nan=-1).astype(int)
         known = {tuple(row): code for code, row in enumerate(self.groups.tolist())}
         codes = np.array([known.get(tuple(row), -1) for row in levels.T.tolist()], dtype=int)

@@ -24,6 +24,12 @@ class Grouping:
     def take(self, rows: Indices) -> "Grouping":
         return Grouping(self.codes[rows], self.n_groups, self.columns[:, rows])
 
+    def with_own_groups(self) -> "Grouping":
+        """In which each row of no group is a group of its own."""
+        is_alone = self.codes < 0
+        codes = np.where(is_alone, self.n_groups + np.cumsum(is_alone) - 1, self.codes)
+        return Grouping(codes, self.n_groups + int(is_alone.sum()), self.columns)
+
 
 @dataclass(frozen=True)
 class Response:

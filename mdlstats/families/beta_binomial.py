@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..combinations import PROPORTIONS
 from ..design import Response
 from ..errors import MDLError
 from ..fitting.likelihood import Fit, Likelihood
@@ -25,7 +26,7 @@ class BetaBinomial(Binomial):
     """``1 / alpha`` is the sum of the beta distribution's shapes, which glmmTMB calls the dispersion."""
 
     name = "beta_binomial"
-    traits = frozenset()  # a row's trials share its probability, so they are not independent
+    traits = frozenset({PROPORTIONS})  # a row's trials share its probability, so are not independent
     title = "beta-binomial"
     links = (LOGIT, PROBIT, CLOGLOG)
 

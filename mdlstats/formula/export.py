@@ -39,3 +39,8 @@ def design_info(column_names: list[str], terms: list[list[Factor]]) -> Any:
             width *= factor.width
         codings[patsy.Term(term)] = [patsy.SubtermInfo(term, {}, width)]
     return patsy.DesignInfo(column_names, factors, codings)
+
+
+def constraints(names: list[str], hypotheses: Any) -> Any:
+    """The matrix of a linear hypothesis, in any of the forms that statsmodels takes."""
+    return patsy.DesignInfo(names).linear_constraint(hypotheses).coefs

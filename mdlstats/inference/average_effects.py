@@ -1,7 +1,7 @@
 """A column's effect in its own units: the average prediction as it is set to each value."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ def grid_of(counterfactual: Counterfactual, label: Hashable, at: Any, size: int 
         return pd.Series(at if pd.api.types.is_list_like(at) else [at]).tolist()
     if counterfactual.is_factor(label):
         return counterfactual.levels(label)
+    if not counterfactual.record.has_column(label) and (span := counterfactual.span_of_line(label)):
+        return np.linspace(*span, size).tolist()
     column = counterfactual.training(label).dropna()
     if column.nunique() <= _FEW_VALUES:
         return sorted(column.drop_duplicates().tolist())
@@ -33,7 +35,7 @@ def grid_of(counterfactual: Counterfactual, label: Hashable, at: Any, size: int 
     return [*(low + (high - low) * share for share in np.linspace(0, 1, size)[:-1]), high]
 
 
-def _values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
+def values_of_by(counterfactual: Counterfactual, label: Hashable) -> list[Any]:
     column = counterfactual.training(label)
     if counterfactual.is_factor(label) or column.nunique() <= len(_LEVELS_OF_BY):
         return grid_of(counterfactual, label, None)
@@ -58,10 +60,22 @@ def means(counterfactual: Counterfactual, settings: list[Settings], scale: str) 
     return np.transpose([_average(counterfactual, linear, scale) for linear in linears])
 
 
-def averages(
-    counterfactual: Counterfactual, settings: list[Settings], scale: str, alpha: float
-) -> pd.DataFrame:
-    """By the delta method, for each setting; if there are classes, for one after another."""
+class Averages(NamedTuple):
+    """By class and by setting."""
+
+    means: Floats
+    gradients: Floats  # along the parameters
+    beyond: Floats  # the change for one standard error of the slope of a streamed line
+
+    def errors(self, record: Record) -> Floats:
+        gradients = self.gradients.reshape(self.means.size, -1)
+        return np.sqrt(variances(gradients.T, record.inference_covariance) + self.beyond.ravel() ** 2)
+
+    def dfs(self, record: Record) -> Floats:
+        return record.df_of(self.gradients.reshape(self.means.size, -1))
+
+
+def averaged(counterfactual: Counterfactual, settings: list[Settings], scale: str) -> Averages:
     record = counterfactual.record
     family = record.family
     is_mean = scale == "response"
@@ -69,22 +83,32 @@ def averages(
     along = np.eye(record.predictor.n_equations, max(family.layout.n_baselines, 1))[:, :, None]
     values = []
     gradients = []
+    beyond = []
     for setting in settings:
         changed = counterfactual.changed(setting)
         linear = counterfactual.linear_with(changed)
         values.append(_average(counterfactual, linear, scale))
         slopes = family.mean_slopes(linear) if is_mean else along
         gradients.append(counterfactual.gradient(changed, counterfactual.shares * slopes))
+        beyond.append(counterfactual.line_errors(changed, counterfactual.shares * slopes))
     if counterfactual.held:
         warn(
             f"Values of {listing(list(counterfactual.held))} outside the training range were held to its nearer end."
         )
-    mean = np.array(values).T.ravel()
-    error = np.sqrt(
-        variances(np.array(gradients).swapaxes(0, 1).reshape(len(mean), -1).T, record.inference_covariance)
-    )
-    link = IDENTITY if not is_mean else LOGIT if family.layout.outcomes else family.link
-    lower, upper = limits_within(link, mean, critical_value(record.df_reference, alpha) * error)
+    return Averages(np.transpose(values), np.array(gradients).swapaxes(0, 1), np.transpose(beyond))
+
+
+def averages(
+    counterfactual: Counterfactual, settings: list[Settings], scale: str, alpha: float
+) -> pd.DataFrame:
+    """By the delta method, for each setting; if there are classes, for one after another."""
+    record = counterfactual.record
+    family = record.family
+    found = averaged(counterfactual, settings, scale)
+    mean = found.means.ravel()
+    error = found.errors(record)
+    link = IDENTITY if scale != "response" else LOGIT if family.layout.outcomes else family.link
+    lower, upper = limits_within(link, mean, critical_value(found.dfs(record), alpha) * error)
     frame = pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
     if classes := classes_of(record, scale):
         frame.insert(0, "class", labelled(list(classes)).repeat(len(settings)))
@@ -105,7 +129,7 @@ def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: f
         where = pd.DataFrame({"x": grid})
         settings = [{label: value} for value in grid]
     else:
-        levels = _values_of_by(counterfactual, other)
+        levels = values_of_by(counterfactual, other)
         where = pd.DataFrame({"x": grid * len(levels), "by": [level for level in levels for _ in grid]})
         settings = [{label: value, other: level} for level in levels for value in grid]
     where = pd.concat([where] * max(len(classes_of(record, scale)), 1), ignore_index=True)

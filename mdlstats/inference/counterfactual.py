@@ -22,6 +22,7 @@ def column_of(record: Record, name: Any) -> Hashable:
     slopes = [slope.variables[0] for term, _ in record.predictor.random for slope in term.slopes]
     variables = [*(v for term in record.predictor.all_terms for v in term.variables), *slopes]
     labels = list(dict.fromkeys(label for v in (*variables, *record.sources.offsets) for label in v.columns))
+    labels += [] if record.predictor.lines is None else record.predictor.lines.labels.tolist()
     for label in labels:
         if str(label) == str(name):
             return label
@@ -67,7 +68,33 @@ class Counterfactual:
         return np.hstack([own, np.eye(len(own))])
 
     def training(self, label: Hashable) -> pd.Series:
+        lines = self.record.predictor.lines
+        if lines is not None and not self.record.has_column(label) and label in lines.labels:
+            # Of a wide background only the largest members are kept. The rest move a prediction very little.
+            return pd.Series(np.full(len(self.rows), lines.means[lines.labels.get_loc(label)]))
         return self.record.column(label).iloc[self.rows].reset_index(drop=True)
+
+    def span_of_line(self, label: Hashable) -> tuple[float, float] | None:
+        lines = self.record.predictor.lines
+        return (
+            None
+            if lines is None or label not in lines.labels
+            else tuple(lines.spans[:, lines.labels.get_loc(label)])
+        )
+
+    def line_errors(self, parts: Floats, weights: Floats) -> Floats:
+        """By class, what one standard error of a streamed line's slope would add, if the first column is only that."""
+        lines = self.record.predictor.lines
+        if lines is None or self._terms or self.labels[0] not in lines.labels:
+            return np.zeros(len(weights))
+        j = lines.labels.get_loc(self.labels[0])
+        slopes = np.atleast_2d(lines.slopes)[:, j]
+        moves = (weights * parts).sum(axis=2) * lines.slope_errors[j] / np.where(slopes == 0, np.inf, slopes)
+        return (
+            np.sign(moves.sum(axis=1)) * np.linalg.norm(moves, axis=1)
+            if len(slopes) > 1
+            else moves.sum(axis=1)
+        )
 
     def _variables(self, label: Hashable) -> list[Variable]:
         return [variable for variable in self.record.predictor.variables if label in variable.columns]
@@ -153,7 +180,7 @@ class Counterfactual:
         ):
             table = self._table(labels, settings, size)
             values = np.array([read_numbers(table.series(j), label) for j, label in enumerate(labels)])
-            rest += predictor.lines._part(Reader(table), predictor.lines.labels.get_indexer(labels), values)
+            rest += predictor.lines.part(Reader(table), predictor.lines.labels.get_indexer(labels), values)
         return rest
 
     @cached_property

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import chdtrc, stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
 from ..families import Family
 from ..families.shared.survival import Survival
 from ..numerics import Floats
-from ..options import check_flag
+from ..options import check_choice, check_flag
 from ..record.covariance import critical_value
 from ..record.record import Record
 from . import export, hypotheses
+from .anova import anova
 
 
 def by_row(values: Floats, index: pd.Index, family: Family) -> Any:
@@ -24,6 +25,23 @@ def by_row(values: Floats, index: pd.Index, family: Family) -> Any:
     if values.ndim == 1:
         return pd.Series(values, index, copy=True)
     return pd.DataFrame(values.T, index, labelled(list(family.layout.outcomes)), copy=True)
+
+
+def as_ratios(record: Record, frame: pd.DataFrame, exponentiate: bool) -> pd.DataFrame:
+    """A tidy frame, with its estimates and limits exponentiated if that is asked for."""
+    check_flag("exponentiate", exponentiate)
+    family = record.family
+    if exponentiate and family.link.ratio is None:
+        raise MDLError(
+            "exponentiate=True gives ratios only under a log or logit link, and "
+            f"this fit of family={family.name!r} has neither."
+        )
+    if exponentiate:
+        with np.errstate(over="ignore"):
+            frame[["estimate", "conf_low", "conf_high"]] = np.exp(
+                frame[["estimate", "conf_low", "conf_high"]]
+            )
+    return frame
 
 
 class Estimates:
@@ -36,6 +54,10 @@ class Estimates:
 
     def _by_row(self, values: Floats) -> Any:
         return by_row(values, self._record.index, self._record.family)
+
+    @property
+    def _dfs(self) -> Floats:
+        return self._record.df_of(self._record.parameters.matrix)
 
     @property
     def selected(self) -> list[Hashable]:
@@ -88,11 +110,11 @@ class Estimates:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, too small after selection; :meth:`split_inference` gives valid ones."""
-        return self._by_column(2 * stdtr(self._record.df_reference, -np.abs(self.tvalues.to_numpy())))
+        return self._by_column(2 * stdtr(self._dfs, -np.abs(self.tvalues.to_numpy())))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for the coefficients, in columns 0 and 1."""
-        reach = critical_value(self._record.df_reference, alpha) * self.bse
+        reach = critical_value(self._dfs, alpha) * self.bse
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     @property
@@ -200,6 +222,60 @@ class Estimates:
         return 1 - (1 - self.rsquared) * (self.df_resid + self.df_model) / self.df_resid
 
     @property
+    def fvalue(self) -> float:
+        """The F statistic for the hypothesis that no chosen term has an effect. It uses the fit's own covariance."""
+        return hypotheses.overall_test(self._record).statistic
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of :attr:`fvalue`, which is too small after selection."""
+        return hypotheses.overall_test(self._record).pvalue
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood without the chosen terms. Offsets and random terms stay."""
+        if self._record.null_llf is None:
+            raise MDLError("This result was stored without the rows that llnull needs. Fit it again.")
+        return self._record.null_llf
+
+    @property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic against that model."""
+        return max(2 * (self.llf - self.llnull), 0.0) if self.df_model else 0.0
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The p-value of :attr:`llr`, over any overdispersion. With robust errors, use :attr:`f_pvalue`."""
+        statistic = self.llr / max(self._record.family.noise.inflation, 1.0)
+        return float(chdtrc(self.df_model, statistic)) if self.df_model else math.nan
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo-R², which suits counts and classes."""
+        return self.pseudo_rsquared("mcf")
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Cox and Snell's (``"cs"``), which for least squares is R² itself, or McFadden's (``"mcf"``)."""
+        check_choice("kind", kind, ("cs", "mcf"))
+        if kind == "cs":
+            return -math.expm1(-self.llr / self._record.sizes.observations)
+        return self.llr / (-2 * self.llnull) + 0.0 if self.llr else 0.0
+
+    def anova(self, type: int = 2) -> pd.DataFrame:
+        """A Wald test of each chosen term, as R's ``car::Anova`` and lmerTest make it.
+
+        Type 2 tests a term given all the others but those that contain it. Type 3 tests it given all the others,
+        averaged equally over the levels of any factor that it interacts with, whatever the contrasts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``statistic``, ``df``, ``df_denom`` and ``pvalue``. The statistic is F; where ``df_denom`` is infinite,
+            it is chi-squared.
+        """
+        return anova(self._record, type)
+
+    @property
     def cov_type(self) -> str:
         """How the covariance was estimated."""
         return self._record.errors.cov_type
@@ -234,13 +310,6 @@ class Estimates:
         With ``exponentiate``, the estimate and its limits are odds, rate or hazard ratios. ``std_error`` stays on the
         scale of the link.
         """
-        check_flag("exponentiate", exponentiate)
-        family = self._record.family
-        if exponentiate and family.link.ratio is None:
-            raise MDLError(
-                "exponentiate=True gives ratios only under a log or logit link, and "
-                f"this fit of family={family.name!r} has neither."
-            )
         limits = self.conf_int(alpha)
         columns = {
             "estimate": self.params,
@@ -255,12 +324,7 @@ class Estimates:
             },
             self.params.index,
         )
-        if exponentiate:
-            with np.errstate(over="ignore"):
-                frame[["estimate", "conf_low", "conf_high"]] = np.exp(
-                    frame[["estimate", "conf_low", "conf_high"]]
-                )
-        return frame
+        return as_ratios(self._record, frame, exponentiate)
 
     def t_test(self, r_matrix: Any) -> Any:
         """Test each linear hypothesis, given as text such as ``"a = b"`` or as a matrix, as statsmodels does."""

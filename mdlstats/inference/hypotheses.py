@@ -1,16 +1,21 @@
 """Tests of linear hypotheses, through statsmodels' own machinery."""
 
+import math
 import re
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..design.catalogue import INTERCEPT, labelled
 from ..errors import MDLError
-from ..numerics import Indices
+from ..families.interface.family import INFINITE_DF
+from ..formula.export import constraints
+from ..numerics import EPS, Floats, Indices
 from ..record.covariance import wald_test
+from ..record.freedom import of_joint_test
+from ..record.predictor import Term
 from ..record.record import Record
 
 
@@ -27,6 +32,54 @@ def _with_plain_names(hypotheses: Any, names: list[str]) -> Any:
     if isinstance(hypotheses, dict):
         return {_with_plain_names(name, names): value for name, value in hypotheses.items()}
     return hypotheses
+
+
+class Test(NamedTuple):
+    statistic: float  # F
+    df: int
+    df_denom: float
+    pvalue: float
+
+
+def _joint_df(record: Record, rows: Floats) -> float:
+    if record.sources_of_error is None or not len(rows):
+        return record.df_reference
+    sizes, directions = np.linalg.eigh(rows @ record.covariance @ rows.T)
+    parts = directions.T[sizes > EPS * sizes.max()] @ rows
+    return of_joint_test(record.df_of(parts)) if len(parts) else record.df_reference
+
+
+def joint_test(record: Record, rows: Floats, edf: float | None = None) -> Test:
+    """That these combinations of the parameters are all zero."""
+    parameters = record.parameters
+    df_denom = _joint_df(record, rows @ parameters.matrix)
+    statistic, pvalue, df = wald_test(
+        rows @ parameters.values, rows @ parameters.covariance @ rows.T, df_denom, edf
+    )
+    return Test(statistic, df, df_denom, pvalue)
+
+
+def picking(record: Record, places: Indices) -> Floats:
+    """The combinations that are the parameters at these places."""
+    return (np.arange(len(record.parameters.values)) == places[:, None]).astype(float)
+
+
+def edf_of(record: Record, term: Term) -> float | None:
+    return None if term.edf is None else record.predictor.n_equations * term.edf
+
+
+def term_test(record: Record, i: int) -> Test:
+    return joint_test(
+        record, picking(record, record.parameters.of_terms[i]), edf_of(record, record.predictor.terms[i])
+    )
+
+
+def overall_test(record: Record) -> Test:
+    places = np.concatenate([np.empty(0, int), *record.parameters.of_terms])
+    if not len(places):
+        return Test(math.nan, 0, record.df_reference, math.nan)
+    edf = sum(edf_of(record, term) or 0.0 for term in record.predictor.terms) if record.is_penalised else None
+    return joint_test(record, picking(record, places), edf)
 
 
 def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
@@ -47,7 +100,13 @@ def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
     )
     results.df_resid = record.df_reference if record.statistic == "t" else record.df_resid
     try:
-        return getattr(results, method)(_with_plain_names(hypotheses, names), **options)
+        written = _with_plain_names(hypotheses, names)
+        if record.sources_of_error is not None:
+            rows = constraints(plain, written) @ parameters.matrix
+            results.df_resid = (
+                np.squeeze(record.df_of(rows))[()] if method == "t_test" else _joint_df(record, rows)
+            )
+        return getattr(results, method)(written, **options)
     except Exception as error:  # patsy's and NumPy's, of several classes
         reason = str(error).partition("\n")[0]
         raise MDLError(
@@ -55,30 +114,30 @@ def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
         ) from error
 
 
+def frame_of(record: Record, tests: dict[Any, Test]) -> pd.DataFrame:
+    """With chi-squared statistics, where the coefficients have z statistics."""
+    values = np.array(list(tests.values()), dtype=float).reshape(-1, len(Test._fields))
+    frame = pd.DataFrame(values, labelled(list(tests)).rename("term"), list(Test._fields)).astype({"df": int})
+    if record.statistic == "z":
+        frame["statistic"] *= frame["df"]
+    return frame.assign(df_denom=frame["df_denom"].mask(frame["df_denom"] >= INFINITE_DF, np.inf))
+
+
 def term_tests(record: Record, skip_single: bool) -> Any:
     from statsmodels.stats.contrast import WaldTestResults
 
     parameters = record.parameters
-    m = record.predictor.n_equations
-    parts: list[tuple[Any, Indices, float | None]] = [
-        (term.name, places, None if term.edf is None else m * term.edf)
-        for term, places in zip(record.predictor.terms, parameters.of_terms, strict=True)
+    parts = [
+        (term.name, parameters.of_terms[i], term_test(record, i))
+        for i, term in enumerate(record.predictor.terms)
     ]
     if len(parameters.of_baseline) and not record.family.layout.thresholds:
-        parts.insert(0, (INTERCEPT, parameters.of_baseline, None))
-    rows = {}
+        parts.insert(
+            0,
+            (INTERCEPT, parameters.of_baseline, joint_test(record, picking(record, parameters.of_baseline))),
+        )
+    tests = {name: test for name, places, test in parts if not skip_single or len(places) > 1}
+    frame = frame_of(record, tests).rename(columns={"df": "df_constraint"}).rename_axis(None)
     uses_f = record.statistic == "t"
-    for name, places, edf in parts:
-        if not skip_single or len(places) > 1:
-            covariance = parameters.covariance[np.ix_(places, places)]
-            statistic, pvalue, rank = wald_test(
-                parameters.values[places], covariance, record.df_reference, edf
-            )
-            rows[name] = statistic * (1 if uses_f else rank), pvalue, rank
-    values = np.array(list(rows.values())).reshape(-1, 3)
-    table = pd.DataFrame(values, labelled(list(rows)), ["statistic", "pvalue", "df_constraint"]).astype(
-        {"df_constraint": int}
-    )
-    if uses_f:
-        table["df_denom"] = record.df_reference
+    table = frame[["statistic", "pvalue", "df_constraint", *["df_denom"] * uses_f]]
     return WaldTestResults(None, "F" if uses_f else "chi2", None, table=table)

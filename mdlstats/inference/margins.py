@@ -66,8 +66,10 @@ def _number(counterfactual: Counterfactual, label: Hashable, dummy: bool) -> _Di
     return _Direction(label, over, slopes, values, ends, note)
 
 
-def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[Floats, Floats]:
-    """For each class, or for the one mean: the effect, and its gradient along the parameters."""
+def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[Floats, Floats, Floats]:
+    """For each class, or for the one mean: the effect, its gradient along the parameters, and any error beyond
+    those.
+    """
     counterfactual = direction.over
     family = counterfactual.record.family
     shares = counterfactual.shares
@@ -88,8 +90,10 @@ def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[F
         parts = []
         for changed in direction.ends:
             linear = placed(counterfactual.linear_with(changed))
-            parts.append((outcome(linear) @ shares, counterfactual.gradient(changed, shares * slope(linear))))
-        return parts[1][0] - parts[0][0], parts[1][1] - parts[0][1]
+            weights = shares * slope(linear)
+            errors = counterfactual.line_errors(changed, weights)
+            parts.append((outcome(linear) @ shares, counterfactual.gradient(changed, weights), errors))
+        return parts[1][0] - parts[0][0], parts[1][1] - parts[0][1], parts[1][2] - parts[0][2]
     linear = placed(counterfactual.linear)
     slopes = placed(direction.slopes) * (placed(direction.values) if method.endswith("ex") else 1)
     moves = (counterfactual.coefficients @ slopes).reshape(linear.shape)
@@ -103,13 +107,13 @@ def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[F
     products = (shares * bend) @ counterfactual.design.T
     products[..., counterfactual.places] += weights @ slopes[: len(counterfactual.places)].T
     gradient = family.layout.along_parameters(products.swapaxes(-1, -2))
-    return (weights * moves).sum(axis=(1, 2)), gradient
+    return (weights * moves).sum(axis=(1, 2)), gradient, counterfactual.line_errors(slopes, weights)
 
 
 def margins(
     record: Record, at: str, method: str, dummy: bool
-) -> tuple[Floats, Floats, pd.Index, tuple[str, ...]]:
-    """The effects, their covariance, their names, and any notes."""
+) -> tuple[Floats, Floats, pd.Index, Floats, tuple[str, ...]]:
+    """The effects, their covariance, their names, their degrees of freedom, and any notes."""
     check_choice("at", at, ("overall", "mean"))
     check_choice("method", method, HEADINGS)
     check_flag("dummy", dummy)
@@ -120,23 +124,27 @@ def margins(
     names = []
     notes = []
     effects = [np.empty(0)]
+    errors = [np.empty(0)]
     gradients = [np.empty((0, len(record.covariance)))]
-    for label in record.predictor.shown_columns:
+    for label in record.predictor.all_columns:
+        if not record.has_column(label) and label not in record.predictor.shown_columns:
+            continue
         counterfactual = Counterfactual(record, [label])
         is_factor = counterfactual.is_factor(label)
         for direction in (
             _levels(counterfactual, label) if is_factor else [_number(counterfactual, label, dummy)]
         ):
-            effect, gradient = _effect(direction, at, method, dummy)
+            effect, gradient, error = _effect(direction, at, method, dummy)
+            errors.append(error)
             notes += [direction.note] if direction.note else []
             names.append(direction.name)
             effects.append(effect)
             gradients.append(gradient)
     jacobian = np.concatenate(gradients)
-    covariance = jacobian @ record.inference_covariance @ jacobian.T
+    covariance = jacobian @ record.inference_covariance @ jacobian.T + np.diag(np.concatenate(errors) ** 2)
     index = labelled(names)
     if classes := list(record.family.layout.outcomes):
         index = pd.MultiIndex.from_arrays(
             [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
         )
-    return np.concatenate(effects), covariance, index, tuple(notes)
+    return np.concatenate(effects), covariance, index, record.df_of(jacobian), tuple(notes)

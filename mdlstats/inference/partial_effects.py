@@ -26,7 +26,7 @@ _GRID_POINTS_OF_A_SURFACE = 60
 
 def position_of(record: Record, name: Hashable) -> int:
     """A chosen term by its name; a term of one column also answers to that column's."""
-    terms = record.predictor.terms
+    terms = record.predictor.all_terms
     for spelling in (name, f"s({name})"):
         for i, term in enumerate(terms):
             if normalised(str(term.name)) == normalised(str(spelling)):
@@ -45,10 +45,10 @@ def _shortfall(record: Record, i: int, values: Floats, effect: Floats) -> Floats
     The codelength stops adding coefficients while the curve is still biased by about its standard error. A
     band that ignored this would cover about three quarters of a sine wave instead of 95%.
     """
-    larger_basis = record.predictor.terms[i].larger_basis
-    place = record.predictor.places[i]
+    larger_basis = record.predictor.all_terms[i].larger_basis
+    place = record.predictor.all_places[i]
     predictor = record.predictor
-    if larger_basis is None or record.df_resid <= larger_basis.width(predictor.terms[i].variables[0]):
+    if larger_basis is None or record.df_resid <= larger_basis.width(predictor.all_terms[i].variables[0]):
         return 0.0
     others = np.delete(record.design, place, axis=0)[predictor.n_intercepts :]
     basis = larger_basis.columns(record.values[i][0])
@@ -84,7 +84,7 @@ def _parts(record: Record, i: int) -> list[tuple[Term, slice]]:
     """A chosen term, and whatever else of it lies in the background."""
     predictor = record.predictor
     pairs = zip(predictor.all_terms, predictor.all_places, strict=True)
-    return [(term, place) for term, place in pairs if term.name == predictor.terms[i].name]
+    return [(term, place) for term, place in pairs if term.name == predictor.all_terms[i].name]
 
 
 def _effect(record: Record, i: int, values: list[Floats]) -> tuple[Floats, Floats]:
@@ -112,7 +112,7 @@ def axes_of(term: Term) -> list[int]:
 
 
 def joint_effect(record: Record, i: int, at: Any, alpha: float) -> pd.DataFrame:
-    term = record.predictor.terms[i]
+    term = record.predictor.all_terms[i]
     first, second = axes_of(term)
     shown, values = _grid(term.variables[first], record.values[i][first], at, _GRID_POINTS_OF_A_SURFACE)
     levels, codes = _grid(term.variables[second], record.values[i][second], None, _GRID_POINTS_OF_A_SURFACE)
@@ -135,11 +135,12 @@ class Curve:
 
 def _total_column(record: Record, i: int) -> Hashable | None:
     """The one column that a term reads, if the term alone would not show its effect."""
-    term = record.predictor.terms[i]
+    term = record.predictor.all_terms[i]
     if len(term.columns) != 1 or not record.has_column(term.columns[0]):
         return None
     (label,) = term.columns
-    sharing = [other for other in record.predictor.terms if other is not term and label in other.columns]
+    rivals = record.predictor.terms if i < len(record.predictor.terms) else record.predictor.background
+    sharing = [other for other in rivals if other.name != term.name and label in other.columns]
     # Filling's indicator is an effect of the gaps, which no value of the column has.
     sharing = [other for other in sharing if not any(variable.marks_gaps for variable in other.variables)]
     is_alone = term.has_curve and (not sharing or term.variables[0].marks_gaps)
@@ -190,7 +191,7 @@ def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_le
 
 def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Curve:
     """``with_level`` adds the intercept's variance, or a line's band would close to nothing at the mean."""
-    term = record.predictor.terms[i]
+    term = record.predictor.all_terms[i]
     label = _total_column(record, i)
     if label is not None:
         return _total_curve(record, label, at, alpha, with_level)
@@ -224,7 +225,7 @@ def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Cu
 def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:
     """The term's contribution, centred over the training rows, with a pointwise band."""
     i = position_of(record, name)
-    is_joint = record.predictor.terms[i].is_joint
+    is_joint = record.predictor.all_terms[i].is_joint
     frames = [
         joint_effect(one, i, at, alpha) if is_joint else curve(one, i, at, alpha, with_level=False).frame
         for one in record.equations

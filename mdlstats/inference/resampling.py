@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,12 +13,12 @@ import pandas as pd
 from .. import combinations
 from ..design import Design, Response
 from ..design.catalogue import labelled
-from ..errors import MDLError, OptionError, collected, warn
+from ..errors import MDLError, collected, warn
 from ..families import Family, bind, reference_df, refit, trials_of
 from ..families.interface.protocols import Joint
 from ..numerics import Floats, Indices, repeated
 from ..options import check_count
-from ..progress import showing, tick
+from ..progress import showing
 from ..record.covariance import (
     CovarianceSpec,
     Sample,
@@ -31,6 +32,7 @@ from ..record.record import Record
 from ..selection import pipeline
 from ..selection.explorer import Explorer
 from ..selection.state import Analysis, Selection
+from .parallel import in_parallel
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
@@ -218,11 +220,7 @@ def _repeat(
     n_jobs: Any,
 ) -> list[Found]:
     """Each repetition has its own seed, so the answer does not depend on who runs it."""
-    from joblib import Parallel, delayed
-
     check_count("seed", seed, 0)
-    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
-        raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
     combinations.check(record.features | {combinations.RESAMPLING})
     options = explorer.analysis.options
     if options.search == "exhaustive":  # half the rows may put it past its limit
@@ -231,16 +229,8 @@ def _repeat(
     fit = _Fit(
         replace(explorer.analysis, options=options), problem.family, problem.task.response, problem.rows
     )
-    calls = (delayed(function)(fit, own) for own in np.random.SeedSequence(seed).spawn(count))
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # some backends, such as multiprocessing, can only return everything at the end
-        parallel = Parallel(n_jobs=n_jobs)
-    results = []
-    with showing(options.progress, "resampling", count):
-        for result in parallel(calls):
-            results.append(result)
-            tick()
+    calls = [partial(function, fit, own) for own in np.random.SeedSequence(seed).spawn(count)]
+    results = in_parallel(calls, n_jobs, options.progress, "resampling")
     fitted = [result for result in results if result is not None]
     if len(fitted) < count:
         warn(f"{count - len(fitted)} of {count} halves could not be fitted, and count as selecting nothing.")

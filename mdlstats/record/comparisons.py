@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..numerics import Floats
 from .predictor import Predictor
 from .record import withheld
 
@@ -25,6 +26,21 @@ class CredibleSet:
 
 
 @dataclass(frozen=True)
+class Candidates:
+    """By coefficient, estimates that do not depend on the selection."""
+
+    names: list[Hashable]  # with any class, as a pair
+    terms: list[Hashable]
+    estimates: Floats
+    errors: Floats
+    dfs: Floats
+    pvalues: Floats  # of the whole term
+    n_tests: int  # the candidate terms, shown or not
+    is_full: bool  # whether they are those of one model
+    is_smooth: list[bool]
+
+
+@dataclass(frozen=True)
 class Comparisons:
     """What the search says about other models, in the form that is stored."""
 
@@ -38,6 +54,7 @@ class Comparisons:
     advice: list[str]
     credible: list[CredibleSet] | None  # by chosen term; None if an older format did not store them
     spread: "Comparisons | Withheld | None" = None
+    estimates: "Candidates | None" = None  # if all the candidates fit easily
 
 
 @dataclass(frozen=True)
@@ -53,5 +70,5 @@ class Withheld:
     def _absent(self) -> Any:
         raise withheld("comparisons with other models, and no average")
 
-    credible = None
+    credible = estimates = None
     path = term_table = alternatives = inclusion = average = _absent

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc, stdtrit
@@ -233,10 +234,10 @@ def variances(design: Floats, covariance: Floats) -> Floats:
     return np.maximum(np.einsum("ij,ij->j", design, covariance[: len(design), : len(design)] @ design), 0.0)
 
 
-def critical_value(df: float, alpha: float) -> float:
+def critical_value(df: Any, alpha: float) -> Any:
     """How many standard errors make a two-sided interval."""
     check_level(alpha)
-    return float(stdtrit(df, 1 - alpha / 2))
+    return stdtrit(df, 1 - alpha / 2)
 
 
 def limits_within(link: Link, mean: Floats, reach: Floats) -> tuple[Floats, Floats]:

@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from ..design import Table
 from ..design.response import Grouping
 from ..numerics import Floats, chunks, standardise
 from .covariance import variances
@@ -16,29 +14,17 @@ from .record import Record
 _MOST_PENALISED_LEVERAGE = 0.95
 
 
-def _groupings(record: Record) -> list[Grouping] | None:
-    """None if the result was stored without their columns."""
-    predictor = record.predictor
-    labels = {
-        label for term, _ in predictor.random for v in predictor.variables_of(term) for label in v.columns
-    }
-    if not all(map(record.has_column, labels)):
-        return None
-    table = Table.of(pd.DataFrame({label: record.column(label) for label in labels}))
-    return [term.encode(table) for term, _ in predictor.random]
-
-
 def _whitened(grouping: Grouping, covariance: Floats, sqrt_weights: Floats) -> Floats:
-    """The weighted columns of effects that are independent and of unit variance. A row of no group has none."""
+    """The weighted columns of effects that are independent and of unit variance."""
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))
-    return root.T @ grouping.columns * sqrt_weights * (grouping.codes >= 0)
+    return root.T @ grouping.columns * sqrt_weights
 
 
 def _by_group(grouping: Grouping, columns: Floats) -> Any:
     """As a sparse matrix, with a row for each row and a column for each group's effects."""
     width, n = columns.shape
-    effects = np.maximum(grouping.codes, 0) * width + np.arange(width)[:, None]
+    effects = grouping.codes * width + np.arange(width)[:, None]
     entries = columns.ravel(), (np.tile(np.arange(n), width), effects.ravel())
     return sparse.csr_matrix(entries, shape=(n, grouping.n_groups * width))
 
@@ -96,8 +82,8 @@ def leverage(record: Record) -> Floats:
     weights = record.family.checks.row_weights(record.response, record.linear)
     if record.is_plain:
         values = _unpenalised(record, weights)
-    elif record.predictor.random and (groupings := _groupings(record)):
-        values = _mixed(record, groupings, weights)
+    elif record.predictor.random and record.grouped_response is not None:
+        values = _mixed(record, list(record.grouped_response.groupings), weights)
     elif record.errors.cov_type == "nonrobust" and record.linear.ndim == 1:
         variance = variances(record.design, record.inference_covariance) + record.beyond[-1]
         values = np.minimum(weights * variance / record.family.noise.residual**2, _MOST_PENALISED_LEVERAGE)

@@ -22,6 +22,7 @@ class Parameters:
     covariance: Floats
     of_baseline: Indices  # the positions of the intercepts or thresholds
     of_terms: list[Indices]
+    matrix: Floats  # that makes them from the stored coefficients
 
     @classmethod
     def of(cls, record: "Record") -> "Parameters":
@@ -44,7 +45,9 @@ class Parameters:
             baseline = len(names) - 1 + np.arange(len(cuts))
             names = labelled([*names[1:], *family.layout.thresholds])
             terms = [places - 1 for places in terms]
-        return cls(names, matrix @ stored, repaired(matrix @ record.covariance @ matrix.T), baseline, terms)
+        return cls(
+            names, matrix @ stored, repaired(matrix @ record.covariance @ matrix.T), baseline, terms, matrix
+        )
 
     @property
     def texts(self) -> list[Hashable]:

@@ -102,6 +102,12 @@ class Predictor:
         return list(dict.fromkeys(label for term in self.terms for label in term.columns))
 
     @property
+    def all_columns(self) -> list[Hashable]:
+        """Those of the terms that are shown, and then of the background; of streamed lines, the largest."""
+        labels = [label for term in self.all_terms for label in term.columns]
+        return list(dict.fromkeys(labels + ([] if self.lines is None else self.lines.leading)))
+
+    @property
     def n_shown(self) -> int:
         return len(self.names)
 

@@ -11,12 +11,14 @@ import pandas as pd
 from .. import features
 from ..codelength import Codelength
 from ..combinations import LEAST_SQUARES
-from ..design import Response
+from ..design import Response, Table
+from ..design.clusters import working_intercept
 from ..design.encoders import Variable
-from ..errors import MDLError
-from ..families import Family, reference_df
+from ..errors import MDLError, collected
+from ..families import Family, bind, reference_df
 from ..families.interface.family import INFINITE_DF
 from ..numerics import Floats, Indices, Mask
+from . import freedom
 from .parameters import Parameters
 from .predictor import Predictor
 
@@ -101,6 +103,14 @@ class Rows:
     inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Digest:
+    """What is worked out from the rows when it is needed, and so must be kept where they are not."""
+
+    null_llf: float | None = None
+    sources: Floats | None = None  # of the error in the covariance; see freedom.py
+
+
 def share_explained(family: Family, saved: float, n: float) -> float | None:
     """Of the sum of squares, by a least-squares fit that saves so many nats."""
     if LEAST_SQUARES not in family.traits:
@@ -143,6 +153,7 @@ class Record:
     # For each chosen term of a fit with a treatment, what brought it in.
     roles: list[str] = field(default_factory=list)
     spread: "Record | None" = None  # the model of the scale
+    digest: Digest = Digest()
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -207,7 +218,7 @@ class Record:
 
     @property
     def statistic(self) -> str:
-        return "z" if self.df_reference == INFINITE_DF else "t"
+        return "z" if self.df_reference == INFINITE_DF and self.sources_of_error is None else "t"
 
     @property
     def nobs(self) -> float:
@@ -299,6 +310,62 @@ class Record:
     @property
     def df_reference(self) -> float:
         return self.errors.df or reference_df(self.family, self.df_scale)
+
+    @cached_property
+    def grouped_response(self) -> Response | None:
+        """With its random terms, in which a row of no group is one of its own.
+
+        None if their columns were not stored.
+        """
+        predictor = self.predictor
+        labels = {
+            label for term, _ in predictor.random for v in predictor.variables_of(term) for label in v.columns
+        }
+        if not labels:
+            return self.inlier_response
+        if not all(map(self.has_column, labels)):
+            return None
+        with collected():
+            table = Table.of(pd.DataFrame({label: self.column(label) for label in labels}))
+            groupings = tuple(term.encode(table).with_own_groups() for term, _ in predictor.random)
+        return replace(self.response, groupings=groupings)
+
+    @cached_property
+    def sources_of_error(self) -> Floats | None:
+        if self.rows is None or not self.predictor.random:
+            return self.digest.sources
+        response = self.grouped_response
+        if response is None or not len(self.design):
+            return None
+        scale = self.family.noise.additive
+        if LEAST_SQUARES in self.family.traits and scale and not self.is_penalised:
+            covariances = [fit.covariance for _, fit in self.predictor.random]
+            return freedom.restricted_sources(response, self.design, covariances, scale)
+        is_restricted = scale is not None or self.is_penalised
+        return freedom.counted_sources(
+            response, self.design[: self.predictor.n_shown], self.covariance, is_restricted
+        )
+
+    def df_of(self, combinations: Floats) -> Floats:
+        """For the t statistic of each row of combinations of the stored coefficients."""
+        if self.sources_of_error is None:
+            return np.full(len(combinations), self.df_reference)
+        return freedom.degrees_of_freedom(
+            combinations, self.covariance, self.sources_of_error, self.df_reference
+        )
+
+    @cached_property
+    def null_llf(self) -> float | None:
+        """Of the intercept alone, with any offset and random terms. None if the rows for that were not stored."""
+        if self.rows is None:
+            return self.digest.null_llf
+        response = self.grouped_response
+        if response is None:
+            return None
+        if self.errors.cov_type == WORKING_INTERCEPT and response.clusters is not None:
+            response = replace(response, groupings=working_intercept(response.clusters.astype(int)))
+        likelihood = bind(self.family, response)
+        return likelihood.estimate(response.null_basis, likelihood.fit(response.null_basis)).llf
 
     @property
     def df_scale(self) -> float:

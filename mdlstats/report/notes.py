@@ -1,13 +1,19 @@
 """The notes under a summary: how the model was found, what its numbers allow for, and advice."""
 
+import math
+from collections import Counter
 from dataclasses import replace
 
-from ..combinations import FILLED_CONTROLS
+from scipy.special import chdtrc
+
+from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
 from ..errors import TableChanged, listing
 from ..inference.advice import DEPENDENT, advice_from_rows
 from ..inference.estimates import Estimates
+from ..inference.hypotheses import term_test
+from ..inference.importance import background_notes
 from ..inference.remedies import workable
-from ..record.comparisons import Comparisons, Withheld
+from ..record.comparisons import Candidates, Comparisons, Withheld
 from ..record.record import Note, Record
 from ..selection.explorer import Explorer
 
@@ -62,7 +68,58 @@ def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> li
     return [Note(text, "advice")] if shared else []
 
 
-def notes_of(results: Estimates, record: Record, others: Explorer | Comparisons | Withheld) -> list[Note]:
+def _on_candidates(record: Record, found: Candidates | None) -> list[Note]:
+    chosen = [term.name for term in record.predictor.terms]
+    if found is None or all(term in chosen for term in found.terms):
+        return []
+    text = (
+        "Not chosen does not mean no effect: it means that the evidence did not pay for naming the term. The last "
+        "table gives the effects that the data allow, from the model with all the candidates."
+    )
+    notes = [
+        Note(text, "model"),
+        Note("candidates() gives such intervals for the chosen terms too.", "advice"),
+    ]
+    # BIC keeps a term whose chi-squared statistic exceeds the logarithm of the rows for each of its coefficients.
+    widths = Counter(found.terms)
+    log_n = math.log(record.sizes.observations)
+    pairs = zip(found.terms, found.pvalues, strict=True)
+    likely = {
+        term: None
+        for term, p in pairs
+        if term not in chosen and p < chdtrc(widths[term], widths[term] * log_n)
+    }
+    if likely and record.search.criterion != "bic":
+        text = (
+            f"The code is built for thousands of candidates, and is strict with {found.n_tests}. If they were picked "
+            f"beforehand as plausible, criterion='bic' suits them better, and may keep {listing(list(likely))}."
+        )
+        notes.append(Note(text, "advice"))
+    return notes
+
+
+def _on_freedom(record: Record) -> list[Note]:
+    if record.sources_of_error is None or not record.predictor.terms:
+        return []
+    dfs = {term.name: term_test(record, i).df_denom for i, term in enumerate(record.predictor.terms)}
+    terms = [f"{name} {df:.1f}" for name, df in dfs.items() if df < record.sizes.observations]
+    if not terms:
+        return []
+    is_exact = LEAST_SQUARES in record.family.traits and not record.is_penalised
+    kind = (
+        "Satterthwaite's degrees of freedom"
+        if is_exact
+        else "Degrees of freedom that allow for the few groups"
+    )
+    return [Note(f"{kind}: {listing(terms, 8)}.", "model")]
+
+
+def notes_of(
+    results: Estimates,
+    record: Record,
+    others: Explorer | Comparisons | Withheld,
+    candidates: Candidates | None,
+) -> list[Note]:
     facts = [_search_note(record)]
     if record.is_penalised:
         facts.append(
@@ -94,6 +151,7 @@ def notes_of(results: Estimates, record: Record, others: Explorer | Comparisons 
                 f"Columns without a coefficient, because others determine them: {listing(aliased)}.", "model"
             )
         )
+    notes += [*_on_freedom(record), *_on_candidates(record, candidates), *background_notes(record)]
     notes += [*_rivals(results, others), *(Note(text, "advice") for text in others.advice), *from_rows]
     notes = [
         replace(note, text=workable(record, note.text)) if note.topic == "advice" else note for note in notes

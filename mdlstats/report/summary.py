@@ -5,33 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.candidates import if_easy
 from ..inference.estimates import Estimates
+from ..inference.hypotheses import term_test
 from ..numerics import TINY
 from ..record.comparisons import Comparisons, Withheld
-from ..record.covariance import wald_test
-from ..record.predictor import Term
 from ..record.record import Record
 from ..selection.explorer import Explorer
+from .evidence import long_terms, not_chosen, overall
+from .formats import count, estimate_rows, headers, is_hidden, number, pvalue
 from .notes import notes_of
 from .tables import Report, Table
 
-_MOST_SHRUNK_ROWS = 12
 _SEARCHES = {"refine": "refined path"}
-
-
-def _number(value: float, decimals: int = 4) -> str:
-    """Fixed notation where it shows at least two digits and stays short."""
-    return (
-        f"{value:.{decimals}f}" if value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e5 else f"{value:.2e}"
-    )
-
-
-def _pvalue(value: float) -> str:
-    return "<0.001" if value < 0.0005 else f"{value:.3f}"
-
-
-def _count(value: float) -> str:
-    return f"{value:.0f}" if value % 1 == 0 else f"{value:.1f}"
 
 
 def _overview(results: Estimates, record: Record) -> Table:
@@ -59,22 +45,22 @@ def _overview(results: Estimates, record: Record) -> Table:
             [
                 (
                     "Effective rows:" if record.errors.is_sampled else "Observations:",
-                    _count(record.sizes.observations),
+                    count(record.sizes.observations),
                 )
             ]
             if record.sizes.has_frequencies
             else []
         ),
-        ("Df Model:", _count(results.df_model)),
-        ("Df Residuals:", _count(results.df_resid)),
+        ("Df Model:", count(results.df_model)),
+        ("Df Residuals:", count(results.df_resid)),
         ("Log-Likelihood:", f"{results.llf:.2f}"),
         *(
             []
             if record.family.shown_parameters and results.scale in (1, results.family_params.get("scale"))
-            else [("Scale:", _number(results.scale))]
+            else [("Scale:", number(results.scale))]
         ),
         *(
-            (f"{name.capitalize()}:", _count(value) if value % 1 == 0 else f"{value:.4g}")
+            (f"{name.capitalize()}:", count(value) if value % 1 == 0 else f"{value:.4g}")
             for name, value in record.family.shown_parameters.items()
         ),
         ("BIC:", f"{results.bic:.2f}")
@@ -91,37 +77,12 @@ def _overview(results: Estimates, record: Record) -> Table:
     return Table(title, None, [[*a, *b] for a, b in zip(left, right, strict=True)], "lrlr")
 
 
-def _is_hidden(term: Term) -> bool:
-    """Whether its coefficients mean little one by one, or are too many to read."""
-    is_long = term.edf is not None and len(term.independent) > _MOST_SHRUNK_ROWS
-    return term.shape == "smooth" or is_long or (term.is_smooth and len(term.independent) > 1)
-
-
-def _estimate_rows(frame: pd.DataFrame) -> list[list[Any]]:
-    """Of a frame with an estimate, its error, statistic and p-value, and two limits."""
-    return [
-        [
-            ": ".join(map(str, name)) if frame.index.nlevels > 1 else name,
-            _number(value),
-            _number(error),
-            f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}",
-            _pvalue(p),
-            *map(_number, limits),
-        ]
-        for name, (value, error, t, p, *limits) in zip(frame.index, frame.to_numpy(), strict=True)
-    ]
-
-
-def _headers(estimate: str, error: str, letter: str, alpha: float) -> list[str]:
-    return ["", estimate, error, letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-
-
 def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate: bool) -> list[Table]:
     """With a treatment, its table comes first, and each control says which selection brought it in."""
     parameters = record.parameters
-    rows = _estimate_rows(results.tidy(alpha, exponentiate))
+    rows = estimate_rows(results.tidy(alpha, exponentiate))
     names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
-    headers = _headers(*names, record.statistic, alpha)
+    heads = headers(*names, record.statistic, alpha)
     baseline = [] if record.family.layout.thresholds else [rows[i] for i in parameters.of_baseline]
     terms = [
         (term, role, [rows[i] for i in places])
@@ -132,23 +93,23 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
             strict=True,
         )
     ]
-    shown = [row for term, role, some in terms if not role and not _is_hidden(term) for row in some]
+    shown = [row for term, role, some in terms if not role and not is_hidden(term) for row in some]
     if record.roles:
         controls = [[*row[:3], ""] for row in baseline]
         for term, role, some in terms:
             if role:
                 controls += (
-                    [[term.name, "", "", role]] if _is_hidden(term) else [[*row[:3], role] for row in some]
+                    [[term.name, "", "", role]] if is_hidden(term) else [[*row[:3], role] for row in some]
                 )
-        parts = [("Treatment", headers, shown), ("Controls", [*headers[:3], "chosen for"], controls)]
+        parts = [("Treatment", heads, shown), ("Controls", [*heads[:3], "chosen for"], controls)]
     else:
-        parts = [("Parametric terms" if record.additive else "Coefficients", headers, baseline + shown)]
+        parts = [("Parametric terms" if record.additive else "Coefficients", heads, baseline + shown)]
     if record.family.layout.thresholds:
-        plain = _estimate_rows(results.tidy(alpha).iloc[parameters.of_baseline])
+        plain = estimate_rows(results.tidy(alpha).iloc[parameters.of_baseline])
         parts.append(
-            ("Thresholds", ["", "coef", "std err", *headers[5:]], [row[:3] + row[5:] for row in plain])
+            ("Thresholds", ["", "coef", "std err", *heads[5:]], [row[:3] + row[5:] for row in plain])
         )
-    return [Table(title, heads, rows, "l" + "r" * (len(heads) - 1)) for title, heads, rows in parts if rows]
+    return [Table(title, own, rows, "l" + "r" * (len(own) - 1)) for title, own, rows in parts if rows]
 
 
 def _spread(record: Record, alpha: float) -> Table | None:
@@ -156,13 +117,13 @@ def _spread(record: Record, alpha: float) -> Table | None:
         return None
     estimates = Estimates()
     estimates._record = record.spread
-    rows = _estimate_rows(estimates.tidy(alpha))
+    rows = estimate_rows(estimates.tidy(alpha))
     shown = rows[:1]
     for term, place in zip(record.spread.predictor.terms, record.spread.predictor.places, strict=True):
-        shown += [[term.name, f"{term.df:.3g} df", *[""] * 5]] if _is_hidden(term) else rows[place]
+        shown += [[term.name, f"{term.df:.3g} df", *[""] * 5]] if is_hidden(term) else rows[place]
     return Table(
         "Logarithm of the scale",
-        _headers("coef", "std err", record.spread.statistic, alpha),
+        headers("coef", "std err", record.spread.statistic, alpha),
         shown,
         "lrrrrrr",
     )
@@ -173,16 +134,15 @@ def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table
     rows = []
     for i, (term, places) in enumerate(zip(record.predictor.terms, parameters.of_terms, strict=True)):
         if term.is_smooth:
-            covariance = parameters.covariance[np.ix_(places, places)] * record.errors.inflation
-            statistic, p, _ = wald_test(parameters.values[places], covariance, record.df_reference)
+            statistic, _, _, p = term_test(record, i)
             rows.append(
                 [
                     term.name,
                     term.shape,
                     len(places),
                     f"{others.savings[i]:.1f}",
-                    _number(statistic, 2),
-                    _pvalue(p),
+                    number(statistic, 2),
+                    pvalue(p),
                 ]
             )
     return (
@@ -222,10 +182,10 @@ def _random(record: Record) -> Table | None:
         for i, name in enumerate(term.column_names):
             with_earlier = " ".join(f"{value:.2f}" for value in correlations[i, :i])
             rows.append(
-                ["" if i else term.name, "" if i else len(term.groups), name, _number(sds[i]), with_earlier]
+                ["" if i else term.name, "" if i else len(term.groups), name, number(sds[i]), with_earlier]
             )
     if rows and record.family.noise.additive is not None:
-        rows.append(["Residual", "", "", _number(record.family.noise.additive), ""])
+        rows.append(["Residual", "", "", number(record.family.noise.additive), ""])
     return (
         Table("Random effects", ["", "groups", "effect", "std dev", "correlation"], rows, "lrrrr")
         if rows
@@ -276,6 +236,7 @@ def summarise(
     alpha: float,
     exponentiate: bool,
 ) -> Report:
+    candidates = if_easy(record, others) if record.search.search != "none" else None
     tables = [
         _overview(results, record),
         *_coefficients(results, record, alpha, exponentiate),
@@ -284,13 +245,16 @@ def summarise(
         _spread(record, alpha),
         _codelengths(record),
         _families(record),
+        long_terms(record),
+        overall(results),
+        not_chosen(record, candidates, alpha, exponentiate),
     ]
-    notes = notes_of(results, record, others)
+    notes = notes_of(results, record, others, candidates)
     advice = {note.text for note in notes if note.topic in ("advice", "table advice")}
     return Report([table for table in tables if table is not None], [note.text for note in notes], advice)
 
 
 def summarise_margins(frame: pd.DataFrame, alpha: float, notes: tuple[str, ...]) -> Report:
-    headers = _headers(frame.columns[0], "std err", "z", alpha)
-    table = Table("Marginal effects", headers, _estimate_rows(frame) or [["(none)", *[""] * 6]], "lrrrrrr")
+    heads = headers(frame.columns[0], "std err", "z", alpha)
+    table = Table("Marginal effects", heads, estimate_rows(frame) or [["(none)", *[""] * 6]], "lrrrrrr")
     return Report([table], ["Each effect goes through all the terms that use its column.", *notes])

@@ -1,8 +1,19 @@
 """What the user holds. Its methods hand their work to the rooms below."""
 
 from ..inference.diagnostics import Diagnostics
+from .comparison import Comparison, compare
 from .margins import Margins
 from .prediction import Prediction
 from .results import MDLResults, load
+from .validation import Validation
 
-__all__ = ["Diagnostics", "MDLResults", "Margins", "Prediction", "load"]
+__all__ = [
+    "Comparison",
+    "Diagnostics",
+    "MDLResults",
+    "Margins",
+    "Prediction",
+    "Validation",
+    "compare",
+    "load",
+]

@@ -28,7 +28,7 @@ class Margins:
     margeff_cov: Floats
     _names: pd.Index
     _method: str
-    _df: float
+    _df: Any
     _notes: tuple[str, ...] = ()
 
     @property
@@ -50,7 +50,7 @@ class Margins:
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Lower and upper limits."""
-        return self.margeff[:, None] + np.outer(self.margeff_se, [-1, 1]) * critical_value(self._df, alpha)
+        return self.margeff[:, None] + np.outer(self.margeff_se * critical_value(self._df, alpha), [-1, 1])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Under statsmodels' column names."""

@@ -144,7 +144,7 @@ class Prediction:
         Its standard error.
     """
 
-    _reference_df: float | None = None
+    _reference_df: Any = None
 
     def __init__(
         self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
@@ -153,7 +153,9 @@ class Prediction:
         self._index = index
         self._family = record.family
         self._df = record.df_scale
-        self._reference_df = record.errors.df
+        self._reference_df = (
+            record.df_of(np.nan_to_num(design.T)) if record.predictor.random else record.errors.df
+        )
         self._linear = linear
         self._variance = variances(design, record.inference_covariance) + beyond
         self.predicted_mean = record.family.link.mean(self._linear)
@@ -178,9 +180,8 @@ class Prediction:
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Lower and upper limits for the mean or, with ``obs=True``, for a new observation."""
         family = self._family
-        reach = critical_value(self._reference_df or reference_df(family, self._df), alpha) * np.sqrt(
-            self._variance
-        )
+        df = reference_df(family, self._df) if self._reference_df is None else self._reference_df
+        reach = critical_value(df, alpha) * np.sqrt(self._variance)
         if not obs:
             return np.sort(family.link.mean(np.column_stack([self._linear - reach, self._linear + reach])))
         if not isinstance(family, Density):

@@ -13,8 +13,9 @@ from ..design.groupings import RandomTerm
 from ..errors import MDLError
 from ..formula import Expression, LearntTransform
 from ..inference.advice import advice_from_rows
+from ..inference.importance import background_notes
 from ..record.predictor import Predictor, Term
-from ..record.record import Note, Record, Sources
+from ..record.record import Digest, Note, Record, Sources
 
 
 def _refusal(name: Any, reason: str, remedy: str) -> MDLError:
@@ -98,11 +99,13 @@ def _private_sources(sources: Sources, n_rows: int) -> Sources:
 def without_rows(record: Record) -> Record:
     notes = [note for note in record.notes if not note.topic.startswith("table")]
     notes += [Note(text, "advice") for text in advice_from_rows(record)]
+    notes += background_notes(record)
     return replace(
         record,
         predictor=_private_predictor(record.predictor, record.sizes.rows),
         sources=_private_sources(record.sources, record.sizes.rows),
         spread=record.spread and without_rows(record.spread),
+        digest=Digest(record.null_llf, record.sources_of_error),
         rows=None,
         notes=notes,
     )

@@ -11,10 +11,12 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design.catalogue import labelled
 from ..errors import MDLError
-from ..inference import average_effects, partial_effects, resampling
+from ..inference import average_effects, candidates, importance, partial_effects, resampling
+from ..inference.contrasts import contrasts
 from ..inference.diagnostics import Diagnostics, diagnose
 from ..inference.estimates import Estimates, by_row
 from ..inference.margins import margins
+from ..inference.validation.run import validated
 from ..options import check_count, check_flag
 from ..record.comparisons import Comparisons, Withheld
 from ..record.record import Record
@@ -31,6 +33,7 @@ from .prediction import (
     require_new_rows,
 )
 from .privacy import without_rows
+from .validation import Validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +46,8 @@ class MDLResults(Estimates):
     Notes
     -----
     A result that was saved or pickled no longer has the training table. Everything works on it but
-    :meth:`codelength_of`, :meth:`split_inference` and :meth:`stability`, which fit further models.
+    :meth:`codelength_of`, :meth:`split_inference`, :meth:`stability` and :meth:`validate`, which fit further models,
+    and :meth:`candidates` where there are many.
     """
 
     __module__ = "mdlstats"  # pickles then name the public path, which never moves
@@ -64,7 +68,9 @@ class MDLResults(Estimates):
         return self._others
 
     def _comparisons(self) -> Comparisons | Withheld:
-        return self._others.frozen() if isinstance(self._others, Explorer) else self._others
+        if not isinstance(self._others, Explorer):
+            return self._others
+        return replace(self._others.frozen(), estimates=candidates.if_easy(self._record, self._others))
 
     def _withheld(self) -> Withheld:
         return Withheld(self._others.savings, spread=self.spread._withheld() if self.spread else None)
@@ -178,7 +184,7 @@ class MDLResults(Estimates):
         return average_effects.effect(self._record, variable, at, by, scale, alpha)
 
     def get_margeff(self, at: str = "overall", method: str = "dydx", *, dummy: bool = False) -> Margins:
-        """Marginal effects on the mean, for each column that a chosen term uses.
+        """Marginal effects on the mean, for each column that a chosen term or the background uses.
 
         Unlike statsmodels', a column's effect goes through all its terms, such as its square and its interactions.
 
@@ -191,8 +197,65 @@ class MDLResults(Estimates):
         dummy : bool
             For a factor or a 0/1 column, give the change from the first level instead of a slope.
         """
-        effects, covariance, names, notes = margins(self._record, at, method, dummy)
-        return Margins(effects, covariance, names, method, self._record.df_reference, notes)
+        effects, covariance, names, dfs, notes = margins(self._record, at, method, dummy)
+        return Margins(effects, covariance, names, method, dfs, notes)
+
+    def candidates(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
+        """Every candidate, chosen or not, with an interval that does not depend on the selection.
+
+        Where all the candidates fit easily, the estimates are those of the model that holds them all. Otherwise each
+        chosen term, and each of the 20 nearest others, is estimated as a ``treatment`` would be.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By coefficient, the columns of :meth:`tidy`; whether its term was ``selected``; and the term's
+            ``p_adjusted``, which by Holm's method allows for all the candidates.
+        """
+        found = self._others.estimates or candidates.estimated(self._record, self._explorer("candidates"))
+        return candidates.frame_of(self._record, found, alpha, exponentiate)
+
+    def importance(self) -> pd.DataFrame:
+        """By column of the table, largest first: its ``share`` of the linear predictor's variance, and its ``edf``.
+
+        The background and any random effects count too. The columns of an interaction share its part equally.
+        """
+        return importance.importance(self._record)
+
+    def contributions(self, new: Any, *, offset: Any = None) -> pd.DataFrame:
+        """What each variable adds to each row's linear predictor, measured from the training average.
+
+        There is a column for each variable, for each interaction that stands out, for any joint effects that remain,
+        for any offset, and for the ``Intercept``. A row sums to its linear predictor. A multinomial fit has a row for
+        each class but the first.
+        """
+        table = new_table(self._record, new)
+        return importance.contributions(self._record, table, new_offset(self._record, table, offset))
+
+    def contrasts(
+        self,
+        variable: Hashable,
+        by: Hashable | None = None,
+        adjust: str | None = "tukey",
+        scale: str = "response",
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The difference in :meth:`effect` between every pair of a factor's levels, the first less the second.
+
+        Parameters
+        ----------
+        variable, by, scale
+            As in :meth:`effect`.
+        adjust : {"tukey", "holm", None}
+            How p-values and intervals allow for the number of pairs, within each level of ``by``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of :meth:`tidy`.
+        """
+        return contrasts(self._record, variable, by, adjust, scale, alpha)
 
     def credible_sets(self, level: float = 0.95) -> pd.DataFrame:
         """For each effect found, the fewest ``terms`` that could be carrying it, and their total ``weight``.
@@ -302,6 +365,16 @@ class MDLResults(Estimates):
         """By term, the share of random halves of the rows in which it is selected; the largest first."""
         explorer = self._explorer("stability")
         return resampling.stability(self._record, explorer, n_resamples, seed, n_jobs)
+
+    def validate(self, folds: int = 10, repeats: int = 1, seed: int = 0, n_jobs: int = 1) -> Validation:
+        """Repeat the whole analysis inside cross-validation, from filling gaps to choosing terms.
+
+        Clusters and random groups stay whole, and rows with a date index or HAC errors are cut in blocks. The work runs
+        through joblib, and so on any of its backends.
+        """
+        record = self._record
+        found = validated(record, self._explorer("validate"), folds, repeats, seed, n_jobs)
+        return Validation._of(record, found, folds, repeats)
 
     def summary(self, alpha: float = 0.05, exponentiate: bool = False) -> "Summary":
         """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.

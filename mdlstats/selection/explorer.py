@@ -12,6 +12,8 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design import Design
 from ..design.catalogue import INTERCEPT, labelled
+from ..design.terms import Screening
+from ..numerics import largest, orthonormal_extension, rest_of, standardise
 from ..record.comparisons import Comparisons, CredibleSet
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ class Explorer:
     average: Any
     dependent: Any
     analysis: Any  # the call that was made, which resampling makes again
+    estimates: Any = None  # of every candidate, once they have been worked out
     spread: "Explorer | None" = None  # of the model of the scale
 
     def __init__(self, design: Design, outcome: "Outcome") -> None:
@@ -39,6 +42,7 @@ class Explorer:
 
         self.catalogue = design.catalogue
         self.problem = outcome.problem
+        self.model = outcome.model
         self.chosen = tuple(pick.term for pick in outcome.model)
         self.codelength = outcome.codelength
 
@@ -81,6 +85,19 @@ class Explorer:
 
     def codelength_of(self, names: Any) -> Codelength:
         raise NotImplementedError
+
+    def nearest(self, count: int) -> list[int]:
+        """The terms that would explain most of what the fit leaves, one at a time."""
+        problem = self.problem
+        response = problem.response
+        columns = standardise(problem.columns(self.model), response.sqrt_weights, response.intercept)[0]
+        basis = np.concatenate([response.null_basis, orthonormal_extension(response.null_basis, columns)[0]])
+        residual = rest_of(problem.likelihood.comparable(problem.likelihood.fit(basis).score), basis)
+        screening = Screening(response, basis, residual, len(self.model), problem.orthonormal_block)
+        terms = np.concatenate([np.empty(0, int), *(some.terms for some in problem.term_sets)])
+        gains = np.concatenate([np.empty(0), *(some.gains(screening) for some in problem.term_sets)])
+        is_new = ~np.isin(terms, self.chosen)
+        return terms[is_new][largest(gains[is_new], count)].tolist()
 
     def _misses(self) -> dict[int, float]:
         """The terms that came closest to joining, with the nats that each would lose."""

@@ -77,12 +77,20 @@ def _inputs(design: Design, predictor: Predictor) -> dict[Hashable, pd.Series]:
     with_gaps = {
         label: column for label, column in filled.items() if column.dtype.kind in "fiu" and column.hasnans
     }
-    return with_gaps | inputs
+    leading = design.inputs([] if predictor.lines is None else predictor.lines.leading)
+    return (
+        with_gaps
+        | {label: column for label, column in leading.items() if column.dtype.kind in "fiub"}
+        | inputs
+    )
+
+
+def is_in_time(index: pd.Index) -> bool:
+    return index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64")
 
 
 def _is_out_of_order(index: pd.Index) -> bool:
-    is_time = index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64")
-    return is_time and not (index.is_monotonic_increasing or index.is_monotonic_decreasing)
+    return is_in_time(index) and not (index.is_monotonic_increasing or index.is_monotonic_decreasing)
 
 
 def _filling_bias(design: Design, predictor: Predictor) -> str | None:

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..codelength import Codelength
-from ..design import Design, Response
+from ..design import Design, Response, build_design
 from ..families import Family
-from ..numerics import Indices
+from ..numerics import Floats, Indices
 from ..options import Options
 from ..record.record import Record
 from .engine import Outcome
@@ -31,6 +33,19 @@ class Analysis:
         if of_scale is not None:
             of_scale = of_scale.on_rows(rows, replace(of_scale.response, counts=response.counts))
         return replace(self, design=self.design.on_rows(rows, response), of_scale=of_scale)
+
+    def learning_from(self, counts: Floats) -> "Analysis":
+        """The call made afresh from the table, with each row used counting so many times. Nothing is carried over."""
+        by_row = np.zeros(self.design.catalogue.table.n_rows)
+        by_row[self.design.positions] = counts
+
+        def rebuilt(design: Design) -> Design:
+            options = design.request.options
+            if options.freq_weights is not None:
+                options = replace(options, freq_weights=by_row)
+            return build_design(replace(design.request, options=options, weightless=by_row == 0))
+
+        return replace(self, design=rebuilt(self.design), of_scale=self.of_scale and rebuilt(self.of_scale))
 
 
 class Recorded(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.catalogue import labelled
-from ..record.comparisons import Comparisons, CredibleSet
+from ..record.comparisons import Candidates, Comparisons, CredibleSet
 from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
 from .values import Objects, read_labels, write_value
@@ -54,6 +54,7 @@ def write_comparisons(comparisons: Comparisons, objects: Objects) -> dict[str, A
         "average": average,
         "carriers": maybe(_write_carriers, comparisons.credible, objects),
         "advice": comparisons.advice,
+        "every_candidate": maybe(_write_candidates, comparisons.estimates, objects),
         "collinear": write_value(comparisons.dependent, objects),
     }
 
@@ -113,4 +114,25 @@ def read_comparisons(node: Node, savings: list[float], equations: tuple[int, ...
         credible=node["carriers"].maybe(_read_carriers, len(savings)),
         advice=[line.text() for line in node["advice"].maybe(Node.items) or []],
         dependent=read_labels(node["collinear"]),
+        estimates=node["every_candidate"].maybe(_read_candidates),
     )
+
+
+def _write_candidates(found: Candidates, objects: Objects) -> dict[str, Any]:
+    return {
+        "names": write_value(found.names, objects),
+        "terms": write_value(found.terms, objects),
+        "numbers": write_array([found.estimates, found.errors, found.dfs, found.pvalues]),
+        "curved": write_array(np.array(found.is_smooth, dtype=bool)),
+        "tests": found.n_tests,
+    }
+
+
+def _read_candidates(node: Node) -> Candidates:
+    names = read_labels(node["names"])
+    terms = read_labels(node["terms"])
+    node["terms"].require(len(terms) == len(names), "one for each name")
+    estimates, errors, dfs, pvalues = node["numbers"].floats(4, len(names))
+    node["numbers"].require((errors >= 0).all() and (dfs > 0).all(), "errors and degrees of freedom")
+    is_smooth = node["curved"].floats(len(names)).astype(bool).tolist()
+    return Candidates(names, terms, estimates, errors, dfs, pvalues, node["tests"].count(), True, is_smooth)

@@ -17,7 +17,18 @@ from ..numerics import Floats
 from ..options import SEARCHES
 from ..record.comparisons import Comparisons, Withheld
 from ..record.predictor import Predictor
-from ..record.record import TOPICS, Background, Errors, Note, Record, Rows, SearchFacts, Sizes, Sources
+from ..record.record import (
+    TOPICS,
+    Background,
+    Digest,
+    Errors,
+    Note,
+    Record,
+    Rows,
+    SearchFacts,
+    Sizes,
+    Sources,
+)
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
 from .families import read_family, write_family
@@ -48,6 +59,10 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
             "interval_factor": record.errors.inflation,
         },
         "r_squared": record.explained,
+        "digest": {
+            "null_log_likelihood": record.digest.null_llf,
+            "error_sources": maybe(_write_sources, record.digest.sources),
+        },
         "roles": record.roles,
         "sizes": {
             "rows": sizes.rows,
@@ -139,6 +154,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         background=node["background"].maybe(_read_background),
         rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family, errors.is_sampled),
         spread=spread,
+        digest=node["digest"].maybe(_read_digest, size) or Digest(),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
     node["sizes"].require(record.df_resid > 0, "of more observations than degrees of freedom")
@@ -157,6 +173,16 @@ def _read_spread(node: Node) -> tuple[Record, Comparisons | Withheld]:
     node["family"]["name"].text(STORABLE.keys() - FAMILIES.keys())
     node["predictor"]["intercept"].require(node["predictor"]["intercept"].flag(), "true")
     return read_content(node)
+
+
+def _write_sources(sources: Floats) -> dict[str, Any]:
+    return write_array(sources.reshape(len(sources), -1))
+
+
+def _read_digest(node: Node, size: int) -> Digest:
+    sources = node["error_sources"].maybe(Node.floats, None, size**2)
+    null_llf = node["null_log_likelihood"].maybe(Node.number)
+    return Digest(null_llf, None if sources is None else sources.reshape(len(sources), size, size))
 
 
 def _read_errors(node: Node) -> Errors:

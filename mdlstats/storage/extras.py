@@ -55,6 +55,7 @@ def write_lines(lines: Lines, objects: Objects) -> dict[str, Any]:
         "ranges": write_array(lines.spans),
         "fills": maybe(write_array, lines.fills),
         "variance": lines.variance,
+        "deviations": maybe(write_array, lines.deviations),
     }
 
 
@@ -71,4 +72,5 @@ def read_lines(node: Node, equations: tuple[int, ...]) -> Lines:
         spans,
         node["fills"].maybe(Node.floats, size),
         node["variance"].number(0),
+        node["deviations"].maybe(Node.floats, size),
     )

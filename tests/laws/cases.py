@@ -75,8 +75,10 @@ def options_of(choices):
 
 
 def is_possible(choices):
-    """Whether such a call can be written."""
+    """Whether such a call can be written, and has a fit on these tables."""
     family = families_of(choices)[0]
+    if choices["intercept"] and len(family.links) > 1 and family.links[choices["link"] or 0].domain:
+        return False
     has_own_trials = helpers.left_side(choices["family"]).startswith("cbind")
     return not (choices["link"] and len(family.links) == 1) and not (choices["weights"] and has_own_trials)
 

@@ -142,7 +142,7 @@ def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
 def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):
     result = case.result
     widths = {None: 0, "(1|site)": 1, "(b|site)": 3}
-    own = {"negative_binomial": 1, "beta_binomial": 1}
+    own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal"), 1)
     counted = result.aic / 2 + result.llf - (result.nobs - result.df_resid) - widths[case.choices["random"]]
     if not case.choices["spread"] and result.cov_type != "random intercept":
         assert min(abs(counted - own.get(result.family, 0)), abs(counted - len(result.family_params))) < 1e-6
@@ -152,8 +152,12 @@ def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case)
     fixed |= {"max_terms": None, "keep": (), "treatment": (), "family": result.family, "df": 4}
     terms = [term for term in case.terms if "s(b, c)" not in term]
     smaller, larger = (case.fit(formula=case.formula_of(some), **fixed) for some in (terms, [*terms, "c"]))
-    # With random effects only the Gaussian likelihood is exact.
-    slack = 0.25 if case.choices["random"] and result.family != "gaussian" else 1e-3
+    # With random effects only the Gaussian likelihood is exact, and a quantile's is the roughest.
+    slack = (
+        (1.0 if has_many_solutions(case) else 0.25)
+        if case.choices["random"] and result.family != "gaussian"
+        else 1e-3
+    )
     assert larger.llf >= smaller.llf - slack or larger._record.separated
 
 

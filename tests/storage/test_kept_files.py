@@ -8,7 +8,9 @@ import pytest
 from mdlstats import load
 from tests.storage import kept
 
-RECORDED = dict(json.loads(line) for path in kept.STORED.glob("*/answers.jsonl") for line in path.read_text().splitlines())
+RECORDED = dict(
+    json.loads(line) for path in kept.STORED.glob("*/answers.jsonl") for line in path.read_text().splitlines()
+)
 
 
 @pytest.mark.parametrize("name", kept.CASES)

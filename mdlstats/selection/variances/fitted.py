@@ -96,7 +96,7 @@ def _lines(
     found = streamed.slopes(outcome.problem, outcome.fit.point.dual)
     means = found[0]
     shape = outcome.problem.null.score.shape
-    slopes = found[3:].reshape(*shape[:-1], -1)
+    slopes = found[4:].reshape(*shape[:-1], -1)
     hidden = ~np.isin(streamed.terms, outcome.terms)
     catalogue = design.catalogue
     columns = catalogue.formula.first_variables(catalogue.numbers[streamed.terms[hidden]])[0]
@@ -113,6 +113,7 @@ def _lines(
         found[1:3, hidden],
         fills,
         variance,
+        found[3, hidden],
     )
     if outcome.problem.rows is None:
         return lines, posterior.streamed.reshape(shape)

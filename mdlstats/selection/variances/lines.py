@@ -40,7 +40,7 @@ class StreamedLines:
         return cls(np.concatenate([terms for terms, _ in found]), sources, np.kron(_shared(problem), kernel))
 
     def slopes(self, problem: Problem, dual: Floats) -> Floats:
-        """By line: its column's mean, least and greatest values, and its slopes per unit of background variance."""
+        """By line: its column's mean, ends and standard deviation, and its slopes per unit of background variance."""
         response = problem.response
         sqrt_counts = np.sqrt(response.frequencies)
         dual = _shared(problem) @ dual.reshape(-1, problem.n_rows)
@@ -49,5 +49,7 @@ class StreamedLines:
             for _, block in columns.blocks():
                 standard, means, lengths = standardise(block, sqrt_counts, response.intercept)
                 slopes = (dual / sqrt_counts) @ standard.T * response.n / lengths
-                parts.append([means, block.min(axis=1), block.max(axis=1), *slopes])
+                parts.append(
+                    [means, block.min(axis=1), block.max(axis=1), lengths / np.sqrt(response.n), *slopes]
+                )
         return np.concatenate(parts, axis=1)

@@ -1,0 +1,1 @@
+"""Cross-validation of the whole analysis: the ``folds``, their ``fits``, and the ``scores`` of what they predict."""

@@ -1,0 +1,120 @@
+"""What a fit predicts for some of the rows, and the fit of one fold."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ...combinations import PROPORTIONS
+from ...design import Design, Response, Table
+from ...errors import MDLError, collected
+from ...families import Family
+from ...families.interface.family import Density
+from ...families.shared.survival import Survival
+from ...numerics import TINY, Floats, Indices
+from ...progress import showing
+from ...record.covariance import variances
+from ...record.record import Record
+from ...selection import pipeline
+from ...selection.state import Analysis
+from .folds import Fold
+
+_NODES = 15  # of the quadrature over a new group's effect
+_COVERED = 0.95
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """For the rows that could be predicted. One with a level that the fit never saw cannot."""
+
+    rows: Indices
+    response: Response  # with the precisions that the fit expects
+    family: Family
+    linear: Floats
+    mean: Floats  # with a row for each class of the whole table, if there are classes
+    losses: Floats | None
+    is_covered: Floats | None
+    coefficients: dict[Hashable, dict[Hashable, float]]  # by chosen term; none of a curve's
+
+
+def is_number(family: Family) -> bool:
+    return (
+        isinstance(family, Density) and not isinstance(family, Survival) and PROPORTIONS not in family.traits
+    )
+
+
+def _by_class(family: Family, mean: Floats, classes: tuple[Hashable, ...]) -> Floats:
+    """A class that a fold lacked has no probability."""
+    filled = np.zeros((len(classes), mean.shape[1]))
+    filled[[classes.index(name) for name in family.layout.outcomes]] = mean
+    return filled
+
+
+def _losses(
+    record: Record, response: Response, linear: Floats, mean: Floats, unknown: Floats
+) -> Floats | None:
+    family = record.family
+    if family.layout.outcomes:
+        return -response.precisions * np.log(
+            np.maximum(mean[response.y.astype(int), np.arange(mean.shape[1])], TINY)
+        )
+    if not isinstance(family, Density):
+        return None
+    if not record.predictor.random:
+        return family.lengths(response, linear)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
+    lengths = np.array([family.lengths(response, linear + node * np.sqrt(unknown)) for node in nodes])
+    return -logsumexp(-lengths, axis=0, b=weights[:, None] / weights.sum())
+
+
+def _coefficients(record: Record) -> dict[Hashable, dict[Hashable, float]]:
+    parameters = record.parameters
+    names = parameters.texts if parameters.names.nlevels > 1 else list(parameters.names)
+    return {
+        term.name: {} if term.shape == "smooth" else {names[i]: float(parameters.values[i]) for i in places}
+        for term, places in zip(record.predictor.terms, parameters.of_terms, strict=True)
+    }
+
+
+def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
+    """``design`` is that of the whole table."""
+    table: Table = design.catalogue.table
+    positions = np.arange(table.n_rows)[design.positions][fold.rows]
+    columns, linear, unknown = (part[..., positions] for part in record.predictor.on(table))
+    response = replace(design.response.take(fold.rows), counts=fold.counts, groupings=())
+    if (scale := record.spread) is not None:
+        offsets = sum(variable.read(table) for variable in scale.sources.offsets)
+        factors = scale.precisions_at(scale.predictor.linear_on(table) + offsets)[positions]
+        response = replace(response, precision=response.precisions * factors)
+    known = np.flatnonzero(np.isfinite(np.atleast_2d(linear)).all(axis=0) & np.isfinite(response.precisions))
+    response = response.take(known)
+    linear = linear[..., known] + response.offsets
+    family = record.family
+    mean = family.mean(linear)
+    if family.layout.outcomes:
+        mean = _by_class(family, mean, design.response.classes)
+    is_covered = None
+    if isinstance(family, Density) and is_number(family):
+        variance = variances(columns[:, known], record.inference_covariance) + unknown[known]
+        levels = (1 - _COVERED) / 2, (1 + _COVERED) / 2
+        lower, upper = (
+            family.quantile_of(level, linear, variance, response.precisions, record.df_scale)
+            for level in levels
+        )
+        is_covered = (lower <= response.y) & (response.y <= upper)
+    losses = _losses(record, response, linear, mean, unknown[known])
+    return Predicted(
+        fold.rows[known], response, family, linear, mean, losses, is_covered, _coefficients(record)
+    )
+
+
+def fit_fold(analysis: Analysis, fold: Fold) -> Predicted | str:
+    """Every step is made again without the fold. If that fails, the reason."""
+    counts = analysis.design.response.frequencies.copy()
+    counts[fold.rows] -= fold.counts
+    try:
+        with showing(False, ""), collected():
+            return predicted(pipeline.fit(analysis.learning_from(counts))[0], analysis.design, fold)
+    except MDLError as error:
+        return str(error)

@@ -63,7 +63,8 @@ def contrasts(
     other = None if by is None else column_of(record, by)
     if other == label:
         raise MDLError(f"by= must be another column than {label!r}.")
-    counterfactual = Counterfactual(record, [label] if other is None else [label, other])
+    # In a split plot the treatment names the plot too, and another plot's luck is no part of its effect.
+    counterfactual = Counterfactual(record, [label] if other is None else [label, other], moves_groups=False)
     levels = grid_of(counterfactual, label, None)
     most = _MOST_LEVELS if counterfactual.is_factor(label) else _MOST_VALUES
     if not 1 < len(levels) <= most:

@@ -1,6 +1,7 @@
 """The training rows with some columns set to other values, through all that a prediction reads."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -36,8 +37,16 @@ class Counterfactual:
     predictor the rest, which is offsets, random effects and streamed lines, measured from its value in training.
     """
 
-    def __init__(self, record: Record, labels: Iterable[Hashable], rows: Indices | None = None) -> None:
+    def __init__(
+        self,
+        record: Record,
+        labels: Iterable[Hashable],
+        rows: Indices | None = None,
+        moves_groups: bool = True,
+    ) -> None:
+        """Without ``moves_groups`` a row keeps its random group, even if a column that names it is set."""
         self.record = record
+        self.moves_groups = moves_groups
         self.labels = list(labels)
         self.rows: Indices = np.flatnonzero(record.inliers) if rows is None else rows
         self.counts = record.response.frequencies[self.rows]
@@ -54,7 +63,7 @@ class Counterfactual:
 
     def on(self, rows: Indices) -> "Counterfactual":
         """The same on some of these rows."""
-        return Counterfactual(self.record, self.labels, self.rows[rows])
+        return Counterfactual(self.record, self.labels, self.rows[rows], self.moves_groups)
 
     @cached_property
     def design(self) -> Floats:
@@ -174,7 +183,10 @@ class Counterfactual:
             rest += self._read(variable, settings)
         for term, fit in (predictor.random[i] for i in self._random):
             labels = [label for variable in predictor.variables_of(term) for label in variable.columns]
-            rest += fit.contribution(term.encode(self._table(labels, settings, size)))
+            grouping = term.encode(self._table(labels, settings, size))
+            if not self.moves_groups:
+                grouping = replace(grouping, codes=term.encode(self._table(labels, {}, size)).codes)
+            rest += fit.contribution(grouping)
         if predictor.lines is not None and (
             labels := [one for one in self.labels if one in predictor.lines.labels]
         ):

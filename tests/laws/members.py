@@ -5,7 +5,7 @@ import pandas as pd
 
 from mdlstats import MDLError, MDLResults
 
-NEED_THE_TABLE = {"codelength_of", "split_inference", "stability"}
+NEED_THE_TABLE = {"codelength_of", "split_inference", "stability", "validate"}
 PLOTS = {name for name in dir(MDLResults) if name.startswith("plot_")}
 
 
@@ -29,6 +29,11 @@ def _export(result):
 # The members that take arguments, or whose values are objects.
 CALLS = {
     "codelength": lambda result, data: result.codelength.to_frame(),
+    "candidates": lambda result, data: (
+        "too many" if not result._comparisons().estimates else result.candidates()
+    ),
+    "contrasts": lambda result, data: result.contrasts("g", adjust="holm"),
+    "contributions": lambda result, data: result.contributions(data.head(20)),
     "diagnostics": lambda result, data: vars(result.diagnostics()),
     "effect": lambda result, data: result.effect(_first_column(result)).iloc[::7],
     "f_test": lambda result, data: _tested(result.f_test(_hypothesis(result))),
@@ -48,7 +53,10 @@ CALLS = {
     "wald_test_terms": lambda result, data: result.wald_test_terms().table,
 }
 MEMBERS = sorted(
-    {name for name in dir(MDLResults) if not name.startswith("_")} - NEED_THE_TABLE - PLOTS - {"save"}
+    {name for name in dir(MDLResults) if not name.startswith("_")}
+    - NEED_THE_TABLE
+    - PLOTS
+    - {"save", "report"}
 )
 
 

@@ -47,8 +47,8 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
     result = case.result
     rows, weights = fitted_rows(case)
     margins = result.get_margeff(dummy=True).summary_frame().iloc[:, 0]
-    assert margins.empty == (not result.selected)
-    for column in result._record.predictor.shown_columns:
+    assert margins.empty == (not result._record.predictor.all_terms)
+    for column in result._record.predictor.all_columns:
         values = np.sort(rows[column].dropna().unique())
         means = [
             mean_prediction(result, rows.assign(**{column: value}), weights) for value in values[[0, -1]]
@@ -72,6 +72,25 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
             )
 
 
+def test_contributions_add_up_and_shares_are_whole(case):
+    result = case.result
+    rows = case.data.loc[result.fittedvalues.index]
+    linear = result.contributions(rows).sum(axis=1).to_numpy()
+    assert_alike(linear, result._record.linear.T.ravel(), 1e-9)
+    shares = result.importance()["share"]
+    assert (shares >= 0).all() and shares.is_monotonic_decreasing
+    assert shares.sum() == pytest.approx(1) or not result.selected
+
+
+def test_validation_scores_every_fit(case):
+    if case.number % 3:
+        pytest.skip("its folds are whole fits, so a third of the set has them")
+    result = case.result
+    validation = result.validate(folds=2)
+    assert np.isfinite(validation.scores.drop("calibration_slope")).all(axis=None)
+    assert validation.predictions.shape == result.fittedvalues.shape
+
+
 def test_frequencies_equal_repeated_rows(case):
     if not case.choices["freq_weights"]:
         pytest.skip("it has no frequencies")
@@ -86,6 +105,7 @@ def test_frequencies_equal_repeated_rows(case):
     names = ["family", "codelength", "nobs", "llf", "aic", "bic", "df_resid"]
     if not has_many_solutions(case):
         names += ["params", "bse", "scale", "deviance", "family_params", "random_sd", "effect", "get_margeff"]
+        names += ["anova", "importance", "contrasts", "llnull"]
         names += ["get_prediction", "predict_survival", "partial_effect", "wald_test_terms", "spread"]
         found, expected = result.diagnostics(), repeated.diagnostics()
         statistics = [one.tests["statistic"].drop("serial", errors="ignore") for one in (found, expected)]

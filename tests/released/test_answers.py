@@ -25,9 +25,10 @@ def corrected(name):
 
 
 def assert_same_tables(summary, recorded):
-    """The words and numbers above the notes. A p-value below 0.001 was printed as 0.000 or 0.001."""
+    """The words and numbers of the released tables. A p-value below 0.001 was printed as 0.000 or 0.001."""
     found, expected = (
-        re.sub("[=-]{9,}", "", text.split("Notes:")[0]).split() for text in (summary, recorded)
+        re.sub("[=-]{9,}", "", re.split("Notes:|Overall fit|Not chosen, as", text)[0]).split()
+        for text in (summary, recorded)
     )
     for word, before in zip(found, expected, strict=True):
         assert before in (("0.000", "0.001") if word == "<0.001" else (word,))

@@ -27,6 +27,7 @@ BASELINE_HAZARD = "a baseline hazard"
 THRESHOLDS = "thresholds"
 SEVERAL_PREDICTORS = "a predictor for each class"
 BOUNDED_LINK = "a link with a bounded predictor"
+RESIDUAL_SIZES = "the results of `spread=`"
 
 # Of a code.
 VARIANCES = "a code of variances"
@@ -39,6 +40,7 @@ BROKEN_TRIALS = "trials that are not whole"
 FILLED_CONTROLS = "a treatment beside filled gaps"
 
 RESAMPLING = "resampling"
+VALIDATION = "validate()"
 SANDWICH = "a robust cov_type"
 AS_WRITTEN = "search='none'"
 
@@ -191,6 +193,10 @@ RULES = (
         (RESAMPLING, "cov_type='HAC'"),
         "Random halves of a series in time are not independent. Give stretches of it as groups=.",
     ),
+    Rule(
+        (VALIDATION, RESIDUAL_SIZES),
+        "The response of a model of the scale comes from the fit of the mean. Call validate() on that whole result.",
+    ),
     Rule((RESAMPLING, FEW_ROWS), "Splitting the rows in half needs at least 10 of them."),
     Rule((RESAMPLING, FEW_CLUSTERS), "Splitting the clusters in half needs at least 6 of them."),
     Rule(
@@ -201,12 +207,12 @@ RULES = (
 )
 
 
-def broken_rule(features: Collection[str]) -> Rule | None:
-    """The first that refuses a call."""
-    return next((rule for rule in RULES if rule.forbids(features)), None)
+def broken_rule(features: Collection[str], about: str | None = None) -> Rule | None:
+    """The first that refuses a call; or the first of those ``about`` one feature."""
+    return next((rule for rule in RULES if about in (None, *rule.when) and rule.forbids(features)), None)
 
 
-def check(features: Collection[str], **names: str) -> None:
+def check(features: Collection[str], about: str | None = None, **names: str) -> None:
     """Refuse a call that breaks a rule. ``names`` fill in the reason."""
-    if rule := broken_rule(features):
+    if rule := broken_rule(features, about):
         raise OptionError(rule.reason.format(**names))

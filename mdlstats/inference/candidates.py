@@ -23,13 +23,18 @@ _MOST_LISTED = 100
 _MOST_LISTED_CELLS = 20_000_000
 
 
-def _gathered(parts: list[tuple[Record, int]], n_tests: int, is_full: bool) -> Candidates:
-    """From terms, each given by its fit and its position there."""
+def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool) -> Candidates:
+    """From terms, each given by its fit and its position there.
+
+    Robust errors have heavy tails, which matter among thousands of tests. So a term must pass under each kind of
+    errors.
+    """
     names: list[Hashable] = []
     terms: list[Hashable] = []
     is_smooth: list[bool] = []
     numbers = [np.empty((4, 0))]
-    for record, i in parts:
+    for records, i in parts:
+        record = records[0]
         parameters = record.parameters
         places = parameters.of_terms[i]
         term = record.predictor.terms[i]
@@ -37,7 +42,7 @@ def _gathered(parts: list[tuple[Record, int]], n_tests: int, is_full: bool) -> C
         terms += [term.name] * len(places)
         is_smooth += [term.shape == "smooth"] * len(places)
         errors = np.sqrt(parameters.covariance.diagonal()[places])
-        pvalues = np.full(len(places), term_test(record, i).pvalue)
+        pvalues = np.full(len(places), max(term_test(one, i).pvalue for one in records))
         numbers.append(
             np.array([parameters.values[places], errors, record.df_of(parameters.matrix[places]), pvalues])
         )
@@ -53,12 +58,12 @@ def estimated(record: Record, explorer: Explorer) -> Candidates:
         if is_as_written or candidates.fits_easily(explorer):
             full = record if is_as_written else candidates.full_model(explorer)
             explorer.estimates = _gathered(
-                [(full, i) for i in range(len(full.predictor.terms))], n_tests, True
+                [([full], i) for i in range(len(full.predictor.terms))], n_tests, True
             )
         else:
             parts = [
-                (fit, [term.name for term in fit.predictor.terms].index(explorer.catalogue.name(number)))
-                for number, fit in candidates.as_treatments(explorer)
+                (fits, [term.name for term in fits[0].predictor.terms].index(explorer.catalogue.name(number)))
+                for number, fits in candidates.as_treatments(explorer)
             ]
             explorer.estimates = _gathered(parts, n_tests, False)
     return explorer.estimates

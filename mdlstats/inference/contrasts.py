@@ -73,7 +73,7 @@ def contrasts(
             f"number, and {label!r} has {counterfactual.training(label).nunique():,}. Use effect() or get_margeff()."
         )
     first, second = np.triu_indices(len(levels), 1)
-    names = [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second, strict=True)]
+    names: list[Any] = [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second, strict=True)]
     classes = classes_of(record, scale)
     frames = []
     keys: list[tuple[Any, ...]] = []

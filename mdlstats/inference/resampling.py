@@ -221,7 +221,7 @@ def _repeat(
 ) -> list[Found]:
     """Each repetition has its own seed, so the answer does not depend on who runs it."""
     check_count("seed", seed, 0)
-    combinations.check(record.features | {combinations.RESAMPLING})
+    combinations.check(record.features | {combinations.RESAMPLING}, about=combinations.RESAMPLING)
     options = explorer.analysis.options
     if options.search == "exhaustive":  # half the rows may put it past its limit
         options = replace(options, search="auto")

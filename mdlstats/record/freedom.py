@@ -27,7 +27,7 @@ def _theta(design: RandomDesign, covariances: list[Floats]) -> Floats:
     for i, transform in zip(design.order, design.transforms, strict=True):
         forth = np.linalg.inv(transform.T)
         values, vectors = np.linalg.eigh(forth @ covariances[i] @ forth.T)
-        factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r").T
+        factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1].T
         parts.append(factor[np.tril_indices(len(factor))])
     return np.concatenate(parts)
 

@@ -126,6 +126,8 @@ def notes_of(
             "Coefficients are shrunk, and their errors allow for that at the fitted variances. "
             "A shrunk factor has a coefficient for every level, measured from their average."
         )
+    if {"groups=", "cov_type='nonrobust'"} <= record.search.features:
+        facts.append("Under cov_type='nonrobust' the standard errors ignore the clusters of groups=.")
     if record.search.forced and not record.roles:
         facts.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
     if record.sizes.outliers and record.rows is not None:

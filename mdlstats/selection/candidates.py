@@ -7,10 +7,12 @@ Otherwise each term in turn is the treatment of a double selection.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ..codes import TWO_PART
 from ..combinations import FREE_SCALE
 from ..errors import MDLError, collected
+from ..options import Options
 from ..progress import showing, tick
 from ..record.record import Record
 from . import pipeline
@@ -25,7 +27,7 @@ _ROWS_PER_COLUMN_WITH_A_SCALE = 2
 _MOST_COLUMNS = 1000
 
 
-def _unpenalised(explorer: Explorer, **options: object) -> Analysis:
+def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
     """The call on the rows that were kept, under the family that was chosen, with any precisions that it found."""
     analysis = explorer.analysis
     problem = explorer.problem
@@ -44,7 +46,7 @@ def _unpenalised(explorer: Explorer, **options: object) -> Analysis:
         "spread": None,
         "max_terms": None,
     }
-    changed = replace(own, **fixed | {"cov_type": cov_type} | options)  # type: ignore[arg-type]
+    changed = replace(own, **fixed | {"cov_type": cov_type} | options)
     return replace(
         analysis,
         design=design,
@@ -54,9 +56,12 @@ def _unpenalised(explorer: Explorer, **options: object) -> Analysis:
     )
 
 
-def _fitted(analysis: Analysis) -> Record:
+def _fitted(analysis: Analysis, *errors: Options) -> list[Record]:
+    """Its record, and one with the errors that each of some other options call for."""
     with collected(), showing(False, ""):
-        return recorded(pipeline.select(analysis)).record
+        selection = pipeline.select(analysis)
+        analyses = [analysis, *(replace(analysis, options=options) for options in errors)]
+        return [recorded(replace(selection, analysis=one)).record for one in analyses]
 
 
 def n_columns(explorer: Explorer) -> float:
@@ -77,13 +82,14 @@ def fits_easily(explorer: Explorer) -> bool:
 
 def full_model(explorer: Explorer) -> Record:
     analysis = _unpenalised(explorer, search="none")
-    return _fitted(replace(analysis, design=analysis.design.forcing(analysis.design.candidates.terms)))
+    return _fitted(replace(analysis, design=analysis.design.forcing(analysis.design.candidates.terms)))[0]
 
 
-def as_treatments(explorer: Explorer) -> Iterator[tuple[int, Record]]:
+def as_treatments(explorer: Explorer) -> Iterator[tuple[int, list[Record]]]:
     """For the chosen terms and the nearest others.
 
-    One that the rest determine has no effect of its own, and is left out.
+    Each comes with a treatment's errors, and then with the fit's own. One that the rest determine has no effect of
+    its own, and is left out.
     """
     analysis = _unpenalised(explorer, search="refine")
     chosen = [term for term in explorer.chosen if term < explorer.catalogue.n_written]
@@ -94,6 +100,9 @@ def as_treatments(explorer: Explorer) -> Iterator[tuple[int, Record]]:
                 options = replace(analysis.options, treatment=(explorer.catalogue.name(term),))
                 yield (
                     term,
-                    _fitted(replace(analysis, design=analysis.design.forcing((), [term]), options=options)),
+                    _fitted(
+                        replace(analysis, design=analysis.design.forcing((), [term]), options=options),
+                        analysis.options,
+                    ),
                 )
             tick()

@@ -44,7 +44,10 @@ def test_each_of_many_candidates_is_a_treatment(tmp_path):
     for term in found.index[[0, -1]]:
         expected = mdl_select("y ~ .", data, treatment=term).tidy().loc[term]
         pd.testing.assert_series_equal(found.loc[term, expected.index].astype(float), expected)
-    assert found["p_adjusted"].min() == pytest.approx(300 * found["p_value"].min())
+    assert (
+        found["p_adjusted"].min() >= 0.999 * 300 * found["p_value"].min()
+        and (found["p_adjusted"] < 0.05).sum() == 3
+    )
     assert "Not chosen" not in str(result.summary())
     result.save(tmp_path / "model.json")
     with pytest.raises(MDLError, match="needs the training table"):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ... import combinations
 from ...design.catalogue import labelled
 from ...errors import MDLError, collected, warn
 from ...numerics import Floats, Indices
@@ -89,6 +90,7 @@ def _selection(explorer: Explorer, folds: list[Predicted]) -> pd.DataFrame:
 def validated(
     record: Record, explorer: Explorer, n_folds: int, repeats: int, seed: int, n_jobs: int
 ) -> Validated:
+    combinations.check(record.features | {combinations.VALIDATION}, about=combinations.VALIDATION)
     check_count("folds", n_folds, 2)
     check_count("repeats", repeats, 1)
     check_count("seed", seed, 0)

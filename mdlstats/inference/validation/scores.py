@@ -7,6 +7,7 @@ Pairs of rows are compared only within a fold: across folds, fits that knew noth
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,9 @@ def _joined(folds: list[Predicted]) -> Response:
         for name in ("y", "precision", "counts", "offset", "events", "strata")
         if getattr(first, name) is not None
     ]
-    parts = {name: np.concatenate([getattr(fold.response, name) for fold in folds]) for name in names}
+    parts: dict[str, Any] = {
+        name: np.concatenate([getattr(fold.response, name) for fold in folds]) for name in names
+    }
     return replace(first, clusters=None, **parts)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ..design.bases.splines import Spline
 from ..design.catalogue import labelled
 from ..design.encoders import Variable
+from ..design.lines import Lines
 from ..errors import MDLError, suggestion, warn
 from ..families import refit
 from ..formula import normalised
@@ -220,6 +221,32 @@ def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Cu
     return Curve(
         variable.name, frame, variable.kind in ("factor", "flag"), False, training, np.asarray(contribution)
     )
+
+
+def _line_curve(record: Record, lines: Lines, label: Hashable, equation: int) -> Curve:
+    j = lines.labels.get_loc(label)
+    slope = np.atleast_2d(lines.slopes)[equation, j]
+    grid = np.linspace(lines.spans[0, j], lines.spans[1, j], _GRID_POINTS)
+    distances = grid - lines.means[j]
+    variance = (lines.slope_errors[j] * distances) ** 2 + _level_variance(record.equations[equation])
+    frame = _banded(record, {"x": grid}, slope * distances, variance, 0.05)
+    training = record.column(label).to_numpy(float, na_value=np.nan)
+    return Curve(label, frame, False, True, training, slope * (training - lines.means[j]))
+
+
+def column_curve(record: Record, label: Hashable, equation: int) -> Curve:
+    """For a plot, the effect of a column that has no chosen term of its own."""
+    own = record.equations[equation]
+    terms = record.predictor.all_terms
+    using = [i for i, term in enumerate(terms) if label in term.columns]
+    of_values = [i for i in using if not all(variable.marks_gaps for variable in terms[i].variables)]
+    lines = record.predictor.lines
+    if not of_values and lines is not None and label in lines.labels:
+        return _line_curve(record, lines, label, equation)
+    using = of_values or using
+    if all(terms[i].name == terms[using[0]].name and terms[i].columns == (label,) for i in using):
+        return curve(own, using[0], None, 0.05, with_level=True)
+    return _total_curve(own, label, None, 0.05, with_level=True)
 
 
 def partial_effect(record: Record, name: Hashable, at: Any, alpha: float) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""Summary tables and plots. They load statsmodels and matplotlib, so results import them on first use."""
+"""Summaries, plots and reports. They load statsmodels and matplotlib, so results import them on first use."""

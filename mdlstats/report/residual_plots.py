@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..numerics import Floats, Mask
 from ..record.record import Record
-from .canvas import BLUE, GREY, ORANGE, RED, label, panels, thinned
+from .canvas import BLUE, GREY, ORANGE, RED, panels, thinned
+from .labels import label
 
 _NAMED_ROWS = 3
 # Residuals this many scale units out would flatten all the rest, so the axis turns logarithmic.
@@ -29,7 +30,7 @@ def _points(ax: Any, x: Floats, y: Floats, flagged: Mask, names: dict[int, Any])
         offset = (6 * side, -3 - 9 * crowd)
         align = "left" if side > 0 else "right"
         ax.annotate(
-            label(name, 18), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align
+            label(name, 18, 1), (x[row], y[row]), offset, textcoords="offset points", fontsize=8, ha=align
         )
 
 
@@ -100,5 +101,7 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
         panel.axhline(0, color=GREY, linewidth=0.6)
     if flagged.any():
         by_leverage.scatter([], [], s=14, color=RED, label="outlier")
-        by_leverage.legend(fontsize=8)
+        by_leverage.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, frameon=False, fontsize=8
+        )
     return figure

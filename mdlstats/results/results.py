@@ -278,7 +278,11 @@ class MDLResults(Estimates):
         return pd.DataFrame({"terms": terms, "weight": weights}, labelled(list(found)).rename("term"))
 
     def plot_effects(self, variables: Any = None, ax: Any = None, *, scale: str = "response") -> "Figure":
-        """Plot :meth:`effect` for each column in a chosen term, and lines by level or a surface for each pair."""
+        """Plot :meth:`effect` for each column that moves the predictions, and for each chosen pair.
+
+        The chosen terms come first. The background follows in the order of :meth:`importance`, up to 18 panels in all
+        or as far as the axes of ``ax`` go, and the figure says how many columns are left out.
+        """
         from ..report import average_plots
 
         return average_plots.effects(self._record, variables, ax, scale)
@@ -373,8 +377,10 @@ class MDLResults(Estimates):
         through joblib, and so on any of its backends.
         """
         record = self._record
-        found = validated(record, self._explorer("validate"), folds, repeats, seed, n_jobs)
-        return Validation._of(record, found, folds, repeats)
+        explorer = self._explorer("validate")
+        found = validated(record, explorer, folds, repeats, seed, n_jobs)
+        written = explorer.catalogue.names(explorer.analysis.design.candidates.terms)
+        return Validation._of(record, found, written, folds, repeats)
 
     def summary(self, alpha: float = 0.05, exponentiate: bool = False) -> "Summary":
         """A statsmodels ``Summary``, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
@@ -384,6 +390,24 @@ class MDLResults(Estimates):
         from ..report.summary import summarise
 
         return summarise(self, self._record, self._others, alpha, exponentiate)
+
+    def report(self, path: str | os.PathLike[str], validate: bool = True) -> None:
+        """Write one self-contained file, atomically, for a reader who has not seen the code.
+
+        It has the methods, the rows used and lost, the model beside the full one, effects, diagnostics, validation and
+        the versions. What a stored result cannot give is left out, and the file says so.
+
+        Parameters
+        ----------
+        path : str or path
+            Ending in ``.html``, or in ``.docx``, which needs the ``word`` extra.
+        validate : bool
+            Run :meth:`validate`, which fits the model ten more times.
+        """
+        from ..report.document import write_report
+
+        check_flag("validate", validate)
+        write_report(self, path, validate)
 
     def plot_path(self, ax: Any = None) -> "Figure":
         """Plot the parts of the codelength by model size, with the chosen model marked."""
@@ -398,6 +422,12 @@ class MDLResults(Estimates):
         check_count("top", top, 1)
         return plots.inclusion(self.inclusion.head(top), self.selected, ax)
 
+    def plot_importance(self, ax: Any = None) -> "Figure":
+        """Plot the 25 largest shares of :meth:`importance`."""
+        from ..report import plots
+
+        return plots.importance(self.importance()["share"], self._record, ax)
+
     def plot_diagnostics(self, ax: Any = None) -> "Figure":
         """Plot residuals against fitted values, a Q-Q plot, scale and leverage, on four axes if given."""
         from ..report import residual_plots
@@ -405,7 +435,10 @@ class MDLResults(Estimates):
         return residual_plots.diagnostics(self._record, self.diagnostics().rows, ax)
 
     def plot_partial(self, terms: Any = None, ax: Any = None, *, residuals: bool = True) -> "Figure":
-        """Plot each chosen term's effect with its band, partial residuals and a rug; one axes for each."""
+        """Plot each chosen term's effect with its band, partial residuals and a rug; one axes for each.
+
+        The other columns that move the predictions follow, as in :meth:`plot_effects`.
+        """
         from ..report import effect_plots
 
         return effect_plots.partial(self._record, terms, ax, residuals)

@@ -1,16 +1,31 @@
 """The result of cross-validation, as the user holds it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from ..families.shared.survival import Survival
 from ..inference.validation.fits import is_number
 from ..inference.validation.run import Validated
 from ..inference.validation.scores import has_two_classes
 from ..record.record import Record
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _NUMBER = "{:.3f}".format
+
+
+def _by_term(record: Record, selection: pd.DataFrame, written: pd.Index) -> pd.Series:
+    """The frequencies, without the rows of single coefficients. Those name a level in brackets, or a class."""
+    names = selection.index
+    is_part = np.array(
+        [bool(record.family.layout.equations) or "[" in str(name) for name in names], dtype=bool
+    )
+    is_term = names.isin(written) | selection["50%"].isna().to_numpy() | ~is_part
+    return selection["frequency"][is_term]
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,20 +49,24 @@ class Validation:
     predictions: Any
     selection: pd.DataFrame
     _description: str
-    # The response, row by row: ``y``, its ``weight`` and, for survival times, the ``event``. A class is its position.
+    # The response, row by row: ``y``, its ``weight`` and, for survival times, the ``event`` and the held-out ``risk``.
+    # A class is its position.
     _observed: pd.DataFrame
     _kind: str  # "number", "two classes", "classes" or "survival"
     _response_name: str
+    _frequencies: pd.Series  # by term
 
     @classmethod
-    def _of(cls, record: Record, found: Validated, folds: int, repeats: int) -> "Validation":
+    def _of(
+        cls, record: Record, found: Validated, written: pd.Index, folds: int, repeats: int
+    ) -> "Validation":
         response = record.response
         family = record.family
-        observed = pd.DataFrame(
-            {"y": response.y, "weight": response.weights if has_two_classes(family) else response.frequencies}
-        )
-        if response.events is not None:
+        observed = pd.DataFrame({"y": response.y, "weight": response.weights})
+        if isinstance(family, Survival):
             observed["event"] = response.events
+            with np.errstate(divide="ignore"):
+                observed["risk"] = family.risks(np.log(found.predictions.to_numpy()))
         kinds = {
             "number": is_number(family),
             "two classes": has_two_classes(family),
@@ -64,7 +83,19 @@ class Validation:
             observed,
             kind,
             str(record.response_name),
+            _by_term(record, found.selection, written),
         )
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """Plot the held-out predictions.
+
+        For two classes there are three panels: the ROC curve, calibration and the decision curve. Otherwise there are
+        two. The first has observed against predicted values, calibration by class, or Kaplan-Meier curves by risk
+        group. The second has the share of the folds that chose each term.
+        """
+        from ..report import validation_plots
+
+        return validation_plots.validation(self, ax)
 
     def __repr__(self) -> str:
         return f"{self._description}\n{self.scores.to_string(float_format=_NUMBER, na_rep='')}"

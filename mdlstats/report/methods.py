@@ -1,0 +1,259 @@
+"""The methods section, in sentences that the fit makes true."""
+
+import re
+from collections.abc import Hashable
+
+from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
+from ..errors import listing
+from ..families.shared.survival import Survival
+from ..record.record import WORKING_INTERCEPT, Record
+from .labels import readable
+
+_MOST_NAMED = 12
+_CODES = {
+    "mdl": "minimum description length (MDL), with the two-part code of Wei, Wong and Lee (2022), which charges for "
+    "each coefficient and for naming each term among the candidates",
+    "bic": "the Bayesian information criterion (BIC; Schwarz 1978)",
+    "ebic": "the extended Bayesian information criterion (EBIC; Chen and Chen 2008)",
+    "nml": "minimum description length (MDL), with the normalised maximum likelihood code (Rissanen 2000)",
+    "mixture": "minimum description length (MDL), with a mixture code (Hansen and Yu 2001)",
+}
+_SEARCHES = {
+    "exhaustive": "The search was exhaustive: no other subset of the terms, up to the limit on size, scores better.",
+    "path": "The search compared the nested models along one path through the screened candidates, so a better model "
+    "may exist.",
+    "refine": "The search followed a path through the candidates and then added, dropped and swapped terms. It was "
+    "not exhaustive, so a better model may exist.",
+    "variances": "The search was not exhaustive, so a better model may exist.",
+}
+_ERRORS = {
+    "nonrobust": "are model-based",
+    "overdispersed": "are model-based, and scaled for overdispersion",
+    "kernel sandwich": "are sandwich estimates, with a kernel estimate of the errors' density",
+    "survey": "are design-based sandwich estimates",
+    "HAC": "are robust to heteroscedasticity and autocorrelation (HAC, Newey-West)",
+    "cluster": "are cluster-robust sandwich estimates",
+    "cluster jackknife": "are cluster-robust, from the jackknife of whole clusters",
+    WORKING_INTERCEPT: "come from a model with a random intercept for each cluster",
+}
+# The summary's notes end in what to do about them, which is no business of a reader's.
+_ADVICE = re.compile(
+    r"(?<=\.) (?:Use|Give|Sort|Compare|Consider|Leave|If they are the same|If a blank means)\b.*"
+    r"|; write C\(name\) for a factor|: see \w+\(\)|, so family='\w+' gives the same fit",
+    re.S,
+)
+_PLAIN_WORDS = {
+    "Under cov_type='nonrobust' the": "The",
+    "cov_type='HAC' takes": "The HAC errors take",
+    "random_sd is not": "their standard deviations are not",
+}
+
+
+def for_reader(note: str) -> str:
+    for code, words in _PLAIN_WORDS.items():
+        note = note.replace(code, words)
+    return _ADVICE.sub("", note)
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
+def _named(names: list[Hashable]) -> str:
+    return listing([readable(name) for name in names], _MOST_NAMED)
+
+
+def is_selected(record: Record) -> bool:
+    return record.search.search != "none"
+
+
+def _model(record: Record) -> list[str]:
+    family = record.family
+    kind = "an additive model" if record.additive else "a regression model"
+    method = f" ({family.names.method})" if record.is_plain or isinstance(family, Survival) else ""
+    sentences = [
+        f"We fitted {kind} of {readable(record.response_name)}, of the {family.names.label.replace('_', ' ')} "
+        f"family{method} with the {family.link.name} link, to {counted(record.sizes.rows, 'row')}."
+    ]
+    if "quantile" in family.shown_parameters:
+        sentences.append(f"It describes the {family.shown_parameters['quantile']:g} quantile of the outcome.")
+    if len(record.search.families) > 1:
+        families = listing(list(record.search.families))
+        sentences.append(f"The family was chosen from the data, by description length, among {families}.")
+    if record.sources.strata:
+        sentences.append(
+            f"The model was stratified by {_named([one.name for one in record.sources.strata])}."
+        )
+    offsets = [one.name for one in record.sources.offsets]
+    offsets += [] if record.sources.offset is None else [record.sources.offset]
+    if offsets or record.sources.needs_offset:
+        sentences.append(f"It has an offset{f', {_named(offsets)}' if offsets else ''}.")
+    if not record.predictor.intercept:
+        sentences.append("It has no intercept.")
+    if record.separated:
+        sentences.append("Because the terms separate some rows perfectly, the fit is penalised.")
+    return sentences
+
+
+def _random(record: Record) -> list[str]:
+    sentences = []
+    for term, _ in record.predictor.random:
+        effects = ["a random intercept"] * term.intercept
+        effects += [f"a random slope for {readable(slope.name)}" for slope in term.slopes]
+        sentences.append(
+            f"Each of the {len(term.groups):,} levels of {readable(term.name)} has {' and '.join(effects)}."
+        )
+    if sentences and LEAST_SQUARES not in record.family.traits:
+        sentences.append("The random effects were integrated out by Laplace's approximation.")
+    elif sentences and not record.is_penalised:
+        sentences.append("Their variances were estimated by restricted maximum likelihood (REML).")
+    return sentences
+
+
+def _selection(record: Record) -> list[str]:
+    facts = record.search
+    code = _CODES.get(facts.criterion, f"the {facts.criterion} criterion")
+    terms = record.predictor.terms
+    if not is_selected(record):
+        sentences = ["The formula was fitted as written, with no selection of terms."]
+        return sentences + [f"Coefficients were shrunk, by amounts set by {code}."] * record.is_penalised
+    sentences = [f"Terms were selected from {counted(facts.n_candidates, 'candidate')} by {code}."]
+    if "interactions=True" in facts.features:
+        sentences.append("Interactions of pairs of variables were also searched.")
+    if facts.forced and not record.roles:
+        sentences.append(f"The model was required to hold {_named(facts.forced)}.")
+    search = _SEARCHES.get(facts.search, "")
+    if facts.search == "exhaustive" and record.sizes.outliers:
+        search = search.removesuffix(".") + " on the rows that were kept."
+    sentences.append(search)
+    if record.background is None:
+        return [*sentences, f"The model holds {counted(len(terms), 'term') if terms else 'no term'}."]
+    stand_out = {0: "No term stands out", 1: "One term stands out"}.get(
+        len(terms), f"{len(terms)} terms stand out"
+    )
+    sentences.append(f"Coefficients are shrunk towards zero. {stand_out} with a variance of its own.")
+    if record.predictor.background or record.predictor.lines:
+        sentences.append(
+            f"A background of small effects ({counted(record.background.n_terms, 'term')}, "
+            f"{record.background.edf:.1f} effective degrees of freedom) also enters the predictions."
+        )
+    return sentences
+
+
+def _curves(record: Record) -> list[str]:
+    if not any(term.is_smooth for term in record.predictor.all_terms):
+        return []
+    return [
+        f"Terms written s(x) were allowed to be {'penalised' if record.is_penalised else 'smooth'} curves."
+    ]
+
+
+def treatments(record: Record) -> list[Hashable]:
+    return [term.name for term, role in zip(record.predictor.terms, record.roles, strict=False) if not role]
+
+
+def _treatment(record: Record) -> list[str]:
+    if not record.roles:
+        return []
+    sentences = [f"The effect of interest is that of {_named(treatments(record))}."]
+    if is_selected(record):
+        sentences.append(
+            "Its controls were chosen by double selection (Belloni, Chernozhukov and Hansen 2014): they are the terms "
+            "that explain either the outcome or this treatment."
+        )
+    if kept := [
+        term.name for term, role in zip(record.predictor.terms, record.roles, strict=True) if role == "keep"
+    ]:
+        sentences.append(f"The model was also required to hold {_named(kept)}.")
+    return sentences
+
+
+def _gaps(record: Record) -> list[str]:
+    is_filled = any(note.text.startswith("Gaps were filled") for note in record.notes)
+    sentences = []
+    if is_filled:
+        sentences.append(
+            "Missing values of predictors were filled once: a number's with its median, with an indicator of the gaps "
+            "as a further candidate, and a factor's with a level of its own. The errors do not allow for that."
+        )
+    elif any(one.fill is not None and not one.is_grouping for one in record.variables):
+        sentences.append(
+            "Any missing value of a predictor was filled, with the median or a level of its own."
+        )
+    if dropped := record.sizes.dropped:
+        return [*sentences, f"We left out {counted(dropped, 'further row')} because of missing values."]
+    return [*sentences, "No row was lost to missing values."]
+
+
+def _weights(record: Record) -> list[str]:
+    sentences = []
+    total = record.sizes.observations
+    if "weights=" in record.search.features or record.sources.weights is not None:
+        source = "" if record.sources.weights is None else f" ({record.sources.weights})"
+        sentences.append(f"Rows had precision weights{source}.")
+    if record.errors.is_sampled:
+        sentences.append(f"Rows had sampling weights, with an effective sample size of {total:,.0f}.")
+    elif record.sizes.has_frequencies:
+        sentences.append(f"Rows had frequency weights, and stand for {counted(total, 'observation')}.")
+    return sentences
+
+
+def _outliers(record: Record) -> list[str]:
+    count = record.sizes.outliers
+    if not count and "outliers=True" not in record.search.features:
+        return []
+    outcome = f"This left {counted(count, 'row')} out of the estimates" if count else "None was"
+    return [
+        f"A row could be set apart as an outlier if that shortened the description of the data. {outcome}."
+    ]
+
+
+def _spread(record: Record) -> list[str]:
+    if record.spread is None:
+        return []
+    terms = [term.name for term in record.spread.predictor.terms]
+    if not record.spread.predictor.all_terms:
+        return ["The scale of the errors was allowed to vary between rows, but no term was chosen for it."]
+    held = f"in {_named(terms)}" if terms else "of small shrunk effects"
+    return [
+        f"The logarithm of the errors' scale had a model of its own, {held}, and rows were weighted to match."
+    ]
+
+
+def _errors(record: Record) -> list[str]:
+    kind = record.errors.cov_type
+    if kind.startswith("cluster HC"):
+        how = f"are cluster-robust sandwich estimates ({kind.split()[1]})"
+    else:
+        how = _ERRORS.get(kind, f"are heteroscedasticity-robust sandwich estimates ({kind})")
+    sentences = []
+    if record.rows is not None and (clusters := record.response.clusters) is not None:
+        sentences.append(f"The rows form {counted(len(set(clusters.tolist())), 'cluster')}.")
+    sentences.append(f"Standard errors {how}.")
+    if record.sources_of_error is not None:
+        is_exact = LEAST_SQUARES in record.family.traits and not record.is_penalised
+        sentences.append(
+            f"Degrees of freedom {'follow Satterthwaite' if is_exact else 'allow for the number of groups'}."
+        )
+    sentences.append("Intervals are at the 95% level, and tests are two-sided.")
+    if is_selected(record) and not record.roles:
+        sentences.append(
+            "Those of the chosen model ignore the selection, and so overstate the evidence for the terms that it holds."
+        )
+    elif is_selected(record):
+        aim = (
+            ""
+            if FILLED_CONTROLS in record.search.features
+            else "The treatment's interval allows for the selection. "
+        )
+        sentences.append(f"{aim}The controls' standard errors ignore the selection.")
+    return sentences
+
+
+def methods(record: Record) -> list[str]:
+    """Two paragraphs: the model and its selection, and then the rows and the errors."""
+    groups = (
+        (_model, _random, _curves, _selection, _treatment, _spread),
+        (_gaps, _weights, _outliers, _errors),
+    )
+    return [" ".join(text for part in group for text in part(record) if text) for group in groups]

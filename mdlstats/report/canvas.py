@@ -125,7 +125,7 @@ def level_ticks(ax: Any, levels: list[Any]) -> None:
     shown = np.arange(len(levels))[:: len(levels) // _MOST_NAMED_LEVELS + 1]
     named = [levels[j] for j in shown]
     width = _ACROSS // max(len(named), 1) - 1
-    longest = max(map(len, labels(named, _ACROSS)), default=0)
+    longest = max((len(str(level)) for level in named), default=0)
     if longest <= width or len(named) <= _MOST_UPRIGHT_LEVELS:
         size = {} if longest < 0.7 * width else {"fontsize": 8}
         ax.set_xticks(shown, labels(named, max(width, 1), 4), **size)

@@ -80,7 +80,7 @@ def _why_not(result: "MDLResults", error: MDLError | None = None) -> str:
     warn(f"A part of the report is left out. {error}")
     if isinstance(error, TableChanged):
         return "the table was changed after the fit"
-    return "the further models that this needs could not be fitted"
+    return "that could not be computed on these data"
 
 
 def _notes(record: Record, topic: str) -> Iterator[Block]:
@@ -110,8 +110,9 @@ def _outcome(record: Record) -> Iterator[Block]:
     name = readable(record.response_name)
     rows = counted(len(response.y), "row")
     y = pd.Series(response.y)
+    low, middle, high = (figure(one) if one % 1 else f"{one:,.0f}" for one in y.quantile([0, 0.5, 1]))
     if response.events is not None:
-        text = f"{response.events.sum():,.0f} end in an event. Times run from {figure(y.min())} to {figure(y.max())}"
+        text = f"{response.events.sum():,.0f} end in an event. Times run from {low} to {high}"
     elif response.classes or y.isin([0, 1]).all():
         counts = y.astype(int).value_counts().sort_index()
         classes = response.classes or (0, 1)
@@ -119,7 +120,7 @@ def _outcome(record: Record) -> Iterator[Block]:
             [f"{classes[i]} in {n:,} ({n / len(y):.0%})" for i, n in counts.items()], 12
         )
     else:
-        text = f"{name} has a median of {figure(y.median())} and runs from {figure(y.min())} to {figure(y.max())}"
+        text = f"{name} has a median of {middle} and runs from {low} to {high}"
     is_weighted = response.counts is not None or response.precision is not None
     yield Paragraph(f"Among the {rows} used{', each counted once' * is_weighted}, {text}.")
 
@@ -138,8 +139,6 @@ def _model(result: "MDLResults") -> Iterator[Block]:
         yield Paragraph(
             "The intercept is exponentiated too: it is a baseline, and not a ratio.", is_note=True
         )
-    if classes := record.family.layout.equations and record.family.layout.outcomes:
-        yield Paragraph(f"Each class is compared with {classes[0]}.", is_note=True)
     if any(variable.levels for term in record.predictor.terms for variable in term.variables):
         origin = "average of the levels if it is shrunk, and else from the " * record.is_penalised
         text = f"Under the usual coding, a factor's level, in brackets, is measured from the {origin}level not listed."
@@ -201,9 +200,12 @@ def _effects(result: "MDLResults") -> Iterator[Block]:
         "Effects: the average prediction with a variable set to each value in every row. Bands and bars are 95% "
         f"intervals{', which ignore the selection' * is_selected(record)}. Each panel has its own vertical scale"
     )
-    for page in average_plots.pages(record, shown):
-        yield _picture(page, caption)
-        caption = "Effects, continued"
+    try:
+        for page in average_plots.pages(record, shown):
+            yield _picture(page, caption)
+            caption = "Effects, continued"
+    except MDLError as error:  # the oldest files keep a date only as a number
+        yield _left_out("some effects", _why_not(result, error))
     if len(shown) < len(moving):
         yield Paragraph(f"Not drawn: the effects of {counted(len(moving) - len(shown), 'more variable')}.")
 

@@ -132,7 +132,15 @@ def _draw(ax: Any, record: Record, subject: _Subject, equation: int, working: Fl
 
 def _by_default(record: Record, ax: Any) -> tuple[list[_Subject], int]:
     chosen = partial_effects.plottable(record)
-    covered = [column for i in chosen for column in record.predictor.terms[i].columns]
+    terms = record.predictor.all_terms
+    # The effect of a column's gaps does not show that of its values.
+    of_values = [term for term in terms if not all(variable.marks_gaps for variable in term.variables)]
+    covered = [
+        column
+        for term in (terms[i] for i in chosen)
+        for column in term.columns
+        if not term.variables[0].marks_gaps or not any(column in other.columns for other in of_values)
+    ]
     each = len(record.equations)
     more, n_left_out = coverage.beyond(record, covered, each * len(chosen), ax, each)
     return [*chosen, *((column,) for column in more)], n_left_out

@@ -10,7 +10,8 @@ from typing import Any
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 # A quoted column, a string and a level in brackets are the user's own text, and are not read as code.
 _TOKEN = re.compile(
-    rf"""\bQ\((?:{_STRING}|\d+)\)|`[^`]*`|{_STRING}|\[[^\]]*\]|\.isna\(\)|[\w.]+\((?!\))|\*\*|\w+|.""", re.S
+    rf"""\bQ\((?:{_STRING}|\d+)\)|`[^`]*`|{_STRING}|\[[^\]]*\]|\.isna\(\)|[\w.]+\((?!\))| ?\*\* ?|\w+|.""",
+    re.S,
 )
 _MODULE = re.compile(r"^(np|numpy|math)\.")
 _LEAD = 4  # characters that are shown before the place where two names differ
@@ -39,7 +40,7 @@ def _spelt(token: str) -> str:
         return _MODULE.sub("", token)
     if len(token) > 2 and token.startswith("`"):
         return token[1:-1]
-    return {"**": "^", ".isna()": " is missing"}.get(token, token)
+    return {"**": "^", ".isna()": " is missing"}.get(token.strip(), token)
 
 
 def readable(name: Any) -> str:
@@ -89,10 +90,21 @@ def _where_it_differs(text: str, others: list[str], most: int) -> str:
     return kept if len(kept) <= most else kept[: most - 1] + "…"
 
 
+def _without_shared_words(texts: list[str]) -> list[str]:
+    """Those with which all of them begin or end tell them apart least."""
+    words = [text.split(" ") for text in texts]
+    spare = min(map(len, words)) - 1
+    start = min(len(os.path.commonprefix(words)), spare)
+    end = min(len(os.path.commonprefix([some[::-1] for some in words])), spare - start)
+    return ["…" * (start > 0) + " ".join(some[start : len(some) - end]) + "…" * (end > 0) for some in words]
+
+
 def labels(names: Iterable[Any], width: int, lines: int = 1) -> list[str]:
     """As :func:`label`, but no two alike."""
     texts = [_plain(name) for name in names]
     most = width * lines
+    if len(texts) > 1 and max(map(len, texts)) > most:
+        texts = _without_shared_words(texts)
     short = [_shortened(text, most) for text in texts]
     counts = Counter(short)
     short = [

@@ -10,6 +10,7 @@ from ..record.record import WORKING_INTERCEPT, Record
 from .labels import readable
 
 _MOST_NAMED = 12
+_EPONYMS = re.compile("gaussian|laplace|poisson|tweedie|cox|weibull")
 _CODES = {
     "mdl": "minimum description length (MDL), with the two-part code of Wei, Wong and Lee (2022), which charges for "
     "each coefficient and for naming each term among the candidates",
@@ -39,7 +40,7 @@ _ERRORS = {
 # The summary's notes end in what to do about them, which is no business of a reader's.
 _ADVICE = re.compile(
     r"(?<=\.) (?:Use|Give|Sort|Compare|Consider|Leave|If they are the same|If a blank means)\b.*"
-    r"|; write C\(name\) for a factor|: see \w+\(\)|, so family='\w+' gives the same fit",
+    r"|; write C\(name\) for a factor|(?:: see|, or use) \w+\(\)|, so family='\w+' gives the same fit",
     re.S,
 )
 _PLAIN_WORDS = {
@@ -63,6 +64,10 @@ def _named(names: list[Hashable]) -> str:
     return listing([readable(name) for name in names], _MOST_NAMED)
 
 
+def _family(name: str) -> str:
+    return _EPONYMS.sub(lambda match: match[0].title(), name.replace("_", " "))
+
+
 def is_selected(record: Record) -> bool:
     return record.search.search != "none"
 
@@ -72,13 +77,13 @@ def _model(record: Record) -> list[str]:
     kind = "an additive model" if record.additive else "a regression model"
     method = f" ({family.names.method})" if record.is_plain or isinstance(family, Survival) else ""
     sentences = [
-        f"We fitted {kind} of {readable(record.response_name)}, of the {family.names.label.replace('_', ' ')} "
+        f"We fitted {kind} of {readable(record.response_name)}, of the {_family(family.names.label)} "
         f"family{method} with the {family.link.name} link, to {counted(record.sizes.rows, 'row')}."
     ]
     if "quantile" in family.shown_parameters:
         sentences.append(f"It describes the {family.shown_parameters['quantile']:g} quantile of the outcome.")
     if len(record.search.families) > 1:
-        families = listing(list(record.search.families))
+        families = listing([_family(name) for name in record.search.families])
         sentences.append(f"The family was chosen from the data, by description length, among {families}.")
     if record.sources.strata:
         sentences.append(
@@ -131,7 +136,7 @@ def _selection(record: Record) -> list[str]:
     stand_out = {0: "No term stands out", 1: "One term stands out"}.get(
         len(terms), f"{len(terms)} terms stand out"
     )
-    sentences.append(f"Coefficients are shrunk towards zero. {stand_out} with a variance of its own.")
+    sentences.append(f"Coefficients are shrunk towards zero. {stand_out} from the rest.")
     if record.predictor.background or record.predictor.lines:
         sentences.append(
             f"A background of small effects ({counted(record.background.n_terms, 'term')}, "

@@ -162,14 +162,15 @@ def _survival(ax: Any, observed: pd.DataFrame) -> None:
     heading(ax, "Kaplan-Meier curves by held-out risk")
 
 
-def _selection(ax: Any, frequencies: pd.Series) -> None:
+def _selection(ax: Any, frequencies: pd.Series, has_background: bool) -> None:
     chosen = frequencies[frequencies > 0]
     shown = chosen.head(_MOST_TERMS)
     bars(ax, list(map(readable, shown.index)), shown.to_numpy(), GREEN)
     ax.set(xlabel="share of the folds", ylabel="term", xlim=(0, 1.18), xticks=[0, 0.5, 1])
     if shown.empty:
-        say_empty(ax, "No fold chose a term.")
-    heading(ax, "Terms chosen" + (f" ({len(shown)} of {len(chosen):,})" if len(shown) < len(chosen) else ""))
+        say_empty(ax, "None, in any fold.")
+    title = "Terms that stood out" if has_background else "Terms chosen"
+    heading(ax, title + (f" ({len(shown)} of {len(chosen):,})" if len(shown) < len(chosen) else ""))
 
 
 def validation(found: "Validation", ax: Any) -> Any:
@@ -195,5 +196,5 @@ def validation(found: "Validation", ax: Any) -> Any:
         _classes(axes[0], predicted, y, weights)
     else:
         _survival(axes[0], observed)
-    _selection(axes[1], found._frequencies)
+    _selection(axes[1], found._frequencies, found._has_background)
     return figure

@@ -55,6 +55,7 @@ class Validation:
     _kind: str  # "number", "two classes", "classes" or "survival"
     _response_name: str
     _frequencies: pd.Series  # by term
+    _has_background: bool
 
     @classmethod
     def _of(
@@ -84,6 +85,7 @@ class Validation:
             kind,
             str(record.response_name),
             _by_term(record, found.selection, written),
+            record.is_penalised,
         )
 
     def plot(self, ax: Any = None) -> "Figure":

@@ -15,7 +15,7 @@ from ..record.record import Record
 from . import coverage
 from .canvas import BLUE, band, heading, level_ticks, panels, points, rug, say_empty, thinned
 from .joint_plots import by_level, surface
-from .labels import label, readable
+from .labels import label, labels, readable
 
 _SIDE = 22  # points of a surface's grid
 _PANELS_OF_A_PAGE = 6
@@ -92,8 +92,8 @@ def _pair(axes: list[Any], record: Record, pair: tuple[Hashable, ...], scale: st
             by_level(ax, frame.iloc[rows], [first, second], title, _is_discrete(counterfactual, first))
     else:
         _surfaces(axes, counterfactual, [first, second], scale, title)
-    for ax, name in zip(axes, classes_of(record, scale), strict=False):
-        heading(ax, label(name))
+    for ax, name in zip(axes, labels(classes_of(record, scale), 24), strict=False):
+        heading(ax, f"{label(readable(record.response_name), 16, 1)} = {name}")
 
 
 def _title(record: Record, scale: str) -> str:

@@ -95,6 +95,7 @@ def heading(ax: Any, text: str) -> None:
     """A panel's title. It goes above anything that is there already, such as a legend."""
     if box := ax.get_legend():
         box.set_title(f"{text}\n{box.get_title().get_text()}".strip(), {"size": 9})
+        box.get_title().set_multialignment("center")
     else:
         ax.set_title(f"{text}\n{ax.get_title()}".strip(), fontsize=10)
 
@@ -132,7 +133,7 @@ def level_ticks(ax: Any, levels: list[Any]) -> None:
     else:
         is_dense = len(named) > _MOST_NAMED_LEVELS // 2
         slant = {"rotation": 90} if is_dense else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-        ax.set_xticks(shown, labels(named, 24), fontsize=7 if is_dense else 8, **slant)
+        ax.set_xticks(shown, labels(named, 16 if is_dense else 24), fontsize=7 if is_dense else 8, **slant)
     ax.set_xlim(-0.6, len(levels) - 0.4)
 
 
@@ -148,16 +149,23 @@ def points(ax: Any, x: Any, heights: Any, frame: Any, colour: str = BLUE, marker
     return ax.errorbar(x, heights, reach, fmt=marker, color=colour, zorder=3, **style)
 
 
+def _percent(share: float, _: Any) -> str:
+    return f"{100 * share:g}%"
+
+
 def bars(ax: Any, names: list[Any], values: Any, colours: Any = BLUE) -> Any:
     """Shares, from the top down."""
     places = np.arange(len(names))
     drawn = ax.barh(places, values, color=colours)
-    ax.bar_label(
-        drawn, ["<1%" if 0 < value < 0.005 else f"{value:.0%}" for value in values], padding=3, fontsize=8
-    )
+    decimals = 0 if max(values, default=1) >= 0.1 else 1
+    least = 0.01 / 10**decimals
+    texts = [
+        f"<{least:.{decimals}%}" if 0 < value < least / 2 else f"{value:.{decimals}%}" for value in values
+    ]
+    ax.bar_label(drawn, texts, padding=3, fontsize=8)
     ax.set_yticks(places, labels(names, 30), fontsize=9)
     ax.set_ylim(max(len(names), 3) - 0.4, -0.6)
-    ax.xaxis.set_major_formatter("{x:.0%}")
+    ax.xaxis.set_major_formatter(_percent)
     return drawn
 
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_GROUPS = 10
 _FEWEST_GROUPS = 3
-_GROUP_SIZE = 30  # observations
+_GROUP_SIZE = 30  # rows
 _MOST_TERMS = 15
 _MOST_NAMED_CLASSES = 2 * len(COLOURS)
 _DIGITS = 12  # beyond which two risks are tied, as in the scores
@@ -48,9 +48,13 @@ def _groups(values: Floats, weights: Floats, count: int) -> Indices:
     return np.unique(np.minimum(middles * count, count - 1).astype(int), return_inverse=True)[1][places]
 
 
-def _grouped(predicted: Floats, y: Floats, weights: Floats, n: float) -> pd.DataFrame:
-    """Mean predictions and outcomes, in as many groups as ``n`` observations allow."""
-    groups = _groups(predicted, weights, int(np.clip(n // _GROUP_SIZE, _FEWEST_GROUPS, _MOST_GROUPS)))
+def _grouped(predicted: Floats, y: Floats, weights: Floats) -> pd.DataFrame:
+    """Mean predictions and outcomes, by group.
+
+    The rows set the number of groups, and not their weights. In a table of counts each row has one outcome, and the
+    folds' small differences would sort the rows of one cell into groups by it.
+    """
+    groups = _groups(predicted, weights, int(np.clip(len(y) // _GROUP_SIZE, _FEWEST_GROUPS, _MOST_GROUPS)))
     sizes = np.bincount(groups, weights)
     means = {name: np.bincount(groups, weights * some) / sizes for name, some in (("x", predicted), ("y", y))}
     return pd.DataFrame(means | {"size": sizes})
@@ -58,7 +62,7 @@ def _grouped(predicted: Floats, y: Floats, weights: Floats, n: float) -> pd.Data
 
 def _proportions(risk: Floats, y: Floats, weights: Floats) -> pd.DataFrame:
     """With Wilson's 95% limits."""
-    frame = _grouped(risk, y, weights, weights.sum())
+    frame = _grouped(risk, y, weights)
     share = frame["y"].clip(0, 1)
     prior = ndtri(0.975) ** 2 / frame["size"]
     reach = np.sqrt(prior * share * (1 - share) + prior**2 / 4)
@@ -121,7 +125,7 @@ def _numbers(ax: Any, predicted: Floats, y: Floats, weights: Floats, name: str) 
     dots = ax.scatter(
         predicted[rows], y[rows], sizes, BLUE, alpha=0.4 if len(y) < 1000 else 0.15, linewidths=0
     )
-    frame = _grouped(predicted, y, weights, len(y))
+    frame = _grouped(predicted, y, weights)
     (means,) = ax.plot(frame["x"], frame["y"], "o-", color=ORANGE, markersize=4)
     line = _diagonal(ax, min(predicted.min(), frame["y"].min()), max(predicted.max(), frame["y"].max()))
     ax.set(xlabel=label(f"predicted {name}"), ylabel=label(f"observed {name}"))
@@ -133,7 +137,7 @@ def _numbers(ax: Any, predicted: Floats, y: Floats, weights: Floats, name: str) 
 def _classes(ax: Any, predicted: pd.DataFrame, y: Floats, weights: Floats) -> None:
     lines = []
     for j, risk in enumerate(predicted.to_numpy().T):
-        frame = _grouped(risk, y == j, weights, weights.sum())
+        frame = _grouped(risk, y == j, weights)
         style = "o-" if j < len(COLOURS) else "s--"
         lines += ax.plot(frame["x"], frame["y"], style, color=COLOURS[j % len(COLOURS)], markersize=4)
     _diagonal(ax, 0, max(line.get_xydata().max() for line in lines))

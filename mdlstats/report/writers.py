@@ -30,7 +30,7 @@ thead th { border-bottom: 1px solid #333; vertical-align: bottom }
 tbody th { font-weight: normal }
 tr > :first-child { text-align: left; min-width: 7rem; max-width: 20rem }
 tbody tr:nth-child(even) { background: #f5f5f5 }
-@media (max-width: 40rem) { table { font-size: 0.75rem } th, td { padding: 0.2rem 0.3rem } td { white-space: normal }
+@media (max-width: 40rem) { table { font-size: 0.75rem } th, td { padding: 0.2rem 0.3rem }
   tr > :first-child { min-width: 4.5rem } }
 @media print { .scroll { overflow: visible } table { font-size: 8pt } }
 """

@@ -21,9 +21,9 @@ def test_two_classes_under_weights(rng):
     gains = (found.predictions >= threshold) * (data["y"] - (1 - data["y"]) * threshold / (1 - threshold))
     assert benefit == pytest.approx(np.average(gains, weights=weights))
     rows = np.column_stack([found.predictions, data["y"]]).repeat(weights, axis=0)
-    tenths = [part.mean(axis=0) for part in np.array_split(rows[np.argsort(rows[:, 0])], 10)]
-    # A row's repeats stay in one group, which moves each end by up to two of sixty observations.
-    np.testing.assert_allclose(calibration.lines[0].get_xydata(), tenths, atol=4 / 60)
+    eighths = [part.mean(axis=0) for part in np.array_split(rows[np.argsort(rows[:, 0])], 8)]
+    # A row's repeats stay in one group, which moves each end by up to two of 75 observations.
+    np.testing.assert_allclose(calibration.lines[0].get_xydata(), eighths, atol=4 / 75)
 
 
 @pytest.mark.parametrize("family", ["cox", "weibull"])

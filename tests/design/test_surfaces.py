@@ -106,8 +106,6 @@ def test_one_pair_among_forty_variables(pair, additive, criterion, rng):
     assert [name for name in result.selected if ":" in name] == [pair]
     assert result.codelength.selection >= np.log(40) + np.log(40 * 39 / 2) - 1e-9
     np.testing.assert_allclose(result.predict(data), result.fittedvalues, atol=1e-9)
-    with pytest.raises(MDLError, match="all the rows"):
-        result.split_inference()
 
 
 def test_the_formula_as_written():

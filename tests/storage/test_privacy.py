@@ -78,7 +78,8 @@ def test_without_data(fit, tmp_path, rng):
     pd.testing.assert_frame_equal(
         restored.get_prediction(new).summary_frame(), result.get_prediction(new).summary_frame()
     )
-    assert str(restored.summary()).split("Notes:")[0] == str(result.summary()).split("Notes:")[0]
+    *tables, unchosen = map(str, result.summary().tables)
+    assert list(map(str, restored.summary().tables)) == tables and "diagnosis" in unchosen
     for name in ("resid", "fittedvalues", "path", "inclusion", "outlier_rows"):
         with pytest.raises(MDLError, match="data=False"):
             getattr(restored, name)

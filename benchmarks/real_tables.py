@@ -28,7 +28,7 @@ PEERS = {"lasso": "lasso", "mgcv": "mgcv", "ebm": "EBM"}
 _EBM_BAGS = 4
 
 
-def _listing(folder: str) -> Any:
+def listing_of(folder: str) -> Any:
     specification = importlib.util.spec_from_file_location("tables", Path(folder) / "tables.py")
     assert specification and specification.loader
     module = importlib.util.module_from_spec(specification)
@@ -37,7 +37,7 @@ def _listing(folder: str) -> Any:
 
 
 def read_table(folder: str, table: str) -> tuple[Any, pd.DataFrame, bool]:
-    listing = _listing(folder)
+    listing = listing_of(folder)
     rows = pd.read_csv(listing.LISTING, keep_default_na=False).query("table == @table")
     _, frame, is_binary = next(listing.tables(io.StringIO(rows.to_csv())))
     return listing, frame, is_binary

@@ -41,6 +41,11 @@ class Code:
         """Nats for naming ``terms`` of the candidates."""
         return terms * math.log(max(self.n_candidates, 1))
 
+    @property
+    def term_price(self) -> float:
+        """Of one more column under the published code: a yardstick for a search, whatever code it runs under."""
+        return self.price_factor * (Code.parameters(self, 0.0, self.n_predictors) + Code.selection(self, 1))
+
     def price(
         self, data: Any, columns: Any, terms: Any, family_cost: Any = 0.0, shape_cost: Any = 0.0
     ) -> Codelength:

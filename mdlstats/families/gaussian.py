@@ -88,12 +88,12 @@ class _LeastSquares(LocationLikelihood):
         scale = math.sqrt(variance)
         return Fit(Gaussian(scale=scale), coordinates, predictor, data, residual, variance, scale=scale)
 
-    def tail_inflation(self, fit: Fit) -> float:
+    def overstatement(self, fit: Fit) -> float:
         """Heavy tails inflate the variance beyond that of the bulk of the residuals, and so hide real terms."""
         bulk = (MAD_TO_SD * median(np.abs(self.per_row(fit.score)), self.response.counts)) ** 2
         if fit.dispersion <= _HEAVY_TAILS * bulk:
             return 1.0
-        return fit.dispersion / max(bulk, fit.dispersion / _MOST_UNDERSTATED)
+        return max(bulk / fit.dispersion, 1 / _MOST_UNDERSTATED)
 
     def screening_target(self, fit: Fit) -> Floats:
         return self.target

@@ -12,14 +12,13 @@ from scipy.special import ndtr, ndtri
 
 from ..design import Response
 from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
-from ..numerics import MAD_TO_SD, Floats, quantiles, rest_of
+from ..numerics import MAD_TO_SD, Floats, quantiles
 from .interface.export import Export, Exportable, no_counterpart, with_cached
 from .interface.family import Family
 from .interface.protocols import KernelSandwich
 from .shared.location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
 from .spread import Spread
 
-_CLIP = 2.5  # in mean absolute residuals: two standard deviations of normal errors
 _ON_THE_FIT = 1e-6  # a scaled residual this small belongs to a row that the fit passes through
 # Penalised fits need a score without a jump, so they round the density's peak over this share of its scale.
 _ROUNDED_PEAK = 0.25
@@ -145,11 +144,14 @@ def _their_result(model: Any, params: Floats, covariance: Floats, level: float) 
     return RegressionResultsWrapper(result)
 
 
+def overstatement_at(level: float) -> float:
+    """The code's curvature over that of the loss under normal errors. It is pi / 2 at the median."""
+    return level * (1 - level) * 2 * math.pi * math.exp(ndtri(level) ** 2)
+
+
 class QuantileRegression(LocationLikelihood):
     averaged_fits = WHOLE_CHAIN
     family: Laplace
-    # If the errors are in fact normal, this length overstates the evidence for a term by a factor of pi / 2.
-    null_margin = 3.0
     constant_per_row = 1 + math.log(2)
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
@@ -169,11 +171,8 @@ class QuantileRegression(LocationLikelihood):
             hints=hints,
         )
 
-    def alternative_score(self, basis: Floats, fit: Fit) -> Floats:
-        """Clipped residuals. Their signs alone can miss a term that would start a run of large gains."""
-        limit = _CLIP * fit.scale
-        clipped = self.weighted(np.clip(self.y - self.per_row(fit.predictor), -limit, limit))
-        return rest_of(clipped, basis)
+    def overstatement(self, fit: Fit) -> float:
+        return overstatement_at(self.family.level)
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """The covariance of median regression is ``(X'X)^-1 / (2 f(0))^2``, whatever the true errors."""

@@ -20,16 +20,11 @@ from ..numerics import Floats, Mask, median, quantiles
 from ..options import Options
 from .interface.family import Family, parameter
 from .interface.protocols import Remembering
-from .laplace import Laplace, LaplaceChecks, QuantileRegression
+from .laplace import Laplace, LaplaceChecks, QuantileRegression, overstatement_at
 
 _SCORES = np.linspace(-3.0, 3.0, 61)  # the normal scores of the residuals' quantiles that are kept
 _TAIL = 10  # of those, from which the line beyond each end is drawn
 _FEW_BEYOND = 5  # rows expected beyond the quantile
-
-
-def _overstatement(level: float) -> float:
-    """The code's curvature over that of the loss under normal errors."""
-    return level * (1 - level) * 2 * math.pi * math.exp(ndtri(level) ** 2)
 
 
 def _interpolated(values: Any, known: Floats, wanted: Floats) -> Floats:
@@ -163,13 +158,9 @@ class _Tilted(QuantileRegression):
         super().__init__(family, response, coarse)
         self.constant -= self.n * math.log(family.score_variance)
         # The median keeps its published prices, and the full factor applies from the 0.12 and 0.88 quantiles outwards.
-        factor = _overstatement(family.quantile)
-        self.price_factor = min(factor, (factor / _overstatement(0.5)) ** 2)
-        self.null_margin *= self.price_factor
+        factor = overstatement_at(family.quantile)
+        self.price_factor = min(factor, (factor / overstatement_at(0.5)) ** 2)
         self.approximation_error *= self.price_factor
-
-    def alternative_score(self, basis: Floats, fit: Fit) -> Floats:
-        return super().alternative_score(basis, fit) / math.sqrt(self.family.score_variance)
 
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
         """A penalised fit has no prices to raise, so it gets the same allowance from a wider scale."""

@@ -153,14 +153,14 @@ class Likelihood:
     is_exact = False
     # Nats by which the quadratic may misprice a move, and so within which a move deserves an exact fit.
     approximation_error = 5.0
-    # Nats that a model must save over the empty one, because this length can overstate the evidence.
-    null_margin = 0.0
-    # The factor by which it overstates that evidence, and so by which a term's price is raised.
+    # The factor by which the code raises the price of a term, and so part of every length.
     price_factor = 1.0
     # With several, a fit's vectors have a row for each, and an expansion's run through one after another.
     n_predictors = 1
     # The different models after which the chain behind an average ends. The default keeps a save within ten fits' time.
     averaged_fits = 60
+    # Whether rows depend on one another, so that a fit's curvature is not diagonal in them.
+    is_dependent = False
 
     def __init__(self, family: "Family", response: Response) -> None:
         self.family = family
@@ -173,6 +173,11 @@ class Likelihood:
         self.rounding = 0.0  # a scale this small is rounding error
         self.least_scale = 0.0  # the floor under the scale
         self.n_steps = 0  # of Newton's method so far, by which a search knows its own work
+
+    @property
+    def fit_cost(self) -> float:
+        """The time of a fit, as a multiple of that of least squares on the same columns."""
+        return 1.0 if self.is_exact else 6.0
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         """Maximise the likelihood. ``near``, the fit of a similar model, only saves time."""
@@ -211,12 +216,8 @@ class Likelihood:
         """Residuals to order columns by robust LARS, or None to order them by the lasso."""
         return None
 
-    def alternative_score(self, basis: Floats, fit: Fit) -> Floats | None:
-        """Another vector to rank additions by, where the score throws information away."""
-        return None
-
-    def tail_inflation(self, fit: Fit) -> float:
-        """The factor by which heavy tails in this fit's errors shrink the evidence for a term."""
+    def overstatement(self, fit: Fit) -> float:
+        """The factor by which this length may overstate the evidence for a term. Only the margin allows for it."""
         return 1.0
 
     def offset_warning(self, columns: Floats, fit: Fit) -> str | None:

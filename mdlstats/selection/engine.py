@@ -53,10 +53,6 @@ class Outcome(ABC):
     def explained(self, design: Design) -> tuple[Fitted, Explorer]:
         """The fit in the user's own units, and the models around it. It gives the warnings that the fit calls for."""
 
-    def finished(self) -> "Outcome":
-        """After any last look that is worth taking only at the model that will be reported."""
-        return self
-
     @property
     def full(self) -> float:
         return self.codelength.full

@@ -1,6 +1,7 @@
 """What either engine knows of its chosen model."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ..record.record import (
     Note,
 )
 from .problem import Problem
+
+# Why a search that proves nothing ended: no model near the best was left to expand, or its work was spent.
+Stop = Literal["converged", "budget"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Fitted:
     search: str  # the one that ran
     n_visited: int = 0
     passed_over: float = 0.0
+    stop: Stop | None = None
     background: Background | None = None
     rsquared: float | None = None
     keeps_working_errors: bool = False  # those of the random intercept under which clusters were priced

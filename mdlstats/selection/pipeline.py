@@ -38,12 +38,8 @@ def _first_search(analysis: Analysis) -> Selection:
     return among_families(analysis, design, task)
 
 
-def _finished(selection: Selection) -> Selection:
-    return selection.with_best(selection.best.finished())
-
-
 # Each returns the selection as it is, unless an option calls for it.
-STAGES: tuple[Callable[[Selection], Selection], ...] = (with_controls, with_pairs, on_kept_rows, _finished)
+STAGES: tuple[Callable[[Selection], Selection], ...] = (with_controls, with_pairs, on_kept_rows)
 
 
 def _one_predictor(analysis: Analysis) -> Selection:

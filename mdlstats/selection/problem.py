@@ -34,6 +34,10 @@ class Pick(NamedTuple):
 Model = tuple[Pick, ...]  # in rising order of term
 
 
+def terms_of(model: Model) -> set[int]:
+    return {pick.term for pick in model}
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options that steer a search."""

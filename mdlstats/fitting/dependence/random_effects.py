@@ -56,6 +56,8 @@ def _minimise(function: Any, start: Floats, tolerance: float) -> Floats:
 class Mixed(Likelihood):
     approximation_error = 8.0
     averaged_fits = 40
+    is_dependent = True
+    fit_cost = 90.0
 
     def __init__(self, rows: Likelihood) -> None:
         """``rows`` is the family's likelihood of independent rows."""

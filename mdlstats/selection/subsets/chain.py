@@ -14,7 +14,6 @@ from ..problem import Model, Pick
 from . import tuning
 from .moves import Moves
 from .pool import Pool
-from .rivals import effort
 from .screen import rescreen
 from .workspace import State, Workspace
 
@@ -90,7 +89,7 @@ def _by_fits(workspace: Workspace, model: Model) -> Average:
         return stop
 
     state = workspace.state_of(model)
-    for draw in range(effort(workspace, tuning.DRAWS, 10)):
+    for draw in range(workspace.effort(tuning.DRAWS, 10)):
         current = frozenset(state.span.slots)
         if draw % tuning.DRAWS_BETWEEN_SCREENINGS == 0:
             rescreen(workspace, state)
@@ -130,7 +129,7 @@ def _by_inner_products(workspace: Workspace, model: Model) -> Average | None:
     pool = workspace.pool
     likelihood = workspace.likelihood
     target = rest_of(likelihood.target, workspace.empty.basis)
-    draws = effort(workspace, tuning.DRAWS, 10)
+    draws = workspace.effort(tuning.DRAWS, 10)
     state = workspace.state_of(model)
     sums = np.empty(0)
     drawn: set[int] = set()

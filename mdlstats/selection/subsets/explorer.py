@@ -95,12 +95,10 @@ class TwoPartExplorer(Explorer):
         return {term: workspace.visited[model].total - total for term, model in misses.items()}
 
     def _rival_lengths(self) -> dict[Terms, list[float]]:
-        self.design.check_unchanged()
-        visited = self.outcome.rivals
-        if visited is None:
-            workspace = self.outcome.resume()
-            rivals.explore(workspace, self.model)
-            visited = workspace.visited
+        workspace = self._workspace()
+        rivals.explore(workspace, self.model)
+        # A nearly perfect fit can depend on its start, and the winner's length must be the one that it won with.
+        visited = workspace.visited | {self.model: self.outcome.visited[self.model]}
         margin = self.problem.settings.margin
         if (
             self.outcome.passed_over > margin

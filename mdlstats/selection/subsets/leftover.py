@@ -26,7 +26,7 @@ def holds_more_signal(outcome: "SubsetOutcome") -> bool:
     """
     problem = outcome.problem
     response = problem.response
-    if outcome.is_perfect or response.groupings or len(outcome.model) == len(problem.candidates):
+    if outcome.is_perfect or problem.likelihood.is_dependent or len(outcome.model) == len(problem.candidates):
         return False
     if problem.compression is not None:  # with so many rows, what is left could barely improve a prediction
         return False

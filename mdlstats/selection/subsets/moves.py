@@ -6,19 +6,13 @@ For the Gaussian family it is exact; for the others it ranks the moves that dese
 
 import weakref
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...numerics import EPS, Floats, Indices, Mask, largest, repeated
 from .geometry import geometry_of
-from .workspace import State, Workspace
-
-
-class Move(NamedTuple):
-    length: float  # predicted
-    drop: tuple[int, ...]
-    add: tuple[int, ...]
+from .workspace import Move, State, Workspace
 
 
 class Moves:

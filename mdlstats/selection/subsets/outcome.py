@@ -13,15 +13,13 @@ from ...fitting.likelihood import Diagonal
 from ...numerics import Floats
 from ..engine import Outcome
 from ..explorer import Explorer
-from ..fitted import Fitted
+from ..fitted import Fitted, Stop
 from ..problem import Model, Pick, Problem, Task
 from . import exhaustive, tuning
-from .descent import apply, descend, reshape
+from .best_first import BestFirst, reshape
 from .explorer import TwoPartExplorer
-from .moves import Moves
-from .overtaking import overtaken
+from .margin import within_margin
 from .path import follow_path
-from .refine import apply_margin, refine
 from .refitting import Refitter, fitted_by_two_parts
 from .workspace import State, Workspace
 
@@ -37,9 +35,7 @@ class SubsetOutcome(Outcome):
     pooled: list[int]
     scale: float
     passed_over: float  # nats by which the margin let a shorter model go
-    # ``visited`` and the models around the winner, once those are scored.
-    rivals: dict[Model, Codelength] | None = None
-    may_be_overtaken: bool = False  # whether its rivals must be scored before it is reported
+    stop: Stop | None
 
     @property
     def model(self) -> Model:
@@ -63,9 +59,6 @@ class SubsetOutcome(Outcome):
         start = tuple(Pick(term, min(shape, len(after.widths(term)) - 1)) for term, shape in self.model)
         found = run_search(Problem(task, self.problem.family, self.problem.rows), also_from=[start])
         return replace(found, outliers=self.outliers, outliers_constant=self.outliers_constant)
-
-    def finished(self) -> Outcome:
-        return overtaken(self)
 
     def explained(self, design: Design) -> tuple[Fitted, Explorer]:
         refitter = Refitter(design, self)
@@ -99,7 +92,7 @@ class SubsetOutcome(Outcome):
 def run_search(problem: Problem, search: str | None = None, also_from: Sequence[Model] = ()) -> SubsetOutcome:
     """Run the search that the options name. ``also_from`` are further starts for refinement."""
     outcome = _run_once(problem, search, also_from)
-    for _ in range(tuning.MOST_REFOCUSINGS if problem.response.groupings else 0):
+    for _ in range(tuning.MOST_REFOCUSINGS if problem.likelihood.is_dependent else 0):
         if not problem.likelihood.refocus(refit(problem.likelihood, problem.columns(outcome.model)).basis):
             break
         problem.null = problem.likelihood.fit(problem.response.null_basis)
@@ -109,109 +102,51 @@ def run_search(problem: Problem, search: str | None = None, also_from: Sequence[
 
 def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) -> SubsetOutcome:
     search = search or problem.settings.search
-    is_budgeted = search == "auto"
-    if search == "auto":
-        search = "exhaustive" if exhaustive.is_quick(problem) else "refine"
-    elif search == "exhaustive":
-        exhaustive.check_feasible(problem)
     workspace = Workspace(problem)
-    models = None
+    models = stop = None
     if search == "none":
         chosen = shortest = reshape(workspace, workspace.start())
         models = [chosen.model]
-    elif search == "exhaustive":
-        workspace.pool.admit(problem.candidates.terms)
-        shortest = refine(workspace, workspace.start())
-        budget = max(tuning.PROOF_WORK * workspace.work, tuning.LEAST_PROOF_WORK) if is_budgeted else math.inf
-        shortest, is_proved = exhaustive.exhaustive(workspace, shortest, budget)
-        if not is_proved:
-            search = "refine"
-            path = follow_path(workspace, complete=False)
-            models = path.models
-            shortest = _widely_refined(workspace, shortest, path.winner)
+    elif search == "exhaustive" or (search == "auto" and exhaustive.is_quick(problem)):
+        shortest, stop = _proved(workspace, is_budgeted=search == "auto")
         chosen = shortest
+        search = "refine" if stop else "exhaustive"
     else:
         path = follow_path(workspace, complete=search == "path")
-        chosen = path.winner
-        shortest = path.winner
+        chosen = shortest = path.winner
         models = path.models
-        if search == "refine":
-            shortest = refine(workspace, path.winner)
-            for start in also_from:
-                shortest = _from_another_start(workspace, shortest, start)
-            chosen = apply_margin(workspace, path.winner, shortest, problem.settings.margin)
+        if search != "path":
+            search = "refine"
+            shortest, stop = _refined(workspace, path.winner, also_from)
+            chosen = within_margin(workspace, path.winner, shortest, problem.settings.margin)
     passed_over = max(chosen.length - shortest.length, 0.0)
     pooled = sorted(workspace.pool.terms)
     return SubsetOutcome(
-        problem,
-        chosen.model,
-        search,
-        models,
-        workspace.visited,
-        pooled,
-        chosen.fit.scale,
-        passed_over,
-        may_be_overtaken=search == "refine" and _may_be_overtaken(workspace, chosen),
+        problem, chosen.model, search, models, workspace.visited, pooled, chosen.fit.scale, passed_over, stop
     )
 
 
-def _may_be_overtaken(workspace: Workspace, state: State) -> bool:
-    """Whether to look for a much shorter model a few moves away. That needs a close rival to lead to it.
-
-    The look is cheap on a small table, and a smooth always has close rivals in its other shapes. On a wide table some
-    noise column is always close to joining, so additions do not count there.
-    """
-    problem = workspace.problem
-    is_narrow = len(problem.candidates) < problem.n_rows
-    if problem.candidates.has_shape_choice or (
-        is_narrow and problem.n_table_rows <= tuning.ROWS_FOR_FULL_EFFORT
-    ):
-        return True
-    near = state.length + tuning.WORTH_EXPANDING
-    terms = {pick.term for pick in state.model}
-    if any(
-        length.total < near and not terms <= {pick.term for pick in model}
-        for model, length in workspace.visited.items()
-    ):
-        return True
-    if is_narrow and Moves.of(workspace, state).best_additions(1, near):
-        return True
-    if not state.model:
-        return False
-    moves = Moves.of(workspace, state)
-    swaps = moves.swaps[:, ~np.isin(workspace.pool.layout.terms, list(terms))]
-    return bool((swaps < near).any()) or _overprices_removals(workspace, moves)
+def _refined(workspace: Workspace, start: State, also_from: Sequence[Model]) -> tuple[State, Stop]:
+    search = BestFirst(workspace, start)
+    for model in also_from:
+        if model != start.model and len(model) <= workspace.cap.terms:
+            other = workspace.state_of(model, record=False)
+            if other.span.rank <= workspace.cap.columns and other.length < start.length:
+                search.offer(workspace.score(other.span, other))
+    stop = search.run()
+    return search.best, stop
 
 
-def _overprices_removals(workspace: Workspace, moves: Moves) -> bool:
-    """Whether the cheapest removal costs far less than predicted, so that the search may not have tried a good one.
-
-    Under absolute errors, residuals that crowd about zero make the quadratic many times too steep.
-    """
-    if workspace.likelihood.is_exact or not (removals := moves.best_removals(1)):
-        return False
-    state, move = moves.state, removals[0]
-    exact = apply(workspace, state, move, record=False)
-    trusted = tuning.TRUSTED_SHARE * (move.length - state.length)
-    return exact.length - state.length < max(trusted, tuning.WORTH_EXPANDING)
-
-
-def _widely_refined(workspace: Workspace, best: State, other: State) -> State:
-    """In place of a proof: also from another start, and from all the terms. The margin plays no part."""
-    problem = workspace.problem
-    everything = workspace.state_of((Pick(term) for term in problem.candidates.terms), record=False)
-    starts = [best, other]
-    if workspace.cap.allows(len(everything.model), everything.span.rank):
-        starts.append(workspace.score(everything.span, everything))
-    for start in {start.model: start for start in starts}.values():
-        best = workspace.better(descend(workspace, start), best)
-    return refine(workspace, best)
-
-
-def _from_another_start(workspace: Workspace, shortest: State, start: Model) -> State:
-    if start == shortest.model or len(start) > workspace.cap.terms:
-        return shortest
-    other = workspace.state_of(start, record=False)
-    if other.span.rank > workspace.cap.columns or other.length >= shortest.length:
-        return shortest
-    return refine(workspace, workspace.score(other.span, other))
+def _proved(workspace: Workspace, is_budgeted: bool) -> tuple[State, Stop | None]:
+    """The shortest model; or the shortest that was met, if the proof ran out of work."""
+    exhaustive.check_feasible(workspace.problem)
+    workspace.pool.admit(workspace.problem.candidates.terms)
+    search = BestFirst(workspace, workspace.start())
+    search.run()
+    budget = workspace.budget(search.best, tuning.PROOF_BUDGET) if is_budgeted else math.inf
+    shortest, is_proved = exhaustive.exhaustive(workspace, search.best, budget)
+    if is_proved:
+        return shortest, None
+    search.offer(shortest)
+    search.run()
+    return search.best, "budget"

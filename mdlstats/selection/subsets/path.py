@@ -11,7 +11,7 @@ import numpy as np
 from ...numerics import RANK_TOLERANCE, Floats, orthonormal_extension, rest_of
 from ..problem import Model, Pick
 from . import tuning
-from .descent import reshape
+from .best_first import reshape
 from .moves import Moves
 from .orders.group_lasso import group_lasso_order
 from .orders.lars import lasso_order

@@ -85,9 +85,8 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
     codelength = refitter.codelength(outcome.model, found)
     likelihood = problem.likelihood
     rsquared = None
-    if (
-        problem.response.groupings and not refitter.design.random
-    ):  # the intercept of clusters only priced the terms
+    is_clustered = problem.response.clusters is not None and not refitter.design.random
+    if is_clustered and likelihood.is_dependent:  # the intercept of clusters only priced the terms
         likelihood = problem.family.bind(problem.response)
         found = refit(
             likelihood, np.concatenate([np.empty((0, problem.n_rows)), *map(refitter.columns, outcome.model)])
@@ -117,5 +116,6 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
         outcome.search,
         len(outcome.visited),
         outcome.passed_over,
+        outcome.stop,
         rsquared=rsquared,
     )

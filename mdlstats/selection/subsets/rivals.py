@@ -5,24 +5,16 @@ import math
 from ...numerics import orthonormal_extension
 from ..problem import Cap, Model, Pick
 from . import tuning
-from .descent import apply, target
 from .moves import Moves
 from .screen import rescreen
 from .workspace import State, Workspace
 
 
-def effort(workspace: Workspace, most: int, least: int) -> int:
-    return max(least, min(most, most * tuning.ROWS_FOR_FULL_EFFORT // workspace.problem.n_table_rows))
-
-
 def explore(workspace: Workspace, model: Model) -> None:
     """Score the neighbours of the winner, and of every rival close to it, into ``workspace.visited``."""
     expanded = set[Model]()
-    breadth = effort(workspace, tuning.MOVES_OF_EACH_KIND, 3)
-    most = (
-        tuning.MOST_EXPANSIONS_WITH_GROUPS if workspace.problem.response.groupings else tuning.MOST_EXPANSIONS
-    )
-    for _ in range(effort(workspace, most, 2)):
+    most = tuning.MOST_EXPANSIONS_WITH_GROUPS if workspace.likelihood.is_dependent else tuning.MOST_EXPANSIONS
+    for _ in range(workspace.effort(most, 2)):
         state = workspace.state_of(model)
         if not expanded:
             rescreen(workspace, state)
@@ -30,14 +22,14 @@ def explore(workspace: Workspace, model: Model) -> None:
         below = (
             least + tuning.WORTH_SCORING + workspace.likelihood.approximation_error if expanded else math.inf
         )
-        for move in Moves(workspace, state).best(breadth * (1 if expanded else 3), below):
-            if target(workspace, state, move) not in workspace.visited:
-                apply(workspace, state, move)
+        for move in Moves(workspace, state).best(workspace.breadth(not expanded), below):
+            if workspace.target(state, move) not in workspace.visited:
+                workspace.apply(state, move)
         expanded.add(model)
         waiting = [
             (score.total, other) for other, score in workspace.visited.items() if other not in expanded
         ]
-        if not waiting or min(waiting)[0] > least + tuning.WORTH_EXPANDING:
+        if not waiting or min(waiting)[0] > least + tuning.CLOSE:
             return
         model = min(waiting)[1]
 
@@ -50,8 +42,8 @@ def nearest_misses(workspace: Workspace, model: Model, count: int) -> dict[int, 
     found: dict[int, State] = {}
     for move in Moves(workspace, state).best_additions(len(workspace.pool.picks)):
         term = workspace.pool.picks[move.add[-1]].term
-        if term not in found and len(found) < effort(workspace, 2 * count, count):
-            found[term] = apply(workspace, state, move)
+        if term not in found and len(found) < workspace.effort(2 * count, count):
+            found[term] = workspace.apply(state, move)
     return {term: found[term].model for term in sorted(found, key=lambda term: found[term].length)[:count]}
 
 
@@ -72,11 +64,11 @@ def replacements(workspace: Workspace, model: Model, term: int) -> dict[int, flo
     )
     hopeless = 0
     for move in moves.best_additions(len(workspace.pool.picks), below):
-        if len(lengths) > effort(workspace, tuning.MOST_CARRIERS, 5) or hopeless == tuning.HOPELESS_CARRIERS:
+        if len(lengths) > workspace.effort(tuning.MOST_CARRIERS, 5) or hopeless == tuning.HOPELESS_CARRIERS:
             break
         other = workspace.pool.picks[move.add[-1]].term
         if other not in lengths and len(move.add) == 1:
-            lengths[other] = apply(workspace, state, move).length
+            lengths[other] = workspace.apply(state, move).length
             hopeless = hopeless + 1 if lengths[other] > min(lengths.values()) + tuning.WORTH_SCORING else 0
     return lengths
 

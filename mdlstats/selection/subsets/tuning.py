@@ -1,5 +1,15 @@
 """The constants that steer the search over subsets. Changing one may change answers: run the benchmarks."""
 
+from typing import NamedTuple
+
+
+class Budget(NamedTuple):
+    """Whichever is more."""
+
+    work: float  # in small least-squares fits, of which a second holds about 4,000
+    fits: int  # of the best model so far
+
+
 # The path
 # Its screened columns are held in full: at most this many numbers, or 1 GB.
 MOST_SCREENED_CELLS = 125_000_000
@@ -24,13 +34,20 @@ ROWS_FOR_ROTATING = 1000
 ROWS_PER_ROTATED_COLUMN = 8
 MOST_ROTATED_TERMS = 1000
 MOST_ROTATED_CELLS = 250_000_000
-# Refinement
-# Moves of each kind that get an exact fit before a model counts as a local optimum.
+# The best-first search
+# Models within this many nats of the best are expanded by every kind of move; beyond, a weight is under 1%.
+CLOSE = 5.0
+# Those within the price of this many terms still take their best addition.
+REACH = 2.0
+# Moves of each kind that get an exact fit: at the least, and where they are worth more.
 TRIES = 3
-# Many moderate effects hide one another: each alone costs more than it saves until most are in.
-STEPS_AHEAD = 8
-# A look ahead is given up once it has lost the price of this many terms.
-HOPELESS = 2.5
+MOVES_OF_EACH_KIND = 10
+TERMS_BETWEEN_SCREENINGS = 3
+# For a search since its best model last changed, and for the proof under search="auto".
+SEARCH_BUDGET = Budget(work=2500, fits=15)
+PROOF_BUDGET = Budget(work=800, fits=50)
+CELLS_PER_WORK = 24_000
+USUAL_STEPS = 4  # of Newton's method; a fit that takes more, as under separation, counts for more
 # Lengths that differ by fewer nats than this are equal but for rounding.
 TIE = 1e-7
 TIE_PER_ROW = 1e-11
@@ -44,28 +61,14 @@ MOST_SHAPED = 4
 FEW_TERMS = 20
 FEW_TERMS_REFITTED = 8
 FEW_SHAPED = 2
-# It gives the proof up after this many times the work of its first search, or after the least work if that is more.
-# Work is counted in small least-squares fits, of which a second holds about 4,000.
-PROOF_WORK = 2.0
-LEAST_PROOF_WORK = 800
-CELLS_PER_WORK = 24_000
-WORK_OF_AN_ITERATED_FIT = 6
-USUAL_STEPS = 4  # of Newton's method; a fit that takes more, as under separation, counts for more
-WORK_WITH_GROUPS = 15
 # Above this many rows a fit at every node is slow.
 ROWS_FOR_FEWER_PROOFS = 20_000
 FEW_TERMS_ON_MANY_ROWS = 3
 # Rivals and the average
-# Models within this many nats of the best have their neighbours scored; beyond, a weight is under 1%.
-WORTH_EXPANDING = 5.0
+# A model is listed as a rival if it is predicted within this many nats of the best.
 WORTH_SCORING = 12.0
 MOST_EXPANSIONS = 40
 MOST_EXPANSIONS_WITH_GROUPS = 5
-# Times that the search goes on from a rival that beats its winner by more than the margin.
-MOST_OVERTAKINGS = 20
-# Predicted lengths are in doubt if a removal costs less than this share of what was predicted.
-TRUSTED_SHARE = 0.5
-MOVES_OF_EACH_KIND = 10
 # Candidates that are fitted in a chosen term's place, for its credible set.
 MOST_CARRIERS = 60
 # They come in the order of their predicted lengths, so the list ends when so many running were not worth scoring.

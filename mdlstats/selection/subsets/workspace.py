@@ -40,7 +40,13 @@ class State:
     length: float
 
 
-def _is_tall(problem: Problem) -> bool:
+class Move(NamedTuple):
+    length: float  # predicted
+    drop: tuple[int, ...]
+    add: tuple[int, ...]
+
+
+def _is_worth_rotating(problem: Problem) -> bool:
     candidates = problem.candidates
     most = problem.n_rows / tuning.ROWS_PER_ROTATED_COLUMN
     if problem.n_rows < tuning.ROWS_FOR_ROTATING or len(candidates) > min(most, tuning.MOST_ROTATED_TERMS):
@@ -67,10 +73,9 @@ class Workspace:
         self.tie = tuning.TIE + tuning.TIE_PER_ROW * problem.response.n
         self.empty = Span((), (), problem.response.null_basis)
         self.rotated = problem.compression is not None  # its vectors no longer run over the table's rows
-        self.is_tall = self.rotated or _is_tall(problem)
         if self.rotated:
             self.pool.admit(problem.candidates.terms)
-        elif self.is_tall and problem.likelihood.is_exact:
+        elif problem.likelihood.is_exact and _is_worth_rotating(problem):
             self._rotate()
 
     def _rotate(self) -> None:
@@ -90,10 +95,19 @@ class Workspace:
         """What a fit takes, by a count that is the same on every machine."""
         likelihood = self.likelihood
         cells = self.empty.basis.shape[1] * likelihood.n_predictors * (columns + 1)
-        steps = 1 if likelihood.is_exact else tuning.WORK_OF_AN_ITERATED_FIT
-        if self.problem.response.groupings:
-            steps *= tuning.WORK_WITH_GROUPS
-        return float(steps * (1 + cells / tuning.CELLS_PER_WORK))
+        return float(likelihood.fit_cost * (1 + cells / tuning.CELLS_PER_WORK))
+
+    def budget(self, state: State, budget: tuning.Budget) -> float:
+        """The work allowed among models like this one."""
+        return max(budget.work, budget.fits * self.work_of(state.span.rank))
+
+    def breadth(self, is_best: bool) -> int:
+        """The most moves of each kind that are fitted around a model."""
+        return self.effort(tuning.MOVES_OF_EACH_KIND, tuning.TRIES) * (3 if is_best else 1)
+
+    def effort(self, most: int, least: int) -> int:
+        """A count that falls as the table grows."""
+        return max(least, min(most, most * tuning.ROWS_FOR_FULL_EFFORT // self.problem.n_table_rows))
 
     def extend(self, span: Span, slots: Sequence[int]) -> Span:
         """Add picks by Gram-Schmidt."""
@@ -133,6 +147,14 @@ class Workspace:
         tick()
         return State(model, span, fit, float(codelength.total))
 
+    def target(self, state: State, move: Move) -> Model:
+        """The model that a move leads to."""
+        return self.model_of([*(slot for slot in state.span.slots if slot not in move.drop), *move.add])
+
+    def apply(self, state: State, move: Move) -> State:
+        """The exact result of a move."""
+        return self.score(self.change(state.span, move.drop, move.add), state)
+
     def state_of(self, picks: Iterable[Pick], record: bool = True) -> State:
         picks = list(picks)
         self.pool.admit_picks(picks)
@@ -142,17 +164,21 @@ class Workspace:
         """The model of the forced terms alone."""
         return self.state_of(Pick(term) for term in self.problem.forced)
 
+    def updated(self, state: State | None, model: Model, record: bool = True) -> State:
+        """Any model, fitted as an update of another."""
+        self.pool.admit_picks(model)
+        span = state.span if state else self.empty
+        slots = [self.pool.slots[pick] for pick in model]
+        drop = [slot for slot in span.slots if slot not in slots]
+        add = [slot for slot in slots if slot not in span.slots]
+        return self.score(self.change(span, drop, add), state, record)
+
     def codelengths(self, models: list[Model]) -> list[Codelength]:
-        """The breakdown for each model. Each is fitted as an update of the one before."""
+        """The breakdown for each model."""
         state = None
         for model in models:
             if model not in self.visited:
-                self.pool.admit_picks(model)
-                span = state.span if state else self.empty
-                slots = [self.pool.slots[pick] for pick in model]
-                drop = [s for s in span.slots if s not in slots]
-                add = [s for s in slots if s not in span.slots]
-                state = self.score(self.change(span, drop, add), state)
+                state = self.updated(state, model)
         return [self.visited[model] for model in models]
 
     def beats(self, length: float, model: Model, other: State) -> bool:

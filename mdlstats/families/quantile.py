@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from ..combinations import ANY_QUANTILE, FREE_SCALE
 from ..design import Response
 from ..errors import warn
-from ..fitting.likelihood import Fit, Likelihood
+from ..fitting.likelihood import Likelihood
 from ..numerics import Floats, Mask, median, quantiles
 from ..options import Options
 from .interface.family import Family, parameter

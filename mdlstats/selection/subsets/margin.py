@@ -1,8 +1,19 @@
 """The margin. A harder search also finds more chance fits, so what it finds must save that many nats."""
 
-from ..problem import terms_of
+from ...families import refit
+from ..problem import Problem, terms_of
+from . import tuning
 from .best_first import reshape
 from .workspace import State, Workspace
+
+
+def _hidden(problem: Problem, published: State, shortest: State) -> float:
+    """Nats of fit that the shortest model may lose beyond what its length shows."""
+    lost = shortest.fit.data - published.fit.data
+    if lost <= 0 or problem.n_table_rows >= tuning.AMPLE_ROWS_PER_TERM * len(problem.candidates):
+        return 0.0
+    fit = refit(problem.likelihood, problem.columns(published.model)).fit
+    return lost * max(1 / problem.likelihood.overstatement(fit) - 1, 0.0)
 
 
 def within_margin(workspace: Workspace, published: State, shortest: State, margin: float) -> State:
@@ -15,13 +26,13 @@ def within_margin(workspace: Workspace, published: State, shortest: State, margi
     if not margin:
         return shortest
     limit = shortest.length + margin
-    factor = workspace.likelihood.overstatement(published.fit)
-    if factor > 1 and (empty := reshape(workspace, workspace.start())).length < limit:
+    problem = workspace.problem
+    is_overstated = problem.likelihood.overstatement(problem.null) > 1
+    if is_overstated and (empty := reshape(workspace, workspace.start())).length < limit:
         return empty
     if shortest.length > published.length - workspace.tie:
         return shortest
-    lost_fit = max(shortest.fit.data - published.fit.data, 0.0)
-    if published.length <= limit + max(1 / factor - 1, 0.0) * lost_fit:
+    if published.length <= limit + _hidden(problem, published, shortest):
         return published
     found = terms_of(shortest.model)
     new = found - terms_of(published.model)

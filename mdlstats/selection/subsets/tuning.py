@@ -48,6 +48,8 @@ SEARCH_BUDGET = Budget(work=2500, fits=15)
 PROOF_BUDGET = Budget(work=800, fits=50)
 CELLS_PER_WORK = 24_000
 USUAL_STEPS = 4  # of Newton's method; a fit that takes more, as under separation, counts for more
+# With this many rows for each candidate heavy tails hide no real term, and to allow for them only keeps false ones.
+AMPLE_ROWS_PER_TERM = 8
 # Lengths that differ by fewer nats than this are equal but for rounding.
 TIE = 1e-7
 TIE_PER_ROW = 1e-11

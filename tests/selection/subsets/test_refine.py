@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from mdlstats import MDLError, MDLWarning, mdl_gam, mdl_select
 from mdlstats.datasets import simulate_correlated, simulate_linear
 from mdlstats.selection.subsets.moves import Moves
+from mdlstats.selection.subsets.tuning import Budget
 from tests.helpers import assert_same, response, table
 
 
@@ -58,15 +59,13 @@ def test_laplace_must_beat_the_empty_model_by_the_margin():
 
 
 def test_predicted_moves_are_exact_for_least_squares():
-    from mdlstats.selection.subsets.descent import apply
-
     outcome = mdl_select("y ~ . + poly(c, 3) + bs(d, df=4)", table())._others.outcome
     workspace = outcome.resume()
     state = workspace.state_of(outcome.model)
     moves = Moves(workspace, state).best(100)
     assert len(moves) == 4 + 3 + 12
     for move in moves:
-        assert move.length == pytest.approx(apply(workspace, state, move).length, abs=1e-6)
+        assert move.length == pytest.approx(workspace.apply(state, move).length, abs=1e-6)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "binomial"])
@@ -162,7 +161,36 @@ def test_nor_one_behind_mispriced_moves_or_joint_effects(
 def test_a_proof_that_is_given_up_says_so(monkeypatch):
     data = simulate_linear(60, 14, d=6, signal=1).data
     proved = mdl_select("y ~ .", data, search="exhaustive")
-    monkeypatch.setattr("mdlstats.selection.subsets.tuning.LEAST_PROOF_WORK", 0)
-    monkeypatch.setattr("mdlstats.selection.subsets.tuning.PROOF_WORK", 0.2)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.PROOF_BUDGET", Budget(work=0, fits=3))
     result = mdl_select("y ~ .", data)
     assert result.selected == proved.selected and "a shorter one may exist" in str(result.summary())
+    assert result._others.outcome.stop == "budget" and proved._others.outcome.stop is None
+
+
+def test_the_search_stops_when_no_model_is_near_or_its_work_is_spent(monkeypatch):
+    data = simulate_correlated("alternating").data
+    whole = mdl_select("y ~ .", data)._others.outcome
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.SEARCH_BUDGET", Budget(work=0, fits=0))
+    hurried = mdl_select("y ~ .", data)._others.outcome
+    assert (whole.stop, hurried.stop) == ("converged", "budget")
+    assert len(hurried.visited) < len(whole.visited)
+
+
+def test_models_that_find_no_room_are_fitted_again(monkeypatch):
+    data = simulate_correlated("alternating").data
+    remembered = mdl_select("y ~ .", data)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.REMEMBERED_CELLS", 0)
+    assert_same(mdl_select("y ~ .", data), remembered, rtol=1e-9)
+
+
+def test_a_long_run_of_losing_terms_is_followed():
+    tables = [simulate_correlated("many", n=140, seed=seed) for seed in range(15)]
+    assert sum(set(t.support) <= set(mdl_select("y ~ .", t.data).selected) for t in tables) >= 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rotating_the_rows_changes_no_answer_under_heavy_tails(seed, monkeypatch):
+    data = simulate_linear(1000, 200, d=12, signal=1.2, errors="t3", seed=seed).data
+    on_rows = mdl_select("y ~ .", data)
+    monkeypatch.setattr("mdlstats.selection.subsets.tuning.ROWS_PER_ROTATED_COLUMN", 2)
+    assert mdl_select("y ~ .", data).selected == on_rows.selected

@@ -69,14 +69,10 @@ def simulations(reps: int) -> Iterator[Case]:
 
 
 def real(shared: Path) -> Iterator[Case]:
-    listing = pd.read_csv(shared / "real" / "tables.csv")
-    names = listing["table"].tolist()
-    numeric = listing.query("kind != 'binary'")["table"].tolist()
+    names = pd.read_csv(shared / "real" / "tables.csv")["table"].tolist()
     methods = [
         ("y ~ .", {"criterion": "mdl"}, [*names, *real_data.TABLES]),
-        ("y ~ .", {"family": "auto"}, numeric),
         ("y ~ s(.)", {"criterion": "mdl"}, names),
-        ("y ~ .", {"criterion": "mixture"}, names),
     ]
     for formula, options, tables in methods:
         group = f"real, `{formula}`, {', '.join(options.values())}"

@@ -34,6 +34,7 @@ def within_margin(workspace: Workspace, published: State, shortest: State, margi
         return shortest
     if published.length <= limit + _hidden(problem, published, shortest):
         return published
+    limit = min(limit, published.length - margin)  # what is kept must still save the margin
     found = terms_of(shortest.model)
     new = found - terms_of(published.model)
     parts = [
@@ -41,5 +42,5 @@ def within_margin(workspace: Workspace, published: State, shortest: State, margi
         for model, length in workspace.visited.items()
         if length.total < limit and terms_of(model) <= found
     ]
-    model = min(parts)[2]
+    model = min(parts)[2] if parts else shortest.model
     return shortest if terms_of(model) == found else workspace.updated(shortest, model)

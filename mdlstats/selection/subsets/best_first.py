@@ -84,6 +84,7 @@ class BestFirst:
     def _expand(self, state: State) -> None:
         """Fit its moves in turn. If one leads to a new best, the rest wait."""
         best = self.best
+        self.workspace.work += state.span.rank * len(self.workspace.pool.columns) / tuning.SWAPS_PER_WORK
         for move in self._moves(state):
             if self.workspace.target(state, move) not in self._seen:
                 self.offer(self.workspace.apply(state, move))

@@ -47,6 +47,7 @@ TERMS_BETWEEN_SCREENINGS = 3
 SEARCH_BUDGET = Budget(work=2500, fits=15)
 PROOF_BUDGET = Budget(work=800, fits=50)
 CELLS_PER_WORK = 24_000
+SWAPS_PER_WORK = 200  # to price a large model's moves takes longer than to fit a few of them
 USUAL_STEPS = 4  # of Newton's method; a fit that takes more, as under separation, counts for more
 # With this many rows for each candidate heavy tails hide no real term, and to allow for them only keeps false ones.
 AMPLE_ROWS_PER_TERM = 8

@@ -38,6 +38,7 @@ class SearchFacts:
     forced: list[Hashable]
     families: dict[str, tuple[float, int] | None]
     features: frozenset[str] = frozenset()  # of the options, the formula and the rows
+    stop: str | None = None  # why a search that proved nothing ended: "converged" or "budget"
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,11 @@ def _search_note(record: Record) -> str:
         return f"The model is a proved optimum: no subset of the terms within the size cap is shorter{rows}."
     if facts.search == "path":
         return "The model is the best found on one screened path; a shorter one may lie off it."
-    note = f"The model is the best found among {facts.n_visited:,} fitted; a shorter one may exist."
+    why = {
+        "converged": ", with no close rival left to follow",
+        "budget": " before the search's budget ran out",
+    }
+    note = f"The model is the best found among {facts.n_visited:,} fitted{why.get(facts.stop or '', '')}; a shorter one may exist."
     if facts.passed_over >= 0.05:
         note += f" One that is {facts.passed_over:.1f} nats shorter was passed over under the margin rule."
     return note

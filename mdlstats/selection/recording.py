@@ -163,6 +163,7 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
             else [design.catalogue.name(term) for term in design.forced],
             families=selection.families,
             features=frozenset(own),
+            stop=fitted.stop,
         ),
         sources=Sources(
             offset=_label(options.offset),

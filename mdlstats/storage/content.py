@@ -237,6 +237,7 @@ def _write_search(facts: SearchFacts, objects: Objects) -> dict[str, Any]:
         "forced": write_value(facts.forced, objects),
         "families": write_families(facts.families),
         "features": sorted(facts.features),
+        "stop": facts.stop,
     }
 
 
@@ -256,6 +257,7 @@ def _read_search(node: Node, family: str, has_background: bool) -> SearchFacts:
         forced=read_labels(node["forced"]),
         families=families,
         features=frozenset(one.text() for one in node["features"].maybe(Node.items) or []),
+        stop=node["stop"].maybe(Node.text, ["converged", "budget"]),
     )
 
 

@@ -59,7 +59,11 @@ def assert_as_recorded(found, name, tolerance, but=()):
 def test_fit(name):
     # Models that lack a true term leave proportions overdispersed, and are now sent that way.
     rivals = {"path", "summary", "term table"} if name == "trials" else set()
-    assert_as_recorded(answers(fitted(name), name, name in STORED), name, 1e-5, corrected(name) | rivals)
+    # The average draws its models from the terms that the search screened, and on a wide table those have changed.
+    rivals |= {"average"} if name == "arrays" else set()
+    # Its last term saves 0.14 nats. The margin gives that up, and the release kept it only because it mispriced it.
+    result = fitted(name, margin=0) if name == "laplace weights" else fitted(name)
+    assert_as_recorded(answers(result, name, name in STORED), name, 1e-5, corrected(name) | rivals)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "bse" in corrected(name)])

@@ -59,7 +59,9 @@ class OutlierSearch:
         subsets = {rows.tobytes(): rows for rows in (np.ones(len(self.y), bool), ~self.far, ~suspect)}
         for rows in subsets.values():
             try:
-                model = run_search(Problem(self.task, RESISTANT, np.flatnonzero(rows)), "refine").model
+                model = run_search(
+                    Problem(self.task, RESISTANT, np.flatnonzero(rows)), "refine", is_final=False
+                ).model
             except MDLError:  # too many ties, or too few rows for the forced terms, in this subset
                 continue
             columns = self._columns(model)
@@ -131,10 +133,14 @@ class OutlierSearch:
             inliers[rows[: saved.argmax()]] = False
         return inliers
 
-    def _outcome(self, whole: SubsetOutcome, inliers: Mask, start: Model) -> SubsetOutcome:
+    def _outcome(
+        self, whole: SubsetOutcome, inliers: Mask, start: Model, is_final: bool = False
+    ) -> SubsetOutcome:
         """The search on some rows, with the others priced."""
         outcome = run_search(
-            Problem(self.task, whole.problem.family, np.flatnonzero(inliers)), also_from=[start]
+            Problem(self.task, whole.problem.family, np.flatnonzero(inliers)),
+            also_from=[start],
+            is_final=is_final,
         )
         theirs = whole.problem.likelihood.constant - outcome.problem.likelihood.constant
         return replace(outcome, outliers=self._price(outcome, inliers), outliers_constant=theirs)
@@ -173,4 +179,11 @@ class OutlierSearch:
         if best is not whole and len(self.y) <= tuning.ROWS_FOR_READMITTING:
             best = min(best, *self._readmitting(whole, best), key=lambda found: found.full)
         # Rows, like terms, can be found by chance, so they too must save the margin.
-        return best if best.full < whole.full - self.task.settings.margin else whole
+        if not best.full < whole.full - self.task.settings.margin:
+            return whole
+        if best.stop is None:  # there is no more to find on these rows
+            return best
+        final = self._outcome(
+            whole, np.isin(np.arange(len(self.y)), best.problem.rows), best.model, is_final=True
+        )  # type: ignore[arg-type]
+        return final if final.full <= best.full else best

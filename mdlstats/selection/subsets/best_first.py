@@ -16,8 +16,10 @@ from .workspace import Move, State, Workspace
 
 
 class BestFirst:
-    def __init__(self, workspace: Workspace, start: State) -> None:
+    def __init__(self, workspace: Workspace, start: State, follows_rivals: bool) -> None:
+        """A search that is only a start for another follows no rivals: it expands the best model alone."""
         self.workspace = workspace
+        self._close = tuning.CLOSE if follows_rivals else workspace.tie
         self.best = start
         self._states: dict[Model, State] = {}  # of waiting models; those that find no room are fitted again
         self._waiting = [(start.length, start.model)]
@@ -27,6 +29,7 @@ class BestFirst:
         self._reach = tuning.REACH * workspace.code.term_price
         # With more candidates than rows, many are close to joining by chance, and to follow them all finds nothing.
         self._is_wide = len(workspace.problem.candidates) >= workspace.problem.n_table_rows
+        self._is_broad = follows_rivals and not self._is_wide
 
     def offer(self, state: State) -> None:
         """Let a fitted model compete, and wait to be expanded."""
@@ -95,9 +98,9 @@ class BestFirst:
     def _moves(self, state: State) -> Iterator[Move]:
         moves = Moves.of(self.workspace, state)
         likelihood = self.workspace.likelihood
-        close = self.best.length + tuning.CLOSE
+        close = self.best.length + self._close
         if state.length < close:
-            breadth = tuning.TRIES if self._is_wide else self.workspace.breadth(state is self.best)
+            breadth = self.workspace.breadth(state is self.best) if self._is_broad else tuning.TRIES
             yield from moves.best(breadth, self.best.length + likelihood.approximation_error)
             # The quadratic can be many times too steep, as where absolute errors crowd about zero.
             if not likelihood.is_exact:

@@ -89,18 +89,25 @@ class SubsetOutcome(Outcome):
         return workspace
 
 
-def run_search(problem: Problem, search: str | None = None, also_from: Sequence[Model] = ()) -> SubsetOutcome:
-    """Run the search that the options name. ``also_from`` are further starts for refinement."""
-    outcome = _run_once(problem, search, also_from)
+def run_search(
+    problem: Problem, search: str | None = None, also_from: Sequence[Model] = (), is_final: bool = True
+) -> SubsetOutcome:
+    """Run the search that the options name. ``also_from`` are further starts for refinement.
+
+    A search that is not final only gives another its start, and may be quicker.
+    """
+    outcome = _run_once(problem, search, also_from, is_final)
     for _ in range(tuning.MOST_REFOCUSINGS if problem.likelihood.is_dependent else 0):
         if not problem.likelihood.refocus(refit(problem.likelihood, problem.columns(outcome.model)).basis):
             break
         problem.null = problem.likelihood.fit(problem.response.null_basis)
-        outcome = _run_once(problem, search, [*also_from, outcome.model])
+        outcome = _run_once(problem, search, [*also_from, outcome.model], is_final)
     return outcome
 
 
-def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) -> SubsetOutcome:
+def _run_once(
+    problem: Problem, search: str | None, also_from: Sequence[Model], is_final: bool
+) -> SubsetOutcome:
     search = search or problem.settings.search
     workspace = Workspace(problem)
     models = stop = None
@@ -117,7 +124,7 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
         models = path.models
         if search != "path":
             search = "refine"
-            shortest, stop = _refined(workspace, path.winner, also_from)
+            shortest, stop = _refined(workspace, path.winner, also_from, is_final)
             chosen = within_margin(workspace, path.winner, shortest, problem.settings.margin)
     passed_over = max(chosen.length - shortest.length, 0.0)
     pooled = sorted(workspace.pool.terms)
@@ -126,8 +133,10 @@ def _run_once(problem: Problem, search: str | None, also_from: Sequence[Model]) 
     )
 
 
-def _refined(workspace: Workspace, start: State, also_from: Sequence[Model]) -> tuple[State, Stop]:
-    search = BestFirst(workspace, start)
+def _refined(
+    workspace: Workspace, start: State, also_from: Sequence[Model], is_final: bool
+) -> tuple[State, Stop]:
+    search = BestFirst(workspace, start, follows_rivals=is_final)
     for model in also_from:
         if model != start.model and len(model) <= workspace.cap.terms:
             other = workspace.state_of(model, record=False)
@@ -141,12 +150,12 @@ def _proved(workspace: Workspace, is_budgeted: bool) -> tuple[State, Stop | None
     """The shortest model; or the shortest that was met, if the proof ran out of work."""
     exhaustive.check_feasible(workspace.problem)
     workspace.pool.admit(workspace.problem.candidates.terms)
-    search = BestFirst(workspace, workspace.start())
+    search = BestFirst(workspace, workspace.start(), follows_rivals=False)
     search.run()
     budget = workspace.budget(search.best, tuning.PROOF_BUDGET) if is_budgeted else math.inf
     shortest, is_proved = exhaustive.exhaustive(workspace, search.best, budget)
     if is_proved:
         return shortest, None
-    search.offer(shortest)
+    search = BestFirst(workspace, shortest, follows_rivals=True)
     search.run()
     return search.best, "budget"

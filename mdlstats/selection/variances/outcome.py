@@ -203,7 +203,7 @@ def _two_part_start(problem: Problem) -> Outcome | None:
         or forced_columns >= problem.cap.columns
     ):
         return None
-    return run_search(problem, "refine")
+    return run_search(problem, "refine", is_final=False)
 
 
 def run_mixture(

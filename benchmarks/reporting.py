@@ -56,7 +56,7 @@ def candidates(runs: int = 1000) -> None:
     write("candidates", pd.DataFrame(rows, columns=["family", *(f"t = {t}" for t in range(6))]))
 
 
-def noise(runs: int = 200) -> None:
+def noise(runs: int = 400) -> None:
     rng = np.random.default_rng(0)
     claims = 0
     for _ in range(runs):
@@ -68,7 +68,7 @@ def noise(runs: int = 200) -> None:
     )
 
 
-def between(runs: int = 400) -> None:
+def between(runs: int = 1000) -> None:
     rng = np.random.default_rng(0)
     rows = []
     for family in ("gaussian", "binomial", "poisson"):

@@ -154,7 +154,7 @@ def test_every_combination(name, kind, code, tmp_path, monkeypatch):
     changed = data.assign(a=7 + 1000 * data["a"], b=data["b"] / 1e6, g=pd.Categorical(data["g"], list("wuv")))
     other = mdl_gam(left + " + ".join(terms.split(" + ")[::-1]), changed[changed.columns[::-1]], **options)
     assert set(other.selected) == set(result.selected)
-    assert other.codelength.total == pytest.approx(length.total, abs=0.5 if CODES[code].shrinks else 1e-3)
+    assert other.codelength.total == pytest.approx(length.total, abs=0.5 if code == "mixture" else 1e-3)
 
     result.save(tmp_path / "model.json")
     for restored in (load(tmp_path / "model.json"), pickle.loads(pickle.dumps(result))):

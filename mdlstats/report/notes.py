@@ -33,7 +33,8 @@ def _search_note(record: Record) -> str:
         "converged": ", with no close rival left to follow",
         "budget": " before the search's budget ran out",
     }
-    note = f"The model is the best found among {facts.n_visited:,} fitted{why.get(facts.stop or '', '')}; a shorter one may exist."
+    ending = why.get(facts.stop or "", "")
+    note = f"The model is the best found among {facts.n_visited:,} fitted{ending}; a shorter one may exist."
     if facts.passed_over >= 0.05:
         note += f" One that is {facts.passed_over:.1f} nats shorter was passed over under the margin rule."
     return note

@@ -25,6 +25,7 @@ NEAREST = 20
 _ROWS_PER_COLUMN = 5
 _ROWS_PER_COLUMN_WITH_A_SCALE = 2
 _MOST_COLUMNS = 1000
+_USUAL_CURVE = 3  # columns of a smooth that chooses its shape, which is often a line
 
 
 def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
@@ -69,7 +70,8 @@ def n_columns(explorer: Explorer) -> float:
     candidates = explorer.analysis.design.candidates
     if len(candidates) > _MOST_COLUMNS:
         return float("inf")
-    widths = (candidates.widths(term)[candidates.screening_shape(term)] for term in candidates.terms)
+    shapes = map(candidates.widths, candidates.terms)
+    widths = (sizes[0] if len(sizes) == 1 else _USUAL_CURVE for sizes in shapes)
     return sum(widths) * explorer.problem.likelihood.n_predictors
 
 

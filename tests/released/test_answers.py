@@ -21,7 +21,9 @@ def corrected(name):
         "laplace": {"bse", "prediction"},  # they assumed a constant spread
         "poisson": {"tests", "bse"},  # the errors ignored overdispersion
         "binomial": {"tests"},
-    }.get(RECORDED[name]["family"], set())
+    }.get(RECORDED[name]["family"], set()) | (
+        {"tests"} if name.endswith("counts") else set()
+    )  # they ignored frequencies
 
 
 def assert_same_tables(summary, recorded):

@@ -4,7 +4,7 @@ import sys
 from types import ModuleType
 
 from .design.bases.splines import Spline
-from .inference.diagnostics import Diagnostics
+from .inference.checks.diagnostics import Diagnostics
 from .record.predictor import Predictor, Term
 from .record.record import Record, SearchFacts, Sources
 

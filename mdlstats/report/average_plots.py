@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..combinations import PROPORTIONS
-from ..inference.average_effects import classes_of, effect, grid_of, means
-from ..inference.counterfactual import Counterfactual, column_of
+from ..inference.effects.average_effects import classes_of, effect, grid_of, means
+from ..inference.effects.counterfactual import Counterfactual, column_of
 from ..options import as_names
 from ..record.record import Record
 from . import coverage

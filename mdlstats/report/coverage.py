@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.importance import importance
+from ..inference.effects.importance import importance
 from ..record.record import Record
 from .canvas import footnote
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import MDLError, TableChanged, collected, listing, warn
-from ..inference.residual_tests import is_sorted_by_response
+from ..inference.checks.residual_tests import is_sorted_by_response
 from ..record.record import Record
 from ..selection.explorer import Explorer
 from . import average_plots, coverage

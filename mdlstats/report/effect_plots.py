@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference import partial_effects
-from ..inference.partial_effects import Curve
+from ..inference.effects import partial_effects
+from ..inference.effects.partial_effects import Curve
 from ..numerics import Floats
 from ..options import as_names
 from ..record.predictor import Term

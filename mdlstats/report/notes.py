@@ -8,11 +8,11 @@ from scipy.special import chdtrc
 
 from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
 from ..errors import TableChanged, listing
-from ..inference.advice import DEPENDENT, advice_from_rows
+from ..inference.checks.advice import DEPENDENT, advice_from_rows
+from ..inference.checks.remedies import workable
+from ..inference.effects.importance import background_notes
 from ..inference.estimates import Estimates
 from ..inference.hypotheses import term_test
-from ..inference.importance import background_notes
-from ..inference.remedies import workable
 from ..record.comparisons import Candidates, Comparisons, Withheld
 from ..record.record import Note, Record
 from ..selection.explorer import Explorer

@@ -1,6 +1,6 @@
 """What the user holds. Its methods hand their work to the rooms below."""
 
-from ..inference.diagnostics import Diagnostics
+from ..inference.checks.diagnostics import Diagnostics
 from .comparison import Comparison, compare
 from .margins import Margins
 from .prediction import Prediction

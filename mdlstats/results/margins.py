@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ..inference.margins import HEADINGS
+from ..inference.effects.margins import HEADINGS
 from ..numerics import Floats
 from ..record.covariance import critical_value
 

@@ -12,8 +12,8 @@ from ..design.encoders import Encoder, Variable
 from ..design.groupings import RandomTerm
 from ..errors import MDLError
 from ..formula import Expression, LearntTransform
-from ..inference.advice import advice_from_rows
-from ..inference.importance import background_notes
+from ..inference.checks.advice import advice_from_rows
+from ..inference.effects.importance import background_notes
 from ..record.predictor import Predictor, Term
 from ..record.record import Digest, Note, Record, Sources
 

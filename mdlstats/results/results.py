@@ -11,11 +11,12 @@ import pandas as pd
 from ..codelength import Codelength
 from ..design.catalogue import labelled
 from ..errors import MDLError
-from ..inference import average_effects, candidates, importance, partial_effects, resampling
-from ..inference.contrasts import contrasts
-from ..inference.diagnostics import Diagnostics, diagnose
+from ..inference import candidates, resampling
+from ..inference.checks.diagnostics import Diagnostics, diagnose
+from ..inference.effects import average_effects, importance, partial_effects
+from ..inference.effects.contrasts import contrasts
+from ..inference.effects.margins import margins
 from ..inference.estimates import Estimates, by_row
-from ..inference.margins import margins
 from ..inference.validation.run import validated
 from ..options import check_count, check_flag
 from ..record.comparisons import Comparisons, Withheld

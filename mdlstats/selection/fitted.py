@@ -9,10 +9,7 @@ from ..codelength import Codelength
 from ..families import Estimate
 from ..numerics import Floats
 from ..record.predictor import Predictor
-from ..record.record import (
-    Background,
-    Note,
-)
+from ..record.record import Background, Note
 from .problem import Problem
 
 # Why a search that proves nothing ended: no model near the best was left to expand, or its work was spent.

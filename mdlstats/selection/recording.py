@@ -21,14 +21,7 @@ from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
 from ..record.covariance import CovarianceSpec, repaired
 from ..record.predictor import Predictor
-from ..record.record import (
-    Note,
-    Record,
-    Rows,
-    SearchFacts,
-    Sizes,
-    Sources,
-)
+from ..record.record import Note, Record, Rows, SearchFacts, Sizes, Sources
 from ..record.standard_errors import with_errors, without_working_intercept
 from .fitted import Fitted
 from .state import Recorded, Selection

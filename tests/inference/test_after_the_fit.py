@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mdlstats import MDLWarning, mdl_gam, mdl_select
-from mdlstats.inference import advice
+from mdlstats.inference.checks import advice
 from tests.design.test_curves import with_spoilt_end
 
 

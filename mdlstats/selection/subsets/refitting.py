@@ -11,9 +11,7 @@ from ...errors import MDLError
 from ...families import Refit, refit
 from ...numerics import Floats
 from ...record.predictor import Predictor, Term
-from ...record.record import (
-    share_explained,
-)
+from ...record.record import share_explained
 from ..fitted import Fitted
 from ..problem import Model, Pick
 from .cautions import cautions

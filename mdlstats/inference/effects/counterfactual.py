@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.cells import read_numbers
-from ..design import Table
-from ..design.encoders import Reader, Variable
-from ..errors import MDLError, suggestion, warn
-from ..numerics import Floats, Indices
-from ..record.record import Record
+from ...data.cells import read_numbers
+from ...design import Table
+from ...design.encoders import Reader, Variable
+from ...errors import MDLError, suggestion, warn
+from ...numerics import Floats, Indices
+from ...record.record import Record
 
 Settings = dict[Hashable, Any]  # by column: one value, or a series with one for each row
 

@@ -2,10 +2,10 @@
 
 import re
 
-from .. import combinations, features
-from ..codes import CODES
-from ..families import AUTOMATIC, FAMILIES
-from ..record.record import Record
+from ... import combinations, features
+from ...codes import CODES
+from ...families import AUTOMATIC, FAMILIES
+from ...record.record import Record
 
 # As advice spells them, with the features that each would add to the call.
 _REMEDIES = {

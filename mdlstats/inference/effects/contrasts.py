@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from ..design.catalogue import labelled
-from ..errors import MDLError
-from ..numerics import Floats
-from ..options import check_choice, check_level
-from ..record.covariance import critical_value
-from ..record.record import Record
+from ...design.catalogue import labelled
+from ...errors import MDLError
+from ...numerics import Floats
+from ...options import check_choice, check_level
+from ...record.covariance import critical_value
+from ...record.record import Record
+from ..multiplicity import holm
 from .average_effects import Averages, averaged, classes_of, grid_of, values_of_by
 from .counterfactual import Counterfactual, column_of
-from .multiplicity import holm
 
 _MOST_LEVELS = 100
 _MOST_VALUES = 10  # of a number, for them to count as levels

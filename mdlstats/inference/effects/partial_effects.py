@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.bases.splines import Spline
-from ..design.catalogue import labelled
-from ..design.encoders import Variable
-from ..design.lines import Lines
-from ..errors import MDLError, suggestion, warn
-from ..families import refit
-from ..formula import normalised
-from ..numerics import Floats
-from ..record.covariance import critical_value, variances
-from ..record.predictor import Term
-from ..record.record import Record
+from ...design.bases.splines import Spline
+from ...design.catalogue import labelled
+from ...design.encoders import Variable
+from ...design.lines import Lines
+from ...errors import MDLError, suggestion, warn
+from ...families import refit
+from ...formula import normalised
+from ...numerics import Floats
+from ...record.covariance import critical_value, variances
+from ...record.predictor import Term
+from ...record.record import Record
 from .average_effects import grid_of
 from .counterfactual import Counterfactual
 

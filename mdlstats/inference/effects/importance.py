@@ -6,13 +6,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..design import Table
-from ..design.catalogue import INTERCEPT, labelled
-from ..design.encoders import Reader
-from ..fitting.likelihood import RandomFit
-from ..numerics import Floats, sample_of_rows, standardise
-from ..record.predictor import Predictor
-from ..record.record import Note, Record
+from ...design import Table
+from ...design.catalogue import INTERCEPT, labelled
+from ...design.encoders import Reader
+from ...fitting.likelihood import RandomFit
+from ...numerics import Floats, sample_of_rows, standardise
+from ...record.predictor import Predictor
+from ...record.record import Note, Record
 
 JOINT = "(other joint effects)"
 OFFSET = "(offset)"

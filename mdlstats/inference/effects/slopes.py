@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..numerics import EPS, Floats, Mask
+from ...numerics import EPS, Floats, Mask
 from .counterfactual import Counterfactual
 
 # In units of the column's range. A row goes on to the next while its slopes disagree, as near the pole of a logarithm.

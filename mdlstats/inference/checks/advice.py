@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..codelength import Codelength
-from ..combinations import ADDITIVE_ERRORS
-from ..errors import listing
-from ..families import AUTOMATIC, CollapsingScale, refit
-from ..families.interface.checks import Tests
-from ..numerics import largest_tie
-from ..record.record import Record
+from ...codelength import Codelength
+from ...combinations import ADDITIVE_ERRORS
+from ...errors import listing
+from ...families import AUTOMATIC, CollapsingScale, refit
+from ...families.interface.checks import Tests
+from ...numerics import largest_tie
+from ...record.record import Record
 from .remedies import workable
 from .residual_tests import has_row_order, is_sorted_by_response, serial_test
 

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from ..combinations import FREE_SCALE
-from ..families.interface.checks import Tests
-from ..numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, rest_of, standardise
-from ..record.record import Record
+from ...combinations import FREE_SCALE
+from ...families.interface.checks import Tests
+from ...numerics import NO_SPREAD, TINY, Floats, orthonormal_extension, rest_of, standardise
+from ...record.record import Record
 
 _NARROW = 1e-3  # a range of residuals, which its middle stands for
 # A table counts as sorted if the response turns back this seldom, relative to how often it would in a random order.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design.catalogue import labelled
-from ..errors import MDLError, listing, warn
-from ..families.interface.links import IDENTITY, LOGIT
-from ..numerics import Floats
-from ..options import check_choice
-from ..record.covariance import critical_value, limits_within, variances
-from ..record.record import Record
+from ...design.catalogue import labelled
+from ...errors import MDLError, listing, warn
+from ...families.interface.links import IDENTITY, LOGIT
+from ...numerics import Floats
+from ...options import check_choice
+from ...record.covariance import critical_value, limits_within, variances
+from ...record.record import Record
 from .counterfactual import Counterfactual, Settings, column_of
 
 GRID_POINTS = 50

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..record.leverage import leverage
-from ..record.record import Record
+from ...record.leverage import leverage
+from ...record.record import Record
 from .advice import advice_on
 from .residual_tests import residual_tests
 

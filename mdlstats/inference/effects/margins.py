@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design.catalogue import labelled
-from ..errors import MDLError
-from ..numerics import TINY, Floats
-from ..options import check_choice, check_flag
-from ..record.record import Record
+from ...design.catalogue import labelled
+from ...errors import MDLError
+from ...numerics import TINY, Floats
+from ...options import check_choice, check_flag
+from ...record.record import Record
 from .counterfactual import Counterfactual
 from .slopes import slopes_along
 

@@ -1,0 +1,1 @@
+"""What each variable does to the predictions. Most of it rests on ``counterfactual.py``."""

@@ -66,6 +66,13 @@ class _Model:
                 )
             self._smooths = SmoothOptions("auto" if options.get("df") is None else options["df"], None, knots)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model that an earlier release pickled is built again from its formula and table."""
+        vars(self).update(state)
+        if not hasattr(self._design, "request"):
+            self._families = families_for(self._options)
+            self._build(self._design.catalogue.formula, self._design.catalogue.table)
+
     def _check(self, of_formula: set[str]) -> None:
         options = self._options
         for family in self._families:

@@ -57,20 +57,24 @@ def assert_as_recorded(found, name, tolerance, but=()):
             assert value == expected, part
 
 
+# Its last term saves 0.14 nats. The margin gives that up, and the release kept it only because it mispriced it.
+SAME_MODEL = {"laplace weights": {"margin": 0}}
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_fit(name):
     # Models that lack a true term leave proportions overdispersed, and are now sent that way.
     rivals = {"path", "summary", "term table"} if name == "trials" else set()
     # The average draws its models from the terms that the search screened, and on a wide table those have changed.
     rivals |= {"average"} if name == "arrays" else set()
-    # Its last term saves 0.14 nats. The margin gives that up, and the release kept it only because it mispriced it.
-    result = fitted(name, margin=0) if name == "laplace weights" else fitted(name)
+    result = fitted(name, **SAME_MODEL.get(name, {}))
+
     assert_as_recorded(answers(result, name, name in STORED), name, 1e-5, corrected(name) | rivals)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "bse" in corrected(name)])
 def test_the_plain_errors_are_still_on_offer(name):
-    found = fitted(name, cov_type="nonrobust").bse
+    found = fitted(name, cov_type="nonrobust", **SAME_MODEL.get(name, {})).bse
     np.testing.assert_allclose(found, RECORDED[name]["bse"], rtol=1e-5)
 
 

@@ -145,10 +145,14 @@ class OutlierSearch:
         theirs = whole.problem.likelihood.constant - outcome.problem.likelihood.constant
         return replace(outcome, outliers=self._price(outcome, inliers), outliers_constant=theirs)
 
+    def _kept(self, outcome: SubsetOutcome) -> Mask:
+        rows = outcome.problem.rows
+        return np.ones(len(self.y), bool) if rows is None else np.isin(np.arange(len(self.y)), rows)
+
     def _readmitting(self, whole: SubsetOutcome, best: SubsetOutcome) -> Iterator[SubsetOutcome]:
         """Take rows back, the nearest first. A fit to few rows predicts the others badly, so good ones can stay out."""
         columns = self._columns(best.model)
-        inliers = np.isin(np.arange(len(self.y)), best.problem.rows)  # type: ignore[arg-type]
+        inliers = self._kept(best)
         distances = np.abs(
             self._residuals(refit(best.problem.likelihood, columns[:, inliers]).predictor(columns))
         )
@@ -183,7 +187,6 @@ class OutlierSearch:
             return whole
         if best.stop is None:  # there is no more to find on these rows
             return best
-        final = self._outcome(
-            whole, np.isin(np.arange(len(self.y)), best.problem.rows), best.model, is_final=True
-        )  # type: ignore[arg-type]
+        final = self._outcome(whole, self._kept(best), best.model, is_final=True)
+
         return final if final.full <= best.full else best

@@ -6,7 +6,7 @@ Overdispersed proportions are sent with a beta-binomial code, in which a row's o
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any, ClassVar
 
@@ -181,18 +181,13 @@ class Binomial(Discrete):
         response = export.response
         if response.precision is None:
             return self.fitted_glm(export, sm.families.Binomial)
+
         # statsmodels counts the orderings of the trials in its likelihood only when it is given both outcomes.
         outcomes = pd.DataFrame({"successes": export.endog, "failures": 1 - export.endog}).mul(
             response.precision, axis=0
         )
-        model = sm.GLM(
-            outcomes,
-            export.exog,
-            self.their_family(sm.families.Binomial),
-            offset=response.offset,
-            freq_weights=response.counts,
-        )
-        return model.fit(start_params=export.params)
+        counted = replace(export, endog=outcomes, response=replace(response, precision=None))
+        return self.fitted_glm(counted, sm.families.Binomial)
 
     @property
     def names(self) -> Names:

@@ -70,11 +70,13 @@ def to_statsmodels(record: Record) -> Any:
         record.inlier_response, endog, exog, params, covariance, record.mean[..., record.inliers], record.llf
     )
     result = record.family.to_statsmodels(export)
-    if (
-        record.family.link.domain
-        and (np.abs(result.params - params) > _SAME_FIT * np.sqrt(covariance.diagonal())).any()
-    ):
-        raise no_counterpart("this fit, which lies at the end of its link's range")
+    link = record.family.link
+    if link.domain:
+        has_moved = np.abs(result.params - params) > _SAME_FIT * np.sqrt(covariance.diagonal())
+        linear = model.exog @ np.asarray(result.params) + export.response.offsets
+        if has_moved.any() or link.outside(linear).any():
+            raise no_counterpart("this fit, which lies at the end of its link's range")
+
     if (
         record.family.layout.n_baselines != 1 or record.family.layout.outcomes
     ):  # these results have no formula of ours to take

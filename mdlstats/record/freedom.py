@@ -12,7 +12,13 @@ from scipy.special import stdtrit
 
 from ..design import Response
 from ..design.response import Grouping
-from ..fitting.dependence.sparse_algebra import Factorisation, RandomDesign, Weighted, group_grams
+from ..fitting.dependence.sparse_algebra import (
+    Factorisation,
+    RandomDesign,
+    Weighted,
+    group_grams,
+    standardiser,
+)
 from ..numerics import RANK_TOLERANCE, TINY, Floats, standardise
 
 _STEP = 1e-3  # of central differences, relative to a factor of the covariances
@@ -69,9 +75,10 @@ def restricted_sources(
     return np.tensordot((directions[:, is_curved] / np.sqrt(values[is_curved])).T, slopes, 1)
 
 
-def _between(grouping: Grouping, columns: Floats, counts: Floats) -> Floats:
-    """The combinations of the columns that the groups' own effects could stand in for, in rows."""
-    scaled, _, lengths = standardise(columns, np.sqrt(counts), False)
+def _between(grouping: Grouping, scaled: Floats, counts: Floats) -> Floats:
+    """The combinations of the scaled columns that the groups' own effects could stand in for, in orthonormal rows."""
+    grouping = Grouping(grouping.codes, grouping.n_groups, standardiser(grouping.columns) @ grouping.columns)
+
     products = scaled[:, None] * (grouping.columns * np.sqrt(counts))
     sums = np.array(
         [[np.bincount(grouping.codes, one, grouping.n_groups) for one in row] for row in products]
@@ -81,7 +88,7 @@ def _between(grouping: Grouping, columns: Floats, counts: Floats) -> Floats:
     white = axes[:, sizes > RANK_TOLERANCE**2] / np.sqrt(sizes[sizes > RANK_TOLERANCE**2])
     explained = white.T @ np.einsum("iag,gab,jbg->ij", sums, inverses, sums, optimize=True) @ white
     shares, vectors = np.linalg.eigh(explained)
-    return (white @ vectors[:, shares > 1 - _BETWEEN]).T / lengths
+    return np.linalg.qr(white @ vectors[:, shares > 1 - _BETWEEN])[0].T
 
 
 def _matched(df: float, understatement: float) -> float:
@@ -99,11 +106,17 @@ def counted_sources(response: Response, columns: Floats, covariance: Floats, is_
     size = len(columns)
     errors = np.sqrt(np.maximum(covariance.diagonal()[:size], TINY))
     precision = np.linalg.pinv(covariance[:size, :size] / np.outer(errors, errors), hermitian=True)
+    scaled, _, lengths = standardise(columns, np.sqrt(response.frequencies), False)
+    is_estimated = errors > TINY**0.5
     for source, grouping in zip(sources, response.groupings, strict=True):
-        between = _between(grouping, columns, response.frequencies)
-        between = np.linalg.qr((between / np.where(errors > TINY**0.5, errors, np.inf)).T)[0].T
+        between = _between(grouping, scaled, response.frequencies)
         n_groups = len(np.unique(grouping.codes))
         df = max(n_groups - math.ceil(len(between) / len(grouping.columns)), 1)
+        # A pinned coefficient, such as Cox's intercept, uses up a group but has no error to share out.
+        _, sizes, axes = np.linalg.svd(between * is_estimated, full_matrices=False)
+        between = axes[sizes**2 > _BETWEEN] / np.where(is_estimated, lengths * errors, np.inf)
+        between = np.linalg.qr(between.T)[0].T
+
         part = between.T @ np.linalg.pinv(between @ precision @ between.T, hermitian=True) @ between
         source[:size, :size] = part * np.outer(errors, errors)
         source *= math.sqrt(2 / (df if is_restricted else _matched(df, n_groups / df)))

@@ -94,7 +94,7 @@ def test_survival_curves(tmp_path):
             result.predict_survival(*arguments)
     result.save(tmp_path / "model.json")
     assert load(tmp_path / "model.json").predict_survival(new, [0, 0.5, 1]).equals(curves)
-    with pytest.raises(MDLError, match="only to family='cox'"):
+    with pytest.raises(MDLError, match="only to a family of Surv"):
         mdl_select("t ~ a", data).predict_survival(new, 1)
 
 

@@ -97,6 +97,19 @@ def test_a_coefficient_between_few_groups_of_counts_has_few_degrees_of_freedom(r
     assert 3 < dfs["between"] <= 6 and dfs["within"] > 1000
 
 
+@pytest.mark.parametrize("family", ["cox", "poisson"])
+@pytest.mark.parametrize("unit", [1, 1e9])
+def test_only_what_the_groups_could_stand_in_for_has_few_degrees_of_freedom(rng, family, unit):
+    group = np.arange(240) % 8
+    data = pd.DataFrame({"g": group, "between": group % 2, "within": rng.standard_normal(240)})
+    data["slope"] = (5 + rng.standard_normal(240)) * unit
+    rate = np.exp(1 + rng.standard_normal(8)[group] / 2)
+    data["y"], data["t"] = rng.poisson(rate), rng.exponential(1 / rate)
+    left = "Surv(t, t < 2)" if family == "cox" else "y"
+    dfs = written(f"{left} ~ within + between + (slope|g)", data, family=family).anova()["df_denom"]
+    assert 3 < dfs["between"] <= 7 and dfs["within"] > 1000
+
+
 @pytest.mark.parametrize(
     ("name", "contrasts"),
     [

@@ -16,7 +16,7 @@ class Export:
     """A refit, as statsmodels needs it."""
 
     response: Response
-    endog: pd.Series
+    endog: pd.Series | pd.DataFrame
     exog: pd.DataFrame
     params: Floats
     covariance: Floats

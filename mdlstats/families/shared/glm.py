@@ -104,6 +104,7 @@ class ExponentialFamily(Density):
         theirs = self.their_family(kind, **parameters)
         response = export.response
         weights = {"freq_weights": response.counts, "var_weights": response.precision}
+
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*does not respect the domain")  # this fit does
             model = sm.GLM(export.endog, export.exog, theirs, offset=response.offset, **weights)

@@ -29,7 +29,7 @@ class RandomDesign:
         self.order = sorted(
             range(len(groupings)), key=lambda i: -groupings[i].n_groups * len(groupings[i].columns)
         )
-        self.transforms = [_standardiser(groupings[i].columns) for i in self.order]
+        self.transforms = [standardiser(groupings[i].columns) for i in self.order]
         if in_units_of_scale:
             self.transforms = [
                 transform / np.sqrt(_typical_precision(response, groupings[i]))
@@ -66,7 +66,7 @@ def _typical_precision(response: Response, grouping: Grouping) -> float:
     return float(np.median(totals[sizes > 0] / sizes[sizes > 0]))
 
 
-def _standardiser(columns: Floats) -> Floats:
+def standardiser(columns: Floats) -> Floats:
     transform = np.eye(len(columns))
     if (columns[0] == 1).all():
         transform[1:, 0] = -columns[1:].mean(axis=1)

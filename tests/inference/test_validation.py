@@ -74,7 +74,8 @@ def test_groups_stay_whole_and_a_series_is_cut_in_blocks(held_out):
     dated = data.set_index(pd.date_range("2020-01-01", periods=241)).sample(frac=1, random_state=0)
     mdl_select("y ~ a", dated).validate(folds=4)
     for fold in held_out[4:]:
-        assert np.ptp(dated.index[fold.rows]).days == len(fold.rows) - 1
+        days = dated.index[fold.rows]
+        assert (days.max() - days.min()).days == len(fold.rows) - 1
     with pytest.raises(MDLError, match="as many groups"):
         mdl_select("y ~ a + (1|g)", data, search="none").validate()
 

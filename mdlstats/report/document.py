@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..atomic import write_atomically
 from ..errors import MDLError, TableChanged, collected, listing, warn
 from ..inference.checks.residual_tests import is_sorted_by_response
 from ..record.record import Record
@@ -22,7 +23,7 @@ from .estimate_tables import beside_full, figure, of_summary
 from .formats import pvalue
 from .labels import readable
 from .methods import counted, for_reader, is_selected, methods, treatments
-from .writers import write_atomically, writer_for
+from .writers import writer_for
 
 if TYPE_CHECKING:
     from ..results import MDLResults, Validation

@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-import uuid
 from collections.abc import Callable
 from datetime import datetime, timezone
 from html import escape
@@ -168,19 +167,3 @@ def writer_for(path: Any) -> Callable[[Document], bytes]:
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {name!r}: it is a folder.")
     return writer
-
-
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write beside the target and rename, so that a failure never leaves half a file."""
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".mdlstats-{uuid.uuid4().hex}.tmp")
-    try:
-        with open(scratch, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)

@@ -4,12 +4,12 @@ import hashlib
 import json
 import os
 import sys
-import uuid
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..atomic import write_atomically
 from ..errors import MDLError
 from ..record.comparisons import Comparisons, Withheld
 from ..record.record import Record
@@ -52,27 +52,15 @@ def _check_version(version: int, name: str) -> None:
 
 
 def save(path: str | os.PathLike[str], record: Record, others: Comparisons | Withheld) -> None:
-    """Write beside the target and rename, so that a failure never leaves half a file."""
     try:
         content = write_content(record, others, None)
         _opened(content, VERSION, Context(), 0)  # never write what could not be read
     except (Unstorable, Damaged) as error:
         raise MDLError(f"Cannot save the result: {error}.") from None
     document = {"format": FORMAT, "version": VERSION, "sha256": digest(content), "content": content}
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
+    if not Path(os.path.realpath(path)).parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {os.fspath(path)!r}: its folder does not exist.")
-    scratch = target.with_name(f".mdlstats-{uuid.uuid4().hex}.tmp")
-    try:
-        with open(scratch, "x", encoding="utf-8") as file:
-            file.write(json.dumps(document, separators=(",", ":"), allow_nan=False))
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        os.replace(scratch, target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    write_atomically(path, json.dumps(document, separators=(",", ":"), allow_nan=False).encode())
 
 
 def read(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Stored:

@@ -26,6 +26,7 @@ ANY_QUANTILE = "a family of any quantile"
 BASELINE_HAZARD = "a baseline hazard"
 THRESHOLDS = "thresholds"
 SEVERAL_PREDICTORS = "a predictor for each class"
+SUMMABLE = "a family that can be fitted from sums"
 BOUNDED_LINK = "a link with a bounded predictor"
 RESIDUAL_SIZES = "the results of `spread=`"
 

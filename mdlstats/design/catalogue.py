@@ -165,7 +165,7 @@ class Catalogue:
 
     def values(self, term: int) -> list[Floats]:
         """Each of a term's variables on the rows used."""
-        return [self.variables.values(part) for part in self.parts(term)]
+        return [self.variables.owned(part) for part in self.parts(term)]
 
     def encoder(self, term: int) -> Encoder:
         """How a product of variables is computed."""

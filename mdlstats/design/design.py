@@ -169,5 +169,4 @@ class Design:
 
     def encoded(self, term: int, shape: int) -> tuple[Encoder, list[Floats]]:
         """A term's encoder, and its variables' values on the rows used."""
-        values = [np.array(some) for some in self.catalogue.values(term)]
-        return self.candidates.owner(term).encoder(self.catalogue, term, shape), values
+        return self.candidates.owner(term).encoder(self.catalogue, term, shape), self.catalogue.values(term)

@@ -143,6 +143,7 @@ class Basis:
     is_smooth = False  # whether it came from s()
     is_curved = False
     is_periodic = False
+    n_levels = 0  # if the values are positions among a factor's levels
 
     def columns(self, values: Floats) -> Floats:
         raise NotImplementedError
@@ -184,6 +185,10 @@ class Coding(Basis):
         gap = np.full(self.matrix.shape[1], np.nan) if self.shares is None else self.shares @ self.matrix
         with_gap = np.vstack([self.matrix, gap])
         return with_gap.T[:, np.nan_to_num(values, nan=-1).astype(int)]
+
+    @property
+    def n_levels(self) -> int:  # type: ignore[override]
+        return len(self.matrix)
 
     def with_shares(self, shares: Floats | None) -> "Coding":
         return Coding(self.matrix, shares)

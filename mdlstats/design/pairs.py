@@ -3,6 +3,7 @@
 Every pair is priced roughly, from one matrix product of small margins with the residual of a fit without pairs.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -18,8 +19,11 @@ _MOST_LEVELS = 40
 _WIDEST_PAIR = 160
 _MOST_ROWS = 50_000  # a taller table is thinned for the rough prices
 _VARIANCES = np.geomspace(0.3, 1e4, 10)  # that are tried, in units of what one column explains by chance
+_LARGEST_RESIDUAL = 2.5  # in standard deviations
 
 Meaning = Smooth | tuple[int, ...]
+# By linear predictor and by two columns of the margins: the score of their product, and its information.
+PairSums = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -54,14 +58,32 @@ def _meaning(catalogue: Catalogue, pair: tuple[int, int]) -> Meaning:
     return Smooth(one, SmoothOptions(), by=other, has_main_effects=False)
 
 
-def priced_pairs(
-    catalogue: Catalogue, terms: list[int], score: Floats, weights: Floats, counts: Floats | None
-) -> list[Pair]:
-    """The pairs that the formula lacks, the most promising first.
+def winsorised(score: Floats, weights: Floats, counts: Floats, typical: Floats | float) -> Floats:
+    """A product can single out one row, so a gross error would make many pairs look promising."""
+    limits = _LARGEST_RESIDUAL * counts * np.sqrt(np.maximum(weights / counts, typical))
+    return np.clip(score, -limits, limits)
 
-    ``score`` and ``weights``, the information, have a row for each linear predictor.
-    """
+
+def sums_on_rows(margins: dict[int, Margin], score: Floats, weights: Floats, counts: Floats) -> PairSums:
+    """``score`` and ``weights``, the information, have a row for each linear predictor."""
+    score = winsorised(score, weights, counts, weights.sum(axis=1, keepdims=True) / counts.sum())
     rows = sample_of_rows(score.shape[1], _MOST_ROWS)
+    blocks = [
+        margin.basis.columns(margin.values[rows]) * np.sqrt(margin.units)[:, None]
+        for margin in margins.values()
+    ]
+    columns = np.concatenate([np.empty((0, len(score[0, rows]))), *blocks])
+    products = np.array([(columns * own[rows]) @ columns.T for own in score])
+    return products, np.array([(columns**2 * own[rows]) @ (columns**2).T for own in weights])
+
+
+def priced_pairs(
+    catalogue: Catalogue,
+    terms: list[int],
+    counts: Floats | None,
+    summing: Callable[[dict[int, Margin]], PairSums],
+) -> list[Pair]:
+    """The pairs that the formula lacks, the most promising first."""
     margins = {}
     for term in terms:
         (values,) = catalogue.values(term)
@@ -72,15 +94,9 @@ def priced_pairs(
             else Margin.plain(values, n_levels, counts)
         )
         margins[term] = margin.centred(counts)
-    blocks = [
-        margin.basis.columns(margin.values[rows]) * np.sqrt(margin.units)[:, None]
-        for margin in margins.values()
-    ]
-    ends = np.cumsum([0, *map(len, blocks)])
+    ends = np.cumsum([0, *(len(margin.units) for margin in margins.values())])
     places = {term: slice(start, stop) for term, start, stop in zip(terms, ends, ends[1:], strict=False)}
-    columns = np.concatenate([np.empty((0, len(score[0, rows]))), *blocks])
-    products = np.array([(columns * own[rows]) @ columns.T for own in score])
-    information = np.array([(columns**2 * own[rows]) @ (columns**2).T for own in weights])
+    products, information = summing(margins)
     pairs = []
     for pair in combinations(sorted(terms), 2):
         first, second = (margins[term] for term in pair)
@@ -89,7 +105,7 @@ def priced_pairs(
         if len(variables) == 2 and variables not in catalogue.joint_terms and width <= _WIDEST_PAIR:
             cell = slice(None), places[pair[1]], places[pair[0]]
             shape = np.tile(
-                shapes_of([first, second])[0] / np.outer(second.units, first.units).ravel(), len(score)
+                shapes_of([first, second])[0] / np.outer(second.units, first.units).ravel(), len(products)
             )
             saving = _saving(shape * products[cell].ravel() ** 2, shape * information[cell].ravel())
             pairs.append(Pair(pair, _meaning(catalogue, pair), width, saving))

@@ -50,6 +50,7 @@ class Variables:
         self.unfitted: dict[int, tuple[Any, ...]] = {}
         self.left_out: dict[int, str] = {}
         self.notes: list[str] = []
+        self.copies: dict[int, Floats] = {}  # of the variables that terms hold in full
 
         is_spelt = formula.is_spelt_out(formula.terms)
         spelt = {v for term in formula.terms[is_spelt].tolist() for v in formula.variables(term)}
@@ -228,6 +229,7 @@ class Variables:
         """The same variables on some of the rows used. Their levels, and what they learnt, stay as they are."""
         fewer = copy.copy(self)
         fewer.rows = rows if self.rows is None else self.rows[rows]
+        fewer.copies = {}
         fewer._repeated = np.arange(len(rows))
         return fewer
 
@@ -336,3 +338,11 @@ class Variables:
         if number in self.cells:
             return self.cells[number].values[..., slice(None) if self.rows is None else self.rows]
         return Columns(self.table.source, np.array([number]), self.rows).read()[0]
+
+    def owned(self, number: int) -> Floats:
+        """The same, out of the reach of the caller's later edits. All who ask share one copy."""
+        if number not in self.copies:
+            values = self.values(number)
+            is_own = number in self.cells and self.cells[number].kind == "factor"
+            self.copies[number] = values if is_own else np.array(values)
+        return self.copies[number]

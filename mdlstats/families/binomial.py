@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma, gammaln, xlogy
 
-from ..combinations import PROPORTIONS, TRIALS
+from ..combinations import PROPORTIONS, SUMMABLE, TRIALS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
 from ..errors import MDLError
@@ -100,7 +100,7 @@ class _BetaBinomial:
 @dataclass(frozen=True)
 class Binomial(Discrete):
     name = "binomial"
-    traits = frozenset({PROPORTIONS, TRIALS})
+    traits = frozenset({PROPORTIONS, SUMMABLE, TRIALS})
     title = "logistic regression"
     plain_name = "binomial"
     wide_name = "beta-binomial"

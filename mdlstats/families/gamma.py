@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
 from ..design import Response
-from ..fitting.likelihood import Estimate, Fit, Likelihood
+from ..fitting.likelihood import Fit, Likelihood
 from ..numerics import Floats
 from .interface.export import Export, with_cached
 from .interface.family import Family, wrong_family
 from .interface.links import LOG
+from .interface.summable import ReportedNoise
 from .shared.dispersed import LEAST_VARIATION, Dispersed, DispersedLikelihood
 
 _NEWTON_STEPS = 6
@@ -92,7 +93,7 @@ class _GammaLikelihood(DispersedLikelihood):
         fit, _ = self.maximise(basis, near)
         return self.fitted_at(fit, self.tuned(self.family, self.linear(fit.predictor), 0.0))
 
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+    def noise_of(self, coded: Family, totals: Floats, n_columns: int) -> ReportedNoise:
         """Intervals rest on Pearson's dispersion. ``llf`` stays the maximum, or it could fall as terms are added."""
-        estimate = super().estimate(basis, fit)
-        return replace(estimate, family=replace(self.family, dispersion=estimate.scale))
+        noise = super().noise_of(coded, totals, n_columns)
+        return noise._replace(family=replace(self.family, dispersion=noise.scale))

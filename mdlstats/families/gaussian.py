@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES
+from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES, SUMMABLE
 from ..design import Response
 from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Expansion, Fit, Likelihood
 from ..numerics import MAD_TO_SD, Floats, median
 from .interface.export import Export, Exportable, with_cached
 from .interface.family import Family, Noise
-from .shared.location_scale import LocationLikelihood, LocationScale
+from .interface.summable import ReportedNoise, Summable, SummableLikelihood
+from .shared.location_scale import LocationLikelihood, LocationScale, left_out
 
 # When the fit removes all but this share of the sum of squares, one projection leaves rounding error behind.
 _NEARLY_ALL = 1e-10
@@ -23,9 +24,9 @@ _MOST_UNDERSTATED = 10.0
 
 
 @dataclass(frozen=True)
-class Gaussian(LocationScale, Exportable):
+class Gaussian(LocationScale, Summable, Exportable):
     name = "gaussian"
-    traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES})
+    traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE, LEAST_SQUARES, SUMMABLE})
     title = "least squares"
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
@@ -46,6 +47,12 @@ class Gaussian(LocationScale, Exportable):
         self, level: float, linear: Floats, variance: Floats, precision: Any, df: float
     ) -> Floats:
         return linear + stdtrit(df, level) * np.sqrt(self.scale**2 / precision + variance)
+
+    def row_totals(self, response: Response, linear: Floats) -> Floats:
+        return np.empty(0)
+
+    def left_out(self, response: Response) -> float:
+        return left_out(response, _LeastSquares.constant_per_row)
 
     def to_statsmodels(self, export: Export) -> Any:
         import statsmodels.api as sm
@@ -68,7 +75,7 @@ class Gaussian(LocationScale, Exportable):
         return super().noise._replace(reported=self.scale**2)
 
 
-class _LeastSquares(LocationLikelihood):
+class _LeastSquares(LocationLikelihood, SummableLikelihood):
     averaged_fits = WHOLE_CHAIN
     is_exact = True
     approximation_error = 1e-4  # only enough to visit ties
@@ -98,9 +105,13 @@ class _LeastSquares(LocationLikelihood):
     def screening_target(self, fit: Fit) -> Floats:
         return self.target
 
+    def noise_of(self, coded: Family, totals: Floats, n_columns: int) -> ReportedNoise:
+        factor = self.n / (self.n - n_columns)
+        family = coded.rescaled(math.sqrt(factor))
+        return ReportedNoise(family, factor, family.noise.reported)
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        variance = fit.dispersion * self.n / (self.n - len(basis))
-        family = Gaussian(scale=math.sqrt(variance))
+        family, _, variance, _ = self.noise_of(fit.family, np.empty(0), len(basis))
         return Estimate(
             family, fit.coordinates, variance * np.eye(len(basis)), variance, -fit.data - self.constant
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
+from ..combinations import SUMMABLE
 from ..design import Response
 from ..errors import MDLError
 from ..fitting.likelihood import WHOLE_CHAIN, Likelihood
@@ -37,6 +38,7 @@ class Poisson(Discrete):
     """With ``alpha`` above zero, counts are negative binomial, of variance ``mean + alpha mean^2``."""
 
     name = "poisson"
+    traits = frozenset({SUMMABLE})
     title = "log-linear regression"
 
     plain_name = "Poisson"

@@ -8,12 +8,14 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from .. import kernels
+from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, SUMMABLE
 from ..design import Response
 from ..errors import MDLError
 from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
 from ..numerics import MAD_TO_SD, Floats, largest_tie, median
 from .interface.family import Family, Names, parameter
-from .shared.location_scale import LocationLikelihood, LocationScale, LocationScaleChecks
+from .interface.summable import ReportedNoise, Summable, SummableLikelihood
+from .shared.location_scale import LocationLikelihood, LocationScale, LocationScaleChecks, left_out
 from .spread import Spread
 
 TAIL_WEIGHTS = (1.0, 2.0, 4.0, 10.0)
@@ -33,8 +35,9 @@ def _normalising_length(df: float) -> float:
 
 
 @dataclass(frozen=True)
-class Student(LocationScale):
+class Student(LocationScale, Summable):
     name = "t"
+    traits = frozenset({ADDITIVE_ERRORS, FREE_SCALE, SUMMABLE})
     title = "Student t"
 
     df: float = parameter(_FIRST_TRIED, 1.0, 1e6)
@@ -59,6 +62,20 @@ class Student(LocationScale):
         whole = (self.df + 1) * (self.df - z**2) / (self.df + z**2) ** 2
         shrinkage = max(response.frequencies @ whole / (response.frequencies @ slopes), _LEAST_SHRINKAGE)
         return self.derivatives(response, linear)[0], shrinkage * slopes / scales**2
+
+    def totals_of(self, z: Floats, counts: Floats) -> Floats:
+        """Of the score's slope, of its square, and of the squared score."""
+        weight = (self.df + 1) / (self.df + z**2)
+        slopes = weight * (self.df - z**2) / (self.df + z**2)
+        return np.array([counts @ slopes, counts @ slopes**2, counts @ (weight * z) ** 2])
+
+    def row_totals(self, response: Response, linear: Floats) -> Floats:
+        return self.totals_of(
+            (response.y - linear) * np.sqrt(response.precisions) / self.scale, response.frequencies
+        )
+
+    def left_out(self, response: Response) -> float:
+        return left_out(response, 0.0)
 
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats
@@ -86,7 +103,7 @@ class StudentChecks(LocationScaleChecks):
         return math.sqrt((self.family.df + 1) * (self.family.df + 3)) * scaled / (self.family.df + scaled**2)
 
 
-class _StudentLikelihood(LocationLikelihood):
+class _StudentLikelihood(LocationLikelihood, SummableLikelihood):
     averaged_fits = WHOLE_CHAIN
 
     def __init__(self, family: Family, response: Response) -> None:
@@ -139,21 +156,26 @@ class _StudentLikelihood(LocationLikelihood):
         cost = self.parameter_cost(family)
         return Fit(family, coordinates, predictor, data, score, dispersion, None, scale, cost, hints=hints)
 
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+    def variants(self, family: Family) -> list[Family]:
+        return [Student(scale=family.noise.residual, df=df) for df in self._safe_tail_weights(1)]
+
+    def noise_of(self, coded: Family, totals: Floats, n_columns: int) -> ReportedNoise:
         """Huber's (1981) covariance of an M-estimate, which holds even if the errors are not quite t."""
-        df = fit.family.parameters["df"]
-        k = len(basis)
-        z = (self.y - self.per_row(fit.predictor)) / fit.scale
-        weight = (df + 1) / (df + z**2)
-        slopes = weight * (df - z**2) / (df + z**2)
-        slope = self.counts @ slopes / self.n
-        mean_square = self.counts @ (weight * z) ** 2 / (self.n - k)
-        correction = 1 + k / self.n * (self.counts @ (slopes - slope) ** 2 / self.n) / slope**2
-        variance = fit.scale**2 * correction**2 * mean_square / slope**2
-        if slope <= 0 or fit.scale <= self.least_scale:
-            variance = fit.dispersion
-        family = Student(scale=fit.scale * math.sqrt(self.n / (self.n - k)), df=df)
-        return Estimate(family, fit.coordinates, variance * np.eye(k), fit.scale, -fit.data - self.constant)
+        df = coded.parameters["df"]
+        scale = coded.noise.residual
+        slope, square = totals[:2] / self.n
+        factor = 1.0
+        if slope > 0 and scale > self.least_scale:
+            correction = 1 + n_columns / self.n * (square - slope**2) / slope**2
+            factor = correction**2 * totals[2] / (self.n - n_columns) / slope**2 * (df + 1) / (df + 3)
+        return ReportedNoise(coded.rescaled(math.sqrt(self.n / (self.n - n_columns))), factor, scale)
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        assert isinstance(fit.family, Student)
+        totals = fit.family.totals_of((self.y - self.per_row(fit.predictor)) / fit.scale, self.counts)
+        family, factor, scale, _ = self.noise_of(fit.family, totals, len(basis))
+        covariance = factor * fit.dispersion * np.eye(len(basis))
+        return Estimate(family, fit.coordinates, covariance, scale, -fit.data - self.constant)
 
     def robust_residuals(self, fit: Fit) -> Floats:
         return self.target - fit.predictor

@@ -199,6 +199,12 @@ class _TweedieLikelihood(DispersedLikelihood):
     def parameter_cost(self, family: Family) -> float:
         return math.log(len(POWERS))
 
+    def variants(self, family: Family) -> list[Family]:
+        """Each with the same variance at a typical mean."""
+        assert isinstance(family, Tweedie)
+        ratios = {power: self._typical ** (family.power - power) for power in POWERS}
+        return [replace(family, power=power).rescaled(ratio) for power, ratio in ratios.items()]
+
     def _objective(self, linear: Floats, family: Tweedie) -> tuple[float, Floats, Floats]:
         """In units of a typical mean, so that the tolerances are free of the response's."""
         unit = self._typical ** (2 - family.power)

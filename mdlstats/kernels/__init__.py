@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ..errors import warn
-from .state import LeastAngle
+from .state import LeastAngle, Side
 
 COMPILED = find_spec(f"{__name__}._compiled") is not None
 
@@ -13,22 +13,26 @@ if COMPILED or TYPE_CHECKING:
     from .compiled import chain
 if COMPILED and not TYPE_CHECKING:
     from .compiled import (
-        cell_moments,
         cell_places,
+        gather,
         lad,
         least_angle_step,
         moments,
+        multiply_out,
+        scatter,
         spline_gains,
         student,
         winsorised,
     )
 else:
     from .portable import (
-        cell_moments,
         cell_places,
+        gather,
         lad,
         least_angle_step,
         moments,
+        multiply_out,
+        scatter,
         spline_gains,
         student,
         winsorised,
@@ -37,7 +41,10 @@ else:
 __all__ = [
     "COMPILED",
     "LeastAngle",
-    "cell_moments",
+    "Side",
+    "gather",
+    "multiply_out",
+    "scatter",
     "cell_places",
     "chain",
     "lad",

@@ -1,13 +1,20 @@
-/* Each value's cell among rising breaks, and the share of the way through it. */
+/* Each value's cell among rising breaks, and its place within that, from -1 to 1. */
 #include "kernels.h"
 
-void cell_places(count n, count n_cells, const double *values, const double *breaks, double most, double *places) {
-    for (count i = 0; i < n; i++) {
+/* Searches that run side by side hide one another's waits for memory. */
+#define TOGETHER 8
+
+void cell_places(count n, count n_cells, const double *values, const double *breaks, int32_t *cells, double *within) {
+    for (count start = 0; start < n; start += TOGETHER) {
+        count m = n - start < TOGETHER ? n - start : TOGETHER, found[TOGETHER] = {0};
+        const double *x = values + start;
         /* Every search takes the same steps, so that no branch is guessed wrongly. */
-        count cell = 0;
         for (count left = n_cells; left > 1; left -= left / 2)
-            cell += (breaks[cell + left / 2] <= values[i]) * (left / 2);
-        double share = (values[i] - breaks[cell]) / (breaks[cell + 1] - breaks[cell]);
-        places[i] = cell + (share < 0 ? 0 : share > most ? most : share);
+            for (count i = 0; i < m; i++) found[i] += (breaks[found[i] + left / 2] <= x[i]) * (left / 2);
+        for (count i = 0; i < m; i++) {
+            const double *low = breaks + found[i];
+            cells[start + i] = (int32_t)found[i];
+            within[start + i] = 2 * (x[i] - low[0]) / (low[1] - low[0]) - 1;
+        }
     }
 }

@@ -1,12 +1,13 @@
 """The functions of :mod:`.portable`, run in C."""
 
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
 from ..numerics import Floats, Indices, Mask
 from .simplex import by_linear_programme
-from .state import LeastAngle
+from .state import LeastAngle, Side
 
 _compiled = import_module("._compiled", __package__)
 
@@ -49,16 +50,30 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
     return gains
 
 
-def cell_moments(first: Floats, second: Floats, weights: Floats, n_first: int, n_second: int) -> Floats:
-    sums = np.zeros((n_first, n_second, 4, 4))
-    _compiled.cell_moments(*_dense(first, second, weights), n_second, sums)
-    return sums
+def _parts(side: Side) -> tuple[Any, ...]:
+    cells = b"" if side.cells is None else np.ascontiguousarray(side.cells, np.int32)
+    return cells, b"" if side.local is None else _dense(side.local)[0], side.n_cells, side.width
 
 
-def cell_places(values: Floats, breaks: Floats, most: float) -> Floats:
-    places = np.empty(len(values))
-    _compiled.cell_places(*_dense(values, breaks), most, places)
-    return places
+def scatter(first: Side, second: Side, weights: Floats, sums: Floats) -> None:
+    _compiled.scatter(_parts(first), _parts(second), *_dense(weights), sums)
+
+
+def gather(first: Side, second: Side, table: Floats, out: Floats) -> None:
+    _compiled.gather(_parts(first), _parts(second), *_dense(table), out)
+
+
+def multiply_out(side: Side, table: Floats, others: Side, out: Floats, first: int) -> None:
+    _compiled.multiply_out(
+        _parts(side), _parts(others), *_dense(table), table.shape[2], out, first, out.shape[1]
+    )
+
+
+def cell_places(values: Floats, breaks: Floats) -> tuple[Indices, Floats]:
+    cells = np.empty(len(values), np.int32)
+    within = np.empty(len(values))
+    _compiled.cell_places(*_dense(values, breaks), cells, within)
+    return cells, within
 
 
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:

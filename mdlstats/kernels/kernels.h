@@ -6,6 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#ifdef _MSC_VER
+#define restrict __restrict
+#endif
+
 /* Where the loader can choose, also build for AVX2. Without FMA both builds round alike. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define VECTORISED __attribute__((target_clones("avx2", "default")))
@@ -31,9 +35,19 @@ int lad(count n, count k, const double *x, const double *y, const double *weight
         const int64_t *hints, count n_hints, double *coef, double *signs, int64_t *basis);
 int student(count n, count k, const double *x, const double *y, const double *counts, double df,
             double least_scale, double *coef, double *scale, double *length);
-void cell_moments(count n, count n_second, const double *first, const double *second, const double *weights,
-                  double *sums);
-void cell_places(count n, count n_cells, const double *values, const double *breaks, double most, double *places);
+
+/* Each row's cell, and its numbers there. Without cells there is one, and without numbers each row has a 1. */
+typedef struct {
+    const int32_t *cells;
+    const double *local;
+    count n_cells, width;
+    int is_powers; /* a row has one number, which stands for its first four powers */
+} Side;
+
+void scatter(count n, Side a, Side b, const double *weights, double *sums);
+void gather(count n, Side a, Side b, const double *table, double *out);
+void multiply_out(count n, Side side, const double *table, count width, Side others, double *out, count stride);
+void cell_places(count n, count n_cells, const double *values, const double *breaks, int32_t *cells, double *within);
 void winsorised(count n, count m, const double *columns, const double *other, const double *counts,
                 double *correlations);
 int spline_gains(count n, count m, count n_knots, const double *columns, const double *knots,

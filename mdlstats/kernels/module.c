@@ -57,24 +57,61 @@ static PyObject *call_spline_gains(PyObject *self, PyObject *args) {
     return finish(b, 5, status);
 }
 
-static PyObject *call_cell_moments(PyObject *self, PyObject *args) {
-    Py_buffer b[4];
-    Py_ssize_t n_second;
-    if (!PyArg_ParseTuple(args, "y*y*y*nw*", b, b + 1, b + 2, &n_second, b + 3)) return NULL;
+/* A side comes as its cells, its numbers, the count of cells and its width. An empty buffer stands for none. */
+#define SIDE "(y*y*nn)"
+#define SIDE_PARTS(b, sizes) b, b + 1, sizes, sizes + 1
+
+static Side side_of(const Py_buffer *b, const Py_ssize_t *sizes, count n) {
+    Side side = {b[0].len ? b[0].buf : NULL, b[1].len ? b[1].buf : NULL, sizes[0], sizes[1], 0};
+    side.is_powers = side.local && LENGTH(b[1]) < n * side.width;
+    return side;
+}
+
+static PyObject *call_scatter(PyObject *self, PyObject *args) {
+    Py_buffer b[6];
+    Py_ssize_t sizes[4];
+    if (!PyArg_ParseTuple(args, SIDE SIDE "y*w*", SIDE_PARTS(b, sizes), SIDE_PARTS(b + 2, sizes + 2), b + 4, b + 5))
+        return NULL;
+    count n = LENGTH(b[4]);
     Py_BEGIN_ALLOW_THREADS
-    cell_moments(LENGTH(b[0]), n_second, b[0].buf, b[1].buf, b[2].buf, b[3].buf);
+    scatter(n, side_of(b, sizes, n), side_of(b + 2, sizes + 2, n), b[4].buf, b[5].buf);
     Py_END_ALLOW_THREADS
-    return finish(b, 4, 0);
+    return finish(b, 6, 0);
+}
+
+static PyObject *call_gather(PyObject *self, PyObject *args) {
+    Py_buffer b[6];
+    Py_ssize_t sizes[4];
+    if (!PyArg_ParseTuple(args, SIDE SIDE "y*w*", SIDE_PARTS(b, sizes), SIDE_PARTS(b + 2, sizes + 2), b + 4, b + 5))
+        return NULL;
+    count n = LENGTH(b[5]);
+    Py_BEGIN_ALLOW_THREADS
+    gather(n, side_of(b, sizes, n), side_of(b + 2, sizes + 2, n), b[4].buf, b[5].buf);
+    Py_END_ALLOW_THREADS
+    return finish(b, 6, 0);
+}
+
+static PyObject *call_multiply_out(PyObject *self, PyObject *args) {
+    Py_buffer b[6];
+    Py_ssize_t sizes[4], width, first, stride;
+    if (!PyArg_ParseTuple(args, SIDE SIDE "y*nw*nn", SIDE_PARTS(b, sizes), SIDE_PARTS(b + 2, sizes + 2), b + 4,
+                          &width, b + 5, &first, &stride))
+        return NULL;
+    count n = LENGTH(b[5]) / stride;
+    Py_BEGIN_ALLOW_THREADS
+    multiply_out(n, side_of(b, sizes, n), b[4].buf, width, side_of(b + 2, sizes + 2, n), (double *)b[5].buf + first,
+                 stride);
+    Py_END_ALLOW_THREADS
+    return finish(b, 6, 0);
 }
 
 static PyObject *call_cell_places(PyObject *self, PyObject *args) {
-    Py_buffer b[3];
-    double most;
-    if (!PyArg_ParseTuple(args, "y*y*dw*", b, b + 1, &most, b + 2)) return NULL;
+    Py_buffer b[4];
+    if (!PyArg_ParseTuple(args, "y*y*w*w*", b, b + 1, b + 2, b + 3)) return NULL;
     Py_BEGIN_ALLOW_THREADS
-    cell_places(LENGTH(b[0]), LENGTH(b[1]) - 1, b[0].buf, b[1].buf, most, b[2].buf);
+    cell_places(LENGTH(b[0]), LENGTH(b[1]) - 1, b[0].buf, b[1].buf, b[2].buf, b[3].buf);
     Py_END_ALLOW_THREADS
-    return finish(b, 3, 0);
+    return finish(b, 4, 0);
 }
 
 static PyObject *call_moments(PyObject *self, PyObject *args) {
@@ -131,7 +168,9 @@ static PyMethodDef methods[] = {
     {"student", call_student, METH_VARARGS, NULL},
     {"winsorised", call_winsorised, METH_VARARGS, NULL},
     {"spline_gains", call_spline_gains, METH_VARARGS, NULL},
-    {"cell_moments", call_cell_moments, METH_VARARGS, NULL},
+    {"scatter", call_scatter, METH_VARARGS, NULL},
+    {"gather", call_gather, METH_VARARGS, NULL},
+    {"multiply_out", call_multiply_out, METH_VARARGS, NULL},
     {"cell_places", call_cell_places, METH_VARARGS, NULL},
     {"chain", call_chain, METH_VARARGS, NULL},
     {"moments", call_moments, METH_VARARGS, NULL},

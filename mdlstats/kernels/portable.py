@@ -1,10 +1,11 @@
 """What each inner loop computes, on NumPy and SciPy. The tests hold the C versions to these."""
 
 import numpy as np
+from scipy import sparse
 
 from ..numerics import Floats, Indices, Mask
 from .simplex import by_linear_programme, by_simplex
-from .state import TIE, LeastAngle
+from .state import TIE, LeastAngle, Side
 
 _CLIP = 2.0
 _ELLIPSE = 5.9915  # the 95% point of chi-squared with two degrees of freedom
@@ -100,29 +101,47 @@ def spline_gains(columns: Floats, knots: Floats, weights: Floats, target: Floats
     return gains
 
 
-def cell_moments(first: Floats, second: Floats, weights: Floats, n_first: int, n_second: int) -> Floats:
-    """By pair of cells, the weighted sums of ``s**d * t**e`` for powers up to 3.
+def _spelt_out(side: Side, n: int) -> tuple[Indices, Floats]:
+    cells = np.zeros(n, int) if side.cells is None else side.cells.astype(int)
+    if side.local is None:
+        return cells, np.ones((n, 1))
+    return cells, np.vander(side.local, 4, increasing=True) if side.local.ndim == 1 else side.local
 
-    A row's cell is the whole part of its place, and s or t runs from -1 to 1 with the rest. Places must be in range.
+
+def scatter(first: Side, second: Side, weights: Floats, sums: Floats) -> None:
+    """Add each row's weighted outer product to ``sums``, whose axes are the two cells and then the two numbers."""
+    n = len(weights)
+    (a, left), (b, right) = _spelt_out(first, n), _spelt_out(second, n)
+    matrix = sparse.csc_matrix(
+        (weights, a * second.n_cells + b, np.arange(n + 1)), (sums[:, :, 0, 0].size, n)
+    )
+    for j in range(first.width):
+        sums[:, :, j] += (matrix @ (right * left[:, j, None])).reshape(*sums.shape[:2], -1)
+
+
+def gather(first: Side, second: Side, table: Floats, out: Floats) -> None:
+    """Add to each row the inner product of its outer product with its cells' part of ``table``."""
+    (a, left), (b, right) = _spelt_out(first, len(out)), _spelt_out(second, len(out))
+    for j in range(first.width):
+        out += left[:, j] * np.einsum("ik,ik->i", table[a, b, j], right)
+
+
+def multiply_out(side: Side, table: Floats, others: Side, out: Floats, first: int) -> None:
+    """Write into ``out``, from its column ``first``, each of some columns times each of the numbers of ``others``.
+
+    ``table`` gives those columns by cell and by the side's number.
     """
-    cells = [places.astype(int) for places in (first, second)]
-    s, t = (2 * (places - own) - 1 for places, own in zip((first, second), cells, strict=True))
-    pairs = cells[0] * n_second + cells[1]
-    sums = np.empty((4, 4, n_first * n_second))
-    for row in sums:
-        product = weights
-        for total in row:
-            total[:] = np.bincount(pairs, product, len(total))
-            product = product * t
-        weights = weights * s
-    return np.moveaxis(sums, 2, 0).reshape(n_first, n_second, 4, 4)
+    cells, local = _spelt_out(side, len(out))
+    columns = np.einsum("ie,iej->ij", local, table[cells])
+    products = columns[:, :, None] * _spelt_out(others, len(out))[1][:, None]
+    out[:, first : first + table.shape[2] * others.width] = products.reshape(len(out), -1)
 
 
-def cell_places(values: Floats, breaks: Floats, most: float) -> Floats:
-    """The number of each value's cell, plus the share of the way through it, which is kept from 0 to ``most``."""
+def cell_places(values: Floats, breaks: Floats) -> tuple[Indices, Floats]:
+    """The number of each value's cell, and its place there: from -1 at the lower break to 1 at the upper."""
     widths = np.diff(breaks)
     cells = np.clip(np.searchsorted(breaks, values, "right") - 1, 0, len(widths) - 1)
-    return cells + np.clip((values - breaks[cells]) / widths[cells], 0, most)
+    return cells.astype(np.int32), 2 * (values - breaks[cells]) / widths[cells] - 1
 
 
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:

@@ -1,8 +1,10 @@
-"""The arrays that least angle regression carries from step to step."""
+"""The values that the inner loops are given: the state of least angle regression, and rows in cells."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics import Floats
+from ..numerics import Floats, Indices
 
 TIE = 1 - 1e-10  # ratios this close to 1 are equal but for rounding, and the first column wins
 
@@ -45,3 +47,24 @@ class LeastAngle:
             self.members[:k] = members
             self.coef[:k] = coef
         self.rows[k] = row
+
+
+@dataclass(frozen=True)
+class Side:
+    """Rows that each lie in one cell, and have a few numbers there.
+
+    Without ``cells`` there is only one. ``local`` has a row of numbers for each row; or one number, which stands for
+    its first four powers; or it is None, and each row has a 1.
+    """
+
+    cells: Indices | None = None
+    n_cells: int = 1
+    local: Floats | None = None
+
+    @property
+    def width(self) -> int:
+        return 1 if self.local is None else 4 if self.local.ndim == 1 else self.local.shape[1]
+
+    def on(self, rows: slice) -> "Side":
+        cells, local = (None if part is None else part[rows] for part in (self.cells, self.local))
+        return Side(cells, self.n_cells, local)

@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..codelength import Codelength
 from ..design import Design
+from ..design.bases.penalties import Margin
+from ..design.pairs import PairSums, sums_on_rows
 from ..numerics import Floats
-from .compression import Forms
 from .explorer import Explorer
 from .fitted import Fitted
 from .problem import Model, Problem, Task
@@ -40,6 +43,15 @@ class Outcome(ABC):
     @abstractmethod
     def working_residuals(self) -> tuple[Floats, Floats]:
         """Each row's score and information, by class."""
+
+    def pair_sums(self, margins: dict[int, Margin]) -> PairSums:
+        """What pairs of these margins are priced from."""
+        working = self.working_residuals()
+        counts = self.problem.task.response.frequencies
+        score, weights = np.zeros((2, len(working[0]), len(counts)))
+        rows = slice(None) if self.problem.rows is None else self.problem.rows
+        score[:, rows], weights[:, rows] = working
+        return sums_on_rows(margins, score, weights, counts)
 
     @abstractmethod
     def fits_freely(self, shapes: Mapping[int, int]) -> bool:
@@ -82,7 +94,3 @@ class Engine(ABC):
     @abstractmethod
     def search(self, problem: Problem, earlier: Outcome | None, choose_rows: RowChooser | None) -> Outcome:
         """``earlier`` is its own outcome among fewer candidates."""
-
-    @abstractmethod
-    def forms(self, task: Task, term: int) -> Forms:
-        """Every form of a term that its search may ask for."""

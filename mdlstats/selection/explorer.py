@@ -88,14 +88,13 @@ class Explorer:
 
     def nearest(self, count: int) -> list[int]:
         """The terms that would explain most of what the fit leaves, one at a time."""
-        problem = self.problem
+        problem = self.problem.for_screening
         response = problem.response
         columns = standardise(problem.columns(self.model), response.sqrt_weights, response.intercept)[0]
         basis = np.concatenate([response.null_basis, orthonormal_extension(response.null_basis, columns)[0]])
         residual = rest_of(problem.likelihood.comparable(problem.likelihood.fit(basis).score), basis)
         screening = Screening(response, basis, residual, len(self.model), problem.orthonormal_block)
-        terms = np.concatenate([np.empty(0, int), *(some.terms for some in problem.term_sets)])
-        gains = np.concatenate([np.empty(0), *(some.gains(screening) for some in problem.term_sets)])
+        terms, gains = problem.gains(screening)
         is_new = ~np.isin(terms, self.chosen)
         return terms[is_new][largest(gains[is_new], count)].tolist()
 

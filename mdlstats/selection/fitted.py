@@ -39,6 +39,6 @@ class Fitted:
 def perfection(problem: Problem, is_perfect: bool) -> list[Note]:
     if not is_perfect:
         return []
-    response = problem.response
+    response = problem.table_response
     what = "The fit is exact but for rounding" if np.ptp(response.y) else f"{response.name} is constant"
     return [Note(f"{what}, so the scale, standard errors and codelength rest on a numerical floor.", "model")]

@@ -5,23 +5,24 @@ import math
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..codelength import Codelength
 from ..codes import Code
 from ..design import Candidates, Response
-from ..design.terms import TermSet
+from ..design.terms import Screening, TermSet
 from ..errors import MDLError
 from ..families import Family, Fit, Likelihood, bind
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
 from ..options import Options
-from .compression import compress, is_compressible
 
 if TYPE_CHECKING:
     from .engine import Engine
+
+Own = TypeVar("Own", bound="Problem")
 
 
 class Pick(NamedTuple):
@@ -83,7 +84,7 @@ class Cap:
     @staticmethod
     def loosest(response: Response) -> "Cap":
         """Any model that leaves a residual degree of freedom."""
-        return Cap(sys.maxsize, int(response.n) - len(response.null_basis) - 1)
+        return Cap(sys.maxsize, int(response.n) - int(response.intercept) - 1)
 
 
 def size_cap(task: Task, likelihood: Likelihood) -> Cap:
@@ -125,42 +126,58 @@ def size_cap(task: Task, likelihood: Likelihood) -> Cap:
 class Problem:
     """A task under one family, on some of its rows (None for all)."""
 
+    is_short = False  # whether its rows are a few that only share the table's inner products
+
     def __init__(self, task: Task, family: Family, rows: Indices | None = None) -> None:
+        for some in task.candidates.sets:
+            some.check_dense()
+        self._place(task, family, rows)
+        self.likelihood = bind(family, self.response, task.settings.outliers)
+        self.null = self.likelihood.fit(self.response.null_basis)
+        self._price(self.null.data, self.likelihood.constant)
+
+    def _place(self, task: Task, family: Family, rows: Indices | None) -> None:
         self.task = task
         self.settings = task.settings
         self.family = family
         self.rows = rows
         self.candidates = task.candidates
         self.forced = task.forced
-        self.response = task.response if rows is None else task.response.take(rows)
+        self.table_response = task.response if rows is None else task.response.take(rows)
+        self.response = self.table_response
         self.n_table_rows = len(self.response.y)
-        self.n_intercepts = len(self.response.null_basis)
-        self.likelihood = bind(family, self.response, task.settings.outliers)
-        self.compression = None
-        # Pairs and outliers are found from single rows.
-        needs_rows = rows is not None or self.settings.interactions or self.settings.outliers
-        if self.likelihood.is_exact and not needs_rows and is_compressible(task.candidates, task.response):
-            self.compression = compress(task.candidates, task.response, partial(task.engine.forms, task))
-        if self.compression is not None:
-            self.response = self.compression.response
-            self.likelihood = bind(family, self.response)
-        self.n_rows = len(self.response.y)  # of every vector in a search
-        self.cap = size_cap(task, self.likelihood)
-        self.null = self.likelihood.fit(self.response.null_basis)
-        self.code = task.code(
-            self.likelihood.n_informative,
+        self.n_rows = self.n_table_rows  # of every vector in a search
+        self.n_intercepts = int(self.response.intercept)
+
+    def _price(self, null_data: float, constant: float) -> None:
+        likelihood = self.likelihood
+        self.cap = size_cap(self.task, likelihood)
+        self.code = self.task.code(
+            likelihood.n_informative,
             self.candidates.n_written,
             self.n_intercepts,
-            self.null.data,
-            self.likelihood.constant,
-            self.likelihood.n_predictors,
-            self.likelihood.price_factor,
+            null_data,
+            constant,
+            likelihood.n_predictors,
+            likelihood.price_factor,
         )
 
     def matrix(self, term: int, shape: int) -> Floats:
-        if self.compression is not None:
-            return self.compression.columns[term, shape]
         return self.on_rows(self.candidates.matrix(term, shape))
+
+    def n_shapes(self, term: int) -> int:
+        """Of which :meth:`matrix` can be asked."""
+        return len(self.candidates.widths(term))
+
+    @property
+    def for_screening(self) -> "Problem":
+        """The same problem, in a form that has columns."""
+        return self
+
+    def gains(self, screening: Screening) -> tuple[Indices, Floats]:
+        """The terms on offer, and what each would explain beyond chance."""
+        terms = np.concatenate([np.empty(0, int), *(some.terms for some in self.term_sets)])
+        return terms, np.concatenate([np.empty(0), *(some.gains(screening) for some in self.term_sets)])
 
     def columns(self, model: Model) -> Floats:
         matrices = (self.matrix(*pick) for pick in model)
@@ -172,7 +189,7 @@ class Problem:
             candidates.owner(term).is_narrowed(term, self.rows) for term in terms
         )
 
-    def without_forced(self) -> "Problem":
+    def without_forced(self: Own) -> Own:
         bare = copy.copy(self)
         bare.forced = ()
         return bare

@@ -128,7 +128,7 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         warn(_OUT_OF_ORDER)
         notes.append(Note(_OUT_OF_ORDER, "model"))
     own = features.of_options(vars(options)) | features.of_formula(formula, design.assembly.general)
-    own |= features.of_rows(problem.family, problem.response)
+    own |= features.of_rows(problem.family, problem.table_response)
     if bias := _filling_bias(design, fitted.predictor):
         warn(bias)
         notes.append(Note(bias, "model"))
@@ -171,7 +171,7 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
             rows=len(everything),
             dropped=design.n_dropped,
             outliers=len(outliers),
-            observations=problem.response.n,
+            observations=problem.table_response.n,
             has_frequencies=design.response.counts is not None,
         ),
         rows=Rows(
@@ -198,7 +198,7 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
 def _with_fit_notes(record: Record) -> Record:
     reported = Reported(record.errors.cov_type, record.is_penalised, bool(record.predictor.random))
     texts = record.family.checks.fit_notes(
-        record.inlier_response, record.linear[..., record.inliers], reported
+        record.inlier_response, lambda: record.linear[..., record.inliers], reported
     )
     return replace(record, notes=[*record.notes, *(Note(text, "model") for text in texts)])
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...numerics import Floats, sorted_quantiles
 from ..encoders import Basis, Variable
+from .cells import column_means
 from .splines import Spline
 
 # Waves are cosines of a position between 0 and 1, of which this share is the rank and the rest the value.
@@ -59,6 +60,10 @@ class Cosines(Basis):
         return PchipInterpolator(_to_unit(self.knots), self.positions)
 
     def breaks(self) -> Floats:
+        return self._breaks
+
+    @cached_property
+    def _breaks(self) -> Floats:
         """At even steps of the position."""
         fine = np.interp(
             np.linspace(0, len(self.knots) - 1, 100 * _CELLS),
@@ -136,7 +141,7 @@ class Centred(Basis):
 
     @classmethod
     def of(cls, basis: Basis, values: Floats, counts: Floats | None, with_ones: bool = False) -> "Centred":
-        return cls(basis, np.average(basis.columns(values), axis=1, weights=counts), with_ones)
+        return cls(basis, column_means(basis, values, counts), with_ones)
 
     @property
     def is_smooth(self) -> bool:  # type: ignore[override]
@@ -152,6 +157,13 @@ class Centred(Basis):
     @property
     def is_periodic(self) -> bool:  # type: ignore[override]
         return self.basis.is_periodic
+
+    @property
+    def n_levels(self) -> int:  # type: ignore[override]
+        return self.basis.n_levels
+
+    def breaks(self) -> Floats | None:
+        return self.basis.breaks()
 
     def with_shares(self, shares: Floats | None) -> "Centred":
         return Centred(self.basis.with_shares(shares), self.means, self.with_ones)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...errors import MDLError, warn
 from ...formula import SmoothOptions
-from ...numerics import Floats, Indices, chunks, sorted_quantiles
+from ...numerics import Floats, Indices, sorted_quantiles
 from ..encoders import Basis, Variable
+from .cells import column_means
 from .voids import Stretch, Voids, wide_voids
 
 # Sizes that df="auto" chooses among: a line, a parabola, a cubic, and cubic splines with ever more knots.
@@ -100,9 +101,7 @@ class Spline(Basis):
 
     def centred(self, x: Floats, weights: Floats | None) -> "Spline":
         """The same basis, with mean zero over the training rows."""
-        weights = np.ones(len(x)) if weights is None else weights
-        sums = sum(self.columns(x[rows]) @ weights[rows] for rows in chunks(len(x)))
-        return replace(self, means=sums / weights.sum())
+        return replace(self, means=column_means(self, x, weights))
 
 
 def resolved(own: SmoothOptions, general: SmoothOptions) -> SmoothOptions:

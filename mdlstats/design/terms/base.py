@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...data.sources import Columns
-from ...numerics import Floats, Indices
+from ...numerics import Floats, Indices, Mask
 from ..bases.penalties import Penalised
 from ..bases.splines import Shaping
 from ..encoders import Basis, Encoder
@@ -77,9 +77,14 @@ class TermSet:
         """A basis that would show the bias of a chosen shape."""
         return None
 
-    def curves(self, term: int) -> tuple[Floats, list[Basis]] | None:
-        """The one variable's values and each shape's basis, if those give :meth:`matrix`."""
-        return None
+    def product(
+        self, catalogue: "Catalogue", term: int, shape: int, intercept: bool
+    ) -> tuple[tuple[Basis, ...], Mask | None]:
+        """The bases of :meth:`encoder`, or any that differ by what an ``intercept`` takes up; and the columns used."""
+        return self.encoder(catalogue, term, shape).bases, None
+
+    def check_dense(self) -> None:
+        """Refuse terms that are too large to hold on all the rows."""
 
     def as_columns(self, terms: Indices) -> Columns | None:
         """The terms themselves, if each is one column of a source. They can then be read in bulk."""

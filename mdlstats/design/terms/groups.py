@@ -1,6 +1,7 @@
-"""Terms of several columns that are held in full: factors, fixed bases, and the interactions of either."""
+"""Terms of several columns: factors, fixed bases, and the interactions of either."""
 
 import math
+from hashlib import blake2b
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,14 +9,17 @@ import pandas as pd
 
 from ...errors import MDLError
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
-from ...numerics import Floats, Indices, Mask, standardise
+from ...numerics import Floats, Indices, Mask, chunks, sample_of_rows
 from ..bases.penalties import Margin, Penalised, penalised_product
-from ..encoders import Basis
+from ..encoders import Basis, Encoder, product_of
 from ..response import Response
 from .base import Screening, TermSet, block_gains
 
 if TYPE_CHECKING:
     from ..assembly import Assembly
+    from ..catalogue import Catalogue
+
+_ROWS_TRIED = 50
 
 
 class Groups(TermSet):
@@ -26,7 +30,10 @@ class Groups(TermSet):
     def __init__(self, assembly: "Assembly", claimed: Indices) -> None:
         catalogue = assembly.catalogue
         response = assembly.response
-        _check_size(assembly, claimed.tolist())
+        self._refusal = _refusal(assembly, claimed.tolist())
+        if response.strata is not None:
+            self.check_dense()
+        self._widths: dict[int, int] = {}
         needed = {parent for parents in assembly.parents.values() for parent in parents}
         self._matrices: dict[int, Floats] = {}
         self._parts: dict[int, list[tuple[Floats, int]]] = {}
@@ -41,24 +48,35 @@ class Groups(TermSet):
             values = catalogue.values(term)
             encoder = catalogue.encoder(term)
             self._bases[term] = encoder.bases
-            matrix = self._matrices[term] = encoder.combine(values)
+            self._widths[term] = len(encoder.column_names)
             self._parts[term] = [
-                (np.array(some), len(v.levels)) for some, v in zip(values, encoder.variables, strict=True)
+                (some, len(v.levels)) for some, v in zip(values, encoder.variables, strict=True)
             ]
-            if _is_constant(matrix, response):
+            if _is_constant(encoder, values, response):
                 assembly.constant.append(term)
                 continue
             varying.append(term)
             if len(values) == 1 and encoder.variables[0].kind in ("factor", "flag") and term not in needed:
-                pattern = pd.factorize(values[0])[0].tobytes() + str(len(matrix)).encode()
+                pattern = blake2b(pd.factorize(values[0])[0]).digest() + str(self._widths[term]).encode()
                 if patterns.setdefault(pattern, term) != term:
                     copies[term] = patterns[pattern]
         self.terms = np.setdiff1d(np.array(varying, dtype=int), assembly.note_copies(copies))
 
     def widths(self, term: int) -> list[int]:
-        return [len(self._matrices[term])]
+        return [self._widths[term]]
+
+    def check_dense(self) -> None:
+        if self._refusal:
+            raise MDLError(self._refusal)
+
+    def product(
+        self, catalogue: "Catalogue", term: int, shape: int, intercept: bool
+    ) -> tuple[tuple[Basis, ...], Mask | None]:
+        return self._bases[term], None
 
     def matrix(self, term: int, shape: int) -> Floats:
+        if term not in self._matrices:
+            self._matrices[term] = product_of(self._bases[term], [values for values, _ in self._parts[term]])
         return self._matrices[term]
 
     def resident(self) -> list[int]:
@@ -86,13 +104,17 @@ class Groups(TermSet):
         return penalised_product(margins, "pairs")
 
 
-def _is_constant(matrix: Floats, response: Response) -> bool:
+def _is_constant(encoder: Encoder, values: list[Floats], response: Response) -> bool:
     if response.strata is not None:
-        return not response.varies_at_risk(matrix).any()
-    return not standardise(matrix, response.sqrt_weights, response.intercept)[0].any()
+        return not response.varies_at_risk(encoder.combine(values)).any()
+    n = len(response.y)
+    level = encoder.combine([some[..., :1] for some in values]) if response.intercept else 0.0
+    runs = [sample_of_rows(n, _ROWS_TRIED), *chunks(n)]
+    return all((encoder.combine([some[..., rows] for some in values]) == level).all() for rows in runs)
 
 
-def _check_size(assembly: "Assembly", terms: list[int]) -> None:
+def _refusal(assembly: "Assembly", terms: list[int]) -> str | None:
+    """If the terms are too large to hold on all the rows. One that is too wide for any fit is an error at once."""
     catalogue = assembly.catalogue
     n = len(assembly.response.y)
     widths = {
@@ -101,10 +123,12 @@ def _check_size(assembly: "Assembly", terms: list[int]) -> None:
         )
         for term in terms
     }
-    if max(widths.values()) > MOST_TERM_COLUMNS or sum(widths.values()) * n > MOST_TERM_CELLS:
-        widest = max(widths, key=widths.__getitem__)
-        raise MDLError(
-            f"Factors and their interactions need {sum(widths.values()):,} columns of {n:,} rows, of which "
-            f"{catalogue.name(widest)!r} needs {widths[widest]:,}. The limits are {MOST_TERM_COLUMNS:,} columns "
-            f"for one term and {MOST_TERM_CELLS:,} numbers in all. Merge levels, or leave terms out."
-        )
+    widest = max(widths, key=widths.__getitem__)
+    text = (
+        f"Factors and their interactions need {sum(widths.values()):,} columns of {n:,} rows, of which "
+        f"{catalogue.name(widest)!r} needs {widths[widest]:,}. The limits are {MOST_TERM_COLUMNS:,} columns "
+        f"for one term and {MOST_TERM_CELLS:,} numbers in all. Merge levels, or leave terms out."
+    )
+    if widths[widest] > MOST_TERM_COLUMNS:
+        raise MDLError(text)
+    return text if sum(widths.values()) * n > MOST_TERM_CELLS else None

@@ -45,6 +45,8 @@ class Smooths(Scanned):
         for term in claimed[catalogue.formula.is_spelt_out(catalogue.numbers[claimed])].tolist():
             self._own[term] = assembly.smooth_options(term), str(catalogue.name(term))
         self._values: dict[int, Floats] = {}
+        self._copies = variables.copies
+        self._numbers = catalogue.formula.first_variables(catalogue.numbers)[0]
         self._shapes: dict[int, list[Spline]] = {}
         self._margins: dict[int, Margin] = {}  # each curve's richest
         self._least_sizes: dict[int, int] = {}
@@ -59,8 +61,10 @@ class Smooths(Scanned):
 
     def load(self, terms: list[int]) -> None:
         """Read several variables at once, which on a cluster is one round trip instead of many."""
-        if new := [term for term in terms if term not in self._values]:
-            self._values.update(zip(new, map(np.array, self._by_term.only(new).read()), strict=True))
+        new = [term for term in terms if self._numbers[term] not in self._copies]
+        for part, block in self._by_term.only(new).blocks() if new else ():
+            self._copies.update(zip(self._numbers[new[part]].tolist(), map(np.array, block), strict=True))
+        self._values.update((term, self._copies[self._numbers[term]]) for term in terms)
 
     def _splines(self, term: int) -> list[Spline]:
         if term not in self._shapes:
@@ -93,9 +97,14 @@ class Smooths(Scanned):
         self.load([term])
         return splines.is_narrowed(self._values[term], self._counts, rows)
 
-    def curves(self, term: int) -> tuple[Floats, list[Basis]]:
-        bases: list[Basis] = list(self._splines(term))
-        return self._values[term], bases
+    def product(
+        self, catalogue: "Catalogue", term: int, shape: int, intercept: bool
+    ) -> tuple[tuple[Basis, ...], Mask | None]:
+        return (
+            ((self._splines(term)[shape],), None)
+            if intercept
+            else super().product(catalogue, term, shape, False)
+        )
 
     def widths(self, term: int) -> list[int]:
         return [spline.size for spline in self._splines(term)]

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import MDLError
 from ...formula import Smooth, SmoothOptions
 from ...limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
-from ...numerics import Floats, Indices, Mask, orthonormal_extension, standardise
+from ...numerics import Floats, Indices, Mask, orthonormal_extension, sample_of_rows, standardise
 from ..bases import penalties, splines
 from ..bases.cosines import Centred, Cycle
 from ..bases.penalties import Margin, Penalised
@@ -28,6 +28,7 @@ _SIZES = (1, 2, 3, 5, 7, 9, 12, 16)
 _SIZES_OF_A_SURFACE = (1, 2, 3, 4, 5, 7, 9)
 _SIZES_OF_A_CYCLE = (2, 4, 6, 8, 12, 16, 24)
 _ROWS_PER_COLUMN = 4
+_ROWS_TRIED = 10_000
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,26 @@ class Surfaces(TermSet):
         self._used: dict[tuple[int, int], Mask] = {}
         self._widths: dict[int, list[int]] = {}
         self.has_shape_choice = any(len(sizes) > 1 for sizes in self._sizes.values())
+        self._refusal = None
         for term, parts in self._parts.items():
             width = parts.width(max(self._sizes[term][0], penalties.FEW_WAVES_IN_A_PRODUCT))
             if width > MOST_TERM_COLUMNS or width * len(assembly.response.y) > MOST_TERM_CELLS:
-                raise MDLError(
+                self._refusal = (
                     f"{assembly.catalogue.name(term)} needs {width:,} columns and the limit is {MOST_TERM_COLUMNS:,}, "
                     f"or {MOST_TERM_CELLS:,} numbers. Give a smaller df=, or merge levels."
                 )
+            if width > MOST_TERM_COLUMNS:
+                self.check_dense()
+
+    def check_dense(self) -> None:
+        if self._refusal:
+            raise MDLError(self._refusal)
+
+    def product(
+        self, catalogue: "Catalogue", term: int, shape: int, intercept: bool
+    ) -> tuple[tuple[Basis, ...], Mask | None]:
+        used = self._columns_used(term, shape)
+        return self._bases_of(term, shape), None if used.all() else used
 
     def _sizes_of(self, parts: _Parts) -> list[int]:
         if isinstance(parts.options.knots, tuple):
@@ -254,7 +268,7 @@ def _parts_of(assembly: "Assembly", term: int) -> _Parts:
     smooth = catalogue.smooth(term)
     assert smooth is not None
     variables = [assembly.variables.describe(part) for part in catalogue.parts(term)]
-    values = [np.array(some) for some in catalogue.values(term)]
+    values = catalogue.values(term)
     n_curved = len(values) if smooth.by is None else len(values) - 1
     for position, variable in enumerate(variables):
         if variable.width > 1 or (position < n_curved and (variable.levels or not np.ptp(values[position]))):
@@ -266,8 +280,7 @@ def _parts_of(assembly: "Assembly", term: int) -> _Parts:
     if smooth.by is None:
         return _Parts(smooth, options, values, None, 0)
     n_levels = 2 if variables[-1].kind == "flag" else len(variables[-1].levels)
-    by_columns = Coding(np.eye(n_levels)).columns(values[-1]) if n_levels else values[-1][None]
-    has_own_term = smooth.has_main_effects and _has_own_term(assembly, smooth.by, by_columns)
+    has_own_term = smooth.has_main_effects and _has_own_term(assembly, smooth.by, values[-1], n_levels)
     return _Parts(smooth, options, values[:-1], values[-1], n_levels, has_own_term)
 
 
@@ -285,15 +298,18 @@ def _terms_of_one_variable(assembly: "Assembly", variable: int) -> list[int]:
     ]
 
 
-def _has_own_term(assembly: "Assembly", variable: int, columns: Floats) -> bool:
-    """Whether another term spans these columns, and is sure to be in the model."""
+def _has_own_term(assembly: "Assembly", variable: int, values: Floats, n_levels: int) -> bool:
+    """Whether another term spans a variable's columns, and is sure to be in the model."""
     catalogue = assembly.catalogue
     response = assembly.response
-    wanted = standardise(columns, response.sqrt_weights, response.intercept)[0]
+    rows = np.arange(len(values))[sample_of_rows(len(values), _ROWS_TRIED)]
+    rows = np.union1d(rows, np.unique(values, return_index=True)[1]) if n_levels else rows
+    columns = Coding(np.eye(n_levels)).columns(values[rows]) if n_levels else values[None, rows]
+    wanted = standardise(columns, response.sqrt_weights[rows], response.intercept)[0]
     for term in _terms_of_one_variable(assembly, variable):
         if assembly.variables.allowance.holds_every_term or term in assembly.forced:
-            own = catalogue.encoder(term).combine(catalogue.values(term))
-            own = standardise(own, response.sqrt_weights, response.intercept)[0]
+            own = catalogue.encoder(term).combine([some[..., rows] for some in catalogue.values(term)])
+            own = standardise(own, response.sqrt_weights[rows], response.intercept)[0]
             if not orthonormal_extension(orthonormal_extension(own[:0], own)[0], wanted)[1]:
                 return True
     return False

@@ -1,7 +1,7 @@
 """A family's residuals, and what they can show. The defaults suit one number a row with an error that adds to it."""
 
 import zlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -86,7 +86,9 @@ class Checks:
         """A sentence, if the precision weights seem to be of another kind."""
         return None
 
-    def fit_notes(self, response: Response, linear: Floats, reported: Reported) -> tuple[str, ...]:
+    def fit_notes(
+        self, response: Response, linear: Callable[[], Floats], reported: Reported
+    ) -> tuple[str, ...]:
         """Sentences that can be worded only once the errors are settled."""
         return ()
 

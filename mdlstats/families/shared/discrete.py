@@ -8,6 +8,7 @@ report the wider fit under its own name. Random effects under ``search="none"`` 
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -23,6 +24,7 @@ from ...options import Options
 from ..interface.checks import Reported, Tests
 from ..interface.export import Exportable
 from ..interface.family import Family, Names, Noise, parameter, trials_of
+from ..interface.summable import ReportedNoise, Summable, SummableLikelihood
 from .glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood, Objective
 
 _LOG_OVERDISPERSION = (-16.0, 8.0)
@@ -32,10 +34,11 @@ _CONVERGED = 1e-7  # nats saved by one round of coefficients and overdispersion
 _MOST_ROUNDS = 50
 _NO_OVERDISPERSION = 1e-6
 _STEPS_A_ROUND = 4
+_FIRST_ALPHA = 0.01
 
 
 @dataclass(frozen=True)
-class Discrete(ExponentialFamily, Exportable):
+class Discrete(ExponentialFamily, Summable, Exportable):
     plain_name: ClassVar[str]
     wide_name: ClassVar[str]  # of the distribution when ``alpha`` is above zero
     wide_family: ClassVar[str]  # which asks for that distribution
@@ -106,7 +109,9 @@ class Discrete(ExponentialFamily, Exportable):
 class DiscreteChecks(ExponentialFamilyChecks):
     family: Discrete
 
-    def fit_notes(self, response: Response, linear: Floats, reported: Reported) -> tuple[str, ...]:
+    def fit_notes(
+        self, response: Response, linear: Callable[[], Floats], reported: Reported
+    ) -> tuple[str, ...]:
         if self.family.is_renamed:
             return (
                 f"The {self.family.outcome_name} are overdispersed, so the fit is {self.family.wide_name}, "
@@ -117,7 +122,7 @@ class DiscreteChecks(ExponentialFamilyChecks):
         if self.family.alpha or not (reported.is_penalised and reported.has_random_terms):
             return ()
         # Such a fit never tried the wider code, so it is tried here on what the effects leave.
-        wide = self.family.bind(response).tuned(self.family, linear, 0.0)
+        wide = self.family.bind(response).tuned(self.family, linear(), 0.0)
         return (self.family.unexplained_note(response),) if wide.parameters["alpha"] else ()
 
     def _errors_note(self, cov_type: str) -> str:
@@ -157,11 +162,12 @@ class DiscreteChecks(ExponentialFamilyChecks):
         return {"dispersion": (pearson / df, float(chdtrc(df, max(pearson - shift, 0.0))))}
 
 
-class DiscreteLikelihood(GlmLikelihood):
+class DiscreteLikelihood(GlmLikelihood, SummableLikelihood):
     """``family`` is the plain one. A subclass gives the wider code."""
 
     family: Discrete
     may_widen = True
+    has_trials = True  # single yes/no outcomes say nothing of dispersion
     reports_wide_mixed_fit = True  # after a search with random effects
 
     def narrowed(self) -> Likelihood | None:
@@ -263,21 +269,37 @@ class DiscreteLikelihood(GlmLikelihood):
     def reported(self, basis: Floats, fit: Fit) -> Fit:
         return self.plain_fit(basis, fit) if fit.bound_gap or fit.family.parameters["alpha"] else fit
 
+    def variants(self, family: Family) -> list[Family]:
+        wide = self.widened(family.parameters["alpha"] or _FIRST_ALPHA)
+        return [self.family, wide] if self.may_widen and self.has_trials else [self.family]
+
+    def reported_family(self, coded: Family) -> Family:
+        return self.family
+
+    def prior_family(self, family: Family) -> Family:
+        return self.family
+
+    def noise_of(self, coded: Family, totals: Floats, n_columns: int) -> ReportedNoise:
+        if not (alpha := coded.parameters["alpha"]):
+            return ReportedNoise(self.family, 1.0, 1.0)
+        pearson = min(float(totals[0]) / (self.n - n_columns), _LARGEST_DISPERSION)
+        family = replace(self.widened(alpha), dispersion=pearson)
+        note = (
+            f"The {family.outcome_name} are overdispersed (Pearson dispersion {pearson:.2f}). The codelength "
+            f"allows for that, with a {family.wide_name} code wherever that is shorter. The coefficients are "
+            f"the {family.plain_name} fit's."
+        )
+        return ReportedNoise(family, 1.0, 1.0, (note,))
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         plain = self.reported(basis, fit)
-        family = self.family
-        notes = self.notes(plain)
-        if alpha := fit.family.parameters["alpha"]:
-            mean = family.link.mean(self.linear(plain.predictor))
-            pearson = min(family.pearson(self.response, mean) / (self.n - len(basis)), _LARGEST_DISPERSION)
-            family = replace(self.widened(alpha), dispersion=pearson)
-            notes += (
-                f"The {family.outcome_name} are overdispersed (Pearson dispersion {pearson:.2f}). The codelength "
-                f"allows for that, with a {family.wide_name} code wherever that is shorter. The coefficients are "
-                f"the {family.plain_name} fit's.",
-            )
+        totals = self.family.row_totals(self.response, self.linear(plain.predictor))
+        noise = self.noise_of(fit.family, totals, len(basis))
         covariance = self.unit_covariance(basis, plain, self.family)
-        return Estimate(family, plain.coordinates, covariance, 1.0, -plain.data, notes, plain.bound_gap > 0)
+        notes = self.notes(plain) + noise.notes
+        return Estimate(
+            noise.family, plain.coordinates, covariance, 1.0, -plain.data, notes, plain.bound_gap > 0
+        )
 
 
 class WideLikelihood(DiscreteLikelihood):
@@ -312,13 +334,27 @@ class WideLikelihood(DiscreteLikelihood):
     def wide_covariance(self, basis: Floats, fit: Fit) -> Floats:
         raise NotImplementedError
 
+    def variants(self, family: Family) -> list[Family]:
+        alpha = family.parameters["alpha"]
+        return [self.widened(alpha if alpha > _NO_OVERDISPERSION else _FIRST_ALPHA)]
+
+    def first_guess(self) -> tuple[Family, float]:
+        return self.widened(_FIRST_ALPHA), super().first_guess()[1]
+
+    def reported_family(self, coded: Family) -> Family:
+        return coded
+
+    def noise_of(self, coded: Family, totals: Floats, n_columns: int) -> ReportedNoise:
+        note = (
+            f"The {self.family.outcome_name} are not overdispersed, "
+            f"so family={self.family.name!r} gives the same fit."
+        )
+        return ReportedNoise(
+            coded, 1.0, 1.0, (note,) if coded.parameters["alpha"] < _NO_OVERDISPERSION else ()
+        )
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        notes = self.notes(fit)
-        if fit.family.parameters["alpha"] < _NO_OVERDISPERSION:
-            notes += (
-                f"The {self.family.outcome_name} are not overdispersed, "
-                f"so family={self.family.name!r} gives the same fit.",
-            )
+        notes = self.notes(fit) + self.noise_of(fit.family, np.empty(0), len(basis)).notes
         return Estimate(
             fit.family,
             fit.coordinates,

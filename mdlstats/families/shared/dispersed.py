@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...combinations import FREE_SCALE
+from ...combinations import FREE_SCALE, SUMMABLE
 from ...design import Response
 from ...fitting.likelihood import Estimate, Fit
 from ...numerics import Floats
@@ -14,6 +14,7 @@ from ..interface.export import Exportable
 from ..interface.family import Family, Noise, parameter
 from ..interface.links import INVERSE, LOG, POSITIVE_IDENTITY, SQRT, Link
 from ..interface.protocols import WithSpread
+from ..interface.summable import ReportedNoise, Summable, SummableLikelihood
 from ..spread import Spread
 from .glm import ExponentialFamily, ExponentialFamilyChecks, GlmLikelihood
 
@@ -22,10 +23,10 @@ LEAST_VARIATION = 1e-10
 
 
 @dataclass(frozen=True)
-class Dispersed(ExponentialFamily, WithSpread, Exportable):
+class Dispersed(ExponentialFamily, Summable, WithSpread, Exportable):
     """Its ``kernel`` is half the unit deviance."""
 
-    traits = frozenset({FREE_SCALE})
+    traits = frozenset({FREE_SCALE, SUMMABLE})
     links = (LOG, INVERSE, POSITIVE_IDENTITY, SQRT)
 
     link: Link = LOG
@@ -67,7 +68,7 @@ class DispersedChecks(ExponentialFamilyChecks):
         return 2 * response.precisions * np.maximum(self.family.kernel(response.y, linear), 0)
 
 
-class DispersedLikelihood(GlmLikelihood):
+class DispersedLikelihood(GlmLikelihood, SummableLikelihood):
     family: Dispersed
 
     def __init__(self, family: Dispersed, response: Response) -> None:
@@ -87,13 +88,21 @@ class DispersedLikelihood(GlmLikelihood):
             parameter_cost=cost,
         )
 
-    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+    def first_guess(self) -> tuple[Family, float]:
+        level = super().first_guess()[1]
+        pearson = self.family.row_totals(self.response, level + self.offset)[0] / self.n
+        return replace(self.family, dispersion=max(pearson, self.rounding**2)), level
+
+    def noise_of(self, coded: Family, totals: Floats, n_columns: int) -> ReportedNoise:
         """With Pearson's dispersion, as in R's ``glm`` and statsmodels."""
-        family = fit.family
-        assert isinstance(family, Dispersed)
-        pearson = family.pearson(self.response, family.link.mean(self.linear(fit.predictor)))
-        dispersion = max(pearson / (self.n - len(basis)), self.rounding**2)
-        covariance = dispersion * self.unit_covariance(basis, fit, family)
+        dispersion = max(float(totals[0]) / (self.n - n_columns), self.rounding**2)
+        return ReportedNoise(coded, dispersion / coded.noise.reported, dispersion)
+
+    def estimate(self, basis: Floats, fit: Fit) -> Estimate:
+        assert isinstance(fit.family, Dispersed)
+        totals = fit.family.row_totals(self.response, self.linear(fit.predictor))
+        family, _, dispersion, _ = self.noise_of(fit.family, totals, len(basis))
+        covariance = dispersion * self.unit_covariance(basis, fit, fit.family)
         return Estimate(
             family, fit.coordinates, covariance, dispersion, -fit.data, self.notes(fit), fit.bound_gap > 0
         )

@@ -41,7 +41,7 @@ _LARGEST_OFFSET = 30.0
 _CLEARLY_SHORTER = 10.0
 _CLEARLY_SHORTER_PER_ROW = 0.05
 
-_SEPARATED = (
+SEPARATED = (
     "The chosen terms separate some rows perfectly, so the likelihood has no maximum. "
     "The coefficients and the data codelength are those of Firth's penalised fit."
 )
@@ -89,6 +89,9 @@ class ExponentialFamily(Density):
 
     def pearson(self, response: Response, mean: Floats) -> float:
         return float(response.weights @ ((response.y - mean) ** 2 / np.maximum(self.variance(mean), TINY)))
+
+    def row_totals(self, response: Response, linear: Floats) -> Floats:
+        return np.array([self.pearson(response, self.link.mean(linear))])
 
     def their_family(self, kind: Any, **parameters: Any) -> Any:
         """One of statsmodels' families, with this link."""
@@ -256,6 +259,10 @@ class GlmLikelihood(Likelihood):
             converged = converged or distance < self._still_moving
         return self._fit_at(basis, coordinates, length, score, information), converged
 
+    def first_guess(self) -> tuple[Family, float]:
+        level = self.family.link.linear(np.average(self.y, weights=self.weights))
+        return self.family, float(level - np.average(self.offset, weights=self.weights))
+
     def cold_start(self, basis: Floats) -> Floats:
         link = self.family.link
         average = np.average(self.y, weights=self.weights)
@@ -303,7 +310,7 @@ class GlmLikelihood(Likelihood):
     def notes(self, fit: Fit) -> tuple[str, ...]:
         """If the likelihood has no maximum, or has it on an edge."""
         if fit.bound_gap > 0:
-            return (_SEPARATED,)
+            return (SEPARATED,)
         if not self.is_on_edge(fit):
             return ()
         link = self.family.link

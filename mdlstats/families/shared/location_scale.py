@@ -112,6 +112,14 @@ class LocationScaleChecks(Checks):
         return f"{share} For counts, use family='poisson', which allows for overdispersion."
 
 
+def left_out(response: Response, per_row: float) -> float:
+    """The part of the negative log-likelihood that no model changes."""
+    of_precisions = (
+        0.0 if response.precision is None else float(response.frequencies @ np.log(response.precision))
+    )
+    return response.n * per_row - of_precisions / 2
+
+
 class LocationLikelihood(Likelihood):
     # The negative log-likelihood for each row that the published criterion leaves out.
     constant_per_row = 0.0
@@ -124,10 +132,9 @@ class LocationLikelihood(Likelihood):
         self.counts = response.frequencies
         self._sqrt_counts = None if response.counts is None else np.sqrt(response.counts)
         self.y = self.per_row(self.target)
-        self.constant = self.n * self.constant_per_row
+        self.constant = left_out(response, self.constant_per_row)
         unit = 1.0
         if response.precision is not None:
-            self.constant -= 0.5 * float(self.counts @ np.log(response.precision))
             unit = math.sqrt(median(response.precision, response.counts))
         size = np.abs(self.y)
         self.typical = median(size, response.counts) or float(size.mean()) or abs(self.location) or 1.0
@@ -141,6 +148,9 @@ class LocationLikelihood(Likelihood):
             real = steps[steps > self.least_scale / unit]
             if 0 < len(real) < len(steps) * _MOSTLY_DISTINCT:
                 self.least_scale = max(self.least_scale, unit * float(real.min()) / math.sqrt(12))
+
+    def first_guess(self) -> tuple[Family, float]:
+        return self.family.rescaled(self.typical / self.family.noise.unit), 0.0
 
     def per_row(self, weighted: Floats) -> Floats:
         """Undo the frequency weights, so that each row stands for one observation."""

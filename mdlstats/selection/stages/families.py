@@ -8,6 +8,7 @@ from ...numerics import largest_tie
 from ..engine import Outcome
 from ..problem import Problem, Task
 from ..state import Analysis, Selection
+from ..tall.choice import problem_of
 from . import tuning
 from .outliers import OutlierSearch
 
@@ -18,16 +19,16 @@ def among_families(
     """``earlier`` was the choice among fewer candidates."""
     tried = analysis.families
     problems: dict[Family, Problem] = {}
+    starts = {} if earlier is None else {found.problem.family: found for found in earlier.outcomes}
     for family in tried:
         try:
-            problems[family] = Problem(task, family)
+            problems[family] = problem_of(design, task, family, starts[family].problem if starts else None)
         except CollapsingScale:
             if len(tried) == 1:
                 raise
     survey = cache(lambda: OutlierSearch(task))
     choose_rows = (lambda problem: survey().select(problem)) if task.settings.outliers else None
     families: dict[str, tuple[float, int] | None] = dict.fromkeys(family.name for family in tried)
-    starts = {} if earlier is None else {found.problem.family: found for found in earlier.outcomes}
     outcomes: list[Outcome] = []
     best = None
     for family, problem in problems.items():

@@ -7,7 +7,7 @@ import numpy as np
 from ...design import Design
 from ...design.pairs import MOST_PAIRED_TERMS, Pair, pairable, priced_pairs
 from ...design.terms import Screening
-from ...numerics import Floats, largest
+from ...numerics import largest
 from ..state import Selection
 from . import tuning
 from .families import among_families
@@ -16,7 +16,7 @@ from .reshaping import before_rows_are_chosen, with_least_shapes
 
 def _ranked_terms(design: Design, selection: Selection) -> list[int]:
     """The chosen terms, and then the others, each by what it would explain of the response alone."""
-    problem = selection.best.problem
+    problem = selection.best.problem.for_screening
     response = problem.response
     screening = Screening(
         response,
@@ -25,8 +25,7 @@ def _ranked_terms(design: Design, selection: Selection) -> list[int]:
         0,
         problem.orthonormal_block,
     )
-    terms = np.concatenate([np.empty(0, int), *(some.terms for some in problem.term_sets)])
-    gains = np.concatenate([np.empty(0), *(some.gains(screening) for some in problem.term_sets)])
+    terms, gains = problem.gains(screening)
     chosen = {pick.term for pick in selection.best.model}
     order = largest(
         np.where(np.isin(terms, list(chosen)), gains + np.abs(gains).max(initial=0) * 2, gains),
@@ -45,13 +44,6 @@ def _background(pairs: list[Pair], ranked: list[int], room: float) -> list[Pair]
     return narrow[: np.searchsorted(np.cumsum([pair.width for pair in narrow]), room, "right")]
 
 
-def _winsorised(score: Floats, weights: Floats, counts: Floats) -> Floats:
-    """A product can single out one row, so a gross error would make many pairs look promising."""
-    typical = weights.sum(axis=1, keepdims=True) / counts.sum()
-    limits = tuning.LARGEST_PAIRED_RESIDUAL * counts * np.sqrt(np.maximum(weights / counts, typical))
-    return np.clip(score, -limits, limits)
-
-
 def with_pairs(selection: Selection) -> Selection:
     task = selection.task
     design = selection.design
@@ -63,17 +55,7 @@ def with_pairs(selection: Selection) -> Selection:
     )
     for round_ in range(tuning.ROUNDS_OF_PAIRS):
         best = selection.best
-        working = best.working_residuals()
-        score, weights = np.zeros((2, len(working[0]), len(design.index)))
-        rows = slice(None) if best.problem.rows is None else best.problem.rows
-        score[:, rows], weights[:, rows] = working
-        pairs = priced_pairs(
-            design.catalogue,
-            ranked,
-            _winsorised(score, weights, design.response.frequencies),
-            weights,
-            design.response.counts,
-        )
+        pairs = priced_pairs(design.catalogue, ranked, design.response.counts, best.pair_sums)
         room = min(task.engine.shared_pair_columns // best.problem.likelihood.n_predictors, design.response.n)
         shared = _background(pairs, ranked, 0 if round_ else room)
         least = tuning.PROMISING_PAIR * (round_ + 1)

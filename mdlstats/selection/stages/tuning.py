@@ -32,7 +32,5 @@ ROUNDS_OF_PAIRS = 2
 # Each round offers at most this many pairs, of those whose rough saving is this many nats for each round so far.
 NEW_PAIRS = 12
 PROMISING_PAIR = 2.0
-# Residuals are clipped at this many standard deviations while pairs are screened.
-LARGEST_PAIRED_RESIDUAL = 2.5
 # The widest pair that may share a background.
 WIDEST_BACKGROUND_PAIR = 32

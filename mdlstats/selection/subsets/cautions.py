@@ -17,15 +17,18 @@ _FEWEST_SKEWED_OUTLIERS = 3
 _SHIFTS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)  # of a logarithm, in standard deviations of the response
 
 
-def cautions(outcome: Outcome, found: Refit, columns: Callable[[], Floats]) -> list[Note]:
-    """Notes for the summary, with warnings for those that may void the fit. ``columns`` gives them on all rows."""
-    warnings = [
-        _on_the_cap(outcome, len(found.independent)),
-        None
-        if outcome.problem.response.offset is None
-        else outcome.problem.likelihood.offset_warning(columns(), found.fit),
-        None if outcome.problem.rows is None else _skew(outcome, columns()),
+def from_rows(outcome: Outcome, found: Refit, columns: Callable[[], Floats]) -> list[str | None]:
+    """The warnings that need the model's ``columns``, on all rows."""
+    problem = outcome.problem
+    return [
+        None if problem.response.offset is None else problem.likelihood.offset_warning(columns(), found.fit),
+        None if problem.rows is None else _skew(outcome, columns()),
     ]
+
+
+def cautions(outcome: Outcome, n_columns: int, others: list[str | None]) -> list[Note]:
+    """Notes for the summary, with warnings for those that may void the fit."""
+    warnings = [_on_the_cap(outcome, n_columns), *others]
     for text in filter(None, warnings):
         warn(text)
     notes = [

@@ -14,7 +14,7 @@ from ...numerics import Floats, orthonormal_extension, standardise
 from ...options import as_names
 from ...record.predictor import Predictor, Term
 from ..explorer import NEAREST_MISSES, Explorer, Terms
-from ..problem import Pick
+from ..problem import Model, Pick
 from . import rivals
 from .chain import average
 from .leftover import holds_more_signal
@@ -71,8 +71,11 @@ class TwoPartExplorer(Explorer):
     def path(self) -> pd.DataFrame:
         workspace = self._workspace()
         models = self.outcome.path or follow_path(workspace, complete=False).models
-        lengths = list(map(self.outcome.completed, workspace.codelengths(models)))
-        return self._path_frame([{pick.term for pick in model} for model in models], lengths)
+        terms = [{pick.term for pick in model} for model in models]
+        return self._path_frame(terms, self._lengths_along(workspace, models))
+
+    def _lengths_along(self, workspace: Workspace, models: list[Model]) -> list[Codelength]:
+        return list(map(self.outcome.completed, workspace.codelengths(models)))
 
     @cached_property
     def savings(self) -> list[float]:

@@ -28,8 +28,6 @@ def holds_more_signal(outcome: "SubsetOutcome") -> bool:
     response = problem.response
     if outcome.is_perfect or problem.likelihood.is_dependent or len(outcome.model) == len(problem.candidates):
         return False
-    if problem.compression is not None:  # with so many rows, what is left could barely improve a prediction
-        return False
     found = refit(problem.likelihood, problem.columns(outcome.model))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (tuning.SIGN_FLIPS + 1, problem.n_rows))
     signs[0] = 1.0

@@ -80,7 +80,7 @@ class Pool:
         self.terms.update(new)
         others = set()
         for some, own in candidates.by_set(new):
-            columns = some.as_columns(own) if self.problem.compression is None else None
+            columns = some.as_columns(own) if not self.problem.is_short else None
             if columns is None:
                 some.load(own.tolist())
                 others.update(own.tolist())
@@ -119,9 +119,9 @@ class Pool:
     def admit_near(self, picks: Iterable[Pick]) -> None:
         """Give slots to the shapes that these picks might change to."""
         if self.candidates.has_shape_choice:
-            reach = 1 if self._lean else tuning.SHAPES_AHEAD
+            reach = tuning.shapes_ahead(self.problem.n_table_rows)
             for term, shape in picks:
-                top = min(shape + reach + 1, len(self.candidates.widths(term)))
+                top = min(shape + reach + 1, self.problem.n_shapes(term))
                 self.admit_picks(Pick(term, near) for near in range(max(shape - reach, 0), top))
 
     def admit_everything(self) -> None:

@@ -14,7 +14,7 @@ from ...record.predictor import Predictor, Term
 from ...record.record import share_explained
 from ..fitted import Fitted
 from ..problem import Model, Pick
-from .cautions import cautions
+from .cautions import cautions, from_rows
 
 if TYPE_CHECKING:
     from .outcome import SubsetOutcome
@@ -39,22 +39,16 @@ class Refitter:
 
     def columns(self, pick: Pick) -> Floats:
         encoder, values = self.encoded(pick)
-        compression = self.problem.compression
-        if compression is None:
-            columns = self.problem.on_rows(encoder.combine(values))
-        else:  # an encoder's columns may differ from the search's by constants
-            shifts = (
-                encoder.combine([some[..., :1] for some in values]) - compression.first_rows[pick][:, None]
-            )
-            columns = compression.columns[pick] + shifts
-        return columns
+        return self.problem.on_rows(encoder.combine(values))
 
     def fit(self, model: Model) -> Refit:
         columns = np.concatenate([np.empty((0, self.problem.n_rows)), *map(self.columns, model)])
         return refit(self.problem.likelihood, columns)
 
-    def codelength(self, model: Model, found: Refit | None = None) -> Codelength:
-        found = found or self.fit(model)
+    def codelength(self, model: Model) -> Codelength:
+        return self.priced(model, self.fit(model))
+
+    def priced(self, model: Model, found: Refit) -> Codelength:
         if len(found.basis) >= self.problem.response.n:
             raise MDLError(
                 f"These terms have as many columns as the {self.problem.response.n:g} rows. Name fewer."
@@ -62,15 +56,16 @@ class Refitter:
         own = self.problem.codelength(model, found.fit, len(found.independent))
         return self.outcome.completed(own)
 
-    def terms(self, model: Model, found: Refit) -> list[Term]:
+    def terms(self, model: Model, columns: list[int], means: Floats) -> list[Term]:
+        """Given the ``columns`` that added rank."""
         terms = []
         start = 0
-        independent = np.array(found.independent, dtype=int)
+        independent = np.array(columns, dtype=int)
         for pick in model:
             encoder = self.encoded(pick)[0]
             own = (independent >= start) & (independent < start + len(encoder.column_names))
             larger_basis = self.design.candidates.owner(pick.term).larger_basis(*pick)
-            terms.append(Term(encoder, (independent[own] - start).tolist(), found.means[own], larger_basis))
+            terms.append(Term(encoder, (independent[own] - start).tolist(), means[own], larger_basis))
             start += len(encoder.column_names)
         return terms
 
@@ -80,7 +75,7 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
     outcome = refitter.outcome
     problem = outcome.problem
     found = refitter.fit(outcome.model)
-    codelength = refitter.codelength(outcome.model, found)
+    codelength = refitter.priced(outcome.model, found)
     likelihood = problem.likelihood
     rsquared = None
     is_clustered = problem.response.clusters is not None and not refitter.design.random
@@ -94,7 +89,7 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
         )
     estimate = likelihood.estimate(found.basis, found.fit)
     predictor = Predictor(
-        refitter.terms(outcome.model, found),
+        refitter.terms(outcome.model, found.independent, found.means),
         problem.response.intercept,
         found.coefficients(estimate.coordinates),
     )
@@ -110,7 +105,7 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
         replace(estimate, covariance=found.covariance(estimate.covariance)),
         codelength,
         outcome.completed(problem.codelength((), problem.null, 0)),
-        cautions(outcome, found, columns),
+        cautions(outcome, len(found.independent), from_rows(outcome, found, columns)),
         outcome.search,
         len(outcome.visited),
         outcome.passed_over,

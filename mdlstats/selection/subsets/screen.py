@@ -3,8 +3,6 @@
 Against a model's residual it finds the terms that no marginal ranking shows.
 """
 
-import numpy as np
-
 from ...design.terms import Screening
 from ...numerics import Floats, largest, rest_of
 from ..problem import Pick
@@ -20,10 +18,8 @@ def _screening(workspace: Workspace, state: State, residual: Floats) -> Screenin
 
 def screen(workspace: Workspace, state: State, residual: Floats, count: int) -> list[int]:
     """The ``count`` terms that explain most, after allowing for what their columns explain by chance."""
-    sets = workspace.problem.term_sets
-    screening = _screening(workspace, state, residual)
-    gains = np.concatenate([some.gains(screening) for some in sets])
-    return np.concatenate([some.terms for some in sets])[largest(gains, count)].tolist()
+    terms, gains = workspace.problem.gains(_screening(workspace, state, residual))
+    return terms[largest(gains, count)].tolist()
 
 
 def rescreen(workspace: Workspace, state: State) -> None:

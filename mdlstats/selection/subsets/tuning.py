@@ -89,3 +89,10 @@ MOST_REFOCUSINGS = 3
 # Signal left over: random signs that calibrate its test, and the standard deviations that it must reach.
 SIGN_FLIPS = 40
 SIGNAL_LEFT = 3.0
+# By sums: up to this many columns every shape is on offer at once; and the most searches, each about the last's winner.
+COLUMNS_FOR_EVERY_SHAPE = 1000
+MOST_EXPANSIONS_OF_A_SUBSET = 6
+
+
+def shapes_ahead(n_rows: int) -> int:
+    return 1 if n_rows > ROWS_FOR_A_LEAN_POOL else SHAPES_AHEAD

@@ -72,7 +72,7 @@ class Workspace:
         self.work = 0.0  # so far, in fits of a small least-squares model
         self.tie = tuning.TIE + tuning.TIE_PER_ROW * problem.response.n
         self.empty = Span((), (), problem.response.null_basis)
-        self.rotated = problem.compression is not None  # its vectors no longer run over the table's rows
+        self.rotated = problem.is_short  # its vectors no longer run over the table's rows
         if self.rotated:
             self.pool.admit(problem.candidates.terms)
         elif problem.likelihood.is_exact and _is_worth_rotating(problem):

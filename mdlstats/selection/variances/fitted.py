@@ -8,16 +8,16 @@ import numpy as np
 
 from ...design import Design, Encoder
 from ...design.bases.splines import shaping_rows
-from ...design.encoders import Reader
+from ...design.encoders import Reader, product_of
 from ...design.lines import Lines
 from ...errors import warn
-from ...families import Estimate, refit
+from ...families import Estimate
 from ...numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
 from ...record.covariance import variances
 from ...record.predictor import Predictor, Term
 from ...record.record import Background, Note
 from ..fitted import Fitted, perfection
-from .mode import MixtureFit, base_of, null_fit
+from .mode import MixtureFit, null_fit
 from .newton import total_edf
 from .posterior import Posterior
 from .space import HeldTerm
@@ -38,7 +38,7 @@ def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
     encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases)
     if held.penalised.is_plain:
         return design.catalogue.encoder(term)
-    if term in design.forced and not encoder.is_smooth and len(held.columns) == 1:
+    if term in design.forced and not encoder.is_smooth and len(held.means) == 1:
         return encoder
     variables = []
     for variable, basis, values in zip(encoder.variables, encoder.bases, held.penalised.values, strict=True):
@@ -50,11 +50,12 @@ def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
     return replace(encoder, variables=tuple(variables))
 
 
-def _held_values(term: Term, held: HeldTerm) -> list[Floats]:
+def _held_values(term: Term, held: HeldTerm, rows: Indices | None) -> list[Floats]:
     """On all rows. Those that were set apart are held to the range as new rows are."""
     pairs = zip(term.variables, held.penalised.values, strict=True)
     return [
-        values if variable.span is None else np.clip(values, *variable.span) for variable, values in pairs
+        values if variable.span is None or rows is None else np.clip(values, *variable.span)
+        for variable, values in pairs
     ]
 
 
@@ -66,6 +67,13 @@ def _level_centring(term: Term, held: HeldTerm, rows: Indices | None) -> Floats:
     """
     width = len(term.encoder.column_names)
     centring = np.eye(width)
+    some_rows = product_of(
+        held.penalised.bases,
+        [
+            values[..., :_ROWS_TRIED] if rows is None else values[..., rows[:_ROWS_TRIED]]
+            for values in held.penalised.values
+        ],
+    )
     widths = [
         basis.width(variable) for basis, variable in zip(term.encoder.bases, term.variables, strict=True)
     ]
@@ -79,10 +87,7 @@ def _level_centring(term: Term, held: HeldTerm, rows: Indices | None) -> Floats:
                 np.eye(math.prod(widths[position + 1 :])),
                 np.kron(averaging, np.eye(math.prod(widths[:position]))),
             )
-            if (
-                np.abs((whole.T * held.scales) @ held.columns[:, :_ROWS_TRIED]).max()
-                < RANK_TOLERANCE * held.scales.max()
-            ):
+            if np.abs(whole.T @ (some_rows - held.means[:, None])).max() < RANK_TOLERANCE * held.scales.max():
                 centring -= whole @ centring
     return centring[np.ix_(term.independent, term.independent)]
 
@@ -126,7 +131,7 @@ def _unexplained_variance(fit: MixtureFit, shown: Floats) -> float:
     """What leaving each row out says of the linear predictor's variance on a new one, beyond the ``shown`` part."""
     solution = fit.solution
     rotation = solution.quadratic.rotation
-    precisions = solution.inverse.diagonal() - (rotation.flat**2).sum(axis=1) / solution.dispersion
+    precisions = solution.precisions - (rotation.flat**2).sum(axis=1) / solution.dispersion
     variances = 1 / np.maximum(precisions, 1e-12 / solution.dispersion) - solution.dispersion
     return float(max(np.median(variances / np.maximum(rotation.curvature.diagonal, TINY**0.5) - shown), 0.0))
 
@@ -164,7 +169,7 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     background = terms[len(outcome.terms) :]
     root = problem.likelihood.prior_root
     coefficients = root @ posterior.coefficients[places].reshape(-1, m).T / scales
-    coefficients = coefficients.reshape(*problem.null.score.shape[:-1], -1)
+    coefficients = coefficients if fit.family.layout.equations else coefficients[0]
     coefficients[..., : problem.n_intercepts] += problem.likelihood.location
     lines = streamed = None
     if posterior.line_variance:
@@ -182,16 +187,15 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         copies = slice(m * place.start, m * place.stop)
         covariance[copies] = centring @ covariance[copies]
         covariance[:, copies] = covariance[:, copies] @ centring.T
-    linear = base_of(space) + fit.point.fitted
     estimate = Estimate(
         fit.family,
         coefficients,
         covariance,
         fit.family.noise.reported,
         -fit.expansion.length,
-        random=problem.likelihood.random_fits(fit.family, linear),
+        random=space.random_fits(fit.family, fit.point.fitted),
     )
-    null = null_fit(problem)
+    null = null_fit(space)
     background_edf = (
         max(total_edf(fit.solution) - m * (problem.n_intercepts + sum(term.df for term in shown)), 0.0)
         if background or lines
@@ -202,11 +206,14 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     )
     return Fitted(
         predictor,
-        [_held_values(term, space.held[number]) for term, (number, _) in zip(terms, parts, strict=True)],
+        [
+            _held_values(term, space.held[number], problem.rows)
+            for term, (number, _) in zip(terms, parts, strict=True)
+        ],
         estimate,
         outcome.codelength,
         outcome.completed(null.codelength),
-        _notes(outcome, linear),
+        _notes(outcome),
         "none" if problem.settings.search == "none" else "variances",
         background=Background(n_hidden, background_edf),
         rsquared=_rsquared(fit, null),
@@ -226,7 +233,7 @@ def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:
     return 1 - squares[0] / squares[1] if squares[1] else 0.0
 
 
-def _notes(outcome: "MixtureOutcome", linear: Floats) -> list[Note]:
+def _notes(outcome: "MixtureOutcome") -> list[Note]:
     problem = outcome.problem
     most = problem.settings.max_terms
     warnings = [] if outcome.has_backgrounds else [_TOO_LARGE]
@@ -234,11 +241,7 @@ def _notes(outcome: "MixtureOutcome", linear: Floats) -> list[Note]:
         warnings.append(
             f"The chosen model sits on the size cap (max_terms={most}). More terms may stand out."
         )
-    if problem.response.offset is not None:
-        columns = (linear - problem.response.offsets)[None]
-        warnings.append(
-            problem.likelihood.offset_warning(columns, refit(problem.likelihood, columns).fit) or ""
-        )
+    warnings.append(outcome.fit.space.offset_warning(outcome.fit.point.fitted) or "")
     for text in filter(None, warnings):
         warn(text)
     notes = [

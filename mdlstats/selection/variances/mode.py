@@ -12,7 +12,6 @@ from ...families import Family, with_scale_at_least
 from ...fitting.likelihood import Expansion
 from ...numerics import Floats
 from ...progress import tick
-from ..problem import Problem
 from . import tuning
 from .newton import fit_variances, total_edf
 from .quadratic import Quadratic, Solution
@@ -54,22 +53,16 @@ class MixtureFit:
         return self.solution.prior
 
 
-def base_of(space: Space) -> Floats:
-    return np.tile(space.problem.response.offsets, space.copies) + space.problem.likelihood.location
-
-
 def least_scale(space: Space, point: Point) -> float:
-    response = space.problem.response
-    squares = np.tile(response.weights, space.copies) @ point.fitted**2
-    return math.sqrt(tuning.LEAST_NOISE_TO_SIGNAL * squares / response.n)
+    return math.sqrt(tuning.LEAST_NOISE_TO_SIGNAL * space.mean_square(point.fitted))
 
 
 def _point(solution: Solution, whole_target: Floats) -> Point:
     """The mode of the quadratic with this target."""
     rotation = solution.quadratic.rotation
     space = rotation.space
-    residual = solution.solve(rotation.projected(whole_target))
-    coefficients = space.variances(solution.prior) * (rotation.columns @ residual)
+    residual, scores = solution.explain(rotation.projected(whole_target))
+    coefficients = space.variances(solution.prior) * scores
     rest = whole_target - coefficients @ rotation.whole
     streamed = dual = np.zeros(space.size)
     if space.lines and LINES in solution.prior.backgrounds:
@@ -79,27 +72,26 @@ def _point(solution: Solution, whole_target: Floats) -> Point:
         rest = rest - solution.prior.backgrounds[LINES] * (rotation.line_kernel @ residual)
     if len(space.unpenalised):
         coefficients[space.unpenalised] = solve_triangular(rotation.flat_factor, rotation.flat.T @ rest)
-    return Point(coefficients, streamed, coefficients @ space.columns + streamed, dual)
+    return Point(coefficients, streamed, space.combined(coefficients) + streamed, dual)
 
 
-def _mode(family: Family, solution: Solution, null: Point) -> tuple[Point, Expansion]:
+def _mode(family: Family, solution: Solution, last: Point) -> tuple[Point, Expansion]:
     """Newton steps that all use the solution's curvature, each as far as it lowers the penalised length."""
     quadratic = solution.quadratic
     rotation = quadratic.rotation
-    likelihood = rotation.space.problem.likelihood
-    base = base_of(rotation.space)
-    variances = rotation.space.variances(solution.prior)
+    space = rotation.space
+    variances = space.variances(solution.prior)
     proposal = _point(solution, quadratic.whole_target)
-    if quadratic.misfit is not None:
-        return proposal, likelihood.expand(family, base + proposal.fitted)
-    point = null
-    expansion = likelihood.expand(family, base + point.fitted)
+    if quadratic.misfit is not None or space.is_quadratic:
+        return proposal, space.expand(family, proposal.fitted)
+    point = _null_point(space, last.fitted)
+    expansion = space.expand(family, point.fitted)
     length = expansion.length
     for _ in range(tuning.MOST_MODE_STEPS):
         best = None
         for share in 0.5 ** np.arange(tuning.MOST_HALVINGS):
             trial = point.towards(proposal, share)
-            expanded = likelihood.expand(family, base + trial.fitted)
+            expanded = space.expand(family, trial.fitted)
             trial_length = expanded.length + trial.penalty(variances)
             if best is not None and not trial_length < best[0]:
                 break
@@ -134,12 +126,8 @@ def _measured(
 ) -> MixtureFit:
     """The unpenalised coefficients are integrated out under a flat prior, so for least squares this is REML."""
     problem = space.problem
-    flat = space.columns[space.unpenalised]
-    information = np.log(np.abs(solution.quadratic.rotation.flat_factor.diagonal())).sum()
-    information -= (
-        np.linalg.slogdet((flat * np.tile(problem.response.frequencies, space.copies)) @ flat.T)[1] / 2
-    )
-    information -= len(flat) / 2 * math.log(2 * math.pi * solution.dispersion)
+    information = np.log(np.abs(solution.quadratic.rotation.flat_factor.diagonal())).sum() - space.flat_volume
+    information -= len(space.unpenalised) / 2 * math.log(2 * math.pi * solution.dispersion)
     coefficients = point.penalty(space.variances(solution.prior)) + solution.log_determinant / 2
     data = expansion.length + information - problem.likelihood.constant
     codelength = priced(
@@ -150,13 +138,14 @@ def _measured(
 
 def first_fit(space: Space, family: Family, fitted: Floats, prior: Prior) -> MixtureFit:
     """A start, whose codelength means nothing until :func:`improve` has run."""
-    expansion = space.problem.likelihood.expand(family, base_of(space) + fitted)
+    fitted = space.carried(fitted)
+    expansion = space.expand(family, fitted)
     solution = _solution(space, family, expansion, fitted, space.adopted(prior), None)
     zeros = np.zeros(len(fitted))
     return MixtureFit(
         space,
         family,
-        Point(np.zeros(len(space.columns)), zeros, fitted, zeros),
+        Point(np.zeros(space.n_columns), zeros, fitted, zeros),
         expansion,
         solution,
         Codelength(np.inf, 0, 0),
@@ -165,7 +154,7 @@ def first_fit(space: Space, family: Family, fitted: Floats, prior: Prior) -> Mix
 
 def _null_point(space: Space, fitted: Floats) -> Point:
     """The intercept alone, from which a line search can set out under any prior."""
-    coefficients = np.zeros(len(space.columns))
+    coefficients = np.zeros(space.n_columns)
     if space.problem.n_intercepts:
         levels = np.average(fitted.reshape(space.copies, -1), axis=1, weights=space.problem.response.weights)
         coefficients[: space.copies] = np.linalg.solve(space.problem.likelihood.prior_root, levels)
@@ -177,7 +166,6 @@ def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureF
     """Improve the prior under the quadratic, move to its mode, and expand there again, until the length stands."""
     space = fit.space
     likelihood = space.problem.likelihood
-    base = base_of(space)
     best = None
     for round_ in range(tuning.MOST_EXPANSIONS_OF_A_MIXTURE):
         solution = (later if round_ else first)(fit.solution)
@@ -188,10 +176,10 @@ def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureF
             if is_exact
             else fit.family
         )
-        point, expansion = _mode(family, solution, _null_point(space, fit.point.fitted))
-        if is_exact and not space.problem.response.groupings:
+        point, expansion = _mode(family, solution, fit.point)
+        if space.is_quadratic or (is_exact and not space.problem.response.groupings):
             return _measured(space, family, point, expansion, solution)
-        linear = base + point.fitted
+        linear = space.base + point.fitted
         if not is_exact:
             edf = min(total_edf(solution), tuning.MOST_EDF_PER_ROW * likelihood.n)
             family = with_scale_at_least(likelihood.tuned(family, linear, edf), least_scale(space, point))
@@ -220,12 +208,9 @@ def with_prior(fit: MixtureFit, prior: Prior) -> MixtureFit:
 
 
 def start_of(space: Space) -> MixtureFit:
-    problem = space.problem
-    return first_fit(
-        space, problem.null.family, (problem.null.predictor / problem.response.sqrt_weights).ravel(), Prior()
-    )
+    return first_fit(space, *space.null_predictor(), Prior())
 
 
-def null_fit(problem: Problem) -> MixtureFit:
+def null_fit(space: Space) -> MixtureFit:
     """The intercept alone."""
-    return improve(start_of(Space(problem.without_forced(), {}, set(), None)), fit_variances, fit_variances)
+    return improve(start_of(space.null_space()), fit_variances, fit_variances)

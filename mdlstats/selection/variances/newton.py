@@ -17,11 +17,8 @@ def _slopes(solution: Solution) -> tuple[Floats, Floats, Floats]:
     rotation = solution.quadratic.rotation
     prior = solution.prior
     residual = solution.residual
-    edf = [
-        variance * np.vdot(solution.inverse, rotation.kernels[name])
-        for name, variance in prior.backgrounds.items()
-    ]
-    shares = [variance * (rotation.kernels[name] @ residual) for name, variance in prior.backgrounds.items()]
+    edf = list(map(solution.background_edf, prior.backgrounds))
+    shares = list(map(solution.background_share, prior.backgrounds))
     if prior.own:
         blocks = [rotation.space.blocks[key] for key in prior.own]
         variances = np.concatenate(
@@ -30,12 +27,13 @@ def _slopes(solution: Solution) -> tuple[Floats, Floats, Floats]:
                 for own, block in zip(prior.own.values(), blocks, strict=True)
             ]
         )
-        starts = np.cumsum([0, *(len(block.places) for block in blocks[:-1])])
-        columns = rotation.columns[np.concatenate([block.places for block in blocks])]
-        edf += list(
-            np.add.reduceat(variances * np.einsum("ij,ij->i", solution.solve(columns.T).T, columns), starts)
-        )
-        shares += list(np.add.reduceat((variances * (columns @ residual))[:, None] * columns, starts))
+        sizes = [len(block.places) for block in blocks]
+        starts = np.cumsum([0, *sizes[:-1]])
+        places = np.concatenate([block.places for block in blocks])
+        edf += list(np.add.reduceat(variances * solution.own_information(places), starts))
+        coefficients = np.zeros((len(blocks), len(rotation.columns)))
+        coefficients[np.repeat(np.arange(len(blocks)), sizes), places] = variances * solution.scores[places]
+        shares += list(coefficients @ rotation.columns)
     stacked = np.array(shares).reshape(len(edf), rotation.size)
     return np.array(edf), stacked @ residual, stacked
 
@@ -75,7 +73,7 @@ def _least_dispersion(solution: Solution, prior: Prior) -> float:
     rotation = quadratic.rotation
     if not rotation.is_by_row:
         return quadratic.floor
-    spread = sum(variance * np.trace(rotation.kernels[name]) for name, variance in prior.backgrounds.items())
+    spread = sum(variance * rotation.traces[name] for name, variance in prior.backgrounds.items())
     return max(quadratic.floor, tuning.LEAST_NOISE_SHARE * spread / quadratic.n_contrasts)
 
 

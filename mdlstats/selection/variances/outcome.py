@@ -1,6 +1,6 @@
 """One family's mixture search: which terms to hold, where to start, and when to look for more."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -24,7 +24,7 @@ from .mode import MixtureFit, improve, in_space, least_scale, null_fit, start_of
 from .newton import fit_variances, own_edf
 from .quadratic import Solution
 from .rivals import Neighbours
-from .space import Key, Prior, Space, hold
+from .space import HeldTerm, Key, Prior, Space, hold
 from .standing import stand_out, total, with_backgrounds, with_required, without_idle_backgrounds
 
 
@@ -90,7 +90,13 @@ def _is_streamed(problem: Problem) -> bool:
     )
 
 
-def _first_space(problem: Problem, start: list[int], lines: StreamedLines | None, is_streamed: bool) -> Space:
+def first_terms(
+    problem: Problem,
+    start: list[int],
+    is_streamed: bool,
+    holding: Callable[[list[int], bool], dict[int, HeldTerm]],
+) -> tuple[dict[int, HeldTerm], set[int]]:
+    """Those that a search holds at first, and the members of the backgrounds."""
     candidates = problem.candidates
     terms = np.concatenate([np.empty(0, int), *(some.terms for some in candidates.offered)])
     if is_streamed:
@@ -98,15 +104,14 @@ def _first_space(problem: Problem, start: list[int], lines: StreamedLines | None
             terms, np.concatenate([own[0] for some in candidates.offered if (own := some.lines())])
         )
     members = {term for term in terms.tolist() if term not in problem.task.without_background}
-    wanted = sorted({*terms.tolist(), *problem.forced, *start})
-    held = hold(problem, wanted, rich=False)
+    held = holding(sorted({*terms.tolist(), *problem.forced, *start}), False)
     growing = [term for term, one in held.items() if one.penalised.can_grow and term < candidates.first_pair]
     if len(growing) <= tuning.FEW_CURVES:
-        held |= hold(problem, growing, rich=True)
-    return Space(problem, held, members, lines)
+        held |= holding(growing, True)
+    return held, members
 
 
-def _settled(solution: Solution) -> Solution:
+def settle(solution: Solution) -> Solution:
     return without_idle_backgrounds(stand_out(solution))
 
 
@@ -124,8 +129,8 @@ def _from_two_starts(solution: Solution, start: list[int]) -> Solution:
     sparse = stand_out(_with_start(solution, start))
     found = [sparse]
     if solution.quadratic.rotation.space.backgrounds:
-        found.append(_settled(with_backgrounds(sparse)))
-        found.append(_settled(with_backgrounds(solution)))
+        found.append(settle(with_backgrounds(sparse)))
+        found.append(settle(with_backgrounds(solution)))
     return min(found, key=total)
 
 
@@ -180,8 +185,8 @@ def _overtaken(fit: MixtureFit) -> MixtureFit:
         rival = Neighbours(fit).overtaking()
         if rival is None:
             break
-        fit = _shorter(rival, improve(rival, _settled, _settled))
-    if fit.space.problem.forced or _shorter(null_fit(fit.space.problem), fit) is fit:
+        fit = _shorter(rival, improve(rival, settle, settle))
+    if fit.space.problem.forced or _shorter(null_fit(fit.space), fit) is fit:
         return fit
     return improve(start_of(fit.space), fit_variances, fit_variances)
 
@@ -206,6 +211,25 @@ def _two_part_start(problem: Problem) -> Outcome | None:
     return run_search(problem, "refine", is_final=False)
 
 
+def after_start(fit: MixtureFit, start: list[int]) -> MixtureFit:
+    """The search about a fit's expansion, from nothing and from some terms."""
+    return _shorter(fit, improve(with_prior(fit, Prior()), partial(_from_two_starts, start=start), settle))
+
+
+def from_earlier(problem: Problem, earlier: MixtureFit) -> MixtureFit:
+    """The search of a problem that has further pairs."""
+    old = earlier.space
+    candidates = problem.candidates
+    new = [term for term in candidates.terms if term >= candidates.first_pair and term not in old.held]
+    members = old.members | (set(new) - problem.task.without_background)
+    space = old.changed(old.held | old.hold(new, False, problem), members, problem)
+    return improve(in_space(earlier, space), lambda solution: settle(with_backgrounds(solution)), settle)
+
+
+def finished(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
+    return _overtaken(_refined(fit, is_streamed))
+
+
 def run_mixture(
     problem: Problem, two_part: Outcome | None = None, earlier: "MixtureOutcome | None" = None
 ) -> MixtureOutcome:
@@ -214,29 +238,18 @@ def run_mixture(
     if earlier is None:
         two_part = two_part or _two_part_start(problem)
         start = [] if two_part is None else [pick.term for pick in two_part.model]
-        has_kernel = is_streamed and _is_short(problem)
-        space = _first_space(problem, start, StreamedLines.of(problem) if has_kernel else None, is_streamed)
-        fit = start_of(space)
+        lines = StreamedLines.of(problem) if is_streamed and _is_short(problem) else None
+        fit = start_of(
+            Space(problem, *first_terms(problem, start, is_streamed, partial(hold, problem)), lines)
+        )
         # Expand about a fit, since the null model's quadratic may be far off.
         if not problem.likelihood.is_exact:
             step = partial(_with_start, start=start) if start else _without_backgrounds
             fit = improve(fit, step, step)
-        fit = _shorter(
-            fit, improve(with_prior(fit, Prior()), partial(_from_two_starts, start=start), _settled)
-        )
+        fit = after_start(fit, start)
     else:
-        old = earlier.fit.space
-        new = [
-            term
-            for term in problem.candidates.terms
-            if term >= problem.candidates.first_pair and term not in old.held
-        ]
-        members = old.members | (set(new) - problem.task.without_background)
-        space = Space(problem, old.held | hold(problem, new, rich=False), members, old.lines)
-        fit = improve(
-            in_space(earlier.fit, space), lambda solution: _settled(with_backgrounds(solution)), _settled
-        )
-    fit = _overtaken(_refined(fit, is_streamed))
+        fit = from_earlier(problem, earlier.fit)
+    fit = finished(fit, is_streamed)
     rows = earlier or two_part
     has_backgrounds = not is_streamed or fit.space.lines is not None
     return MixtureOutcome(

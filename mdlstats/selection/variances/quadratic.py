@@ -6,14 +6,15 @@ the coefficients' variances. Its length is ``(log det V + t' V^-1 t) / 2``. No m
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from ...fitting.likelihood import Curvature, Diagonal, Expansion
-from ...numerics import TINY, Floats
+from ...numerics import TINY, Floats, Indices
 from . import tuning
-from .factors import factorised
+from .factors import ByColumns, Factorised, factorised
 from .space import LINES, Prior, Space
 
 _RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
@@ -27,10 +28,9 @@ class Rotation:
     def __init__(self, space: Space, curvature: Curvature) -> None:
         self.space = space
         self.curvature = curvature
-        columns = space.columns
-        n = columns.shape[1]
+        n = space.size
         self._root: Floats | None = None  # of the curvature, where the coordinates are the rows themselves
-        if space.lines or len(columns) >= n:
+        if space.is_wide:
             is_diagonal = isinstance(curvature, Diagonal)
             self._root = (
                 np.sqrt(curvature.diagonal + TINY)
@@ -39,19 +39,14 @@ class Rotation:
                     curvature.times(np.eye(n)) + _JITTER * curvature.diagonal.max() * np.eye(n)
                 )
             )
-            self.whole = self._times_root(columns)
+            self.whole = self._times_root(space.columns)
         else:
-            self._factorise(columns)
+            self._factorise(space.gram(curvature))
         self.flat, self.flat_factor = np.linalg.qr(self.whole[space.unpenalised].T)
         self.columns = self.projected(self.whole)
         self.size = self.columns.shape[1]
 
-    def _factorise(self, columns: Floats) -> None:
-        if isinstance(self.curvature, Diagonal):
-            weighted = columns * np.sqrt(self.curvature.diagonal)
-            gram = weighted @ weighted.T
-        else:
-            gram = self.curvature.times(columns) @ columns.T
+    def _factorise(self, gram: Floats) -> None:
         factor = gram
         pivots = np.empty(0, int)
         rank = 0  # a model without an intercept may be empty
@@ -79,7 +74,7 @@ class Rotation:
         if self._root is None:
             return solve_triangular(
                 self.whole[self._leading],
-                (self.space.columns @ weighted)[self._leading],
+                self.space.products(weighted)[self._leading],
                 lower=True,
                 check_finite=False,
             )
@@ -108,6 +103,28 @@ class Rotation:
         if self.space.lines:
             kernels[LINES] += self.projected(self.projected(self.line_kernel).T)
         return kernels
+
+    @cached_property
+    def traces(self) -> dict[str, float]:
+        """Of the kernels."""
+        if self.is_by_row:
+            return {name: float(np.trace(kernel)) for name, kernel in self.kernels.items()}
+        squares = np.einsum("ij,ij->i", self.columns, self.columns)
+        return {name: float(shape @ squares) for name, shape in self.space.backgrounds.items()}
+
+    @cached_property
+    def _gram(self) -> Floats:
+        return self.columns @ self.columns.T
+
+    def factorised(self, prior: Prior, dispersion: float) -> Factorised:
+        if not self.is_by_row and self.size >= tuning.COLUMNS_FOR_WOODBURY:
+            return ByColumns(self.columns, self._gram, self.space.variances(prior) / dispersion)
+        own = self.space.own_variances(prior)
+        part = self.columns[own > 0] * np.sqrt(own[own > 0] / dispersion)[:, None]
+        backgrounds = [
+            (variance / dispersion, self.kernels[name]) for name, variance in prior.backgrounds.items()
+        ]
+        return factorised(part, backgrounds, self.columns)
 
     def dispersion_of(self, curvature: Curvature) -> float | None:
         """The factor by which a curvature is smaller than this rotation's, if that is their only difference."""
@@ -160,18 +177,14 @@ class Solution:
         self.quadratic = quadratic
         self.prior = prior
         self.dispersion = dispersion
-        rotation = quadratic.rotation
-        own = rotation.space.own_variances(prior)
-        part = rotation.columns[own > 0] * np.sqrt(own[own > 0] / dispersion)[:, None]
-        backgrounds = [
-            (variance / dispersion, rotation.kernels[name]) for name, variance in prior.backgrounds.items()
-        ]
-        self._factor = factorised(part, backgrounds)
+        self._factor = quadratic.rotation.factorised(prior, dispersion)
         self.log_determinant = self._factor.log_determinant  # of V over the dispersion
         self.length = np.inf
         if np.isfinite(self.log_determinant):
-            self.residual = self.solve(quadratic.target)
-            self.squares = float(quadratic.target @ self.residual) + (quadratic.misfit or 0.0) / dispersion
+            residual, squares, scores = self._factor.explain(quadratic.target)
+            self.residual = residual / dispersion
+            self.scores = scores / dispersion  # the residual's products with the columns
+            self.squares = (squares + (quadratic.misfit or 0.0)) / dispersion
             self.length = (
                 self.log_determinant + self.squares + quadratic.n_contrasts * np.log(dispersion)
             ) / 2
@@ -179,12 +192,34 @@ class Solution:
     def solve(self, vectors: Floats) -> Floats:
         return self._factor.solve(vectors) / self.dispersion
 
-    @cached_property
-    def solved(self) -> Floats:
-        """The rotation's columns times V^-1."""
-        return self.solve(self.quadratic.rotation.columns.T).T
+    def explain(self, target: Floats) -> tuple[Floats, Floats]:
+        """The residual and the scores of another target."""
+        residual, _, scores = self._factor.explain(target)
+        return residual / self.dispersion, scores / self.dispersion
 
-    @cached_property
-    def inverse(self) -> Floats:
-        """For backgrounds only: it is slow, and rounds away the little that V^-1 leaves of a strong term."""
-        return self._factor.inverse() / self.dispersion
+    def information(self, first: Any, second: Indices | None = None) -> Floats:
+        """The products under V^-1 of the columns at some places, with themselves or with others."""
+        return self._factor.information(first, first if second is None else second) / self.dispersion
+
+    def own_information(self, places: Indices) -> Floats:
+        """The diagonal of that."""
+        return self._factor.own_information(places) / self.dispersion
+
+    def background_edf(self, name: str) -> float:
+        rotation = self.quadratic.rotation
+        trace = self._factor.trace(rotation.space.backgrounds[name], lambda: rotation.kernels[name])
+        return self.prior.backgrounds[name] * trace / self.dispersion
+
+    def background_share(self, name: str) -> Floats:
+        """Of the target."""
+        rotation = self.quadratic.rotation
+        if rotation.is_by_row:
+            return self.prior.backgrounds[name] * (rotation.kernels[name] @ self.residual)
+        return (
+            self.prior.backgrounds[name] * (rotation.space.backgrounds[name] * self.scores) @ rotation.columns
+        )
+
+    @property
+    def precisions(self) -> Floats:
+        """The diagonal of V^-1."""
+        return self._factor.inverse.diagonal() / self.dispersion

@@ -12,7 +12,7 @@ from . import tuning
 from .mode import MixtureFit, first_fit, improve, in_space
 from .newton import fit_variances
 from .quadratic import Solution
-from .space import Key, OwnVariance, Prior, Space
+from .space import Key, OwnVariance, Prior
 from .standing import offer, priced, with_backgrounds, with_required, without_idle_backgrounds
 
 
@@ -22,7 +22,6 @@ class Neighbours:
         self.space = fit.space
         self.solution = fit.solution
         self.columns = fit.solution.quadratic.rotation.columns
-        self.solved = fit.solution.solved
         self._keys: dict[int, list[Key]] = {}
         for key in self.space.blocks:
             self._keys.setdefault(key.term, []).append(key)
@@ -50,8 +49,8 @@ class Neighbours:
             if key.term in self.space.members and not block.is_required:
                 step[block.places] -= prior.backgrounds.get(block.background, 0.0) * block.shapes[0]
         moved = np.flatnonzero(step)
-        score = self.columns[moved] @ solution.residual
-        matrix = np.eye(len(moved)) + self.solved[moved] @ self.columns[moved].T * step[moved]
+        score = solution.scores[moved]
+        matrix = np.eye(len(moved)) + solution.information(moved) * step[moved]
         squares = -float((step[moved] * score) @ solve(matrix, score))
         if solution.quadratic.misfit is not None:
             squares = self._rescaled(solution.squares + squares) - self._rescaled(solution.squares)
@@ -79,7 +78,7 @@ class Neighbours:
 
     def _fitted(self, own: dict[Key, OwnVariance], absent: Collection[int] = ()) -> MixtureFit:
         space = self.space
-        smaller = Space(space.problem, space.held, space.members - set(absent), space.lines)
+        smaller = space.changed(space.held, space.members - set(absent))
         start = first_fit(
             smaller, self.fit.family, self.fit.point.fitted, Prior(self.fit.prior.backgrounds, own)
         )
@@ -138,9 +137,8 @@ class Neighbours:
         best: dict[int, tuple[float, Key, OwnVariance]] = {}
         for key, block in self.space.blocks.items():
             if key.term not in chosen:
-                columns = self.columns[block.places]
                 found = offer(
-                    block, self.solved[block.places] @ columns.T, columns @ self.solution.residual, None
+                    block, self.solution.information(block.places), self.solution.scores[block.places], None
                 )
                 entry = found.saving - math.log(len(block.shapes)), key, found.own
                 best[key.term] = max(best.get(key.term, entry), entry)
@@ -149,21 +147,16 @@ class Neighbours:
 
     def replacements(self, term: int, chosen: Collection[int]) -> dict[int, float]:
         """With the term out, the length after each held candidate's best block stands out, up to a constant."""
-        step = -self.space.variances(self.fit.prior)[self.space.places[term]]
-        solved = self.solved[self.space.places[term]]
-        columns = self.columns[self.space.places[term]]
-        middle = solve(np.eye(len(step)) + step[:, None] * (solved @ columns.T), np.diag(step))
-        across = self.columns @ solved.T
-        scores = self.columns @ self.solution.residual - across @ (
-            middle @ (columns @ self.solution.residual)
-        )
+        places = self.space.places[term]
+        step = -self.space.variances(self.fit.prior)[places]
+        across = self.solution.information(slice(None), places)
+        middle = solve(np.eye(len(step)) + step[:, None] * across[places], np.diag(step))
+        scores = self.solution.scores - across @ (middle @ self.solution.scores[places])
         lengths = {term: 0.0} if term not in self._keys else {}
         for key, block in self.space.blocks.items():
             if key.term == term or key.term not in chosen:
                 part = across[block.places]
-                information = (
-                    self.solved[block.places] @ self.columns[block.places].T - part @ middle @ part.T
-                )
+                information = self.solution.information(block.places) - part @ middle @ part.T
                 found = offer(block, information, scores[block.places], None)
                 length = priced(self.space, Prior(own={key: found.own}), -found.saving).total
                 lengths[key.term] = min(length, lengths.get(key.term, np.inf))

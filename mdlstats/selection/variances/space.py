@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...design.bases.penalties import Penalised
 from ...errors import MDLError
+from ...families import Family, refit
+from ...fitting.likelihood import Curvature, Diagonal, Expansion, RandomFit
 from ...limits import MOST_STACKED_CELLS
 from ...numerics import Floats, Indices, orthonormal_extension, repeated, standardise
 from ..problem import Problem, Task
@@ -41,22 +44,18 @@ class Prior:
 
 @dataclass(frozen=True)
 class HeldTerm:
-    """A term's columns on the problem's rows, at unit variance."""
+    """A term whose columns are given unit variance."""
 
     penalised: Penalised
-    columns: Floats
+    columns: Any  # in the form that its space takes; for this one, on the problem's rows
     means: Floats
     scales: Floats
 
     @classmethod
-    def of(cls, penalised: Penalised, problem: Problem, term: int, rich: bool) -> "HeldTerm":
+    def of(cls, penalised: Penalised, problem: Problem) -> "HeldTerm":
         response = problem.response
         sqrt_counts = np.sqrt(response.frequencies)
-        if problem.compression is None:
-            columns = problem.on_rows(penalised.columns())
-        else:
-            forms = problem.compression.columns
-            columns = forms.get((term, int(rich)), forms[term, 0])
+        columns = problem.on_rows(penalised.columns())
         columns, means, lengths = standardise(columns, sqrt_counts, response.intercept)
         columns *= np.sqrt(response.n) / sqrt_counts
         return cls(
@@ -79,6 +78,8 @@ class Space:
     which lie together and are mixed by the likelihood's ``prior_root``.
     """
 
+    is_quadratic = False  # whether its likelihood is the same quadratic about every point
+
     def __init__(
         self, problem: Problem, held: dict[int, HeldTerm], members: set[int], lines: StreamedLines | None
     ) -> None:
@@ -89,33 +90,42 @@ class Space:
         self.lines = lines
         self.copies = problem.likelihood.n_predictors
         first = problem.n_intercepts
-        self.columns = np.concatenate(
-            [np.ones((first, problem.n_rows)), *(one.columns for one in self.held.values())]
-        )
-        ends = first + np.cumsum([len(one.columns) for one in self.held.values()], dtype=int)
+        widths = [len(one.means) for one in self.held.values()]
+        ends = first + np.cumsum(widths, dtype=int)
         self.places = {
-            term: np.arange(end - len(one.columns), end)
-            for (term, one), end in zip(self.held.items(), ends, strict=True)
+            term: np.arange(end - width, end)
+            for term, width, end in zip(self.held, widths, ends, strict=True)
         }
+        self.n_columns = (first + sum(widths)) * self.copies
+        self._hold_columns()
         lines_forced = [
             self.places[t][line] for t in problem.forced if (line := held[t].penalised.line) is not None
         ]
         plain = [place for term, one in held.items() if one.penalised.is_plain for place in self.places[term]]
         plain += [self.places[term][i] for term, one in held.items() for i in one.penalised.unpenalised]
         wanted = np.array(sorted({*range(first), *lines_forced, *plain}), dtype=int)
-        weighted = self.columns[wanted] * np.sqrt(problem.response.frequencies / problem.response.n)
-        if problem.response.events is not None:
-            weighted[first:] = problem.response.contrasts_at_risk(self.columns[wanted[first:]])
-        self.unpenalised = wanted[orthonormal_extension(weighted[:0], weighted)[1]] if len(wanted) else wanted
+        self.unpenalised = self._independent(wanted) if len(wanted) else wanted
         self.blocks = {key: block for term in self.held for key, block in self._blocks_of(term, wanted)}
         if self.copies > 1:
             self._stack()
-        self.backgrounds: dict[str, Floats] = {LINES: np.zeros(len(self.columns))} if lines else {}
+        self.backgrounds: dict[str, Floats] = {LINES: np.zeros(self.n_columns)} if lines else {}
         for key, block in self.blocks.items():
             if key.term in members and not block.is_required:
-                self.backgrounds.setdefault(block.background, np.zeros(len(self.columns)))[block.places] += (
+                self.backgrounds.setdefault(block.background, np.zeros(self.n_columns))[block.places] += (
                     block.shapes[0]
                 )
+
+    def _hold_columns(self) -> None:
+        ones = np.ones((self.problem.n_intercepts, self.problem.n_rows))
+        self.columns = np.concatenate([ones, *(one.columns for one in self.held.values())])
+
+    def _independent(self, places: Indices) -> Indices:
+        response = self.problem.response
+        first = self.problem.n_intercepts
+        weighted = self.columns[places] * np.sqrt(response.frequencies / response.n)
+        if response.events is not None:
+            weighted[first:] = response.contrasts_at_risk(self.columns[places[first:]])
+        return places[orthonormal_extension(weighted[:0], weighted)[1]]
 
     def _stack(self) -> None:
         copies = self.copies
@@ -145,6 +155,63 @@ class Space:
         """The length of a vector."""
         return self.problem.n_rows * self.copies
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether the rows are the fewer."""
+        return self.lines is not None or self.n_columns >= self.size
+
+    def combined(self, coefficients: Floats) -> Floats:
+        return coefficients @ self.columns
+
+    def products(self, vector: Floats) -> Floats:
+        return self.columns @ vector
+
+    def gram(self, curvature: Curvature) -> Floats:
+        if not isinstance(curvature, Diagonal):
+            return curvature.times(self.columns) @ self.columns.T
+        weighted = self.columns * np.sqrt(curvature.diagonal)
+        return weighted @ weighted.T
+
+    @cached_property
+    def flat_volume(self) -> float:
+        """The logarithm of that which the unpenalised columns span."""
+        flat = self.columns[self.unpenalised]
+        return float(
+            np.linalg.slogdet((flat * np.tile(self.problem.response.frequencies, self.copies)) @ flat.T)[1]
+            / 2
+        )
+
+    @cached_property
+    def base(self) -> Floats:
+        """What the linear predictor has beside the part that is fitted."""
+        return np.tile(self.problem.response.offsets, self.copies) + self.problem.likelihood.location
+
+    def expand(self, family: Family, fitted: Floats) -> Expansion:
+        return self.problem.likelihood.expand(family, self.base + fitted)
+
+    def carried(self, fitted: Floats) -> Floats:
+        """What another space of the same problem has fitted, as a point to expand about."""
+        return fitted
+
+    def null_predictor(self) -> tuple[Family, Floats]:
+        null = self.problem.null
+        return null.family, (null.predictor / self.problem.response.sqrt_weights).ravel()
+
+    def mean_square(self, fitted: Floats) -> float:
+        return float(
+            np.tile(self.problem.response.weights, self.copies) @ fitted**2 / self.problem.response.n
+        )
+
+    def offset_warning(self, fitted: Floats) -> str | None:
+        problem = self.problem
+        if problem.response.offset is None:
+            return None
+        columns = (fitted + problem.likelihood.location)[None]
+        return problem.likelihood.offset_warning(columns, refit(problem.likelihood, columns).fit)
+
+    def random_fits(self, family: Family, fitted: Floats) -> tuple[RandomFit, ...]:
+        return self.problem.likelihood.random_fits(family, self.base + fitted)
+
     def _blocks_of(self, term: int, unpenalised: Indices) -> Iterable[tuple[Key, Block]]:
         one = self.held[term]
         is_penalised = ~np.isin(self.places[term], unpenalised) if term in self.problem.forced else True
@@ -160,7 +227,7 @@ class Space:
                 )
 
     def own_variances(self, prior: Prior) -> Floats:
-        variances = np.zeros(len(self.columns))
+        variances = np.zeros(self.n_columns)
         for key, own in prior.own.items():
             variances[self.blocks[key].places] += own.variance * self.blocks[key].shapes[own.shape]
         return variances
@@ -183,11 +250,22 @@ class Space:
         }
         return Prior(backgrounds, own)
 
+    def hold(self, terms: list[int], rich: bool, problem: Problem | None = None) -> dict[int, HeldTerm]:
+        return hold(problem or self.problem, terms, rich)
+
+    def changed(
+        self, held: dict[int, HeldTerm], members: set[int], problem: Problem | None = None
+    ) -> "Space":
+        """``problem`` may have further candidates."""
+        return Space(problem or self.problem, held, members, self.lines)
+
     def with_terms(self, terms: Iterable[int], rich: bool) -> "Space":
         """The space with these terms added, or replaced by their rich forms."""
-        return Space(
-            self.problem, self.held | hold(self.problem, list(terms), rich), self.members, self.lines
-        )
+        return self.changed(self.held | self.hold(list(terms), rich), self.members)
+
+    def null_space(self) -> "Space":
+        """Of the intercept alone."""
+        return Space(self.problem.without_forced(), {}, set(), None)
 
 
 def penalised_terms(task: Task, terms: list[int], rich: bool) -> dict[int, Penalised]:
@@ -202,4 +280,4 @@ def penalised_terms(task: Task, terms: list[int], rich: bool) -> dict[int, Penal
 
 def hold(problem: Problem, terms: list[int], rich: bool) -> dict[int, HeldTerm]:
     forms = penalised_terms(problem.task, terms, rich)
-    return {term: HeldTerm.of(penalised, problem, term, rich) for term, penalised in forms.items()}
+    return {term: HeldTerm.of(penalised, problem) for term, penalised in forms.items()}

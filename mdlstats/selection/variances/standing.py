@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...codelength import Codelength
-from ...numerics import TINY, Floats
+from ...numerics import TINY, Floats, Indices
 from . import tuning
 from .newton import fit_variances
 from .quadratic import Solution
@@ -78,16 +78,16 @@ def offer(block: Block, information: Floats, score: Floats, present: OwnVariance
 
 
 class _Sweep:
-    """Takes the best change of one block at a time, updating the products with V^-1 as it goes."""
+    """Takes the best change of one block at a time, updating the information and the scores as it goes."""
 
     def __init__(self, solution: Solution, wanted: Collection[int]) -> None:
         self.solution = solution
-        self.rotation = solution.quadratic.rotation
-        self.space = self.rotation.space
+        self.space = solution.quadratic.rotation.space
         self.own = dict(solution.prior.own)
         self.wanted = wanted
-        self.solved = solution.solved.copy()
-        self.residual = solution.residual.copy()
+        self.scores = solution.scores.copy()
+        # The changes so far have taken the product of these from the information.
+        self._left = self._right = np.empty((len(self.scores), 0))
         self.most_terms = self.space.problem.settings.max_terms
 
     def _cost(self, key: Key) -> float:
@@ -100,12 +100,16 @@ class _Sweep:
         terms = {*self.space.problem.forced, *(other.term for other in self.own)}
         return self.most_terms is not None and key.term not in terms and len(terms) >= self.most_terms
 
+    def _information(self, first: Indices | slice, second: Indices) -> Floats:
+        return self.solution.information(first, second) - self._left[first] @ self._right[second].T
+
     def change(self, key: Key) -> tuple[float, OwnVariance | None]:
         """The nats that the block's best change saves, and what it then has."""
         block = self.space.blocks[key]
-        columns = self.rotation.columns[block.places]
         present = self.own.get(key)
-        found = offer(block, self.solved[block.places] @ columns.T, columns @ self.residual, present)
+        found = offer(
+            block, self._information(block.places, block.places), self.scores[block.places], present
+        )
         is_required = block.is_required or (
             key.term in self.wanted and all(other.term != key.term or other == key for other in self.own)
         )
@@ -120,18 +124,18 @@ class _Sweep:
 
     def _apply(self, key: Key, own: OwnVariance | None) -> None:
         block = self.space.blocks[key]
-        solved = self.solved[block.places]
-        columns = self.rotation.columns[block.places]
-        step = np.zeros(len(columns))
+        across = self._information(slice(None), block.places)
+        step = np.zeros(len(block.places))
         for sign, one in ((-1, self.own.pop(key, None)), (1, own)):
             step += 0.0 if one is None else sign * one.variance * block.shapes[one.shape]
         if own is not None:
             self.own[key] = own
         middle = np.linalg.lstsq(
-            np.eye(len(step)) + step[:, None] * (solved @ columns.T), np.diag(step), rcond=None
+            np.eye(len(step)) + step[:, None] * across[block.places], np.diag(step), rcond=None
         )[0]
-        self.solved -= (self.solved @ columns.T) @ (middle @ solved)
-        self.residual -= (middle @ (columns @ self.residual)) @ solved
+        self._left = np.hstack([self._left, across @ middle])
+        self._right = np.hstack([self._right, across])
+        self.scores -= across @ (middle @ self.scores[block.places])
 
     def run(self, keys: Collection[Key]) -> Prior:
         """Each block changes at most once. A saving is worked out afresh when its turn seems to have come."""
@@ -176,10 +180,8 @@ def stand_out(solution: Solution) -> Solution:
 
 def with_backgrounds(solution: Solution) -> Solution:
     """Switch on every background that is off, at a variance that would explain a part of what is left."""
-    kernels = solution.quadratic.rotation.kernels
-    traces = {
-        name: np.trace(kernel) for name, kernel in kernels.items() if name not in solution.prior.backgrounds
-    }
+    traces = solution.quadratic.rotation.traces
+    traces = {name: trace for name, trace in traces.items() if name not in solution.prior.backgrounds}
     left = solution.dispersion**2 * (solution.residual @ solution.residual) + solution.dispersion
     new = {
         name: tuning.FIRST_BACKGROUND_SHARE * left / trace for name, trace in traces.items() if trace > TINY

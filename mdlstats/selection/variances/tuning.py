@@ -50,3 +50,8 @@ MOST_EDF_PER_ROW = 0.9
 MOST_MIXTURE_RIVALS = 30
 # The background part of a term that is shown is shown too if it saves this many nats.
 CLEAR_BLOCK = 2.0
+# With this many columns, and more rows, the problem is factorised by its columns.
+COLUMNS_FOR_WOODBURY = 100
+# By sums: the nats to which a mode is found, and how far from its expansion a linear predictor may end.
+MODE_BY_SUMS = 0.05
+NEAR_ITS_EXPANSION = 0.02

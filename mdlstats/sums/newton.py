@@ -1,0 +1,142 @@
+"""The maximum of a likelihood, by passes.
+
+A pass for the score costs as much as the terms, and one for the information as much as their pairs. So an old
+information serves, corrected by the steps since (Nocedal 1980), for as long as the steps shrink quickly.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..families import Family
+from ..numerics import Floats, Indices
+from .algebra import Factor
+from .forms import Linear
+from .likelihood import Gram, Slope, Sums
+
+EXACT = 1e-9  # nats that a further step would save
+ROUGH = 0.02
+_MOST_STEPS = 60
+_MOST_HALVINGS = 12
+_ROUNDING = 1e-13  # a relative rise in the length this small is none
+_QUICK = 0.1  # the share of one step's saving above which the next calls for a new information
+_FAR = 0.3  # the root mean square of a step after which it is new in any case
+# Under separation, steps that save next to nothing still move some rows by about one unit.
+_NEXT_TO_NOTHING = 1e-3
+_STILL_MOVING = 0.3
+_STILL_MOVING_IN_THIN_TAILS = 0.05
+
+
+@dataclass(frozen=True)
+class Maximum:
+    slope: Slope
+    gram: Gram  # which may be that of an earlier step
+    is_separated: bool = False
+
+    @property
+    def at(self) -> Linear:
+        return self.slope.at
+
+
+class _Directions:
+    def __init__(self, gram: Gram, precisions: Floats, free: Indices) -> None:
+        self.gram = gram
+        self._factor = Factor(gram.matrix + np.diag(precisions) if precisions.any() else gram.matrix, free)
+        self._history: list[tuple[Floats, Floats]] = []
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        if step @ change > 0:
+            self._history.append((step, change))
+
+    def towards(self, score: Floats) -> Floats:
+        shares = []
+        for step, change in reversed(self._history):
+            shares.append(step @ score / (step @ change))
+            score = score - shares[-1] * change
+        direction = self._factor.solve(score)
+        for (step, change), share in zip(self._history, reversed(shares), strict=True):
+            direction += (share - change @ direction / (step @ change)) * step
+        return direction
+
+
+class Newton:
+    """Moves the ``free`` coefficients, which have normal priors of these ``precisions``."""
+
+    def __init__(self, sums: Sums, family: Family, free: Indices, precisions: Floats | None = None) -> None:
+        self.sums = sums
+        self.family = family
+        self.free = free
+        self.precisions = precisions
+        self._is_level = sums.has_level_information(family)
+
+    def _measured(self, at: Linear, afresh: bool) -> tuple[Slope, float, Floats]:
+        """With the length and the score that the steps follow."""
+        slope = self.sums.slope(at, self.family, with_gram=afresh)
+        if self.precisions is None:
+            return slope, slope.length, slope.score
+        pull = self.precisions * at.coefficients
+        return slope, slope.length + pull @ at.coefficients / 2, slope.score - pull
+
+    def _directions(self, gram: Gram) -> _Directions:
+        return _Directions(gram, np.empty(0) if self.precisions is None else self.precisions, self.free)
+
+    def _is_separated(self, step: Linear, saving: float) -> bool:
+        if self._is_level or self.precisions is not None or saving > _NEXT_TO_NOTHING:
+            return False
+        is_thin = self.family.link != self.family.links[0]
+        return self.sums.reach(step) > (_STILL_MOVING_IN_THIN_TAILS if is_thin else _STILL_MOVING)
+
+    def maximum(self, start: Linear, gram: Gram | None, enough: float) -> Maximum:
+        """``gram`` is an information from nearby."""
+        slope, length, score = self._measured(start, gram is None)
+        directions = self._directions(slope.gram or gram.only(start.forms).scaled_to(slope.total))
+        before = np.inf
+        for _ in range(_MOST_STEPS):
+            step = directions.towards(score)
+            saving = step @ score / 2
+            if saving < enough:
+                break
+            is_slow = saving > _QUICK * before
+            if is_slow and slope.gram and self._is_separated(Linear(start.forms, step), saving):
+                return Maximum(slope, directions.gram, is_separated=True)
+            is_far = step @ directions.gram.matrix @ step > _FAR**2 * slope.total
+            for _ in range(_MOST_HALVINGS):
+                at = Linear(start.forms, slope.at.coefficients + step)
+                trial = self._measured(at, (is_slow or is_far) and not self._is_level)
+                if trial[1] <= length + _ROUNDING * (abs(length) + self.sums.n):
+                    break
+                step /= 2
+            else:
+                break
+            if trial[0].gram:
+                directions = self._directions(trial[0].gram)
+            else:
+                directions.learn(step, score - trial[2])
+            slope, length, score = trial
+            before = saving
+        return Maximum(slope, directions.gram)
+
+
+class Firth(Newton):
+    """The likelihood times Jeffreys' prior (Firth 1993), which is that of the family ``of_prior``."""
+
+    def __init__(self, sums: Sums, family: Family, free: Indices, of_prior: Family) -> None:
+        super().__init__(sums, family, free)
+        self._of_prior = of_prior
+        self._is_level = (
+            True  # the information leaves out the prior's curvature, which only the steps can teach
+        )
+
+    def _measured(self, at: Linear, afresh: bool) -> tuple[Slope, float, Floats]:
+        is_own = self._of_prior == self.family
+        slope = self.sums.slope(at, self.family, with_gram=afresh or is_own)
+        gram = slope.gram if is_own else self.sums.slope(at, self._of_prior, with_gram=True).gram
+        if not np.isfinite(slope.length):
+            return slope, np.inf, slope.score
+        factor = Factor(gram.matrix, self.free)
+        score = slope.score + self.sums.jeffreys_score(at, self._of_prior, factor.inverse())
+        return (
+            slope if afresh else replace(slope, gram=None),
+            slope.length - factor.log_determinant / 2,
+            score,
+        )

@@ -143,6 +143,7 @@ class Basis:
     is_smooth = False  # whether it came from s()
     is_curved = False
     is_periodic = False
+    is_cubic = True  # between its breaks; or else it is only very near one
     n_levels = 0  # if the values are positions among a factor's levels
 
     def columns(self, values: Floats) -> Floats:

@@ -89,7 +89,7 @@ def priced_pairs(
         (values,) = catalogue.values(term)
         n_levels = len(catalogue.variables.describe(catalogue.parts(term)[0]).levels)
         margin = (
-            Margin.curve(values, FEW_WAVES_IN_A_PRODUCT, counts).bounded()
+            Margin.of_bulk(values, FEW_WAVES_IN_A_PRODUCT, counts)
             if catalogue.smooth(term)
             else Margin.plain(values, n_levels, counts)
         )

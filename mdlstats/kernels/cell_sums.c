@@ -9,7 +9,12 @@
 #define FETCH(address) (void)(address)
 #endif
 
-static inline count cell_of(const Side *side, count i) { return side->cells ? side->cells[i] : 0; }
+static inline count cell_of(const Side *side, count i) {
+    return side->cells ? side->cells[i] : side->n_cells > 1 ? (count)side->local[i] : 0;
+}
+
+/* From -1 at the start of a cell to 1 at its end. */
+static inline double within(double place) { return 2 * (place - (count)place) - 1; }
 
 static inline count pair_of(const Side *a, const Side *b, count i) {
     return cell_of(a, i) * b->n_cells + cell_of(b, i);
@@ -20,7 +25,7 @@ static inline const double *local_of(const Side *side, count i, double *room) {
     if (side->local && !side->is_powers) return side->local + i * side->width;
     room[0] = 1;
     if (side->local) {
-        room[1] = side->local[i];
+        room[1] = within(side->local[i]);
         room[2] = room[1] * room[1];
         room[3] = room[2] * room[1];
     }
@@ -42,7 +47,7 @@ VECTORISED void scatter(count n, Side a, Side b, const double *restrict weights,
                 FETCH(next + 8);
                 FETCH(next + 15);
             }
-            double s = a.local[i], t = b.local[i], *cell = sums + 16 * pair_of(&a, &b, i);
+            double s = within(a.local[i]), t = within(b.local[i]), *cell = sums + 16 * pair_of(&a, &b, i);
             double w0 = weights[i], w1 = w0 * s, w2 = w1 * s, w3 = w2 * s;
 #pragma omp simd
             for (int e = 0; e < 4; e++) {
@@ -54,9 +59,9 @@ VECTORISED void scatter(count n, Side a, Side b, const double *restrict weights,
             }
         }
     } else if ((a.is_powers && !b.local) || (b.is_powers && !a.local)) {
-        const double *within = a.local ? a.local : b.local;
+        const double *places = a.local ? a.local : b.local;
         for (count i = 0; i < n; i++) {
-            double t = within[i], w = weights[i], *cell = sums + 4 * pair_of(&a, &b, i);
+            double t = within(places[i]), w = weights[i], *cell = sums + 4 * pair_of(&a, &b, i);
 #pragma omp simd
             for (int e = 0; e < 4; e++) cell[e] += w * POWER(t, e);
         }
@@ -74,14 +79,14 @@ VECTORISED void gather(count n, Side a, Side b, const double *restrict table, do
     if (!a.local && !b.local) {
         for (count i = 0; i < n; i++) out[i] += table[pair_of(&a, &b, i)];
     } else if ((a.is_powers && !b.local) || (b.is_powers && !a.local)) {
-        const double *within = a.local ? a.local : b.local;
+        const double *places = a.local ? a.local : b.local;
         for (count i = 0; i < n; i++) {
-            const double t = within[i], *c = table + 4 * pair_of(&a, &b, i);
+            const double t = within(places[i]), *c = table + 4 * pair_of(&a, &b, i);
             out[i] += c[0] + t * (c[1] + t * (c[2] + t * c[3]));
         }
     } else if (a.is_powers && b.is_powers) {
         for (count i = 0; i < n; i++) {
-            const double s = a.local[i], t = b.local[i], *c = table + 16 * pair_of(&a, &b, i);
+            const double s = within(a.local[i]), t = within(b.local[i]), *c = table + 16 * pair_of(&a, &b, i);
             double along[4];
 #pragma omp simd
             for (int e = 0; e < 4; e++) along[e] = c[e] + s * (c[4 + e] + s * (c[8 + e] + s * c[12 + e]));
@@ -102,10 +107,20 @@ VECTORISED void multiply_out(count n, Side side, const double *restrict table, c
     double rooms[8];
     for (count i = 0; i < n; i++) {
         const double *own = local_of(&side, i, rooms), *rest = local_of(&others, i, rooms + 4);
-        const double *cell = table + side.width * width * cell_of(&side, i);
-        for (count j = 0; j < width; j++) {
-            double value = 0, *target = out + i * stride + j * others.width;
-            for (count e = 0; e < side.width; e++) value += own[e] * cell[e * width + j];
+        const double *c = table + side.width * width * cell_of(&side, i);
+        double *row = out + i * stride;
+        /* The columns go to the front of the row, and are then spread out from the last. */
+        if (side.is_powers) {
+            const double t = own[1];
+#pragma omp simd
+            for (count j = 0; j < width; j++)
+                row[j] = c[j] + t * (c[width + j] + t * (c[2 * width + j] + t * c[3 * width + j]));
+        } else {
+#pragma omp simd
+            for (count j = 0; j < width; j++) row[j] = c[j];
+        }
+        for (count j = others.local ? width - 1 : -1; j >= 0; j--) {
+            double value = row[j], *target = row + j * others.width;
 #pragma omp simd
             for (count k = 0; k < others.width; k++) target[k] = value * rest[k];
         }

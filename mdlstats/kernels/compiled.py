@@ -69,11 +69,10 @@ def multiply_out(side: Side, table: Floats, others: Side, out: Floats, first: in
     )
 
 
-def cell_places(values: Floats, breaks: Floats) -> tuple[Indices, Floats]:
-    cells = np.empty(len(values), np.int32)
-    within = np.empty(len(values))
-    _compiled.cell_places(*_dense(values, breaks), cells, within)
-    return cells, within
+def cell_places(values: Floats, breaks: Floats) -> Floats:
+    places = np.empty(len(values))
+    _compiled.cell_places(*_dense(values, breaks), places)
+    return places
 
 
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:

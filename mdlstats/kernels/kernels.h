@@ -41,13 +41,13 @@ typedef struct {
     const int32_t *cells;
     const double *local;
     count n_cells, width;
-    int is_powers; /* a row has one number, which stands for its first four powers */
+    int is_powers; /* `local` holds places: a cell, plus a share of the way through it that has four powers */
 } Side;
 
 void scatter(count n, Side a, Side b, const double *weights, double *sums);
 void gather(count n, Side a, Side b, const double *table, double *out);
 void multiply_out(count n, Side side, const double *table, count width, Side others, double *out, count stride);
-void cell_places(count n, count n_cells, const double *values, const double *breaks, int32_t *cells, double *within);
+void cell_places(count n, count n_cells, const double *values, const double *breaks, double *places);
 void winsorised(count n, count m, const double *columns, const double *other, const double *counts,
                 double *correlations);
 int spline_gains(count n, count m, count n_knots, const double *columns, const double *knots,

@@ -106,12 +106,12 @@ static PyObject *call_multiply_out(PyObject *self, PyObject *args) {
 }
 
 static PyObject *call_cell_places(PyObject *self, PyObject *args) {
-    Py_buffer b[4];
-    if (!PyArg_ParseTuple(args, "y*y*w*w*", b, b + 1, b + 2, b + 3)) return NULL;
+    Py_buffer b[3];
+    if (!PyArg_ParseTuple(args, "y*y*w*", b, b + 1, b + 2)) return NULL;
     Py_BEGIN_ALLOW_THREADS
-    cell_places(LENGTH(b[0]), LENGTH(b[1]) - 1, b[0].buf, b[1].buf, b[2].buf, b[3].buf);
+    cell_places(LENGTH(b[0]), LENGTH(b[1]) - 1, b[0].buf, b[1].buf, b[2].buf);
     Py_END_ALLOW_THREADS
-    return finish(b, 4, 0);
+    return finish(b, 3, 0);
 }
 
 static PyObject *call_moments(PyObject *self, PyObject *args) {

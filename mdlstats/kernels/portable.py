@@ -7,6 +7,7 @@ from ..numerics import Floats, Indices, Mask
 from .simplex import by_linear_programme, by_simplex
 from .state import TIE, LeastAngle, Side
 
+_INSIDE = 1 - 1e-12
 _CLIP = 2.0
 _ELLIPSE = 5.9915  # the 95% point of chi-squared with two degrees of freedom
 _FLAT_ELLIPSE = 1e-9  # the first correlation is 1 or -1, and stands
@@ -105,7 +106,11 @@ def _spelt_out(side: Side, n: int) -> tuple[Indices, Floats]:
     cells = np.zeros(n, int) if side.cells is None else side.cells.astype(int)
     if side.local is None:
         return cells, np.ones((n, 1))
-    return cells, np.vander(side.local, 4, increasing=True) if side.local.ndim == 1 else side.local
+    if side.local.ndim == 2:
+        return cells, side.local
+    return side.local.astype(int) * (side.n_cells > 1), np.vander(
+        2 * (side.local % 1) - 1, 4, increasing=True
+    )
 
 
 def scatter(first: Side, second: Side, weights: Floats, sums: Floats) -> None:
@@ -129,7 +134,7 @@ def gather(first: Side, second: Side, table: Floats, out: Floats) -> None:
 def multiply_out(side: Side, table: Floats, others: Side, out: Floats, first: int) -> None:
     """Write into ``out``, from its column ``first``, each of some columns times each of the numbers of ``others``.
 
-    ``table`` gives those columns by cell and by the side's number.
+    ``table`` gives those columns by cell and by the side's number, which is a 1 or four powers.
     """
     cells, local = _spelt_out(side, len(out))
     columns = np.einsum("ie,iej->ij", local, table[cells])
@@ -137,11 +142,11 @@ def multiply_out(side: Side, table: Floats, others: Side, out: Floats, first: in
     out[:, first : first + table.shape[2] * others.width] = products.reshape(len(out), -1)
 
 
-def cell_places(values: Floats, breaks: Floats) -> tuple[Indices, Floats]:
-    """The number of each value's cell, and its place there: from -1 at the lower break to 1 at the upper."""
+def cell_places(values: Floats, breaks: Floats) -> Floats:
+    """The number of each value's cell, plus the share of the way through it, which stays below 1."""
     widths = np.diff(breaks)
     cells = np.clip(np.searchsorted(breaks, values, "right") - 1, 0, len(widths) - 1)
-    return cells.astype(np.int32), 2 * (values - breaks[cells]) / widths[cells] - 1
+    return cells + np.clip((values - breaks[cells]) / widths[cells], 0, _INSIDE)
 
 
 def moments(block: Floats, vectors: Floats, centre: bool) -> Floats:

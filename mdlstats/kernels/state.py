@@ -53,8 +53,8 @@ class LeastAngle:
 class Side:
     """Rows that each lie in one cell, and have a few numbers there.
 
-    Without ``cells`` there is only one. ``local`` has a row of numbers for each row; or one number, which stands for
-    its first four powers; or it is None, and each row has a 1.
+    ``local`` has a row of numbers for each row, or is None if each has a 1. Or else it has each row's place, as from
+    ``cell_places``. That then gives the cell too, and the numbers are four powers of a way from -1 to 1 through it.
     """
 
     cells: Indices | None = None

@@ -87,26 +87,32 @@ class Cap:
         return Cap(sys.maxsize, int(response.n) - int(response.intercept) - 1)
 
 
+def _forced_columns(task: Task, response: Response) -> int:
+    """It refuses forced terms for which there is no room."""
+    room = Cap.loosest(response).columns
+    count = task.code.unpenalised_columns(task.candidates, task.forced)
+    if count > room:
+        who = "search='none'" if task.settings.search == "none" else "keep"
+        raise MDLError(
+            f"{who} needs {count} columns, and {response.n:g} rows can fit at most {room}. Keep fewer terms."
+        )
+    wanted = task.settings.max_terms
+    if wanted is not None and wanted < len(task.forced):
+        raise MDLError(
+            f"max_terms={wanted} is less than the {len(task.forced)} terms that keep forces in. Raise it."
+        )
+    return count
+
+
 def size_cap(task: Task, likelihood: Likelihood) -> Cap:
     """About n / log n free terms, in twice as many columns, unless all terms leave a quarter of the rows."""
     candidates = task.candidates
     forced = task.forced
-    wanted = task.settings.max_terms
-    response = likelihood.response
     n = likelihood.n_informative / likelihood.n_predictors
-    room = Cap.loosest(response).columns
-    n_forced_columns = task.code.unpenalised_columns(candidates, forced)
-    if n_forced_columns > room:
-        who = "search='none'" if task.settings.search == "none" else "keep"
-        raise MDLError(
-            f"{who} needs {n_forced_columns} columns, and {response.n:g} rows can fit at most {room}. Keep fewer terms."
-        )
-    if wanted is not None:
-        if wanted < len(forced):
-            raise MDLError(
-                f"max_terms={wanted} is less than the {len(forced)} terms that keep forces in. Raise it."
-            )
-        return Cap(wanted, room)
+    room = Cap.loosest(likelihood.response).columns
+    n_forced_columns = _forced_columns(task, likelihood.response)
+    if task.settings.max_terms is not None:
+        return Cap(task.settings.max_terms, room)
     if len(candidates) <= room:
         # A term that chooses its shape can always take one column.
         fixed = [
@@ -151,7 +157,7 @@ class Problem:
 
     def _price(self, null_data: float, constant: float) -> None:
         likelihood = self.likelihood
-        self.cap = size_cap(self.task, likelihood)
+        _forced_columns(self.task, likelihood.response)
         self.code = self.task.code(
             likelihood.n_informative,
             self.candidates.n_written,
@@ -161,6 +167,10 @@ class Problem:
             likelihood.n_predictors,
             likelihood.price_factor,
         )
+
+    @cached_property
+    def cap(self) -> Cap:
+        return size_cap(self.task, self.likelihood)
 
     def matrix(self, term: int, shape: int) -> Floats:
         return self.on_rows(self.candidates.matrix(term, shape))

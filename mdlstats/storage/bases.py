@@ -55,17 +55,23 @@ def _read_coding(node: Node, variable: Variable) -> Coding:
 
 
 def _write_waves(waves: Cosines) -> dict[str, Any]:
-    return {"knots": write_array(waves.knots), "positions": write_array(waves.positions), "size": waves.size}
+    written = {
+        "knots": write_array(waves.knots),
+        "positions": write_array(waves.positions),
+        "size": waves.size,
+    }
+    return written | ({"held": True} if waves.is_held else {})
 
 
 def _read_waves(node: Node, variable: Variable) -> Cosines:
     knots = node["knots"].floats(None, least=-1e300, most=1e300)
     size = node["size"].count(1, MOST_SMOOTH_COLUMNS)
-    is_rising = size == 1 or (
+    is_held = "held" in node.fields() and node["held"].flag()
+    is_rising = (size == 1 and not is_held) or (
         len(knots) > 1 and (np.diff((knots - knots[0]) / (np.ptp(knots) or 1)) > 0).all()
     )
     node["knots"].require(is_rising, "two or more rising numbers")
-    return Cosines(knots, node["positions"].floats(len(knots), least=0, most=1 + 1e-9), size)
+    return Cosines(knots, node["positions"].floats(len(knots), least=0, most=1 + 1e-9), size, is_held)
 
 
 def _write_joined(joined: Joined) -> dict[str, Any]:

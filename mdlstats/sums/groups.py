@@ -23,6 +23,8 @@ from .forms import Form, places_of
 _FEWEST_SPARED = 4
 _CELLS_PER_COLUMN = 3
 
+_Key = tuple[int, bytes]  # a variable, and which of its sets of cells
+
 
 @dataclass(frozen=True)
 class _Margin:
@@ -116,26 +118,40 @@ class Grouper:
 
     def __init__(self, values: Callable[[int], Floats]) -> None:
         self._values = values
-        self._celled: dict[int, Celled] = {}
-        self._margins: dict[int, dict[int, _Margin]] = {}  # by variable, and by the identity of the basis
+        self._celled: dict[_Key, Celled] = {}
+        self._margins: dict[_Key, dict[int, _Margin]] = {}  # by the identity of the basis
+        self._discrete: set[int] = set()
 
-    def _settle_cells(self, forms: Sequence[Form]) -> None:
-        new: dict[int, list[Basis]] = {}
-        for form in forms:
+    def _key(self, number: int, basis: Basis) -> _Key:
+        """Cubics share cells that grow finer. A basis that is only near one has its own, or its sums would change."""
+        if number in self._discrete or basis.is_cubic or not has_cells(basis):
+            return number, b""
+        return number, np.asarray(basis.breaks()).tobytes()
+
+    def settle(self, *lists: Sequence[Form]) -> None:
+        """Cells that suit them all, so that they are not made finer step by step."""
+        new: dict[_Key, list[Basis]] = {}
+        for form in (form for forms in lists for form in forms):
             for number, basis in zip(form.variables, form.bases, strict=True):
-                if id(basis) not in self._margins.get(number, ()) and has_cells(basis):
-                    new.setdefault(number, []).append(basis)
-        for number, bases in new.items():
-            last = self._celled.get(number)
-            self._celled[number] = Celled.of(self._values(number), bases, last)
-            if self._celled[number] is not last:
-                self._margins[number] = {}
+                key = self._key(number, basis)
+                if has_cells(basis) and id(basis) not in self._margins.get(key, ()):
+                    new.setdefault(key, []).append(basis)
+        for (number, tag), bases in new.items():
+            last = self._celled.get((number, tag))
+            celled = Celled.of(self._values(number), bases, last)
+            if celled.side.local is None:
+                self._discrete.add(number)
+                self._celled.setdefault((number, b""), celled)
+            elif celled is not last:
+                self._celled[number, tag] = celled
+                self._margins[number, tag] = {}
 
     def _margin(self, number: int, basis: Basis) -> _Margin:
-        known = self._margins.setdefault(number, {})
+        key = self._key(number, basis)
+        known = self._margins.setdefault(key, {})
         if id(basis) not in known:
             values = self._values(number)
-            celled = self._celled.get(number)
+            celled = self._celled.get(key)
             width = len(basis.columns(values[..., :1]))
             # A line is a cubic in any cells, and so joins its variable's curves.
             if celled is not None and (has_cells(basis) or not basis.is_curved):
@@ -145,18 +161,14 @@ class Grouper:
                 known[id(basis)] = _Margin(basis, values, width)
         return known[id(basis)]
 
-    def settle(self, *lists: Sequence[Form]) -> None:
-        """Cells that suit them all, so that they are not made finer step by step."""
-        self._settle_cells([form for forms in lists for form in forms])
-
     def groups(self, forms: Sequence[Form]) -> list[Group]:
-        self._settle_cells(forms)
+        self.settle(forms)
         margins = {form: list(map(self._margin, form.variables, form.bases)) for form in forms}
         alone: dict[tuple[int, ...], list[Form]] = {}
         products: dict[tuple[int, ...], list[Form]] = {}
         for form, own in margins.items():
             if len(own) <= 1 and all(margin.side for margin in own):
-                alone.setdefault(form.variables, []).append(form)
+                alone.setdefault(tuple(id(margin.side) for margin in own), []).append(form)
             else:
                 giving = (number for number, one in zip(form.variables, own, strict=True) if one.gives_cells)
                 products.setdefault(tuple(sorted(giving)), []).append(form)
@@ -169,7 +181,7 @@ class Grouper:
         self, giving: tuple[int, ...], forms: list[Form], margins: dict[Form, list[_Margin]], places: Indices
     ) -> Group:
         cells = Side()
-        for side in (self._celled[number].side for number in giving):
+        for side in (self._celled[number, b""].side for number in giving):
             joint = side.cells if cells.cells is None else cells.cells * side.n_cells + side.cells
             cells = Side(joint, cells.n_cells * side.n_cells)
         members: list[_Member] = []

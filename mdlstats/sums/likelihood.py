@@ -114,20 +114,17 @@ def _jeffreys(partition: Partition, at: Linear, location: float, family: Any, in
     return (partition.products(at.forms, partition.response.weights * extra)[0],)
 
 
-def _plain(partition: Partition, forms: Forms, is_weighted: bool) -> Totals:
-    response = partition.response
-    return (partition.gram(forms, response.weights if is_weighted else response.frequencies),)
+def _plain(partition: Partition, forms: Forms) -> Totals:
+    return (partition.gram(forms, partition.response.frequencies),)
 
 
-def _moments(partition: Partition, forms: Forms, is_weighted: bool) -> Totals:
-    response = partition.response
-    weights = response.weights if is_weighted else response.frequencies
+def _weighted_sums(partition: Partition, forms: Forms) -> Totals:
+    weights = partition.response.weights
     return weights.sum(), partition.products(forms, weights)[0]
 
 
-def _squares(partition: Partition, forms: Forms) -> Totals:
-    weights = partition.response.frequencies
-    return (partition.products(forms, weights)[0], partition.squares(forms, weights))
+def _moments(partition: Partition, forms: Forms) -> Totals:
+    return tuple(partition.moments(forms, partition.response.frequencies))
 
 
 def _left_out(partition: Partition, family: Any) -> Totals:
@@ -223,14 +220,14 @@ class Sums:
 
     def means(self, forms: Forms) -> Floats:
         """Of the columns, under the weights."""
-        total, sums = self.passes.total(_moments, forms, True)
+        total, sums = self.passes.total(_weighted_sums, forms)
         return sums / total
 
     def moments(self, forms: Forms) -> tuple[Floats, Floats]:
         """The means of the columns and of their squares, with each observation counting once."""
-        sums, squares = self.passes.total(_squares, forms)
+        sums, squares = self.passes.total(_moments, forms)
         return sums / self.n, squares / self.n
 
     def plain_gram(self, forms: Forms) -> Floats:
         """With each observation counting once."""
-        return self.passes.total(_plain, forms, False)[0]
+        return self.passes.total(_plain, forms)[0]

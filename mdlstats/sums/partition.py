@@ -82,11 +82,11 @@ class Partition:
                         found[np.ix_(places[i] - first, places[j])] = own
         return found
 
-    def squares(self, forms: Forms, weights: Floats) -> Floats:
-        """The diagonal of :meth:`gram`."""
-        found = np.empty(width_of(forms))
+    def moments(self, forms: Forms, weights: Floats) -> Floats:
+        """The weighted sums of the columns, and of their squares."""
+        found = np.empty((2, width_of(forms)))
         for group in self._grouped(forms)[0]:
-            found[group.places] = _squares(group, self._runs([group]), weights)
+            found[:, group.places] = _moments(group, self._runs([group]), weights)
         return found
 
     def quadratic_forms(self, forms: Forms, matrix: Floats) -> Floats:
@@ -181,11 +181,15 @@ def _in_cells(first: Group, second: Group, matrix: Floats, is_own: bool) -> Floa
     return np.ascontiguousarray(first.to_cells(half.transpose(2, 0, 1)).transpose(0, 2, 1, 3))
 
 
-def _squares(group: Group, runs: Iterator[tuple[slice, list[Side]]], weights: Floats) -> Floats:
+def _moments(group: Group, runs: Iterator[tuple[slice, list[Side]]], weights: Floats) -> Floats:
     if all(member.table is None for member in group.members) and not group.is_stored:
-        return sum(weights[rows] @ side.local**2 for rows, (side,) in runs)
-    sums = np.zeros(_shape_of([group], (0, 0)))
+        return sum(
+            np.array([weights[rows] @ side.local, weights[rows] @ side.local**2]) for rows, (side,) in runs
+        )
+    sums = np.zeros((1, group.shape[0], 1, group.shape[1]))
+    squares = np.zeros(_shape_of([group], (0, 0)))
     for rows, (side,) in runs:
-        _scatter(side, Side(local=side.local), weights[rows], sums)
+        _scatter(Side(), side, weights[rows], sums)
+        _scatter(side, Side(local=side.local), weights[rows], squares)
     table = group.to_cells(np.eye(len(group.places)))
-    return np.einsum("kdc,kdc->c", table, sums[:, 0] @ table)
+    return np.array([group.to_columns(sums[0, :, 0]), np.einsum("kdc,kdc->c", table, squares[:, 0] @ table)])

@@ -41,8 +41,7 @@ class Celled:
         breaks = np.unique(np.concatenate([known, *(basis.breaks() for basis in bases)]))
         if last is not None and len(breaks) == len(known):
             return last
-        cells, within = kernels.cell_places(values, breaks)
-        return cls(Side(cells, len(breaks) - 1, within), breaks)
+        return cls(Side(None, len(breaks) - 1, kernels.cell_places(values, breaks)), breaks)
 
     def table(self, basis: Basis) -> Floats:
         """By column, by cell and by the side's number."""

@@ -18,8 +18,9 @@ _RANK_PIECES = 8
 _ROWS_PER_PIECE = 40
 # The data fill only the middle of the cosines' interval, or every curve would be flat at both ends.
 _PADDING = 0.12
-# In so many cells, cubics follow the quickest wave to 4 parts in 10,000, and the tenth to 1 in a million.
-_CELLS = 112
+# With so many cells for each wave, cubics follow the quickest to 4 parts in 10,000, and its fifth to 1 in a million.
+_CELLS_PER_WAVE = 7 / 3
+_FEWEST_CELLS = 56
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,10 @@ class Cosines(Basis):
     knots: Floats
     positions: Floats  # of the knots; a monotone cubic joins them
     size: int
+    is_held: bool = False  # whether the line too is level beyond the knots
 
     is_smooth = True
+    is_cubic = False
 
     @classmethod
     def of(cls, x: Floats, size: int, counts: Floats | None) -> "Cosines":
@@ -48,7 +51,7 @@ class Cosines(Basis):
 
     @property
     def is_curved(self) -> bool:  # type: ignore[override]
-        return self.size > 1
+        return self.size > 1 or self.is_held
 
     def width(self, variable: Variable) -> int:
         return self.size
@@ -65,12 +68,13 @@ class Cosines(Basis):
     @cached_property
     def _breaks(self) -> Floats:
         """At even steps of the position."""
+        cells = max(round(_CELLS_PER_WAVE * self.size), _FEWEST_CELLS)
         fine = np.interp(
-            np.linspace(0, len(self.knots) - 1, 100 * _CELLS),
+            np.linspace(0, len(self.knots) - 1, 100 * cells),
             np.arange(len(self.knots)),
             _to_unit(self.knots),
         )
-        inner = np.interp(np.linspace(0, 1, _CELLS + 1)[1:-1], self._position(fine), fine)
+        inner = np.interp(np.linspace(0, 1, cells + 1)[1:-1], self._position(fine), fine)
         return np.r_[self.knots, self.knots[0] + inner * np.ptp(self.knots)]
 
     def columns(self, values: Floats) -> Floats:
@@ -81,7 +85,7 @@ class Cosines(Basis):
             columns[1] = np.cos(math.pi * (_PADDING + (1 - 2 * _PADDING) * position))
             for k in range(2, self.size):  # Chebyshev's recurrence, which is quicker than a cosine
                 columns[k] = 2 * columns[1] * columns[k - 1] - columns[k - 2]
-        columns[0] = values
+        columns[0] = np.clip(values, *self.knots[[0, -1]]) if self.is_held else values
         return columns
 
 
@@ -118,6 +122,7 @@ class Joined(Basis):
     waves: Cosines
 
     is_smooth = True
+    is_cubic = False
     is_curved = True
 
     def width(self, variable: Variable) -> int:
@@ -161,6 +166,10 @@ class Centred(Basis):
     @property
     def n_levels(self) -> int:  # type: ignore[override]
         return self.basis.n_levels
+
+    @property
+    def is_cubic(self) -> bool:  # type: ignore[override]
+        return self.basis.is_cubic
 
     def breaks(self) -> Floats | None:
         return self.basis.breaks()

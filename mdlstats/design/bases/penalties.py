@@ -9,11 +9,13 @@ import numpy as np
 from ...numerics import Floats, Indices
 from ..encoders import Basis, Coding, Values, product_of
 from .cosines import Centred, Cosines, Cycle
-from .splines import shaping_rows
+from .splines import knot_positions, shaping_rows
 
 # The columns of a curve: in the background, and at most once it stands out.
 FEW_WAVES = 11
 _MOST_WAVES = 48
+_MOST_WAVES_ON_MANY_ROWS = 96
+_MANY_ROWS = 10_000
 # The same for each margin of a surface.
 FEW_WAVES_IN_A_PRODUCT = 4
 _MOST_WAVES_IN_A_PRODUCT = 12
@@ -22,6 +24,7 @@ _MOST_COLUMNS_IN_A_PRODUCT = 160
 _POWERS = (3.0, 2.0, 4.5, 6.5)
 # Or they are level up to about one of these frequencies, and then vanish, which suits a wave or a peak.
 _BANDS = (3.0, 6.0, 12.0)
+_FAR_BEYOND = 16.0  # times its band; a smaller variance than there would have no reciprocal
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,10 @@ class Penalised:
     can_grow: bool = False  # whether the term has a richer form
     is_plain: bool = False  # none of its columns has a penalty
     unpenalised: tuple[int, ...] = ()  # the columns of a smooth that have none
+
+    @property
+    def width(self) -> int:
+        return len(product_of(self.bases, [values[..., :1] for values in self.values]))
 
     def columns(self) -> Floats:
         return product_of(self.bases, self.values)
@@ -75,6 +82,19 @@ class Margin:
         own, counts = shaping_rows(values, counts, kept)
         curve = cls.curve(own, size, counts)
         return curve if own is values else replace(curve, values=np.clip(values, own.min(), own.max()))
+
+    @classmethod
+    def of_bulk(cls, values: Floats, size: int, counts: Floats | None) -> "Margin":
+        """A curve that is level over any sparse tail, for a pair.
+
+        A few far rows cannot pin a product down, and it would run wild on a new row that lies out there.
+        """
+        order = slice(None) if counts is None else np.argsort(values)
+        low, high = knot_positions(np.sort(values), 0, "quantile", None if counts is None else counts[order])
+        if low == values.min() and high == values.max():
+            return cls.curve(values, size, counts).bounded()
+        curve = cls.curve(np.clip(values, low, high), size, counts).bounded()
+        return replace(curve, basis=replace(curve.basis, is_held=True), values=values)  # type: ignore[type-var]
 
     @classmethod
     def cycle(cls, values: Floats, size: int, period: float) -> "Margin":
@@ -113,7 +133,9 @@ def _variances(columns: Floats, counts: Floats | None) -> Floats:
 
 
 def many_waves(n: float) -> int:
-    return int(np.clip(1.8 * math.sqrt(n), FEW_WAVES, _MOST_WAVES))
+    return int(
+        np.clip(1.8 * math.sqrt(n), FEW_WAVES, _MOST_WAVES if n < _MANY_ROWS else _MOST_WAVES_ON_MANY_ROWS)
+    )
 
 
 def many_waves_in_a_product(n: float, n_curved: int, other_columns: int) -> int:
@@ -137,7 +159,8 @@ def shapes_of(margins: list[Margin]) -> list[Floats]:
     shapes = [units * product**-power for power in _POWERS]
     if (radius != product).any():  # a surface may also be equally rough in every direction
         shapes.append(units * radius ** -_POWERS[0])
-    return shapes + [units * np.exp(-((radius / band) ** 2)) for band in _BANDS if band < radius.max()]
+    bands = (np.minimum(radius / band, _FAR_BEYOND) for band in _BANDS if band < radius.max())
+    return shapes + [units * np.exp(-(beyond**2)) for beyond in bands]
 
 
 def penalised_product(margins: list[Margin], background: str, can_grow: bool = False) -> Penalised:

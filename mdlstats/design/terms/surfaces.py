@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -79,6 +79,7 @@ class Surfaces(TermSet):
         self._parts = {term: _parts_of(assembly, term) for term in claimed.tolist()}
         self._sizes = {term: self._sizes_of(parts) for term, parts in self._parts.items()}
         self._bases: dict[tuple[int, int], tuple[Basis, ...]] = {}
+        self._margins: dict[tuple[Any, ...], Margin] = {}
         self._used: dict[tuple[int, int], Mask] = {}
         self._widths: dict[int, list[int]] = {}
         self.has_shape_choice = any(len(sizes) > 1 for sizes in self._sizes.values())
@@ -115,7 +116,7 @@ class Surfaces(TermSet):
             if len(parts.curved) == 1
             else _SIZES_OF_A_SURFACE
         )
-        most = max(len(np.unique(values)) for values in parts.curved)
+        most = max(_n_distinct(values, sizes[-1] + 1) for values in parts.curved)
         room = min(self._n / _ROWS_PER_COLUMN, MOST_TERM_COLUMNS / 10)
         return [sizes[0], *(size for size in sizes[1:] if size < most and parts.width(size) <= room)]
 
@@ -127,6 +128,7 @@ class Surfaces(TermSet):
     def _afresh(self) -> "Surfaces":
         other = copy.copy(self)
         other._bases = {}
+        other._margins = {}
         other._used = {}
         other._widths = {}
         return other
@@ -238,6 +240,21 @@ class Surfaces(TermSet):
             self._bases_of(term, 0), values, (), unpenalised=tuple(np.flatnonzero(used).tolist())
         )
 
+    def _margin(self, parts: _Parts, position: int, size: int) -> Margin:
+        """Many pairs share one."""
+        values = parts.curved[position]
+        smooth = parts.smooth
+        key = smooth.variables[position], size, smooth.period, smooth.has_main_effects, parts.with_ones
+        if key not in self._margins:
+            if smooth.period:
+                margin = Margin.cycle(values, size, smooth.period)
+            elif smooth.has_main_effects or self._shaping.kept is not None:
+                margin = Margin.shaped_by(self._shaping.kept, values, size, self._counts).bounded()
+            else:
+                margin = Margin.of_bulk(values, size, self._counts)
+            self._margins[key] = margin.centred(self._counts, parts.with_ones)
+        return self._margins[key]
+
     def _penalised(self, term: int, rich: bool) -> Penalised:
         parts = self._parts[term]
         smooth = parts.smooth
@@ -249,13 +266,7 @@ class Surfaces(TermSet):
             size = penalties.many_waves_in_a_product(self._n, len(parts.curved), max(parts.n_levels, 1))
             if smooth.has_main_effects and len(parts.curved) == 1:
                 size = max(size, penalties.FEW_WAVES)
-        margins = [
-            Margin.cycle(values, size, smooth.period)
-            if smooth.period
-            else Margin.shaped_by(self._shaping.kept, values, size, self._counts).bounded()
-            for values in parts.curved
-        ]
-        margins = [margin.centred(self._counts, parts.with_ones) for margin in margins]
+        margins = [self._margin(parts, position, size) for position in range(len(parts.curved))]
         if parts.by is not None:
             by = Margin.plain(parts.by, parts.n_levels, self._counts)
             margins.append(by if smooth.has_main_effects else by.centred(self._counts))
@@ -313,3 +324,8 @@ def _has_own_term(assembly: "Assembly", variable: int, values: Floats, n_levels:
             if not orthonormal_extension(orthonormal_extension(own[:0], own)[0], wanted)[1]:
                 return True
     return False
+
+
+def _n_distinct(values: Floats, enough: int) -> int:
+    count = len(np.unique(values[:_ROWS_TRIED]))
+    return count if count >= enough else len(np.unique(values))

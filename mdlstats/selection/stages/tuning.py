@@ -28,9 +28,11 @@ LEADING = 20
 # Skewed columns and rare dummies stretch the design by up to this factor, which costs nothing.
 ORDINARY_STRETCH = 3.0
 # Pairs
-ROUNDS_OF_PAIRS = 2
+ROUNDS_OF_PAIRS = 2  # and one more where they share no background
 # Each round offers at most this many pairs, of those whose rough saving is this many nats for each round so far.
 NEW_PAIRS = 12
 PROMISING_PAIR = 2.0
 # The widest pair that may share a background.
 WIDEST_BACKGROUND_PAIR = 32
+# With this many rows any pair that matters can pay for a variance of its own, and pairs share no background.
+ROWS_FOR_PAIRS_ALONE = 10_000

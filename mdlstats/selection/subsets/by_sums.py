@@ -65,7 +65,8 @@ def _offered(problem: SummedProblem, model: Model, before: dict[int, int], every
     """By term, how many of its shapes the short table holds."""
     candidates = problem.candidates
     widths = {term: candidates.widths(term) for term in candidates.terms}
-    if every or sum(map(sum, widths.values())) <= tuning.COLUMNS_FOR_EVERY_SHAPE:
+    room = tuning.COLUMNS_FOR_EVERY_SHAPE // (2 if problem.n_table_rows > tuning.ROWS_FOR_A_LEAN_POOL else 1)
+    if every or sum(map(sum, widths.values())) <= room:
         return {term: len(own) for term, own in widths.items()}
     counts = {term: max(candidates.screening_shape(term) + 1, before.get(term, 0)) for term in widths}
     for term, shape in model:

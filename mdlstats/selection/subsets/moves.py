@@ -14,6 +14,8 @@ from ...numerics import EPS, Floats, Indices, Mask, largest, repeated
 from .geometry import geometry_of
 from .workspace import Move, State, Workspace
 
+_WIDE = 16  # columns
+
 
 class Moves:
     """The neighbourhood of a state within the pool."""
@@ -48,17 +50,19 @@ class Moves:
             np.maximum(lengths - np.einsum("ij,ij->j", overlap, overlap), 0) + self._geometry.ridge,
         )
 
+    def _gram_of(self, width: int, places: Indices | slice) -> Floats:
+        """Of some picks of one width, after projecting out the model."""
+        geometry = self._geometry
+        rows = self.layout.by_width[width][1][places]
+        if width * geometry.copies == 1:
+            return self._outlook[2][rows][..., None]
+        overlap = self._outlook[0].T[repeated(rows, geometry.copies)]
+        ridge = 100 * geometry.ridge * np.eye(width * geometry.copies)
+        return geometry.grams(rows) + ridge - overlap @ overlap.transpose(0, 2, 1)
+
     @cached_property
     def _grams(self) -> dict[int, Floats]:
-        """For each width of several coefficients, the picks' Gram matrices after projecting out the model."""
-        geometry = self._geometry
-        grams = {}
-        for width, (_, rows) in self.layout.by_width.items():
-            if (size := width * geometry.copies) > 1:
-                overlap = self._outlook[0].T[repeated(rows, geometry.copies)]
-                ridge = 100 * geometry.ridge * np.eye(size)
-                grams[width] = geometry.grams(rows) + ridge - overlap @ overlap.transpose(0, 2, 1)
-        return grams
+        return {width: self._gram_of(width, slice(None)) for width in self.layout.by_width}
 
     def _gains(self, score: Floats, freed: Floats | None) -> Floats:
         """Sums of squares that each slot would explain. ``freed`` is the overlap with directions just dropped."""
@@ -233,12 +237,18 @@ class Moves:
         """By position in the span and slot. A change of shape is a swap within one term."""
         layout = self.layout
         slots = list(self.slots)
-        freed = self._directions @ self._outlook[0]
-        gains = self._gains(self._outlook[1] + np.einsum("jd,jdm->jm", self._contributions, freed), freed)
-        losses = np.einsum("jd,jd->j", self._contributions, self._contributions)
-        columns = layout.widths - self._ranks[:, None]
-        shape_cost = layout.shape_costs - layout.shape_costs[slots, None]
-        lengths = self._length(losses[:, None] - gains, columns, 0, shape_cost)
+        overlap, score, _ = self._outlook
+        gains = np.empty((len(slots), len(layout.widths)))
+        # Wide picks go apart, or the others would be padded to their width.
+        is_wide = self._ranks > _WIDE
+        for own in (np.flatnonzero(~is_wide), *np.flatnonzero(is_wide)[:, None]):
+            if len(own):
+                most = self._ranks[own].max() * self._geometry.copies
+                freed = self._directions[own, :most] @ overlap
+                gains[own] = self._gains(
+                    score + np.einsum("jd,jdm->jm", self._contributions[own, :most], freed), freed
+                )
+        lengths = self._swapped(gains)
         barred = self._taken | self._is_forced[:, None]
         if layout.parents is not None and self._missing is not None:
             barred |= self._missing.any(axis=1) | ~self.single_removals[:, None]
@@ -249,6 +259,36 @@ class Moves:
         lengths[barred] = np.inf
         return lengths
 
+    @cached_property
+    def reshapings(self) -> Floats:
+        """The swaps within one term, and infinity for the others. They take far less work than all do."""
+        layout = self.layout
+        overlap, score, _ = self._outlook
+        copies = self._geometry.copies
+        slots = np.array(self.slots)
+        allowed = self._same_term.copy()
+        allowed[:, slots] = False
+        gains = np.zeros(allowed.shape)
+        most = copies * self._ranks[allowed.any(axis=1)].max(initial=0)
+        for width, (own, rows) in layout.by_width.items():
+            positions, places = np.nonzero(allowed[:, own])
+            if len(positions):
+                rows = repeated(rows[places], copies)
+                freed = self._directions[positions, :most] @ overlap.T[rows].transpose(0, 2, 1)
+                part = score[rows] + np.einsum("jd,jdm->jm", self._contributions[positions, :most], freed)
+                grams = self._gram_of(width, places) + freed.transpose(0, 2, 1) @ freed
+                gains[positions, own[places]] = np.einsum(
+                    "ji,ji->j", part, np.linalg.solve(grams, part[..., None])[..., 0]
+                )
+        return np.where(allowed, self._swapped(gains), np.inf)
+
+    def _swapped(self, gains: Floats) -> Floats:
+        layout = self.layout
+        losses = np.einsum("jd,jd->j", self._contributions, self._contributions)
+        columns = layout.widths - self._ranks[:, None]
+        shape_cost = layout.shape_costs - layout.shape_costs[list(self.slots), None]
+        return self._length(losses[:, None] - gains, columns, 0, shape_cost)
+
     def best_additions(self, count: int, below: float = np.inf) -> list[Move]:
         return [self.addition(slot) for slot in _least(self.additions, count, below)]
 
@@ -258,7 +298,7 @@ class Moves:
     def best_swaps(self, count: int, below: float = np.inf, shapes_only: bool = False) -> list[Move]:
         if not self.slots:
             return []
-        lengths = np.where(self._same_term, self.swaps, np.inf) if shapes_only else self.swaps
+        lengths = self.reshapings if shapes_only else self.swaps
         pairs = [divmod(place, lengths.shape[1]) for place in _least(lengths.ravel(), count, below)]
         return [Move(float(lengths[j, slot]), (self.slots[j],), (slot,)) for j, slot in pairs]
 

@@ -89,8 +89,9 @@ MOST_REFOCUSINGS = 3
 # Signal left over: random signs that calibrate its test, and the standard deviations that it must reach.
 SIGN_FLIPS = 40
 SIGNAL_LEFT = 3.0
-# By sums: up to this many columns every shape is on offer at once; and the most searches, each about the last's winner.
-COLUMNS_FOR_EVERY_SHAPE = 1000
+# By sums: up to this many columns, or half as many for a lean pool, every shape is on offer at once.
+# And the most searches, each about the winner of the last.
+COLUMNS_FOR_EVERY_SHAPE = 2000
 MOST_EXPANSIONS_OF_A_SUBSET = 6
 
 

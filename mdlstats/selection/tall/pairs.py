@@ -19,6 +19,8 @@ from .problem import SummedProblem
 class _Squared(Basis):
     basis: Basis
 
+    is_cubic = False
+
     @property
     def is_curved(self) -> bool:  # type: ignore[override]
         return self.basis.is_curved

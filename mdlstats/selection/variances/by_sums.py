@@ -15,7 +15,7 @@ from ..tall.problem import SummedProblem
 from . import tuning
 from .mode import MixtureFit, first_fit, improve, start_of
 from .newton import total_edf
-from .outcome import MixtureOutcome, after_start, finished, first_terms, from_earlier, settle
+from .outcome import MixtureOutcome, after_start, finished, first_terms, from_earlier, polished, settle
 from .summed_space import SummedSpace, held_by_sums
 
 
@@ -75,6 +75,7 @@ def search_by_sums(problem: SummedProblem, earlier: Outcome | None) -> MixtureOu
         fit = _expanded_again(fit)
         if not round_:
             fit = finished(fit, False)
+        fit = polished(fit)
         if _distance(_space(fit).slope, _linear(fit)) < tuning.NEAR_ITS_EXPANSION:
             break
     return SummedMixtureOutcome(problem, fit, True)

@@ -14,7 +14,7 @@ from ...numerics import Floats, Indices
 _ROWS_FOR_LOW_RANK = 64
 _ROWS_PER_COLUMN = 6
 # A coefficient whose prior variance is a smaller share than this of its error's is left out of a factorisation.
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-6
 
 
 class Factorised:
@@ -52,11 +52,11 @@ class Factorised:
 
 
 class Dense(Factorised):
-    def __init__(self, covariance: Floats, columns: Floats) -> None:
+    def __init__(self, covariance: Floats, columns: Floats, diagonal: Floats | float = 1.0) -> None:
         """The covariance is overwritten."""
         self.columns = columns
         self._factor: Floats
-        covariance[np.diag_indices(len(covariance))] += 1
+        covariance[np.diag_indices(len(covariance))] += diagonal
         self._factor, failed = (
             lapack.dpotrf(covariance.T, lower=1, overwrite_a=1) if len(covariance) else (covariance, 0)
         )
@@ -94,29 +94,44 @@ class LowRank(Factorised):
         return rest + self._basis @ (self._within.solve(along) - self._basis.T @ rest)
 
 
+class Gram:
+    """It remembers the last of its parts that was asked for, since one prior follows another much like it."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = self._part = matrix
+        self._places = np.arange(len(matrix))
+
+    def active(self, variances: Floats) -> tuple[Indices, Floats]:
+        """The columns whose variances matter, and a copy of their part."""
+        strengths = variances * self.matrix.diagonal()
+        if (
+            strengths[self._places].min(initial=1.0) < _NEGLIGIBLE**1.5
+            or np.delete(strengths, self._places).max(initial=0.0) > _NEGLIGIBLE
+        ):
+            self._places = np.flatnonzero(strengths > _NEGLIGIBLE**1.25)
+            self._part = self.matrix.take(self._places, axis=0).take(self._places, axis=1)
+        return self._places, self._part.copy()
+
+
 class ByColumns(Factorised):
     """From the columns' Gram matrix, by Woodbury's identity. It takes one factorisation, and no product of matrices."""
 
-    def __init__(self, columns: Floats, gram: Floats, variances: Floats) -> None:
+    def __init__(self, columns: Floats, gram: Gram, variances: Floats) -> None:
         self.columns = columns
-        self._gram = gram
+        self._gram = gram.matrix
         self._variances = variances
-        self._is_active = variances * gram.diagonal() > _NEGLIGIBLE
-        self._active = np.flatnonzero(self._is_active)
-        self._roots = np.sqrt(variances[self._active])
-        scaled = gram.take(self._active, axis=0).take(self._active, axis=1)
-        scaled *= self._roots
-        scaled *= self._roots[:, None]
-        self._within = Dense(scaled, scaled)
-        self.log_determinant = self._within.log_determinant
+        self._active, part = gram.active(variances)
+        self._is_active = np.isin(np.arange(len(variances)), self._active)
+        self._precisions = 1 / variances[self._active]
+        self._within = Dense(part, columns, self._precisions)
+        self.log_determinant = self._within.log_determinant - float(np.log(self._precisions).sum())
 
     def _step(self, residuals: Floats, effects: Floats) -> tuple[Floats, Floats]:
-        """``effects`` are the coefficients in units of their standard deviations, a row for each vector."""
-        pull = (residuals @ self.columns.T)[..., self._active] * self._roots - effects
-        step = self._within.solve(pull.T).T
+        """``effects`` are the active coefficients, a row for each vector."""
+        pull = (residuals @ self.columns.T)[..., self._active] - effects * self._precisions
         coefficients = np.zeros((*residuals.shape[:-1], len(self.columns)))
-        coefficients[..., self._active] = step * self._roots
-        return residuals - coefficients @ self.columns, effects + step
+        coefficients[..., self._active] = self._within.solve(pull.T).T
+        return residuals - coefficients @ self.columns, effects + coefficients[..., self._active]
 
     def solve(self, vectors: Floats) -> Floats:
         return self._step(vectors.T, np.zeros(1))[0].T
@@ -125,8 +140,8 @@ class ByColumns(Factorised):
         """A second step wins back what the first loses to rounding along a strong term."""
         residual, effects = self._step(*self._step(target, np.zeros(1)))
         scores = self.columns @ residual
-        scores[self._active] = effects / self._roots
-        return residual, float(residual @ residual + effects @ effects), scores
+        scores[self._active] = effects * self._precisions
+        return residual, float(residual @ residual + effects**2 @ self._precisions), scores
 
     @cached_property
     def _inverse_factor(self) -> Floats:
@@ -140,8 +155,8 @@ class ByColumns(Factorised):
         a difference between two large numbers.
         """
         taken = np.empty((len(self.columns), len(self._active)))
-        taken[self._active] = self._inverse_factor.T / self._roots[:, None]
-        across = self._gram[~self._is_active].take(self._active, axis=1) * self._roots
+        taken[self._active] = self._inverse_factor.T * self._precisions[:, None]
+        across = self._gram[~self._is_active].take(self._active, axis=1)
         if across.size:
             taken[~self._is_active] = blas.dtrmm(-1.0, self._inverse_factor, across.T, lower=1).T
         return taken
@@ -158,7 +173,7 @@ class ByColumns(Factorised):
         """A column that is not active has a negligible variance, so its part need only be bounded."""
         diagonal = self._gram.diagonal().copy()
         left = np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
-        diagonal[self._active] = (1 - left) / self._roots**2
+        diagonal[self._active] = (1 - left * self._precisions) * self._precisions
         return diagonal
 
     def own_information(self, places: Indices) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics import TINY, Floats
 from . import tuning
 from .quadratic import Solution
-from .space import Key, OwnVariance, Prior
+from .space import OwnVariance, Prior
 
 
 def _slopes(solution: Solution) -> tuple[Floats, Floats, Floats]:
@@ -42,12 +42,11 @@ def total_edf(solution: Solution) -> float:
     return len(solution.quadratic.rotation.space.unpenalised) + float(_slopes(solution)[0].sum())
 
 
-def own_edf(solution: Solution) -> dict[Key, float]:
-    return dict(zip(solution.prior.own, _slopes(solution)[0][len(solution.prior.backgrounds) :], strict=True))
+def _steps(solution: Solution) -> tuple[Floats, Floats, Floats, float]:
+    """Newton's step, MacKay's, each variance's degrees of freedom, and the nats that the first step promises.
 
-
-def _steps(solution: Solution) -> tuple[Floats, Floats, Floats]:
-    """Newton's step, MacKay's, and each variance's degrees of freedom. The last of each step is the dispersion's."""
+    The last of each step is the dispersion's.
+    """
     quadratic = solution.quadratic
     edf, sizes, shares = _slopes(solution)
     expected = np.r_[edf, quadratic.n_contrasts - edf.sum()]
@@ -64,7 +63,7 @@ def _steps(solution: Solution) -> tuple[Floats, Floats, Floats]:
     newton, fixed_point = np.zeros((2, len(gradient)))
     newton[free] = -np.linalg.solve(information[free, free], gradient[free])
     fixed_point[free] = np.log(np.maximum(observed, TINY) / np.maximum(expected, TINY**0.5))[free]
-    return newton, fixed_point, edf
+    return newton, fixed_point, edf, -float(newton @ gradient) / 4
 
 
 def _least_dispersion(solution: Solution, prior: Prior) -> float:
@@ -101,11 +100,11 @@ def _moved(solution: Solution, step: Floats, edf: Floats) -> Solution:
     return Solution(solution.quadratic, moved, dispersion)
 
 
-def fit_variances(solution: Solution, enough: float = tuning.VARIANCES_CONVERGED) -> Solution:
-    """Stops when a step saves under ``enough`` nats."""
+def fit_variances(solution: Solution) -> Solution:
+    extra = solution.quadratic.rotation.extra_saving
     for _ in range(tuning.MOST_VARIANCE_STEPS):
-        newton, fixed_point, edf = _steps(solution)
-        if np.abs(newton).max() < tuning.SMALL_LOG_STEP:
+        newton, fixed_point, edf, promised = _steps(solution)
+        if np.abs(newton).max() < tuning.SMALL_LOG_STEP or 0 < promised < extra:
             break
         for step in (newton, fixed_point, newton / 4):
             trial = _moved(solution, step, edf)
@@ -115,6 +114,6 @@ def fit_variances(solution: Solution, enough: float = tuning.VARIANCES_CONVERGED
             break
         saved = solution.length - trial.length
         solution = trial
-        if saved < enough:
+        if saved < tuning.VARIANCES_CONVERGED + extra:
             break
     return solution

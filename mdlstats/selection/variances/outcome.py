@@ -21,11 +21,18 @@ from .explorer import MixtureExplorer
 from .fitted import fitted_by_mixture
 from .lines import StreamedLines
 from .mode import MixtureFit, improve, in_space, least_scale, null_fit, start_of, with_prior
-from .newton import fit_variances, own_edf
+from .newton import fit_variances
 from .quadratic import Solution
 from .rivals import Neighbours
-from .space import HeldTerm, Key, Prior, Space, hold
-from .standing import stand_out, total, with_backgrounds, with_required, without_idle_backgrounds
+from .space import HeldTerm, Key, Prior, Space, hold, penalised_terms
+from .standing import (
+    in_best_shapes,
+    stand_out,
+    total,
+    with_backgrounds,
+    with_required,
+    without_idle_backgrounds,
+)
 
 
 @dataclass(frozen=True)
@@ -152,16 +159,40 @@ def _promising(fit: MixtureFit) -> list[int]:
     )
 
 
-def _grown(fit: MixtureFit) -> Space:
-    """The space with the rich form of each curve that stands out and is short of room."""
+def _fullness(fit: MixtureFit) -> dict[int, float]:
+    """Of each term that could grow and is short of room, the degrees of freedom that it has for each column."""
     space = fit.space
-    full = {
-        key.term
-        for key, edf in own_edf(fit.solution).items()
-        if edf > max(tuning.FULL_ENOUGH_TO_GROW * len(space.blocks[key].places), 1)
-    }
-    growing = [term for term in full if space.held[term].penalised.can_grow]
-    return space.with_terms(growing, rich=True) if growing else space
+    variances = space.variances(fit.prior)
+    fullness: dict[int, float] = {}
+    keys = [key for key in space.blocks if space.held[key.term].penalised.can_grow]
+    for key in keys:
+        places = space.blocks[key].places
+        if key in fit.prior.own or (key.term in space.members and variances[places].any()):
+            edf = variances[places] @ fit.solution.own_information(places)
+            least = tuning.FULL_ENOUGH_TO_GROW if key in fit.prior.own else tuning.FULL_IN_A_BACKGROUND
+            if edf > max(least * len(places), space.copies):
+                fullness[key.term] = max(edf / len(places), fullness.get(key.term, 0.0))
+    return fullness
+
+
+def _grown(fit: MixtureFit) -> Space:
+    """The space with the rich form of each term that is short of room."""
+    space = fit.space
+    fullness = _fullness(fit)
+    room = (
+        tuning.MOST_GROWN_COLUMNS - space.n_columns
+        if space.problem.n_rows > tuning.MOST_GROWN_COLUMNS
+        else np.inf
+    )
+    growing = []
+    for term, rich in penalised_terms(space.problem.task, list(fullness), rich=True).items():
+        growing.append((term, space.copies * (rich.width - len(space.held[term].means))))
+    wanted = []
+    for term, columns in sorted(growing, key=lambda pair: -fullness[pair[0]]):
+        if columns <= room or term < space.problem.candidates.first_pair:
+            wanted.append(term)
+            room -= columns
+    return space.with_terms(wanted, rich=True) if wanted else space
 
 
 def _refined(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
@@ -220,14 +251,25 @@ def from_earlier(problem: Problem, earlier: MixtureFit) -> MixtureFit:
     """The search of a problem that has further pairs."""
     old = earlier.space
     candidates = problem.candidates
-    new = [term for term in candidates.terms if term >= candidates.first_pair and term not in old.held]
+    new = sorted(set(candidates.terms) - set(old.problem.candidates.terms))
     members = old.members | (set(new) - problem.task.without_background)
-    space = old.changed(old.held | old.hold(new, False, problem), members, problem)
+    # A pair that was offered alone and did not stand out only slows the search.
+    idle = old.problem.task.without_background - {*earlier.prior.terms, *problem.forced}
+    held = {term: one for term, one in old.held.items() if term not in idle}
+    space = old.changed(held | old.hold(new, False, problem), members, problem)
     return improve(in_space(earlier, space), lambda solution: settle(with_backgrounds(solution)), settle)
 
 
 def finished(fit: MixtureFit, is_streamed: bool) -> MixtureFit:
     return _overtaken(_refined(fit, is_streamed))
+
+
+def polished(fit: MixtureFit) -> MixtureFit:
+    problem = fit.space.problem
+    is_same_either_way = problem.likelihood.is_exact or problem.n_table_rows < tuning.ROWS_FOR_A_FINE_FINISH
+    if is_same_either_way or fit.solution.quadratic.rotation.extra_saving:
+        return fit
+    return improve(fit, in_best_shapes, fit_variances)
 
 
 def run_mixture(
@@ -249,7 +291,7 @@ def run_mixture(
         fit = after_start(fit, start)
     else:
         fit = from_earlier(problem, earlier.fit)
-    fit = finished(fit, is_streamed)
+    fit = polished(finished(fit, is_streamed))
     rows = earlier or two_part
     has_backgrounds = not is_streamed or fit.space.lines is not None
     return MixtureOutcome(

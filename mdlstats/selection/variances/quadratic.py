@@ -14,7 +14,7 @@ from scipy.linalg import lapack, solve_triangular
 from ...fitting.likelihood import Curvature, Diagonal, Expansion
 from ...numerics import TINY, Floats, Indices
 from . import tuning
-from .factors import ByColumns, Factorised, factorised
+from .factors import ByColumns, Factorised, Gram, factorised
 from .space import LINES, Prior, Space
 
 _RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
@@ -47,7 +47,7 @@ class Rotation:
         self.size = self.columns.shape[1]
 
     def _factorise(self, gram: Floats) -> None:
-        factor = gram
+        factor = self._whole_gram = gram
         pivots = np.empty(0, int)
         rank = 0  # a model without an intercept may be empty
         if len(gram):
@@ -113,8 +113,16 @@ class Rotation:
         return {name: float(shape @ squares) for name, shape in self.space.backgrounds.items()}
 
     @cached_property
-    def _gram(self) -> Floats:
-        return self.columns @ self.columns.T
+    def _gram(self) -> Gram:
+        along = self.whole @ self.flat
+        self._whole_gram -= along @ along.T
+        self._whole_gram[self.space.unpenalised] = self._whole_gram[:, self.space.unpenalised] = 0.0
+        return Gram(self._whole_gram)
+
+    @property
+    def extra_saving(self) -> float:
+        """The nats that a step must save beyond the usual, because it takes so long."""
+        return tuning.VARIANCES_CONVERGED * (max(self.size / tuning.SIZE_FOR_FULL_EFFORT, 1.0) ** 4 - 1)
 
     def factorised(self, prior: Prior, dispersion: float) -> Factorised:
         if not self.is_by_row and self.size >= tuning.COLUMNS_FOR_WOODBURY:

@@ -74,6 +74,7 @@ class Neighbours:
     @property
     def _to_beat(self) -> float:
         margin = max(self.space.problem.settings.margin, tuning.MIXTURE_CONVERGED)
+        margin += tuning.STEPS_IN_A_SWEEP * self.solution.quadratic.rotation.extra_saving
         return self.fit.codelength.total - margin
 
     def _fitted(self, own: dict[Key, OwnVariance], absent: Collection[int] = ()) -> MixtureFit:

@@ -20,6 +20,7 @@ from .space import Block, Key, OwnVariance, Prior, Space
 
 # Those that are tried, in units of the smallest that the data can resolve.
 _VARIANCES = np.geomspace(0.05, 1e11, 72)
+_FINE_VARIANCES = np.geomspace(0.05, 1e11, 600)
 
 
 class Offer(NamedTuple):
@@ -48,7 +49,9 @@ def total(solution: Solution) -> float:
     return priced(solution.quadratic.rotation.space, solution.prior, solution.length).total
 
 
-def offer(block: Block, information: Floats, score: Floats, present: OwnVariance | None) -> Offer:
+def offer(
+    block: Block, information: Floats, score: Floats, present: OwnVariance | None, grid: Floats = _VARIANCES
+) -> Offer:
     """The block's best shape and variance. The information and score are those of the model as it is."""
     if present is not None:
         without = np.eye(len(score)) - information * (present.variance * block.shapes[present.shape])
@@ -67,7 +70,7 @@ def offer(block: Block, information: Floats, score: Floats, present: OwnVariance
         values = np.maximum(values, 0)
         squares = np.einsum("sij,si->sj", vectors, roots * score) ** 2
     squares = np.where(values > 1e-12 * values[:, -1:], squares, 0.0)
-    variances = _VARIANCES / np.maximum(values[:, -1:], TINY**0.5)
+    variances = grid / np.maximum(values[:, -1:], TINY**0.5)
     if present is not None:
         variances = np.column_stack([variances, np.full(len(variances), present.variance)])
     spread = variances[:, :, None] * values[:, None]
@@ -80,7 +83,9 @@ def offer(block: Block, information: Floats, score: Floats, present: OwnVariance
 class _Sweep:
     """Takes the best change of one block at a time, updating the information and the scores as it goes."""
 
-    def __init__(self, solution: Solution, wanted: Collection[int]) -> None:
+    def __init__(self, solution: Solution, wanted: Collection[int], is_fine: bool = False) -> None:
+        self._grid = _FINE_VARIANCES if is_fine else _VARIANCES
+        self._worth_reshaping = tuning.WORTH_RESHAPING_AT_LAST if is_fine else tuning.WORTH_RESHAPING
         self.solution = solution
         self.space = solution.quadratic.rotation.space
         self.own = dict(solution.prior.own)
@@ -108,7 +113,11 @@ class _Sweep:
         block = self.space.blocks[key]
         present = self.own.get(key)
         found = offer(
-            block, self._information(block.places, block.places), self.scores[block.places], present
+            block,
+            self._information(block.places, block.places),
+            self.scores[block.places],
+            present,
+            self._grid,
         )
         is_required = block.is_required or (
             key.term in self.wanted and all(other.term != key.term or other == key for other in self.own)
@@ -118,7 +127,7 @@ class _Sweep:
             return -np.inf if self._is_capped(key) else found.saving - cost, found.own
         if found.saving < cost:
             return cost - found.present, None
-        return found.saving - found.present - tuning.WORTH_RESHAPING if np.isfinite(
+        return found.saving - found.present - self._worth_reshaping if np.isfinite(
             found.saving
         ) else 0.0, found.own
 
@@ -172,10 +181,19 @@ def stand_out(solution: Solution) -> Solution:
             if prior.own == solution.prior.own
             else Solution(solution.quadratic, prior, solution.dispersion)
         )
-        if not total(trial) < total(solution):
+        saved = total(solution) - total(trial)
+        if not saved > 0:
             break
         solution = fit_variances(trial)
+        if saved < tuning.STEPS_IN_A_SWEEP * solution.quadratic.rotation.extra_saving:
+            break
     return solution
+
+
+def in_best_shapes(solution: Solution) -> Solution:
+    """Sweeps leave a block in any shape that is nearly the best, and so in one that depends on where they began."""
+    prior = _Sweep(solution, (), is_fine=True).run(list(solution.prior.own))
+    return min(fit_variances(Solution(solution.quadratic, prior, solution.dispersion)), solution, key=total)
 
 
 def with_backgrounds(solution: Solution) -> Solution:

@@ -18,6 +18,7 @@ FEW_CURVES = 4
 MOST_ENLARGEMENTS = 4
 # A term gets its rich form once its degrees of freedom are this share of its small form's columns.
 FULL_ENOUGH_TO_GROW = 0.35
+FULL_IN_A_BACKGROUND = 0.7
 # Newton's method on the logarithms of the variances: its steps, and the nats below which it stops.
 MOST_VARIANCE_STEPS = 30
 LONGEST_LOG_STEP = 3.0
@@ -34,6 +35,7 @@ FIRST_BACKGROUND_SHARE = 0.2
 # If leaving a background out loses under this many nats at once, the other variances may well win them back.
 WORTH_REFITTING = 1.0
 MOST_SWEEPS = 12
+STEPS_IN_A_SWEEP = 100
 # A block changes its shape only to save this many nats, and moves at once if it saves this share of the best.
 WORTH_RESHAPING = 0.5
 NEARLY_BEST = 0.9
@@ -55,3 +57,10 @@ COLUMNS_FOR_WOODBURY = 100
 # By sums: the nats to which a mode is found, and how far from its expansion a linear predictor may end.
 MODE_BY_SUMS = 0.05
 NEAR_ITS_EXPANSION = 0.02
+# Beyond this size a step takes so long that it must save more.
+SIZE_FOR_FULL_EFFORT = 450
+# Terms take their rich forms, the fullest first, until the space has this many columns.
+MOST_GROWN_COLUMNS = 1500
+# From this many rows a search may go by sums or by rows. A last, finer sweep brings both ways to one answer.
+ROWS_FOR_A_FINE_FINISH = 4000
+WORTH_RESHAPING_AT_LAST = 0.002

@@ -40,6 +40,7 @@ FEW_CLUSTERS = "fewer than 6 clusters"
 BROKEN_TRIALS = "trials that are not whole"
 FILLED_CONTROLS = "a treatment beside filled gaps"
 
+DASK = "a Dask DataFrame"
 RESAMPLING = "resampling"
 VALIDATION = "validate()"
 SANDWICH = "a robust cov_type"
@@ -66,6 +67,7 @@ _BOUNDED = (
     "Under link={link!r} a random effect could put a mean out of range, and a search with groups= uses one too. "
     "Use link={default_link!r}."
 )
+_IN_ONE_PLACE = "In place of the Dask DataFrame, pass its .compute(), or that of a .sample()."
 _BY_CLASS = (
     "family={family!r} has no random effects, since each class would need its own, and a search with groups= prices "
     "terms under one. Use groups= with search='none', or family='binomial' for each class."
@@ -191,6 +193,35 @@ RULES = (
         unless=(AS_WRITTEN, "cov_type='cluster'"),
     ),
     Rule(
+        (DASK,),
+        "family={family!r} needs the rows in one place, since its fit does not follow from sums over them. "
+        f"{_IN_ONE_PLACE}",
+        unless=(SUMMABLE,),
+    ),
+    Rule(
+        (DASK, BOUNDED_LINK),
+        "Under link={link!r} every row's mean must be kept in range, which needs the rows in one place. "
+        f"Use link={{default_link!r}}. {_IN_ONE_PLACE}",
+    ),
+    *_each(
+        DASK,
+        (RANDOM, "groups="),
+        f"Random effects and groups= join rows that may lie in different partitions. {_IN_ONE_PLACE}",
+    ),
+    *_each(
+        DASK,
+        ("outliers=True", "spread=", "treatment=", "sampling_weights=", SANDWICH),
+        "outliers, spread, treatment, sampling_weights and a robust cov_type each work from single rows' residuals, "
+        f"and so need the rows in one place. {_IN_ONE_PLACE}",
+    ),
+    *_each(
+        DASK,
+        ("search='path'", "search='exhaustive'"),
+        "search={search!r} fits every model exactly, and under family={family!r} each would take several passes over "
+        "a Dask DataFrame. Use search='auto'.",
+        unless=(LEAST_SQUARES,),
+    ),
+    Rule(
         (RESAMPLING, "cov_type='HAC'"),
         "Random halves of a series in time are not independent. Give stretches of it as groups=.",
     ),
@@ -198,6 +229,7 @@ RULES = (
         (VALIDATION, RESIDUAL_SIZES),
         "The response of a model of the scale comes from the fit of the mean. Call validate() on that whole result.",
     ),
+    Rule((DASK, RESAMPLING), f"Resampling needs the rows in one place. {_IN_ONE_PLACE}"),
     Rule((RESAMPLING, FEW_ROWS), "Splitting the rows in half needs at least 10 of them."),
     Rule((RESAMPLING, FEW_CLUSTERS), "Splitting the clusters in half needs at least 6 of them."),
     Rule(

@@ -17,3 +17,5 @@ DEEPEST_EXPRESSION = 280
 MOST_CLASSES = 101  # a rating from 0 to 100
 # Numbers that the mixture code holds for a response of several linear predictors.
 MOST_STACKED_CELLS = 250_000_000
+# Of all the terms of a model on Dask. Each partition returns a matrix of so many squared.
+MOST_REMOTE_COLUMNS = 6_000

@@ -10,6 +10,7 @@ from .codes import CODES
 from .design import Design, Table, build_design, formula_of_arrays, read_formula
 from .design.build import Request
 from .design.scale import designs_with_spread
+from .distributed.analysis import Remote, as_remote, columns_of, design_on_dask, is_dask_frame
 from .errors import OptionError
 from .families import families_for
 from .formula import Formula, SmoothOptions
@@ -34,6 +35,7 @@ def _callers_variables() -> Mapping[str, Any]:
 class _Model:
     _additive: ClassVar[bool]
     _of_scale: Design | None = None
+    _remote: Remote | None = None
 
     def __init__(self, endog: Any, exog: Any, **options: Any) -> None:
         self._configure(options)
@@ -47,8 +49,9 @@ class _Model:
         """The model of a formula and a table, with the options of the function that stands for the class."""
         model = cls.__new__(cls)
         model._configure(options)
-        table = Table.of(data)
-        model._build(read_formula(formula, table, _callers_variables(), model._options), table)
+        frame = data if is_dask_frame(data) else None
+        table = Table.of(data) if frame is None else columns_of(frame)
+        model._build(read_formula(formula, table, _callers_variables(), model._options), table, frame)
         return model
 
     def _configure(self, options: dict[str, Any]) -> None:
@@ -88,13 +91,18 @@ class _Model:
                 search=options.search,
             )
 
-    def _build(self, formula: Formula, table: Table) -> None:
+    def _build(self, formula: Formula, table: Table, frame: Any = None) -> None:
+        """``frame`` is a Dask DataFrame, of which the table has only the columns."""
         options = self._options
         family = self._families[0]
-        self._check(features.of_formula(formula, self._smooths))
+        self._check(
+            features.of_formula(formula, self._smooths) | (set() if frame is None else {combinations.DASK})
+        )
         request = Request(formula, table, options, self._smooths, family.read_response, self._code.allowance)
         with showing(options.progress, "reading"):
-            if options.spread is None:
+            if frame is not None:
+                self._design, self._remote = design_on_dask(request, frame)
+            elif options.spread is None:
                 self._design = build_design(request)
             else:
                 self._design, self._of_scale = designs_with_spread(request, _callers_variables())
@@ -108,7 +116,10 @@ class _Model:
         warn_once_if_slow()
         analysis = Analysis(self._design, self._options, self._families, self._additive, self._of_scale)
         with showing(self._options.progress, "searching"):
-            return MDLResults(*pipeline.fit(analysis))
+            found = pipeline.fit(analysis)
+            return (
+                MDLResults(*found) if self._remote is None else MDLResults(*as_remote(*found, self._remote))
+            )
 
 
 class MDLRegression(_Model):
@@ -191,7 +202,8 @@ def mdl_select(
         The candidate terms, in patsy's language with R's dot, such as ``"y ~ ."``. Random effects are
         written as in lme4: ``(1|g)``, ``(x|g)``, ``(1|a/b)``.
     data : table
-        A pandas or polars frame, an Arrow table or a dict of columns. It is not changed.
+        A pandas or polars frame, an Arrow table or a dict of columns. It is not changed. A Dask DataFrame is fitted
+        where it lies, and the result then keeps no rows.
     family : str
         The distribution of the response. For measurements: ``"gaussian"``, ``"laplace"``, ``"t"``, ``"auto"``,
         which takes the shortest of those three, or ``"quantile"``. For amounts: ``"gamma"`` or ``"tweedie"``. For

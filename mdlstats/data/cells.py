@@ -48,6 +48,8 @@ def read_cells(column: pd.Series, name: Any, as_factor: bool = False) -> Cells:
         return _factor(column, name)
     if isinstance(dtype, pd.CategoricalDtype):
         return _unless_labelled_numbers(_factor(column, name), name)
+    if isinstance(dtype, pd.StringDtype) and column.notna().any():
+        return _text(_factor(column, name), name)
     if isinstance(dtype, pd.SparseDtype):
         return read_cells(column.sparse.to_dense(), name)
     if isinstance(dtype, pd.PeriodDtype):
@@ -94,7 +96,10 @@ def _factor(column: pd.Series, name: Any) -> Cells:
         levels = list(column.cat.categories)
     else:
         try:
-            codes, found = pd.factorize(column.to_numpy(dtype=object, na_value=None), sort=True)
+            is_text = isinstance(column.dtype, pd.StringDtype)
+            codes, found = pd.factorize(
+                column if is_text else column.to_numpy(dtype=object, na_value=None), sort=True
+            )
         except (TypeError, ValueError):
             raise NestedColumn(
                 f"Column {name!r} holds values such as {column.dropna().iloc[0]!r}, which are neither numbers "

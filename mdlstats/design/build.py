@@ -96,7 +96,7 @@ def build_design(request: Request) -> Design:
     return _build(request, trust_plain=False)
 
 
-def _left_side(variables: Variables) -> LeftSide:
+def left_side_of(variables: Variables) -> LeftSide:
     formula = variables.formula
     names = [variables.name(number) for number in formula.left_side]
     parts = [replace(variables.cells[v], values=np.array(variables.values(v))) for v in formula.left_side]
@@ -165,7 +165,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
     variables = Variables(request.formula, table, rows, trust_plain, request.allowance)
     formula = variables.formula
     used = slice(None) if variables.rows is None else variables.rows
-    response, coding = request.read_response(_left_side(variables))
+    response, coding = request.read_response(left_side_of(variables))
     if response.precision is not None and precision is not None:
         raise MDLError(
             f"{response.name} has its own trials, so it takes no weights=. For repeated rows, use freq_weights=."

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ class Design:
     treatment: tuple[int, ...]
     request: "Request"  # that it was built from
     pairs: tuple[Meaning, ...] = ()  # that a search has added
+    passes: Any = None  # over the table, if the rows here only stand in for it
 
     @property
     def catalogue(self) -> Catalogue:

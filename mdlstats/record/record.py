@@ -121,8 +121,8 @@ def share_explained(family: Family, saved: float, n: float) -> float | None:
 
 def withheld(what: str) -> MDLError:
     return MDLError(
-        f"This result was saved with data=False, so it has no {what}. It can predict new rows and give its "
-        "summary; for anything else, save it with data=True."
+        f"This result was saved with data=False or fitted on Dask, so it has no {what}. It can predict new rows and "
+        "give its summary; for anything else, fit a table in memory, and save it with data=True."
     )
 
 

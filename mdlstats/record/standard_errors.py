@@ -37,6 +37,10 @@ def with_errors(record: Record, spec: CovarianceSpec) -> Record:
     if cov_type == "nonrobust" and (spec.cov_type or family.noise.inflation == 1):
         return record
     response = record.inlier_response
+    name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
+    errors = Errors(name, cluster_df(response, spec), response.is_sampled)
+    if cov_type == "nonrobust":
+        return replace(record, covariance=record.covariance * family.noise.inflation, errors=errors)
     edf = None if record.is_plain else record.df_fitted
     sample = Sample(
         family,
@@ -46,8 +50,6 @@ def with_errors(record: Record, spec: CovarianceSpec) -> Record:
         record.covariance,
         edf,
     )
-    name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
-    errors = Errors(name, cluster_df(response, spec), response.is_sampled)
     robust = replace(record, covariance=covariance_of(sample, spec), errors=errors)
     return _with_model_errors(robust, record)
 

@@ -63,7 +63,8 @@ class MDLResults(Estimates):
     def _explorer(self, method: str) -> Explorer:
         if not isinstance(self._others, Explorer):
             raise MDLError(
-                f"{method}() needs the training table, which a stored result does not carry. Fit again."
+                f"{method}() needs the training table, which a stored result does not carry, nor one fitted on Dask. "
+                "Fit again."
             )
         self._others.design.check_unchanged()
         return self._others

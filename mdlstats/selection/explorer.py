@@ -55,6 +55,11 @@ class Explorer:
         """Notes that take a further look at the table."""
         return []
 
+    @property
+    def shown_savings(self) -> list[float]:
+        """As ``savings``, but those that no summary shows may be 0."""
+        return self.savings
+
     @cached_property
     def credible(self) -> list[CredibleSet]:
         """A copy that was left out could carry an effect just as well as the column that stood for it."""

@@ -59,5 +59,6 @@ def fit(analysis: Analysis) -> tuple[Record, Explorer]:
     record, explorer, warnings = selection.recorded or recorded(selection)
     for text in dict.fromkeys(warnings):
         warn(text)
+    selection.best.problem.release()
     explorer.analysis = analysis
     return record, explorer

@@ -175,6 +175,13 @@ class Problem:
     def matrix(self, term: int, shape: int) -> Floats:
         return self.on_rows(self.candidates.matrix(term, shape))
 
+    @property
+    def null_llf(self) -> float:
+        return self.likelihood.estimate(self.response.null_basis, self.null).llf
+
+    def release(self) -> None:
+        """Let go of what only a search needs."""
+
     def n_shapes(self, term: int) -> int:
         """Of which :meth:`matrix` can be asked."""
         return len(self.candidates.widths(term))

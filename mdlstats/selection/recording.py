@@ -65,7 +65,11 @@ def _inputs(design: Design, predictor: Predictor) -> dict[Hashable, pd.Series]:
     read += [variable for term in design.random for variable in predictor.variables_of(term)]
     inputs = design.inputs(dict.fromkeys(label for variable in read for label in variable.columns))
     filled = design.inputs(
-        {v.name: None for v in in_terms if v.kind == "number" and v.fill is not None and not v.expression}
+        {
+            v.name: None
+            for v in in_terms
+            if v.kind == "number" and v.name in design.catalogue.variables.filled and not v.expression
+        }
     )
     with_gaps = {
         label: column for label, column in filled.items() if column.dtype.kind in "fiu" and column.hasnans

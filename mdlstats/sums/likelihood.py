@@ -92,6 +92,11 @@ def _lengths(partition: Partition, at: Linear, location: float, families: list[F
     return (np.array([response.frequencies @ density(one).lengths(response, linear) for one in families]),)
 
 
+def _lengths_at(partition: Partition, points: list[Linear], location: float, family: Family) -> Totals:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (np.concatenate([_lengths(partition, at, location, [family])[0] for at in points]),)
+
+
 def _informations(partition: Partition, at: Linear, location: float, families: list[Family]) -> Totals:
     response = partition.response
     linear = _linear(partition, at, location)[1]
@@ -203,6 +208,10 @@ class Sums:
 
     def lengths(self, at: Linear, families: list[Family]) -> Floats:
         return self.passes.total(_lengths, at, self.location, families)[0]
+
+    def shortest(self, points: list[Linear], family: Family) -> Linear:
+        """Of some starts. Where rows have little weight, the optimum of a quadratic can be far astray."""
+        return points[int(np.nanargmin(self.passes.total(_lengths_at, points, self.location, family)[0]))]
 
     def informations(self, at: Linear, families: list[Family]) -> Floats:
         return self.passes.total(_informations, at, self.location, families)[0]

@@ -9,12 +9,13 @@ from ..families.shared.glm import SEPARATED
 from ..numerics import Floats, Indices
 from .algebra import Factor, independent_columns
 from .forms import Forms, Linear, width_of
-from .likelihood import Gram, Sums
+from .likelihood import Gram, Slope, Sums
 from .newton import EXACT, ROUGH, Firth, Maximum, Newton
 from .parameters import tuned
 
 _MOST_ROUNDS = 20
 _ROUNDS_OF_A_START = 2
+_ROWS_OF_A_PRIOR = 10.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,15 @@ def fitted(
     return SummedFit(found.at, found.slope.family, found.slope.length, free, found.gram, found.is_separated)
 
 
+def nearest(sums: Sums, slope: Slope, at: Linear, forms: Forms) -> tuple[Linear, Gram]:
+    """The linear predictor of some forms that comes closest to another, under a slope's information. And that."""
+    both = tuple(dict.fromkeys((*forms, *at.forms)))
+    gram = sums.extended(slope, both).gram
+    own = gram.only(forms)
+    products = gram.matrix[: len(own.matrix)] @ at.along(both)
+    return Linear(forms, Factor(own.matrix, independent_columns(own.matrix)).solve(products)), own
+
+
 def null_fit(sums: Sums) -> SummedFit:
     family, level = sums.likelihood.first_guess()
     return fitted(sums, Linear(sums.null_forms, np.full(len(sums.null_forms), level)), family)
@@ -105,7 +115,7 @@ def estimated(sums: Sums, fit: SummedFit) -> Estimate:
 def warm_start(sums: Sums, null: SummedFit, forms: Forms) -> tuple[Linear, Family]:
     """A ridge fit of every term to the pilot, about which a first expansion is close to the last.
 
-    The penalty on each column is the information of as many rows as there are columns.
+    The penalty on each column is the information of as many rows as there are columns, and for a rare level a few more.
     """
     pilot = sums.pilot
     forms = (*sums.null_forms, *forms)
@@ -113,9 +123,11 @@ def warm_start(sums: Sums, null: SummedFit, forms: Forms) -> tuple[Linear, Famil
     family = null.family
     gram = pilot.slope(at, family, with_gram=True).gram
     shares = gram.matrix.diagonal() / gram.total
-    shares = np.where(shares > 0, shares, 1.0) * (np.arange(len(shares)) >= len(sums.null_forms))
+    is_one_of_many = np.concatenate([np.full(form.width, form.width > 1) for form in forms] or [[]])
+    rows = np.where(shares > 0, shares, 1.0) * width_of(forms) + _ROWS_OF_A_PRIOR * is_one_of_many
+    rows[: len(sums.null_forms)] = 0.0
     for _ in range(_ROUNDS_OF_A_START):
-        precisions = shares * gram.total * width_of(forms) / pilot.n
+        precisions = rows * gram.total / pilot.n
         found = Newton(pilot, family, np.arange(len(shares)), precisions).maximum(at, gram, 1.0)
         at, gram, before = found.at, found.gram, family
         family = tuned(pilot, found.slope, 0.0, 1.0)

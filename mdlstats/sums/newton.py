@@ -18,6 +18,7 @@ EXACT = 1e-9  # nats that a further step would save
 ROUGH = 0.02
 _MOST_STEPS = 60
 _MOST_HALVINGS = 12
+_LONGEST_STEP = 4.0  # of any row, after one that was too long
 _ROUNDING = 1e-13  # a relative rise in the length this small is none
 _QUICK = 0.1  # the share of one step's saving above which the next calls for a new information
 _FAR = 0.3  # the root mean square of a step after which it is new in any case
@@ -100,12 +101,13 @@ class Newton:
             if is_slow and slope.gram and self._is_separated(Linear(start.forms, step), saving):
                 return Maximum(slope, directions.gram, is_separated=True)
             is_far = step @ directions.gram.matrix @ step > _FAR**2 * slope.total
-            for _ in range(_MOST_HALVINGS):
+            for halvings in range(_MOST_HALVINGS):
                 at = Linear(start.forms, slope.at.coefficients + step)
                 trial = self._measured(at, (is_slow or is_far) and not self._is_level)
                 if trial[1] <= length + _ROUNDING * (abs(length) + self.sums.n):
                     break
-                step /= 2
+                is_long = not halvings and not self._is_level
+                step /= max(self.sums.reach(Linear(start.forms, step)) / _LONGEST_STEP, 2) if is_long else 2
             else:
                 break
             if trial[0].gram:

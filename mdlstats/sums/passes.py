@@ -36,12 +36,19 @@ def added(*parts: Totals) -> Totals:
     return tuple(reduce(lambda total, one: total + one, own) for own in zip(*parts, strict=True))
 
 
+def runs_of(n: int, at_least: int) -> list[slice]:
+    """A power of two of them, which share out evenly among cores."""
+    count = 2 ** math.ceil(math.log2(max(n / _MOST_ROWS, at_least)))
+    return [slice(n * i // count, n * (i + 1) // count) for i in range(count)]
+
+
 class Passes(ABC):
     """``response`` and ``values`` are of the rows at hand: all of them, or a table that stands in for them."""
 
     def __init__(self, response: Response, values: Callable[[int], Floats]) -> None:
         self.response = response
         self.values = values
+        self.n_rows = len(response.y)
 
     @abstractmethod
     def total(self, function: Callable[..., Totals], *arguments: Any) -> Totals:
@@ -55,6 +62,10 @@ class Passes(ABC):
         if response.counts is not None:
             response = replace(response, counts=response.counts / response.counts.mean())
         return InMemory(response, _OnRows(self.values, rows))
+
+    def release(self) -> None:
+        """Let go of the rows' cells. A later pass makes them again."""
+        vars(self).pop("_partitions", None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("pilot", "_partitions")}
@@ -79,18 +90,12 @@ class InMemory(Passes):
 
     @cached_property
     def _partitions(self) -> list[Partition]:
-        n = len(self.response.y)
-        count = 1 if n < 2 * _FEWEST_ROWS else max(2 ** math.ceil(math.log2(n / _MOST_ROWS)), 2)
-        runs = [slice(n * i // count, n * (i + 1) // count) for i in range(int(count))]
+        runs = runs_of(self.n_rows, at_least=1 if self.n_rows < 2 * _FEWEST_ROWS else 2)
         return [Partition(self.response.take(rows), _OnRows(self.values, rows)) for rows in runs]
 
     def linear(self, at: Linear) -> Floats:
         """On every row, without the offset."""
         return np.concatenate([partition.linear(at) for partition in self._partitions])
-
-    def release(self) -> None:
-        """Let go of the rows' cells. A later pass makes them again."""
-        vars(self).pop("_partitions", None)
 
     def total(self, function: Callable[..., Totals], *arguments: Any) -> Totals:
         partitions = self._partitions

@@ -22,6 +22,14 @@ Stretch = tuple[float, float]
 
 def wide_voids(distinct: Floats, counts: Floats, ends: Stretch) -> list[Stretch]:
     """Between the ``ends``, and widest first. A void that reaches an end takes in the values beyond it."""
+    inside = distinct[np.searchsorted(distinct, ends[0]) : np.searchsorted(distinct, ends[1], "right")]
+    sparse = np.r_[ends[0], inside[:: _MOST_STRAYS + 1], ends[1]]
+    if (
+        np.diff(sparse).max() < _LEAST_SHARE / 2 * (sparse[-1] - sparse[0])
+        and distinct[0] <= ends[0]
+        and ends[1] <= distinct[-1]
+    ):
+        return []
     values, places = np.unique(np.clip(distinct, *ends), return_inverse=True)
     below = np.r_[0, np.cumsum(np.bincount(places, counts))]
     last = len(values) - 1

@@ -10,10 +10,9 @@ from ...design import Design
 from ...design.bases.penalties import Margin
 from ...numerics import Floats
 from ...record.predictor import Predictor
-from ...sums.algebra import Factor, independent_columns
 from ...sums.forms import Linear
 from ...sums.likelihood import Slope
-from ...sums.models import SummedFit, estimated, fitted, warm_start
+from ...sums.models import SummedFit, estimated, fitted, nearest, warm_start
 from ...sums.newton import ROUGH
 from ..engine import Outcome
 from ..explorer import Explorer
@@ -76,6 +75,16 @@ def _offered(problem: SummedProblem, model: Model, before: dict[int, int], every
     return counts
 
 
+def _start(short: ShortProblem, slope: Slope, model: Model) -> Linear:
+    sums = short.long.sums
+    optimum = short.optimum(model)
+    forms = optimum.forms
+    if sums.likelihood.is_exact:
+        return optimum
+    null = Linear(forms, short.long.null_fit.at.along(forms))
+    return sums.shortest([optimum, nearest(sums, slope, slope.at, forms)[0], null], slope.family)
+
+
 def search_by_sums(problem: SummedProblem, earlier: Outcome | None) -> SummedOutcome:
     sums = problem.sums
     is_exact = problem.likelihood.is_exact
@@ -101,14 +110,13 @@ def search_by_sums(problem: SummedProblem, earlier: Outcome | None) -> SummedOut
         if found.model == model:
             break
         model = found.model
-        at = short.optimum(model)
         before, counts = counts, _offered(problem, model, counts, is_proof)
         if is_exact and counts == before and found.scale**2 > _ACCURATE * slope.squares / slope.total:
             break
-        rough = fitted(sums, at, family, slope.gram, ROUGH)
+        rough = fitted(sums, _start(short, slope, model), family, slope.gram, ROUGH)
         at, family = rough.at, rough.family
         known = slope.gram if sums.has_level_information(family) else None
-    fit = fitted(sums, short.optimum(found.model), family, slope.gram)
+    fit = fitted(sums, _start(short, slope, found.model), family, slope.gram)
     exact = _priced(problem, found.model, fit)
     shift = exact.total - found.visited[found.model].total
     short.likelihood.shift += shift
@@ -147,12 +155,8 @@ class _SummedRefitter(Refitter):
         sums = self._long.sums
         chosen = self.outcome.fit
         forms = (*sums.null_forms, *map(self._long.form, model))
-        both = tuple(dict.fromkeys((*forms, *chosen.at.forms)))
-        gram = sums.extended(self.outcome.slope, both).gram
-        own = gram.only(forms)
-        products = gram.matrix[: len(own.matrix)] @ chosen.at.along(both)
-        start = Linear(forms, Factor(own.matrix, independent_columns(own.matrix)).solve(products))
-        return fitted(sums, start, chosen.family, own, _PRINTED)
+        start, gram = nearest(sums, self.outcome.slope, chosen.at, forms)
+        return fitted(sums, start, chosen.family, gram, _PRINTED)
 
     def codelength(self, model: Model) -> Codelength:
         if model not in self._lengths:

@@ -80,13 +80,20 @@ class TwoPartExplorer(Explorer):
     @cached_property
     def savings(self) -> list[float]:
         """Nats lost by dropping each chosen term, with the interactions that need it."""
-        total = self.refitter.codelength(self.model).total
+        return list(map(self._saving, self.chosen))
+
+    @cached_property
+    def shown_savings(self) -> list[float]:
+        return [self._saving(term) if self.catalogue.smooth(term) else 0.0 for term in self.chosen]
+
+    @cached_property
+    def _total(self) -> float:
+        return self.refitter.codelength(self.model).total
+
+    def _saving(self, term: int) -> float:
         parents = self.design.candidates.parents
-        without = (
-            tuple(pick for pick in self.model if term not in (pick.term, *parents.get(pick.term, ())))
-            for term, _ in self.model
-        )
-        return [self.refitter.codelength(model).total - total for model in without]
+        without = tuple(pick for pick in self.model if term not in (pick.term, *parents.get(pick.term, ())))
+        return self.refitter.codelength(without).total - self._total
 
     def _replacements(self, term: int) -> dict[int, float]:
         return rivals.replacements(self._workspace(), self.model, term)

@@ -4,7 +4,9 @@ import numpy as np
 
 from ...combinations import LEAST_SQUARES, SUMMABLE
 from ...design import Design
+from ...errors import MDLError
 from ...families import Family
+from ...limits import MOST_REMOTE_COLUMNS
 from ..problem import Problem, Task
 from .problem import SummedProblem
 
@@ -56,12 +58,22 @@ def obstacle(design: Design, task: Task, family: Family) -> str | None:
     return None
 
 
-def _is_worth_summing(task: Task, family: Family) -> bool:
+def _is_worth_summing(task: Task) -> bool:
     n = len(task.response.y)
     if n < FEWEST_ROWS or len(task.candidates) > MOST_TERMS:
         return False
     columns = _columns(task)
     return n * columns >= FEWEST_CELLS and columns <= min(n / ROWS_PER_COLUMN, MOST_COLUMNS)
+
+
+def _check_remote(design: Design, task: Task, family: Family) -> None:
+    reason = obstacle(design, task, family)
+    if reason is None and (columns := _columns(task)) > MOST_REMOTE_COLUMNS:
+        reason = (
+            f"its terms have about {columns:,} columns, and the limit is {MOST_REMOTE_COLUMNS:,}. Offer fewer"
+        )
+    if reason:
+        raise MDLError(f"This model cannot be fitted from sums over a Dask DataFrame: {reason}.")
 
 
 def problem_of(design: Design, task: Task, family: Family, earlier: Problem | None) -> Problem:
@@ -73,6 +85,9 @@ def problem_of(design: Design, task: Task, family: Family, earlier: Problem | No
             if isinstance(long, SummedProblem)
             else Problem(task, family)
         )
-    if _is_worth_summing(task, family) and not obstacle(design, task, family):
+    if design.passes is not None:
+        _check_remote(design, task, family)
+        return SummedProblem(design, task, family, None)
+    if _is_worth_summing(task) and not obstacle(design, task, family):
         return SummedProblem(design, task, family, None)
     return Problem(task, family)

@@ -12,7 +12,7 @@ from ...families import Family, bind, refit
 from ...numerics import Mask
 from ...sums.forms import Form, Linear
 from ...sums.likelihood import Sums
-from ...sums.models import SummedFit, null_fit
+from ...sums.models import SummedFit, estimated, null_fit
 from ...sums.passes import InMemory
 from ..problem import Pick, Problem, Task
 from .short import ShortProblem
@@ -31,12 +31,20 @@ class SummedProblem(Problem):
         if isinstance(earlier, SummedProblem):
             self.sums, self.null_fit, self._forms = earlier.sums, earlier.null_fit, dict(earlier._forms)
         else:
-            passes = InMemory(task.response, self.catalogue.variables.owned)
+            passes = design.passes or InMemory(task.response, self.catalogue.variables.owned)
             self.sums = Sums(passes, bind(family, task.response))
             self.null_fit = null_fit(self.sums)
             self._forms = {}
         self.likelihood = self.sums.likelihood
+        self.n_table_rows = self.sums.passes.n_rows
         self._price(self.null_fit.length - self.sums.constant, self.sums.constant)
+
+    @property
+    def null_llf(self) -> float:
+        return estimated(self.sums, self.null_fit).llf
+
+    def release(self) -> None:
+        self.sums.passes.release()
 
     def form_of(self, term: int, bases: tuple[Basis, ...], used: Mask | None = None) -> Form:
         """Beside an intercept, the columns of one number are shifted to lie about zero."""

@@ -105,6 +105,7 @@ class ShortProblem(Problem):
         """The slope is along the intercept and then these picks."""
         self._place(long.task, long.family, None)
         self.long = long
+        self.n_table_rows = long.n_table_rows
         self.cap = long.cap
         self.code = long.code
         n = long.response.n
@@ -122,6 +123,13 @@ class ShortProblem(Problem):
             slope.length - long.sums.constant + (n - squares + n * math.log(slope.total / n)) / 2
         )
         self.null = self.likelihood.fit(self.response.null_basis)
+
+    @property
+    def null_llf(self) -> float:
+        return self.long.null_llf
+
+    def release(self) -> None:
+        self.long.release()
 
     def matrix(self, term: int, shape: int) -> Floats:
         return self._columns[Pick(term, shape)]

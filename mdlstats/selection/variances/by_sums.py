@@ -58,9 +58,9 @@ def _expanded_again(fit: MixtureFit) -> MixtureFit:
     sums = space.problem.sums
     free, precisions = space.precisions(space.variances(fit.prior))
     edf = total_edf(fit.solution)
-    found = settled(
-        sums, _linear(fit), fit.family, free, space.slope.gram, tuning.MODE_BY_SUMS, precisions, edf
-    )
+    null = Linear(space.forms, space.problem.null_fit.at.along(space.forms))
+    start = sums.shortest([_linear(fit), null], fit.family)
+    found = settled(sums, start, fit.family, free, space.slope.gram, tuning.MODE_BY_SUMS, precisions, edf)
     family = found.slope.family
     is_known = sums.has_level_information(family)
     slope = sums.expansion(found.at, family, space.forms, space.slope.gram if is_known else None)

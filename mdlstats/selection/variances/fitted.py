@@ -17,6 +17,7 @@ from ...record.covariance import variances
 from ...record.predictor import Predictor, Term
 from ...record.record import Background, Note
 from ..fitted import Fitted, perfection
+from ..problem import Problem
 from .mode import MixtureFit, null_fit
 from .newton import total_edf
 from .posterior import Posterior
@@ -59,12 +60,13 @@ def _held_values(term: Term, held: HeldTerm, rows: Indices | None) -> list[Float
     ]
 
 
-def _level_centring(term: Term, held: HeldTerm, rows: Indices | None) -> Floats:
+def _level_centring(term: Term, held: HeldTerm, problem: Problem) -> Floats:
     """What measures a factor's coefficients from their average over the rows.
 
     Adding the same to every level changes no prediction, so the data say nothing of that direction, and its prior
     variance would swamp every standard error.
     """
+    rows = problem.rows
     width = len(term.encoder.column_names)
     centring = np.eye(width)
     some_rows = product_of(
@@ -80,7 +82,9 @@ def _level_centring(term: Term, held: HeldTerm, rows: Indices | None) -> Floats:
     for position, (variable, codes) in enumerate(zip(term.variables, held.penalised.values, strict=True)):
         if len(term.independent) == width and widths[position] == len(variable.levels):
             counts = np.bincount(
-                (codes if rows is None else codes[rows]).astype(int), minlength=widths[position]
+                (codes if rows is None else codes[rows]).astype(int),
+                problem.response.counts,
+                widths[position],
             )
             averaging = np.tile(counts / counts.sum(), (len(counts), 1))
             whole = np.kron(
@@ -181,7 +185,7 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     covariance = covariance / np.outer(scales.repeat(m), scales.repeat(m))
     predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
     for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
-        centring = _level_centring(term, space.held[number], problem.rows)
+        centring = _level_centring(term, space.held[number], problem)
         coefficients[..., place] = coefficients[..., place] @ centring.T
         centring = np.kron(centring, np.eye(m))
         copies = slice(m * place.start, m * place.stop)

@@ -181,7 +181,7 @@ def _grown(fit: MixtureFit) -> Space:
     fullness = _fullness(fit)
     room = (
         tuning.MOST_GROWN_COLUMNS - space.n_columns
-        if space.problem.n_rows > tuning.MOST_GROWN_COLUMNS
+        if space.problem.n_table_rows > tuning.MOST_GROWN_COLUMNS
         else np.inf
     )
     growing = []

@@ -125,3 +125,13 @@ def least_absolute_error(x, y, weights=None):
 
 def with_ones(data, columns):
     return np.column_stack([np.ones(len(data)), data[list(columns)].to_numpy(float)])
+
+
+def go_by_sums(monkeypatch, is_summed=True):
+    """Whatever the size of the table."""
+    monkeypatch.setattr("mdlstats.selection.tall.choice._is_worth_summing", lambda task: is_summed)
+
+
+def went_by_sums(result):
+    problem = result._others.problem
+    return hasattr(getattr(problem, "long", problem), "sums")

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError, suggestion
-from ..formula import Expression, Smooth, contrast_coding, normalised, quoted
+from ..formula import Expression, Smooth, contrast_coding, normalised, quoted, treatment_suffixes
 from ..numerics import Floats, Indices
 from .encoders import Basis, Coding, Encoder, Values, Variable
 from .variables import Variables
 
 INTERCEPT = "Intercept"
+_MANY_LEVELS = 50
 _QUOTED = re.compile(r"""`(.*)`|Q\(\s*["']?(.*?)["']?\s*\)""")
 _SMOOTH = re.compile(r"s\((.*?)(,\s*(df|degree|knots)\s*=.*)?\)")
 
@@ -226,6 +227,9 @@ class Catalogue:
             return Values(), ["[T.True]"]
         levels = list(variable.levels) if variable.kind == "factor" else [False, True]
         full = not self._has_margin(number, parts)
+        if self.variables.contrasts.get(number) is None and len(levels) > _MANY_LEVELS:
+            suffixes = treatment_suffixes(levels, full)
+            return Coding.indicators(len(levels), int(not full), self.variables.shares(number)), suffixes
         matrix, suffixes = contrast_coding(
             str(variable.name), levels, self.variables.contrasts.get(number), full
         )

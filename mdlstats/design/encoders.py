@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data.cells import Cells, Kind, positions_among, read_cells, read_numbers, recoded
 from ..data.expressions import Inputs, required_column
@@ -14,7 +15,9 @@ from ..data.table import Table
 from ..data.text import near_misses, unreadable
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, quoted
-from ..numerics import Floats
+from ..numerics import Floats, chunks
+
+_MANY_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,11 @@ class Basis:
     def columns(self, values: Floats) -> Floats:
         raise NotImplementedError
 
+    def combined(self, values: Floats, coefficients: Floats) -> Floats:
+        """The columns times some coefficients, or times each row of them."""
+        parts = [coefficients @ self.columns(values[..., rows]) for rows in chunks(values.shape[-1])]
+        return np.concatenate(parts, axis=-1)
+
     def breaks(self) -> Floats | None:
         """Values that span the training range, between which each column is a cubic or very near one."""
         return None
@@ -181,18 +189,44 @@ class Coding(Basis):
 
     matrix: Floats
     shares: Floats | None = None  # of the levels in training, if a gap gets the average effect
+    # Known to be true only if it is set: the columns mark the last levels, one each. The matrix is then hardly read.
+    is_indicators: bool = False
+
+    @classmethod
+    def indicators(cls, n_levels: int, first: int = 0, shares: Floats | None = None) -> "Coding":
+        """A column for each level from the ``first``."""
+        width = n_levels - first
+        if width < _MANY_COLUMNS:
+            return cls(np.eye(n_levels, width, -first), shares, True)
+        # The rows are windows on one run of numbers, so thousands of levels take no memory.
+        return cls(
+            sliding_window_view(np.eye(1, n_levels + width - 1, width - 1)[0], width)[::-1], shares, True
+        )
+
+    def _gap(self) -> Floats:
+        return np.full(self.matrix.shape[1], np.nan) if self.shares is None else self.shares @ self.matrix
 
     def columns(self, values: Floats) -> Floats:
-        gap = np.full(self.matrix.shape[1], np.nan) if self.shares is None else self.shares @ self.matrix
-        with_gap = np.vstack([self.matrix, gap])
-        return with_gap.T[:, np.nan_to_num(values, nan=-1).astype(int)]
+        columns = self.matrix[np.nan_to_num(values).astype(int)]
+        if (is_gap := np.isnan(values)).any():
+            columns[is_gap] = self._gap()
+        return columns.T
+
+    def combined(self, values: Floats, coefficients: Floats) -> Floats:
+        first = len(self.matrix) - self.matrix.shape[1]
+        padding = [(0, 0)] * (coefficients.ndim - 1) + [(first, 0)]
+        effects = np.pad(coefficients, padding) if self.is_indicators else coefficients @ self.matrix.T
+        combined = effects[..., np.nan_to_num(values).astype(int)]
+        if (is_gap := np.isnan(values)).any():
+            combined[..., is_gap] = (coefficients @ self._gap())[..., None]
+        return combined
 
     @property
     def n_levels(self) -> int:  # type: ignore[override]
         return len(self.matrix)
 
     def with_shares(self, shares: Floats | None) -> "Coding":
-        return Coding(self.matrix, shares)
+        return replace(self, shares=shares)
 
     def width(self, variable: Variable) -> int:
         return self.matrix.shape[1]
@@ -226,6 +260,15 @@ class Encoder:
 
     def combine(self, values: list[Floats]) -> Floats:
         return product_of(self.bases, values)
+
+    def combined(self, values: list[Floats], coefficients: Floats) -> Floats:
+        """Its columns times some coefficients, without ever holding them on many rows."""
+        if len(values) == 1:
+            return self.bases[0].combined(values[0], coefficients)
+        runs = chunks(values[0].shape[-1])
+        return np.concatenate(
+            [coefficients @ self.combine([one[..., rows] for one in values]) for rows in runs], axis=-1
+        )
 
     def fitted_on(self, values: list[Floats]) -> "Encoder":
         """The encoder of a fit to only these values, which knows nothing of the levels that they lack."""

@@ -19,8 +19,6 @@ from ..options import Options
 from ..record.comparisons import Withheld
 from ..record.record import Digest, Note, Record
 from ..selection.explorer import Explorer
-from ..sums.partition import Partition
-from ..sums.passes import Totals
 from .passes import OnDask, reader_of
 from .survey import Plan, Survey, survey
 
@@ -102,10 +100,6 @@ def _design_of(request: Request, found: Survey, plan: Plan) -> tuple[Design, lis
     return design, [text for text in warnings if "row(s)" not in text]
 
 
-def _counted(partition: Partition) -> Totals:
-    return partition.n_rows, partition.response.n
-
-
 @dataclass(frozen=True)
 class Remote:
     """What a result must say of the rows that it never held."""
@@ -145,7 +139,7 @@ def design_on_dask(request: Request, frame: Any) -> tuple[Design, Remote]:
     options = request.options
     design, plan, found, frame = _surveyed(request, frame)
     reader = reader_of(design, plan, options.offset, options.weights)
-    n_rows, total = found.n_used, found.total
+    n_defined, n_rows, total = found.n_used, found.n_used, found.total
     for variable in reader.variables.values():
         if variable.expression and variable.expression.uses_other_rows:
             raise MDLError(
@@ -153,15 +147,15 @@ def design_on_dask(request: Request, frame: Any) -> tuple[Design, Remote]:
                 "Compute it as a column first."
             )
     if any(one.expression or one.from_text for one in reader.variables.values()) or request.formula.pairing:
-        n_rows, total = OnDask(frame, reader, design, n_rows).total(_counted)
+        n_defined, n_rows, total = OnDask(frame, reader, design, n_rows).counts()
     notes = []
     if n_dropped := found.n_weighted - found.n_used:
         notes.append(
             f"{n_dropped:,} row(s) with gaps were dropped. Gaps by column: {_worst(found.gaps, plan.needed)}."
         )
-    if n_rows < found.n_used:
+    if n_defined < found.n_used:
         notes.append(
-            f"{found.n_used - n_rows:,} row(s) were dropped, with an undefined expression or no trials."
+            f"{found.n_used - n_defined:,} row(s) were dropped, because an expression is undefined there."
         )
         warn(notes[-1])
     if notes and options.missing == "raise":
@@ -171,7 +165,7 @@ def design_on_dask(request: Request, frame: Any) -> tuple[Design, Remote]:
     design = design.with_response(
         replace(design.response, counts=_with_total(design.response.frequencies, total))
     )
-    remote = Remote(n_rows, found.n_weighted - n_rows, options.freq_weights is not None, tuple(notes))
+    remote = Remote(n_rows, found.n_weighted - n_defined, options.freq_weights is not None, tuple(notes))
     return replace(design, passes=OnDask(frame, reader, design, n_rows)), remote
 
 

@@ -51,12 +51,10 @@ class Reader:
     precision: Hashable | None
     intercept: bool
 
-    def undefined(self, frame: pd.DataFrame) -> dict[Hashable, Mask]:
+    def _is_undefined(self, frame: pd.DataFrame) -> Mask:
         values = _Values(self.variables, frame)
-        computed = {number: one for number, one in self.variables.items() if one.expression or one.from_text}
-        return {
-            one.name: np.isnan(np.atleast_2d(values(number))).any(axis=0) for number, one in computed.items()
-        }
+        computed = [number for number, one in self.variables.items() if one.expression or one.from_text]
+        return np.isnan(np.vstack([np.zeros(len(frame)), *map(values, computed)])).any(axis=0)
 
     def _response(self, frame: pd.DataFrame, values: _Values) -> Response:
         parts = [
@@ -79,12 +77,12 @@ class Reader:
             intercept=self.intercept,
         )
 
-    def partition(self, frame: pd.DataFrame) -> Partition | None:
+    def _defined(self, frame: pd.DataFrame) -> pd.DataFrame:
         frame = _only(frame, self.plan.used(frame))
-        if len(frame):
-            frame = _only(
-                frame, ~np.any([np.zeros(len(frame), bool), *self.undefined(frame).values()], axis=0)
-            )
+        return _only(frame, ~self._is_undefined(frame)) if len(frame) else frame
+
+    def partition(self, frame: pd.DataFrame) -> Partition | None:
+        frame = self._defined(frame)
         if not len(frame):
             return None
         values = _Values(self.variables, frame)
@@ -92,6 +90,17 @@ class Reader:
         if response.precision is not None and not response.precision.all():  # rows of no trials
             return self.partition(frame[response.precision > 0])
         return Partition(response, values)
+
+    def total(self, frame: pd.DataFrame, function: Callable[..., Totals], *arguments: Any) -> Totals | None:
+        partition = self.partition(frame)
+        return partition and function(partition, *arguments)
+
+    def counts(self, frame: pd.DataFrame) -> Totals:
+        """The rows in which every expression is defined, those that are used, and their observations."""
+        partition = self.partition(frame)
+        return len(self._defined(frame)), *(
+            (partition.n_rows, partition.response.n) if partition else (0, 0.0)
+        )
 
 
 def _only(frame: pd.DataFrame, rows: Mask) -> pd.DataFrame:
@@ -124,8 +133,7 @@ def reader_of(design: Design, plan: Plan, offset: Hashable | None, precision: Ha
 
 @dataclass(frozen=True)
 class _Job:
-    reader: Reader
-    function: Callable[..., Totals]
+    function: Callable[..., Totals | None]  # of some rows
     arguments: tuple[Any, ...]
 
 
@@ -137,8 +145,7 @@ def _added(*parts: Totals | None) -> Totals | None:
 def _run(frame: pd.DataFrame, job: _Job) -> Totals | None:
     total = None
     for rows in runs_of(len(frame), at_least=1):
-        partition = job.reader.partition(frame.iloc[rows])
-        total = _added(total, partition and job.function(partition, *job.arguments))
+        total = _added(total, job.function(frame.iloc[rows], *job.arguments))
     return total
 
 
@@ -150,10 +157,16 @@ class OnDask(Passes):
         self._reader = reader
 
     def total(self, function: Callable[..., Totals], *arguments: Any) -> Totals:
+        return self._added_up(_Job(self._reader.total, (function, *arguments)))
+
+    def counts(self) -> Totals:
+        return self._added_up(_Job(self._reader.counts, ()))
+
+    def _added_up(self, wanted: _Job) -> Totals:
         """The order of addition is fixed, so the answer does not depend on which worker did what."""
         import dask
 
-        job = dask.delayed(_Job(self._reader, function, arguments), traverse=False)
+        job = dask.delayed(wanted, traverse=False)
         parts = [dask.delayed(_run)(task, job) for task in self._tasks]
         while len(parts) > 1:
             starts = range(0, len(parts), _ADDED_AT_ONCE)

@@ -93,6 +93,7 @@ def _distribution(column: pd.Series, counts: Floats, size: int) -> _Distribution
 
 
 def _extreme_rows(frame: pd.DataFrame) -> Indices:
+    """And the first that is not a whole number, so that the checks of a response see whatever they would refuse."""
     rows = [np.empty(0, int)]
     for _, column in frame.items():
         if _is_number(column):
@@ -101,6 +102,9 @@ def _extreme_rows(frame: pd.DataFrame) -> Indices:
                 column.nsmallest(_EXTREMES).index.to_numpy(),
                 column.nlargest(_EXTREMES).index.to_numpy(),
             ]
+            if column.dtype.kind == "f":
+                values = column.to_numpy(float)
+                rows.append(column.index.to_numpy()[np.flatnonzero(values != np.floor(values))[:1]])
     return np.unique(np.concatenate(rows))
 
 

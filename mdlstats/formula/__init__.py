@@ -1,7 +1,7 @@
 """From a formula's text to its terms. This is the only room that knows patsy."""
 
 from .binding import Scope
-from .contrasts import Categorical, contrast_coding, reference_level
+from .contrasts import Categorical, contrast_coding, reference_level, treatment_suffixes
 from .expression import Constant, Expression, LearntTransform
 from .lookups import Lookup
 from .reader import parse
@@ -22,6 +22,7 @@ __all__ = [
     "Smooth",
     "SmoothOptions",
     "contrast_coding",
+    "treatment_suffixes",
     "normalised",
     "parse",
     "quoted",

@@ -36,3 +36,9 @@ def contrast_coding(name: str, levels: list[Any], contrast: Any, full: bool) -> 
     if len(coding.matrix) != len(levels):
         raise FormulaError(f"The contrast of {name} needs one row for each of its {len(levels)} levels.")
     return np.asarray(coding.matrix, dtype=float), list(coding.column_suffixes)
+
+
+def treatment_suffixes(levels: list[Any], full: bool) -> list[str]:
+    """Those of :func:`contrast_coding` by default, without the work of its matrix."""
+    names = [level if isinstance(level, str) else repr(level) for level in levels]
+    return [f"[{name}]" for name in names] if full else [f"[T.{name}]" for name in names[1:]]

@@ -57,7 +57,10 @@ class Estimates:
 
     @property
     def _dfs(self) -> Floats:
-        return self._record.df_of(self._record.parameters.matrix)
+        record = self._record
+        if record.sources_of_error is None:
+            return np.full(len(record.parameters.values), record.df_reference)
+        return record.df_of(record.parameters.matrix)
 
     @property
     def selected(self) -> list[Hashable]:
@@ -100,7 +103,7 @@ class Estimates:
     @property
     def bse(self) -> pd.Series:
         """The standard errors of the coefficients."""
-        return self._by_column(np.sqrt(self.cov_params().to_numpy().diagonal()))
+        return self._by_column(np.sqrt(self._record.parameters.covariance.diagonal()))
 
     @property
     def tvalues(self) -> pd.Series:

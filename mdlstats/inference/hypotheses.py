@@ -13,8 +13,9 @@ from ..errors import MDLError
 from ..families.interface.family import INFINITE_DF
 from ..formula.export import constraints
 from ..numerics import EPS, Floats, Indices
-from ..record.covariance import wald_test
+from ..record.covariance import f_pvalue, wald_test
 from ..record.freedom import of_joint_test
+from ..record.levels import squares_of_levels
 from ..record.predictor import Term
 from ..record.record import Record
 
@@ -68,10 +69,29 @@ def edf_of(record: Record, term: Term) -> float | None:
     return None if term.edf is None else record.predictor.n_equations * term.edf
 
 
+def _test_of(record: Record, places: Indices, edf: float | None) -> Test:
+    """That the parameters at some places are all zero."""
+    parameters = record.parameters
+    longest = max(parameters.of_terms, key=len)
+    if edf is None and record.sources_of_error is None and np.isin(longest, places).all():
+        squares = squares_of_levels(parameters.values, parameters.covariance, places, longest)
+        if squares is not None:
+            statistic = squares / len(places)
+            return Test(
+                statistic,
+                len(places),
+                record.df_reference,
+                f_pvalue(statistic, len(places), record.df_reference),
+            )
+    if record.sources_of_error is not None:
+        return joint_test(record, picking(record, places), edf)
+    own = parameters.values[places], parameters.covariance[np.ix_(places, places)]
+    statistic, pvalue, df = wald_test(*own, record.df_reference, edf)
+    return Test(statistic, df, record.df_reference, pvalue)
+
+
 def term_test(record: Record, i: int) -> Test:
-    return joint_test(
-        record, picking(record, record.parameters.of_terms[i]), edf_of(record, record.predictor.terms[i])
-    )
+    return _test_of(record, record.parameters.of_terms[i], edf_of(record, record.predictor.terms[i]))
 
 
 def overall_test(record: Record) -> Test:
@@ -79,7 +99,7 @@ def overall_test(record: Record) -> Test:
     if not len(places):
         return Test(math.nan, 0, record.df_reference, math.nan)
     edf = sum(edf_of(record, term) or 0.0 for term in record.predictor.terms) if record.is_penalised else None
-    return joint_test(record, picking(record, places), edf)
+    return _test_of(record, places, edf)
 
 
 def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:

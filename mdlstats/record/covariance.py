@@ -266,4 +266,8 @@ def wald_test(
     )
     rank = max(int(rank if edf is None else min(rank, math.ceil(edf - _SLIGHT_EDF))), 1)
     statistic = float(z @ solved) / rank
-    return statistic, float(fdtrc(rank, min(df, _LARGEST_DF), max(statistic, 0.0))), rank
+    return statistic, f_pvalue(statistic, rank, df), rank
+
+
+def f_pvalue(statistic: float, rank: int, df: float) -> float:
+    return float(fdtrc(rank, min(df, _LARGEST_DF), max(statistic, 0.0)))

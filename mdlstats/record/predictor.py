@@ -72,10 +72,21 @@ class Term:
         """The columns that others determine. A penalised term, and a product of margins, has some by design."""
         if self.edf is not None or (self.is_smooth and len(self.variables) > 1):
             return []
-        return [name for i, name in enumerate(self.encoder.column_names) if i not in self.independent]
+        independent = set(self.independent)
+        return [name for i, name in enumerate(self.encoder.column_names) if i not in independent]
 
     def centred(self, columns: Floats) -> Floats:
         return columns[self.independent] - self.means[:, None]
+
+    def combined(self, values: list[Floats], coefficients: Floats) -> Floats:
+        """Its centred columns times their coefficients."""
+        if not any(basis.n_levels for basis in self.encoder.bases):  # a number far from zero is centred first
+            runs = chunks(values[0].shape[-1])
+            parts = (self.centred(self.encoder.combine([one[..., rows] for one in values])) for rows in runs)
+            return np.concatenate([coefficients @ part for part in parts], axis=-1)
+        every = np.zeros((*coefficients.shape[:-1], len(self.encoder.column_names)))
+        every[..., self.independent] = coefficients
+        return self.encoder.combined(values, every) - (coefficients @ self.means)[..., None]
 
 
 @dataclass(frozen=True)
@@ -155,9 +166,11 @@ class Predictor:
 
     def combined(self, values: list[list[Floats]], n_rows: int) -> Floats:
         """The terms' part of the linear predictor."""
-        return np.concatenate(
-            [self.coefficients @ design for design in self.designs(values, n_rows)], axis=-1
-        )
+        linear = np.zeros((*self.coefficients.shape[:-1], n_rows))
+        linear += self.coefficients[..., : self.n_intercepts].sum(axis=-1, keepdims=True)
+        for term, some, place in zip(self.all_terms, values, self.all_places, strict=True):
+            linear += term.combined(some, self.coefficients[..., place])
+        return linear
 
     def linear_on(self, table: Table) -> Floats:
         reader = Reader(table)

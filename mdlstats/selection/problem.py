@@ -229,6 +229,10 @@ class Problem:
     def n_free(self, model: Model) -> int:
         return sum(pick.term not in self.forced for pick in model) if self.forced else len(model)
 
+    def pick_cost(self, term: int, shape: int) -> float:
+        """Nats beyond the price of its name and its columns."""
+        return self.candidates.shape_cost(term, shape)
+
     def shape_cost(self, model: Model) -> float:
         if not self.candidates.has_shape_costs:
             return 0.0

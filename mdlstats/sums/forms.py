@@ -9,6 +9,8 @@ import numpy as np
 from ..design.encoders import Basis
 from ..numerics import Floats, Indices, Mask
 
+_MANY_LEVELS = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Form:
@@ -19,6 +21,12 @@ class Form:
     width: int
     used: Mask | None = None  # if some columns are zero
     shifts: Floats | float = 0.0  # what was taken from the term's own columns, to keep their sums accurate
+
+    @property
+    def marks_many_levels(self) -> bool:
+        """Whether it is a factor of so many levels that its part of a Gram matrix, a diagonal, is kept as such."""
+        is_factor = len(self.bases) == 1 and getattr(self.bases[0], "is_indicators", False)
+        return is_factor and self.width >= _MANY_LEVELS
 
 
 Forms = tuple[Form, ...]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .. import kernels
 from ..design.bases.cells import Celled, has_cells
@@ -57,7 +58,7 @@ class _Member:
     """Some columns, as combinations of a group's cells and a run of its numbers."""
 
     numbers: slice
-    table: Floats | None  # by column, and then by cell and number. None if the numbers are the columns
+    table: Any  # by column, and then by cell and number. None if the numbers are the columns
     margins: tuple[_Margin, ...] = ()  # whose product the numbers are
 
 
@@ -66,6 +67,7 @@ class Group:
     places: Indices  # of its columns, among those of all the forms
     cells: Side  # with the numbers too, unless they are multiplied out
     members: tuple[_Member, ...]
+    is_diagonal: bool = False  # whether each column marks one cell
 
     @property
     def is_stored(self) -> bool:
@@ -106,7 +108,9 @@ class Group:
         flat = coefficients.reshape(len(coefficients), -1)
         parts = []
         for member in self.members:
-            width = member.numbers.stop - member.numbers.start if member.table is None else len(member.table)
+            width = (
+                member.numbers.stop - member.numbers.start if member.table is None else member.table.shape[0]
+            )
             own, flat = flat[:width], flat[width:]
             own = own if member.table is None else member.table.T @ own
             parts.append(own.reshape(self.cells.n_cells, -1, own.shape[1]))
@@ -163,7 +167,14 @@ class Grouper:
 
     def groups(self, forms: Sequence[Form]) -> list[Group]:
         self.settle(forms)
-        margins = {form: list(map(self._margin, form.variables, form.bases)) for form in forms}
+        of_levels = [
+            self._of_levels(form, places_of([form], forms)) for form in forms if form.marks_many_levels
+        ]
+        margins = {
+            form: list(map(self._margin, form.variables, form.bases))
+            for form in forms
+            if not form.marks_many_levels
+        }
         alone: dict[tuple[int, ...], list[Form]] = {}
         products: dict[tuple[int, ...], list[Form]] = {}
         for form, own in margins.items():
@@ -173,9 +184,15 @@ class Grouper:
                 giving = (number for number, one in zip(form.variables, own, strict=True) if one.gives_cells)
                 products.setdefault(tuple(sorted(giving)), []).append(form)
         return [
+            *of_levels,
             *(_of_one_variable(own, margins, places_of(own, forms)) for own in alone.values()),
             *(self._of_products(key, own, margins, places_of(own, forms)) for key, own in products.items()),
         ]
+
+    def _of_levels(self, form: Form, places: Indices) -> Group:
+        side = self._celled[form.variables[0], b""].side
+        table = sparse.eye(form.width, side.n_cells, side.n_cells - form.width, format="csr")
+        return Group(places, side, (_Member(slice(0, 1), table),), is_diagonal=True)
 
     def _of_products(
         self, giving: tuple[int, ...], forms: list[Form], margins: dict[Form, list[_Margin]], places: Indices

@@ -10,28 +10,11 @@ from ..families import Family, Likelihood, density
 from ..families.interface.summable import Summable, SummableLikelihood
 from ..numerics import Floats
 from .forms import Form, Forms, Linear, places_of, width_of
+from .gram import Gram, absorbed
 from .partition import Partition
 from .passes import Largest, Passes, Totals
 
 _PROPORTIONAL = 1e-9
-
-
-@dataclass(frozen=True)
-class Gram:
-    """The information about some forms' coefficients."""
-
-    forms: Forms
-    matrix: Floats
-    total: float  # about a constant
-
-    def only(self, forms: Forms) -> "Gram":
-        if forms == self.forms:
-            return self
-        places = places_of(forms, self.forms)
-        return Gram(forms, self.matrix[np.ix_(places, places)], self.total)
-
-    def scaled_to(self, total: float) -> "Gram":
-        return self if total == self.total else Gram(self.forms, self.matrix * (total / self.total), total)
 
 
 @dataclass(frozen=True)
@@ -82,8 +65,11 @@ def _slope(
         return length, information.sum(), squares, *partition.products(forms, score)
     weighted = information * own
     products = partition.products(forms, score, weighted)
-    gram = partition.gram(new, information, old)
-    return length, information.sum(), squares, *products, own @ weighted, own @ score, gram
+    levels, others = absorbed(forms)
+    gram = [partition.gram(new, information, old)]
+    if levels is not None:
+        gram += [partition.products((levels,), information)[0], partition.border(levels, others, information)]
+    return length, information.sum(), squares, *products, own @ weighted, own @ score, *gram
 
 
 def _lengths(partition: Partition, at: Linear, location: float, families: list[Family]) -> Totals:
@@ -176,14 +162,16 @@ class Sums:
 
     def expansion(self, at: Linear, family: Family, forms: Forms, known: Gram | None = None) -> Slope:
         """With the Gram matrix. Of that, only what is not ``known`` up to a factor is summed."""
-        old = () if known is None else tuple(form for form in forms if form in known.forms)
-        new = tuple(form for form in forms if form not in old)
+        others = absorbed(forms)[1]
+        old = () if known is None else tuple(form for form in others if form in absorbed(known.forms)[1])
+        new = tuple(form for form in others if form not in old)
         found = self.passes.total(_slope, at, self.location, family, forms, new, old)
-        length, total, squares, score, fitted, at_squares, at_score, rows = found
+        length, total, squares, score, fitted, at_squares, at_score, inner, *of_levels = found
         if known is not None and old:
-            first = width_of(old)
-            rows = np.vstack([np.hstack([known.only(old).scaled_to(total).matrix, rows[:, :first].T]), rows])
-        gram = Gram((*old, *new), rows, float(total)).only(forms)
+            leading = np.hstack([known.only(old).scaled_to(total).matrix, inner[:, : width_of(old)].T])
+            places = places_of(others, (*old, *new))
+            inner = np.vstack([leading, inner])[np.ix_(places, places)]
+        gram = Gram(forms, float(total), inner, *(of_levels or (np.empty(0), inner[:0])))
         return Slope(
             at,
             family,

@@ -7,9 +7,9 @@ import numpy as np
 from ..families import Estimate, Family
 from ..families.shared.glm import SEPARATED
 from ..numerics import Floats, Indices
-from .algebra import Factor, independent_columns
 from .forms import Forms, Linear, width_of
-from .likelihood import Gram, Slope, Sums
+from .gram import Factor, Gram
+from .likelihood import Slope, Sums
 from .newton import EXACT, ROUGH, Firth, Maximum, Newton
 from .parameters import tuned
 
@@ -42,10 +42,12 @@ def settled(
     is_separated = False
     at = start
     for _ in range(_MOST_ROUNDS):
-        found = Newton(sums, family, free, precisions).maximum(at, gram, enough) if not is_separated else None
-        if found is None or (found.is_separated and enough < ROUGH):
-            is_separated = True
-            found = Firth(sums, family, free, sums.likelihood.prior_family(family)).maximum(at, None, enough)
+        if is_separated:
+            found = Firth(sums, family, free).maximum(at, None, enough)
+        else:
+            found = Newton(sums, family, free, precisions).maximum(at, gram, enough)
+            if is_separated := found.is_separated and enough < ROUGH:
+                found = Firth(sums, family, free).from_afar(at.forms, enough)
         at, gram = found.at, found.gram
         better = tuned(sums, found.slope, edf, enough**0.5)
         if _is_near(sums, better, family, at, enough):
@@ -71,9 +73,9 @@ def fitted(
 ) -> SummedFit:
     """Maximum likelihood on the forms of ``start``, or Firth's fit where there is none."""
     gram = (gram or sums.slope(start, family, with_gram=True).gram).only(start.forms)
-    free = independent_columns(gram.matrix)
+    free = gram.independent()
     if len(free) < len(start.coefficients):
-        start = Linear(start.forms, Factor(gram.matrix, free).solve(gram.matrix @ start.coefficients))
+        start = Linear(start.forms, Factor(gram, free).solve(gram.times(start.coefficients)))
     found = settled(sums, start, family, free, gram, enough)
     return SummedFit(found.at, found.slope.family, found.slope.length, free, found.gram, found.is_separated)
 
@@ -83,8 +85,14 @@ def nearest(sums: Sums, slope: Slope, at: Linear, forms: Forms) -> tuple[Linear,
     both = tuple(dict.fromkeys((*forms, *at.forms)))
     gram = sums.extended(slope, both).gram
     own = gram.only(forms)
-    products = gram.matrix[: len(own.matrix)] @ at.along(both)
-    return Linear(forms, Factor(own.matrix, independent_columns(own.matrix)).solve(products)), own
+    products = gram.times(at.along(both))[: width_of(forms)]
+    return Linear(forms, Factor(own, own.independent()).solve(products)), own
+
+
+def optimum(sums: Sums, slope: Slope, forms: Forms) -> Linear:
+    """Of a slope's quadratic, along some of its forms."""
+    own = sums.extended(slope, forms)
+    return Linear(forms, Factor(own.gram, own.gram.independent()).solve(own.score + own.fitted))
 
 
 def null_fit(sums: Sums) -> SummedFit:
@@ -101,11 +109,11 @@ def estimated(sums: Sums, fit: SummedFit) -> Estimate:
         found = Newton(sums, family, fit.free).maximum(at, None, EXACT)
         is_separated = found.is_separated
         if is_separated:
-            found = Firth(sums, family, fit.free, likelihood.prior_family(family)).maximum(at, None, EXACT)
+            found = Firth(sums, family, fit.free).from_afar(at.forms, EXACT)
         at, length = found.at, found.slope.length
     gram = sums.expansion(at, family, at.forms, fit.gram if sums.has_level_information(family) else None).gram
     noise = likelihood.noise_of(fit.family, sums.row_totals(at, family), len(fit.free))
-    covariance = noise.factor * Factor(gram.matrix, fit.free).inverse()[np.ix_(fit.free, fit.free)]
+    covariance = Factor(gram, fit.free).inverse(noise.factor)
     notes = (SEPARATED,) * is_separated + noise.notes
     return Estimate(
         noise.family, at.coefficients[fit.free], covariance, noise.scale, -length, notes, is_separated
@@ -122,7 +130,7 @@ def warm_start(sums: Sums, null: SummedFit, forms: Forms) -> tuple[Linear, Famil
     at = Linear(forms, null.at.along(forms))
     family = null.family
     gram = pilot.slope(at, family, with_gram=True).gram
-    shares = gram.matrix.diagonal() / gram.total
+    shares = gram.squares / gram.total
     is_one_of_many = np.concatenate([np.full(form.width, form.width > 1) for form in forms] or [[]])
     rows = np.where(shares > 0, shares, 1.0) * width_of(forms) + _ROWS_OF_A_PRIOR * is_one_of_many
     rows[: len(sums.null_forms)] = 0.0

@@ -4,15 +4,15 @@ A pass for the score costs as much as the terms, and one for the information as 
 information serves, corrected by the steps since (Nocedal 1980), for as long as the steps shrink quickly.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..families import Family
 from ..numerics import Floats, Indices
-from .algebra import Factor
-from .forms import Linear
-from .likelihood import Gram, Slope, Sums
+from .forms import Forms, Linear
+from .gram import Factor, Gram
+from .likelihood import Slope, Sums
 
 EXACT = 1e-9  # nats that a further step would save
 ROUGH = 0.02
@@ -21,6 +21,7 @@ _MOST_HALVINGS = 12
 _LONGEST_STEP = 4.0  # of any row, after one that was too long
 _ROUNDING = 1e-13  # a relative rise in the length this small is none
 _QUICK = 0.1  # the share of one step's saving above which the next calls for a new information
+_CLOSE = 0.5  # nats
 _FAR = 0.3  # the root mean square of a step after which it is new in any case
 # Under separation, steps that save next to nothing still move some rows by about one unit.
 _NEXT_TO_NOTHING = 1e-3
@@ -42,26 +43,30 @@ class Maximum:
 class _Directions:
     def __init__(self, gram: Gram, precisions: Floats, free: Indices) -> None:
         self.gram = gram
-        self._factor = Factor(gram.matrix + np.diag(precisions) if precisions.any() else gram.matrix, free)
-        self._history: list[tuple[Floats, Floats]] = []
+        self._factor = Factor(gram.with_prior(precisions) if precisions.any() else gram, free)
+        self.history: list[tuple[Floats, Floats]] = []
 
     def learn(self, step: Floats, change: Floats) -> None:
         if step @ change > 0:
-            self._history.append((step, change))
+            self.history.append((step, change))
 
     def towards(self, score: Floats) -> Floats:
         shares = []
-        for step, change in reversed(self._history):
+        for step, change in reversed(self.history):
             shares.append(step @ score / (step @ change))
             score = score - shares[-1] * change
         direction = self._factor.solve(score)
-        for (step, change), share in zip(self._history, reversed(shares), strict=True):
+        for (step, change), share in zip(self.history, reversed(shares), strict=True):
             direction += (share - change @ direction / (step @ change)) * step
         return direction
 
 
 class Newton:
     """Moves the ``free`` coefficients, which have normal priors of these ``precisions``."""
+
+    _lacks_curvature = (
+        False  # whether even a new information leaves out a part, which only the steps can teach
+    )
 
     def __init__(self, sums: Sums, family: Family, free: Indices, precisions: Floats | None = None) -> None:
         self.sums = sums
@@ -100,7 +105,7 @@ class Newton:
             is_slow = saving > _QUICK * before
             if is_slow and slope.gram and self._is_separated(Linear(start.forms, step), saving):
                 return Maximum(slope, directions.gram, is_separated=True)
-            is_far = step @ directions.gram.matrix @ step > _FAR**2 * slope.total
+            is_far = step @ directions.gram.times(step) > _FAR**2 * slope.total
             for halvings in range(_MOST_HALVINGS):
                 at = Linear(start.forms, slope.at.coefficients + step)
                 trial = self._measured(at, (is_slow or is_far) and not self._is_level)
@@ -110,9 +115,11 @@ class Newton:
                 step /= max(self.sums.reach(Linear(start.forms, step)) / _LONGEST_STEP, 2) if is_long else 2
             else:
                 break
+            last = directions
             if trial[0].gram:
                 directions = self._directions(trial[0].gram)
-            else:
+            if not trial[0].gram or self._lacks_curvature and saving < _CLOSE:
+                directions.history = last.history
                 directions.learn(step, score - trial[2])
             slope, length, score = trial
             before = saving
@@ -120,25 +127,29 @@ class Newton:
 
 
 class Firth(Newton):
-    """The likelihood times Jeffreys' prior (Firth 1993), which is that of the family ``of_prior``."""
+    """The likelihood times Jeffreys' prior (Firth 1993)."""
 
-    def __init__(self, sums: Sums, family: Family, free: Indices, of_prior: Family) -> None:
+    _lacks_curvature = True
+
+    def __init__(self, sums: Sums, family: Family, free: Indices) -> None:
         super().__init__(sums, family, free)
-        self._of_prior = of_prior
-        self._is_level = (
-            True  # the information leaves out the prior's curvature, which only the steps can teach
-        )
+        self._of_prior = sums.likelihood.prior_family(family)
+
+    def _is_separated(self, step: Linear, saving: float) -> bool:
+        return False
 
     def _measured(self, at: Linear, afresh: bool) -> tuple[Slope, float, Floats]:
-        is_own = self._of_prior == self.family
-        slope = self.sums.slope(at, self.family, with_gram=afresh or is_own)
-        gram = slope.gram if is_own else self.sums.slope(at, self._of_prior, with_gram=True).gram
+        slope = self.sums.slope(at, self.family, with_gram=True)
         if not np.isfinite(slope.length):
             return slope, np.inf, slope.score
-        factor = Factor(gram.matrix, self.free)
-        score = slope.score + self.sums.jeffreys_score(at, self._of_prior, factor.inverse())
-        return (
-            slope if afresh else replace(slope, gram=None),
-            slope.length - factor.log_determinant / 2,
-            score,
+        is_own = self._of_prior == self.family
+        factor = Factor(
+            slope.gram if is_own else self.sums.slope(at, self._of_prior, with_gram=True).gram, self.free
         )
+        score = slope.score + self.sums.jeffreys_score(at, self._of_prior, factor.inverse(is_padded=True))
+        return slope, slope.length - factor.log_determinant / 2, score
+
+    def from_afar(self, forms: Forms, enough: float) -> Maximum:
+        """It sets out from the intercept, since separated rows have no weight where the likelihood has led them."""
+        level = np.full(len(self.sums.null_forms), self.sums.likelihood.first_guess()[1])
+        return self.maximum(Linear(forms, Linear(self.sums.null_forms, level).along(forms)), None, enough)

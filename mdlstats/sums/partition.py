@@ -8,7 +8,7 @@ from .. import kernels
 from ..design import Response
 from ..kernels import Side
 from ..numerics import Floats
-from .forms import Forms, Linear, width_of
+from .forms import Form, Forms, Linear, width_of
 from .groups import Group, Grouper
 
 _RUN_CELLS = 2**20  # numbers that are multiplied out at a time
@@ -89,17 +89,24 @@ class Partition:
             found[:, group.places] = _moments(group, self._runs([group]), weights)
         return found
 
+    def border(self, levels: Form, forms: Forms, weights: Floats) -> Floats:
+        """The weighted products of a form that marks many levels with the columns of others."""
+        (first,), groups = self._grouped((levels,), forms)
+        found = np.empty((levels.width, width_of(forms)))
+        for group in groups:
+            sums = np.zeros(_shape_of([first, group], (0, 1)))
+            for rows, sides in self._runs([first, group]):
+                _scatter(*sides, weights[rows], sums)
+            half = group.to_columns(sums.transpose(1, 3, 0, 2))
+            found[:, group.places] = first.to_columns(half.transpose(1, 2, 0))
+        return found
+
     def quadratic_forms(self, forms: Forms, matrix: Floats) -> Floats:
         """``x @ matrix @ x`` for each row x of the design, as leverages need."""
         (groups,) = self._grouped(forms)
         out = np.zeros(self.n_rows)
         for batch in _batches(groups, 0):
-            tables = {
-                (a, b): _in_cells(
-                    groups[a], groups[b], matrix[np.ix_(groups[a].places, groups[b].places)], a == b
-                )
-                for a, b in batch
-            }
+            tables = {(a, b): _in_cells(groups[a], groups[b], matrix, a == b) for a, b in batch}
             for rows, sides in self._sides_for(groups, batch):
                 for (a, b), table in tables.items():
                     _gather(sides[a], _second(sides, a, b), table, out[rows])
@@ -165,6 +172,8 @@ def _gather(first: Side, second: Side, table: Floats, out: Floats) -> None:
 
 
 def _in_columns(first: Group, second: Group, sums: Floats, is_own: bool) -> Floats:
+    if is_own and first.is_diagonal:
+        return np.diag(first.to_columns(sums[:, 0, 0]))
     if is_own:
         table = first.to_cells(np.eye(len(first.places)))
         return first.to_columns(sums[:, 0] @ table)
@@ -174,6 +183,9 @@ def _in_columns(first: Group, second: Group, sums: Floats, is_own: bool) -> Floa
 
 def _in_cells(first: Group, second: Group, matrix: Floats, is_own: bool) -> Floats:
     """A block off the diagonal stands for its mirror image too."""
+    if is_own and first.is_diagonal:
+        return first.to_cells(matrix.diagonal()[first.places])[:, None, None]
+    matrix = matrix[np.ix_(first.places, second.places)]
     if is_own:
         table = first.to_cells(np.eye(len(first.places)))
         return (first.to_cells(matrix) @ table.transpose(0, 2, 1))[:, None]
@@ -185,6 +197,10 @@ def _moments(group: Group, runs: Iterator[tuple[slice, list[Side]]], weights: Fl
     if all(member.table is None for member in group.members) and not group.is_stored:
         return sum(
             np.array([weights[rows] @ side.local, weights[rows] @ side.local**2]) for rows, (side,) in runs
+        )
+    if group.is_diagonal:
+        return np.tile(
+            group.to_columns(np.bincount(group.cells.cells, weights, group.shape[0])[:, None]), (2, 1)
         )
     sums = np.zeros((1, group.shape[0], 1, group.shape[1]))
     squares = np.zeros(_shape_of([group], (0, 0)))

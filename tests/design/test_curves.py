@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 
 from mdlstats import MDLError, MDLWarning, load, mdl_gam
 from mdlstats.storage.files import digest
+from tests.helpers import go_by_sums
 
 CODES = pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 
@@ -107,7 +108,7 @@ def test_empty_stretches_are_the_same_for_counts_and_on_a_long_table(rng, monkey
     repeated = data.loc[data.index.repeat(data["k"])]
     expected = mdl_gam("y ~ s(x)", repeated).predict(data)
     np.testing.assert_allclose(mdl_gam("y ~ s(x)", data, freq_weights="k").predict(data), expected, atol=1e-8)
-    monkeypatch.setattr("mdlstats.selection.compression.ROWS_FOR_COMPRESSION", 100)
+    go_by_sums(monkeypatch)
     np.testing.assert_allclose(mdl_gam("y ~ s(x)", repeated).predict(data), expected, atol=1e-6)
 
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mdlstats import kernels
-from mdlstats.kernels import portable, simplex
+from mdlstats.kernels import Side, portable, simplex
 from mdlstats.numerics import robust_scores, standardise
 from mdlstats.selection.subsets.orders.lars import lasso_order
 from tests.helpers import least_absolute_error
@@ -81,12 +81,44 @@ def test_spline_gains(seed):
     np.testing.assert_allclose(kernels.spline_gains(*arguments), portable.spline_gains(*arguments), rtol=1e-6)
 
 
-@pytest.mark.parametrize("function", [kernels.cell_moments, portable.cell_moments])
-def test_cell_moments(function, rng):
-    first, second, weights = rng.uniform(0, 3, 200), rng.uniform(0, 5, 200), rng.random(200)
-    rows = (first // 1 == 2) & (second // 1 == 4)
-    s, t = (np.vander(2 * (places[rows] % 1) - 1, 4, increasing=True) for places in (first, second))
-    np.testing.assert_allclose(function(first, second, weights, 3, 5)[2, 4], (s.T * weights[rows]) @ t)
+SIDES = ["one", "levels", "powers", "numbers", "levels and numbers"]
+
+
+def side_and_design(kind, rng, n=60):
+    """A side, and its rows spelt out by cell and by number."""
+    cells = rng.integers(0, 3, n) if kind in ("levels", "powers", "levels and numbers") else None
+    local = rng.standard_normal((n, 5)) if "numbers" in kind else np.ones((n, 1))
+    side = Side(cells, 1 if cells is None else 3, local if "numbers" in kind else None)
+    if kind == "powers":
+        shares = rng.random(n)
+        side, local = Side(None, 3, cells + shares), np.vander(2 * shares - 1, 4, increasing=True)
+    return side, np.eye(side.n_cells)[np.zeros(n, int) if cells is None else cells][:, :, None] * local[
+        :, None
+    ]
+
+
+@pytest.mark.parametrize("module", [kernels, portable])
+@pytest.mark.parametrize("second", SIDES)
+@pytest.mark.parametrize("first", SIDES)
+def test_sums_in_cells_and_the_way_back(module, first, second, rng):
+    (a, left), (b, right) = side_and_design(first, rng), side_and_design(second, rng)
+    weights = rng.standard_normal(60)
+    sums, out = np.zeros((a.n_cells, b.n_cells, a.width, b.width)), np.ones(60)
+    module.scatter(a, b, weights, sums)
+    np.testing.assert_allclose(sums, np.einsum("i,iad,ibe->abde", weights, left, right), atol=1e-12)
+    module.gather(a, b, sums, out)
+    np.testing.assert_allclose(out, 1 + np.einsum("abde,iad,ibe->i", sums, left, right), atol=1e-10)
+
+
+@pytest.mark.parametrize("module", [kernels, portable])
+@pytest.mark.parametrize("second", ["one", "numbers"])
+@pytest.mark.parametrize("first", ["levels", "powers"])
+def test_multiply_out(module, first, second, rng):
+    (side, design), (others, rest) = side_and_design(first, rng), side_and_design(second, rng)
+    table, out = rng.standard_normal((3, side.width, 6)), np.zeros((60, 40))
+    module.multiply_out(side, table, others, out, 2)
+    expected = np.einsum("iad,adj,ik->ijk", design, table, rest[:, 0]).reshape(60, -1)
+    np.testing.assert_allclose(out, np.pad(expected, [(0, 0), (2, 38 - expected.shape[1])]), atol=1e-12)
 
 
 @pytest.mark.parametrize("function", [kernels.cell_places, portable.cell_places])
@@ -95,7 +127,7 @@ def test_cell_places(function, n_cells, rng):
     breaks = np.sort(rng.standard_cauchy(n_cells + 1))
     values = np.r_[breaks, 3 * rng.standard_cauchy(500), -1e300, 1e300]
     expected = np.minimum(np.interp(values, breaks, np.arange(n_cells + 1)), n_cells - 1e-9)
-    np.testing.assert_allclose(function(values, breaks, 1 - 1e-9), expected, rtol=0, atol=2e-9)
+    np.testing.assert_allclose(function(values, breaks), expected, rtol=0, atol=2e-9)
 
 
 @pytest.mark.parametrize("function", [kernels.moments, portable.moments])

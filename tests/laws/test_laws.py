@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from mdlstats import MDLError, load
-from mdlstats.selection import compression
 from mdlstats.selection.subsets import tuning
+from tests import helpers
 from tests.laws.members import MEMBERS, assert_alike, shown
 from tests.laws.tables import ROWS
 
@@ -233,7 +233,6 @@ def test_fast_paths_give_the_slow_answer(case, monkeypatch):
     result = case.result
     if result.family != "gaussian" or case.choices["random"]:
         pytest.skip("only least squares has them")
-    monkeypatch.setattr(compression, "ROWS_FOR_COMPRESSION", 0)
     monkeypatch.setattr(tuning, "ROWS_FOR_ROTATING", 0)
     monkeypatch.setattr(tuning, "ROWS_PER_ROTATED_COLUMN", 2)
     fast = case.fit()
@@ -241,6 +240,22 @@ def test_fast_paths_give_the_slow_answer(case, monkeypatch):
         assert_alike(
             shown(fast, name, case.data), shown(result, name, case.data), max(tolerance_of(case), 1e-3), name
         )
+
+
+def test_sums_give_the_answer_of_the_rows(case, monkeypatch):
+    """On so few rows a quadratic is rough, and a search of it may end at a close rival."""
+    result = case.result
+    helpers.go_by_sums(monkeypatch)
+    fast = case.fit()
+    if not helpers.went_by_sums(fast):
+        pytest.skip("it needs its rows")
+    found = {name: shown(fast, name, case.data) for name in MEMBERS}
+    if result.family == "gaussian" or (
+        fast.formula == result.formula and case.choices["criterion"] != "mixture"
+    ):
+        for name in ("selected", "codelength", "params", "bse", "fittedvalues", "llf"):
+            assert_alike(found[name], shown(result, name, case.data), max(tolerance_of(case), 1e-3), name)
+    assert fast.codelength.full < result.codelength.full + 3
 
 
 def lengths_in(node):

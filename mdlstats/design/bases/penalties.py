@@ -66,7 +66,7 @@ class Margin:
     def plain(cls, values: Floats, n_levels: int, counts: Floats | None) -> "Margin":
         """A factor has a column for every level, so that none is the reference."""
         if n_levels:
-            return cls(Coding(np.eye(n_levels)), values, np.ones(n_levels), np.ones(n_levels))
+            return cls(Coding.indicators(n_levels), values, np.ones(n_levels), np.ones(n_levels))
         variances = _variances(np.atleast_2d(values), counts)
         return cls(Values(), values, np.ones(len(variances)), 1 / variances)
 

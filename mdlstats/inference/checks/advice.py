@@ -42,7 +42,8 @@ def family_advice(record: Record) -> str | None:
         return None
     response = record.inlier_response
     is_cheap = (
-        response.n <= _MOST_ROWS_REFITTED and response.n * len(record.design) ** 2 <= _MOST_REFITTING_WORK
+        response.n <= _MOST_ROWS_REFITTED
+        and response.n * record.predictor.coefficients.shape[-1] ** 2 <= _MOST_REFITTING_WORK
     )
     if record.is_plain and is_cheap:
         columns = record.design[record.predictor.n_intercepts :, record.inliers]

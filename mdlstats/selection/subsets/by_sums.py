@@ -12,7 +12,7 @@ from ...numerics import Floats
 from ...record.predictor import Predictor
 from ...sums.forms import Linear
 from ...sums.likelihood import Slope
-from ...sums.models import SummedFit, estimated, fitted, nearest, warm_start
+from ...sums.models import SummedFit, estimated, fitted, nearest, optimum, warm_start
 from ...sums.newton import ROUGH
 from ..engine import Outcome
 from ..explorer import Explorer
@@ -77,12 +77,28 @@ def _offered(problem: SummedProblem, model: Model, before: dict[int, int], every
 
 def _start(short: ShortProblem, slope: Slope, model: Model) -> Linear:
     sums = short.long.sums
-    optimum = short.optimum(model)
-    forms = optimum.forms
+    forms = (*sums.null_forms, *map(short.long.form, model))
     if sums.likelihood.is_exact:
-        return optimum
+        return optimum(sums, slope, forms)
     null = Linear(forms, short.long.null_fit.at.along(forms))
-    return sums.shortest([optimum, nearest(sums, slope, slope.at, forms)[0], null], slope.family)
+    return sums.shortest(
+        [optimum(sums, slope, forms), nearest(sums, slope, slope.at, forms)[0], null], slope.family
+    )
+
+
+def _finds_shorter(
+    found: SubsetOutcome, short: ShortProblem, slope: Slope, checked: dict[Model, Codelength]
+) -> bool:
+    """Fit the winner's closest rivals exactly: a few rows of high leverage can mislead a quadratic by some nats."""
+    own = checked[found.model] = found.visited[found.model]
+    rivals = sorted((length.total, model) for model, length in found.visited.items() if model not in checked)
+    is_shorter = False
+    for total, model in rivals[: tuning.TRIES]:
+        if total < own.total + tuning.CLOSE:
+            fit = fitted(short.long.sums, _start(short, slope, model), slope.family, slope.gram, ROUGH)
+            checked[model] = _priced(short.long, model, fit)
+            is_shorter |= checked[model].total < own.total < total
+    return is_shorter
 
 
 def search_by_sums(problem: SummedProblem, earlier: Outcome | None) -> SummedOutcome:
@@ -100,13 +116,16 @@ def search_by_sums(problem: SummedProblem, earlier: Outcome | None) -> SummedOut
         terms = problem.candidates.terms
         picks = [Pick(term, problem.candidates.screening_shape(term)) for term in terms]
         at, family = warm_start(sums, problem.null_fit, tuple(map(problem.form, picks)))
+    checked: dict[Model, Codelength] = {}
     starts = [] if model is None else [model]
     counts = _offered(problem, model or (), {}, is_proof)
     for _ in range(tuning.MOST_EXPANSIONS_OF_A_SUBSET):
         picks = [Pick(term, shape) for term, count in counts.items() for shape in range(count)]
         slope = sums.expansion(at, family, (*sums.null_forms, *map(problem.form, picks)), known)
-        short = ShortProblem(problem, slope, picks)
+        short = ShortProblem(problem, slope, picks, checked)
         found = run_search(short, search, also_from=starts)
+        if found.model == model and not is_exact and _finds_shorter(found, short, slope, checked):
+            found = run_search(short, search, also_from=[*starts, *checked])
         if found.model == model:
             break
         model = found.model
@@ -119,6 +138,7 @@ def search_by_sums(problem: SummedProblem, earlier: Outcome | None) -> SummedOut
     fit = fitted(sums, _start(short, slope, found.model), family, slope.gram)
     exact = _priced(problem, found.model, fit)
     shift = exact.total - found.visited[found.model].total
+    checked.update({model: replace(length, data=length.data + shift) for model, length in checked.items()})
     short.likelihood.shift += shift
     short.null = replace(short.null, data=short.null.data + shift)
     visited = {model: replace(length, data=length.data + shift) for model, length in found.visited.items()}
@@ -148,7 +168,8 @@ class _SummedRefitter(Refitter):
         return (encoder.combine([values[0][..., :1]]) - form.bases[0].columns(values[0][..., :1]))[:, 0]
 
     def columns(self, pick: Pick) -> Floats:
-        return self.problem.matrix(*pick) + self._shifts(pick)[:, None]
+        columns = self.problem.matrix(*pick)
+        return columns if pick in self.problem.mixed else columns + self._shifts(pick)[:, None]
 
     def _exact(self, model: Model) -> SummedFit:
         """It sets out from the nearest that the model comes to the chosen one."""
@@ -193,12 +214,20 @@ class _SummedRefitter(Refitter):
 
 
 class _SummedExplorer(TwoPartExplorer):
+    problem: ShortProblem
+
+    def _averaged(self, pick: Pick, means: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        if pick not in self.problem.mixed:
+            return means, slopes
+        mixing, shares = self.problem.mixed[pick]
+        return shares, mixing @ slopes
+
     @cached_property
     def advice(self) -> list[str]:
         """With so many rows, what is left out could barely improve a prediction."""
         return []
 
     def _lengths_along(self, workspace: Workspace, models: list[Model]) -> list[Codelength]:
-        if self.outcome.problem.long.likelihood.is_exact:
+        if self.problem.long.likelihood.is_exact and not self.problem.mixed:
             return super()._lengths_along(workspace, models)
         return list(map(self.refitter.codelength, models))

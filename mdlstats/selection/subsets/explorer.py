@@ -153,12 +153,18 @@ class TwoPartExplorer(Explorer):
                 width = len(standard[part][0])
                 slopes[part] += own[..., :width] / standard[part][2]
                 own = own[..., width:]
+        averaged = {pick: self._averaged(pick, standard[pick][1], slopes[pick]) for pick in picks}
         terms = [
-            Term(self.refitter.encoded(pick)[0], list(range(len(standard[pick][0]))), standard[pick][1])
-            for pick in picks
+            Term(self.refitter.encoded(pick)[0], list(range(len(means))), means)
+            for pick, (means, _) in averaged.items()
         ]
         level = found.level / np.linalg.norm(response.sqrt_weights) + problem.likelihood.location
-        return Predictor(terms, response.intercept, np.concatenate([level, *slopes.values()], axis=-1))
+        coefficients = np.concatenate([level, *(own for _, own in averaged.values())], axis=-1)
+        return Predictor(terms, response.intercept, coefficients)
+
+    def _averaged(self, pick: Pick, means: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """Those of the encoder's columns, from those of the search's."""
+        return means, slopes
 
     @cached_property
     def dependent(self) -> list[Hashable]:

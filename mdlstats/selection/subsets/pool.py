@@ -114,7 +114,7 @@ class Pool:
                 self.admit([pick.term])
             if pick not in self.slots:
                 block = self.block(pick)
-                self._append([pick], block, [len(block)], [self.candidates.shape_cost(*pick)], len(block))
+                self._append([pick], block, [len(block)], [self.problem.pick_cost(*pick)], len(block))
 
     def admit_near(self, picks: Iterable[Pick]) -> None:
         """Give slots to the shapes that these picks might change to."""

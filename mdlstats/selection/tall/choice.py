@@ -13,7 +13,7 @@ from .problem import SummedProblem
 # With fewer rows, or fewer numbers in the design, the rows themselves are as quick.
 FEWEST_ROWS = 4000
 FEWEST_CELLS = 500_000
-ROWS_PER_COLUMN = 3
+ROWS_PER_COLUMN = 2
 # A pass costs the square of the terms, and a search the cube of the columns. Beyond these, screening is quicker.
 MOST_TERMS = 300
 MOST_COLUMNS = 1500
@@ -22,12 +22,15 @@ _COLUMNS_OF_A_CURVE = 27  # in its shapes up to the screening size
 _FAR_FROM_ZERO = 1e4
 
 
-def _columns(task: Task) -> int:
+def _columns(task: Task) -> tuple[int, int]:
+    """Of all the terms, and of the widest."""
+
     def of_term(term: int) -> int:
         owner = task.candidates.owner(term)
         return _COLUMNS_OF_A_CURVE if owner.screening_width > 1 else owner.widths(term)[0]
 
-    return sum(map(of_term, task.candidates.terms))
+    widths = list(map(of_term, task.candidates.terms))
+    return sum(widths), max(widths, default=0)
 
 
 def _has_drowning_product(design: Design, task: Task) -> bool:
@@ -62,13 +65,13 @@ def _is_worth_summing(task: Task) -> bool:
     n = len(task.response.y)
     if n < FEWEST_ROWS or len(task.candidates) > MOST_TERMS:
         return False
-    columns = _columns(task)
-    return n * columns >= FEWEST_CELLS and columns <= min(n / ROWS_PER_COLUMN, MOST_COLUMNS)
+    columns, widest = _columns(task)
+    return n * columns >= FEWEST_CELLS and columns <= n / ROWS_PER_COLUMN and columns - widest <= MOST_COLUMNS
 
 
 def _check_remote(design: Design, task: Task, family: Family) -> None:
     reason = obstacle(design, task, family)
-    if reason is None and (columns := _columns(task)) > MOST_REMOTE_COLUMNS:
+    if reason is None and (columns := _columns(task)[0]) > MOST_REMOTE_COLUMNS:
         reason = (
             f"its terms have about {columns:,} columns, and the limit is {MOST_REMOTE_COLUMNS:,}. Offer fewer"
         )

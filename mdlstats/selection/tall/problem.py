@@ -68,7 +68,9 @@ class SummedProblem(Problem):
     def for_screening(self) -> Problem:
         picks = [Pick(term, self.candidates.screening_shape(term)) for term in self.candidates.terms]
         forms = (*self.sums.null_forms, *map(self.form, picks))
-        return ShortProblem(self, self.sums.expansion(self.null_fit.at, self.null_fit.family, forms), picks)
+        return ShortProblem(
+            self, self.sums.expansion(self.null_fit.at, self.null_fit.family, forms), picks, {}
+        )
 
     def offset_warning(self, at: Linear) -> str | None:
         """As the pilot shows it."""

@@ -7,17 +7,17 @@ others, lengths are right near the model about which the likelihood was expanded
 import math
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
+from ...codelength import Codelength
 from ...design import Response
 from ...design.terms import Screening
-from ...families import LEAST_SQUARES, Fit, Likelihood, refit
-from ...numerics import Floats, Indices
-from ...sums.algebra import RESOLVED, unit_diagonal
-from ...sums.forms import Linear
+from ...families import LEAST_SQUARES, Fit, Likelihood
+from ...numerics import TINY, Floats, Indices
+from ...sums.gram import RESOLVED, absorbed, unit_diagonal
 from ...sums.likelihood import Slope
 from ..problem import Model, Pick, Problem
 
@@ -45,14 +45,56 @@ def _coordinates(gram: Floats, score: Floats, sizes: Floats) -> tuple[Floats, Fl
     return columns * np.where(np.isfinite(lengths), lengths, 0.0)[:, None], along
 
 
-def _table(slope: Slope, first: int, n: float, is_exact: bool) -> tuple[Floats, Response]:
-    """The columns and the response, in their own units. ``first`` is 1 if the first form is the intercept."""
-    gram = slope.gram.matrix
+class _Quadratic(NamedTuple):
+    gram: Floats
+    score: Floats
+    coefficients: Floats  # at which it was expanded
+
+
+def _mixing(slope: Slope) -> Floats:
+    """A few combinations of a factor's many levels, which hold all of its part in the response and the other columns.
+
+    No model's sum of squares can tell them from the factor.
+    """
+    gram = slope.gram
+    roots = np.sqrt(np.maximum(gram.diagonal, TINY**0.5))[:, None]
+    pulls = np.column_stack([gram.border, slope.score[gram.is_level]]) / roots
+    parts = np.column_stack([pulls, slope.at.along(slope.forms)[gram.is_level, None] * roots])
+    vectors, sizes, _ = np.linalg.svd(
+        parts / np.maximum(np.linalg.norm(parts, axis=0), TINY), full_matrices=False
+    )
+    return vectors[:, sizes > _RANK] / roots
+
+
+def _mixed(slope: Slope, mixing: Floats) -> _Quadratic:
+    """With those combinations in the place of the levels."""
+    gram = slope.gram
+    is_level = gram.is_level
+    first = int(np.argmax(is_level))
     coefficients = slope.at.along(slope.forms)
+    border = mixing.T @ gram.border
+    matrix = np.insert(
+        np.insert(gram.inner, [first], border, axis=0),
+        [first],
+        np.insert(border.T, [first], np.eye(len(border)), axis=0),
+        axis=1,
+    )
+    return _Quadratic(
+        matrix,
+        np.insert(slope.score[~is_level], first, slope.score[is_level] @ mixing),
+        np.insert(coefficients[~is_level], first, (coefficients[is_level] * gram.diagonal) @ mixing),
+    )
+
+
+def _table(
+    slope: Slope, quadratic: _Quadratic, first: int, n: float, is_exact: bool
+) -> tuple[Floats, Response]:
+    """The columns and the response, in their own units. ``first`` is 1 if the first form is the intercept."""
+    gram, score, coefficients = quadratic
     means = gram[first:, :first].sum(axis=1) / slope.total
-    pull = slope.score[:first].sum()
+    pull = score[:first].sum()
     centred = gram[first:, first:] - slope.total * np.outer(means, means)
-    columns, along = _coordinates(centred, slope.score[first:] - pull * means, gram.diagonal()[first:])
+    columns, along = _coordinates(centred, score[first:] - pull * means, gram.diagonal()[first:])
     squares = slope.squares if is_exact else n
     left = max(
         squares - along @ along - pull**2 / slope.total,
@@ -101,8 +143,11 @@ class ShortProblem(Problem):
     is_short = True
     likelihood: _Expanded
 
-    def __init__(self, long: "SummedProblem", slope: Slope, picks: list[Pick]) -> None:
-        """The slope is along the intercept and then these picks."""
+    def __init__(
+        self, long: "SummedProblem", slope: Slope, picks: list[Pick], known: dict[Model, Codelength]
+    ) -> None:
+        """The slope is along the intercept and then these picks. The ``known`` lengths stand for the quadratic's."""
+        self._known = known
         self._place(long.task, long.family, None)
         self.long = long
         self.n_table_rows = long.n_table_rows
@@ -110,9 +155,27 @@ class ShortProblem(Problem):
         self.code = long.code
         n = long.response.n
         is_exact = long.likelihood.is_exact
-        columns, self.response = _table(slope, self.n_intercepts, n, is_exact)
+        widths = {pick: long.form(pick).width for pick in picks}
+        # For a factor that a few combinations of its levels stand for: those, and the levels' shares.
+        self.mixed: dict[Pick, tuple[Floats, Floats]] = {}
+        self._surcharges: dict[int, float] = {}
+        gram = slope.gram
+        if (
+            len(gram.diagonal) > len(gram.inner)
+            and self.code.prices_by_size
+            and self.settings.search != "path"
+        ):
+            pick = next(pick for pick in picks if long.form(pick) is absorbed(slope.forms)[0])
+            mixing = _mixing(slope)
+            self.mixed[pick] = mixing, gram.diagonal / gram.total * self.n_intercepts
+            self._surcharges[pick.term] = self.code.price(0.0, widths[pick] - mixing.shape[1], 0).parameters
+            widths[pick] = mixing.shape[1]
+            quadratic = _mixed(slope, mixing)
+        else:
+            quadratic = _Quadratic(gram.matrix, slope.score, slope.at.along(slope.forms))
+        columns, self.response = _table(slope, quadratic, self.n_intercepts, n, is_exact)
         self.n_rows = len(self.response.y)
-        ends = np.cumsum([form.width for form in slope.forms[self.n_intercepts :]], dtype=int)
+        ends = np.cumsum(list(widths.values()), dtype=int)
         self._columns = dict(zip(picks, np.split(columns, ends), strict=False))
         self._n_shapes = Counter(pick.term for pick in picks)
         self.likelihood = _Expanded(
@@ -134,6 +197,16 @@ class ShortProblem(Problem):
     def matrix(self, term: int, shape: int) -> Floats:
         return self._columns[Pick(term, shape)]
 
+    def pick_cost(self, term: int, shape: int) -> float:
+        """With the price of the levels that have no column here."""
+        return super().pick_cost(term, shape) + self._surcharges.get(term, 0.0)
+
+    def shape_cost(self, model: Model) -> float:
+        return sum(self.pick_cost(*pick) for pick in model)
+
+    def codelength(self, model: Model, fit: Fit, columns: int) -> Codelength:
+        return self._known.get(model) or super().codelength(model, fit, columns)
+
     def n_shapes(self, term: int) -> int:
         return self._n_shapes[term]
 
@@ -144,12 +217,3 @@ class ShortProblem(Problem):
             np.sum((block @ screening.residuals) ** 2) - screening.chance * len(block) for block in blocks
         ]
         return np.array(terms, dtype=int), np.array(gains)
-
-    def optimum(self, model: Model) -> Linear:
-        """The quadratic's."""
-        found = refit(self.likelihood, self.columns(model))
-        levels, slopes = np.split(found.centred @ found.fit.coordinates, [self.n_intercepts])
-        coefficients = np.zeros(sum(len(self.matrix(*pick)) for pick in model))
-        coefficients[found.independent] = slopes
-        levels = levels + self.likelihood.location - self.long.sums.location - slopes @ found.means
-        return Linear((*self.long.sums.null_forms, *map(self.long.form, model)), np.r_[levels, coefficients])

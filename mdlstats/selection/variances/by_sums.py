@@ -49,7 +49,7 @@ def _first_fit(problem: SummedProblem) -> MixtureFit:
 
 def _distance(slope: Slope, at: Linear) -> float:
     """The root mean square of a linear predictor's distance from that of an expansion."""
-    squares = at.coefficients @ (slope.gram.matrix @ at.coefficients - 2 * slope.fitted) + slope.at_squares
+    squares = at.coefficients @ (slope.gram.times(at.coefficients) - 2 * slope.fitted) + slope.at_squares
     return float(np.sqrt(max(squares, 0.0) / slope.total))
 
 

@@ -129,7 +129,7 @@ def _measured(
     information = np.log(np.abs(solution.quadratic.rotation.flat_factor.diagonal())).sum() - space.flat_volume
     information -= len(space.unpenalised) / 2 * math.log(2 * math.pi * solution.dispersion)
     coefficients = point.penalty(space.variances(solution.prior)) + solution.log_determinant / 2
-    data = expansion.length + information - problem.likelihood.constant
+    data = expansion.length + information - problem.code.constant
     codelength = priced(
         space, solution.prior, float(data), coefficients, problem.likelihood.parameter_cost(family)
     )

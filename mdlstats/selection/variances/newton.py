@@ -100,11 +100,12 @@ def _moved(solution: Solution, step: Floats, edf: Floats) -> Solution:
     return Solution(solution.quadratic, moved, dispersion)
 
 
-def fit_variances(solution: Solution) -> Solution:
+def fit_variances(solution: Solution, slack: float = 1.0) -> Solution:
+    """``slack`` multiplies the tolerances."""
     extra = solution.quadratic.rotation.extra_saving
     for _ in range(tuning.MOST_VARIANCE_STEPS):
         newton, fixed_point, edf, promised = _steps(solution)
-        if np.abs(newton).max() < tuning.SMALL_LOG_STEP or 0 < promised < extra:
+        if np.abs(newton).max() < slack * tuning.SMALL_LOG_STEP or 0 < promised < extra:
             break
         for step in (newton, fixed_point, newton / 4):
             trial = _moved(solution, step, edf)
@@ -114,6 +115,6 @@ def fit_variances(solution: Solution) -> Solution:
             break
         saved = solution.length - trial.length
         solution = trial
-        if saved < tuning.VARIANCES_CONVERGED + extra:
+        if saved < slack**2 * tuning.VARIANCES_CONVERGED + extra:
             break
     return solution

@@ -269,7 +269,7 @@ def polished(fit: MixtureFit) -> MixtureFit:
     is_same_either_way = problem.likelihood.is_exact or problem.n_table_rows < tuning.ROWS_FOR_A_FINE_FINISH
     if is_same_either_way or fit.solution.quadratic.rotation.extra_saving:
         return fit
-    return improve(fit, in_best_shapes, fit_variances)
+    return improve(fit, in_best_shapes, partial(fit_variances, slack=tuning.SLACK_AT_LAST))
 
 
 def run_mixture(

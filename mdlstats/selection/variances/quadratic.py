@@ -122,7 +122,8 @@ class Rotation:
     @property
     def extra_saving(self) -> float:
         """The nats that a step must save beyond the usual, because it takes so long."""
-        return tuning.VARIANCES_CONVERGED * (max(self.size / tuning.SIZE_FOR_FULL_EFFORT, 1.0) ** 4 - 1)
+        size = np.clip(self.size, tuning.SIZE_FOR_FULL_EFFORT, tuning.MOST_GROWN_COLUMNS)
+        return tuning.VARIANCES_CONVERGED * (float(size / tuning.SIZE_FOR_FULL_EFFORT) ** 4 - 1)
 
     def factorised(self, prior: Prior, dispersion: float) -> Factorised:
         if not self.is_by_row and self.size >= tuning.COLUMNS_FOR_WOODBURY:

@@ -192,8 +192,20 @@ def stand_out(solution: Solution) -> Solution:
 
 def in_best_shapes(solution: Solution) -> Solution:
     """Sweeps leave a block in any shape that is nearly the best, and so in one that depends on where they began."""
+    for key in list(solution.prior.own):
+        line = Key(key.term, 0)
+        if line not in solution.prior.own and line in solution.quadratic.rotation.space.blocks:
+            solution = min(solution, _straightened(solution, key, line), key=total)
     prior = _Sweep(solution, (), is_fine=True).run(list(solution.prior.own))
-    return min(fit_variances(Solution(solution.quadratic, prior, solution.dispersion)), solution, key=total)
+    reshaped = min(Solution(solution.quadratic, prior, solution.dispersion), solution, key=total)
+    return fit_variances(reshaped, tuning.SLACK_AT_LAST)
+
+
+def _straightened(solution: Solution, curve: Key, line: Key) -> Solution:
+    """With a term's line in the place of its curve."""
+    own = {key: one for key, one in solution.prior.own.items() if key != curve}
+    without = Solution(solution.quadratic, Prior(solution.prior.backgrounds, own), solution.dispersion)
+    return Solution(solution.quadratic, _Sweep(without, [line.term]).run([line]), solution.dispersion)
 
 
 def with_backgrounds(solution: Solution) -> Solution:

@@ -13,8 +13,8 @@ import numpy as np
 from ...families import Family
 from ...fitting.likelihood import Curvature, Expansion
 from ...numerics import Floats, Indices
-from ...sums.algebra import RESOLVED, independent_columns
 from ...sums.forms import Form, Linear, places_of
+from ...sums.gram import RESOLVED, independent_columns
 from ...sums.likelihood import Slope
 from ..tall.problem import SummedProblem
 from .space import HeldTerm, Space, penalised_terms

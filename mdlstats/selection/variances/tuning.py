@@ -64,3 +64,4 @@ MOST_GROWN_COLUMNS = 1500
 # From this many rows a search may go by sums or by rows. A last, finer sweep brings both ways to one answer.
 ROWS_FOR_A_FINE_FINISH = 4000
 WORTH_RESHAPING_AT_LAST = 0.002
+SLACK_AT_LAST = 0.1

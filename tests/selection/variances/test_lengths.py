@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from mdlstats import MDLRegression, mdl_gam, mdl_select
 from mdlstats.families import FAMILIES
-from mdlstats.selection.variances.factors import Dense, LowRank
+from mdlstats.selection.variances.factors import ByColumns, Dense, Gram, LowRank
 from mdlstats.selection.variances.standing import priced
 from tests.helpers import response, table, with_left_side
 
@@ -164,10 +164,23 @@ def test_a_perfect_fit_rests_on_a_floor_that_can_be_resolved(family, cov_type, r
 
 
 @pytest.mark.parametrize("k", [0, 1, 10])
-def test_both_factorisations_against_the_inverse(k, rng):
-    part, vectors = rng.standard_normal((k, 80)), rng.standard_normal((80, 3))
-    matrix = np.eye(80) + part.T @ part
-    for factor in (LowRank(part), Dense(part.T @ part)):
-        assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
-        np.testing.assert_allclose(factor.solve(vectors), np.linalg.solve(matrix, vectors), atol=1e-10)
-        np.testing.assert_allclose(factor.inverse(), np.linalg.inv(matrix), atol=1e-10)
+def test_each_factorisation_against_the_inverse(k, rng):
+    columns, vectors = rng.standard_normal((14, 80)), rng.standard_normal((80, 3))
+    variances = np.r_[np.geomspace(1e-3, 1e3, k), np.zeros(14 - k)]
+    part = columns[:k] * np.sqrt(variances[:k, None])
+    inverse = np.linalg.inv(np.eye(80) + part.T @ part)
+    information = columns @ inverse @ columns.T
+    by_columns = ByColumns(columns, Gram(columns @ columns.T), variances)
+    for factor in (LowRank(part, columns), Dense(part.T @ part, columns), by_columns):
+        assert factor.log_determinant == pytest.approx(-np.linalg.slogdet(inverse)[1])
+        np.testing.assert_allclose(factor.solve(vectors), inverse @ vectors, atol=1e-9)
+        np.testing.assert_allclose(factor.inverse, inverse, atol=1e-9)
+        np.testing.assert_allclose(
+            factor.information(slice(None), np.arange(5, 14)), information[:, 5:], atol=1e-8
+        )
+        np.testing.assert_allclose(
+            factor.own_information(np.arange(k)), information.diagonal()[:k], rtol=1e-6
+        )
+        _, squares, scores = factor.explain(vectors[:, 0])
+        assert squares == pytest.approx(vectors[:, 0] @ inverse @ vectors[:, 0])
+        np.testing.assert_allclose(scores, columns @ inverse @ vectors[:, 0], atol=1e-8)

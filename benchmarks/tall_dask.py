@@ -59,13 +59,17 @@ def run(options: argparse.Namespace) -> None:
         fits["in memory, on one thread"] = local = _fit(pd.read_parquet(folder))
     new = _part(PARTITIONS)[:5000]
     expected = local[0].get_prediction(new)
+
+    def distance(result: MDLResults) -> float:
+        return float(np.max(np.abs(result.predict(new) - expected.predicted_mean) / expected.se_mean))
+
     rows = [
         {
             "where": name,
             "seconds": f"{seconds:.0f}",
             "speed, over one worker's": f"{fits['one worker'][1] / seconds:.2f}",
             "same terms as in memory": "yes" if result.selected == local[0].selected else "no",
-            "largest difference, in se": f"{np.max(np.abs(result.predict(new) - expected.predicted_mean) / expected.se_mean):.4f}",
+            "largest difference, in se": f"{distance(result):.4f}",
             "codelength": f"{result.codelength.total:.3f}",
         }
         for name, (result, seconds) in fits.items()

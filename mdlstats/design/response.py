@@ -21,7 +21,7 @@ class Grouping:
     n_groups: int
     columns: Floats
 
-    def take(self, rows: Indices) -> "Grouping":
+    def take(self, rows: Indices | slice) -> "Grouping":
         return Grouping(self.codes[rows], self.n_groups, self.columns[:, rows])
 
     def with_own_groups(self) -> "Grouping":
@@ -121,7 +121,7 @@ class Response:
         """Another response of plain numbers on the same rows, with the same weights and no offset."""
         return replace(self, y=y, offset=None, classes=(), events=None, strata=None)
 
-    def take(self, rows: Indices) -> "Response":
+    def take(self, rows: Indices | slice) -> "Response":
         present = [
             name
             for name in ("y", "precision", "counts", "offset", "clusters", "events", "strata")

@@ -93,7 +93,7 @@ class Reader:
 
     def total(self, frame: pd.DataFrame, function: Callable[..., Totals], *arguments: Any) -> Totals | None:
         partition = self.partition(frame)
-        return partition and function(partition, *arguments)
+        return None if partition is None else function(partition, *arguments)
 
     def counts(self, frame: pd.DataFrame) -> Totals:
         """The rows in which every expression is defined, those that are used, and their observations."""

@@ -1,6 +1,7 @@
 """The values that the inner loops are given: the state of least angle regression, and rows in cells."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -57,9 +58,9 @@ class Side:
     ``cell_places``. That then gives the cell too, and the numbers are four powers of a way from -1 to 1 through it.
     """
 
-    cells: Indices | None = None
+    cells: Any = None
     n_cells: int = 1
-    local: Floats | None = None
+    local: Any = None
 
     @property
     def width(self) -> int:

@@ -131,7 +131,7 @@ def warm_start(sums: Sums, null: SummedFit, forms: Forms) -> tuple[Linear, Famil
     family = null.family
     gram = pilot.slope(at, family, with_gram=True).gram
     shares = gram.squares / gram.total
-    is_one_of_many = np.concatenate([np.full(form.width, form.width > 1) for form in forms] or [[]])
+    is_one_of_many = np.repeat([form.width > 1 for form in forms], [form.width for form in forms])
     rows = np.where(shares > 0, shares, 1.0) * width_of(forms) + _ROWS_OF_A_PRIOR * is_one_of_many
     rows[: len(sums.null_forms)] = 0.0
     for _ in range(_ROUNDS_OF_A_START):

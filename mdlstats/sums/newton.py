@@ -95,17 +95,17 @@ class Newton:
     def maximum(self, start: Linear, gram: Gram | None, enough: float) -> Maximum:
         """``gram`` is an information from nearby."""
         slope, length, score = self._measured(start, gram is None)
-        directions = self._directions(slope.gram or gram.only(start.forms).scaled_to(slope.total))
+        directions = self._directions(slope.gram if gram is None else gram.only(start.forms).scaled_to(slope.total))
         before = np.inf
         for _ in range(_MOST_STEPS):
             step = directions.towards(score)
-            saving = step @ score / 2
+            saving = float(step @ score) / 2
             if saving < enough:
                 break
             is_slow = saving > _QUICK * before
             if is_slow and slope.gram and self._is_separated(Linear(start.forms, step), saving):
                 return Maximum(slope, directions.gram, is_separated=True)
-            is_far = step @ directions.gram.times(step) > _FAR**2 * slope.total
+            is_far = bool(step @ directions.gram.times(step) > _FAR**2 * slope.total)
             for halvings in range(_MOST_HALVINGS):
                 at = Linear(start.forms, slope.at.coefficients + step)
                 trial = self._measured(at, (is_slow or is_far) and not self._is_level)

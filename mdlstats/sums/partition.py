@@ -29,7 +29,7 @@ class Partition:
 
     def _grouped(self, *lists: Forms) -> list[list[Group]]:
         self._grouper.settle(*lists)
-        found = {forms: self._groups.pop(forms, None) or self._grouper.groups(forms) for forms in set(lists)}
+        found = {forms: self._groups.pop(forms, []) or self._grouper.groups(forms) for forms in set(lists)}
         self._groups = dict(list((self._groups | found).items())[-_REMEMBERED_GROUPINGS:])
         return [found[forms] for forms in lists]
 
@@ -95,8 +95,8 @@ class Partition:
         found = np.empty((levels.width, width_of(forms)))
         for group in groups:
             sums = np.zeros(_shape_of([first, group], (0, 1)))
-            for rows, sides in self._runs([first, group]):
-                _scatter(*sides, weights[rows], sums)
+            for rows, (left, right) in self._runs([first, group]):
+                _scatter(left, right, weights[rows], sums)
             half = group.to_columns(sums.transpose(1, 3, 0, 2))
             found[:, group.places] = first.to_columns(half.transpose(1, 2, 0))
         return found
@@ -195,9 +195,8 @@ def _in_cells(first: Group, second: Group, matrix: Floats, is_own: bool) -> Floa
 
 def _moments(group: Group, runs: Iterator[tuple[slice, list[Side]]], weights: Floats) -> Floats:
     if all(member.table is None for member in group.members) and not group.is_stored:
-        return sum(
-            np.array([weights[rows] @ side.local, weights[rows] @ side.local**2]) for rows, (side,) in runs
-        )
+        parts = [[weights[rows] @ side.local, weights[rows] @ side.local**2] for rows, (side,) in runs]
+        return np.sum(parts, axis=0)
     if group.is_diagonal:
         return np.tile(
             group.to_columns(np.bincount(group.cells.cells, weights, group.shape[0])[:, None]), (2, 1)

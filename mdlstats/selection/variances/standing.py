@@ -214,7 +214,7 @@ def with_backgrounds(solution: Solution) -> Solution:
     traces = {name: trace for name, trace in traces.items() if name not in solution.prior.backgrounds}
     left = solution.dispersion**2 * (solution.residual @ solution.residual) + solution.dispersion
     new = {
-        name: tuning.FIRST_BACKGROUND_SHARE * left / trace for name, trace in traces.items() if trace > TINY
+        name: float(tuning.FIRST_BACKGROUND_SHARE * left / trace) for name, trace in traces.items() if trace > TINY
     }
     if not new:
         return solution

@@ -173,6 +173,12 @@ RULES = (
         "search='auto', or 'none' to fit the formula as written.",
     ),
     Rule(
+        ("interactions='all'",),
+        "interactions='all' adds a joint background, and criterion={criterion!r} has no backgrounds. Use "
+        "criterion='mixture', or interactions=True for pairs alone.",
+        unless=(VARIANCES,),
+    ),
+    Rule(
         (VARIANCES, "margin="),
         "margin= weighs a refinement against the path, and criterion={criterion!r} has no path.",
         unless=("outliers=True",),

@@ -27,6 +27,8 @@ def of_options(given: Mapping[str, Any]) -> set[str]:
     features |= {
         f"{name}={given[name]!r}" for name in ("search", "cov_type") if given.get(name) not in (None, "auto")
     }
+    if given.get("interactions") == "all":
+        features.add("interactions='all'")
     if given.get("treatment"):
         features.add("treatment=")
     if given.get("offset") is not None:

@@ -181,7 +181,7 @@ def mdl_select(
     keep: Iterable[Hashable] | str = (),
     max_terms: int | None = None,
     outliers: bool = False,
-    interactions: bool = False,
+    interactions: bool | str = False,
     missing: str = "drop",
     weights: Any = None,
     freq_weights: Any = None,
@@ -235,8 +235,9 @@ def mdl_select(
         kept ones, and no cap if all the terms fit easily.
     outliers : bool
         Let the code set rows apart, so that bad leverage points cannot steer the choice.
-    interactions : bool
-        Let the search add pairs of the formula's terms.
+    interactions : {False, True, "all"}
+        Let the search add pairs of the formula's terms. Under the mixture code, ``"all"`` also offers a joint
+        background, for effects of any order.
     missing : {"drop", "raise", "fill"}
         What to do about rows with a gap in the response or in any candidate. With ``"fill"``, no row is lost to a
         gap in a predictor or to a new level, in fitting or in predicting.
@@ -298,7 +299,7 @@ def mdl_gam(
     keep: Iterable[Hashable] | str = (),
     max_terms: int | None = None,
     outliers: bool = False,
-    interactions: bool = False,
+    interactions: bool | str = False,
     missing: str = "drop",
     weights: Any = None,
     freq_weights: Any = None,

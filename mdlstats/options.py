@@ -52,7 +52,7 @@ class Options:
     keep: tuple[Hashable, ...] = ()
     max_terms: int | None = None
     outliers: bool = False
-    interactions: bool = False
+    interactions: bool | str = False
     missing: str = "drop"
     weights: Any = None
     freq_weights: Any = None
@@ -135,6 +135,9 @@ class Options:
                 f"spread must be a formula without a left side, such as '~ .', not {self.spread!r}."
             )
         check_flag("outliers", self.outliers)
-        check_flag("interactions", self.interactions)
+        if not isinstance(self.interactions, bool | np.bool_) and not (
+            isinstance(self.interactions, str) and self.interactions == "all"
+        ):
+            raise OptionError(f"interactions must be True or False, or 'all', not {self.interactions!r}.")
         if not isinstance(self.progress, bool) and self.progress != "auto":
             raise OptionError(f"progress must be 'auto', True or False, not {self.progress!r}.")

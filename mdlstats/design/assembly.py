@@ -86,12 +86,14 @@ class Assembly:
         )
         self.is_column[np.isin(first, dates)] = False
         self.is_surface = np.zeros(len(self.place), bool)
+        self.is_joint = np.zeros(len(self.place), bool)
         # Without an intercept, even a flag may need a column for each of its values.
         may_be_coded = formula.is_spelt_out(catalogue.numbers) | (not response.intercept)
         for term in np.flatnonzero(may_be_coded & ~self.is_smooth).tolist():
             parts = catalogue.parts(term)
-            if catalogue.smooth(term):
-                self.is_surface[term] = True
+            if catalogue.smooth(term) or catalogue.joint(term):
+                self.is_joint[term] = catalogue.joint(term) is not None
+                self.is_surface[term] = not self.is_joint[term]
                 self.is_numeric[term] = False
                 continue
             if any(self.variables.place[part] < 0 or catalogue.is_factor_in(part, parts) for part in parts):

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError, suggestion
-from ..formula import Expression, Smooth, contrast_coding, normalised, quoted, treatment_suffixes
+from ..formula import Expression, Joint, Smooth, contrast_coding, normalised, quoted, treatment_suffixes
 from ..numerics import Floats, Indices
+from .bases.kernels import Kernel
 from .encoders import Basis, Coding, Encoder, Values, Variable
 from .variables import Variables
 
 INTERCEPT = "Intercept"
+JOINT = "(joint background)"
 _MANY_LEVELS = 50
 _QUOTED = re.compile(r"""`(.*)`|Q\(\s*["']?(.*?)["']?\s*\)""")
 _SMOOTH = re.compile(r"s\((.*?)(,\s*(df|degree|knots)\s*=.*)?\)")
@@ -45,13 +47,17 @@ class Catalogue:
         meaning = self.formula.meaning(int(self.numbers[term]))
         return meaning if isinstance(meaning, Smooth) else None
 
+    def joint(self, term: int) -> Joint | None:
+        meaning = self.formula.meaning(int(self.numbers[term]))
+        return meaning if isinstance(meaning, Joint) else None
+
     @cached_property
     def interactions(self) -> dict[frozenset[int], int]:
         spelt = np.flatnonzero(self.formula.is_spelt_out(self.numbers)).tolist()
         return {
             frozenset(parts): term
             for term in spelt
-            if len(parts := self.parts(term)) > 1 and not self.smooth(term)
+            if len(parts := self.parts(term)) > 1 and not self.smooth(term) and not self.joint(term)
         }
 
     @cached_property
@@ -87,6 +93,8 @@ class Catalogue:
         names = [self.variables.name(part) for part in parts]
         if self.formula.is_column(self.numbers[term]):
             return names[0]
+        if self.joint(term):
+            return JOINT
         smooth = self.smooth(term)
         texts = list(map(str, names))
         name = smooth.written(texts) if smooth and term < self.n_written else ":".join(texts)
@@ -189,7 +197,9 @@ class Catalogue:
             names = tuple(":".join(reversed(combination)) for combination in product(*reversed(pieces)))
         return Encoder(name, ":".join(v.source for v in variables), variables, bases, names)
 
-    def encoder_of_bases(self, term: int, bases: tuple[Basis, ...], options: str = "") -> Encoder:
+    def encoder_of_bases(
+        self, term: int, bases: tuple[Basis, ...], options: str = "", kernel: Kernel | None = None
+    ) -> Encoder:
         """A term in given bases, whose codings have a column for each level. ``options`` go into a smooth's source."""
         parts = self.parts(term)
         name = self.name(term)
@@ -198,6 +208,10 @@ class Catalogue:
             basis.with_shares(self.variables.shares(part) if variable.kind in ("factor", "flag") else None)
             for basis, part, variable in zip(bases, parts, variables, strict=True)
         )
+        if kernel is not None:
+            return Encoder(
+                name, "", variables, bases, tuple(f"{name}[{i}]" for i in range(kernel.width)), kernel=kernel
+            )
         widths = [basis.width(variable) for basis, variable in zip(bases, variables, strict=True)]
         sources = [variable.source for variable in variables]
         if smooth := self.smooth(term):

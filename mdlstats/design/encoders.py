@@ -1,7 +1,7 @@
 """How a chosen term turns a table into design columns. Encoders hold no data, so they can be stored."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..data.text import near_misses, unreadable
 from ..errors import MDLError, listing, warn
 from ..formula import Expression, quoted
 from ..numerics import Floats, chunks
+from .bases.kernels import Kernel
 
 _MANY_COLUMNS = 1000
 
@@ -232,8 +233,13 @@ class Coding(Basis):
         return self.matrix.shape[1]
 
 
-def product_of(bases: Sequence[Basis], values: Sequence[Floats]) -> Floats:
-    """Design columns from the variables' values. As in patsy, the first variable's columns vary fastest."""
+def product_of(bases: Sequence[Basis], values: Sequence[Floats], kernel: Kernel | None = None) -> Floats:
+    """Design columns from the variables' values. As in patsy, the first variable's columns vary fastest.
+
+    Under a ``kernel`` the bases give coordinates, and the columns are the kernel's.
+    """
+    if kernel is not None:
+        return kernel.columns([basis.columns(some) for basis, some in zip(bases, values, strict=True)])
     product, *others = (basis.columns(some) for basis, some in zip(bases, values, strict=True))
     for margin in others:
         product = (margin[:, None] * product).reshape(len(margin) * len(product), margin.shape[1])
@@ -249,6 +255,7 @@ class Encoder:
     variables: tuple[Variable, ...]
     bases: tuple[Basis, ...]
     column_names: tuple[Hashable, ...]
+    kernel: Kernel | None = field(default=None, kw_only=True)
 
     @property
     def is_smooth(self) -> bool:
@@ -259,11 +266,11 @@ class Encoder:
         return "smooth" if any(basis.is_curved for basis in self.bases) else "linear"
 
     def combine(self, values: list[Floats]) -> Floats:
-        return product_of(self.bases, values)
+        return product_of(self.bases, values, self.kernel)
 
     def combined(self, values: list[Floats], coefficients: Floats) -> Floats:
         """Its columns times some coefficients, without ever holding them on many rows."""
-        if len(values) == 1:
+        if len(values) == 1 and self.kernel is None:
             return self.bases[0].combined(values[0], coefficients)
         runs = chunks(values[0].shape[-1])
         return np.concatenate(

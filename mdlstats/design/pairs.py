@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..formula import Smooth, SmoothOptions
+from ..formula import Joint, Smooth, SmoothOptions
 from ..numerics import Floats, largest, sample_of_rows
 from .bases.penalties import FEW_WAVES_IN_A_PRODUCT, Margin, shapes_of
 from .catalogue import Catalogue
@@ -21,7 +21,7 @@ _MOST_ROWS = 50_000  # a taller table is thinned for the rough prices
 _VARIANCES = np.geomspace(0.3, 1e4, 10)  # that are tried, in units of what one column explains by chance
 _LARGEST_RESIDUAL = 2.5  # in standard deviations
 
-Meaning = Smooth | tuple[int, ...]
+Meaning = Smooth | Joint | tuple[int, ...]
 # By linear predictor and by two columns of the margins: the score of their product, and its information.
 PairSums = tuple[Floats, Floats]
 
@@ -34,7 +34,7 @@ class Pair:
     saving: float  # in nats, roughly
 
 
-def pairable(catalogue: Catalogue, terms: list[int]) -> list[int]:
+def pairable(catalogue: Catalogue, terms: list[int], most_levels: int = _MOST_LEVELS) -> list[int]:
     """Those that are one number or one factor of moderate size."""
     found = []
     for term in terms:
@@ -42,7 +42,7 @@ def pairable(catalogue: Catalogue, terms: list[int]) -> list[int]:
         smooth = catalogue.smooth(term)
         variable = catalogue.variables.describe(parts[0])
         is_single = len(parts) == 1 and variable.width == 1 and not (smooth and smooth.period)
-        if is_single and len(variable.levels) <= _MOST_LEVELS:
+        if is_single and len(variable.levels) <= most_levels:
             found.append(term)
     return found
 

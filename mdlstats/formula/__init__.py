@@ -6,7 +6,7 @@ from .expression import Constant, Expression, LearntTransform
 from .lookups import Lookup
 from .reader import parse
 from .syntax import FormulaError, normalised, quoted
-from .terms import Formula, Random, Smooth, SmoothOptions
+from .terms import Formula, Joint, Random, Smooth, SmoothOptions
 from .training import trained
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Constant",
     "Expression",
     "Formula",
+    "Joint",
     "FormulaError",
     "LearntTransform",
     "Lookup",

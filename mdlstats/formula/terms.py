@@ -77,6 +77,14 @@ class Smooth:
         return f"{'s' if self.has_main_effects else 'ti'}({', '.join(filter(None, [*arguments, *period, options]))})"
 
 
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A background of all these variables at once. Only a search adds one, with a ``design`` that it has learnt."""
+
+    variables: tuple[int, ...]
+    design: Any
+
+
 @dataclass(frozen=True)
 class Random:
     """``(1 + slopes | factors)``, by the numbers of its variables."""
@@ -100,7 +108,7 @@ class Formula:
     response: int = -1
     intercept: bool = True
     terms: Indices = field(default_factory=lambda: np.empty(0, int))
-    spelt_out: list[Expression | Smooth | tuple[int, ...]] = field(default_factory=list)
+    spelt_out: list[Expression | Smooth | Joint | tuple[int, ...]] = field(default_factory=list)
     named: set[int] = field(default_factory=set)  # columns written by name, not only through the dot
     dot_smooth: SmoothOptions = SmoothOptions()
     random: list[Random] = field(default_factory=list)
@@ -133,7 +141,7 @@ class Formula:
         """The term that ``s(.)`` makes of a column."""
         return columns + self.n_columns
 
-    def spelt(self) -> Iterator[tuple[int, Expression | Smooth | tuple[int, ...]]]:
+    def spelt(self) -> Iterator[tuple[int, Expression | Smooth | Joint | tuple[int, ...]]]:
         """The number and the meaning of each term that is spelt out."""
         return enumerate(self.spelt_out, 2 * self.n_columns)
 
@@ -141,7 +149,7 @@ class Formula:
     def n_numbers(self) -> int:
         return 2 * self.n_columns + len(self.spelt_out)
 
-    def add(self, meaning: Expression | Smooth | tuple[int, ...]) -> int:
+    def add(self, meaning: Expression | Smooth | Joint | tuple[int, ...]) -> int:
         self.spelt_out.append(meaning)
         return self.n_numbers - 1
 
@@ -159,7 +167,7 @@ class Formula:
             is_smooth[i] = isinstance(meaning, Smooth) and meaning.is_simple
         return first, is_smooth
 
-    def meaning(self, term: int) -> int | Expression | Smooth | tuple[int, ...]:
+    def meaning(self, term: int) -> int | Expression | Smooth | Joint | tuple[int, ...]:
         """What a number stands for; a column stands for itself."""
         if term < self.n_columns:
             return term
@@ -170,6 +178,6 @@ class Formula:
     def variables(self, term: int) -> tuple[int, ...]:
         """The variables that a term multiplies, or smooths."""
         meaning = self.meaning(term)
-        if isinstance(meaning, Smooth):
+        if isinstance(meaning, Smooth | Joint):
             return meaning.variables
         return meaning if isinstance(meaning, tuple) else (term,)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Floats, Indices
+from ..numerics import Floats
 
 TIE = 1 - 1e-10  # ratios this close to 1 are equal but for rounding, and the first column wins
 

@@ -65,7 +65,7 @@ class Term:
     def is_joint(self) -> bool:
         """Whether it is a smooth or penalised function of two variables, and so has a plot of its own."""
         is_pair = len(self.variables) == 2 and all(variable.width == 1 for variable in self.variables)
-        return is_pair and (self.is_smooth or self.edf is not None)
+        return is_pair and not self.encoder.kernel and (self.is_smooth or self.edf is not None)
 
     @property
     def aliased(self) -> list[Hashable]:
@@ -80,7 +80,9 @@ class Term:
 
     def combined(self, values: list[Floats], coefficients: Floats) -> Floats:
         """Its centred columns times their coefficients."""
-        if not any(basis.n_levels for basis in self.encoder.bases):  # a number far from zero is centred first
+        if self.encoder.kernel or not any(
+            basis.n_levels for basis in self.encoder.bases
+        ):  # a number far from zero is centred first
             runs = chunks(values[0].shape[-1])
             parts = (self.centred(self.encoder.combine([one[..., rows] for one in values])) for rows in runs)
             return np.concatenate([coefficients @ part for part in parts], axis=-1)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,20 @@ from ..codelength import Codelength
 from ..design import Design
 from ..design.bases.penalties import Margin
 from ..design.pairs import PairSums, sums_on_rows
-from ..numerics import Floats
+from ..numerics import Floats, Indices
 from .explorer import Explorer
 from .fitted import Fitted
 from .problem import Model, Problem, Task
+
+
+class Working(NamedTuple):
+    """A fit as weighted least squares on some rows."""
+
+    target: Floats  # by linear predictor
+    weights: Floats
+    covariance: Floats  # of the formula's own terms between the rows, under their prior
+    sizes: dict[int, float]  # by term in use, the variance of its part
+    has_free_scale: bool
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,10 @@ class Outcome(ABC):
         rows = slice(None) if self.problem.rows is None else self.problem.rows
         score[:, rows], weights[:, rows] = working
         return sums_on_rows(margins, score, weights, counts)
+
+    def working_sample(self, rows: Indices) -> Working:
+        """Only a code that has priors can have a joint background."""
+        raise NotImplementedError
 
     @abstractmethod
     def fits_freely(self, shapes: Mapping[int, int]) -> bool:

@@ -12,6 +12,7 @@ from .explorer import Explorer
 from .problem import Settings, Task
 from .recording import recorded
 from .stages.families import among_families
+from .stages.joint import with_joint
 from .stages.pairs import with_pairs
 from .stages.reshaping import before_rows_are_chosen, on_kept_rows
 from .stages.spread import with_spread
@@ -39,7 +40,7 @@ def _first_search(analysis: Analysis) -> Selection:
 
 
 # Each returns the selection as it is, unless an option calls for it.
-STAGES: tuple[Callable[[Selection], Selection], ...] = (with_controls, with_pairs, on_kept_rows)
+STAGES: tuple[Callable[[Selection], Selection], ...] = (with_controls, with_pairs, with_joint, on_kept_rows)
 
 
 def _one_predictor(analysis: Analysis) -> Selection:

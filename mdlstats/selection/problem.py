@@ -47,7 +47,7 @@ class Settings:
     margin: float
     max_terms: int | None = None
     outliers: bool = False
-    interactions: bool = False
+    interactions: bool | str = False
 
     @classmethod
     def of(cls, options: Options) -> "Settings":

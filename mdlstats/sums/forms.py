@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design.bases.kernels import Kernel
 from ..design.encoders import Basis
 from ..numerics import Floats, Indices, Mask
 
@@ -21,6 +22,7 @@ class Form:
     width: int
     used: Mask | None = None  # if some columns are zero
     shifts: Floats | float = 0.0  # what was taken from the term's own columns, to keep their sums accurate
+    kernel: Kernel | None = None  # whose whitened columns it has, in the place of the product
 
     @property
     def marks_many_levels(self) -> bool:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .. import kernels
 from ..design.bases.cells import Celled, has_cells
-from ..design.encoders import Basis
+from ..design.encoders import Basis, product_of
 from ..kernels import Side
 from ..numerics import Floats, Indices
 from .forms import Form, places_of
@@ -54,12 +54,25 @@ class _Margin:
 
 
 @dataclass(frozen=True)
+class _OfKernel:
+    """It stands in the place of a product's margins."""
+
+    form: Form
+    values: list[Floats]
+    width: int
+
+    def multiply_out(self, rows: slice, others: Side, out: Floats, first: int) -> None:
+        columns = product_of(self.form.bases, [some[..., rows] for some in self.values], self.form.kernel)
+        out[:, first : first + self.width] = columns.T
+
+
+@dataclass(frozen=True)
 class _Member:
     """Some columns, as combinations of a group's cells and a run of its numbers."""
 
     numbers: slice
     table: Any  # by column, and then by cell and number. None if the numbers are the columns
-    margins: tuple[_Margin, ...] = ()  # whose product the numbers are
+    margins: tuple[_Margin | _OfKernel, ...] = ()  # whose product the numbers are
 
 
 @dataclass(frozen=True)
@@ -135,7 +148,7 @@ class Grouper:
     def settle(self, *lists: Sequence[Form]) -> None:
         """Cells that suit them all, so that they are not made finer step by step."""
         new: dict[_Key, list[Basis]] = {}
-        for form in (form for forms in lists for form in forms):
+        for form in (form for forms in lists for form in forms if form.kernel is None):
             for number, basis in zip(form.variables, form.bases, strict=True):
                 key = self._key(number, basis)
                 if has_cells(basis) and id(basis) not in self._margins.get(key, ()):
@@ -170,10 +183,11 @@ class Grouper:
         of_levels = [
             self._of_levels(form, places_of([form], forms)) for form in forms if form.marks_many_levels
         ]
+        of_kernels = [self._of_kernel(form, places_of([form], forms)) for form in forms if form.kernel]
         margins = {
             form: list(map(self._margin, form.variables, form.bases))
             for form in forms
-            if not form.marks_many_levels
+            if not (form.marks_many_levels or form.kernel)
         }
         alone: dict[tuple[int, ...], list[Form]] = {}
         products: dict[tuple[int, ...], list[Form]] = {}
@@ -185,9 +199,15 @@ class Grouper:
                 products.setdefault(tuple(sorted(giving)), []).append(form)
         return [
             *of_levels,
+            *of_kernels,
             *(_of_one_variable(own, margins, places_of(own, forms)) for own in alone.values()),
             *(self._of_products(key, own, margins, places_of(own, forms)) for key, own in products.items()),
         ]
+
+    def _of_kernel(self, form: Form, places: Indices) -> Group:
+        assert form.kernel is not None
+        margin = _OfKernel(form, list(map(self._values, form.variables)), form.width)
+        return Group(places, Side(), (_Member(slice(0, form.width), form.kernel.whitening, (margin,)),))
 
     def _of_levels(self, form: Form, places: Indices) -> Group:
         side = self._celled[form.variables[0], b""].side

@@ -95,7 +95,9 @@ class Newton:
     def maximum(self, start: Linear, gram: Gram | None, enough: float) -> Maximum:
         """``gram`` is an information from nearby."""
         slope, length, score = self._measured(start, gram is None)
-        directions = self._directions(slope.gram if gram is None else gram.only(start.forms).scaled_to(slope.total))
+        directions = self._directions(
+            slope.gram if gram is None else gram.only(start.forms).scaled_to(slope.total)
+        )
         before = np.inf
         for _ in range(_MOST_STEPS):
             step = directions.towards(score)

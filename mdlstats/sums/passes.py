@@ -56,8 +56,13 @@ class Passes(ABC):
 
     @cached_property
     def pilot(self) -> "InMemory":
-        """A sample of the rows, on which to find a start. Each counts once."""
-        rows = np.arange(len(self.response.y))[sample_of_rows(len(self.response.y), _PILOT_ROWS)]
+        """A sample of the rows, on which to find a start."""
+        return self.on_rows(
+            np.arange(len(self.response.y))[sample_of_rows(len(self.response.y), _PILOT_ROWS)]
+        )
+
+    def on_rows(self, rows: Indices) -> "InMemory":
+        """Some of the rows at hand, which count once on average."""
         response = self.response.take(rows)
         if response.counts is not None:
             response = replace(response, counts=response.counts / response.counts.mean())

@@ -20,7 +20,7 @@ _ROWS_PER_PIECE = 40
 _PADDING = 0.12
 # With so many cells for each wave, cubics follow the quickest to 4 parts in 10,000, and its fifth to 1 in a million.
 _CELLS_PER_WAVE = 7 / 3
-_FEWEST_CELLS = 56
+_CELLS = (56, 128)  # the fewest and the most
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Cosines(Basis):
     @cached_property
     def _breaks(self) -> Floats:
         """At even steps of the position."""
-        cells = max(round(_CELLS_PER_WAVE * self.size), _FEWEST_CELLS)
+        cells = int(np.clip(_CELLS_PER_WAVE * self.size, *_CELLS))
         fine = np.interp(
             np.linspace(0, len(self.knots) - 1, 100 * cells),
             np.arange(len(self.knots)),
@@ -91,6 +91,20 @@ class Cosines(Basis):
 
 def _to_unit(rising: Floats) -> Floats:
     return (rising - rising[0]) / ((rising[-1] - rising[0]) or 1.0)
+
+
+@dataclass(frozen=True)
+class Positions(Basis):
+    """One column, which joins some positions by straight lines and is level beyond them."""
+
+    knots: Floats
+    positions: Floats
+
+    def width(self, variable: Variable) -> int:
+        return 1
+
+    def columns(self, values: Floats) -> Floats:
+        return np.interp(values, self.knots, self.positions)[None]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from ...numerics import Floats, Indices
 from ..encoders import Basis, Coding, Values, product_of
 from .cosines import Centred, Cosines, Cycle
+from .kernels import Kernel
 from .splines import knot_positions, shaping_rows
 
 # The columns of a curve: in the background, and at most once it stands out.
@@ -33,6 +34,7 @@ class Block:
 
     background: str  # the blocks of one background share a variance, in their first shape
     shapes: list[Floats]
+    may_stand_out: bool = True
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,16 @@ class Penalised:
     can_grow: bool = False  # whether the term has a richer form
     is_plain: bool = False  # none of its columns has a penalty
     unpenalised: tuple[int, ...] = ()  # the columns of a smooth that have none
+    kernel: Kernel | None = None
+    cost: float = 0.0  # nats for describing the kernel
 
     @property
     def width(self) -> int:
-        return len(product_of(self.bases, [values[..., :1] for values in self.values]))
+        return len(self.columns(slice(1)))
 
-    def columns(self) -> Floats:
-        return product_of(self.bases, self.values)
+    def columns(self, rows: Indices | slice = slice(None)) -> Floats:
+        columns = product_of(self.bases, [values[..., rows] for values in self.values], self.kernel)
+        return columns if self.kernel is None else self.kernel.whitening @ columns
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 from .base import Screening, TermSet
 from .groups import Groups
+from .joints import Joints
 from .plain import PlainColumns
 from .smooths import Smooths
 from .surfaces import Surfaces
 
-KINDS: tuple[type[TermSet], ...] = (PlainColumns, Smooths, Groups, Surfaces)
+KINDS: tuple[type[TermSet], ...] = (PlainColumns, Smooths, Groups, Surfaces, Joints)
 
 __all__ = ["KINDS", "Screening", "TermSet"]

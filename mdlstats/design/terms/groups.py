@@ -25,7 +25,7 @@ _ROWS_TRIED = 50
 class Groups(TermSet):
     @classmethod
     def claims(cls, assembly: "Assembly") -> Mask:
-        return ~assembly.is_numeric & ~assembly.is_smooth & ~assembly.is_surface
+        return ~assembly.is_numeric & ~assembly.is_smooth & ~assembly.is_surface & ~assembly.is_joint
 
     def __init__(self, assembly: "Assembly", claimed: Indices) -> None:
         catalogue = assembly.catalogue

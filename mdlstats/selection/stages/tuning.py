@@ -36,3 +36,25 @@ PROMISING_PAIR = 2.0
 WIDEST_BACKGROUND_PAIR = 32
 # With this many rows any pair that matters can pay for a variance of its own, and pairs share no background.
 ROWS_FOR_PAIRS_ALONE = 10_000
+# The joint background
+MOST_JOINT_VARIABLES = 30
+MOST_JOINT_LEVELS = 200
+MOST_LANDMARKS = 600
+# Its kernel is learnt on at most the first so many rows, and its variables' scales on the second.
+ROWS_FOR_A_KERNEL = 1000
+ROWS_FOR_POSITIONS = 20_000
+LEAST_POSITION_SPREAD = 0.25  # or a rare flag would set its rows apart from all others
+# At first a variable's squared weight follows its effects' variance to one of these powers, with a floor on that.
+JOINT_POWERS = (0.0, 0.5)
+LEAST_JOINT_SHARE = 0.003
+FIRST_JOINT_DISTANCE = 2.0
+FIRST_JOINT_VARIANCE = 1.0  # times the noise
+# The standard deviations of the logarithms of the weights, and of their mean.
+WEIGHT_SPREAD = 0.7
+RANGE_SPREAD = 1.0
+MOST_KERNEL_STEPS = 8
+KERNEL_CONVERGED = 0.5
+# Learning ends if this many times the next step's saving would not bring the kernel level with having none.
+HOPE = 4.0
+# Nats that it must save on the sample to be offered.
+PROMISING_JOINT = 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...design import Design
 from ...design.bases.cosines import Centred
+from ...design.bases.kernels import Kernel
 from ...design.encoders import Basis, product_of
 from ...errors import MDLError
 from ...families import Family, bind, refit
@@ -46,9 +47,13 @@ class SummedProblem(Problem):
     def release(self) -> None:
         self.sums.passes.release()
 
-    def form_of(self, term: int, bases: tuple[Basis, ...], used: Mask | None = None) -> Form:
+    def form_of(
+        self, term: int, bases: tuple[Basis, ...], used: Mask | None = None, kernel: Kernel | None = None
+    ) -> Form:
         """Beside an intercept, the columns of one number are shifted to lie about zero."""
         variables = self.catalogue.parts(term)
+        if kernel is not None:
+            return Form(variables, bases, kernel.width, kernel=kernel)
         values = [self.sums.passes.pilot.values(number)[..., :_ROWS_FOR_SHIFTS] for number in variables]
         if len(bases) > 1 or bases[0].n_levels or not self.response.intercept:
             return Form(variables, bases, len(product_of(bases, [some[..., :1] for some in values])), used)
@@ -66,7 +71,11 @@ class SummedProblem(Problem):
 
     @cached_property
     def for_screening(self) -> Problem:
-        picks = [Pick(term, self.candidates.screening_shape(term)) for term in self.candidates.terms]
+        picks = [
+            Pick(term, self.candidates.screening_shape(term))
+            for term in self.candidates.terms
+            if not self.catalogue.joint(term)
+        ]
         forms = (*self.sums.null_forms, *map(self.form, picks))
         return ShortProblem(
             self, self.sums.expansion(self.null_fit.at, self.null_fit.family, forms), picks, {}

@@ -211,7 +211,7 @@ class ShortProblem(Problem):
         return self._n_shapes[term]
 
     def gains(self, screening: Screening) -> tuple[Indices, Floats]:
-        terms = self.candidates.terms
+        terms = sorted(self._n_shapes)
         blocks = (screening.block(term, self.candidates.screening_shape(term)) for term in terms)
         gains = [
             np.sum((block @ screening.residuals) ** 2) - screening.chance * len(block) for block in blocks

@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ...design import Design, Encoder
 from ...design.bases.splines import shaping_rows
-from ...design.encoders import Reader, product_of
+from ...design.encoders import Reader
 from ...design.lines import Lines
 from ...errors import warn
 from ...families import Estimate
@@ -36,7 +37,7 @@ _TOO_LARGE = (
 def _encoder(design: Design, fit: MixtureFit, term: int) -> Encoder:
     """New values are held to the range of the rows that were fitted, but for a plain line that is forced in."""
     held = fit.space.held[term]
-    encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases)
+    encoder = design.catalogue.encoder_of_bases(term, held.penalised.bases, kernel=held.penalised.kernel)
     if held.penalised.is_plain:
         return design.catalogue.encoder(term)
     if term in design.forced and not encoder.is_smooth and len(held.means) == 1:
@@ -69,13 +70,7 @@ def _level_centring(term: Term, held: HeldTerm, problem: Problem) -> Floats:
     rows = problem.rows
     width = len(term.encoder.column_names)
     centring = np.eye(width)
-    some_rows = product_of(
-        held.penalised.bases,
-        [
-            values[..., :_ROWS_TRIED] if rows is None else values[..., rows[:_ROWS_TRIED]]
-            for values in held.penalised.values
-        ],
-    )
+    some_rows = held.penalised.columns(slice(_ROWS_TRIED) if rows is None else rows[:_ROWS_TRIED])
     widths = [
         basis.width(variable) for basis, variable in zip(term.encoder.bases, term.variables, strict=True)
     ]
@@ -94,6 +89,20 @@ def _level_centring(term: Term, held: HeldTerm, problem: Problem) -> Floats:
             if np.abs(whole.T @ (some_rows - held.means[:, None])).max() < RANK_TOLERANCE * held.scales.max():
                 centring -= whole @ centring
     return centring[np.ix_(term.independent, term.independent)]
+
+
+def _in_kernel_columns(term: Term, m: int, coefficients: Floats, covariance: Floats, place: slice) -> Term:
+    """A kernel's term on its own columns, which are quicker to make than the whitened ones. It changes the arrays."""
+    kernel = term.encoder.kernel
+    if kernel is None:
+        return term
+    whitening = kernel.whitening
+    coefficients[..., place] = coefficients[..., place] @ whitening
+    mixing = np.kron(whitening, np.eye(m))
+    copies = slice(m * place.start, m * place.stop)
+    covariance[copies] = mixing.T @ covariance[copies]
+    covariance[:, copies] = covariance[:, copies] @ mixing
+    return replace(term, means=solve_triangular(whitening, term.means, lower=True))
 
 
 def _lines(
@@ -183,6 +192,14 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         mixing = np.kron(np.eye(len(scales)), root)
         covariance = mixing @ covariance @ mixing.T
     covariance = covariance / np.outer(scales.repeat(m), scales.repeat(m))
+    background = [
+        _in_kernel_columns(term, m, coefficients, covariance, place)
+        for term, place in zip(
+            background,
+            Predictor(shown, problem.response.intercept, coefficients, background).all_places[len(shown) :],
+            strict=True,
+        )
+    ]
     predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
     for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
         centring = _level_centring(term, space.held[number], problem)
@@ -205,9 +222,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         if background or lines
         else 0.0
     )
-    n_hidden = len({term.name for term in background} - {term.name for term in shown}) + (
-        len(lines.labels) if lines else 0
-    )
+    n_hidden = len(
+        {term.name for term in background if not term.encoder.kernel} - {term.name for term in shown}
+    ) + (len(lines.labels) if lines else 0)
     return Fitted(
         predictor,
         [

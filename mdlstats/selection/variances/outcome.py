@@ -10,8 +10,8 @@ from ...codelength import Codelength
 from ...design import Design
 from ...design.terms import Screening
 from ...families import with_scale_at_least
-from ...numerics import Floats, orthonormal_extension, rest_of, standardise
-from ..engine import Outcome
+from ...numerics import Floats, Indices, orthonormal_extension, rest_of, standardise
+from ..engine import Outcome, Working
 from ..explorer import Explorer
 from ..fitted import Fitted
 from ..problem import Model, Pick, Problem, Task
@@ -24,6 +24,7 @@ from .mode import MixtureFit, improve, in_space, least_scale, null_fit, start_of
 from .newton import fit_variances
 from .quadratic import Solution
 from .rivals import Neighbours
+from .sample import working_sample
 from .space import HeldTerm, Key, Prior, Space, hold, penalised_terms
 from .standing import (
     in_best_shapes,
@@ -80,6 +81,9 @@ class MixtureOutcome(Outcome):
         else:
             is_on_floor = fit.solution.dispersion <= 2 * fit.solution.quadratic.floor
         return bool(is_on_floor or fit.family.noise.residual <= self.problem.likelihood.rounding)
+
+    def working_sample(self, rows: Indices) -> Working:
+        return working_sample(self.fit, rows)
 
     def working_residuals(self) -> tuple[Floats, Floats]:
         return self.problem.likelihood.by_class(self.fit.expansion.score, self.fit.expansion.curvature)

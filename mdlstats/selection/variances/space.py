@@ -69,6 +69,7 @@ class Block:
     places: Indices  # among the space's columns
     shapes: Floats  # a row for each, of variances that sum to 1
     is_required: bool  # it always has a variance of its own
+    may_stand_out: bool
 
 
 class Space:
@@ -114,6 +115,14 @@ class Space:
                 self.backgrounds.setdefault(block.background, np.zeros(self.n_columns))[block.places] += (
                     block.shapes[0]
                 )
+
+        self.blocks = {key: block for key, block in self.blocks.items() if block.may_stand_out}
+        # What a background costs beyond its variance.
+        self.costs = {
+            one.penalised.blocks[0].background: one.penalised.cost
+            for one in held.values()
+            if one.penalised.cost
+        }
 
     def _hold_columns(self) -> None:
         ones = np.ones((self.problem.n_intercepts, self.problem.n_rows))
@@ -209,6 +218,12 @@ class Space:
         columns = (fitted + problem.likelihood.location)[None]
         return problem.likelihood.offset_warning(columns, refit(problem.likelihood, columns).fit)
 
+    def working(self, fit: Any, rows: Indices) -> tuple[Floats, Floats, Floats]:
+        """On some rows and by linear predictor, a fit's part of that, its score and its information."""
+        parts = fit.point.fitted, fit.expansion.score, fit.expansion.curvature.diagonal
+        fitted, score, information = (part.reshape(self.copies, -1)[:, rows] for part in parts)
+        return fitted, score, information
+
     def random_fits(self, family: Family, fitted: Floats) -> tuple[RandomFit, ...]:
         return self.problem.likelihood.random_fits(family, self.base + fitted)
 
@@ -219,11 +234,17 @@ class Space:
             shapes = np.where(is_penalised, np.array(block.shapes) * one.scales**2, 0.0)
             if shapes.any(axis=1).all():
                 shapes /= shapes.sum(axis=1)[:, None]
-                used = (shapes > _NO_VARIANCE).any(axis=0)
+                used = (shapes > _NO_VARIANCE * block.may_stand_out).any(axis=0)
                 is_required = term in self.problem.forced and one.penalised.line is None
                 yield (
                     Key(term, i),
-                    Block(block.background, self.places[term][used], shapes[:, used], is_required),
+                    Block(
+                        block.background,
+                        self.places[term][used],
+                        shapes[:, used],
+                        is_required,
+                        block.may_stand_out,
+                    ),
                 )
 
     def own_variances(self, prior: Prior) -> Floats:

@@ -39,6 +39,7 @@ def priced(
     shape_cost += problem.candidates.pair_surcharge * sum(
         term >= problem.candidates.first_pair for term in free
     )
+    shape_cost += sum(cost for name, cost in space.costs.items() if name in prior.backgrounds)
     return problem.code.integrated(
         data, coefficients, len(prior.own), len(prior.backgrounds), len(free), family_cost, shape_cost
     )
@@ -214,7 +215,9 @@ def with_backgrounds(solution: Solution) -> Solution:
     traces = {name: trace for name, trace in traces.items() if name not in solution.prior.backgrounds}
     left = solution.dispersion**2 * (solution.residual @ solution.residual) + solution.dispersion
     new = {
-        name: float(tuning.FIRST_BACKGROUND_SHARE * left / trace) for name, trace in traces.items() if trace > TINY
+        name: float(tuning.FIRST_BACKGROUND_SHARE * left / trace)
+        for name, trace in traces.items()
+        if trace > TINY
     }
     if not new:
         return solution

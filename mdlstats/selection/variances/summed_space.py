@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...families import Family
+from ...families import Family, density
 from ...fitting.likelihood import Curvature, Expansion
 from ...numerics import Floats, Indices
 from ...sums.forms import Form, Linear, places_of
@@ -37,7 +37,7 @@ def held_by_sums(problem: SummedProblem, terms: list[int], rich: bool) -> dict[i
     if not terms:
         return {}
     penalised = penalised_terms(problem.task, terms, rich)
-    forms = tuple(problem.form_of(term, one.bases) for term, one in penalised.items())
+    forms = tuple(problem.form_of(term, one.bases, kernel=one.kernel) for term, one in penalised.items())
     means, squares = problem.sums.moments(forms)
     means = means * problem.n_intercepts
     variances = squares - means**2
@@ -148,6 +148,14 @@ class SummedSpace(Space):
 
     def offset_warning(self, fitted: Floats) -> str | None:
         return self.problem.offset_warning(self.linear(fitted))
+
+    def working(self, fit: Any, rows: Indices) -> tuple[Floats, Floats, Floats]:
+        sums = self.problem.sums
+        some = sums.passes.on_rows(rows)
+        fitted = some.linear(self.linear(fit.point.coefficients))
+        parts = density(fit.family).derivatives(some.response, fitted + sums.location + some.response.offsets)
+        score, information = (some.response.frequencies * part for part in parts)
+        return fitted[None], score[None], information[None]
 
     def random_fits(self, family: Family, fitted: Floats) -> tuple[()]:
         return ()

@@ -1,0 +1,44 @@
+"""The basis of a joint background: how near a row lies to each of some landmarks, in all its variables at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...numerics import Floats
+
+_JITTER = 1e-6  # beside a kernel of 1, so that landmarks may nearly coincide
+
+
+def distances(first: Floats, second: Floats) -> Floats:
+    """Between the columns of two matrices of coordinates."""
+    squares = (-2 * first.T) @ second
+    squares += np.einsum("ij,ij->j", first, first)[:, None]
+    squares += np.einsum("ij,ij->j", second, second)
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """``(1 + smoothness r) exp(-r)`` at the distance r: Matern's of order 1/2 at a smoothness of 0, and 3/2 at 1."""
+
+    landmarks: Floats  # a row for each coordinate
+    smoothness: float
+
+    @property
+    def width(self) -> int:
+        return self.landmarks.shape[1]
+
+    def columns(self, coordinates: list[Floats]) -> Floats:
+        apart = distances(self.landmarks, np.concatenate(coordinates))
+        near = np.exp(-apart)
+        apart *= self.smoothness
+        apart += 1
+        return np.multiply(near, apart, out=near)
+
+    @cached_property
+    def whitening(self) -> Floats:
+        """Its product with the columns has independent coefficients (Williams and Seeger 2001)."""
+        within = self.columns([self.landmarks]) + _JITTER * np.eye(self.width)
+        return lapack.dtrtri(np.linalg.cholesky(within), lower=1)[0]

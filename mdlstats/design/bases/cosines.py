@@ -94,17 +94,24 @@ def _to_unit(rising: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Positions(Basis):
-    """One column, which joins some positions by straight lines and is level beyond them."""
+class Ramps(Basis):
+    """A position, which is straight between the knots, and then a ramp from each knot to the next.
+
+    Two values lie apart in the position by their difference, and in the ramps by its root. A kernel of the first is
+    smooth, and one of the second can step as a tree does. All are level beyond the knots.
+    """
 
     knots: Floats
     positions: Floats
+    heights: Floats  # of the ramps, if there are any
 
     def width(self, variable: Variable) -> int:
-        return 1
+        return 1 + len(self.heights)
 
     def columns(self, values: Floats) -> Floats:
-        return np.interp(values, self.knots, self.positions)[None]
+        way = np.interp(values, self.knots, np.arange(len(self.knots)))
+        ramps = np.clip(way - np.arange(len(self.heights))[:, None], 0, 1) * self.heights[:, None]
+        return np.vstack([np.interp(values, self.knots, self.positions), ramps])
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def distances(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Kernel:
-    """``(1 + smoothness r) exp(-r)`` at the distance r: Matern's of order 1/2 at a smoothness of 0, and 3/2 at 1."""
+    """``(1 + r + smoothness r^2 / 3) exp(-r)`` at the distance r: from Matern's of order 3/2 to that of 5/2."""
 
     landmarks: Floats  # a row for each coordinate
     smoothness: float
@@ -32,10 +32,12 @@ class Kernel:
 
     def columns(self, coordinates: list[Floats]) -> Floats:
         apart = distances(self.landmarks, np.concatenate(coordinates))
-        near = np.exp(-apart)
-        apart *= self.smoothness
-        apart += 1
-        return np.multiply(near, apart, out=near)
+        columns = apart * (self.smoothness / 3)
+        columns += 1
+        columns *= apart
+        columns += 1
+        columns *= np.exp(np.negative(apart, out=apart), out=apart)
+        return columns
 
     @cached_property
     def whitening(self) -> Floats:

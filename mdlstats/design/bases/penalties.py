@@ -35,6 +35,7 @@ class Block:
     background: str  # the blocks of one background share a variance, in their first shape
     shapes: list[Floats]
     may_stand_out: bool = True
+    first_variance: float = 0.0  # of each coefficient, if a background of its own comes with a guess
 
 
 @dataclass(frozen=True)

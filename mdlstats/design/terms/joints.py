@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class JointDesign(NamedTuple):
     bases: tuple[Basis, ...]  # that give each variable's coordinates
     kernel: Kernel
+    variance: float  # of the process, as a first guess
     cost: float  # nats for describing them
 
 
@@ -33,8 +34,8 @@ class Joints(TermSet):
         for term in claimed.tolist():
             joint = assembly.catalogue.joint(term)
             assert joint is not None
-            bases, kernel, cost = joint.design
-            block = Block("joint", [np.ones(kernel.width)], may_stand_out=False)
+            bases, kernel, variance, cost = joint.design
+            block = Block("joint", [np.ones(kernel.width)], may_stand_out=False, first_variance=variance)
             values = tuple(assembly.catalogue.values(term))
             self._penalised[term] = Penalised(bases, values, (block,), kernel=kernel, cost=cost)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import block_diag, lapack
 from scipy.special import expit
 
 from ...design.bases.kernels import distances
@@ -17,11 +17,10 @@ from ...numerics import Floats, Indices
 from ..engine import Working
 from . import tuning
 
-_NEAR = 1e-4  # a distance below which two rows coincide
 # After the weights come these: the logarithm of the variance, the logit of the smoothness, and the logarithms of
 # factors on the main effects' variances and on the noise. Their priors have these standard deviations.
 _VARIANCE, _SMOOTHNESS, _MAIN, _NOISE = range(-4, 0)
-_SPREADS = np.array([4.0, 2.0, 1.0, 1.0])
+_SPREADS = np.array([4.0, 1.5, 1.0, 1.0])
 _LONGEST_STEP = 1.5
 
 
@@ -29,25 +28,21 @@ _LONGEST_STEP = 1.5
 class Learnt:
     weights: Floats
     smoothness: float
+    variance: float
     cost: float  # nats
     saving: float  # on the sample, beside the main effects alone and after the cost
 
 
 class _Problem:
-    def __init__(self, working: Working, coordinates: Floats, owners: Indices) -> None:
-        """``owners`` gives the variable of each coordinate."""
+    def __init__(self, working: Working, coordinates: Floats, lengths: Indices, prior: Floats) -> None:
         self.roots = np.sqrt(working.weights)
         self.both = np.outer(self.roots, self.roots)
         self.target = working.target * self.roots
         self.main = working.covariance * self.both
         self.coordinates = coordinates
-        self.owners = owners
-        self.n_variables = size = int(owners.max()) + 1
-        shared = np.full((size, size), 1 / size)
-        self.precision = np.diag(np.r_[np.zeros(size), _SPREADS**-2])
-        self.precision[:size, :size] = (
-            np.eye(size) - shared
-        ) / tuning.WEIGHT_SPREAD**2 + shared / size / tuning.RANGE_SPREAD**2
+        self.owners = np.repeat(np.arange(len(lengths)), lengths)
+        self.n_variables = len(lengths)
+        self.precision = block_diag(np.linalg.inv(prior), np.diag(_SPREADS**-2))
         self.precision[_NOISE, _NOISE] *= 1 if working.has_free_scale else 1e12
 
 
@@ -61,7 +56,7 @@ class _Point:
         self.near = np.exp(at[_VARIANCE] - self.apart)
         self.near *= problem.both
         self.smoothness = float(expit(at[_SMOOTHNESS]))
-        self.joint = (1 + self.smoothness * self.apart) * self.near
+        self.joint = (1 + self.apart * (1 + self.smoothness / 3 * self.apart)) * self.near
         covariance = self.joint + math.exp(at[_MAIN]) * problem.main
         covariance[np.diag_indices(len(covariance))] += math.exp(at[_NOISE])
         self.factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)
@@ -88,10 +83,10 @@ class _Point:
         ].T  # a triangle stands for the whole, since all is symmetric
         lower[np.diag_indices(len(lower))] /= 2
         # A variable's logarithm moves the covariance by this, times the squared difference in its coordinates.
-        falling = self.near * ((self.smoothness - 1) / np.maximum(self.apart, _NEAR) - self.smoothness)
+        falling = self.near * (2 * self.smoothness / 3 - 1 - self.smoothness / 3 * self.apart)
         others = [
             (1.0, self.joint),
-            (self.smoothness * (1 - self.smoothness), self.apart * self.near),
+            (self.smoothness * (1 - self.smoothness) / 3, self.apart**2 * self.near),
             (math.exp(self.at[_MAIN]), problem.main),
         ]
         weighted = lower * falling
@@ -128,15 +123,20 @@ def _without_joint(problem: _Problem, centre: Floats) -> float:
     return float(len(problem.target) * np.log(factor.diagonal()).sum() + fit / 2)
 
 
-def learnt(working: Working, coordinates: Floats, owners: Indices, starts: list[Floats]) -> Learnt:
-    """Each start gives the logarithms of the weights, about which they then have their prior."""
-    problem = _Problem(working, coordinates, owners)
+def learnt(
+    working: Working, coordinates: Floats, lengths: Indices, starts: list[Floats], prior: Floats
+) -> Learnt:
+    """Runs of coordinates, of these ``lengths``, each have one weight.
+
+    The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance.
+    """
+    problem = _Problem(working, coordinates, lengths, prior)
     variance = math.log(tuning.FIRST_JOINT_VARIANCE / working.weights.mean())
     centres = [np.r_[start, variance, 0.0, 0.0, 0.0] for start in starts]
     point = min((_Point(problem, centre, centre) for centre in centres), key=lambda one: one.length)
     base = _without_joint(problem, point.centre)
     if not np.isfinite(point.length):
-        return Learnt(np.exp(point.at[:_VARIANCE]), point.smoothness, 0.0, -math.inf)
+        return Learnt(np.exp(point.at[:_VARIANCE]), point.smoothness, 0.0, 0.0, -math.inf)
     for _ in range(tuning.MOST_KERNEL_STEPS):
         gradient, information = point.slopes
         step = -np.linalg.solve(information + problem.precision, gradient)
@@ -159,5 +159,9 @@ def learnt(working: Working, coordinates: Floats, owners: Indices, starts: list[
     )
     cost = float(away @ precision @ away / 2 + volume) + math.log(len(starts))
     return Learnt(
-        np.exp(point.at[:_VARIANCE]), point.smoothness, cost, base - (point.length - point.penalty) - cost
+        np.exp(point.at[:_VARIANCE]),
+        point.smoothness,
+        math.exp(point.at[_VARIANCE]),
+        cost,
+        base - (point.length - point.penalty) - cost,
     )

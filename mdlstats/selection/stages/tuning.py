@@ -39,7 +39,7 @@ ROWS_FOR_PAIRS_ALONE = 10_000
 # The joint background
 MOST_JOINT_VARIABLES = 30
 MOST_JOINT_LEVELS = 200
-MOST_LANDMARKS = 600
+MOST_LANDMARKS = 800
 # Its kernel is learnt on at most the first so many rows, and its variables' scales on the second.
 ROWS_FOR_A_KERNEL = 1000
 ROWS_FOR_POSITIONS = 20_000
@@ -47,11 +47,14 @@ LEAST_POSITION_SPREAD = 0.25  # or a rare flag would set its rows apart from all
 # At first a variable's squared weight follows its effects' variance to one of these powers, with a floor on that.
 JOINT_POWERS = (0.0, 0.5)
 LEAST_JOINT_SHARE = 0.003
-FIRST_JOINT_DISTANCE = 2.0
+FIRST_JOINT_DISTANCE = 1.5
 FIRST_JOINT_VARIANCE = 1.0  # times the noise
-# The standard deviations of the logarithms of the weights, and of their mean.
-WEIGHT_SPREAD = 0.7
+MOST_RAMPS = 14
+# The standard deviations of the parts of a weight's logarithm: the common one, its variable's, its kind's and its own.
 RANGE_SPREAD = 1.0
+WEIGHT_SPREAD = 0.7
+KIND_SPREAD = 0.7
+OWN_SPREAD = 0.3
 MOST_KERNEL_STEPS = 8
 KERNEL_CONVERGED = 0.5
 # Learning ends if this many times the next step's saving would not bring the kernel level with having none.

@@ -72,7 +72,10 @@ def _least_dispersion(solution: Solution, prior: Prior) -> float:
     rotation = quadratic.rotation
     if not rotation.is_by_row:
         return quadratic.floor
-    spread = sum(variance * rotation.traces[name] for name, variance in prior.backgrounds.items())
+    spread = sum(
+        variance * rotation.traces[name] * (tuning.SMOOTH_SPREAD if name in rotation.space.costs else 1.0)
+        for name, variance in prior.backgrounds.items()
+    )
     return max(quadratic.floor, tuning.LEAST_NOISE_SHARE * spread / quadratic.n_contrasts)
 
 

@@ -251,6 +251,22 @@ def after_start(fit: MixtureFit, start: list[int]) -> MixtureFit:
     return _shorter(fit, improve(with_prior(fit, Prior()), partial(_from_two_starts, start=start), settle))
 
 
+def _with_guesses(solution: Solution, guesses: dict[str, float]) -> Solution:
+    """A joint background may add to the pairs or take their place, and each would hide the other. Both are tried."""
+    prior = solution.prior
+    first_pair = solution.quadratic.rotation.space.problem.candidates.first_pair
+    without_pairs = Prior(
+        {name: variance for name, variance in prior.backgrounds.items() if name != "pairs"} | guesses,
+        {key: own for key, own in prior.own.items() if key.term < first_pair},
+    )
+    starts = [without_pairs]
+    if without_pairs.own != prior.own or "pairs" in prior.backgrounds:
+        starts.append(Prior(prior.backgrounds | guesses, prior.own))
+    trials = [Solution(solution.quadratic, start, solution.dispersion) for start in starts]
+    found = [fit_variances(trial) for trial in trials if np.isfinite(trial.length)]
+    return settle(min(found, key=total, default=solution))
+
+
 def from_earlier(problem: Problem, earlier: MixtureFit) -> MixtureFit:
     """The search of a problem that has further pairs."""
     old = earlier.space
@@ -261,7 +277,18 @@ def from_earlier(problem: Problem, earlier: MixtureFit) -> MixtureFit:
     idle = old.problem.task.without_background - {*earlier.prior.terms, *problem.forced}
     held = {term: one for term, one in old.held.items() if term not in idle}
     space = old.changed(held | old.hold(new, False, problem), members, problem)
-    return improve(in_space(earlier, space), lambda solution: settle(with_backgrounds(solution)), settle)
+    guesses = {
+        block.background: block.first_variance * float(space.held[term].scales @ space.held[term].scales)
+        for term in new
+        for block in space.held[term].penalised.blocks
+        if block.first_variance
+    }
+    first = (
+        partial(_with_guesses, guesses=guesses)
+        if guesses
+        else lambda solution: settle(with_backgrounds(solution))
+    )
+    return improve(in_space(earlier, space), first, settle)
 
 
 def finished(fit: MixtureFit, is_streamed: bool) -> MixtureFit:

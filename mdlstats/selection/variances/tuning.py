@@ -28,6 +28,7 @@ VARIANCES_CONVERGED = 0.1
 IDLE_EDF = 0.02
 # The noise is at least this share of a background that spans the rows.
 LEAST_NOISE_SHARE = 0.02
+SMOOTH_SPREAD = 0.01  # of a joint background, only so much is rough enough to pass for noise
 # Below this ratio of variances, the target's covariance has no accurate inverse.
 LEAST_NOISE_TO_SIGNAL = 1e-11
 # A background starts as if it explained this share of the residual.

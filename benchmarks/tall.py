@@ -35,7 +35,7 @@ def alone(table: str, method: str, threads: int = 1) -> Case:
 def beside_peers(options: argparse.Namespace) -> None:
     rows = []
     for table in (*PUBLIC, *SIMULATED):
-        groups = [("bam", "curves", "curves, mixture"), ("LightGBM", "pairs", "pairs, mixture")]
+        groups = [("bam", "curves", "curves, mixture"), ("LightGBM", "pairs", "pairs, mixture", "mdl_fit")]
         for methods in groups[: 1 + (table in PUBLIC)]:
             found = {method: alone(table, method) for method in methods}
             rows += [
@@ -70,13 +70,15 @@ def growth(options: argparse.Namespace) -> None:
                     **ratios,
                 }
             )
-    one, two = (alone(SIMULATED[1], "curves, mixture", threads)["seconds"] for threads in (1, 2))
-    report(
-        "tall_growth",
-        rows,
-        options,
-        f"Two threads are {one / two:.1f} times as fast as one on the binomial mixture.",
-    )
+    report("tall_growth", rows, options)
+
+
+def threads(options: argparse.Namespace) -> None:
+    rows = []
+    for table in SIMULATED:
+        one, two = (alone(table, "curves, mixture", count)["seconds"] for count in (1, 2))
+        rows.append({"table": table, "seconds on one thread": f"{one:.1f}", "on two": f"{two:.1f}"})
+    report("tall_threads", rows, options)
 
 
 def agreement(options: argparse.Namespace) -> None:
@@ -152,13 +154,14 @@ def many_levels(options: argparse.Namespace) -> None:
 PARTS = {
     "peers": beside_peers,
     "growth": growth,
+    "threads": threads,
     "agreement": agreement,
     "levels": many_levels,
     "dask": tall_dask.run,
 }
 
 if __name__ == "__main__":
-    arguments = parser(__doc__, reps=3)
+    arguments = parser(__doc__, reps=1)
     arguments.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     chosen = arguments.parse_args()
     warnings.simplefilter("ignore")

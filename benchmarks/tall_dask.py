@@ -21,7 +21,7 @@ ROWS = 250_000
 
 
 def _part(seed: int) -> pd.DataFrame:
-    data = simulated("binomial", ROWS, 7, seed)
+    data = simulated("binomial", ROWS, 4, seed)
     return data.assign(region=np.random.default_rng(seed).choice(list("abcdefgh"), ROWS))
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
-from mdlstats import mdl_gam, mdl_select
+from mdlstats import mdl_fit, mdl_gam, mdl_select
 
 from .tall_tables import loss, simulated, split
 
@@ -70,6 +70,7 @@ OURS = {
     "curves, mixture": partial(ours, criterion="mixture"),
     "pairs": partial(ours, interactions=True),
     "pairs, mixture": partial(ours, criterion="mixture", interactions=True),
+    "mdl_fit": lambda train, family: mdl_fit("y ~ .", train, family=family).predict,
 }
 
 

@@ -3,7 +3,7 @@
 from . import datasets, moved
 from .codelength import Codelength
 from .errors import MDLError, MDLWarning
-from .models import MDLAdditive, MDLRegression, mdl_gam, mdl_select
+from .models import MDLAdditive, MDLRegression, mdl_fit, mdl_gam, mdl_select
 from .results import MDLResults, compare, load
 
 moved.register()
@@ -20,6 +20,7 @@ __all__ = [
     "compare",
     "datasets",
     "load",
+    "mdl_fit",
     "mdl_gam",
     "mdl_select",
 ]

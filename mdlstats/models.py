@@ -1,16 +1,17 @@
-"""The two functions and their model classes. They only connect the rooms."""
+"""The three functions and their model classes. They only connect the rooms."""
 
 import sys
 from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
-from . import combinations, features
+from . import automatic, combinations, features
 from .codes import CODES
 from .design import Design, Table, build_design, formula_of_arrays, read_formula
 from .design.build import Request
 from .design.scale import designs_with_spread
-from .distributed.analysis import Remote, as_remote, columns_of, design_on_dask, is_dask_frame
+from .distributed.analysis import Remote, as_remote, columns_of, design_on_dask, is_dask_frame, some_responses
 from .errors import OptionError
 from .families import families_for
 from .formula import Formula, SmoothOptions
@@ -36,6 +37,7 @@ class _Model:
     _additive: ClassVar[bool]
     _of_scale: Design | None = None
     _remote: Remote | None = None
+    _follows_residuals = False
 
     def __init__(self, endog: Any, exog: Any, **options: Any) -> None:
         self._configure(options)
@@ -114,7 +116,14 @@ class _Model:
             advice = f"Give it to the model, as in from_formula(formula, data, {name}={value!r}).fit()."
             raise OptionError(f"fit() takes no options, and was given {name}=. {advice}")
         warn_once_if_slow()
-        analysis = Analysis(self._design, self._options, self._families, self._additive, self._of_scale)
+        analysis = Analysis(
+            self._design,
+            self._options,
+            self._families,
+            self._additive,
+            self._of_scale,
+            follows_residuals=self._follows_residuals,
+        )
         with showing(self._options.progress, "searching"):
             found = pipeline.fit(analysis)
             return (
@@ -159,6 +168,35 @@ class MDLAdditive(_Model):
     """
 
     _additive = True
+
+
+class MDLAutomatic(MDLAdditive):
+    """The model class behind :func:`mdl_fit`. It is not public."""
+
+    _follows_residuals = True
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **options: Any) -> "MDLAutomatic":
+        model = cls.__new__(cls)
+        family = options.pop("family", None)
+        frame = data if is_dask_frame(data) else None
+        table = Table.of(data) if frame is None else columns_of(frame)
+        read = read_formula(formula, table, _callers_variables(), Options.of(options, ("df", "knots")))
+        note = None
+        if family is None:
+            family, holding = automatic.family_of(
+                read, table if frame is None else some_responses(read, table, frame)
+            )
+            note = f"The response holds {holding}, so family={family!r} was used. Name another with family=."
+        model._configure(options | {"family": family})
+        model._build(automatic.with_curves(read), table, frame)
+        model._design = replace(
+            model._design, coding=" ".join(filter(None, [note, model._design.coding])) or None
+        )
+        return model
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        super()._configure(automatic.defaults(options) | options)
 
 
 def _fitted(
@@ -345,3 +383,33 @@ def mdl_gam(
     {'s(x1)': 'linear', 's(x2)': 'smooth', 's(x3)': 'smooth', 's(x4)': 'smooth'}
     """
     return _fitted(MDLAdditive, **locals())
+
+
+def mdl_fit(formula: str, data: Any, **options: Any) -> MDLResults:
+    """Fit the model that predicts best, with nothing to choose.
+
+    It is :func:`mdl_gam` with ``criterion="mixture"``, ``interactions="all"`` and ``missing="fill"``. For a response of
+    numbers, its prediction intervals follow the spread and the skew of the leave-one-out residuals.
+
+    Parameters
+    ----------
+    formula : str
+        As in :func:`mdl_gam`, but the dot gives every numeric column a curve. A column that is named stays a line.
+    data : table
+        As in :func:`mdl_select`.
+    **options
+        Any of :func:`mdl_gam`. Unless ``family`` is named it follows the response: binomial for two values or
+        ``cbind()``, ordinal for ordered categories, multinomial for other labels, Cox for ``Surv()``, and Gaussian for
+        numbers.
+
+    Returns
+    -------
+    MDLResults
+
+    Examples
+    --------
+    >>> from mdlstats.datasets import simulate_additive
+    >>> mdl_fit("y ~ .", simulate_additive(n=400, p=10).data).selected
+    ['s(x1)', 's(x2)', 's(x3)', 's(x4)']
+    """
+    return MDLAutomatic.from_formula(formula, data, **options).fit()

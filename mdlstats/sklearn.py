@@ -11,7 +11,7 @@ try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.feature_selection import SelectorMixin
     from sklearn.utils.multiclass import check_classification_targets
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 except ImportError as error:
     raise ImportError(
         "mdlstats.sklearn needs scikit-learn 1.7 or later. Install it with: pip install -U scikit-learn"
@@ -21,12 +21,12 @@ from .errors import OptionError
 from .families import FAMILIES
 from .families.interface.family import Density
 from .families.shared.survival import Survival
-from .models import MDLAdditive, MDLRegression
+from .models import MDLAdditive, MDLAutomatic, MDLRegression
 from .numerics import Floats, Mask
 from .options import as_names
 from .results.prediction import new_table
 
-__all__ = ["MDLAdditiveRegressor", "MDLClassifier", "MDLRegressor"]
+__all__ = ["MDLAdditiveRegressor", "MDLClassifier", "MDLFitClassifier", "MDLFitRegressor", "MDLRegressor"]
 
 _ACCEPTED: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": [np.float64, np.float32]}
 
@@ -34,7 +34,7 @@ _ACCEPTED: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": [np.float
 class _Estimator(BaseEstimator):
     _model: ClassVar[type[MDLRegression] | type[MDLAdditive]] = MDLRegression
     # Estimators that were pickled before these options existed fall back on them.
-    interactions = False
+    interactions: bool | str = False
     missing = "drop"
     link: str | None = None
     quantile = 0.5
@@ -53,15 +53,19 @@ class _Estimator(BaseEstimator):
         return [f"x{j + 1}" for j in range(self.n_features_in_)]
 
     def _table(self, X: Any) -> Any:
-        return pd.DataFrame(X, columns=self.feature_names_in_, copy=False) if self._labelled else X
+        return (
+            pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
+            if self._labelled and isinstance(X, np.ndarray)
+            else X
+        )
 
     def _fit(self, X: Any, y: Floats, sample_weight: Any, **fixed: Any) -> None:
-        self._labelled = hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray)
+        self._labelled = hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray | pd.DataFrame)
         options = {**self.get_params(), **fixed}
         options.pop("average", None)
         names = self._names()
         given = list(getattr(self, "feature_names_in_", []))
-        kept = [given.index(name) if name in given else name for name in as_names(options["keep"])]
+        kept = [given.index(name) if name in given else name for name in as_names(options.get("keep"))]
         if kept and all(isinstance(flag, bool | np.bool_) for flag in kept):
             if len(kept) != len(names):
                 raise OptionError(
@@ -105,7 +109,10 @@ class _Estimator(BaseEstimator):
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        return validate_data(self, X, reset=False, **self._accepted())
+        return self._validated(X, reset=False)
+
+    def _validated(self, X: Any, *y: Any, **checks: Any) -> Any:
+        return validate_data(self, X, *y, **checks, **self._accepted())
 
 
 class _Regressor(RegressorMixin, _Estimator):
@@ -119,7 +126,7 @@ class _Regressor(RegressorMixin, _Estimator):
             raise OptionError(
                 f"family={self.family!r} does not predict one number. Use MDLClassifier, or mdl_select."
             )
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **self._accepted())
+        X, y = self._validated(X, y, y_numeric=True, ensure_min_samples=3)
         self._fit(X, y, sample_weight)
         return self
 
@@ -260,7 +267,45 @@ class MDLAdditiveRegressor(_Regressor):
         self.average = average
 
 
-class MDLClassifier(ClassifierMixin, _Estimator):
+class _Classifier(ClassifierMixin, _Estimator):
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
+        X, y = self._validated(X, y, ensure_min_samples=3)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        is_binary = len(self.classes_) <= 2
+        self._fit(X, codes.astype(float), sample_weight, family="binomial" if is_binary else "multinomial")
+        return self
+
+    def _by_class(self, values: Floats, absent: float) -> Floats:
+        """The first class's values are zero. A class whose rows all had no weight is ``absent``."""
+        first, *others = np.array(self.results_._record.family.layout.outcomes, dtype=int)
+        filled = np.full((len(self.classes_), *values.shape[1:]), absent)
+        filled[first] = 0.0
+        filled[others] = values
+        return filled
+
+    def decision_function(self, X: Any) -> Floats:
+        """The log-odds of the second class; with more than two, those of each against the first."""
+        table = self._table(self._checked(X))
+        record = self.results_._record
+        linear = record.predictor.linear_on(new_table(record, table))
+        return linear if linear.ndim == 1 else self._by_class(linear, -np.inf).T
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of each class."""
+        log_odds = self.decision_function(X)
+        return softmax(
+            np.column_stack([np.zeros(len(log_odds)), log_odds]) if log_odds.ndim == 1 else log_odds, axis=1
+        )
+
+    def predict(self, X: Any) -> Floats:
+        """The likeliest class."""
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+
+class MDLClassifier(_Classifier):
     """Logistic regression, binary or multinomial, chosen by minimum description length.
 
     Parameters
@@ -297,39 +342,62 @@ class MDLClassifier(ClassifierMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MDLClassifier":
         """Choose and fit the model. A ``sample_weight`` of 2 equals the row repeated."""
-        X, y = validate_data(self, X, y, ensure_min_samples=3, **self._accepted())
-        check_classification_targets(y)
-        self.classes_, codes = np.unique(y, return_inverse=True)
-        is_binary = len(self.classes_) <= 2
-        self._fit(X, codes.astype(float), sample_weight, family="binomial" if is_binary else "multinomial")
+        super().fit(X, y, sample_weight)
         slopes, intercepts = self._linear_coefficients()
+        is_binary = len(self.classes_) <= 2
         self.coef_ = slopes if is_binary else self._by_class(slopes, 0.0)
         self.intercept_ = intercepts if is_binary else self._by_class(intercepts, -np.inf)
         return self
 
-    def _by_class(self, values: Floats, absent: float) -> Floats:
-        """The first class's values are zero. A class whose rows all had no weight is ``absent``."""
-        first, *others = np.array(self.results_._record.family.layout.outcomes, dtype=int)
-        filled = np.full((len(self.classes_), *values.shape[1:]), absent)
-        filled[first] = 0.0
-        filled[others] = values
-        return filled
 
-    def decision_function(self, X: Any) -> Floats:
-        """The log-odds of the second class; with more than two, those of each against the first."""
-        table = self._table(self._checked(X))
-        record = self.results_._record
-        linear = record.predictor.linear_on(new_table(record, table))
-        return linear if linear.ndim == 1 else self._by_class(linear, -np.inf).T
+class _Automatic(_Estimator):
+    _model = MDLAutomatic
+    missing = "fill"
+    average = False
 
-    def predict_proba(self, X: Any) -> Floats:
-        """The probability of each class."""
-        log_odds = self.decision_function(X)
-        return softmax(
-            np.column_stack([np.zeros(len(log_odds)), log_odds]) if log_odds.ndim == 1 else log_odds, axis=1
-        )
+    def _validated(self, X: Any, *y: Any, **checks: Any) -> Any:
+        """A data frame's factors and text go to the model as they are."""
+        is_named = isinstance(X, pd.DataFrame) and all(isinstance(label, str) for label in X)
+        if not is_named or all(dtype.kind in "fiub" for dtype in X.dtypes):
+            return super()._validated(X, *y, **checks)
+        validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
+        if not y:
+            return X
+        return X, check_X_y(np.zeros((len(X), 1)), y[0], y_numeric=checks.get("y_numeric", False))[1]
 
-    def predict(self, X: Any) -> Floats:
-        """The likeliest class."""
-        likeliest = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[likeliest]
+
+class MDLFitRegressor(_Automatic, _Regressor):
+    """:func:`mdlstats.mdl_fit` for a response of numbers. ``X`` may have gaps, and in a data frame factors and text.
+
+    Parameters
+    ----------
+    family, interactions
+        As in :func:`mdlstats.mdl_select`.
+
+    Attributes
+    ----------
+    results_, support_
+        As in :class:`MDLRegressor`.
+    """
+
+    def __init__(self, *, family: str = "gaussian", interactions: bool | str = "all") -> None:
+        self.family = family
+        self.interactions = interactions
+
+
+class MDLFitClassifier(_Automatic, _Classifier):
+    """:func:`mdlstats.mdl_fit` for two classes or more. ``X`` is as in :class:`MDLFitRegressor`.
+
+    Parameters
+    ----------
+    interactions
+        As in :func:`mdlstats.mdl_select`.
+
+    Attributes
+    ----------
+    classes_, results_, support_
+        As in :class:`MDLClassifier`.
+    """
+
+    def __init__(self, *, interactions: bool | str = "all") -> None:
+        self.interactions = interactions

@@ -6,16 +6,24 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mdlstats import mdl_select
+from mdlstats import mdl_fit, mdl_select
 from mdlstats.datasets import simulate_additive, simulate_linear
-from mdlstats.sklearn import MDLAdditiveRegressor, MDLClassifier, MDLRegressor
+from mdlstats.sklearn import (
+    MDLAdditiveRegressor,
+    MDLClassifier,
+    MDLFitClassifier,
+    MDLFitRegressor,
+    MDLRegressor,
+)
 
 DATA = simulate_linear(120, 60).data
 X, Y = DATA.drop(columns="y"), DATA["y"]
 
 
 @pytest.mark.filterwarnings("ignore::mdlstats.MDLWarning", "ignore:No features were selected")
-@parametrize_with_checks([MDLRegressor(), MDLAdditiveRegressor(), MDLClassifier()])
+@parametrize_with_checks(
+    [MDLRegressor(), MDLAdditiveRegressor(), MDLClassifier(), MDLFitRegressor(), MDLFitClassifier()]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -39,3 +47,14 @@ def test_pipelines_and_cross_validation():
 def test_additive():
     data = simulate_additive(300, 10).data
     assert cross_val_score(MDLAdditiveRegressor(), data.drop(columns="y"), data["y"], cv=3).mean() > 0.88
+
+
+def test_the_automatic_estimators_equal_mdl_fit():
+    data = simulate_additive(200, 5).data
+    columns = data.drop(columns="y").assign(kind=np.resize(["u", "v", "w"], 200))
+    columns["x1"] = columns["x1"].mask(np.arange(200) % 11 == 0)
+    found = MDLFitRegressor().fit(columns, data["y"]).predict(columns)
+    np.testing.assert_allclose(found, mdl_fit("y ~ .", columns.assign(y=data["y"])).fittedvalues)
+    labels = np.where(data["y"] > data["y"].median(), "up", "down")
+    found = MDLFitClassifier().fit(columns, labels).predict_proba(columns)[:, 1]
+    np.testing.assert_allclose(found, mdl_fit("y ~ .", columns.assign(y=labels)).fittedvalues)

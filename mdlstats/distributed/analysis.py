@@ -22,6 +22,7 @@ from ..selection.explorer import Explorer
 from .passes import OnDask, reader_of
 from .survey import Plan, Survey, survey
 
+_VALUES_TRIED = 20
 _COUNT_UNIT = 2.0**-10  # multiples of it add up without rounding
 
 
@@ -183,3 +184,14 @@ def as_remote(record: Record, explorer: Explorer, remote: Remote) -> tuple[Recor
     record = replace(record, rows=None, sizes=sizes, notes=notes, digest=Digest(explorer.problem.null_llf))
     record = replace(record, search=replace(record.search, features=record.search.features | {DASK}))
     return record, Withheld(explorer.shown_savings)
+
+
+def _first_values(frame: Any) -> Any:
+    return frame.dropna().drop_duplicates().head(_VALUES_TRIED)
+
+
+def some_responses(formula: Formula, table: Table, frame: Any) -> Table:
+    """A table with a few of each partition's distinct responses, which show what kind they are."""
+    some = frame[_labels(formula, table, {formula.response}, True)]
+    found = some.map_partitions(_first_values, meta=some._meta).compute()
+    return Table.of(found.reset_index(drop=True).reindex(columns=table.label_index()))

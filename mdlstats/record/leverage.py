@@ -85,7 +85,7 @@ def leverage(record: Record) -> Floats:
     elif record.predictor.random and record.grouped_response is not None:
         values = _mixed(record, list(record.grouped_response.groupings), weights)
     elif record.errors.cov_type == "nonrobust" and record.linear.ndim == 1:
-        variance = variances(record.design, record.inference_covariance) + record.beyond[-1]
+        variance = variances(record.design, record.covariance * record.errors.inflation) + record.beyond[-1]
         values = np.minimum(weights * variance / record.family.noise.residual**2, _MOST_PENALISED_LEVERAGE)
     else:  # a sandwich says nothing of leverage, so every row gets the average
         average = record.df_fitted / record.predictor.n_equations / record.sizes.observations

@@ -111,6 +111,17 @@ class Predictor:
         return [*self.terms, *self.background]
 
     @property
+    def has_background(self) -> bool:
+        """Whether anything but the terms that are shown moves the predictions."""
+        return self.lines is not None or bool(self.coefficients[..., self.n_shown :].any())
+
+    @property
+    def joint(self) -> tuple[Term, slice] | None:
+        """The joint background, and where its coefficients are."""
+        pairs = zip(self.all_terms, self.all_places, strict=True)
+        return next((pair for pair in pairs if pair[0].encoder.kernel), None)
+
+    @property
     def shown_columns(self) -> list[Hashable]:
         return list(dict.fromkeys(label for term in self.terms for label in term.columns))
 

@@ -21,6 +21,7 @@ from ..numerics import Floats, Indices, Mask
 from . import freedom
 from .parameters import Parameters
 from .predictor import Predictor
+from .residual_table import ResidualTable
 
 WORKING_INTERCEPT = "random intercept"  # the errors of a mixture fit of clusters
 TOPICS = ("model", "table", "advice", "table advice")
@@ -155,6 +156,11 @@ class Record:
     roles: list[str] = field(default_factory=list)
     spread: "Record | None" = None  # the model of the scale
     digest: Digest = Digest()
+    # Rows of coefficients whose outer products add to the covariance in bands, since the variances are uncertain too.
+    doubt: Floats | None = None
+    residual_table: ResidualTable | None = (
+        None  # if prediction intervals follow the residuals, and not the family
+    )
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -173,6 +179,7 @@ class Record:
                 self,
                 predictor=replace(predictor, terms=terms, coefficients=own),
                 covariance=self.covariance[i::m, i::m],
+                doubt=None if self.doubt is None else self.doubt[:, i::m],
                 rows=self.rows and replace(self.rows, beyond=None),
             )
             for i, own in enumerate(predictor.coefficients)
@@ -383,7 +390,10 @@ class Record:
 
     @cached_property
     def inference_covariance(self) -> Floats:
-        return self.covariance * self.errors.inflation
+        covariance = self.covariance * self.errors.inflation
+        if self.doubt is not None:
+            covariance[: self.doubt.shape[1], : self.doubt.shape[1]] += self.doubt.T @ self.doubt
+        return covariance
 
     @cached_property
     def design(self) -> Floats:

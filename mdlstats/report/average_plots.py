@@ -68,7 +68,7 @@ def _surfaces(
 ) -> None:
     """A picture needs no more than a sample of a tall table."""
     xs, zs = (grid_of(counterfactual, column, None, _SIDE) for column in pair)
-    sample = counterfactual.on(np.sort(thinned(len(counterfactual.rows))))
+    sample = counterfactual.on(np.sort(thinned(len(counterfactual.rows)))).affordable()
     heights = means(sample, [{pair[0]: x, pair[1]: z} for z in zs for x in xs], scale)
     grid = pd.DataFrame({"x": xs * len(zs), "by": np.repeat(zs, len(xs))})
     values = pd.concat([counterfactual.training(column) for column in pair], axis=1).dropna()

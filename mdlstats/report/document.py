@@ -131,7 +131,7 @@ def _model(result: "MDLResults") -> Iterator[Block]:
     ratio = record.family.link.ratio
     yield Heading("The model")
     yield Paragraph(f"The fitted model is {readable(result.formula)}.")
-    if record.predictor.background or record.predictor.lines:
+    if record.predictor.has_background:
         yield Paragraph(
             "That formula names only the terms that stand out. The predictions use the background too."
         )

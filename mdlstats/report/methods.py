@@ -125,6 +125,10 @@ def _selection(record: Record) -> list[str]:
     sentences = [f"Terms were selected from {counted(facts.n_candidates, 'candidate')} by {code}."]
     if "interactions=True" in facts.features:
         sentences.append("Interactions of pairs of variables were also searched.")
+    if joint := record.predictor.joint:
+        sentences.append(
+            f"A Gaussian process in {len(joint[0].variables)} variables models their joint effects of any order."
+        )
     if facts.forced and not record.roles:
         sentences.append(f"The model was required to hold {_named(facts.forced)}.")
     search = _SEARCHES.get(facts.search, "")
@@ -137,7 +141,7 @@ def _selection(record: Record) -> list[str]:
         len(terms), f"{len(terms)} terms stand out"
     )
     sentences.append(f"Coefficients are shrunk towards zero. {stand_out} from the rest.")
-    if record.predictor.background or record.predictor.lines:
+    if record.predictor.has_background:
         sentences.append(
             f"A background of small effects ({counted(record.background.n_terms, 'term')}, "
             f"{record.background.edf:.1f} effective degrees of freedom) also enters the predictions."

@@ -20,6 +20,7 @@ from ..families.shared.survival import Survival
 from ..numerics import Floats
 from ..record.covariance import critical_value, limits_within, variances
 from ..record.record import Record
+from ..record.residual_table import ResidualTable
 
 
 def new_table(record: Record, new: Any) -> Table:
@@ -145,6 +146,8 @@ class Prediction:
     """
 
     _reference_df: Any = None
+    _table: ResidualTable | None = None
+    _beyond_range: Any = 0.0
 
     def __init__(
         self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
@@ -157,6 +160,7 @@ class Prediction:
             record.df_of(np.nan_to_num(design.T)) if record.predictor.random else record.errors.df
         )
         self._linear = linear
+        self._table = record.residual_table
         self._variance = variances(design, record.inference_covariance) + beyond
         self.predicted_mean = record.family.link.mean(self._linear)
         self.se_mean = np.sqrt(self._variance) * np.abs(record.family.link.slope(self._linear))
@@ -165,7 +169,11 @@ class Prediction:
         from ..storage.families import write_family
 
         objects: list[Any] = []
-        return vars(self) | {"_family": write_family(self._family, objects), "_objects": objects}
+        return vars(self) | {
+            "_family": write_family(self._family, objects),
+            "_objects": objects,
+            "_table": self._table and vars(self._table),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         from ..storage.families import family_of_version1, unpickled_family
@@ -175,7 +183,9 @@ class Prediction:
             state["_df"] = np.delete(old["response"].frequencies, old["apart"]).sum() - len(old["covariance"])
             state["_family"] = family_of_version1(old["family"], vars(old["law"]))
         family = unpickled_family(state["_family"], state.pop("_objects", []))
-        vars(self).update(state, _family=family)
+        vars(self).update(
+            state, _family=family, _table=state.get("_table") and ResidualTable(**state["_table"])
+        )
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Lower and upper limits for the mean or, with ``obs=True``, for a new observation."""
@@ -190,6 +200,10 @@ class Prediction:
             )
         limits = [
             family.quantile_of(level, self._linear, self._variance, self._precision, self._df)
+            if self._table is None
+            else self._table.quantile(
+                level, self._linear, self._variance, self._precision, self._beyond_range
+            )
             for level in (alpha / 2, 1 - alpha / 2)
         ]
         return np.column_stack(limits)
@@ -274,7 +288,7 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
             record.spread.predictor.linear_on(table) + new_offset(record.spread, table, None)
         )
     design, linear, beyond = record.predictor.on(table)
-    return kind(
+    prediction = kind(
         record,
         design,
         checked_linear(record, linear + new_offset(record, table, offset)),
@@ -282,3 +296,6 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
         precision,
         table.index,
     )
+    if record.residual_table is not None:
+        prediction._beyond_range = record.residual_table.beyond_range(record.predictor, table)
+    return prediction

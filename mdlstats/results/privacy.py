@@ -59,6 +59,8 @@ def _private_variables(variables: tuple[Variable, ...], n_rows: int) -> tuple[Va
 
 
 def _private_encoder(encoder: Encoder, n_rows: int) -> Encoder:
+    if encoder.kernel is not None:
+        raise _refusal("the joint background", "is made of training rows", "Fit with interactions=True")
     return replace(encoder, variables=_private_variables(encoder.variables, n_rows))
 
 

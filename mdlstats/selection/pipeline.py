@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..codes import CODES
 from ..design.clusters import working_intercept
 from ..errors import warn
+from ..record.left_out import with_residual_table
 from ..record.record import Record
 from .engines import ENGINES
 from .explorer import Explorer
@@ -62,4 +63,4 @@ def fit(analysis: Analysis) -> tuple[Record, Explorer]:
         warn(text)
     selection.best.problem.release()
     explorer.analysis = analysis
-    return record, explorer
+    return with_residual_table(record) if analysis.follows_residuals else record, explorer

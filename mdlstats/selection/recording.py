@@ -189,6 +189,7 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         notes=notes + fitted.notes,
         background=fitted.background,
         explained=fitted.rsquared,
+        doubt=fitted.doubt,
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
     record = _described(record)

@@ -26,6 +26,7 @@ class Analysis:
     additive: bool
     of_scale: Design | None = None  # the candidates of ``spread=``
     spread: Codelength | None = None  # of a model of the scale that has given the rows their precisions
+    follows_residuals: bool = False  # whether prediction intervals do
 
     def on_rows(self, rows: Indices, response: Response) -> "Analysis":
         """The same call on some of its rows. ``response`` is for all of them, and may count them otherwise."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.bases.cosines import Centred, Cosines, Cycle, Joined
+from ..design.bases.cosines import Centred, Cosines, Cycle, Joined, Ramps
 from ..design.bases.splines import Spline
 from ..design.bases.voids import Voids
 from ..design.encoders import Basis, Coding, Values, Variable
@@ -82,6 +82,20 @@ def _read_joined(node: Node, variable: Variable) -> Joined:
     return Joined(_read_spline(node["spline"], variable), _read_waves(node["waves"], variable))
 
 
+def _write_ramps(ramps: Ramps) -> dict[str, Any]:
+    return {name: write_array(values) for name, values in vars(ramps).items()}
+
+
+def _read_ramps(node: Node, variable: Variable) -> Ramps:
+    knots = node["knots"].floats(None)
+    node["knots"].require(
+        0 < len(knots) <= MOST_SMOOTH_COLUMNS and (np.diff(knots) > 0).all(), "a few rising numbers"
+    )
+    heights = node["heights"].floats(None, least=0, most=1e100)
+    node["heights"].require(len(heights) in (0, len(knots) - 1), "empty, or one for each step between knots")
+    return Ramps(knots, node["positions"].floats(len(knots), least=-1e100, most=1e100), heights)
+
+
 def _read_cycle(node: Node, variable: Variable) -> Cycle:
     return Cycle(node["period"].number(1e-300), node["harmonics"].count(1, MOST_SMOOTH_COLUMNS))
 
@@ -115,6 +129,7 @@ _FORMS = {
         Cycle, _NUMBERS, lambda c: {"period": float(c.period), "harmonics": c.harmonics}, _read_cycle
     ),
     "centred": _Form(Centred, (*_NUMBERS, "factor"), _write_centred, _read_centred),
+    "ramps": _Form(Ramps, _NUMBERS, _write_ramps, _read_ramps),
     "spline": _Form(Spline, _NUMBERS, _write_spline, _read_spline),
     "joined": _Form(Joined, _NUMBERS, _write_joined, _read_joined),
 }

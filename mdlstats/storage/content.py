@@ -31,6 +31,7 @@ from ..record.record import (
 )
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
+from .extras import read_residual_table, write_residual_table
 from .families import read_family, write_family
 from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
@@ -51,6 +52,8 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
         "predictor": write_predictor(record.predictor, objects),
         "background": maybe(_write_background, record.background),
         "covariance": write_array(record.covariance),
+        "doubt": maybe(write_array, record.doubt),
+        "residual_table": maybe(write_residual_table, record.residual_table),
         "fit": {"scale": record.scale, "log_likelihood": record.llf, "separated": bool(record.separated)},
         "errors": {
             "type": record.errors.cov_type,
@@ -154,6 +157,8 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         background=node["background"].maybe(_read_background),
         rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family, errors.is_sampled),
         spread=spread,
+        doubt=node["doubt"].maybe(Node.floats, None, predictor.coefficients.size),
+        residual_table=node["residual_table"].maybe(read_residual_table, len(predictor.all_terms)),
         digest=node["digest"].maybe(_read_digest, size) or Digest(),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )

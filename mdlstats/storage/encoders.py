@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..design.bases.kernels import Kernel
 from ..design.encoders import Encoder, Variable
 from ..limits import MOST_TERM_COLUMNS, MOST_VARIABLES_IN_INTERACTION
 from .bases import read_basis, write_basis
@@ -23,7 +24,16 @@ def write_encoder(encoder: Encoder, objects: Objects) -> dict[str, Any]:
         "formula": encoder.source,
         "margins": margins,
         "column_names": write_value(list(encoder.column_names), objects),
-    }
+    } | ({"kernel": _write_kernel(encoder.kernel)} if encoder.kernel else {})
+
+
+def _write_kernel(kernel: Kernel) -> dict[str, Any]:
+    return {"landmarks": write_array(kernel.landmarks), "smoothness": kernel.smoothness}
+
+
+def _read_kernel(node: Node, n_coordinates: int) -> Kernel:
+    landmarks = node["landmarks"].floats(n_coordinates, None, least=-1e100, most=1e100)
+    return Kernel(landmarks, node["smoothness"].number(0, 1))
 
 
 def read_encoder(node: Node) -> Encoder:
@@ -32,12 +42,13 @@ def read_encoder(node: Node) -> Encoder:
     variables = tuple(read_variable(margin["variable"]) for margin in margins)
     bases = tuple(read_basis(margin["basis"], v) for margin, v in zip(margins, variables, strict=True))
     widths = [basis.width(variable) for basis, variable in zip(bases, variables, strict=True)]
-    width = math.prod(widths)
+    kernel = node["kernel"].maybe(_read_kernel, sum(widths))
+    width = math.prod(widths) if kernel is None else kernel.width
     # The product is made a margin at a time, so an empty margin would hide the size of the others.
     is_sized = len(widths) == 1 or 1 <= width <= MOST_TERM_COLUMNS
     node["margins"].require(is_sized, f"margins whose product has from 1 to {MOST_TERM_COLUMNS} columns")
     names = tuple(read_labels(node["column_names"], width))
-    return Encoder(read_label(node["name"]), node["formula"].text(), variables, bases, names)
+    return Encoder(read_label(node["name"]), node["formula"].text(), variables, bases, names, kernel=kernel)
 
 
 def write_variable(variable: Variable, objects: Objects) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from ..design.groupings import RandomTerm
 from ..design.lines import Lines
 from ..fitting.likelihood import RandomFit
 from ..limits import MOST_RANDOM_COLUMNS
+from ..record.residual_table import SCORES, ResidualTable
 from .encoders import read_encoder, read_variable, write_encoder, write_variable
 from .node import Node, maybe, write_array
 from .values import Objects, read_index, write_index
@@ -73,4 +74,21 @@ def read_lines(node: Node, equations: tuple[int, ...]) -> Lines:
         node["fills"].maybe(Node.floats, size),
         node["variance"].number(0),
         node["deviations"].maybe(Node.floats, size),
+    )
+
+
+def write_residual_table(table: ResidualTable) -> dict[str, Any]:
+    arrays = {name: write_array(getattr(table, name)) for name in ("centres", "quantiles", "slopes")}
+    return {"noise": float(table.noise), **arrays}
+
+
+def read_residual_table(node: Node, n_terms: int) -> ResidualTable:
+    centres = node["centres"].floats(None)
+    node["centres"].require(len(centres) > 0 and (np.diff(centres) > 0).all(), "one or more rising numbers")
+    quantiles = node["quantiles"].floats(len(centres), len(SCORES), least=-1e150, most=1e150)
+    return ResidualTable(
+        node["noise"].number(1e-150, 1e150),
+        centres,
+        quantiles,
+        node["slopes"].floats(n_terms, least=0, most=1e150),
     )

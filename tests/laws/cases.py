@@ -44,7 +44,7 @@ OPTIONS = {
     "treatment": [(), "post"],
     "max_terms": [None, 8],
     "outliers": [False, True],
-    "interactions": [False, True],
+    "interactions": [False, True, "all"],
     "missing": ["drop", "fill"],
     "weights": [None, "w"],
     "freq_weights": [None, "f"],
@@ -136,7 +136,8 @@ class Case:
     def data(self):
         choices = self.choices
         has_gaps = choices["missing"] == "fill"
-        return tables.table(choices["family"], choices["rows"], self.number, has_gaps, choices["outliers"])
+        traits = has_gaps, choices["outliers"], choices["interactions"] == "all"
+        return tables.table(choices["family"], choices["rows"], self.number, *traits)
 
     def model(self, data=None, formula=None, **changes):
         data = self.data if data is None else data

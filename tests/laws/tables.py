@@ -9,7 +9,7 @@ ROWS = 160
 ARRANGEMENTS = ("shuffled", "by response", "by group")
 
 
-def table(family, arrangement, seed, has_gaps, has_outliers):
+def table(family, arrangement, seed, has_gaps, has_outliers, has_joint=False):
     """``p`` is skewed, ``k`` has steps, ``post`` alternates, ``g`` has a rare level and ``b`` is in large units."""
     rng = np.random.default_rng(seed)
     a, b, c = rng.uniform(-1.5, 1.5, (3, ROWS))
@@ -28,6 +28,8 @@ def table(family, arrangement, seed, has_gaps, has_outliers):
         data["g"].map({"u": -0.6, "v": 0.0, "w": 0.6, "rare": 0.0})
         + 0.4 * rng.standard_normal(20)[data["site"]]
     )
+    if has_joint:
+        signal = signal / 2 + 2.2 * np.sin(1.5 * a) * np.sin(1.5 * b) * np.tanh(1.5 * np.log(data["p"]))
     data["y"] = response(0.8 * signal.to_numpy(float), family, rng)
     if has_outliers:
         data.loc[:3, "y"] += 25

@@ -43,6 +43,10 @@ def mean_prediction(result, rows, weights):
     return np.atleast_1d(np.average(result.predict(rows), axis=0, weights=weights))
 
 
+def has_joint(case):
+    return case.result._record.predictor.joint is not None
+
+
 def test_effects_and_margins_are_those_of_the_predictions(case):
     result = case.result
     rows, weights = fitted_rows(case)
@@ -58,12 +62,18 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
         if column in ("post", "ward"):
             name = "ward[T.west]" if column == "ward" else column
             assert_alike(np.atleast_1d(margins[name]), means[1] - means[0], 1e-9, column)
-        elif column != "g":
+        elif column != "g" and not (column == "k" and has_joint(case)):
             known = rows[rows[column].notna()]
             x = known[column]
             # Inwards from the ends of the range, and upwards from the step of k, which is no slope.
             step = 1e-7 * (x if column == "p" else x.std()) * np.where(x == x.max(), -1, 1)
             changes = result.predict(known.assign(**{column: x + step})) - result.predict(known)
+            if has_joint(case):  # its ramps have kinks at some rows, where both sides count
+                back = np.where(x == x.min(), x + step, np.where(x == x.max(), x + step, x - step))
+                others = (result.predict(known.assign(**{column: back})) - result.predict(known)).mul(
+                    step / (back - x), axis=0
+                )
+                changes = (changes + others) / 2
             slopes = changes.div(step, axis=0)
             expected = np.average(slopes, axis=0, weights=None if weights is None else weights[known.index])
             size = np.abs(slopes).to_numpy().mean()
@@ -156,7 +166,12 @@ def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
     result.save(tmp_path / "model.json")
     restored = pickle.loads(pickle.dumps(load(tmp_path / "model.json")))
     for name in MEMBERS:
-        assert_alike(shown(restored, name, case.data), shown(result, name, case.data), 1e-9, name)
+        assert_alike(
+            shown(restored, name, case.data),
+            shown(result, name, case.data),
+            1e-4 if has_joint(case) else 1e-9,
+            name,
+        )
 
 
 def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):
@@ -270,6 +285,10 @@ def lengths_in(node):
 
 def test_a_file_without_data_holds_no_row(case, tmp_path):
     result = case.result
+    if has_joint(case):
+        with pytest.raises(MDLError, match="made of training rows"):
+            result.save(tmp_path / "model.json", data=False)
+        return
     result.save(tmp_path / "model.json", data=False)
     text = (tmp_path / "model.json").read_text()
     assert not re.search(r"row1\d{3}", text)

@@ -12,7 +12,7 @@ from tests.laws.cases import CASES, NOT_VARIED, OPTIONS, TERMS, USUAL, Case, eve
 
 def test_every_option_and_kind_of_term_is_listed():
     assert {option.name for option in fields(Options)} == OPTIONS.keys() | NOT_VARIED
-    assert {kind.__name__ for kind in KINDS} == TERMS.keys()
+    assert {kind.__name__ for kind in KINDS} == TERMS.keys() | {"Joints"}  # which interactions="all" adds
 
 
 def test_every_pair_is_fitted_or_refused():

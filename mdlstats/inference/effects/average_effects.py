@@ -133,4 +133,4 @@ def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: f
         where = pd.DataFrame({"x": grid * len(levels), "by": [level for level in levels for _ in grid]})
         settings = [{label: value, other: level} for level in levels for value in grid]
     where = pd.concat([where] * max(len(classes_of(record, scale)), 1), ignore_index=True)
-    return where.join(averages(counterfactual, settings, scale, alpha))
+    return where.join(averages(counterfactual.affordable(), settings, scale, alpha))

@@ -79,7 +79,7 @@ def contrasts(
     keys: list[tuple[Any, ...]] = []
     for group in [None] if other is None else values_of_by(counterfactual, other):
         fixed = {} if other is None else {other: group}
-        found = averaged(counterfactual, [fixed | {label: level} for level in levels], scale)
+        found = averaged(counterfactual.affordable(), [fixed | {label: level} for level in levels], scale)
         for k, name in enumerate(classes or [None]):
             differences = Averages(*(part[k, first] - part[k, second] for part in found))
             errors = differences.errors(record)

@@ -16,6 +16,7 @@ from ...numerics import Floats, Indices
 from ...record.record import Record
 
 Settings = dict[Hashable, Any]  # by column: one value, or a series with one for each row
+_ROWS_UNDER_A_JOINT = 1000
 
 
 def column_of(record: Record, name: Any) -> Hashable:
@@ -65,10 +66,20 @@ class Counterfactual:
         """The same on some of these rows."""
         return Counterfactual(self.record, self.labels, self.rows[rows], self.moves_groups)
 
+    def affordable(self) -> "Counterfactual":
+        """A joint background is costly to read, so it is averaged over rows that are spaced along the predictions."""
+        if self.record.predictor.joint is None or len(self.rows) <= _ROWS_UNDER_A_JOINT:
+            return self
+        places = (np.arange(_ROWS_UNDER_A_JOINT) + 0.5) / _ROWS_UNDER_A_JOINT * len(self.rows)
+        return self.on(np.argsort(np.atleast_2d(self.linear)[0], kind="stable")[places.astype(int)])
+
     @cached_property
     def design(self) -> Floats:
-        design = self.record.design
-        return design if len(self.rows) == design.shape[1] else design[:, self.rows]
+        record = self.record
+        if len(self.rows) == len(record.index):
+            return record.design
+        values = [[some[..., self.rows] for some in own] for own in record.values]
+        return np.concatenate(list(record.predictor.designs(values, len(self.rows))), axis=1)
 
     @cached_property
     def coefficients(self) -> Floats:

@@ -7,17 +7,26 @@ import numpy as np
 import pandas as pd
 
 from ...design import Table
+from ...design.bases.cosines import Cosines
 from ...design.catalogue import INTERCEPT, labelled
 from ...design.encoders import Reader
+from ...errors import listing
 from ...fitting.likelihood import RandomFit
-from ...numerics import Floats, sample_of_rows, standardise
-from ...record.predictor import Predictor
+from ...numerics import Floats, Indices, sample_of_rows, standardise
+from ...record.predictor import Predictor, Term
 from ...record.record import Note, Record
 
 JOINT = "(other joint effects)"
 OFFSET = "(offset)"
 _MOST_NAMED = 5
-_MOST_ROWS = 100_000  # over which shares are taken
+# Shares are taken over 100,000 rows, or over fewer if the columns are many.
+_MOST_CELLS = 10_000_000
+_FEW_COLUMNS = 100
+_ROWS_SHUFFLED = 300
+_BROAD_WAVES = 5
+_JOINT_RIDGE = 0.03
+
+_ByColumns = dict[frozenset[Hashable], Floats]
 
 
 def contributions(record: Record, table: Table, offset: Floats | float) -> pd.DataFrame:
@@ -32,7 +41,8 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
     for term, place in zip(predictor.all_terms, predictor.all_places, strict=True):
         labels = frozenset(term.columns)
         shown = next((one.name for one in predictor.terms if frozenset(one.columns) == labels), JOINT)
-        name = term.columns[0] if len(labels) == 1 else shown if labels in standing_out else JOINT
+        is_named = labels in standing_out and not term.encoder.kernel
+        name = term.columns[0] if len(labels) == 1 else shown if is_named else JOINT
         parts[name] += coefficients[:, place] @ term.centred(term.encoder.encode(table, reader))
     if (lines := predictor.lines) is not None:
         for some, block in lines.blocks(reader):
@@ -53,28 +63,57 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
     return pd.DataFrame(values, index, labelled([*parts, INTERCEPT]))
 
 
-def _parts_by_columns(record: Record, rows: Floats, counts: Floats) -> dict[frozenset[Hashable], Floats]:
+def _explained(part: Floats, spans: _ByColumns, counts: Floats, ridge: float) -> _ByColumns:
+    """What each span has of one regression of the part on all of them. Their columns are standardised."""
+    if not spans:
+        return {}
+    columns = np.concatenate(list(spans.values()))
+    gram = columns @ columns.T
+    gram[np.diag_indices_from(gram)] *= 1 + ridge
+    slopes = np.linalg.lstsq(gram, columns @ (part * np.sqrt(counts)).T, rcond=1e-12)[0]
+    pieces = np.split(slopes, np.cumsum([len(span) for span in spans.values()])[:-1])
+    return {
+        key: own.T @ span / np.sqrt(counts) for (key, span), own in zip(spans.items(), pieces, strict=True)
+    }
+
+
+def _broad_spans(term: Term, values: list[Floats], counts: Floats) -> _ByColumns:
+    """A few columns for each variable of a joint background. With many, they could explain each other."""
+    spans = {}
+    for variable, basis, some in zip(term.variables, term.encoder.bases, values, strict=True):
+        if len(variable.columns) == 1:
+            columns = (
+                basis.columns(some) if basis.n_levels else Cosines.of(some, _BROAD_WAVES, None).columns(some)
+            )
+            spans[frozenset(variable.columns)] = standardise(columns, np.sqrt(counts), True)[0]
+    return spans
+
+
+def _parts_by_columns(record: Record, rows: Floats, counts: Floats) -> _ByColumns:
     """A joint term gives what its columns' own terms could explain of it to those, so their origins do not matter."""
     predictor = record.predictor
     coefficients = np.atleast_2d(predictor.coefficients)
-    parts: dict[frozenset[Hashable], Floats] = defaultdict(float)  # type: ignore[arg-type]
+    parts: _ByColumns = defaultdict(float)  # type: ignore[arg-type]
     spans: dict[frozenset[Hashable], list[Floats]] = defaultdict(list)
-    for term, place, values in zip(predictor.all_terms, predictor.all_places, record.values, strict=True):
-        columns = term.centred(term.encoder.combine([some[..., rows] for some in values]))
-        parts[frozenset(term.columns)] += coefficients[:, place] @ columns
-        if len(term.columns) == 1:
-            spans[frozenset(term.columns)].append(standardise(columns, np.sqrt(counts), True)[0])
+    joint: _ByColumns = {}
+    for term, place, whole in zip(predictor.all_terms, predictor.all_places, record.values, strict=True):
+        values = [some[..., rows] for some in whole]
+        columns = term.centred(term.encoder.combine(values))
+        part, labels = coefficients[:, place] @ columns, frozenset(term.columns)
+        if term.encoder.kernel:
+            joint = _explained(part, _broad_spans(term, values, counts), counts, _JOINT_RIDGE)
+            joint[labels] = part - sum(joint.values())
+            continue
+        parts[labels] += part
+        if len(labels) == 1 and coefficients[:, place].any():
+            spans[labels].append(standardise(columns, np.sqrt(counts), True)[0])
     for labels in [labels for labels in parts if len(labels) > 1]:
         own = {key: np.concatenate(span) for key, span in spans.items() if key < labels}
-        if own:
-            slopes = np.linalg.lstsq(
-                np.concatenate(list(own.values())).T, (parts[labels] * np.sqrt(counts)).T, rcond=1e-6
-            )[0]
-            for key, columns in own.items():
-                moved = slopes[: len(columns)].T @ columns / np.sqrt(counts)
-                slopes = slopes[len(columns) :]
-                parts[key] = parts[key] + moved
-                parts[labels] = parts[labels] - moved
+        for key, moved in _explained(parts[labels], own, counts, 0.0).items():
+            parts[key] = parts[key] + moved
+            parts[labels] = parts[labels] - moved
+    for labels, part in joint.items():
+        parts[labels] = parts[labels] + part
     return parts
 
 
@@ -93,12 +132,16 @@ def _random_edf(fit: RandomFit) -> float:
     return max(len(fit.effects) * rank - float(np.einsum("ij,gji->", precision, fit.uncertainties)), 0.0)
 
 
-def _edfs(record: Record) -> dict[Hashable, float]:
+def _edfs(record: Record, of_joint: dict[Hashable, float]) -> dict[Hashable, float]:
     predictor: Predictor = record.predictor
     edfs: dict[Hashable, float] = defaultdict(float)
     for term in predictor.all_terms:
         for label in term.columns:
-            edfs[label] += predictor.n_equations * term.df / len(term.columns)
+            edfs[label] += (
+                predictor.n_equations
+                * term.df
+                * (of_joint[label] if term.encoder.kernel else 1 / len(term.columns))
+            )
     for random, fit in predictor.random:
         edfs[random.name] += _random_edf(fit)
     if predictor.lines is not None and record.background is not None:
@@ -108,16 +151,57 @@ def _edfs(record: Record) -> dict[Hashable, float]:
     return edfs
 
 
-def importance(record: Record) -> pd.DataFrame:
-    """The columns of a joint effect share its variance equally."""
-    predictor = record.predictor
+def _rows(record: Record) -> Indices:
+    """Over which shares are taken."""
     fitted = np.flatnonzero(record.inliers)
-    rows = fitted[sample_of_rows(len(fitted), _MOST_ROWS)]
+    return fitted[
+        sample_of_rows(len(fitted), _MOST_CELLS // max(record.predictor.coefficients.shape[-1], _FEW_COLUMNS))
+    ]
+
+
+def _sizes(record: Record) -> dict[frozenset[Hashable], float]:
+    rows = _rows(record)
     counts = record.response.frequencies[rows]
+    return {
+        labels: _variance(part, counts) for labels, part in _parts_by_columns(record, rows, counts).items()
+    }
+
+
+def _joint_shares(record: Record, term: Term, place: slice) -> dict[Hashable, float]:
+    """By column, what shuffling it changes of a joint background, beyond what its own main effect could."""
+    rows = _rows(record)
+    rows = rows[sample_of_rows(len(rows), _ROWS_SHUFFLED)]
+    values = [some[rows] for some in record.values[record.predictor.all_places.index(place)]]
+    coefficients = np.atleast_2d(record.predictor.coefficients)[:, place]
+    order = np.random.default_rng(0).permutation(len(rows))
+    whole = term.combined(values, coefficients)
     sizes: dict[Hashable, float] = defaultdict(float)
-    for labels, part in _parts_by_columns(record, rows, counts).items():
+    for i, variable in enumerate(term.variables):
+        # Two rows exchange their values of this variable. What a main effect adds to one, it takes from the other.
+        first = term.combined(
+            [some[order] if j == i else some for j, some in enumerate(values)], coefficients
+        )
+        second = term.combined(
+            [some if j == i else some[order] for j, some in enumerate(values)], coefficients
+        )
+        for label in variable.columns:
+            sizes[label] += float(np.mean((whole + whole[:, order] - first - second) ** 2)) / len(
+                variable.columns
+            )
+    total = sum(sizes.values())
+    return {label: size / total if total else 1 / len(sizes) for label, size in sizes.items()}
+
+
+def importance(record: Record) -> pd.DataFrame:
+    """The columns of a pair share its variance equally, and those of a joint background by their parts in it."""
+    predictor = record.predictor
+    rows = _rows(record)
+    counts = record.response.frequencies[rows]
+    of_joint = _joint_shares(record, *predictor.joint) if predictor.joint else {}
+    sizes: dict[Hashable, float] = defaultdict(float)
+    for labels, size in _sizes(record).items():
         for label in labels:
-            sizes[label] += _variance(part, counts) / len(labels)
+            sizes[label] += size * (of_joint[label] if labels == of_joint.keys() else 1 / len(labels))
     if predictor.lines is not None:
         for label, variance in zip(predictor.lines.labels, predictor.lines.variances, strict=True):
             sizes[label] += variance
@@ -129,7 +213,7 @@ def importance(record: Record) -> pd.DataFrame:
             sizes[random.name] += _variance(
                 fit.contribution(random.of_known(grouped.groupings[i]))[None, rows], counts
             )
-    edfs = _edfs(record)
+    edfs = _edfs(record, of_joint)
     shares = np.array([sizes[label] for label in edfs], dtype=float)
     frame = pd.DataFrame(
         {"share": shares / (shares.sum() or 1.0), "edf": np.array(list(edfs.values()), dtype=float)}
@@ -140,10 +224,28 @@ def importance(record: Record) -> pd.DataFrame:
 
 
 def background_notes(record: Record) -> list[Note]:
+    if record.rows is None or not record.predictor.has_background:
+        return []
+    return [*_on_members(record), *_on_joint(record)]
+
+
+def _on_joint(record: Record) -> list[Note]:
+    if record.predictor.joint is None:
+        return []
+    term = record.predictor.joint[0]
+    sizes = _sizes(record)
+    share = sum(size for labels, size in sizes.items() if len(labels) > 1) / (sum(sizes.values()) or 1.0)
+    text = (
+        f"Joint effects of two or more columns carry {share:.0%} of the predictions' variance. They include a joint "
+        f"background of {listing(list(term.columns), _MOST_NAMED)}, with {term.df:.1f} degrees of freedom. Effects and "
+        "importance() include it."
+    )
+    return [Note(text, "model")]
+
+
+def _on_members(record: Record) -> list[Note]:
     """For the summary, the columns that move the predictions most without standing out."""
     predictor = record.predictor
-    if record.rows is None or not (predictor.background or predictor.lines):
-        return []
     shares = importance(record)["share"]
     named = [*predictor.shown_columns, *(term.name for term, _ in predictor.random)]
     hidden = shares[~shares.index.isin(named) & (shares > 0)]

@@ -129,7 +129,7 @@ def margins(
     for label in record.predictor.all_columns:
         if not record.has_column(label) and label not in record.predictor.shown_columns:
             continue
-        counterfactual = Counterfactual(record, [label])
+        counterfactual = Counterfactual(record, [label]).affordable()
         is_factor = counterfactual.is_factor(label)
         for direction in (
             _levels(counterfactual, label) if is_factor else [_number(counterfactual, label, dummy)]

@@ -141,6 +141,7 @@ def _total_column(record: Record, i: int) -> Hashable | None:
         return None
     (label,) = term.columns
     rivals = record.predictor.terms if i < len(record.predictor.terms) else record.predictor.background
+    rivals = [*rivals, *(other for other in record.predictor.background if other.encoder.kernel)]
     sharing = [other for other in rivals if other.name != term.name and label in other.columns]
     # Filling's indicator is an effect of the gaps, which no value of the column has.
     sharing = [other for other in sharing if not any(variable.marks_gaps for variable in other.variables)]
@@ -169,7 +170,8 @@ def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_le
         raise MDLError(f"at= applies to numbers, and {label} is a factor.")
     grid = grid_of(counterfactual, label, at, _GRID_POINTS // 2)
     places = counterfactual.places
-    design = np.array([counterfactual.changed({label: value}) @ counterfactual.shares for value in grid]).T
+    some = counterfactual.affordable()
+    design = np.array([some.changed({label: value}) @ some.shares for value in grid]).T
     design = design[: len(places)]
     coefficients = record.predictor.coefficients[places]
     variance = variances(design, record.inference_covariance[np.ix_(places, places)])

@@ -18,6 +18,7 @@ from .counterfactual import Counterfactual
 _STEPS = 1e-6 / 30.0 ** np.arange(7)
 _AGREEMENT = 1e-4  # relative
 _ROUNDING = 16 * EPS  # relative, of a part's value
+_ROUNDING_OF_DISTANCES = 4000 * EPS  # a kernel's are differences of sums of squares
 _LEAST_STEP = 4  # in units of the last place of the row's value
 _DAY = pd.Timedelta(days=1)
 
@@ -54,7 +55,8 @@ def _secants(
     widths = np.diff([axis.numbers(column) for column in columns], axis=0)
     widths = np.where(widths == 0, np.inf, widths)
     sizes = np.abs(parts).max(axis=0) + np.abs(parts[0]).mean(axis=1, keepdims=True)
-    return np.diff(parts, axis=0) / widths[:, None], _ROUNDING * sizes / np.abs(widths).min(axis=0)
+    rounding = _ROUNDING if counterfactual.record.predictor.joint is None else _ROUNDING_OF_DISTANCES
+    return np.diff(parts, axis=0) / widths[:, None], rounding * sizes / np.abs(widths).min(axis=0)
 
 
 def slopes_along(counterfactual: Counterfactual, label: Hashable) -> Slopes:
@@ -64,6 +66,9 @@ def slopes_along(counterfactual: Counterfactual, label: Hashable) -> Slopes:
     high = axis.values.max()
     found = np.zeros((counterfactual.coefficients.shape[1], len(axis.values)))
     rows = np.arange(len(axis.values) if high > low else 0)
+    is_open = np.ones(
+        found.shape, bool
+    )  # a part keeps the first slope that agrees: shorter steps add rounding
     for share in _STEPS:
         if not len(rows):
             break
@@ -73,10 +78,12 @@ def slopes_along(counterfactual: Counterfactual, label: Hashable) -> Slopes:
         points = np.clip(centres + np.arange(-2, 3)[:, None] * steps, low, high)
         secants, rounding = _secants(counterfactual.on(rows), label, axis, points)
         secants.sort(axis=0)
-        found[:, rows] = (secants[1] + secants[2]) / 2
+        found[:, rows] = np.where(is_open[:, rows], (secants[1] + secants[2]) / 2, found[:, rows])
         lower, middle, upper = np.diff(secants, axis=0)
         disagreement = np.minimum(middle, np.maximum(lower, upper))
-        rows = rows[(disagreement > _AGREEMENT * np.abs(found[:, rows]) + rounding).any(axis=0)]
+        sizes = np.abs(found[:, rows]) + np.median(np.abs(found), axis=1, keepdims=True)
+        is_open[:, rows] &= disagreement > _AGREEMENT * sizes + rounding
+        rows = rows[is_open[:, rows].any(axis=0)]
     if len(rows):  # the slope to the nearest other value stands in
         distinct = np.unique(axis.values)
         place = np.searchsorted(distinct, axis.values[rows])

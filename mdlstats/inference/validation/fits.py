@@ -98,10 +98,15 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
     if isinstance(family, Density) and is_number(family):
         variance = variances(columns[:, known], record.inference_covariance) + unknown[known]
         levels = (1 - _COVERED) / 2, (1 + _COVERED) / 2
-        lower, upper = (
-            family.quantile_of(level, linear, variance, response.precisions, record.df_scale)
-            for level in levels
-        )
+        if (own := record.residual_table) is None:
+            limits = [
+                family.quantile_of(level, linear, variance, response.precisions, record.df_scale)
+                for level in levels
+            ]
+        else:
+            beyond = own.beyond_range(record.predictor, table)[positions][known]
+            limits = [own.quantile(level, linear, variance, response.precisions, beyond) for level in levels]
+        lower, upper = limits
         is_covered = (lower <= response.y) & (response.y <= upper)
     losses = _losses(record, response, linear, mean, unknown[known])
     return Predicted(

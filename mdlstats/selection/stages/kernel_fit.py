@@ -124,14 +124,15 @@ def _without_joint(problem: _Problem, centre: Floats) -> float:
 
 
 def learnt(
-    working: Working, coordinates: Floats, lengths: Indices, starts: list[Floats], prior: Floats
+    working: Working, coordinates: Floats, lengths: Indices, starts: list[Floats], prior: Floats, count: float
 ) -> Learnt:
     """Runs of coordinates, of these ``lengths``, each have one weight.
 
-    The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance.
+    The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance. The rows
+    stand for ``count`` observations.
     """
     problem = _Problem(working, coordinates, lengths, prior)
-    variance = math.log(tuning.FIRST_JOINT_VARIANCE / working.weights.mean())
+    variance = math.log(tuning.FIRST_JOINT_VARIANCE * count / working.weights.sum())
     centres = [np.r_[start, variance, 0.0, 0.0, 0.0] for start in starts]
     point = min((_Point(problem, centre, centre) for centre in centres), key=lambda one: one.length)
     base = _without_joint(problem, point.centre)

@@ -19,6 +19,7 @@ from ...record.predictor import Predictor, Term
 from ...record.record import Background, Note
 from ..fitted import Fitted, perfection
 from ..problem import Problem
+from .doubt import doubts
 from .mode import MixtureFit, null_fit
 from .newton import total_edf
 from .posterior import Posterior
@@ -156,7 +157,12 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     posterior = Posterior(outcome)
     m = space.copies
     firsts = {term: places[::m] for term, places in space.places.items()}
-    is_hidden = (posterior.variances > 0) & ~posterior.is_shown
+    is_used = (posterior.variances > 0) | posterior.is_shown
+    doubt = doubts(
+        fit, [] if outcome.is_perfect else [term for term, own in space.places.items() if is_used[own].any()]
+    )
+    # A curve that was left out of a term keeps its columns, with no coefficients, for the sake of its band.
+    is_hidden = (is_used | doubt.any(axis=0)) & ~posterior.is_shown
     parts = [(term, np.flatnonzero(posterior.is_shown[firsts[term]])) for term in outcome.terms]
     parts += [(term, own) for term, places in firsts.items() if len(own := np.flatnonzero(is_hidden[places]))]
     columns = np.concatenate(
@@ -166,7 +172,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     scales = np.concatenate(
         [np.ones(problem.n_intercepts), *(space.held[term].scales[own] for term, own in parts)]
     )
-    covariance, edf = posterior.covariance(places)
+    used = np.flatnonzero(is_used[places])
+    covariance, edf = np.zeros((len(places),) * 2), np.zeros(len(places))
+    covariance[np.ix_(used, used)], edf[used] = posterior.covariance(places[used])
     by_place = dict(zip(places[::m].tolist(), edf.reshape(-1, m).mean(axis=1).tolist(), strict=True))
     terms = [
         Term(
@@ -181,8 +189,10 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     shown = terms[: len(outcome.terms)]
     background = terms[len(outcome.terms) :]
     root = problem.likelihood.prior_root
-    coefficients = root @ posterior.coefficients[places].reshape(-1, m).T / scales
-    coefficients = coefficients if fit.family.layout.equations else coefficients[0]
+    # The doubts follow the coefficients through every change of coordinates.
+    stacked = np.vstack([posterior.coefficients, doubt])[:, places]
+    stacked = root @ stacked.reshape(len(stacked), -1, m).transpose(0, 2, 1) / scales
+    coefficients = stacked[0] if fit.family.layout.equations else stacked[0, 0]
     coefficients[..., : problem.n_intercepts] += problem.likelihood.location
     lines = streamed = None
     if posterior.line_variance:
@@ -192,18 +202,17 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         mixing = np.kron(np.eye(len(scales)), root)
         covariance = mixing @ covariance @ mixing.T
     covariance = covariance / np.outer(scales.repeat(m), scales.repeat(m))
+    hidden_places = Predictor(shown, problem.response.intercept, coefficients, background).all_places[
+        len(shown) :
+    ]
     background = [
-        _in_kernel_columns(term, m, coefficients, covariance, place)
-        for term, place in zip(
-            background,
-            Predictor(shown, problem.response.intercept, coefficients, background).all_places[len(shown) :],
-            strict=True,
-        )
+        _in_kernel_columns(term, m, stacked, covariance, place)
+        for term, place in zip(background, hidden_places, strict=True)
     ]
     predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
     for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
         centring = _level_centring(term, space.held[number], problem)
-        coefficients[..., place] = coefficients[..., place] @ centring.T
+        stacked[..., place] = stacked[..., place] @ centring.T
         centring = np.kron(centring, np.eye(m))
         copies = slice(m * place.start, m * place.stop)
         covariance[copies] = centring @ covariance[copies]
@@ -219,7 +228,7 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     null = null_fit(space)
     background_edf = (
         max(total_edf(fit.solution) - m * (problem.n_intercepts + sum(term.df for term in shown)), 0.0)
-        if background or lines
+        if predictor.has_background
         else 0.0
     )
     n_hidden = len(
@@ -240,6 +249,7 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         rsquared=_rsquared(fit, null),
         keeps_working_errors=bool(problem.response.groupings and not design.random),
         streamed=streamed,
+        doubt=stacked[1:].transpose(0, 2, 1).reshape(len(doubt), -1) if len(doubt) else None,
     )
 
 

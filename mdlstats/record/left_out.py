@@ -1,0 +1,62 @@
+"""A fit's leave-one-out residuals, as a table for its prediction intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..combinations import ADDITIVE_ERRORS
+from ..numerics import Floats, Indices, sample_of_rows
+from .covariance import variances
+from .record import Record
+from .residual_table import ResidualTable
+
+_MOST_ROWS = 8000
+_MOST_LEVERAGE = 0.98
+# Leaving a row out does not undo the choices that it had a part in. Each is allowed for as if it had used so many rows.
+_ROWS_PER_CHOICE = 1.5
+_CHOICES_BESIDE_TERMS = 3
+
+
+def _slopes(record: Record, design: Floats, rows: Indices) -> Floats:
+    """By term of one number, the spread of its effect over that of the number."""
+    predictor = record.predictor
+    slopes = np.zeros(len(predictor.all_terms))
+    for i, (term, place) in enumerate(zip(predictor.all_terms, predictor.all_places, strict=True)):
+        if term.has_curve and term.variables[0].span and (spread := record.values[i][0][rows].std()):
+            slopes[i] = (predictor.coefficients[place] @ design[place]).std() / spread
+    return slopes
+
+
+def with_residual_table(record: Record) -> Record:
+    """For errors that add to independent rows' predictions. Other fits keep their family's intervals."""
+    predictor = record.predictor
+    if (
+        ADDITIVE_ERRORS not in record.family.traits
+        or predictor.random
+        or record.spread
+        or not record.is_penalised
+    ):
+        return record
+    rows = np.flatnonzero(record.inliers)
+    rows = rows[sample_of_rows(len(rows), _MOST_ROWS)]
+    response = record.response.take(rows)
+    values = [[some[..., rows] for some in own] for own in record.values]
+    design = np.concatenate(list(predictor.designs(values, len(rows))), axis=1)
+    linear = predictor.coefficients @ design + record.beyond[0, rows] + response.offsets
+    noise = record.family.noise.residual**2 / response.precisions
+    variance = variances(design, record.covariance) + record.beyond[-1, rows]
+    # The streamed lines' variance is that on a new row.
+    leverage = np.minimum(variance / (noise if predictor.lines is None else noise + variance), _MOST_LEVERAGE)
+    errors = (response.y - linear) / (1 - leverage)
+    choices = _ROWS_PER_CHOICE * (len(predictor.terms) + _CHOICES_BESIDE_TERMS)
+    residuals = errors * np.sqrt(
+        response.precisions * (1 - leverage) * (1 + choices / record.sizes.observations)
+    )
+    table = ResidualTable.of(
+        record.family.noise.residual,
+        response.y - errors,
+        residuals,
+        response.frequencies,
+        _slopes(record, design, rows),
+    )
+    return replace(record, residual_table=table)

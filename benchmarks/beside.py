@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from mdlstats import mdl_gam, mdl_select
 from mdlstats.datasets import Simulation, simulate_additive, simulate_linear
 
-from . import designs, outcomes, peers, real_data, real_tables
+from . import designs, outcomes, peers, public_tables, real_data
 from .harness import HERE, Case, accuracy, parser, report
 
 # The package comes from the checkout that is named, and the benchmarks from this one.
@@ -69,7 +69,7 @@ def simulations(reps: int) -> Iterator[Case]:
 
 
 def real(shared: Path) -> Iterator[Case]:
-    names = pd.read_csv(shared / "real" / "tables.csv")["table"].tolist()
+    names = public_tables.LISTING.index.tolist()
     methods = [
         ("y ~ .", {"criterion": "mdl"}, [*names, *real_data.TABLES]),
         ("y ~ s(.)", {"criterion": "mdl"}, names),
@@ -82,10 +82,10 @@ def real(shared: Path) -> Iterator[Case]:
 
 
 @cache
-def _real_table(shared: str, name: str) -> tuple[Any, pd.DataFrame, bool]:
+def _real_table(shared: str, name: str) -> tuple[pd.DataFrame, bool]:
     if name not in real_data.TABLES:
-        return real_tables.read_table(f"{shared}/real", name)
-    return real_tables.listing_of(f"{shared}/real"), real_data.complete_rows(f"{shared}/data/{name}"), False
+        return public_tables.read(name)
+    return real_data.complete_rows(f"{shared}/data/{name}"), False
 
 
 def _timed(formula: str, data: pd.DataFrame, **options: Any) -> tuple[Any, Case]:
@@ -99,11 +99,11 @@ def _timed(formula: str, data: pd.DataFrame, **options: Any) -> tuple[Any, Case]
 
 def measure(group: str, design: Any, seed: int, options: Case, formula: str = "", shared: str = "") -> Case:
     if shared:
-        listing, frame, is_binary = _real_table(shared, design)
-        train, test = list(listing.folds(frame))[seed]
+        frame, is_binary = _real_table(shared, design)
+        train, test = list(public_tables.folds(frame))[seed]
         family = "binomial" if is_binary else "gaussian"
         result, row = _timed(formula, train, missing="fill", **({"family": family} | options))
-        return row | {"loss": listing.losses(test["y"], result.predict(test), is_binary).mean()}
+        return row | {"loss": public_tables.losses(test["y"], result.predict(test), is_binary).mean()}
     truth = simulated(group, design, seed)
     left = designs.LEFT_SIDES.get(options.get("family", ""), "y")
     term = "s({})" if group == "additive" else "{}"

@@ -1,7 +1,6 @@
 """Every kind of outcome on a wide table, beside abess and glmnet; overdispersed proportions; and changing spread."""
 
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,8 @@ import pandas as pd
 
 from mdlstats import mdl_gam, mdl_select
 
-from . import designs, peers
+from . import designs, peers, public_tables
 from .harness import Case, accuracy, parser, replicate, report
-from .real_tables import read_table
 from .speed import in_r, seconds
 
 N, P = 500, 2000
@@ -102,11 +100,11 @@ def spread(seed: int) -> list[Case]:
     return rows
 
 
-def real_spread(folder: str, table: str) -> list[Case]:
+def real_spread(table: str) -> list[Case]:
     """Held-out coverage, in fifths of the scale that the model of the spread predicts, and of the mean."""
-    listing, frame, _ = read_table(folder, table)
+    frame, _ = public_tables.read(table)
     parts = []
-    for train, test in listing.folds(frame):
+    for train, test in public_tables.folds(frame):
         fits = [
             mdl_gam("y ~ s(.)", train, criterion="mixture", missing="fill", spread=own)
             for own in (None, "~ s(.)")
@@ -148,9 +146,7 @@ def _wide_table(runs: pd.DataFrame) -> list[Case]:
 
 def main() -> None:
     options = parser(__doc__, 50)
-    options.add_argument(
-        "--tables", type=Path, help="the folder of real tables, as for benchmarks.real_tables"
-    )
+    options.add_argument("--tables", action="store_true", help="also cross-validate on the public tables")
     options.add_argument(
         "--peer-reps", type=int, default=3, help="replications of the peers (default %(default)s)"
     )
@@ -171,13 +167,8 @@ def main() -> None:
     )
     report("spread", shares.fillna("").reset_index().to_dict("records"), given)
     if given.tables:
-        names = pd.read_csv(given.tables / "peers.csv")["table"].unique()
-        cases = [
-            {"folder": str(given.tables), "table": name}
-            for name in names
-            if not read_table(str(given.tables), name)[2]
-        ]
-        real = replicate("real_spread", real_spread, cases, given).drop(columns="folder")
+        cases = [{"table": name} for name in public_tables.LISTING.query("kind != 'binary'").index]
+        real = replicate("real_spread", real_spread, cases, given)
         medians = {"table": "median", "rows": "", **real[["before", "after"]].median()}
         rows = [
             row | {when: f"{row[when]:.0%}" for when in ("before", "after")}

@@ -1,154 +1,113 @@
-"""Cross-validated loss on public tables as they come, as ratios to the lasso, mgcv and explainable boosting.
+"""Cross-validated loss on public tables as they come, as ratios to five peers.
 
-The folder holds ``tables.py``, which gives the tables and their folds, and ``peers.csv`` with the peers' losses.
+The peers that ``--peers`` names are run. The losses of the others are read from ``peer_losses.csv``.
 """
 
-import argparse
-import importlib.util
-import io
+import subprocess
 import time
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mdlstats import mdl_gam, mdl_select
+from mdlstats import mdl_fit, mdl_gam, mdl_select
 
+from . import public_tables
 from .harness import HERE, Case, parser, replicate, report
-from .speed import in_r
+from .table_peers import PEERS
 
-MIXTURE = {"criterion": "mixture"}
-METHODS: dict[str, tuple[Any, str, Case]] = {
-    "`y ~ .`": (mdl_select, "y ~ .", MIXTURE),
-    "`y ~ s(.)`": (mdl_gam, "y ~ s(.)", MIXTURE),
-    "`y ~ s(.)` with interactions": (mdl_gam, "y ~ s(.)", MIXTURE | {"interactions": True}),
+MIXTURE = {"criterion": "mixture", "missing": "fill"}
+METHODS = {
+    "lines": (mdl_select, "y ~ .", MIXTURE),
+    "curves": (mdl_gam, "y ~ s(.)", MIXTURE),
+    "`mdl_fit`": (mdl_fit, "y ~ .", {}),
 }
-PEERS = {"lasso": "lasso", "mgcv": "mgcv", "ebm": "EBM"}
-_EBM_BAGS = 4
+NAMES = {"catboost": "CatBoost", "ebm": "EBM", "forest": "forest", "lasso": "lasso", "mgcv": "mgcv"}
+LEAST_ROWS_FOR_INTERVALS = 750
 
 
-def listing_of(folder: str) -> Any:
-    specification = importlib.util.spec_from_file_location("tables", Path(folder) / "tables.py")
-    assert specification and specification.loader
-    module = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
-    return module
-
-
-def read_table(folder: str, table: str) -> tuple[Any, pd.DataFrame, bool]:
-    listing = listing_of(folder)
-    rows = pd.read_csv(listing.LISTING, keep_default_na=False).query("table == @table")
-    _, frame, is_binary = next(listing.tables(io.StringIO(rows.to_csv())))
-    return listing, frame, is_binary
-
-
-def ours(folder: str, table: str, method: str) -> list[Case]:
-    listing, frame, is_binary = read_table(folder, table)
+def ours(table: str, method: str) -> list[Case]:
+    frame, is_binary = public_tables.read(table)
     function, formula, options = METHODS[method]
-    losses, seconds = [], 0.0
-    for train, test in listing.folds(frame):
-        start = time.perf_counter()
-        result = function(
-            formula, train, family="binomial" if is_binary else "gaussian", missing="fill", **options
-        )
-        seconds += time.perf_counter() - start
+    parts, seconds = [], 0.0
+    for train, test in public_tables.folds(frame):
+        start = time.process_time()
+        result = function(formula, train, family="binomial" if is_binary else "gaussian", **options)
+        seconds += time.process_time() - start
         assert result.nobs == len(train), "a row was lost"
-        losses.append(listing.losses(test["y"], result.predict(test), is_binary))
-    loss = np.concatenate(losses).mean()
-    assert np.isfinite(loss), "a prediction is NaN"
-    return [{"loss": loss, "seconds": seconds / len(losses)}]
+        parts.append(result.get_prediction(test).summary_frame().assign(y=test["y"]))
+    held = pd.concat(parts)
+    row = {
+        "loss": public_tables.losses(held["y"], held["mean"], is_binary).mean(),
+        "seconds": seconds / len(parts),
+    }
+    assert np.isfinite(row["loss"]), "a prediction is NaN"
+    if not is_binary and len(frame) >= LEAST_ROWS_FOR_INTERVALS:
+        is_covered = held["y"].between(held["obs_ci_lower"], held["obs_ci_upper"])
+        fifths = pd.qcut(held["mean"].rank(method="first"), 5, labels=False)
+        row |= {"covered": is_covered.mean(), "worst fifth": is_covered.groupby(fifths).mean().min()}
+    return [row]
 
 
-def ebm_seconds(folder: str, table: str) -> list[Case]:
-    """On the first fold, with one core as we have here."""
-    from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
-
-    listing, frame, is_binary = read_table(folder, table)
-    train, _ = next(listing.folds(frame))
-    model = (ExplainableBoostingClassifier if is_binary else ExplainableBoostingRegressor)(
-        outer_bags=_EBM_BAGS, n_jobs=1
-    )
-    columns = train.drop(columns="y")
-    columns = columns.astype(dict.fromkeys(columns.select_dtypes(exclude="number"), object))
-    start = time.perf_counter()
-    model.fit(columns, train["y"])
-    return [{"seconds": time.perf_counter() - start}]
-
-
-def mgcv_seconds(folder: str, table: str) -> list[Case]:
-    """By REML on the first fold, with gaps filled and a smooth of each column of over ten values."""
-    listing, frame, is_binary = read_table(folder, table)
-    train, _ = next(listing.folds(frame))
-    columns = pd.get_dummies(train.drop(columns="y"), drop_first=True).astype(float)
-    columns = columns.fillna(columns.median())
-    found = in_r(
-        "mgcv:binomial" if is_binary else "mgcv:gaussian",
-        columns.loc[:, columns.nunique() > 1].to_numpy(),
-        train["y"].to_numpy(float),
-    )
-    return [{"seconds": found[0] if found else np.nan}]
+def theirs(table: str, peer: str) -> list[Case]:
+    frame, is_binary = public_tables.read(table)
+    start = time.process_time()
+    try:
+        losses = [
+            public_tables.losses(test["y"], PEERS[peer](train, test, is_binary), is_binary)
+            for train, test in public_tables.folds(frame)
+        ]
+    except subprocess.CalledProcessError:  # mgcv refuses more coefficients than rows
+        return []
+    return [{"loss": np.concatenate(losses).mean(), "seconds": (time.process_time() - start) / len(losses)}]
 
 
 def _geometric_mean(ratios: pd.Series) -> float:
     return float(np.exp(np.log(ratios.dropna()).mean()))
 
 
+def _percent(share: float) -> str:
+    return "" if np.isnan(share) else f"{share:.1%}"
+
+
 def main() -> None:
     options = parser(__doc__, 1)
-    options.add_argument("--folder", default=str(HERE.parents[1] / "shared" / "real"))
-    options.add_argument(
-        "--time-peers", action="store_true", help="also time explainable boosting and mgcv, which is slow"
-    )
-    given: argparse.Namespace = options.parse_args()
-    peers = pd.read_csv(Path(given.folder) / "peers.csv").pivot(index="table", columns="peer", values="loss")
-    cases = [{"folder": given.folder, "table": table} for table in peers.index]
-    runs = replicate(
-        "real_tables", ours, [case | {"method": method} for case in cases for method in METHODS], given
-    )
-    losses, seconds = (
-        runs.pivot(index="table", columns="method", values=part) for part in ("loss", "seconds")
-    )
+    options.add_argument("--peers", nargs="*", default=["catboost"], choices=list(PEERS))
+    given = options.parse_args()
+    tables = public_tables.LISTING.index
+    peers = pd.read_csv(HERE / "peer_losses.csv").pivot(index="table", columns="peer", values="loss")
+    seconds = {}
+    for peer in given.peers:
+        cases = [{"table": table, "peer": peer} for table in tables]
+        found = replicate("real_tables_peers", theirs, cases, given, ours=False).set_index("table")
+        peers[peer], seconds[peer] = found["loss"], found["seconds"]
+    cases = [{"table": table, "method": method} for table in tables for method in METHODS]
+    runs = replicate("real_tables", ours, cases, given).set_index(["method", "table"])
     rows = []
     for method in METHODS:
+        own = runs.loc[method]
         row = {"mixture code": method}
         row |= {
-            f"÷ {name}": f"{_geometric_mean(losses[method] / peers[peer]):.3f}"
-            for peer, name in PEERS.items()
+            f"÷ {name}": f"{_geometric_mean(own['loss'] / peers[peer]):.3f}" for peer, name in NAMES.items()
         }
-        row["worst table ÷ lasso"] = f"{(losses[method] / peers['lasso']).max():.2f}"
-        rows.append(row | {"seconds a fit": f"{_geometric_mean(seconds[method]):.2f}"})
-    remark = ""
-    if given.time_peers:
-        timed = [case for case in cases if pd.notna(peers.loc[case["table"], "ebm"])]
-        theirs = replicate("real_tables_ebm", ebm_seconds, timed, given, ours=False).set_index("table")[
-            "seconds"
-        ]
-        ours_with_pairs = seconds[list(METHODS)[-1]]
-        remark = f"EBM takes {_geometric_mean(theirs / ours_with_pairs):.0f} times as long as our last row."
-        timed = [case for case in cases if pd.notna(peers.loc[case["table"], "mgcv"])]
-        theirs = (
-            replicate("real_tables_mgcv", mgcv_seconds, timed, given, ours=False)
-            .set_index("table")["seconds"]
-            .dropna()
-        )
-        ratio = _geometric_mean(theirs / seconds[list(METHODS)[1]])
-        remark += (
-            f" On the {len(theirs)} tables that it fits, mgcv takes {ratio:.1f} times as long as our second."
-        )
-    report("real_tables", rows, given, remark)
-    by_table = [
-        {"table": table}
-        | {method: f"{losses.loc[table, method] / peers.loc[table, 'lasso']:.2f}" for method in METHODS}
-        | {
-            name: f"{peers.loc[table, peer] / peers.loc[table, 'lasso']:.2f}".replace("nan", "")
-            for peer, name in PEERS.items()
-            if peer != "lasso"
+        row["÷ best of the five"] = f"{_geometric_mean(own['loss'] / peers.min(axis=1)):.3f}"
+        row["worst table ÷ CatBoost"] = f"{(own['loss'] / peers['catboost']).max():.2f}"
+        if "catboost" in seconds:
+            row["median time ÷ CatBoost"] = f"{(own['seconds'] / seconds['catboost']).median():.2f}"
+        rows.append(row)
+    report("real_tables", rows, given)
+    each = [
+        {
+            "table": table,
+            "÷ CatBoost": f"{own['loss'] / peers.loc[table, 'catboost']:.2f}",
+            "÷ best of the five": f"{own['loss'] / peers.loc[table].min():.2f}",
+            "which is": NAMES[peers.loc[table].idxmin()],
+            "seconds": f"{own['seconds']:.1f}",
+            "95% intervals cover": _percent(own["covered"]),
+            "in the worst fifth": _percent(own["worst fifth"]),
         }
-        | {"seconds": f"{seconds.loc[table, list(METHODS)[-1]]:.2f}"}
-        for table in peers.index
+        for table, own in runs.loc["`mdl_fit`"].iterrows()
     ]
-    report("real_tables_each", by_table, given)
+    report("real_tables_each", each, given)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ from .covariance import variances
 from .record import Record
 from .residual_table import ResidualTable
 
-_MOST_ROWS = 8000
+_ROWS = (2000, 8000)  # the fewest and the most, as the design is wide or narrow
+_MOST_CELLS = 5_000_000
 _MOST_LEVERAGE = 0.98
 # Leaving a row out does not undo the choices that it had a part in. Each is allowed for as if it had used so many rows.
 _ROWS_PER_CHOICE = 1.5
@@ -38,7 +39,7 @@ def with_residual_table(record: Record) -> Record:
     ):
         return record
     rows = np.flatnonzero(record.inliers)
-    rows = rows[sample_of_rows(len(rows), _MOST_ROWS)]
+    rows = rows[sample_of_rows(len(rows), int(np.clip(_MOST_CELLS // len(record.covariance), *_ROWS)))]
     response = record.response.take(rows)
     values = [[some[..., rows] for some in own] for own in record.values]
     design = np.concatenate(list(predictor.designs(values, len(rows))), axis=1)

@@ -128,7 +128,7 @@ def notes_of(
     facts = [_search_note(record)]
     if record.is_penalised:
         facts.append(
-            "Coefficients are shrunk, and their errors allow for that at the fitted variances. "
+            "Coefficients are shrunk, and their errors allow for that. "
             "A shrunk factor has a coefficient for every level, measured from their average."
         )
     if {"groups=", "cov_type='nonrobust'"} <= record.search.features:

@@ -122,7 +122,10 @@ def test_frequencies_equal_repeated_rows(case):
         assert_alike(*statistics, 10 * tolerance)
         assert_alike(found.rows, expected.rows[~expected.rows.index.duplicated()], 10 * tolerance)
     for name in names:
-        assert_alike(shown(result, name, data), shown(repeated, name, data), tolerance, name)
+        is_shuffled = name == "importance" and has_joint(case)  # its shares are from a random pairing of rows
+        assert_alike(
+            shown(result, name, data), shown(repeated, name, data), 0.1 if is_shuffled else tolerance, name
+        )
 
 
 def test_units_order_and_spelling_do_not_matter(case):
@@ -166,10 +169,12 @@ def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
     result.save(tmp_path / "model.json")
     restored = pickle.loads(pickle.dumps(load(tmp_path / "model.json")))
     for name in MEMBERS:
+        # A kernel's numerical slope is mostly rounding where a step and a kink meet.
+        tolerance = 1e-9 if not has_joint(case) else 0.01 if name == "get_margeff" else 1e-6
         assert_alike(
             shown(restored, name, case.data),
             shown(result, name, case.data),
-            1e-4 if has_joint(case) else 1e-9,
+            tolerance,
             name,
         )
 

@@ -83,7 +83,9 @@ def _broad_spans(term: Term, values: list[Floats], counts: Floats) -> _ByColumns
     for variable, basis, some in zip(term.variables, term.encoder.bases, values, strict=True):
         if len(variable.columns) == 1:
             columns = (
-                basis.columns(some) if basis.n_levels else Cosines.of(some, _BROAD_WAVES, None).columns(some)
+                basis.columns(some)
+                if basis.n_levels
+                else Cosines.of(some, _BROAD_WAVES, counts).columns(some)
             )
             spans[frozenset(variable.columns)] = standardise(columns, np.sqrt(counts), True)[0]
     return spans
@@ -174,6 +176,7 @@ def _joint_shares(record: Record, term: Term, place: slice) -> dict[Hashable, fl
     values = [some[rows] for some in record.values[record.predictor.all_places.index(place)]]
     coefficients = np.atleast_2d(record.predictor.coefficients)[:, place]
     order = np.random.default_rng(0).permutation(len(rows))
+    weights = record.response.frequencies[rows] * record.response.frequencies[rows[order]]
     whole = term.combined(values, coefficients)
     sizes: dict[Hashable, float] = defaultdict(float)
     for i, variable in enumerate(term.variables):
@@ -185,7 +188,7 @@ def _joint_shares(record: Record, term: Term, place: slice) -> dict[Hashable, fl
             [some if j == i else some[order] for j, some in enumerate(values)], coefficients
         )
         for label in variable.columns:
-            sizes[label] += float(np.mean((whole + whole[:, order] - first - second) ** 2)) / len(
+            sizes[label] += float(np.mean(weights * (whole + whole[:, order] - first - second) ** 2)) / len(
                 variable.columns
             )
     total = sum(sizes.values())

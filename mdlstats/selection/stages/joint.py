@@ -115,14 +115,14 @@ def _joint(selection: Selection) -> Joint | None:
     ]
     variables, kinds, lengths = np.array(runs).T
     starts = _starts(np.array([sizes[number] for number in numbers]), variables)
-    count = design.response.frequencies[fitted[sample]].sum()
-    found = learnt(working, np.concatenate(parts), lengths, starts, _prior(variables, kinds), count)
+    found = learnt(working, np.concatenate(parts), lengths, starts, _prior(variables, kinds))
     # All the rows may show what a sample of them only hints at.
     if not found.saving + found.cost * (1 - len(sample) / problem.n_table_rows) > tuning.PROMISING_JOINT:
         return None
     bases = [_weighted(basis, found.weights[variables == i]) for i, basis in enumerate(bases)]
     rows = fitted[sample_of_rows(len(fitted), tuning.ROWS_FOR_POSITIONS)]
-    most = tuning.MOST_LANDMARKS // problem.likelihood.n_predictors
+    most = max(tuning.MOST_LANDMARK_CELLS // problem.n_table_rows, tuning.LEAST_LANDMARKS)
+    most = min(most, tuning.MOST_LANDMARKS) // problem.likelihood.n_predictors
     kernel = Kernel(
         _landmarks(np.concatenate(_coordinates(design, numbers, bases, rows)), most), found.smoothness
     )

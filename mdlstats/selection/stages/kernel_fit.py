@@ -40,6 +40,9 @@ class _Problem:
         self.target = working.target * self.roots
         self.main = working.covariance * self.both
         self.coordinates = coordinates
+        self.repeats = (
+            working.count * len(self.target) - self.target.size
+        )  # each is sent with no error of its own
         self.owners = np.repeat(np.arange(len(lengths)), lengths)
         self.n_variables = len(lengths)
         self.precision = block_diag(np.linalg.inv(prior), np.diag(_SPREADS**-2))
@@ -65,6 +68,7 @@ class _Point:
         if not failed:
             self.residuals = self.solve(problem.target)
             volume = len(problem.target) * np.log(self.factor.diagonal()).sum()
+            volume += problem.repeats * at[_NOISE] / 2
             self.length = float(volume + np.vdot(problem.target, self.residuals) / 2) + self.penalty
 
     def solve(self, vectors: Floats) -> Floats:
@@ -100,6 +104,7 @@ class _Point:
             noise * np.trace(lower),
         ]
         gradient = len(self.residuals) * traces
+        gradient[_NOISE] += problem.repeats / 2
         information = np.zeros(problem.precision.shape)
         for residual in self.residuals:
             moved = (
@@ -117,22 +122,21 @@ def _without_joint(problem: _Problem, centre: Floats) -> float:
     """The length of the main effects alone, at the best common scale if the noise is free."""
     factor = np.linalg.cholesky(problem.main + np.eye(len(problem.main)))
     squares = float(np.vdot(problem.target, lapack.dpotrs(factor, problem.target.T, lower=1)[0].T))
-    size = problem.target.size
+    size = problem.target.size + problem.repeats
     is_free = problem.precision[_NOISE, _NOISE] < 1e6 and squares > 0
     fit = size * (1 + math.log(squares / size)) if is_free else squares
     return float(len(problem.target) * np.log(factor.diagonal()).sum() + fit / 2)
 
 
 def learnt(
-    working: Working, coordinates: Floats, lengths: Indices, starts: list[Floats], prior: Floats, count: float
+    working: Working, coordinates: Floats, lengths: Indices, starts: list[Floats], prior: Floats
 ) -> Learnt:
     """Runs of coordinates, of these ``lengths``, each have one weight.
 
-    The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance. The rows
-    stand for ``count`` observations.
+    The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance.
     """
     problem = _Problem(working, coordinates, lengths, prior)
-    variance = math.log(tuning.FIRST_JOINT_VARIANCE * count / working.weights.sum())
+    variance = math.log(tuning.FIRST_JOINT_VARIANCE * working.count / working.weights.sum())
     centres = [np.r_[start, variance, 0.0, 0.0, 0.0] for start in starts]
     point = min((_Point(problem, centre, centre) for centre in centres), key=lambda one: one.length)
     base = _without_joint(problem, point.centre)

@@ -40,6 +40,9 @@ ROWS_FOR_PAIRS_ALONE = 10_000
 MOST_JOINT_VARIABLES = 30
 MOST_JOINT_LEVELS = 200
 MOST_LANDMARKS = 800
+# A pass reads every row against every landmark, so a tall table has fewer: so many such cells, but no fewer landmarks.
+MOST_LANDMARK_CELLS = 40_000_000
+LEAST_LANDMARKS = 100
 # Its kernel is learnt on at most the first so many rows, and its variables' scales on the second.
 ROWS_FOR_A_KERNEL = 1000
 ROWS_FOR_POSITIONS = 20_000

@@ -17,7 +17,9 @@ def working_sample(fit: MixtureFit, rows: Indices) -> Working:
     problem = space.problem
     fitted, score, information = space.working(fit, rows)
     weights = np.maximum(information.mean(axis=0), TINY**0.5)
-    flat = _FLAT / weights.mean()
+    counts = problem.response.frequencies[rows]
+    count = float(counts.sum())
+    flat = _FLAT * count / weights.sum()
     variances = space.variances(fit.prior) * space.copies
     variances[space.unpenalised] = flat
     in_table = rows if problem.rows is None else problem.rows[rows]
@@ -29,9 +31,9 @@ def working_sample(fit: MixtureFit, rows: Indices) -> Working:
             columns = (held.penalised.columns(in_table) - held.means[:, None]) / np.where(
                 held.scales, held.scales, np.inf
             )[:, None]
-            sizes[term] = float(
-                (fit.point.coefficients[places].reshape(-1, space.copies).T @ columns).var(axis=1).sum()
-            )
+            part = fit.point.coefficients[places].reshape(-1, space.copies).T @ columns
+            part -= np.average(part, axis=1, weights=counts)[:, None]
+            sizes[term] = float(np.average(part**2, axis=1, weights=counts).sum())
             if term < problem.candidates.first_pair:
                 parts.append(columns * np.sqrt(variances[places[:: space.copies], None]))
     columns = np.concatenate(parts)
@@ -40,4 +42,4 @@ def working_sample(fit: MixtureFit, rows: Indices) -> Working:
         covariance += fit.prior.backgrounds[LINES] * space.copies * space.lines.kernel[np.ix_(rows, rows)]
     target = fitted + score / weights
     target -= np.average(target, axis=1, weights=weights)[:, None]
-    return Working(target, weights, covariance, sizes, FREE_SCALE in fit.family.traits)
+    return Working(target, weights, covariance, sizes, FREE_SCALE in fit.family.traits, count)

@@ -50,7 +50,6 @@ def ours(table: str, method: str) -> list[Case]:
 
 def theirs(table: str, peer: str) -> list[Case]:
     frame, is_binary = public_tables.read(table)
-    start = time.process_time()
     try:
         losses = [
             public_tables.losses(test["y"], PEERS[peer](train, test, is_binary), is_binary)
@@ -58,7 +57,15 @@ def theirs(table: str, peer: str) -> list[Case]:
         ]
     except subprocess.CalledProcessError:  # mgcv refuses more coefficients than rows
         return []
-    return [{"loss": np.concatenate(losses).mean(), "seconds": (time.process_time() - start) / len(losses)}]
+    return [{"loss": np.concatenate(losses).mean()}]
+
+
+def catboost_seconds(table: str) -> list[Case]:
+    """On the first fold."""
+    frame, is_binary = public_tables.read(table)
+    start = time.process_time()
+    PEERS["catboost"](*next(public_tables.folds(frame)), is_binary)
+    return [{"seconds": time.process_time() - start}]
 
 
 def _geometric_mean(ratios: pd.Series) -> float:
@@ -71,15 +78,16 @@ def _percent(share: float) -> str:
 
 def main() -> None:
     options = parser(__doc__, 1)
-    options.add_argument("--peers", nargs="*", default=["catboost"], choices=list(PEERS))
+    options.add_argument("--peers", nargs="*", default=[], choices=list(PEERS))
     given = options.parse_args()
     tables = public_tables.LISTING.index
     peers = pd.read_csv(HERE / "peer_losses.csv").pivot(index="table", columns="peer", values="loss")
-    seconds = {}
+    cases = [{"table": table} for table in tables]
+    seconds = replicate("catboost", catboost_seconds, cases, given, ours=False).set_index("table")["seconds"]
     for peer in given.peers:
         cases = [{"table": table, "peer": peer} for table in tables]
         found = replicate("real_tables_peers", theirs, cases, given, ours=False).set_index("table")
-        peers[peer], seconds[peer] = found["loss"], found["seconds"]
+        peers[peer] = found["loss"]
     cases = [{"table": table, "method": method} for table in tables for method in METHODS]
     runs = replicate("real_tables", ours, cases, given).set_index(["method", "table"])
     rows = []
@@ -91,8 +99,7 @@ def main() -> None:
         }
         row["÷ best of the five"] = f"{_geometric_mean(own['loss'] / peers.min(axis=1)):.3f}"
         row["worst table ÷ CatBoost"] = f"{(own['loss'] / peers['catboost']).max():.2f}"
-        if "catboost" in seconds:
-            row["median time ÷ CatBoost"] = f"{(own['seconds'] / seconds['catboost']).median():.2f}"
+        row["median time ÷ CatBoost"] = f"{(own['seconds'] / seconds).median():.2f}"
         rows.append(row)
     report("real_tables", rows, given)
     each = [

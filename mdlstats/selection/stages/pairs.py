@@ -54,11 +54,13 @@ def with_pairs(selection: Selection) -> Selection:
         selection.analysis, families=tuple(found.problem.family for found in selection.outcomes)
     )
     is_alone = design.response.n >= tuning.ROWS_FOR_PAIRS_ALONE
+    # Among more terms than rows, the strongest were chosen by the response, and a background would not pay for that.
+    is_wide = design.candidates.n_written > design.response.n
     for round_ in range(tuning.ROUNDS_OF_PAIRS + is_alone):
         best = selection.best
         pairs = priced_pairs(design.catalogue, ranked, design.response.counts, best.pair_sums)
         room = min(task.engine.shared_pair_columns // best.problem.likelihood.n_predictors, design.response.n)
-        shared = _background(pairs, ranked, 0 if round_ or is_alone else room)
+        shared = _background(pairs, ranked, 0 if round_ or is_alone or is_wide else room)
         least = tuning.PROMISING_PAIR * (round_ + 1)
         promising = [pair for pair in pairs if pair.saving > least and pair not in shared][: tuning.NEW_PAIRS]
         if not shared and not promising:

@@ -25,7 +25,7 @@ class Working(NamedTuple):
     covariance: Floats  # of the formula's own terms between the rows, under their prior
     sizes: dict[int, float]  # by term in use, the variance of its part
     has_free_scale: bool
-    count: float  # of the observations that the rows stand for
+    observations: float  # that the rows stand for
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class _Problem:
         self.main = working.covariance * self.both
         self.coordinates = coordinates
         self.repeats = (
-            working.count * len(self.target) - self.target.size
+            working.observations * len(self.target) - self.target.size
         )  # each is sent with no error of its own
         self.owners = np.repeat(np.arange(len(lengths)), lengths)
         self.n_variables = len(lengths)
@@ -136,7 +136,7 @@ def learnt(
     The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance.
     """
     problem = _Problem(working, coordinates, lengths, prior)
-    variance = math.log(tuning.FIRST_JOINT_VARIANCE * working.count / working.weights.sum())
+    variance = math.log(tuning.FIRST_JOINT_VARIANCE * working.observations / working.weights.sum())
     centres = [np.r_[start, variance, 0.0, 0.0, 0.0] for start in starts]
     point = min((_Point(problem, centre, centre) for centre in centres), key=lambda one: one.length)
     base = _without_joint(problem, point.centre)

@@ -128,6 +128,7 @@ def test_a_fit_maximises_the_familys_own_likelihood(name, rng):
         case
         for case in product(FAMILIES, KINDS, CODES)
         if case[0] in ("gaussian", "cox") or case[2] in ("mdl", "mixture")
+        if case[1].__name__ != "Joints"  # no formula names one, and the laws fit it under every family
     ],
     ids=lambda v: getattr(v, "__name__", v),
 )

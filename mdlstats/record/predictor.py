@@ -80,6 +80,7 @@ class Term:
 
     def combined(self, values: list[Floats], coefficients: Floats) -> Floats:
         """Its centred columns times their coefficients."""
+        coefficients = np.ascontiguousarray(coefficients)  # or the last digit would depend on their layout
         if self.encoder.kernel or not any(
             basis.n_levels for basis in self.encoder.bases
         ):  # a number far from zero is centred first

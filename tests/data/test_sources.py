@@ -47,7 +47,7 @@ def test_matrix_of_another_width_is_refused(arrays):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("gap", [False, True])
 def test_wide_table_is_not_copied(dtype, gap):
-    data = simulate_linear(300, 40_000).data.astype(dtype).copy()
+    data = simulate_linear(400, 40_000).data.astype(dtype).copy()
     data.iloc[0, 5000] = np.nan if gap else 0
     tracemalloc.start()
     result = mdl_select("y ~ .", data)

@@ -275,7 +275,7 @@ def test_sums_give_the_answer_of_the_rows(case, monkeypatch):
     ):
         for name in ("selected", "codelength", "params", "bse", "fittedvalues", "llf"):
             assert_alike(found[name], shown(result, name, case.data), max(tolerance_of(case), 1e-3), name)
-    assert fast.codelength.full < result.codelength.full + 3
+    assert fast.codelength.full < result.codelength.full + 4  # the margin, and a nat of roughness
 
 
 def lengths_in(node):

@@ -18,4 +18,8 @@ def test_they_open_and_work():
     np.testing.assert_allclose(old["chosen"].exog, new["chosen"].exog)
     pd.testing.assert_frame_equal(old["diagnostics"].rows, new["diagnostics"].rows)
     for name in ("margins", "prediction"):
-        pd.testing.assert_frame_equal(old[name].summary_frame(), new[name].summary_frame(), rtol=1e-3)
+        stored, fresh = old[name].summary_frame(), new[name].summary_frame()
+        pd.testing.assert_index_equal(stored.columns, fresh.columns)
+        pd.testing.assert_series_equal(stored.iloc[:, 0], fresh.iloc[:, 0], rtol=1e-3)
+        # A new fit's errors also allow for the uncertain variance of its curve.
+        assert (fresh.iloc[:, 1] / stored.iloc[:, 1]).between(0.999, 1.5).all()

@@ -77,6 +77,9 @@ def _of_block(fit: MixtureFit, key: Key) -> Floats:
     directions = (excess @ seen @ vectors[:, kept] / np.sqrt(values[kept])).T
     moves = -(directions @ across.T) * variances
     moves[:, block.places] += directions
+    # The unpenalised columns take back all that they can.
+    whole, flat = solution.quadratic.rotation.whole, fit.space.unpenalised
+    moves[:, flat] -= np.linalg.lstsq(whole[flat].T, (moves @ whole).T, rcond=None)[0].T
     return moves
 
 

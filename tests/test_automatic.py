@@ -188,3 +188,16 @@ def test_tabled_quantiles_rise_with_the_level_and_scale_with_the_residuals(seed,
     )
     assert (np.diff(one.quantiles) >= -1e-12).all()
     np.testing.assert_allclose(scaled.quantiles, unit * one.quantiles, rtol=1e-8, atol=1e-10)
+
+
+def test_intervals_allow_for_a_joint_background_between_its_landmarks():
+    def drawn(n, seed):
+        data, rng = columns(n, seed, "abcdef")
+        waves = np.random.default_rng(0).standard_normal((6, 30))
+        return data.assign(
+            y=np.sin(data.to_numpy() @ waves + np.arange(30)).sum(axis=1) + 0.1 * rng.standard_normal(n)
+        )
+
+    result, new = mdl_fit("y ~ .", drawn(300, 1)), drawn(3000, 2)
+    assert has_joint(result)
+    assert 0.92 < new["y"].between(*result.get_prediction(new).conf_int(obs=True).T).mean() < 0.99

@@ -12,7 +12,9 @@ from .residual_table import ResidualTable
 
 _ROWS = (2000, 8000)  # the fewest and the most, as the design is wide or narrow
 _MOST_CELLS = 5_000_000
-_MOST_LEVERAGE = 0.98
+# A leverage may be rough. So beyond this one, it takes no residual further than so many standard deviations.
+_HIGH_LEVERAGE = 0.98
+_FURTHEST = 4.0
 # Leaving a row out does not undo the choices that it had a part in. Each is allowed for as if it had used so many rows.
 _ROWS_PER_CHOICE = 1.5
 _CHOICES_BESIDE_TERMS = 3
@@ -47,12 +49,15 @@ def with_residual_table(record: Record) -> Record:
     noise = record.family.noise.residual**2 / response.precisions
     variance = variances(design, record.covariance) + record.beyond[-1, rows]
     # The streamed lines' variance is that on a new row.
-    leverage = np.minimum(variance / (noise if predictor.lines is None else noise + variance), _MOST_LEVERAGE)
+    most = np.clip(1 - (response.y - linear) ** 2 / noise / _FURTHEST**2, _HIGH_LEVERAGE, 1 - 1e-9)
+    leverage = np.minimum(variance / (noise if predictor.lines is None else noise + variance), most)
     errors = (response.y - linear) / (1 - leverage)
     choices = _ROWS_PER_CHOICE * (len(predictor.terms) + _CHOICES_BESIDE_TERMS)
     residuals = errors * np.sqrt(
         response.precisions * (1 - leverage) * (1 + choices / record.sizes.observations)
     )
+    # On a row that is no landmark, part of the residual is the joint background's, and an interval adds that itself.
+    residuals /= np.sqrt(1 + predictor.unexplained(design) * (1 - leverage) / noise)
     table = ResidualTable.of(
         record.family.noise.residual,
         response.y - errors,

@@ -201,6 +201,14 @@ class Predictor:
         reader.warn_of_held()
         return design, linear + self.coefficients @ design, variance
 
+    def unexplained(self, design: Floats) -> Floats | float:
+        """By row, the variance of what a joint background does between its landmarks."""
+        if self.joint is None:
+            return 0.0
+        term, place = self.joint
+        assert term.encoder.kernel is not None
+        return term.encoder.kernel.unexplained(design[place] + term.means[:, None])
+
     @cached_property
     def places(self) -> list[slice]:
         """Where each term's coefficients are."""

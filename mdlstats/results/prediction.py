@@ -162,6 +162,7 @@ class Prediction:
         self._linear = linear
         self._table = record.residual_table
         self._variance = variances(design, record.inference_covariance) + beyond
+        self._variance += record.predictor.unexplained(design)
         self.predicted_mean = record.family.link.mean(self._linear)
         self.se_mean = np.sqrt(self._variance) * np.abs(record.family.link.slope(self._linear))
 

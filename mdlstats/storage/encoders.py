@@ -28,12 +28,16 @@ def write_encoder(encoder: Encoder, objects: Objects) -> dict[str, Any]:
 
 
 def _write_kernel(kernel: Kernel) -> dict[str, Any]:
-    return {"landmarks": write_array(kernel.landmarks), "smoothness": kernel.smoothness}
+    return {
+        "landmarks": write_array(kernel.landmarks),
+        "smoothness": kernel.smoothness,
+        "variance": kernel.variance,
+    }
 
 
 def _read_kernel(node: Node, n_coordinates: int) -> Kernel:
     landmarks = node["landmarks"].floats(n_coordinates, None, least=-1e100, most=1e100)
-    return Kernel(landmarks, node["smoothness"].number(0, 1))
+    return Kernel(landmarks, node["smoothness"].number(0, 1), node["variance"].number(0, 1e300))
 
 
 def read_encoder(node: Node) -> Encoder:

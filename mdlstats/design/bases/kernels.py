@@ -25,6 +25,7 @@ class Kernel:
 
     landmarks: Floats  # a row for each coordinate
     smoothness: float
+    variance: float = 0.0  # of the process, once it is fitted
 
     @property
     def width(self) -> int:
@@ -44,3 +45,7 @@ class Kernel:
         """Its product with the columns has independent coefficients (Williams and Seeger 2001)."""
         within = self.columns([self.landmarks]) + _JITTER * np.eye(self.width)
         return lapack.dtrtri(np.linalg.cholesky(within), lower=1)[0]
+
+    def unexplained(self, columns: Floats) -> Floats:
+        """By row, the variance of the process given its values at the landmarks."""
+        return self.variance * np.maximum(1 - ((self.whitening @ columns) ** 2).sum(axis=0), 0.0)

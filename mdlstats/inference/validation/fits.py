@@ -82,6 +82,7 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
     table: Table = design.catalogue.table
     positions = np.arange(table.n_rows)[design.positions][fold.rows]
     columns, linear, unknown = (part[..., positions] for part in record.predictor.on(table))
+    unknown = unknown + record.predictor.unexplained(columns)
     response = replace(design.response.take(fold.rows), counts=fold.counts, groupings=())
     if (scale := record.spread) is not None:
         offsets = sum(variable.read(table) for variable in scale.sources.offsets)

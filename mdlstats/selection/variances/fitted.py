@@ -92,7 +92,9 @@ def _level_centring(term: Term, held: HeldTerm, problem: Problem) -> Floats:
     return centring[np.ix_(term.independent, term.independent)]
 
 
-def _in_kernel_columns(term: Term, m: int, coefficients: Floats, covariance: Floats, place: slice) -> Term:
+def _in_kernel_columns(
+    term: Term, m: int, coefficients: Floats, covariance: Floats, priors: Floats, place: slice
+) -> Term:
     """A kernel's term on its own columns, which are quicker to make than the whitened ones. It changes the arrays."""
     kernel = term.encoder.kernel
     if kernel is None:
@@ -103,7 +105,8 @@ def _in_kernel_columns(term: Term, m: int, coefficients: Floats, covariance: Flo
     copies = slice(m * place.start, m * place.stop)
     covariance[copies] = mixing.T @ covariance[copies]
     covariance[:, copies] = covariance[:, copies] @ mixing
-    return replace(term, means=solve_triangular(whitening, term.means, lower=True))
+    encoder = replace(term.encoder, kernel=replace(kernel, variance=float(np.median(priors[place]))))
+    return replace(term, encoder=encoder, means=solve_triangular(whitening, term.means, lower=True))
 
 
 def _lines(
@@ -205,8 +208,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     hidden_places = Predictor(shown, problem.response.intercept, coefficients, background).all_places[
         len(shown) :
     ]
+    priors = posterior.variances[places[::m]] * (root[0] @ root[0]) / scales**2
     background = [
-        _in_kernel_columns(term, m, stacked, covariance, place)
+        _in_kernel_columns(term, m, stacked, covariance, priors, place)
         for term, place in zip(background, hidden_places, strict=True)
     ]
     predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)

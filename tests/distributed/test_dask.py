@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from mdlstats import MDLError, MDLWarning, load, mdl_gam, mdl_select
+from mdlstats import MDLError, MDLWarning, load, mdl_fit, mdl_gam, mdl_select
 from mdlstats.distributed.survey import Plan, survey
 from mdlstats.numerics import quantiles
 from tests.selection.test_tall import SUMMED, long_table
@@ -191,3 +191,14 @@ def test_a_lost_worker_changes_nothing(tmp_path):
             again = mdl_gam("y ~ s(a) + g", frame, family="binomial")
         assert set(client.nthreads()) != first
     pd.testing.assert_series_equal(again.params, whole.params, check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore::mdlstats.MDLWarning")
+def test_mdl_fit_learns_a_joint_background():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(-1, 1, (20_000, 3)), columns=list("abc"))
+    truth = np.sin(2 * data).prod(axis=1) + data.sum(axis=1)
+    data["y"] = truth + 0.3 * rng.standard_normal(len(data))
+    result = mdl_fit("y ~ .", dd.from_pandas(data, 4))
+    assert (result.predict(data) - truth).std() < 0.06
+    assert 0.93 < data["y"].between(*result.get_prediction(data).conf_int(obs=True).T).mean() < 0.97

@@ -22,4 +22,4 @@ def test_they_open_and_work():
         pd.testing.assert_index_equal(stored.columns, fresh.columns)
         pd.testing.assert_series_equal(stored.iloc[:, 0], fresh.iloc[:, 0], rtol=1e-3)
         # A new fit's errors also allow for the uncertain variance of its curve.
-        assert (fresh.iloc[:, 1] / stored.iloc[:, 1]).between(0.999, 1.5).all()
+        assert (fresh.iloc[:, 1] / stored.iloc[:, 1]).between(0.999, 2.5).all()

@@ -16,8 +16,11 @@ def working_sample(fit: MixtureFit, rows: Indices) -> Working:
     space = fit.space
     problem = space.problem
     fitted, score, information = space.working(fit, rows)
+    # The counts of rows that stand in for a larger table are no repeats.
+    share = len(problem.response.y) / problem.n_table_rows
+    score, information = share * score, share * information
     weights = np.maximum(information.mean(axis=0), TINY**0.5)
-    counts = problem.response.frequencies[rows]
+    counts = share * problem.response.frequencies[rows]
     count = float(counts.sum())
     flat = _FLAT * count / weights.sum()
     variances = space.variances(fit.prior) * space.copies

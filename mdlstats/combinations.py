@@ -11,6 +11,7 @@ from .errors import OptionError
 
 # Of a formula.
 RANDOM = "(1|g)"
+SERIES = "ar1()"
 STRATA = "strata()"
 OFFSET = "offset"
 NO_INTERCEPT = "0 +"
@@ -67,6 +68,7 @@ _BOUNDED = (
     "Under link={link!r} a random effect could put a mean out of range, and a search with groups= uses one too. "
     "Use link={default_link!r}."
 )
+_BY_DESIGN = ("groups=", "sampling_weights=", "sampling_strata=", SANDWICH)
 _IN_ONE_PLACE = "In place of the Dask DataFrame, pass its .compute(), or that of a .sample()."
 _BY_CLASS = (
     "family={family!r} has no random effects, since each class would need its own, and a search with groups= prices "
@@ -91,6 +93,15 @@ RULES = (
     Rule(
         ("sampling_weights=", "cov_type='nonrobust'"),
         "cov_type='nonrobust' does not hold with sampling_weights. For precisions, use weights=.",
+    ),
+    Rule(
+        ("sampling_strata=", "freq_weights="),
+        "Under sampling_strata a row is one unit of the sample. Give what it stands for as sampling_weights.",
+    ),
+    Rule(
+        ("sampling_strata=", "cov_type="),
+        "With sampling_strata the errors are those of the survey's design. Leave out cov_type.",
+        unless=("cov_type='cluster'",),
     ),
     Rule(
         (AS_WRITTEN, "interactions=True"),
@@ -152,9 +163,34 @@ RULES = (
     Rule((SEVERAL_PREDICTORS, "groups="), _BY_CLASS, unless=(AS_WRITTEN,)),
     *_each(
         RANDOM,
-        ("groups=", "sampling_weights=", SANDWICH),
+        _BY_DESIGN,
         "Random effects model how the rows depend on one another, and their errors come from that model. Leave out "
-        "groups, sampling_weights and cov_type, or use groups= in place of the random terms.",
+        "groups, sampling_weights, sampling_strata and cov_type, or use groups= in place of the random terms.",
+    ),
+    Rule(
+        (SERIES,),
+        "ar1() applies only to a continuous response with additive errors, not to family={family!r}. Model a "
+        "transform of the response, such as its logarithm, or give stretches of the series as groups=.",
+        unless=(ADDITIVE_ERRORS,),
+    ),
+    Rule(
+        (SERIES, ANY_QUANTILE),
+        "Under ar1() the family describes each step's new error, whose quantiles are not those of the response. For "
+        "a median use family='laplace'; for another quantile, cov_type='HAC' in place of ar1().",
+    ),
+    *_each(
+        SERIES,
+        _BY_DESIGN,
+        "ar1() models how the rows depend on one another, and their errors come from that model. Leave out groups, "
+        "sampling_weights, sampling_strata and cov_type. For a level of each group's own, add (1|g).",
+    ),
+    Rule(
+        (SERIES, "freq_weights="),
+        "Under ar1() each row has a time of its own, so none can be repeated by freq_weights.",
+    ),
+    Rule(
+        (SERIES, "outliers=True"),
+        "outliers=True sends rows one at a time, and under ar1() each is sent given the last. Use family='t'.",
     ),
     Rule(
         (SUMS_OF_SQUARES,),
@@ -163,8 +199,8 @@ RULES = (
     ),
     *_each(
         SUMS_OF_SQUARES,
-        (RANDOM, "groups="),
-        "criterion={criterion!r} is for least squares, which grouped rows are not. Use 'mdl' or 'mixture'.",
+        (RANDOM, SERIES, "groups="),
+        "criterion={criterion!r} is for least squares, which dependent rows are not. Use 'mdl' or 'mixture'.",
     ),
     *_each(
         VARIANCES,
@@ -199,6 +235,12 @@ RULES = (
         unless=(AS_WRITTEN, "cov_type='cluster'"),
     ),
     Rule(
+        (VARIANCES, "groups=", "sampling_strata="),
+        "With groups=, a mixture fit's errors are those of a random intercept, which knows no strata. Use "
+        "criterion='mdl', or leave out sampling_strata.",
+        unless=(AS_WRITTEN,),
+    ),
+    Rule(
         (DASK,),
         "family={family!r} needs the rows in one place, since its fit does not follow from sums over them. "
         f"{_IN_ONE_PLACE}",
@@ -211,8 +253,8 @@ RULES = (
     ),
     *_each(
         DASK,
-        (RANDOM, "groups="),
-        f"Random effects and groups= join rows that may lie in different partitions. {_IN_ONE_PLACE}",
+        (RANDOM, SERIES, "groups=", "sampling_strata="),
+        f"Random effects, ar1(), groups and sampling_strata join rows that may lie in different partitions. {_IN_ONE_PLACE}",
     ),
     *_each(
         DASK,
@@ -227,9 +269,10 @@ RULES = (
         "a Dask DataFrame. Use search='auto'.",
         unless=(LEAST_SQUARES,),
     ),
-    Rule(
-        (RESAMPLING, "cov_type='HAC'"),
-        "Random halves of a series in time are not independent. Give stretches of it as groups=.",
+    *_each(
+        RESAMPLING,
+        ("cov_type='HAC'", SERIES),
+        "Random halves of a series in time are not independent. Use candidates(), or give stretches of it as groups=.",
     ),
     Rule(
         (VALIDATION, RESIDUAL_SIZES),

@@ -9,7 +9,7 @@ from . import combinations
 from .design import Response
 from .families import Family, trials_of
 from .formula import Formula, Smooth, SmoothOptions
-from .options import Options
+from .options import BY_ROW, Options
 
 _FEWEST_ROWS = 10
 _FEWEST_CLUSTERS = 6
@@ -18,7 +18,7 @@ _WHOLE = 0.05  # a count made from a rounded proportion is within this of a whol
 
 def of_options(given: Mapping[str, Any]) -> set[str]:
     """``given`` holds options by name, and may leave out those that have their defaults."""
-    named = ("weights", "freq_weights", "sampling_weights", "groups", "spread", "cov_type")
+    named = (*(name for name in BY_ROW if name != "offset"), "spread", "zeros", "cov_type")
     features = {f"{name}=" for name in named if given.get(name) is not None}
     features |= {
         f"{name}=" for name in ("margin", "quantile") if given.get(name) not in (None, getattr(Options, name))
@@ -42,6 +42,7 @@ def of_formula(formula: Formula, smooths: SmoothOptions | None) -> set[str]:
     written = [meaning.options for _, meaning in formula.spelt() if isinstance(meaning, Smooth)]
     present = {
         combinations.RANDOM: formula.random,
+        combinations.SERIES: formula.series,
         combinations.STRATA: formula.strata,
         combinations.OFFSET: formula.offsets,
         combinations.NO_INTERCEPT: not formula.intercept,

@@ -229,6 +229,7 @@ def mdl_select(
     cov_kwds: Mapping[str, Any] | None = None,
     groups: Any = None,
     sampling_weights: Any = None,
+    sampling_strata: Any = None,
     progress: bool | str = "auto",
     **unknown: Any,
 ) -> MDLResults:
@@ -238,7 +239,8 @@ def mdl_select(
     ----------
     formula : str
         The candidate terms, in patsy's language with R's dot, such as ``"y ~ ."``. Random effects are
-        written as in lme4: ``(1|g)``, ``(x|g)``, ``(1|a/b)``.
+        written as in lme4: ``(1|g)``, ``(x|g)``, ``(1|a/b)``. Errors that are correlated in time are
+        ``ar1(time)``, or ``ar1(time|g)`` for a series in each group.
     data : table
         A pandas or polars frame, an Arrow table or a dict of columns. It is not changed. A Dask DataFrame is fitted
         where it lies, and the result then keeps no rows.
@@ -297,6 +299,9 @@ def mdl_select(
         Clusters of dependent rows. Selection, errors and resampling all respect them.
     sampling_weights : array or column name, optional
         Survey weights. Their scale does not matter.
+    sampling_strata : array or column name, optional
+        A survey's strata, within which any ``groups`` are nested. Tests have as many degrees of freedom as there are
+        clusters less strata.
     progress : {"auto", True, False}
         ``"auto"`` shows a bar in a terminal or notebook once work has lasted two seconds.
     **unknown
@@ -347,6 +352,7 @@ def mdl_gam(
     cov_kwds: Mapping[str, Any] | None = None,
     groups: Any = None,
     sampling_weights: Any = None,
+    sampling_strata: Any = None,
     progress: bool | str = "auto",
     **unknown: Any,
 ) -> MDLResults:
@@ -367,7 +373,7 @@ def mdl_gam(
         Where the knots go. The default is quantiles with ``df="auto"``, and even spacing otherwise.
     family, link, quantile, spread, search, margin, criterion, keep, max_terms, outliers, interactions, missing
         As in :func:`mdl_select`.
-    weights, freq_weights, offset, treatment, cov_type, cov_kwds, groups, sampling_weights, progress
+    weights, freq_weights, offset, treatment, cov_type, cov_kwds, groups, sampling_weights, sampling_strata, progress
         As in :func:`mdl_select`.
     **unknown
         Any other option is an error that lists the choices.

@@ -12,6 +12,8 @@ from .errors import OptionError
 SEARCHES = ("auto", "path", "refine", "exhaustive", "none")
 _LEAST_QUANTILE = 0.001
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
+# The options that have a value for each row.
+BY_ROW = ("weights", "freq_weights", "offset", "groups", "sampling_weights", "sampling_strata")
 
 
 def check_choice(option: str, value: Any, choices: Iterable[str]) -> None:
@@ -62,6 +64,7 @@ class Options:
     cov_kwds: Mapping[str, Any] | None = None
     groups: Any = None
     sampling_weights: Any = None
+    sampling_strata: Any = None
     link: str | None = None
     quantile: float = 0.5
     spread: str | None = None
@@ -80,7 +83,7 @@ class Options:
     @property
     def columns(self) -> tuple[Any, ...]:
         """The arguments that may name a column, which the dot then leaves out."""
-        return self.weights, self.freq_weights, self.offset, self.groups, self.sampling_weights
+        return tuple(getattr(self, name) for name in BY_ROW)
 
     @property
     def of_spread(self) -> "Options":
@@ -92,6 +95,8 @@ class Options:
     @property
     def called_for(self) -> str | None:
         """The covariance that is asked for, or else that the design calls for."""
+        if self.sampling_strata is not None:
+            return "stratified survey"
         if self.cov_type is not None:
             is_clustered = self.groups is not None and self.cov_type.startswith("HC")
             return f"cluster {self.cov_type}" if is_clustered else self.cov_type

@@ -21,12 +21,13 @@ from ..options import Options
 from .allowance import Allowance
 from .assembly import Assembly, usable_terms
 from .catalogue import Catalogue
-from .clusters import cluster_codes, effective_counts, read_groups, stratum_codes
+from .clusters import cluster_codes, effective_counts, nested_in, read_groups, stratum_codes, survey_of
 from .design import Design
 from .encoders import finite
 from .groupings import random_term
 from .left_side import LeftSide, Reading
 from .response import check_weights, is_column_name, read_argument
+from .series import check_nested, series_of
 from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 _WIDE = 100  # columns
@@ -149,15 +150,17 @@ def _build(request: Request, trust_plain: bool) -> Design:
     is_sampled = options.sampling_weights is not None
     counted = "sampling_weights" if is_sampled else "freq_weights"
     counts = read_argument(options.sampling_weights if is_sampled else options.freq_weights, counted, table)
-    groups = read_groups(options.groups, table)
+    groups = read_groups(options.groups, "groups", table)
+    sampled = read_groups(options.sampling_strata, "sampling_strata", table)
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
     is_weighted = weighted if request.weightless is None else weighted & ~request.weightless
     rows = Rows(is_weighted, options.missing, None if is_sampled else counts)
     if offset is not None:
         rows.note_gaps("offset", np.isnan(offset))
-    if groups is not None:
-        rows.note_gaps("groups", np.isnan(groups))
+    for name, cells in (("groups", groups), ("sampling_strata", sampled)):
+        if cells is not None:
+            rows.note_gaps(name, cells.gaps)
     for label, gaps in request.gaps.items():
         rows.note_gaps(label, gaps)
     rows.check()
@@ -196,8 +199,18 @@ def _build(request: Request, trust_plain: bool) -> Design:
             raise MDLError(
                 f"sampling_weights are so uneven that they are worth only {response.n:.1f} rows. Trim the largest."
             )
+    units = groups and groups.values
+    if sampled is not None:
+        units = nested_in(sampled, units)
+        response = replace(response, survey=survey_of(sampled, units, used, options))
     if groups is not None:
-        response = replace(response, clusters=cluster_codes(groups[used]))
+        n_strata = 1 if response.survey is None else len(np.unique(response.survey.strata))
+        response = replace(response, clusters=cluster_codes(units[used], n_strata))
+    if formula.series:
+        series = series_of(variables)
+        for term, grouping, _ in random:
+            check_nested(series, grouping.codes, term.source)
+        response = replace(response, series=series)
     if response.n < FEWEST_ROWS:
         raise MDLError(
             f"freq_weights count rows, and sum to only {response.n:g}. For relative weights, use weights=."
@@ -225,7 +238,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
         fixed = [variables.describe(number) for number in formula.non_predictors]
         unfillable |= np.any([_gaps_of(variables, number) for number in formula.non_predictors], axis=0)
         skipped = [label for variable in fixed for label in (variable.name, *variable.columns)]
-        advice = rows.fill_advice(unfillable, ["offset", "groups", *skipped])
+        advice = rows.fill_advice(unfillable, ["offset", "groups", "sampling_strata", *skipped])
     if lost := [catalogue.name(term) for term in treatment if term in redundant]:
         raise MDLError(
             f"treatment names {listing(lost)}, which is constant or a copy of a kept term, and so has no effect."

@@ -1,4 +1,4 @@
-"""``groups``, ``strata()`` and ``sampling_weights``: rows that go together, or are worth less than their number."""
+"""``groups``, ``strata()`` and a survey's design: rows that go together, or are worth less than their number."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,37 +6,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.cells import read_cells
+from ..data.cells import Cells, read_cells
 from ..data.table import Table
 from ..data.text import lookalike_warning
-from ..errors import MDLError, warn
+from ..errors import MDLError, listing, warn
 from ..formula import quoted
 from ..numerics import Floats, Indices, shape_of
+from ..options import Options
 from .encoders import Variable
-from .response import Grouping, is_column_name
+from .response import Grouping, Survey, is_column_name
 
 # With fewer clusters than this, even corrected sandwich errors tend to be too small.
 _FEW_CLUSTERS = 20
 
 
-def read_groups(argument: Any, table: Table) -> Floats | None:
-    """Each row's cluster as a code, with NaN for a gap."""
+def read_groups(argument: Any, option: str, table: Table) -> Cells | None:
+    """Each row's cluster or stratum."""
     if argument is None:
         return None
-    name = argument if is_column_name(argument) else "groups"
-    cells = read_cells(_column_of_groups(argument, table), name, as_factor=True)
+    name = argument if is_column_name(argument) else option
+    cells = read_cells(_column_of_groups(argument, option, table), name, as_factor=True)
     present = np.unique(cells.values[~cells.gaps]).astype(int).tolist()
     if message := lookalike_warning(name, [cells.levels[code] for code in present]):
         warn(message)
-    return cells.values
+    return cells
 
 
-def _column_of_groups(argument: Any, table: Table) -> pd.Series:
+def _column_of_groups(argument: Any, option: str, table: Table) -> pd.Series:
     if is_column_name(argument):
         position = table.position(argument)
         if position is None:
-            raise MDLError(f"groups={argument!r} is not a column. {table.advice_for(argument)}")
+            raise MDLError(f"{option}={argument!r} is not a column. {table.advice_for(argument)}")
         return table.series(position)
+    if option != "groups":
+        return table.aligned(argument, option)
     shape = shape_of(argument)
     if table.are_labels(argument) and len(argument) > 1:
         raise _several_groupings(list(argument))
@@ -54,16 +57,38 @@ def _several_groupings(names: list[Any]) -> MDLError:
     )
 
 
-def cluster_codes(groups: Floats) -> Indices:
+def cluster_codes(groups: Floats, n_strata: int) -> Indices:
     codes, found = pd.factorize(groups)
     if len(found) < 2:
         raise MDLError("groups has one cluster in the rows used, and errors need at least two. Leave it out.")
     if len(found) < _FEW_CLUSTERS:
         warn(
             f"groups has only {len(found)} clusters. The errors have a small-sample correction and "
-            f"{len(found) - 1} degrees of freedom, but may still be too small. Consider a random effect instead."
+            f"{max(len(found) - n_strata, 1)} degrees of freedom, but may still be too small. Consider a random effect instead."
         )
     return codes
+
+
+def nested_in(strata: Cells, groups: Floats | None) -> Floats:
+    """Each row's unit of sampling. Clusters of different strata differ, though they share a label."""
+    units = np.arange(len(strata.values)) if groups is None else groups
+    return units * len(strata.levels) + strata.values
+
+
+def survey_of(strata: Cells, units: Floats, used: Indices | slice, options: Options) -> Survey:
+    """A unit whose rows are not used still counts, so that the errors of a subpopulation are right."""
+    first_rows = np.unique(units, return_index=True)[1]
+    first_rows = first_rows[np.isfinite(units[first_rows])]
+    sizes = np.bincount(strata.values[first_rows].astype(int), minlength=len(strata.levels))
+    codes = strata.values[used].astype(int)
+    if lonely := [repr(strata.levels[code]) for code in np.unique(codes) if sizes[code] < 2]:
+        name = options.sampling_strata if is_column_name(options.sampling_strata) else "sampling_strata"
+        unit = "row" if options.groups is None else "cluster"
+        raise MDLError(
+            f"{name!r} has only one {unit} in the stratum {listing(lonely)}, and a variance needs two. Merge each "
+            "such stratum with a similar one."
+        )
+    return Survey(codes, sizes)
 
 
 def working_intercept(clusters: Indices) -> tuple[Grouping, ...]:

@@ -11,6 +11,7 @@ from ..data.cells import read_numbers
 from ..data.table import Table
 from ..errors import MDLError
 from ..numerics import RANK_TOLERANCE, Floats, Indices, Mask, standardise
+from .series import Series
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,17 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class Survey:
+    """Each row's stratum; and by stratum the clusters that were sampled, those of unused rows too."""
+
+    strata: Indices
+    sizes: Indices
+
+    def take(self, rows: Indices | slice) -> "Survey":
+        return Survey(self.strata[rows], self.sizes)
+
+
+@dataclass(frozen=True)
 class Response:
     """Everything that a family needs of the rows used. None stands for ones, or for an offset of zero."""
 
@@ -48,6 +60,13 @@ class Response:
     # If ``y`` holds times: 1 where the event was seen, and 0 where it was censored.
     events: Floats | None = None
     strata: Floats | None = None
+    survey: Survey | None = None
+    series: Series | None = None
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether the likelihood joins rows, by random effects or in time."""
+        return bool(self.groupings) or self.series is not None
 
     @cached_property
     def n(self) -> float:
@@ -128,7 +147,10 @@ class Response:
             if getattr(self, name) is not None
         ]
         groupings = tuple(grouping.take(rows) for grouping in self.groupings)
-        return replace(self, groupings=groupings, **{name: getattr(self, name)[rows] for name in present})
+        parts = {name: part.take(rows) for name in ("survey", "series") if (part := getattr(self, name))}
+        return replace(
+            self, groupings=groupings, **parts, **{name: getattr(self, name)[rows] for name in present}
+        )
 
 
 def is_column_name(argument: Any) -> bool:

@@ -29,7 +29,7 @@ def designs_with_spread(request: Request, variables: Mapping[str, Any]) -> tuple
         )
     except MDLError as error:
         raise type(error)(f"In spread={options.spread!r}: {error}") from None
-    if formula.random or formula.strata or not formula.intercept:
+    if formula.random or formula.strata or formula.series or not formula.intercept:
         raise OptionError(
             "spread= takes fixed terms and always has an intercept. Leave out any (1|g), strata(), 0 or -1."
         )

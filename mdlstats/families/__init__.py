@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ..fitting.dependence.random_effects import bind
+from ..fitting.dependence import bind
 from ..fitting.likelihood import Estimate, Fit, Likelihood
 from ..fitting.refitting import Refit, refit
 from ..options import Options, check_choice

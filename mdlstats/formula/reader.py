@@ -30,7 +30,7 @@ from .terms import Formula, Random, Smooth, SmoothOptions
 
 _SMOOTH = re.compile(r"(s|ti|te)\s*\(")
 _PAIRINGS = {"cbind": ("yes", "no"), "Surv": ("time", "event")}
-_ROLES = ("offset", "strata")
+_ROLES = ("offset", "strata", "ar1")
 _GROUPING_PIECES = re.compile(rf"(?:{AS_FACTOR}\s*)?(`[^`]*`|Q\([^()]*\)|[\w.]+|[/:])")
 _RANDOM_ADVICE = (
     "Write a random term in brackets of its own, with columns after the bar: (1|g), (x|g), (1|a:b), (1|a/b) or "
@@ -86,7 +86,8 @@ class _Reader:
             raise self.syntax.error(message, left)
         self._left_side(left)
         self._specials(right)
-        meanings = map(formula.meaning, formula.non_predictors)
+        # The time of ar1() may have a trend too, so the dot keeps it.
+        meanings = (formula.meaning(v) for v in formula.non_predictors if v not in formula.series[:1])
         used = [label for meaning in meanings if isinstance(meaning, Expression) for label in meaning.columns]
         for bar in self.syntax.bars:
             used += self._random(bar, right)
@@ -135,7 +136,7 @@ class _Reader:
         formula.response, formula.second = (self._bound(ast.unparse(given[n]), given[n], node) for n in names)
 
     def _specials(self, node: Any) -> None:
-        """Find each ``offset()`` and ``strata()`` that the right side adds, before the dot is known."""
+        """Find each ``offset()``, ``strata()`` and ``ar1()`` that the right side adds, before the dot is known."""
         waiting = [node]
         while waiting:
             node = waiting.pop()
@@ -145,22 +146,44 @@ class _Reader:
                 self._add_special(*found, node)
 
     def _add_special(self, name: str, call: ast.Call, node: Any) -> None:
-        if call.keywords or not call.args or (name == "offset" and len(call.args) > 1):
-            raise self.syntax.error(f"{name}() takes a variable, as in {name}(x)", node)
+        if call.keywords or not call.args or (name != "strata" and len(call.args) > 1):
+            example = "ar1(time) or ar1(time|g)" if name == "ar1" else f"{name}(x)"
+            raise self.syntax.error(f"{name}() takes a variable, as in {example}", node)
         self.special_nodes.add(id(node))
+        if name == "ar1":
+            self._add_series(call.args[0], node)
+            return
+        numbers = self.formula.offsets if name == "offset" else self.formula.strata
         for argument in call.args:
-            meaning = self.formula.meaning(self._bound(ast.unparse(argument), argument, node))
-            if name == "strata":
-                source = meaning.source if isinstance(meaning, Expression) else ast.unparse(argument)
-                code = source if source.startswith("C(") else f"C({source})"
-                meaning = self.formula.meaning(self._bound(code, self._python(code, node), node))
-                meaning = replace(meaning, name=source, source=source)  # type: ignore[type-var]
-            elif isinstance(meaning, int):
-                meaning = Expression.of_column(self.scope.label(meaning))
-            assert isinstance(meaning, Expression)
-            numbers = self.formula.offsets if name == "offset" else self.formula.strata
+            meaning = self._in_role(argument, node, as_factor=name == "strata")
             if all(meaning.source != self.formula.meaning(number).source for number in numbers):  # type: ignore[union-attr]
                 numbers.append(self.formula.add(meaning))
+
+    def _add_series(self, argument: ast.expr, node: Any) -> None:
+        if self.formula.series:
+            raise self.syntax.error("A formula takes one ar1()", node)
+        parts = [argument]
+        if isinstance(argument, ast.BinOp) and isinstance(argument.op, ast.BitOr):
+            parts = [argument.left, argument.right]
+            if isinstance(argument.right, ast.BinOp):
+                raise self.syntax.error(
+                    "ar1() takes one column after the bar. Compute any other grouping first", node
+                )
+        meanings = [self._in_role(part, node, as_factor=part is not parts[0]) for part in parts]
+        self.formula.series = [self.formula.add(meaning) for meaning in meanings]
+
+    def _in_role(self, argument: ast.expr, node: Any, as_factor: bool) -> Expression:
+        """A variable that is no term, and so has a number of its own."""
+        meaning = self.formula.meaning(self._bound(ast.unparse(argument), argument, node))
+        if as_factor:
+            source = meaning.source if isinstance(meaning, Expression) else ast.unparse(argument)
+            code = source if source.startswith("C(") else f"C({source})"
+            meaning = self.formula.meaning(self._bound(code, self._python(code, node), node))
+            meaning = replace(meaning, name=source, source=source)  # type: ignore[type-var]
+        elif isinstance(meaning, int):
+            meaning = Expression.of_column(self.scope.label(meaning))
+        assert isinstance(meaning, Expression)
+        return meaning
 
     def _number(self, key: Hashable, meaning: Expression | Smooth | tuple[int, ...]) -> int:
         if key not in self.numbers:

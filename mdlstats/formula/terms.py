@@ -117,6 +117,7 @@ class Formula:
     second: int | None = None
     offsets: list[int] = field(default_factory=list)
     strata: list[int] = field(default_factory=list)
+    series: list[int] = field(default_factory=list)  # of ``ar1()``: the time, and then any grouping
 
     @property
     def left_side(self) -> list[int]:
@@ -125,7 +126,7 @@ class Formula:
     @property
     def non_predictors(self) -> list[int]:
         """The variables that are never candidates, and whose gaps are never filled."""
-        return [*self.left_side, *self.offsets, *self.strata]
+        return [*self.left_side, *self.offsets, *self.strata, *self.series]
 
     def written_left_side(self, parts: list[Any]) -> Any:
         """Given the text of each of its variables."""

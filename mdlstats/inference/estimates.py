@@ -77,8 +77,8 @@ class Estimates:
 
     @property
     def family_params(self) -> dict[str, float]:
-        """The family's own numbers, such as a negative binomial's ``theta`` or a Cox model's ``concordance``."""
-        return self._record.family.shown_parameters
+        """The family's own numbers, such as a negative binomial's ``theta``, and the ``rho`` of ``ar1()``."""
+        return self._record.shown_parameters
 
     @property
     def formula(self) -> str:
@@ -288,7 +288,7 @@ class Estimates:
         """As in statsmodels' ``GLM``; for least squares, the residual sum of squares. Rows set apart do not count."""
         record = self._record
         deviances = record.response.frequencies * record.family.checks.deviances(
-            record.response, record.linear
+            record.checked, record.linear
         )
         return float(deviances[record.inliers].sum())
 
@@ -296,9 +296,9 @@ class Estimates:
     def resid_deviance(self) -> pd.Series:
         """The signed square root of each observation's deviance."""
         record = self._record
-        signs = np.sign(record.family.checks.row_fit(record.response, record.mean).residual)
+        signs = np.sign(record.family.checks.row_fit(record.checked, record.mean).residual)
         return self._by_row(
-            signs * np.sqrt(np.maximum(record.family.checks.deviances(record.response, record.linear), 0))
+            signs * np.sqrt(np.maximum(record.family.checks.deviances(record.checked, record.linear), 0))
         )
 
     @property

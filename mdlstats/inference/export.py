@@ -44,6 +44,7 @@ def formula_of(record: Record) -> str:
     terms = [term.encoder.source for term in record.predictor.terms]
     terms = terms if record.predictor.intercept else ["0", *terms]
     terms = [*(terms or ["1"]), *(term.source for term, _ in record.predictor.random)]
+    terms += [record.predictor.forecast.source] if record.predictor.forecast else []
     terms += [f"offset({variable.source})" for variable in record.sources.offsets]
     terms += [f"strata({variable.source})" for variable in record.sources.strata]
     return f"{record.response_source} ~ {' + '.join(terms)}".lstrip()
@@ -59,7 +60,7 @@ def to_statsmodels(record: Record) -> Any:
     if not len(params):
         raise no_counterpart("a model without coefficients")
     if not record.is_plain:
-        raise no_counterpart("a mixture fit, or these random effects")
+        raise no_counterpart("a mixture fit, these random effects or ar1()")
     if record.separated:
         raise no_counterpart("the penalised fit of separated data")
     endog = pd.Series(model.endog, index, name=model.endog_names)

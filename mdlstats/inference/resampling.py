@@ -33,6 +33,7 @@ from ..selection import pipeline
 from ..selection.explorer import Explorer
 from ..selection.state import Analysis, Selection
 from .parallel import in_parallel
+from .validation.folds import whole_groups
 
 # The least quantile of the splits' p-values that is searched (Meinshausen, Meier and Bühlmann 2009).
 _LEAST_QUANTILE = 0.05
@@ -55,12 +56,9 @@ def _halves(
     """Two independent halves. A group goes whole; a row that holds several observations may give some to each."""
     rng = np.random.default_rng(seed)
     rows = np.arange(len(response.y))
-    groups = (
-        [grouping.codes for grouping in response.groupings]
-        if response.clusters is None
-        else [response.clusters]
-    )
-    if groups:  # of the coarsest grouping, so that the halves share none of its effects
+    if groups := whole_groups(
+        response, 2
+    ):  # of the coarsest grouping, so that the halves share none of its effects
         codes = min(groups, key=np.max)
         is_first = (rng.permutation(codes.max() + 1) % 2 == 0)[codes[rows]]
         return [(response, rows[is_first]), (response, rows[~is_first])]

@@ -14,6 +14,7 @@ from ..families.interface.protocols import Joint, KernelSandwich
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
 from ..options import check_level
 
+STRATIFIED = "stratified survey"
 _LARGEST_DF = 1e9  # beyond it the F distribution no longer changes, and SciPy loses accuracy
 _LEVERAGE_POWERS = {"HC2": 1, "HC3": 2}
 _CLUSTER_POWERS = {"cluster HC2": 1, "cluster HC3": 2, "cluster jackknife": 2}
@@ -146,6 +147,8 @@ def _sandwich(
 ) -> Floats:
     n = len(score) if response.is_sampled else response.n
     counts = response.frequencies
+    if cov_type == STRATIFIED:
+        return _within_strata(influence * (counts * score), response)
     if spec.is_clustered:
         assert response.clusters is not None
         totals = _totals(influence * (counts * score), response.clusters)
@@ -167,6 +170,27 @@ def _sandwich(
         )
     factor = {"HC1": n / max(n - k, 1), "survey": n / (n - 1)}.get(cov_type, 1.0)
     return factor * (influence * (squares * counts ** (2 if response.is_sampled else 1))) @ influence.T
+
+
+def _units(response: Response) -> tuple[Indices, Indices]:
+    """Of a survey: each row's unit of sampling, and each unit's stratum."""
+    assert response.survey is not None
+    labels = np.arange(len(response.y)) if response.clusters is None else response.clusters
+    _, first_rows, units = np.unique(labels, return_index=True, return_inverse=True)
+    return units, response.survey.strata[first_rows]
+
+
+def _within_strata(parts: Floats, response: Response) -> Floats:
+    """Taylor linearisation for units drawn with replacement (Binder 1983). A unit without rows has a total of zero."""
+    assert response.survey is not None
+    units, strata = _units(response)
+    sizes = response.survey.sizes
+    totals = _totals(parts, units)
+    means = np.array([np.bincount(strata, total, len(sizes)) for total in totals]) / np.maximum(sizes, 1)
+    factors = sizes / np.maximum(sizes - 1, 1)
+    centred = totals - means[:, strata]
+    n_empty = sizes - np.bincount(strata, minlength=len(sizes))
+    return (centred * factors[strata]) @ centred.T + (means * (factors * n_empty)) @ means.T
 
 
 def _corrected_clusters(
@@ -223,7 +247,10 @@ def _totals(parts: Floats, clusters: Indices) -> Floats:
 
 
 def cluster_df(response: Response, spec: CovarianceSpec) -> float | None:
-    """The degrees of freedom of a t statistic whose error rests on clusters."""
+    """The degrees of freedom of a t statistic whose error rests on clusters, or on a survey's units."""
+    if spec.cov_type == STRATIFIED:
+        strata = _units(response)[1]
+        return max(len(strata) - len(np.unique(strata)), 1.0)
     if not spec.is_clustered or response.clusters is None:
         return None
     return max(len(np.unique(response.clusters)) - 1.0, 1.0)

@@ -1,4 +1,4 @@
-"""Degrees of freedom under random effects, where a variance may rest on a few groups and not on the rows.
+"""Degrees of freedom of dependent rows, where a variance may rest on a few groups or stretches of time.
 
 Satterthwaite's (1946) are twice a variance's square, over the variance of its estimate. Each *source* is the change
 in the coefficients' covariance along one independent error of the variance components, of one standard deviation.
@@ -6,12 +6,14 @@ in the coefficients' covariance along one independent error of the variance comp
 
 import math
 from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..design import Response
 from ..design.response import Grouping
+from ..fitting.dependence.serial import whitened, whitening_of
 from ..fitting.dependence.sparse_algebra import (
     Factorisation,
     RandomDesign,
@@ -38,41 +40,96 @@ def _theta(design: RandomDesign, covariances: list[Floats]) -> Floats:
     return np.concatenate(parts)
 
 
-def restricted_sources(
-    response: Response, columns: Floats, covariances: list[Floats], scale: float
-) -> Floats:
-    """For least squares, from the curvature of the restricted likelihood, as R's lmerTest has it."""
-    design = RandomDesign(response, True)
-    weighted = Weighted(design, response.weights)
-    lengths = standardise(columns, response.sqrt_weights, False)[2]
-    centre = np.average(response.less_offset, weights=response.weights) if response.intercept else 0.0
-    vectors = np.vstack([columns / lengths[:, None], (response.less_offset - centre) / scale])
-    sums = design.transposed @ (vectors * response.weights).T
-    gram = (vectors * response.weights) @ vectors.T
+class _Sums(NamedTuple):
+    """Of the design and the residuals, at one correlation in time."""
 
-    def at(x: Floats) -> tuple[float, Floats]:
-        """The length and the coefficients' covariance. The last parameter is the change in the log of the scale."""
-        factorisation = Factorisation(weighted, x[:-1])
-        reduced = gram - sums.T @ factorisation.solve(sums)
+    gram: Floats
+    weighted: Weighted | None
+    by_group: Any
+    transforms: list[Floats]
+    cost: float
+
+
+class Restricted:
+    """The restricted likelihood of least squares about its maximum, whose curvature gives the sources as in lmerTest.
+
+    Its parameters are the random effects' factors, any correlation in time, and last the logarithm of the scale.
+    """
+
+    def __init__(
+        self,
+        response: Response,
+        columns: Floats,
+        residuals: Floats,
+        covariances: list[Floats],
+        scale: float,
+        correlation: float | None,
+    ) -> None:
+        """``residuals`` are those of the fixed terms."""
+        self._response = response
+        self._lengths = standardise(columns, response.sqrt_weights, False)[2]
+        self._vectors = np.vstack([columns / self._lengths[:, None], residuals / scale])
+        self._sums: dict[float, _Sums] = {}
+        in_time = [] if correlation is None else [math.atanh(correlation)]
+        sums = self._sums_at(*in_time)
+        theta = np.empty(0)
+        if sums.weighted is not None:
+            pairs = zip(covariances, map(np.linalg.inv, sums.transforms), strict=True)
+            theta = _theta(sums.weighted.design, [forth.T @ one @ forth / scale**2 for one, forth in pairs])
+        else:  # a robust family's scale is not that of least squares
+            self._vectors[-1] /= math.sqrt(max(sums.gram[-1, -1] / (response.n - len(columns)), TINY))
+            self._sums = {}
+        self._n_factors = len(theta)
+        self._best = np.r_[theta, in_time, 0.0]
+        self._steps = np.diag(
+            _STEP * np.r_[np.maximum(np.abs(theta), _LEAST_FACTOR), np.ones(len(in_time) + 1)]
+        )
+
+    def _sums_at(self, in_time: float = math.inf) -> _Sums:
+        if in_time not in self._sums:
+            response, vectors, cost = self._response, self._vectors, 0.0
+            transforms = [np.eye(len(grouping.columns)) for grouping in response.groupings]
+            if response.series is not None:
+                whitening = whitening_of(response, math.tanh(in_time))
+                response, transforms = whitened(response, whitening, response.y)
+                vectors, cost = whitening(vectors), whitening.cost
+            weighted = (
+                Weighted(RandomDesign(response, True), response.weights) if response.groupings else None
+            )
+            products = vectors * response.weights
+            by_group = weighted and weighted.design.transposed @ products.T
+            self._sums[in_time] = _Sums(products @ vectors.T, weighted, by_group, transforms, cost)
+        return self._sums[in_time]
+
+    def _at(self, x: Floats) -> tuple[float, Floats]:
+        """The length, and the coefficients' covariance up to a factor."""
+        reduced, weighted, by_group, _, cost = self._sums_at(*x[self._n_factors : -1])
+        if weighted is not None:
+            factorisation = Factorisation(weighted, x[: self._n_factors])
+            reduced = reduced - by_group.T @ factorisation.solve(by_group)
+            cost += factorisation.log_determinant / 2
         inverse = np.linalg.inv(reduced[:-1, :-1])
         squares = reduced[-1, -1] - reduced[-1, :-1] @ inverse @ reduced[-1, :-1]
-        cost = factorisation.log_determinant - np.linalg.slogdet(inverse)[1] + squares * math.exp(-2 * x[-1])
-        covariance = inverse / np.outer(lengths, lengths) * (scale * math.exp(x[-1])) ** 2
-        return cost / 2 + (response.n - len(columns)) * x[-1], covariance
+        cost += (squares * math.exp(-2 * x[-1]) - np.linalg.slogdet(inverse)[1]) / 2
+        covariance = inverse / np.outer(self._lengths, self._lengths) * math.exp(2 * x[-1])
+        return cost + (self._response.n - len(inverse)) * x[-1], covariance
 
-    theta = _theta(design, [covariance / scale**2 for covariance in covariances])
-    best = np.r_[theta, 0.0]
-    steps = np.diag(_STEP * np.r_[np.maximum(np.abs(theta), _LEAST_FACTOR), 1.0])
-    middle = at(best)[0]
-    sides = [(at(best + step), at(best - step)) for step in steps]
-    curvature = np.diag([above[0] + below[0] - 2 * middle for above, below in sides])
-    for i, j in combinations(range(len(best)), 2):
-        both = at(best + steps[i] + steps[j])[0] + at(best - steps[i] - steps[j])[0] - 2 * middle
-        curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
-    values, directions = np.linalg.eigh(curvature)
-    is_curved = values > _FLAT * values.max()
-    slopes = np.array([(above[1] - below[1]) / 2 for above, below in sides])
-    return np.tensordot((directions[:, is_curved] / np.sqrt(values[is_curved])).T, slopes, 1)
+    def sources(self, covariance: Floats) -> Floats:
+        """``covariance`` is the one that is reported."""
+        best, steps = self._best, self._steps
+        middle, own = self._at(best)
+        sides = [(self._at(best + step), self._at(best - step)) for step in steps]
+        curvature = np.diag([above[0] + below[0] - 2 * middle for above, below in sides])
+        for i, j in combinations(range(len(best)), 2):
+            both = (
+                self._at(best + steps[i] + steps[j])[0] + self._at(best - steps[i] - steps[j])[0] - 2 * middle
+            )
+            curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
+        values, directions = np.linalg.eigh(curvature)
+        is_curved = values > _FLAT * values.max()
+        slopes = np.array([(above[1] - below[1]) / 2 for above, below in sides])
+        slopes *= np.median(covariance.diagonal() / own.diagonal())
+        return np.tensordot((directions[:, is_curved] / np.sqrt(values[is_curved])).T, slopes, 1)
 
 
 def _between(grouping: Grouping, scaled: Floats, counts: Floats) -> Floats:

@@ -35,7 +35,7 @@ def with_residual_table(record: Record) -> Record:
     predictor = record.predictor
     if (
         ADDITIVE_ERRORS not in record.family.traits
-        or predictor.random
+        or record.is_dependent
         or record.spread
         or not record.is_penalised
     ):
@@ -43,8 +43,7 @@ def with_residual_table(record: Record) -> Record:
     rows = np.flatnonzero(record.inliers)
     rows = rows[sample_of_rows(len(rows), int(np.clip(_MOST_CELLS // len(record.covariance), *_ROWS)))]
     response = record.response.take(rows)
-    values = [[some[..., rows] for some in own] for own in record.values]
-    design = np.concatenate(list(predictor.designs(values, len(rows))), axis=1)
+    design = record.design_on(rows)
     linear = predictor.coefficients @ design + record.beyond[0, rows] + response.offsets
     noise = record.family.noise.residual**2 / response.precisions
     variance = variances(design, record.covariance) + record.beyond[-1, rows]

@@ -1,5 +1,6 @@
 """Hat values: how far each row's fitted value follows its own response."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def _of_random_effects(
     columns = np.einsum("iab,bi->ai", np.linalg.inv(np.linalg.cholesky(precisions))[first.codes], columns)
     hats = (columns**2).sum(axis=0)
     root = _by_group(first, columns)
-    design = (record.design * sqrt_weights).T
+    design = (record.whitened(record.design) * sqrt_weights).T
     left = design - root @ (root.T @ design)
     if others:
         effects = sparse.hstack([_by_group(*part) for part in others], format="csr")
@@ -63,29 +64,34 @@ def _mixed(record: Record, groupings: list[Grouping], weights: Floats) -> Floats
     hats, left = _of_random_effects(record, groupings, sqrt_weights)
     if record.is_penalised:
         return np.minimum((hats + variances(left, record.covariance)) / frequencies, _MOST_PENALISED_LEVERAGE)
-    scaled, _, lengths = standardise(record.design, sqrt_weights, False)
+    scaled, _, lengths = standardise(record.whitened(record.design), sqrt_weights, False)
     left /= lengths[:, None]
     return (hats + variances(left, np.linalg.pinv(left @ scaled.T, hermitian=True))) / frequencies
 
 
 def _unpenalised(record: Record, weights: Floats) -> Floats:
     sqrt_weights = np.sqrt(weights * record.response.frequencies) * record.inliers
-    scaled, _, lengths = standardise(record.design, sqrt_weights, False)
+    design = record.whitened(record.design)
+    scaled, _, lengths = standardise(design, sqrt_weights, False)
     if not len(scaled):
         return np.zeros(len(weights))
     inverse = np.linalg.pinv(np.linalg.qr(scaled.T, mode="r"))
-    return weights * ((inverse.T @ (record.design / lengths[:, None])) ** 2).sum(axis=0)
+    return weights * ((inverse.T @ (design / lengths[:, None])) ** 2).sum(axis=0)
 
 
 def leverage(record: Record) -> Floats:
     """Of one observation in each fitted row; for a row set apart, the value that it would have if added."""
     weights = record.family.checks.row_weights(record.response, record.linear)
-    if record.is_plain:
+    if not record.is_penalised and not record.predictor.random:
         values = _unpenalised(record, weights)
     elif record.predictor.random and record.grouped_response is not None:
-        values = _mixed(record, list(record.grouped_response.groupings), weights)
+        groupings = record.grouped_response.groupings
+        values = _mixed(
+            record, [replace(one, columns=record.whitened(one.columns)) for one in groupings], weights
+        )
     elif record.errors.cov_type == "nonrobust" and record.linear.ndim == 1:
-        variance = variances(record.design, record.covariance * record.errors.inflation) + record.beyond[-1]
+        variance = variances(record.whitened(record.design), record.covariance * record.errors.inflation)
+        variance += record.beyond[-1]
         values = np.minimum(weights * variance / record.family.noise.residual**2, _MOST_PENALISED_LEVERAGE)
     else:  # a sandwich says nothing of leverage, so every row gets the average
         average = record.df_fitted / record.predictor.n_equations / record.sizes.observations

@@ -14,6 +14,7 @@ from ..design.groupings import RandomTerm
 from ..design.lines import Lines
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats, chunks
+from .forecast import Forecast
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class Predictor:
     background: list[Term] = field(default_factory=list)
     lines: Lines | None = None
     random: list[tuple[RandomTerm, RandomFit]] = field(default_factory=list)
+    forecast: Forecast | None = None
 
     @property
     def all_terms(self) -> list[Term]:
@@ -137,7 +139,7 @@ class Predictor:
         return len(self.names)
 
     def beyond_design(self, reader: Reader) -> tuple[Floats, Floats]:
-        """What random effects and streamed lines add to the linear predictor of new rows, and to its variance."""
+        """What random effects, streamed lines and a forecast add to new rows' linear predictor, and to its variance."""
         linear = np.zeros((*self.coefficients.shape[:-1], reader.table.n_rows))
         variance = np.zeros(reader.table.n_rows)
         if self.lines is not None:
@@ -147,6 +149,8 @@ class Predictor:
             grouping = term.encode(reader.table)
             linear += fit.contribution(grouping)
             variance += fit.variances(grouping)
+        if self.forecast is not None:
+            linear += self.forecast.contribution(reader.table)
         return linear, variance
 
     @property

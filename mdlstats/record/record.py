@@ -17,6 +17,7 @@ from ..design.encoders import Variable
 from ..errors import MDLError, collected
 from ..families import Family, bind, reference_df
 from ..families.interface.family import INFINITE_DF
+from ..fitting.dependence.serial import whitening_of
 from ..numerics import Floats, Indices, Mask
 from . import freedom
 from .parameters import Parameters
@@ -247,7 +248,17 @@ class Record:
     @property
     def is_plain(self) -> bool:
         """Whether it is an unpenalised fit of independent rows."""
-        return not self.is_penalised and not self.predictor.random
+        return not self.is_penalised and not self.is_dependent
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether it models how the rows depend on one another."""
+        return bool(self.predictor.random or self.predictor.forecast)
+
+    @property
+    def shown_parameters(self) -> dict[str, float]:
+        forecast = self.predictor.forecast
+        return self.family.shown_parameters | ({"rho": forecast.rho} if forecast else {})
 
     @property
     def df_shown(self) -> float:
@@ -313,7 +324,13 @@ class Record:
         of_spread = self.spread.df_fitted - 1 if self.spread else 0.0
         widths = [len(fit.covariance) for _, fit in self.predictor.random]
         of_random = sum(k * (k + 1) // 2 for k in widths) + (self.errors.cov_type == WORKING_INTERCEPT)
-        return self.df_fitted + self.family.n_counted_parameters + of_spread + of_random
+        return (
+            self.df_fitted
+            + self.family.n_counted_parameters
+            + of_spread
+            + of_random
+            + bool(self.predictor.forecast)
+        )
 
     @property
     def df_reference(self) -> float:
@@ -338,17 +355,29 @@ class Record:
             groupings = tuple(term.encode(table).with_own_groups() for term, _ in predictor.random)
         return replace(self.response, groupings=groupings)
 
+    @property
+    def has_satterthwaite(self) -> bool:
+        """Whether the degrees of freedom of dependent rows come from a restricted likelihood, and not from counts."""
+        return not self.is_penalised and (LEAST_SQUARES in self.family.traits or not self.predictor.random)
+
     @cached_property
     def sources_of_error(self) -> Floats | None:
-        if self.rows is None or not self.predictor.random:
+        if self.rows is None or not self.is_dependent:
             return self.digest.sources
         response = self.grouped_response
         if response is None or not len(self.design):
             return None
         scale = self.family.noise.additive
-        if LEAST_SQUARES in self.family.traits and scale and not self.is_penalised:
+        forecast = self.predictor.forecast
+        if scale and self.has_satterthwaite:
             covariances = [fit.covariance for _, fit in self.predictor.random]
-            return freedom.restricted_sources(response, self.design, covariances, scale)
+            residuals = response.y - self.linear + self.beyond[0]
+            at = freedom.Restricted(
+                response, self.design, residuals, covariances, scale, forecast and forecast.correlation
+            )
+            return at.sources(self.covariance)
+        if not self.predictor.random:
+            return None
         is_restricted = scale is not None or self.is_penalised
         return freedom.counted_sources(
             response, self.design[: self.predictor.n_shown], self.covariance, is_restricted
@@ -399,10 +428,32 @@ class Record:
     def design(self) -> Floats:
         return np.concatenate(list(self.predictor.designs(self.values, len(self.index))), axis=1)
 
+    def design_on(self, rows: Indices) -> Floats:
+        values = [[some[..., rows] for some in own] for own in self.values]
+        return np.concatenate(list(self.predictor.designs(values, len(rows))), axis=1)
+
     @cached_property
     def linear(self) -> Floats:
         linear = self.predictor.combined(self.values, len(self.index)) + self.response.offsets
         return linear + (self.beyond[0] if linear.ndim == 1 else self.beyond[:-1])
+
+    def whitened(self, vectors: Floats) -> Floats:
+        """Under ``ar1()``, each row less what the one before carries over to it, at the row's own precision."""
+        if self.predictor.forecast is None:
+            return vectors
+        return (
+            whitening_of(self.response, self.predictor.forecast.correlation)(vectors)
+            / self.response.sqrt_weights
+        )
+
+    @cached_property
+    def checked(self) -> Response:
+        """The response whose residuals should be independent, and so are the ones to check."""
+        if self.predictor.forecast is None:
+            return self.response
+        return replace(
+            self.response, y=self.linear + self.whitened(self.response.y - self.linear), series=None
+        )
 
     @property
     def mean(self) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
 from ..errors import listing
 from ..families.shared.survival import Survival
+from ..record.covariance import STRATIFIED
 from ..record.record import WORKING_INTERCEPT, Record
 from .labels import readable
 
@@ -32,6 +33,7 @@ _ERRORS = {
     "overdispersed": "are model-based, and scaled for overdispersion",
     "kernel sandwich": "are sandwich estimates, with a kernel estimate of the errors' density",
     "survey": "are design-based sandwich estimates",
+    STRATIFIED: "are design-based sandwich estimates, which allow for the strata of the sample",
     "HAC": "are robust to heteroscedasticity and autocorrelation (HAC, Newey-West)",
     "cluster": "are cluster-robust sandwich estimates",
     "cluster jackknife": "are cluster-robust, from the jackknife of whole clusters",
@@ -113,6 +115,15 @@ def _random(record: Record) -> list[str]:
     elif sentences and not record.is_penalised:
         sentences.append("Their variances were estimated by restricted maximum likelihood (REML).")
     return sentences
+
+
+def _series(record: Record) -> list[str]:
+    if (forecast := record.predictor.forecast) is None:
+        return []
+    time, *groups = map(readable, forecast.source[len("ar1(") : -1].split(" | ", 1))
+    within = f" within each level of {groups[0]}" if groups else ""
+    how = "" if record.is_penalised or LEAST_SQUARES not in record.family.traits else ", estimated by REML"
+    return [f"The errors follow a first-order autoregression, AR(1), in {time}{within}{how}."]
 
 
 def _selection(record: Record) -> list[str]:
@@ -239,8 +250,10 @@ def _errors(record: Record) -> list[str]:
     if record.rows is not None and (clusters := record.response.clusters) is not None:
         sentences.append(f"The rows form {counted(len(set(clusters.tolist())), 'cluster')}.")
     sentences.append(f"Standard errors {how}.")
+    if kind == STRATIFIED:
+        sentences.append(f"Tests have the design's {record.errors.df:,.0f} degrees of freedom.")
     if record.sources_of_error is not None:
-        is_exact = LEAST_SQUARES in record.family.traits and not record.is_penalised
+        is_exact = record.has_satterthwaite
         sentences.append(
             f"Degrees of freedom {'follow Satterthwaite' if is_exact else 'allow for the number of groups'}."
         )
@@ -262,7 +275,7 @@ def _errors(record: Record) -> list[str]:
 def methods(record: Record) -> list[str]:
     """Two paragraphs: the model and its selection, and then the rows and the errors."""
     groups = (
-        (_model, _random, _curves, _selection, _treatment, _spread),
+        (_model, _random, _series, _curves, _selection, _treatment, _spread),
         (_gaps, _weights, _outliers, _errors),
     )
     return [" ".join(text for part in group for text in part(record) if text) for group in groups]

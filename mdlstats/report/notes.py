@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from scipy.special import chdtrc
 
-from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
+from ..combinations import FILLED_CONTROLS
 from ..errors import TableChanged, listing
 from ..inference.checks.advice import DEPENDENT, advice_from_rows
 from ..inference.checks.remedies import workable
@@ -110,7 +110,7 @@ def _on_freedom(record: Record) -> list[Note]:
     terms = [f"{name} {df:.1f}" for name, df in dfs.items() if df < record.sizes.observations]
     if not terms:
         return []
-    is_exact = LEAST_SQUARES in record.family.traits and not record.is_penalised
+    is_exact = record.has_satterthwaite
     kind = (
         "Satterthwaite's degrees of freedom"
         if is_exact

@@ -56,7 +56,7 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     figure, (by_fit, qq, spread, by_leverage) = panels(ax, 4, (4.4, 3.5))
     family = record.family
     n = len(rows)
-    residuals = family.checks.plotted_residuals(record.response, record.mean, rows["standardized"].to_numpy())
+    residuals = family.checks.plotted_residuals(record.checked, record.mean, rows["standardized"].to_numpy())
     name = family.checks.residual_name
     fitted = rows["fitted"].to_numpy()
     flagged = rows["outlier"].to_numpy()

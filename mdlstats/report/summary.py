@@ -30,6 +30,8 @@ def _overview(results: Estimates, record: Record) -> Table:
             if record.predictor.random
             else record.family.names.method
             if record.is_plain
+            else "AR(1) errors"
+            if not record.is_penalised
             else "penalised fit",
         ),
         ("Criterion:", record.search.criterion.upper()),
@@ -61,7 +63,7 @@ def _overview(results: Estimates, record: Record) -> Table:
         ),
         *(
             (f"{name.capitalize()}:", count(value) if value % 1 == 0 else f"{value:.4g}")
-            for name, value in record.family.shown_parameters.items()
+            for name, value in record.shown_parameters.items()
         ),
         ("BIC:", f"{results.bic:.2f}")
         if record.rsquared is None

@@ -14,6 +14,7 @@ from ..errors import MDLError
 from ..formula import Expression, LearntTransform
 from ..inference.checks.advice import advice_from_rows
 from ..inference.effects.importance import background_notes
+from ..record.forecast import Forecast
 from ..record.predictor import Predictor, Term
 from ..record.record import Digest, Note, Record, Sources
 
@@ -75,11 +76,17 @@ def _private_random(term: RandomTerm, n_rows: int) -> RandomTerm:
     return replace(term, factors=_private_variables(term.factors, n_rows), slopes=slopes)
 
 
+def _private_forecast(forecast: Forecast, n_rows: int) -> Forecast:
+    """A series' last residual is that of one row."""
+    return replace(forecast, ends=None, variables=_private_variables(forecast.variables[:1], n_rows))
+
+
 def _private_predictor(predictor: Predictor, n_rows: int) -> Predictor:
     return replace(
         predictor,
         terms=[_private_term(term, n_rows) for term in predictor.terms],
         background=[_private_term(term, n_rows) for term in predictor.background],
+        forecast=predictor.forecast and _private_forecast(predictor.forecast, n_rows),
         random=[(_private_random(term, n_rows), fit) for term, fit in predictor.random],
     )
 

@@ -318,7 +318,7 @@ class MDLResults(Estimates):
             raise MDLError(
                 "The average uses a term whose code could not be saved. Fit again to use average=True."
             )
-        predictor = replace(predictor, random=record.predictor.random)
+        predictor = replace(predictor, random=record.predictor.random, forecast=record.predictor.forecast)
         table = new_table(record, new)
         linear = predictor.linear_on(table) + new_offset(record, table, offset)
         return by_row(record.family.mean(checked_linear(record, linear)), table.index, record.family)

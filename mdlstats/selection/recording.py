@@ -20,6 +20,7 @@ from ..families.interface.protocols import Joint, Remembering
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
 from ..record.covariance import CovarianceSpec, repaired
+from ..record.forecast import Ends, Forecast
 from ..record.predictor import Predictor
 from ..record.record import Note, Record, Rows, SearchFacts, Sizes, Sources
 from ..record.standard_errors import with_errors, without_working_intercept
@@ -192,12 +193,34 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         doubt=fitted.doubt,
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
-    record = _described(record)
+    record = _with_forecast(_described(record), design, estimate)
     if fitted.keeps_working_errors:
         record = without_working_intercept(record, estimate)
-    elif not design.random:
+    elif not record.is_dependent:
         record = with_errors(record, CovarianceSpec(options.called_for, **(options.cov_kwds or {})))
     return _with_fit_notes(record)
+
+
+def _with_forecast(record: Record, design: Design, estimate: Estimate) -> Record:
+    if (series := design.response.series) is None:
+        return record
+    time, *groups = design.described(design.catalogue.formula.series)
+    last = series.last_rows[np.argsort(series.codes[series.last_rows])]
+    forecast = Forecast(
+        f"ar1({' | '.join(variable.source for variable in (time, *groups))})",
+        (time, *(group.open_to_new_levels() for group in groups)),
+        series.step,
+        estimate.family.theta[-1],
+        float(series.times.max()),
+        Ends(series.times[last], (record.response.y - record.linear)[last], record.design_on(last)),
+    )
+    unit = " day(s)" if time.kind == "date" else ""
+    text = (
+        f"Errors that lie {series.step:.4g}{unit} apart in {time.name} have a correlation of "
+        f"{forecast.correlation:.3f}. Diagnostics are of each residual less its forecast from the one before."
+    )
+    predictor = replace(record.predictor, forecast=forecast)
+    return replace(record, predictor=predictor, notes=[*record.notes, Note(text, "model")])
 
 
 def _with_fit_notes(record: Record) -> Record:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from ..codelength import Codelength
 from ..codes import CODES
+from ..combinations import ADDITIVE_ERRORS
 from ..design import Response
 from ..design.encoders import Variable
+from ..design.series import Series
 from ..families import FAMILIES, STORABLE, Family
 from ..numerics import Floats
 from ..options import SEARCHES
@@ -120,6 +122,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         predictor.intercept or not family.layout.hides_intercept, "one with an intercept"
     )
     node["predictor"].require(not (equations and predictor.random), "one without random terms")
+    node["predictor"].require(not predictor.forecast or ADDITIVE_ERRORS in family.traits, "one without ar1()")
     spread, of_spread = node["spread"].maybe(_read_spread) or (None, None)
     size = predictor.coefficients.size + len(list(family.layout.thresholds)[1:])
     covariance = node["covariance"].floats(size, size)
@@ -286,6 +289,8 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "clusters": maybe(write_array, rows.response.clusters),
         "events": maybe(write_array, rows.response.events),
         "strata": maybe(write_array, rows.response.strata),
+        "series": rows.response.series
+        and write_array(np.array([rows.response.series.times, rows.response.series.codes])),
         "columns": _write_inputs(rows.inputs, objects),
         "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
@@ -305,6 +310,13 @@ def _read_weights(node: Node, n_rows: int) -> Floats:
     return node.floats(n_rows, least=1 / _LARGEST, most=_LARGEST)
 
 
+def _read_series(node: Node, n_rows: int, step: float) -> Series:
+    times, codes = node.floats(2, n_rows, least=-_LARGEST, most=_LARGEST)
+    series = Series(times, np.unique(codes, return_inverse=True)[1], step)
+    node.require(series.gaps.all(), "times that differ within a series")
+    return series
+
+
 def _read_rows(
     node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family, is_sampled: bool
 ) -> Rows:
@@ -321,6 +333,7 @@ def _read_rows(
         classes=family.layout.outcomes,
         events=node["events"].maybe(Node.floats, n),
         strata=node["strata"].maybe(Node.floats, n),
+        series=predictor.forecast and _read_series(node["series"], n, predictor.forecast.step),
     )
     node["events"].require(
         response.events is None or np.isin(response.events, [0, 1]).all(), "zeros and ones"

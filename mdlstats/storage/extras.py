@@ -1,4 +1,4 @@
-"""The parts of a predictor that are not terms: random effects, and the streamed lines of a wide background."""
+"""The parts of a predictor that are not terms: random effects, a series in time, and a wide background's lines."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from ..design.groupings import RandomTerm
 from ..design.lines import Lines
 from ..fitting.likelihood import RandomFit
 from ..limits import MOST_RANDOM_COLUMNS
+from ..record.forecast import Ends, Forecast
 from ..record.residual_table import SCORES, ResidualTable
 from .encoders import read_encoder, read_variable, write_encoder, write_variable
 from .node import Node, maybe, write_array
@@ -46,6 +47,44 @@ def read_random(node: Node) -> tuple[RandomTerm, RandomFit]:
     node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
     blocks = node["conditional_covariances"].floats(len(groups), width**2).reshape(-1, width, width)
     return term, RandomFit(covariance, node["effects"].floats(len(groups), width), blocks)
+
+
+def write_forecast(forecast: Forecast, objects: Objects) -> dict[str, Any]:
+    return {
+        "formula": forecast.source,
+        "variables": [write_variable(variable, objects) for variable in forecast.variables],
+        "step": forecast.step,
+        "correlation": forecast.correlation,
+        "latest": forecast.latest,
+        "ends": forecast.ends and {name: write_array(part) for name, part in forecast.ends._asdict().items()},
+    }
+
+
+def _read_ends(node: Node, n_series: int, size: int) -> Ends:
+    return Ends(
+        node["times"].floats(n_series),
+        node["residuals"].floats(n_series),
+        node["design"].floats(size, n_series),
+    )
+
+
+def read_forecast(node: Node, size: int) -> Forecast:
+    variables = tuple(map(read_variable, node["variables"].items()))
+    kinds = [variable.kind for variable in variables if variable.width == 1]
+    node["variables"].require(
+        len(kinds) == len(variables)
+        and kinds[:1] in (["number"], ["date"])
+        and kinds[1:] in ([], ["factor"]),
+        "a time, and at most one factor",
+    )
+    return Forecast(
+        node["formula"].text(),
+        variables,
+        node["step"].number(1e-150, 1e150),
+        node["correlation"].number(-1 + 1e-9, 1 - 1e-9),
+        node["latest"].number(),
+        node["ends"].maybe(_read_ends, len(variables[-1].levels) or 1, size),
+    )
 
 
 def write_lines(lines: Lines, objects: Objects) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..record.predictor import Predictor, Term
 from .bases import read_basis, write_basis
 from .encoders import read_encoder, write_encoder
-from .extras import read_lines, read_random, write_lines, write_random
+from .extras import read_forecast, read_lines, read_random, write_forecast, write_lines, write_random
 from .node import Node, maybe, write_array
 from .values import Objects
 
@@ -20,6 +20,7 @@ def write_predictor(predictor: Predictor, objects: Objects) -> dict[str, Any]:
         "background": [_write_term(term, objects) for term in predictor.background],
         "lines": maybe(write_lines, predictor.lines, objects),
         "random": [write_random(term, fit, objects) for term, fit in predictor.random],
+        "ar1": maybe(write_forecast, predictor.forecast, objects),
     }
 
 
@@ -37,6 +38,7 @@ def read_predictor(node: Node, equations: tuple[int, ...]) -> Predictor:
         background,
         node["lines"].maybe(read_lines, equations),
         random,
+        node["ar1"].maybe(read_forecast, size),
     )
 
 

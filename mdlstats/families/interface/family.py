@@ -79,7 +79,7 @@ class Family(ABC):
     pairing: ClassVar[str | None] = None  # the function that its response of two columns is written with
 
     link: Link = IDENTITY
-    theta: tuple[float, ...] = field(default=(), kw_only=True)  # of any random effects; see mixed.py
+    theta: tuple[float, ...] = field(default=(), kw_only=True)  # see fitting/dependence/
 
     @abstractmethod
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:

@@ -378,12 +378,11 @@ def _has_effect_for_each_row(response: Response) -> bool:
     )
 
 
-def bind(family: Family, response: Response, coarse: bool = False) -> Likelihood:
-    """The likelihood of a response, with any random effects that it has."""
-    rows = family.bind(response, coarse)
-    if not response.groupings:
+def with_random_effects(rows: Likelihood) -> Likelihood:
+    """``rows`` is the likelihood of independent rows."""
+    if not rows.response.groupings:
         return rows
     # An effect for each row is itself a model of overdispersion, and a wider code would compete with it.
-    if _has_effect_for_each_row(response):
+    if _has_effect_for_each_row(rows.response):
         rows = rows.narrowed() or rows
     return Mixed(rows)

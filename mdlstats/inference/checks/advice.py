@@ -14,7 +14,7 @@ from ...families.interface.checks import Tests
 from ...numerics import largest_tie
 from ...record.record import Record
 from .remedies import workable
-from .residual_tests import has_row_order, is_sorted_by_response, serial_test
+from .residual_tests import has_row_order, in_order, is_sorted_by_response, serial_test
 
 # A test below this level earns a line of advice. It is strict, because several tests are made.
 _LEVEL = 0.01
@@ -40,7 +40,7 @@ def family_advice(record: Record) -> str | None:
     """One line, if another family sends the same terms' residuals in clearly fewer nats."""
     if ADDITIVE_ERRORS not in record.family.traits or len(record.search.families) > 1 or record.rows is None:
         return None
-    response = record.inlier_response
+    response = record.checked.take(record.inliers)
     is_cheap = (
         response.n <= _MOST_ROWS_REFITTED
         and response.n * record.predictor.coefficients.shape[-1] ** 2 <= _MOST_REFITTING_WORK
@@ -74,6 +74,8 @@ def family_advice(record: Record) -> str | None:
 
 def _on_dependence(record: Record) -> str:
     is_selected = record.search.search != "none"
+    if record.predictor.forecast is not None:
+        return f"{DEPENDENT} That is beyond what ar1() explains. Look for a season or a trend that the terms lack."
     if record.errors.cov_type == "HAC":
         return f"{DEPENDENT} The HAC errors allow for that" + (
             ", but the selection does not, so false terms are likelier." if is_selected else "."
@@ -81,7 +83,8 @@ def _on_dependence(record: Record) -> str:
     return workable(
         record,
         f"{DEPENDENT} If their order is one in time, in space or by group, the rows are dependent: the standard errors "
-        f"overstate the precision{' and false terms are likelier' * is_selected}. Give the groups, or long "
+        f"overstate the precision{' and false terms are likelier' * is_selected}. For a series in time, add "
+        "ar1(time) to the formula, or ar1(time|g) for one in each group. Give the groups, or long "
         "stretches of consecutive rows, as groups=. For the errors alone, cov_type='HAC' will do.",
     )
 
@@ -90,7 +93,9 @@ def dependence_advice(record: Record) -> str | None:
     """For the summary. It looks at Pearson's residuals, which cost little under any family."""
     if record.rows is None or not has_row_order(record) or is_sorted_by_response(record):
         return None
-    residuals = record.family.checks.row_fit(record.response, record.mean).pearson[record.inliers]
+    residuals = in_order(
+        record, record.family.checks.row_fit(record.checked, record.mean).pearson[record.inliers]
+    )
     residuals = residuals - residuals.mean()
     residuals = np.clip(residuals, *(_LARGEST_RESIDUAL * residuals.std() * np.array([-1, 1])))
     correlation = serial_test(residuals - residuals.mean())[0]

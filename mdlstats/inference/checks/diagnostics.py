@@ -65,9 +65,11 @@ class Diagnostics:
 
 def _by_row(record: Record) -> pd.DataFrame:
     family = record.family
-    response = record.response
+    response = record.checked
     hats = leverage(record)
     fitted, residual, scaled = family.checks.row_fit(response, record.mean)
+    if response is not record.response:
+        residual = family.checks.row_fit(record.response, record.mean).residual
     room = np.maximum(1 - hats, _LEAST_ROOM)
     standardized = scaled * np.where(record.inliers, 1 / np.sqrt(room), np.sqrt(room))
     score = np.where(record.inliers, family.checks.influence(scaled), 0.0)

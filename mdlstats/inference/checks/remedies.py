@@ -11,6 +11,7 @@ from ...record.record import Record
 _REMEDIES = {
     "outliers=True": {"outliers=True"},
     "spread=": {"spread="},
+    "ar1(time)": {combinations.SERIES},
     "groups=": {"groups="},
     "sampling_weights=": {"sampling_weights="},
     "cov_type='HAC'": {"cov_type='HAC'", "cov_type=", combinations.SANDWICH},

@@ -35,7 +35,7 @@ def _normal_moments(ends: Floats) -> Floats:
 def _moments(record: Record) -> Floats:
     """The expected first four powers of each fitted row's residual, about the mean of them all."""
     family = record.family
-    ends = family.checks.tested_residuals(record.response, record.mean)[:, record.inliers]
+    ends = family.checks.tested_residuals(record.checked, record.mean)[:, record.inliers]
     raw = np.vstack([np.ones(ends.shape[1]), _normal_moments(ends)])
     shift = -np.average(raw[1], weights=record.inlier_response.frequencies)
     return np.array(
@@ -66,6 +66,12 @@ def has_row_order(record: Record) -> bool:
     return response.clusters is None and (FREE_SCALE in record.family.traits or not is_tabulated)
 
 
+def in_order(record: Record, residuals: Floats) -> Floats:
+    """That of the table, unless the model has one in time."""
+    series = record.response.series
+    return residuals if series is None else residuals[series.order]
+
+
 def serial_test(z: Floats) -> tuple[float, float]:
     """The correlation of neighbours among centred residuals, and its p-value."""
     serial = float(z[1:] @ z[:-1] / max(z @ z, TINY))
@@ -75,6 +81,8 @@ def serial_test(z: Floats) -> tuple[float, float]:
 def is_sorted_by_response(record: Record) -> bool:
     """Wholly, or within a few blocks."""
     y = record.response.y
+    if record.response.series is not None:
+        return False
     shares = np.unique(y, return_counts=True)[1] / len(y)
     steps = np.diff(y)
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
@@ -96,7 +104,7 @@ def general_tests(record: Record) -> Tests:
         "distribution": (shape, float(chdtrc(2, shape))),
         "spread": _score_test(moments[1], moments[3], linear, design[:0], counts),
         "curvature": _score_test(moments[0], moments[1], centred**2, design, counts),
-        "serial": serial_test(moments[0]) if has_row_order(record) else None,
+        "serial": serial_test(in_order(record, moments[0])) if has_row_order(record) else None,
     }
     return {
         name: test for name, test in tests.items() if test and name in record.family.checks.residual_tests

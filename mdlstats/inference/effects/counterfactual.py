@@ -76,10 +76,7 @@ class Counterfactual:
     @cached_property
     def design(self) -> Floats:
         record = self.record
-        if len(self.rows) == len(record.index):
-            return record.design
-        values = [[some[..., self.rows] for some in own] for own in record.values]
-        return np.concatenate(list(record.predictor.designs(values, len(self.rows))), axis=1)
+        return record.design if len(self.rows) == len(record.index) else record.design_on(self.rows)
 
     @cached_property
     def coefficients(self) -> Floats:

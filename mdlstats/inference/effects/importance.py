@@ -50,6 +50,8 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
                 parts[lines.labels[j]] += np.outer(np.atleast_2d(lines.slopes)[:, j], values)
     for random, fit in predictor.random:
         parts[random.name] += fit.contribution(random.encode(table))
+    if predictor.forecast is not None:
+        parts[predictor.forecast.source] += predictor.forecast.contribution(table)
     reader.warn_of_held()
     if record.sources.offsets or record.sources.needs_offset:
         parts[OFFSET] += offset

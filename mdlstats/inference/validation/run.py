@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ... import combinations
+from ...design import Response
 from ...design.catalogue import labelled
 from ...errors import MDLError, collected, warn
 from ...numerics import Floats, Indices
@@ -19,7 +20,7 @@ from ...selection.recording import is_in_time
 from ..estimates import by_row
 from ..parallel import in_parallel
 from .fits import Predicted, fit_fold, predicted
-from .folds import Fold, folds_of
+from .folds import Fold, folds_of, whole_groups
 from .scores import scores_of
 
 _PERCENTILES = (2.5, 50, 97.5)
@@ -35,14 +36,15 @@ class Validated(NamedTuple):
 def _places_in_time(record: Record) -> Indices | None:
     """Dates make a series only if no two rows share one, or if the table is in their order."""
     index = record.index
+    if (series := record.response.series) is not None:
+        return np.argsort(np.argsort(series.times, kind="stable"))
     if is_in_time(index) and (index.is_unique or index.is_monotonic_increasing):
         return np.argsort(index.argsort(kind="stable"))
     return np.arange(len(index)) if record.errors.cov_type == "HAC" else None
 
 
-def _method(explorer: Explorer, is_series: bool) -> str:
-    response = explorer.analysis.design.response
-    if response.groupings or response.clusters is not None:
+def _method(response: Response, n_folds: int, is_series: bool) -> str:
+    if whole_groups(response, n_folds):
         return "whole groups"
     return "blocks of time" if is_series else "random rows"
 
@@ -122,5 +124,5 @@ def validated(
         scores,
         _predictions(record, fitted),
         _selection(explorer, fitted),
-        _method(explorer, in_time is not None),
+        _method(response, n_folds, in_time is not None),
     )

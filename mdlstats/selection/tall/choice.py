@@ -50,7 +50,7 @@ def obstacle(design: Design, task: Task, family: Family) -> str | None:
     if (
         SUMMABLE not in family.traits
         or family.link.domain
-        or task.response.groupings
+        or task.response.is_dependent
         or task.settings.outliers
     ):
         return "its likelihood is not a smooth sum over the rows"

@@ -261,7 +261,7 @@ def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:
     if (
         fit.expansion.squares is None
         or null.expansion.squares is None
-        or fit.space.problem.response.groupings
+        or fit.space.problem.response.is_dependent
     ):
         return None
     squares = [one.expansion.squares * one.family.noise.reported for one in (fit, null)]  # type: ignore[operator]

@@ -177,7 +177,7 @@ def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureF
             else fit.family
         )
         point, expansion = _mode(family, solution, fit.point)
-        if space.is_quadratic or (is_exact and not space.problem.response.groupings):
+        if space.is_quadratic or (is_exact and not space.problem.response.is_dependent):
             return _measured(space, family, point, expansion, solution)
         linear = space.base + point.fitted
         if not is_exact:

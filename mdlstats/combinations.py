@@ -29,7 +29,8 @@ THRESHOLDS = "thresholds"
 SEVERAL_PREDICTORS = "a predictor for each class"
 SUMMABLE = "a family that can be fitted from sums"
 BOUNDED_LINK = "a link with a bounded predictor"
-RESIDUAL_SIZES = "the results of `spread=`"
+EXTRA_ZEROS = "a family that may have extra zeros"
+SECOND = "the results of `spread=` or `zeros=`"
 
 # Of a code.
 VARIANCES = "a code of variances"
@@ -45,6 +46,7 @@ DASK = "a Dask DataFrame"
 RESAMPLING = "resampling"
 VALIDATION = "validate()"
 SANDWICH = "a robust cov_type"
+IMPUTED = "missing='impute'"
 AS_WRITTEN = "search='none'"
 
 
@@ -128,10 +130,46 @@ RULES = (
         "outliers=True sends rows one at a time, and a group's rows are sent together. Use family='t', which resists "
         "outliers in the response.",
     ),
+    Rule(("imputations=",), "imputations= applies only with missing='impute'.", unless=(IMPUTED,)),
+    Rule(
+        (IMPUTED, "freq_weights="),
+        "Under missing='impute' each observation needs draws of its own. Repeat the rows in place of freq_weights=, as "
+        "in data.loc[data.index.repeat(counts)].",
+    ),
+    Rule(
+        (IMPUTED, "outliers=True"),
+        "missing='impute' draws from all the rows, and outliers=True would set other rows apart in each table. Use "
+        "family='t', or missing='fill'.",
+    ),
+    Rule(
+        (IMPUTED, SERIES),
+        "missing='impute' draws each row's gaps without regard to its neighbours in time. Under ar1() use "
+        "missing='drop', which keeps the spacing of the times.",
+    ),
     Rule(
         ("quantile=",),
         "quantile= applies only to family='quantile', not to {family!r}.",
         unless=(ANY_QUANTILE,),
+    ),
+    Rule(
+        ("zeros=",),
+        "zeros= applies only to family='poisson', 'negative_binomial' and 'gamma', not to {family!r}.",
+        unless=(EXTRA_ZEROS,),
+    ),
+    Rule(
+        ("zeros=", "spread="),
+        "zeros= and spread= each add a second predictor, and a fit takes one. Leave one out.",
+    ),
+    Rule(("zeros=", BOUNDED_LINK), "zeros= needs the log link, not link={link!r}. Leave out link=."),
+    Rule(
+        ("zeros=", "weights="),
+        "A precision weight says nothing of the chance of a zero, so zeros= takes no weights=. For repeated rows use "
+        "freq_weights=, and for exposures offset=np.log(exposure).",
+    ),
+    Rule(
+        ("zeros=", RANDOM),
+        "zeros= takes no random effects, since a group's low level and its extra zeros would have to be integrated "
+        "out together. Give the grouping as groups=, or as a fixed factor.",
     ),
     Rule(
         ("spread=",),
@@ -254,14 +292,16 @@ RULES = (
     *_each(
         DASK,
         (RANDOM, SERIES, "groups=", "sampling_strata="),
-        f"Random effects, ar1(), groups and sampling_strata join rows that may lie in different partitions. {_IN_ONE_PLACE}",
+        "Random effects, ar1(), groups and sampling_strata join rows that may lie in different partitions. "
+        f"{_IN_ONE_PLACE}",
     ),
     *_each(
         DASK,
-        ("outliers=True", "spread=", "treatment=", "sampling_weights=", SANDWICH),
-        "outliers, spread, treatment, sampling_weights and a robust cov_type each work from single rows' residuals, "
-        f"and so need the rows in one place. {_IN_ONE_PLACE}",
+        ("outliers=True", "spread=", "zeros=", "treatment=", "sampling_weights=", SANDWICH),
+        "outliers, spread, zeros, treatment, sampling_weights and a robust cov_type each work from single rows' "
+        f"residuals, and so need the rows in one place. {_IN_ONE_PLACE}",
     ),
+    Rule((DASK, IMPUTED), f"Imputation needs the rows in one place. Use missing='fill'. {_IN_ONE_PLACE}"),
     *_each(
         DASK,
         ("search='path'", "search='exhaustive'"),
@@ -275,10 +315,15 @@ RULES = (
         "Random halves of a series in time are not independent. Use candidates(), or give stretches of it as groups=.",
     ),
     Rule(
-        (VALIDATION, RESIDUAL_SIZES),
-        "The response of a model of the scale comes from the fit of the mean. Call validate() on that whole result.",
+        (VALIDATION, SECOND),
+        "A model of the scale or of the zeros is fitted beside that of the mean. Call validate() on that whole result.",
     ),
     Rule((DASK, RESAMPLING), f"Resampling needs the rows in one place. {_IN_ONE_PLACE}"),
+    Rule(
+        (RESAMPLING, IMPUTED),
+        "The imputations draw on every row's response, so two halves are not independent. Use candidates() or "
+        "validate().",
+    ),
     Rule((RESAMPLING, FEW_ROWS), "Splitting the rows in half needs at least 10 of them."),
     Rule((RESAMPLING, FEW_CLUSTERS), "Splitting the clusters in half needs at least 6 of them."),
     Rule(

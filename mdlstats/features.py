@@ -21,7 +21,9 @@ def of_options(given: Mapping[str, Any]) -> set[str]:
     named = (*(name for name in BY_ROW if name != "offset"), "spread", "zeros", "cov_type")
     features = {f"{name}=" for name in named if given.get(name) is not None}
     features |= {
-        f"{name}=" for name in ("margin", "quantile") if given.get(name) not in (None, getattr(Options, name))
+        f"{name}="
+        for name in ("margin", "quantile", "imputations")
+        if given.get(name) not in (None, getattr(Options, name))
     }
     features |= {f"{name}=True" for name in ("outliers", "interactions") if given.get(name)}
     features |= {
@@ -29,6 +31,8 @@ def of_options(given: Mapping[str, Any]) -> set[str]:
     }
     if given.get("interactions") == "all":
         features.add("interactions='all'")
+    if given.get("missing") == "impute":
+        features.add(combinations.IMPUTED)
     if given.get("treatment"):
         features.add("treatment=")
     if given.get("offset") is not None:

@@ -19,3 +19,5 @@ MOST_CLASSES = 101  # a rating from 0 to 100
 MOST_STACKED_CELLS = 250_000_000
 # Of all the terms of a model on Dask. Each partition returns a matrix of so many squared.
 MOST_REMOTE_COLUMNS = 6_000
+# Of all the completed tables of missing="impute" together.
+MOST_IMPUTED_CELLS = 200_000_000

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 
 from . import automatic, combinations, features
 from .codes import CODES
-from .design import Design, Table, build_design, formula_of_arrays, read_formula
+from .design import Design, Table, formula_of_arrays, read_formula
 from .design.build import Request
-from .design.scale import designs_with_spread
+from .design.second import designs_of
 from .distributed.analysis import Remote, as_remote, columns_of, design_on_dask, is_dask_frame, some_responses
 from .errors import OptionError
 from .families import families_for
@@ -35,7 +35,7 @@ def _callers_variables() -> Mapping[str, Any]:
 
 class _Model:
     _additive: ClassVar[bool]
-    _of_scale: Design | None = None
+    _second: Design | None = None
     _remote: Remote | None = None
     _follows_residuals = False
 
@@ -73,7 +73,7 @@ class _Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model that an earlier release pickled is built again from its formula and table."""
-        vars(self).update(state)
+        vars(self).update(state, _second=state.get("_second", state.get("_of_scale")))
         if not hasattr(self._design, "request"):
             self._families = families_for(self._options)
             self._build(self._design.catalogue.formula, self._design.catalogue.table)
@@ -104,11 +104,10 @@ class _Model:
         with showing(options.progress, "reading"):
             if frame is not None:
                 self._design, self._remote = design_on_dask(request, frame)
-            elif options.spread is None:
-                self._design = build_design(request)
             else:
-                self._design, self._of_scale = designs_with_spread(request, _callers_variables())
-                self._check(features.of_formula(self._of_scale.catalogue.formula, self._smooths))
+                self._design, self._second = designs_of(request, _callers_variables())
+        if self._second is not None:
+            self._check(features.of_formula(self._second.catalogue.formula, self._smooths))
 
     def fit(self, **unknown: Any) -> MDLResults:
         """Search for the shortest model and refit it. Every option belongs to the model, so this takes none."""
@@ -121,7 +120,7 @@ class _Model:
             self._options,
             self._families,
             self._additive,
-            self._of_scale,
+            self._second,
             follows_residuals=self._follows_residuals,
         )
         with showing(self._options.progress, "searching"):
@@ -213,6 +212,7 @@ def mdl_select(
     link: str | None = None,
     quantile: float = 0.5,
     spread: str | None = None,
+    zeros: str | None = None,
     search: str = "auto",
     margin: float = 3.0,
     criterion: str = "mdl",
@@ -221,6 +221,7 @@ def mdl_select(
     outliers: bool = False,
     interactions: bool | str = False,
     missing: str = "drop",
+    imputations: int = 20,
     weights: Any = None,
     freq_weights: Any = None,
     offset: Any = None,
@@ -257,6 +258,9 @@ def mdl_select(
         The level that ``family="quantile"`` fits.
     spread : str, optional
         A formula such as ``"~ ."``: candidates for the logarithm of a continuous family's scale.
+    zeros : str, optional
+        A formula such as ``"~ 1"`` or ``"~ ."``: candidates for the log odds of an extra zero, under the Poisson and
+        negative binomial families. Under the gamma family it is the log odds of any zero.
     search : {"auto", "path", "refine", "exhaustive", "none"}
         ``"path"`` is the published procedure, ``"refine"`` improves on its winner, and ``"exhaustive"``
         proves the optimum. ``"auto"`` is exhaustive when there are few terms, and otherwise refines.
@@ -278,9 +282,12 @@ def mdl_select(
     interactions : {False, True, "all"}
         Let the search add pairs of the formula's terms. Under the mixture code, ``"all"`` also offers a joint
         background, for effects of any order.
-    missing : {"drop", "raise", "fill"}
+    missing : {"drop", "raise", "fill", "impute"}
         What to do about rows with a gap in the response or in any candidate. With ``"fill"``, no row is lost to a
-        gap in a predictor or to a new level, in fitting or in predicting.
+        gap in a predictor or to a new level, in fitting or in predicting. That suits prediction. For estimates and
+        tests use ``"impute"``, which completes the table several times, chooses one model for all, and pools them.
+    imputations : int
+        The number of completed tables under ``missing="impute"``. Their random draws have a fixed seed.
     weights : array or column name, optional
         Precision weights, as in R's ``lm``. The dot leaves out a column that an option names.
     freq_weights : array or column name, optional
@@ -336,6 +343,7 @@ def mdl_gam(
     link: str | None = None,
     quantile: float = 0.5,
     spread: str | None = None,
+    zeros: str | None = None,
     search: str = "auto",
     margin: float = 3.0,
     criterion: str = "mdl",
@@ -344,6 +352,7 @@ def mdl_gam(
     outliers: bool = False,
     interactions: bool | str = False,
     missing: str = "drop",
+    imputations: int = 20,
     weights: Any = None,
     freq_weights: Any = None,
     offset: Any = None,
@@ -371,7 +380,9 @@ def mdl_gam(
         fixes the coefficients of every smooth; ``df=9, search="path"`` is the published procedure.
     knots : {"quantile", "even"}, optional
         Where the knots go. The default is quantiles with ``df="auto"``, and even spacing otherwise.
-    family, link, quantile, spread, search, margin, criterion, keep, max_terms, outliers, interactions, missing
+    family, link, quantile, spread, zeros, search, margin, criterion, keep, max_terms, outliers, interactions
+        As in :func:`mdl_select`.
+    missing, imputations
         As in :func:`mdl_select`.
     weights, freq_weights, offset, treatment, cov_type, cov_kwds, groups, sampling_weights, sampling_strata, progress
         As in :func:`mdl_select`.

@@ -10,6 +10,7 @@ import numpy as np
 from .errors import OptionError
 
 SEARCHES = ("auto", "path", "refine", "exhaustive", "none")
+_SECONDS = ("spread", "zeros")
 _LEAST_QUANTILE = 0.001
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 # The options that have a value for each row.
@@ -56,6 +57,7 @@ class Options:
     outliers: bool = False
     interactions: bool | str = False
     missing: str = "drop"
+    imputations: int = 20
     weights: Any = None
     freq_weights: Any = None
     offset: Any = None
@@ -68,6 +70,7 @@ class Options:
     link: str | None = None
     quantile: float = 0.5
     spread: str | None = None
+    zeros: str | None = None
     progress: bool | str = "auto"
 
     @classmethod
@@ -86,11 +89,22 @@ class Options:
         return tuple(getattr(self, name) for name in BY_ROW)
 
     @property
-    def of_spread(self) -> "Options":
-        """Those of the model of the scale. The ones that name terms belong to the mean."""
-        return replace(
-            self, keep=(), treatment=(), max_terms=None, interactions=False, offset=None, spread=None
-        )
+    def second(self) -> str | None:
+        """The option that gives a second predictor its formula."""
+        return next((name for name in _SECONDS if getattr(self, name) is not None), None)
+
+    @property
+    def of_second(self) -> "Options":
+        """Those of the second predictor. The ones that name terms belong to the first."""
+        of_first = {
+            "keep": (),
+            "treatment": (),
+            "max_terms": None,
+            "interactions": False,
+            "offset": None,
+            "link": None,
+        }
+        return replace(self, **of_first, **dict.fromkeys(_SECONDS))  # type: ignore[arg-type]
 
     @property
     def called_for(self) -> str | None:
@@ -123,7 +137,8 @@ class Options:
     def __post_init__(self) -> None:
         self._check_errors()
         check_choice("search", self.search, SEARCHES)
-        check_choice("missing", self.missing, ("drop", "raise", "fill"))
+        check_choice("missing", self.missing, ("drop", "raise", "fill", "impute"))
+        check_count("imputations", self.imputations, 2)
         if not isinstance(self.margin, Real) or not self.margin >= 0:
             raise OptionError(f"margin must be a number of nats, zero or more, not {self.margin!r}.")
         if self.max_terms is not None:
@@ -133,12 +148,12 @@ class Options:
                 f"quantile must be one number from {_LEAST_QUANTILE} to {1 - _LEAST_QUANTILE}, such as 0.9, not "
                 f"{self.quantile!r}."
             )
-        if self.spread is not None and not (
-            isinstance(self.spread, str) and self.spread.lstrip().startswith("~")
-        ):
-            raise OptionError(
-                f"spread must be a formula without a left side, such as '~ .', not {self.spread!r}."
-            )
+        for name in _SECONDS:
+            formula = getattr(self, name)
+            if formula is not None and not (isinstance(formula, str) and formula.lstrip().startswith("~")):
+                raise OptionError(
+                    f"{name} must be a formula without a left side, such as '~ .', not {formula!r}."
+                )
         check_flag("outliers", self.outliers)
         if not isinstance(self.interactions, bool | np.bool_) and not (
             isinstance(self.interactions, str) and self.interactions == "all"

@@ -28,6 +28,7 @@ from .results.prediction import new_table
 
 __all__ = ["MDLAdditiveRegressor", "MDLClassifier", "MDLFitClassifier", "MDLFitRegressor", "MDLRegressor"]
 
+_WITH_GAPS = ("fill", "impute")
 _ACCEPTED: dict[str, Any] = {"accept_sparse": ["csc", "csr"], "dtype": [np.float64, np.float32]}
 
 
@@ -43,7 +44,7 @@ class _Estimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.missing == "fill"
+        tags.input_tags.allow_nan = self.missing in _WITH_GAPS
         return tags
 
     def _names(self) -> list[str]:
@@ -105,7 +106,7 @@ class _Estimator(BaseEstimator):
         return slopes, intercepts
 
     def _accepted(self) -> dict[str, Any]:
-        return _ACCEPTED | {"ensure_all_finite": "allow-nan" if self.missing == "fill" else True}
+        return _ACCEPTED | {"ensure_all_finite": "allow-nan" if self.missing in _WITH_GAPS else True}
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)

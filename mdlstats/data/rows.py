@@ -10,6 +10,7 @@ from ..limits import FEWEST_ROWS
 from ..numerics import Floats, Indices, Mask, largest
 from .sources import Columns
 
+DROPPED = "row(s) with gaps were dropped"
 _MANY_LOST = 0.05
 _MOST_REPEATED = 1_000_000  # rows; larger frequencies are scaled down to this total
 
@@ -22,7 +23,9 @@ def _sums(block: Any) -> Floats:
 class Rows:
     """Collects the gaps of every variable, and who is to blame for them."""
 
-    def __init__(self, weighted: Mask, missing: str, counts: Floats | None) -> None:
+    def __init__(self, weighted: Mask, missing: str, counts: Floats | None, n_own: int | None = None) -> None:
+        """Any rows beyond the first ``n_own`` are copies."""
+        self.own = slice(n_own)
         self._counts = counts
         self.weighted = weighted
         self.complete = weighted.copy()
@@ -101,14 +104,17 @@ class Rows:
         lost = np.count_nonzero(self.weighted & ~self.complete & ~unfillable)
         if lost < _MANY_LOST * np.count_nonzero(self.weighted & ~unfillable) or not lost:
             return []
-        return [f"missing='fill' would keep the {lost:,} row(s) lost to gaps in {self.worst(skipped)}."]
+        return [
+            f"missing='fill' would keep the {lost:,} row(s) lost to gaps in {self.worst(skipped)}. "
+            "So would missing='impute', whose estimates and tests stay valid."
+        ]
 
     def notes(self) -> list[str]:
         """Sentences for the summary. Losing most rows also gives a warning."""
         notes = []
         zeros = np.count_nonzero(~self.weighted)
         if self.n_dropped:
-            notes.append(f"{self.n_dropped:,} row(s) with gaps were dropped. Gaps by column: {self.worst()}.")
+            notes.append(f"{self.n_dropped:,} {DROPPED}. Gaps by column: {self.worst()}.")
             if self.n_dropped > self.complete.sum():
                 warn(
                     f"Only {self.complete.sum():,} rows are complete. {notes[0]} "

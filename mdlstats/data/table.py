@@ -134,6 +134,21 @@ class Table:
             )
         return pd.Series(value, copy=True)
 
+    def taken(self, rows: Indices, of_columns: Mapping[int, Indices]) -> "Table":
+        """A copy of some rows. The columns at some positions take other rows of their own."""
+        frame = self._as_frame().iloc[rows].copy()
+        for position, own in of_columns.items():
+            if position < self.n_columns:
+                frame.isetitem(position, self.series(position).iloc[own].array)
+        table = _FrameTable(frame)
+        table.labelled = self.labelled
+        for position, (label, column) in enumerate(self._adopted.items(), self.n_columns):
+            table._adopted[label] = column.iloc[of_columns.get(position, rows)]
+        return table
+
+    def _as_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.source.read(np.arange(self.n_columns)).T, self.index, self.label_index())
+
     def are_labels(self, values: Any) -> bool:
         """Whether an argument lists columns by name, where it should have a value for each row."""
         is_list = len(shape_of(values)) == 1 and 0 < len(values) != self.n_rows
@@ -167,6 +182,9 @@ class _FrameTable(Table):
         super().__init__(frame.index, self._arrays, numeric[piece])
         # Under copy-on-write, a shallow copy keeps the caller's later edits away from these arrays.
         self._frame = frame.copy(deep=False) if len(arrays) < _MANY_BLOCKS else frame
+
+    def _as_frame(self) -> pd.DataFrame:
+        return self._frame
 
     def is_flag(self, position: int) -> bool:
         return bool(self.plain[position]) and self._arrays.pieces[self._arrays.piece[position]].dtype == bool

@@ -134,4 +134,23 @@ class Assembly:
             parents = {
                 term: tuple(t for t in needed if t not in constant) for term, needed in parents.items()
             }
-        return Candidates(tuple(sets), owners, parents, self.catalogue.n_written)
+        return Candidates(
+            tuple(sets), owners, parents, self.catalogue.n_written, self._overstatements(), self.response.n
+        )
+
+    def _overstatements(self) -> Floats | None:
+        """By term, the share by which imputed values overstate the evidence for it."""
+        copies = self.variables.imputations
+        if copies is None or copies.count == 1:
+            return None
+        catalogue = self.catalogue
+        first = catalogue.formula.first_variables(catalogue.numbers)[0]
+        known = copies.known[np.minimum(first, len(copies.known) - 1)]
+        for term in np.flatnonzero(catalogue.formula.is_spelt_out(catalogue.numbers)).tolist():
+            positions = {catalogue.table.position(label) for label in catalogue.columns(term)}
+            known[term] = np.prod(
+                [copies.known[j] for j in positions if j is not None and j < len(copies.known)]
+            )
+        overstatements = 1 / (known * copies.retained) - 1
+        overstatements[self.forced] = 0.0
+        return overstatements

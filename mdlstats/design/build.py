@@ -22,6 +22,7 @@ from .allowance import Allowance
 from .assembly import Assembly, usable_terms
 from .catalogue import Catalogue
 from .clusters import cluster_codes, effective_counts, nested_in, read_groups, stratum_codes, survey_of
+from .copies import Copies
 from .design import Design
 from .encoders import finite
 from .groupings import random_term
@@ -46,6 +47,7 @@ class Request:
     # Rows that another formula lacks, by the column to blame; and those of no trials, which count as of no weight.
     gaps: Mapping[Hashable, Mask] = field(default_factory=dict)
     weightless: Mask | None = None
+    copies: Copies | None = None  # if the table holds several completed ones
 
 
 def _reserved(table: Table, options: Options) -> list[int]:
@@ -155,7 +157,9 @@ def _build(request: Request, trust_plain: bool) -> Design:
     offset = read_argument(options.offset, "offset", table)
     weighted = np.all([np.ones(table.n_rows), *(w for w in (precision, counts) if w is not None)], axis=0)
     is_weighted = weighted if request.weightless is None else weighted & ~request.weightless
-    rows = Rows(is_weighted, options.missing, None if is_sampled else counts)
+    copies = request.copies
+    repeats = (None if is_sampled else counts) if copies is None else copies.shares * copies.count
+    rows = Rows(is_weighted, options.missing, repeats, copies and copies.n_rows)
     if offset is not None:
         rows.note_gaps("offset", np.isnan(offset))
     for name, cells in (("groups", groups), ("sampling_strata", sampled)):
@@ -165,7 +169,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
         rows.note_gaps(label, gaps)
     rows.check()
     unfillable = ~rows.complete
-    variables = Variables(request.formula, table, rows, trust_plain, request.allowance)
+    variables = Variables(request.formula, table, rows, trust_plain, request.allowance, copies)
     formula = variables.formula
     used = slice(None) if variables.rows is None else variables.rows
     response, coding = request.read_response(left_side_of(variables))
@@ -193,15 +197,18 @@ def _build(request: Request, trust_plain: bool) -> Design:
     )
     random = [random_term(term, variables, response, options.family) for term in formula.random]
     response = replace(response, groupings=tuple(grouping for _, grouping, _ in random))
+    shares = np.ones(len(response.y)) if copies is None else copies.shares[used]
+    if copies is not None and copies.count > 1:
+        response = replace(response, counts=shares)
     if is_sampled:
-        response = replace(response, counts=effective_counts(response.frequencies), is_sampled=True)
+        response = replace(response, counts=effective_counts(counts, shares), is_sampled=True)
         if response.n < FEWEST_ROWS:
             raise MDLError(
                 f"sampling_weights are so uneven that they are worth only {response.n:.1f} rows. Trim the largest."
             )
     units = groups and groups.values
     if sampled is not None:
-        units = nested_in(sampled, units)
+        units = nested_in(sampled, units if copies is None or groups else copies.origin)
         response = replace(response, survey=survey_of(sampled, units, used, options))
     if groups is not None:
         n_strata = 1 if response.survey is None else len(np.unique(response.survey.strata))

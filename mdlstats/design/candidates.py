@@ -20,6 +20,8 @@ class Candidates:
     owners: Indices  # by term, a position in ``sets``
     parents: dict[int, tuple[int, ...]]  # the terms that an interaction needs
     first_pair: int  # the terms from this one on are pairs that the search added
+    overstatements: Floats | None = None  # by term, of its evidence, where some of that was imputed
+    n_rows: float = 1.0
 
     def __len__(self) -> int:
         return self._count
@@ -36,7 +38,19 @@ class Candidates:
 
     @cached_property
     def has_shape_costs(self) -> bool:
-        return self.has_shape_choice or self.pair_surcharge > 0
+        return self.has_shape_choice or self.has_surcharges
+
+    @property
+    def has_surcharges(self) -> bool:
+        return self.pair_surcharge > 0 or self.overstatements is not None
+
+    def surcharge(self, term: int, columns: int) -> float:
+        """Nats for naming a pair; and those that discount a term's saving for the information that is missing."""
+        surcharge = self.pair_surcharge if term >= self.first_pair else 0.0
+        if self.overstatements is None:
+            return surcharge
+        price = surcharge + math.log(max(self.n_written, 1)) + columns * math.log(self.n_rows) / 2
+        return surcharge + float(self.overstatements[term]) * price
 
     @cached_property
     def _count(self) -> int:
@@ -80,9 +94,9 @@ class Candidates:
         return self.owner(term).screening_shape(term)
 
     def shape_cost(self, term: int, shape: int) -> float:
-        """Nats for naming a shape: one bit for the first or another, and then which other. A pair pays more."""
+        """Nats for naming a shape: one bit for the first or another, and then which other. And any surcharge."""
         n_shapes = len(self.widths(term)) if self.has_shape_choice else 1
-        surcharge = self.pair_surcharge if term >= self.first_pair else 0.0
+        surcharge = self.surcharge(term, self.widths(term)[shape]) if self.has_surcharges else 0.0
         if n_shapes == 1:
             return surcharge
         return surcharge + math.log(2 if shape == 0 else 2 * (n_shapes - 1))

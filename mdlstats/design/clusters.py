@@ -64,7 +64,8 @@ def cluster_codes(groups: Floats, n_strata: int) -> Indices:
     if len(found) < _FEW_CLUSTERS:
         warn(
             f"groups has only {len(found)} clusters. The errors have a small-sample correction and "
-            f"{max(len(found) - n_strata, 1)} degrees of freedom, but may still be too small. Consider a random effect instead."
+            f"{max(len(found) - n_strata, 1)} degrees of freedom, but may still be too small. Consider a random "
+            "effect instead."
         )
     return codes
 
@@ -88,7 +89,7 @@ def survey_of(strata: Cells, units: Floats, used: Indices | slice, options: Opti
             f"{name!r} has only one {unit} in the stratum {listing(lonely)}, and a variance needs two. Merge each "
             "such stratum with a similar one."
         )
-    return Survey(codes, sizes)
+    return Survey(units[used], codes, sizes)
 
 
 def working_intercept(clusters: Indices) -> tuple[Grouping, ...]:
@@ -99,10 +100,10 @@ def working_intercept(clusters: Indices) -> tuple[Grouping, ...]:
     )
 
 
-def effective_counts(weights: Floats) -> Floats:
-    """Sampling weights, scaled to sum to Kish's (1965) effective sample size."""
+def effective_counts(weights: Floats, shares: Floats) -> Floats:
+    """Sampling weights, scaled to sum to Kish's (1965) effective sample size. A row may be a share of a unit."""
     relative = weights / weights.max()
-    return relative * (relative.sum() / (relative @ relative))
+    return shares * relative * ((shares * relative).sum() / ((shares * relative) @ relative))
 
 
 def stratum_codes(factors: Sequence[Variable], levels: Sequence[Floats]) -> Floats:

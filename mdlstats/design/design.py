@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from ..numerics import Floats, Indices
 from .assembly import Assembly
 from .candidates import Candidates
 from .catalogue import Catalogue
+from .copies import Copies
 from .encoders import Encoder, Variable
 from .groupings import RandomTerm
 from .pairs import Meaning
@@ -22,6 +23,11 @@ from .response import Response
 
 if TYPE_CHECKING:
     from .build import Request
+
+
+class Imputed(NamedTuple):
+    plain: "Design"  # on the caller's table, and on the same rows
+    copies: Copies
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,12 @@ class Design:
     request: "Request"  # that it was built from
     pairs: tuple[Meaning, ...] = ()  # that a search has added
     passes: Any = None  # over the table, if the rows here only stand in for it
+    imputed: Imputed | None = None  # if its rows are those of several completed tables
+
+    @property
+    def as_given(self) -> "Design":
+        """On the caller's own rows."""
+        return self if self.imputed is None else self.imputed.plain
 
     @property
     def catalogue(self) -> Catalogue:

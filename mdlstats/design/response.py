@@ -34,13 +34,29 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Survey:
-    """Each row's stratum; and by stratum the clusters that were sampled, those of unused rows too."""
+    """Each row's unit of sampling and stratum; and by stratum the units that were sampled, unused ones too."""
 
+    units: Floats
     strata: Indices
     sizes: Indices
 
     def take(self, rows: Indices | slice) -> "Survey":
-        return Survey(self.strata[rows], self.sizes)
+        return Survey(self.units[rows], self.strata[rows], self.sizes)
+
+
+@dataclass(frozen=True)
+class Partner:
+    """The other linear predictor of a family that has two, and the columns along which a fit may move it."""
+
+    linear: Floats
+    columns: Floats
+
+    @classmethod
+    def held(cls, linear: Floats) -> "Partner":
+        return cls(linear, np.empty((0, len(linear))))
+
+    def take(self, rows: Indices | slice) -> "Partner":
+        return Partner(self.linear[rows], self.columns[:, rows])
 
 
 @dataclass(frozen=True)
@@ -62,6 +78,7 @@ class Response:
     strata: Floats | None = None
     survey: Survey | None = None
     series: Series | None = None
+    partner: Partner | None = None
 
     @property
     def is_dependent(self) -> bool:
@@ -138,7 +155,7 @@ class Response:
 
     def with_values(self, y: Floats) -> "Response":
         """Another response of plain numbers on the same rows, with the same weights and no offset."""
-        return replace(self, y=y, offset=None, classes=(), events=None, strata=None)
+        return replace(self, y=y, offset=None, classes=(), events=None, strata=None, partner=None)
 
     def take(self, rows: Indices | slice) -> "Response":
         present = [
@@ -147,7 +164,9 @@ class Response:
             if getattr(self, name) is not None
         ]
         groupings = tuple(grouping.take(rows) for grouping in self.groupings)
-        parts = {name: part.take(rows) for name in ("survey", "series") if (part := getattr(self, name))}
+        parts = {
+            name: part.take(rows) for name in ("survey", "series", "partner") if (part := getattr(self, name))
+        }
         return replace(
             self, groupings=groupings, **parts, **{name: getattr(self, name)[rows] for name in present}
         )

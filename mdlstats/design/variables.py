@@ -21,6 +21,7 @@ from ..errors import MDLError, listing, warn
 from ..formula import Expression, Formula
 from ..numerics import Floats, Indices, Mask
 from .allowance import Allowance
+from .copies import Copies
 from .encoders import Variable, finite, other_rows_warning
 
 EMPTY = "empty"
@@ -32,11 +33,20 @@ NESTED = "lists or records in its cells"
 class Variables:
     """The variables of a formula, by their numbers in it. Plain numeric columns stay in the table."""
 
+    imputations: Copies | None = None
+
     def __init__(
-        self, formula: Formula, table: Table, rows: Rows, trust_plain: bool, allowance: Allowance
+        self,
+        formula: Formula,
+        table: Table,
+        rows: Rows,
+        trust_plain: bool,
+        allowance: Allowance,
+        copies: Copies | None = None,
     ) -> None:
         """``trust_plain`` skips the pass that looks for gaps in the plain columns."""
         self.fills = rows.fills
+        self.imputations = copies
         self._described: dict[int, Variable] = {}
         self.allowance = allowance
         self.filled: dict[Hashable, int] = {}  # the count of gaps, by name
@@ -103,7 +113,7 @@ class Variables:
                     raise
                 self.left_out[number] = NESTED
                 return
-        present = cells.values[~cells.gaps & rows.weighted]
+        present = cells.values[rows.own][(~cells.gaps & rows.weighted)[rows.own]]
         if not is_response and not len(present):
             self._leave_out_empty(number)
         elif not is_response and cells.kind == "date" and number not in self.formula.named:

@@ -9,6 +9,7 @@ from ..options import Options, check_choice
 from .interface.family import Family, Layout, density, reference_df, trials_of, with_scale_at_least
 from .spread import Spread
 from .student import CollapsingScale
+from .zeros import BESIDE_ZEROS, Zeros
 
 _LISTED = (
     ("gaussian", "Gaussian"),
@@ -29,7 +30,7 @@ _LISTED = (
 )
 _CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in _LISTED]
 FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}
-STORABLE = FAMILIES | {Spread.name: Spread()}
+STORABLE = FAMILIES | {Spread.name: Spread(), Zeros.name: Zeros()}
 # What family="auto" compares. The first stands wherever the others cannot be told from it.
 AUTOMATIC = (FAMILIES["gaussian"], FAMILIES["laplace"], FAMILIES["t"])
 LEAST_SQUARES = FAMILIES["gaussian"]
@@ -63,4 +64,7 @@ def families_for(options: Options) -> tuple[Family, ...]:
     """The families to compare, after checking that the other options apply to them."""
     check_choice("family", options.family, [*FAMILIES, "auto"])
     families = AUTOMATIC if options.family == "auto" else (FAMILIES[options.family],)
-    return tuple(family.configured(options) for family in families)
+    families = tuple(family.configured(options) for family in families)
+    if options.zeros is None or families[0].link.domain:  # the table of combinations refuses such a link
+        return families
+    return tuple(BESIDE_ZEROS.get(family.name, family).configured(options) for family in families)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
+from ..combinations import EXTRA_ZEROS
 from ..design import Response
 from ..fitting.likelihood import Fit, Likelihood
 from ..numerics import Floats
@@ -25,6 +26,7 @@ class Gamma(Dispersed):
 
     name = "gamma"
     title = "gamma regression"
+    traits = Dispersed.traits | {EXTRA_ZEROS}
 
     def bind(self, response: Response, coarse: bool = False) -> Likelihood:
         return _GammaLikelihood(self, response)

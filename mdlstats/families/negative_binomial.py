@@ -11,8 +11,8 @@ from ..fitting.likelihood import Fit, Likelihood
 from ..numerics import Floats, solve
 from .interface.export import Export
 from .interface.family import parameter
-from .poisson import CountLikelihood, Poisson
-from .shared.discrete import Discrete, DiscreteChecks, WideLikelihood
+from .poisson import CountChecks, CountLikelihood, Poisson
+from .shared.discrete import Discrete, WideLikelihood
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class NegativeBinomial(Poisson):
         return NegativeBinomialChecks(self)
 
 
-class NegativeBinomialChecks(DiscreteChecks):
+class NegativeBinomialChecks(CountChecks):
     family: NegativeBinomial
 
     def deviances(self, response: Response, linear: Floats) -> Floats:

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import digamma, gammaln, zeta
+from scipy.special import digamma, gammaln, ndtr, zeta
 
-from ..combinations import SUMMABLE
+from ..combinations import EXTRA_ZEROS, SUMMABLE
 from ..design import Response
 from ..errors import MDLError
 from ..fitting.likelihood import WHOLE_CHAIN, Likelihood
+from ..fitting.zero_mixture import DISPERSION, MEAN, plain_slopes
 from ..numerics import TINY, Floats
+from .interface.checks import Tests
 from .interface.export import Export
 from .interface.family import wrong_family
 from .interface.links import LOG, POSITIVE_IDENTITY, SQRT, Link
-from .shared.discrete import Discrete, DiscreteLikelihood
+from .shared.discrete import Discrete, DiscreteChecks, DiscreteLikelihood
 
 _LARGEST_MEAN = 1e9
 _LARGEST_SIZE = 1e4
@@ -38,7 +40,7 @@ class Poisson(Discrete):
     """With ``alpha`` above zero, counts are negative binomial, of variance ``mean + alpha mean^2``."""
 
     name = "poisson"
-    traits = frozenset({SUMMABLE})
+    traits = frozenset({EXTRA_ZEROS, SUMMABLE})
     title = "log-linear regression"
 
     plain_name = "Poisson"
@@ -115,6 +117,39 @@ class Poisson(Discrete):
         import statsmodels.api as sm
 
         return self.fitted_glm(export, sm.families.Poisson)
+
+    @property
+    def checks(self) -> "CountChecks":
+        return CountChecks(self)
+
+
+class CountChecks(DiscreteChecks):
+    family: Poisson
+    test_advice = {
+        "zeros": "There are more zeros than the fitted distribution expects. Give them a model of their own, with "
+        "zeros='~ 1'."
+    }
+
+    def own_tests(self, response: Response, mean: Floats, df: float) -> Tests:
+        return super().own_tests(response, mean, df) | self._zeros_test(response, mean)
+
+    def _zeros_test(self, response: Response, mean: Floats) -> Tests:
+        """The zeros seen over those expected. The test allows for the level and the dispersion having been fitted."""
+        counts = response.frequencies
+        if response.precision is not None or response.y.all():
+            return {}
+        log_mean = np.log(np.maximum(mean, TINY))
+        at_zero = plain_slopes(0 * response.y, log_mean, self.family.alpha, False)
+        chances = np.exp(-at_zero.lengths)
+        fitted = [MEAN, DISPERSION] if self.family.alpha else [MEAN]
+        scores = plain_slopes(response.y, log_mean, self.family.alpha, False).scores[fitted]
+        along = at_zero.scores[fitted] @ (counts * chances)
+        slopes = np.linalg.pinv((scores * counts) @ scores.T, hermitian=True) @ along
+        excess = (response.y == 0) - chances - slopes @ scores
+        # The rows' own variance guards against a large share of few expected zeros.
+        variance = max(counts @ (chances * (1 - chances)) - slopes @ along, counts @ excess**2, TINY)
+        ratio = counts @ (response.y == 0) / max(counts @ chances, 1e-100)
+        return {"zeros": (float(ratio), float(ndtr(-(counts @ excess) / math.sqrt(variance))))}
 
 
 class CountLikelihood(DiscreteLikelihood):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..combinations import RESIDUAL_SIZES
+from ..combinations import SECOND
 from ..design import Response
 from ..fitting.likelihood import Estimate, Fit, Likelihood
 from ..numerics import Floats
@@ -24,7 +24,7 @@ class Spread(ExponentialFamily):
     """A ``power`` of 2 is for normal or t errors, and 1 for Laplace errors. Precision weights multiply its length."""
 
     name = "spread"
-    traits = frozenset({RESIDUAL_SIZES})
+    traits = frozenset({SECOND})
     title = "log of the scale"
     links = (LOG,)
 

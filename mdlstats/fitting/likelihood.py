@@ -224,6 +224,10 @@ class Likelihood:
         """A sentence, if the offset seems to be on the wrong scale."""
         return None
 
+    def first_predictor(self, null: Fit) -> Floats:
+        """About which a mixture search first expands, given the fit without terms."""
+        return (null.predictor / self.response.sqrt_weights).ravel()
+
     def expand(self, family: "Family", linear: Floats) -> Expansion:
         """At the parameters of ``family``, and a linear predictor that includes any offset."""
         response = self.response

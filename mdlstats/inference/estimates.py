@@ -58,7 +58,7 @@ class Estimates:
     @property
     def _dfs(self) -> Floats:
         record = self._record
-        if record.sources_of_error is None:
+        if not record.has_own_dfs:
             return np.full(len(record.parameters.values), record.df_reference)
         return record.df_of(record.parameters.matrix)
 
@@ -123,13 +123,13 @@ class Estimates:
     @property
     def fittedvalues(self) -> Any:
         """What :meth:`predict` gives, for every complete row, those set apart too."""
-        return self._by_row(self._record.mean)
+        return self._by_row(self._record.fitted)
 
     @property
     def resid(self) -> Any:
         """The response less :attr:`fittedvalues`: for classes a frame, and for survival times martingale residuals."""
         record = self._record
-        return self._by_row(record.family.checks.residuals(record.response, record.mean))
+        return self._by_row(record.family.checks.residuals(record.response, record.fitted))
 
     @property
     def nobs(self) -> float:
@@ -249,6 +249,8 @@ class Estimates:
     @property
     def llr_pvalue(self) -> float:
         """The p-value of :attr:`llr`, over any overdispersion. With robust errors, use :attr:`f_pvalue`."""
+        if self._record.is_pooled:  # a mean of likelihood ratios takes imputed values as known
+            return self.f_pvalue
         statistic = self.llr / max(self._record.family.noise.inflation, 1.0)
         return float(chdtrc(self.df_model, statistic)) if self.df_model else math.nan
 
@@ -311,7 +313,7 @@ class Estimates:
         """The coefficients as a frame, in the manner of R's broom.
 
         With ``exponentiate``, the estimate and its limits are odds, rate or hazard ratios. ``std_error`` stays on the
-        scale of the link.
+        scale of the link. Under ``missing="impute"``, ``fmi`` is the fraction of missing information.
         """
         limits = self.conf_int(alpha)
         columns = {
@@ -327,6 +329,9 @@ class Estimates:
             },
             self.params.index,
         )
+        if self._record.pooling is not None:
+            shares, dfs = self._record.missing_shares(self._record.parameters.matrix), self._dfs
+            frame["fmi"] = shares + (1 - shares) * 2 / (dfs + 3) * self._record.is_pooled
         return as_ratios(self._record, frame, exponentiate)
 
     def t_test(self, r_matrix: Any) -> Any:

@@ -55,6 +55,10 @@ def to_statsmodels(record: Record) -> Any:
     covariance = record.parameters.covariance.copy()
     model = ChosenModel(record)
     index = record.index[record.inliers]
+    if record.is_pooled:
+        raise no_counterpart("a fit that is pooled over imputations")
+    if record.zeros is not None:
+        raise no_counterpart("these extra zeros")
     if not isinstance(record.family, Exportable):
         raise no_counterpart(f"the {record.family.name} family")
     if not len(params):

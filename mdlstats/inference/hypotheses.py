@@ -43,7 +43,7 @@ class Test(NamedTuple):
 
 
 def _joint_df(record: Record, rows: Floats) -> float:
-    if record.sources_of_error is None or not len(rows):
+    if not record.has_own_dfs or not len(rows):
         return record.df_reference
     sizes, directions = np.linalg.eigh(rows @ record.covariance @ rows.T)
     parts = directions.T[sizes > EPS * sizes.max()] @ rows
@@ -73,7 +73,7 @@ def _test_of(record: Record, places: Indices, edf: float | None) -> Test:
     """That the parameters at some places are all zero."""
     parameters = record.parameters
     longest = max(parameters.of_terms, key=len)
-    if edf is None and record.sources_of_error is None and np.isin(longest, places).all():
+    if edf is None and not record.has_own_dfs and np.isin(longest, places).all():
         squares = squares_of_levels(parameters.values, parameters.covariance, places, longest)
         if squares is not None:
             statistic = squares / len(places)
@@ -83,7 +83,7 @@ def _test_of(record: Record, places: Indices, edf: float | None) -> Test:
                 record.df_reference,
                 f_pvalue(statistic, len(places), record.df_reference),
             )
-    if record.sources_of_error is not None:
+    if record.has_own_dfs:
         return joint_test(record, picking(record, places), edf)
     own = parameters.values[places], parameters.covariance[np.ix_(places, places)]
     statistic, pvalue, df = wald_test(*own, record.df_reference, edf)
@@ -121,7 +121,7 @@ def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
     results.df_resid = record.df_reference if record.statistic == "t" else record.df_resid
     try:
         written = _with_plain_names(hypotheses, names)
-        if record.sources_of_error is not None:
+        if record.has_own_dfs:
             rows = constraints(plain, written) @ parameters.matrix
             results.df_resid = (
                 np.squeeze(record.df_of(rows))[()] if method == "t_test" else _joint_df(record, rows)

@@ -67,6 +67,8 @@ def ratio_test(one: Record, other: Record) -> RatioTest:
     small, large = sorted((one, other), key=lambda record: record.n_parameters)
     if small.rows is None or large.rows is None:
         return RatioTest(note="stored without rows")
+    if small.is_pooled or large.is_pooled:
+        return RatioTest(note="imputed; use anova()")
     if small.is_penalised or large.is_penalised:
         return RatioTest(note="penalised")
     if {small.errors.cov_type, large.errors.cov_type} - set(_PLAIN_ERRORS):
@@ -77,8 +79,11 @@ def ratio_test(one: Record, other: Record) -> RatioTest:
     order = _matching(small, large)
     if order is None:
         return RatioTest(note="other rows or weights")
+    if bool(small.zeros) != bool(large.zeros):
+        return RatioTest(note="no extra zeros is a boundary; compare the codelengths")
     df = large.n_parameters - small.n_parameters
-    if df <= 0 or not _is_within(small, large, order):
+    parts = [(small, large), *([(small.zeros, large.zeros)] if small.zeros and large.zeros else [])]
+    if df <= 0 or not all(_is_within(*pair, order) for pair in parts):
         return RatioTest(note="not nested")
     statistic = max(2 * (large.llf - small.llf), 0.0) / max(large.family.noise.inflation, 1.0)
     note = "over the dispersion" if large.family.noise.inflation > 1 else ""

@@ -53,7 +53,7 @@ class Comparisons:
     dependent: list[Hashable]
     advice: list[str]
     credible: list[CredibleSet] | None  # by chosen term; None if an older format did not store them
-    spread: "Comparisons | Withheld | None" = None
+    second: "Comparisons | Withheld | None" = None
     estimates: "Candidates | None" = None  # if all the candidates fit easily
 
 
@@ -64,7 +64,7 @@ class Withheld:
     savings: list[float]
     dependent: list[Hashable] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
-    spread: "Comparisons | Withheld | None" = None
+    second: "Comparisons | Withheld | None" = None
 
     @property
     def _absent(self) -> Any:

@@ -12,7 +12,7 @@ from ..families import Family, density
 from ..families.interface.links import Link
 from ..families.interface.protocols import Joint, KernelSandwich
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
-from ..options import check_level
+from ..options import Options, check_level
 
 STRATIFIED = "stratified survey"
 _LARGEST_DF = 1e9  # beyond it the F distribution no longer changes, and SciPy loses accuracy
@@ -34,6 +34,10 @@ class CovarianceSpec:
     cov_type: str | None
     maxlags: int = 0
     use_correction: bool = False
+
+    @classmethod
+    def of(cls, options: Options) -> "CovarianceSpec":
+        return cls(options.called_for, **(options.cov_kwds or {}))
 
     def resolved(self, family: Family, is_unpenalised: bool) -> str:
         return self.cov_type or (
@@ -175,8 +179,7 @@ def _sandwich(
 def _units(response: Response) -> tuple[Indices, Indices]:
     """Of a survey: each row's unit of sampling, and each unit's stratum."""
     assert response.survey is not None
-    labels = np.arange(len(response.y)) if response.clusters is None else response.clusters
-    _, first_rows, units = np.unique(labels, return_index=True, return_inverse=True)
+    _, first_rows, units = np.unique(response.survey.units, return_index=True, return_inverse=True)
     return units, response.survey.strata[first_rows]
 
 

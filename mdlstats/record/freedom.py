@@ -187,6 +187,12 @@ def degrees_of_freedom(rows: Floats, covariance: Floats, sources: Floats, most: 
     return np.clip(2 / np.maximum((shares**2).sum(axis=0), TINY), 0.5, most)
 
 
+def after_pooling(dfs: Floats, missing_shares: Floats, n_tables: int) -> Floats:
+    """Barnard and Rubin's (1999), from those that complete data would have."""
+    observed = (dfs + 1) / (dfs + 3) * dfs * np.maximum(1 - missing_shares, TINY**0.5)
+    return np.maximum(1 / (missing_shares**2 / (n_tables - 1) + 1 / observed), 0.5)
+
+
 def of_joint_test(dfs: Floats) -> float:
     """From those of uncorrelated parts of a hypothesis, by matching the mean of its F statistic (Fai and
     Cornelius 1996).

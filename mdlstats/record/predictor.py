@@ -93,6 +93,22 @@ class Term:
         return self.encoder.combined(values, every) - (coefficients @ self.means)[..., None]
 
 
+def _complete(columns: Floats, moments: Floats, coefficients: Floats) -> Floats:
+    """Give each gap its best linear prediction from the rest of its row. Returns the variance that is left."""
+    variance = np.zeros(columns.shape[1])
+    rows = np.flatnonzero(np.isnan(columns).any(axis=0))
+    if len(rows):
+        sizes = np.sqrt(moments.diagonal())
+        precision = np.linalg.inv(moments / np.outer(sizes, sizes)) / np.outer(sizes, sizes)
+        patterns, which = np.unique(np.isnan(columns[:, rows]), axis=1, return_inverse=True)
+        for i, gaps in enumerate(patterns.T):
+            own = rows[which.ravel() == i]
+            left = np.linalg.inv(precision[np.ix_(gaps, gaps)])
+            columns[np.ix_(gaps, own)] = -left @ precision[np.ix_(gaps, ~gaps)] @ columns[np.ix_(~gaps, own)]
+            variance[own] = np.mean([one @ left @ one for one in coefficients[:, gaps]])
+    return variance
+
+
 @dataclass(frozen=True)
 class Predictor:
     """A linear predictor. ``coefficients`` are those of the intercept and the terms' centred columns.
@@ -108,6 +124,9 @@ class Predictor:
     lines: Lines | None = None
     random: list[tuple[RandomTerm, RandomFit]] = field(default_factory=list)
     forecast: Forecast | None = None
+    moments: Floats | None = (
+        None  # the covariance of the terms' columns, if it is to complete new rows that have gaps
+    )
 
     @property
     def all_terms(self) -> list[Term]:
@@ -193,6 +212,8 @@ class Predictor:
     def linear_on(self, table: Table) -> Floats:
         reader = Reader(table)
         linear = self.combined([term.encoder.values(reader) for term in self.all_terms], table.n_rows)
+        if self.moments is not None and np.isnan(linear).any():
+            return self.on(table)[1]
         linear += self.beyond_design(reader)[0]
         reader.warn_of_held()
         return linear
@@ -200,10 +221,19 @@ class Predictor:
     def on(self, table: Table) -> tuple[Floats, Floats, Floats]:
         """On new rows: the centred design, the linear predictor, and its variance beyond the design."""
         reader = Reader(table)
-        design = self.stack([term.encoder.encode(table, reader) for term in self.all_terms], table.n_rows)
+        design, of_gaps = self.design_on(reader)
         linear, variance = self.beyond_design(reader)
         reader.warn_of_held()
-        return design, linear + self.coefficients @ design, variance
+        return design, linear + self.coefficients @ design, variance + of_gaps
+
+    def design_on(self, reader: Reader) -> tuple[Floats, Floats | float]:
+        """The centred design of new rows, and what their gaps add to the variance of the linear predictor."""
+        table = reader.table
+        design = self.stack([term.encoder.encode(table, reader) for term in self.all_terms], table.n_rows)
+        if self.moments is None:
+            return design, 0.0
+        first = self.n_intercepts
+        return design, _complete(design[first:], self.moments, np.atleast_2d(self.coefficients)[:, first:])
 
     def unexplained(self, design: Floats) -> Floats | float:
         """By row, the variance of what a joint background does between its landmarks."""

@@ -18,8 +18,9 @@ from ..errors import MDLError, collected
 from ..families import Family, bind, reference_df
 from ..families.interface.family import INFINITE_DF
 from ..fitting.dependence.serial import whitening_of
-from ..numerics import Floats, Indices, Mask
+from ..numerics import TINY, Floats, Indices, Mask
 from . import freedom
+from .covariance import variances
 from .parameters import Parameters
 from .predictor import Predictor
 from .residual_table import ResidualTable
@@ -107,6 +108,16 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Pooling:
+    """Of a fit to several completed tables. The record's own rows are those of the first."""
+
+    count: int
+    between: Floats  # the part of the covariance that is due to the differences between the tables
+    rows: Rows | None = None  # of all the tables, among which a row's copies share its weight
+    origin: Indices | None = None  # for each of those, the record's row that it copies
+
+
+@dataclass(frozen=True)
 class Digest:
     """What is worked out from the rows when it is needed, and so must be kept where they are not."""
 
@@ -155,7 +166,9 @@ class Record:
     explained: float | None = None  # R-squared, where the codelength does not give it
     # For each chosen term of a fit with a treatment, what brought it in.
     roles: list[str] = field(default_factory=list)
-    spread: "Record | None" = None  # the model of the scale
+    second: "Record | None" = None  # the model of the scale, or of the zeros
+    cross: Floats | None = None  # the covariance between the coefficients here and those of the zeros
+    pooling: Pooling | None = None
     digest: Digest = Digest()
     # Rows of coefficients whose outer products add to the covariance in bands, since the variances are uncertain too.
     doubt: Floats | None = None
@@ -180,11 +193,39 @@ class Record:
                 self,
                 predictor=replace(predictor, terms=terms, coefficients=own),
                 covariance=self.covariance[i::m, i::m],
+                pooling=self.pooling and Pooling(self.pooling.count, self.pooling.between[i::m, i::m]),
                 doubt=None if self.doubt is None else self.doubt[:, i::m],
                 rows=self.rows and replace(self.rows, beyond=None),
             )
             for i, own in enumerate(predictor.coefficients)
         ]
+
+    @cached_property
+    def on_all_tables(self) -> "Record":
+        """With the rows of every completed table, over which predictions and effects are averaged."""
+        if self.pooling is None or self.pooling.rows is None:
+            return self
+        rows = self.pooling.rows
+        pooling = Pooling(self.pooling.count, self.pooling.between)
+        return replace(self, rows=rows, sizes=replace(self.sizes, rows=len(rows.index)), pooling=pooling)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.pooling is not None and self.pooling.count > 1
+
+    def missing_shares(self, combinations: Floats) -> Floats:
+        """Of the variance of each row of combinations of the stored coefficients, that which is due to the gaps."""
+        assert self.pooling is not None
+        own, whole = (variances(combinations.T, one) for one in (self.pooling.between, self.covariance))
+        return np.minimum(own / np.maximum(whole, TINY), 1.0)
+
+    @property
+    def spread(self) -> "Record | None":
+        return self.second if self.cross is None else None
+
+    @property
+    def zeros(self) -> "Record | None":
+        return None if self.cross is None else self.second
 
     def precisions_at(self, linear: Floats) -> Floats:
         """From a model of the scale, the factors on the rows' precisions. In training their geometric mean is one."""
@@ -197,7 +238,7 @@ class Record:
             *self.predictor.variables,
             *self.sources.offsets,
             *self.sources.strata,
-            *(self.spread.variables if self.spread else []),
+            *(self.second.variables if self.second else []),
         ]
 
     @cached_property
@@ -210,12 +251,12 @@ class Record:
         }
 
     def has_column(self, label: Hashable) -> bool:
-        return label in self._rows.inputs or label in self._plain_columns
+        return label in self.training.inputs or label in self._plain_columns
 
     def column(self, label: Hashable) -> pd.Series:
         """A column of the table, on the training rows."""
-        if label in self._rows.inputs:
-            return self._rows.inputs[label]
+        if label in self.training.inputs:
+            return self.training.inputs[label]
         if label not in self._plain_columns:
             raise MDLError(
                 f"This result was stored without the values of {label!r} itself. Fit it again to see its effect."
@@ -227,7 +268,7 @@ class Record:
 
     @property
     def statistic(self) -> str:
-        return "z" if self.df_reference == INFINITE_DF and self.sources_of_error is None else "t"
+        return "z" if self.df_reference == INFINITE_DF and not self.has_own_dfs else "t"
 
     @property
     def nobs(self) -> float:
@@ -270,31 +311,31 @@ class Record:
     def beyond(self) -> Floats:
         return (
             np.zeros((self.predictor.n_equations + 1, self.sizes.rows))
-            if self._rows.beyond is None
-            else self._rows.beyond
+            if self.training.beyond is None
+            else self.training.beyond
         )
 
     @property
-    def _rows(self) -> Rows:
+    def training(self) -> Rows:
         if self.rows is None:
             raise withheld("training rows")
         return self.rows
 
     @property
     def response(self) -> Response:
-        return self._rows.response
+        return self.training.response
 
     @property
     def index(self) -> pd.Index:
-        return self._rows.index
+        return self.training.index
 
     @property
     def values(self) -> list[list[Floats]]:
-        return self._rows.values
+        return self.training.values
 
     @property
     def outliers(self) -> Indices:
-        return self._rows.outliers
+        return self.training.outliers
 
     @cached_property
     def inliers(self) -> Mask:
@@ -321,13 +362,14 @@ class Record:
     @property
     def n_parameters(self) -> float:
         """As AIC counts them."""
-        of_spread = self.spread.df_fitted - 1 if self.spread else 0.0
+        # A scale is not counted, so neither is the intercept of its model.
+        of_second = self.second.df_fitted - bool(self.spread) if self.second else 0.0
         widths = [len(fit.covariance) for _, fit in self.predictor.random]
         of_random = sum(k * (k + 1) // 2 for k in widths) + (self.errors.cov_type == WORKING_INTERCEPT)
         return (
             self.df_fitted
             + self.family.n_counted_parameters
-            + of_spread
+            + of_second
             + of_random
             + bool(self.predictor.forecast)
         )
@@ -383,18 +425,26 @@ class Record:
             response, self.design[: self.predictor.n_shown], self.covariance, is_restricted
         )
 
+    @property
+    def has_own_dfs(self) -> bool:
+        """Whether each combination of the coefficients has degrees of freedom of its own."""
+        return self.is_pooled or self.sources_of_error is not None
+
     def df_of(self, combinations: Floats) -> Floats:
         """For the t statistic of each row of combinations of the stored coefficients."""
-        if self.sources_of_error is None:
-            return np.full(len(combinations), self.df_reference)
-        return freedom.degrees_of_freedom(
-            combinations, self.covariance, self.sources_of_error, self.df_reference
-        )
+        dfs = np.full(len(combinations), self.df_reference)
+        if self.sources_of_error is not None:
+            dfs = freedom.degrees_of_freedom(
+                combinations, self.covariance, self.sources_of_error, self.df_reference
+            )
+        if self.pooling is not None and self.is_pooled:
+            dfs = freedom.after_pooling(dfs, self.missing_shares(combinations), self.pooling.count)
+        return dfs
 
     @cached_property
     def null_llf(self) -> float | None:
         """Of the intercept alone, with any offset and random terms. None if the rows for that were not stored."""
-        if self.rows is None:
+        if self.rows is None or self.digest.null_llf is not None:
             return self.digest.null_llf
         response = self.grouped_response
         if response is None:
@@ -456,5 +506,14 @@ class Record:
         )
 
     @property
+    def fitted(self) -> Floats:
+        """The mean; for a row with imputed values, its average over the tables."""
+        if self.pooling is None or self.pooling.origin is None:
+            return self.mean
+        origin, mean = self.pooling.origin, self.on_all_tables.mean
+        sums = np.array([np.bincount(origin, one) for one in np.atleast_2d(mean)])
+        return (sums / np.bincount(origin)).reshape(*mean.shape[:-1], -1)
+
+    @property
     def mean(self) -> Floats:
-        return self.family.mean(self.linear)
+        return self.family.checks.fitted(self.response, self.linear)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..combinations import PROPORTIONS
 from ..inference.effects.average_effects import classes_of, effect, grid_of, means
+from ..inference.effects.averaged_record import to_average
 from ..inference.effects.counterfactual import Counterfactual, column_of
 from ..options import as_names
 from ..record.record import Record
@@ -129,6 +130,7 @@ def _drawn(drawings: list[_Drawing], ax: Any) -> tuple[Any, list[Any]]:
 
 def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
     """Each panel has its own vertical scale, so that a large effect does not flatten the others."""
+    record = to_average(record, scale)
     named = [column_of(record, name) for name in as_names(names)]
     columns = named or record.predictor.shown_columns
     drawings = _drawings(record, columns, scale, with_pairs=True)
@@ -145,7 +147,7 @@ def effects(record: Record, names: Any, ax: Any, scale: str) -> Any:
 def pages(record: Record, columns: list[Hashable]) -> Iterator[Any]:
     """The effects of these columns and of their pairs, in figures that each fit a page."""
     page: list[_Drawing] = []
-    for drawing in _drawings(record, columns, "response", with_pairs=True):
+    for drawing in _drawings(to_average(record), columns, "response", with_pairs=True):
         if page and _n_panels([*page, drawing]) > _PANELS_OF_A_PAGE:
             yield _drawn(page, None)[0]
             page = []

@@ -14,6 +14,7 @@ import pandas as pd
 from ..atomic import write_atomically
 from ..errors import MDLError, TableChanged, collected, listing, warn
 from ..inference.checks.residual_tests import is_sorted_by_response
+from ..inference.effects.averaged_record import to_average
 from ..record.record import Record
 from ..selection.explorer import Explorer
 from . import average_plots, coverage
@@ -50,6 +51,7 @@ _TESTS = {
     "spread": "The spread does not change with the fitted value",
     "curvature": "No curvature is left",
     "serial": "Neighbouring rows are independent",
+    "zeros": "There are no extra zeros",
     "dispersion": "There is no overdispersion",
 }
 _HELD_OUT = {
@@ -187,11 +189,13 @@ def _effects(result: "MDLResults") -> Iterator[Block]:
     if record.rows is None:
         yield _left_out("the variables' importance and effects", _NO_ROWS)
         return
-    if result.importance().empty:
+    record = to_average(record)
+    if not coverage.moving(record):
         yield Paragraph("The model holds no variable, so there are no effects to show.")
         return
     caption = "Importance: each variable's share of the variance of the linear predictor"
-    yield _picture(result.plot_importance(), caption)
+    if not result.importance().empty:
+        yield _picture(result.plot_importance(), caption)
     of_interest = {
         label for term in record.predictor.terms if term.name in treatments(record) for label in term.columns
     }

@@ -43,7 +43,7 @@ def estimate_rows(frame: pd.DataFrame) -> list[list[Any]]:
             pvalue(p),
             *map(number, limits),
         ]
-        for name, (value, error, t, p, *limits) in zip(frame.index, frame.to_numpy(), strict=True)
+        for name, (value, error, t, p, *limits) in zip(frame.index, frame.to_numpy()[:, :6], strict=True)
     ]
 
 

@@ -191,7 +191,18 @@ def _treatment(record: Record) -> list[str]:
 def _gaps(record: Record) -> list[str]:
     is_filled = any(note.text.startswith("Gaps were filled") for note in record.notes)
     sentences = []
-    if is_filled:
+    if record.pooling is not None and record.is_pooled:
+        sentences.append(
+            f"Missing values of predictors were imputed {record.pooling.count} times by chained equations, with the "
+            "outcome among the predictors: numbers by predictive mean matching, and factors by logistic regression. "
+            "That assumes that they are missing at random."
+            + " One model was chosen for all the tables, with each term's evidence discounted for its missing "
+            "information."
+            * is_selected(record)
+            + " Estimates were pooled by Rubin's rules, with Barnard and Rubin's degrees of freedom. The checks of the "
+            "residuals use the first table."
+        )
+    elif is_filled:
         sentences.append(
             "Missing values of predictors were filled once: a number's with its median, with an indicator of the gaps "
             "as a further candidate, and a factor's with a level of its own. The errors do not allow for that."
@@ -240,6 +251,28 @@ def _spread(record: Record) -> list[str]:
     ]
 
 
+def a_zero(record: Record) -> str:
+    return "a zero" if record.family.parameters["is_amount"] else "an extra zero"
+
+
+def _zeros(record: Record) -> list[str]:
+    if record.zeros is None:
+        return []
+    terms = [term.name for term in record.zeros.predictor.terms]
+    held = (
+        f"in {_named(terms)}"
+        if terms
+        else "of small shrunk effects"
+        if record.zeros.predictor.all_terms
+        else ""
+    )
+    chosen = ", chosen in the same way" * (is_selected(record) and record.zeros.search.n_candidates > 0)
+    return [
+        f"The log odds of {a_zero(record)} had a model of its own{chosen}, {held or 'with an intercept only'}. The two "
+        "parts were fitted jointly. Effects are those on the mean of the outcome, through both."
+    ]
+
+
 def _errors(record: Record) -> list[str]:
     kind = record.errors.cov_type
     if kind.startswith("cluster HC"):
@@ -275,7 +308,7 @@ def _errors(record: Record) -> list[str]:
 def methods(record: Record) -> list[str]:
     """Two paragraphs: the model and its selection, and then the rows and the errors."""
     groups = (
-        (_model, _random, _series, _curves, _selection, _treatment, _spread),
+        (_model, _random, _series, _curves, _selection, _treatment, _spread, _zeros),
         (_gaps, _weights, _outliers, _errors),
     )
     return [" ".join(text for part in group for text in part(record) if text) for group in groups]

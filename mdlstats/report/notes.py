@@ -12,6 +12,7 @@ from ..inference.checks.advice import DEPENDENT, advice_from_rows
 from ..inference.checks.remedies import workable
 from ..inference.effects.importance import background_notes
 from ..inference.estimates import Estimates
+from ..inference.export import formula_of
 from ..inference.hypotheses import term_test
 from ..record.comparisons import Candidates, Comparisons, Withheld
 from ..record.record import Note, Record
@@ -96,7 +97,7 @@ def _on_candidates(record: Record, found: Candidates | None) -> list[Note]:
     }
     if likely and record.search.criterion != "bic":
         text = (
-            f"The code is built for thousands of candidates, and is strict with {found.n_tests}. If they were picked "
+            f"The code is built for thousands of candidates, and is strict with {found.n_tests}: if they were picked "
             f"beforehand as plausible, criterion='bic' suits them better, and may keep {listing(list(likely))}."
         )
         notes.append(Note(text, "advice"))
@@ -117,6 +118,11 @@ def _on_freedom(record: Record) -> list[Note]:
         else "Degrees of freedom that allow for the few groups"
     )
     return [Note(f"{kind}: {listing(terms, 8)}.", "model")]
+
+
+def _second_formula(record: Record) -> str:
+    option = "zeros" if record.zeros else "spread"
+    return "" if record.second is None else f", with {option}={formula_of(record.second)!r}"
 
 
 def notes_of(
@@ -140,7 +146,7 @@ def notes_of(
     from_rows = [Note(text, "advice") for text in advice_from_rows(record)]
     is_dependent = any(note.text.startswith(DEPENDENT) for note in (*record.notes, *from_rows))
     notes = [
-        Note(f"Model: {results.formula}", "model"),
+        Note(f"Model: {results.formula}{_second_formula(record)}", "model"),
         *_validity(record, is_dependent),
         *(Note(text, "model") for text in facts),
         *record.notes,

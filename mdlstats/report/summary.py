@@ -14,6 +14,7 @@ from ..record.record import Record
 from ..selection.explorer import Explorer
 from .evidence import long_terms, not_chosen, overall
 from .formats import count, estimate_rows, headers, is_hidden, number, pvalue
+from .methods import a_zero
 from .notes import notes_of
 from .tables import Report, Table
 
@@ -114,21 +115,39 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
     return [Table(title, own, rows, "l" + "r" * (len(own) - 1)) for title, own, rows in parts if rows]
 
 
-def _spread(record: Record, alpha: float) -> Table | None:
-    if record.spread is None:
+def _second(record: Record, alpha: float, exponentiate: bool) -> Table | None:
+    if (second := record.second) is None:
         return None
     estimates = Estimates()
-    estimates._record = record.spread
-    rows = estimate_rows(estimates.tidy(alpha))
+    estimates._record = second
+    as_ratios = exponentiate and record.zeros is not None
+    rows = estimate_rows(estimates.tidy(alpha, as_ratios))
     shown = rows[:1]
-    for term, place in zip(record.spread.predictor.terms, record.spread.predictor.places, strict=True):
+    for term, place in zip(second.predictor.terms, second.predictor.places, strict=True):
         shown += [[term.name, f"{term.df:.3g} df", *[""] * 5]] if is_hidden(term) else rows[place]
-    return Table(
-        "Logarithm of the scale",
-        headers("coef", "std err", record.spread.statistic, alpha),
-        shown,
-        "lrrrrrr",
+    names = ("odds ratio", "se of log") if as_ratios else ("coef", "std err")
+    title = (
+        "Logarithm of the scale"
+        if record.spread
+        else f"{'Odds' if as_ratios else 'Log odds'} of {a_zero(record)}"
     )
+    return Table(title, headers(*names, second.statistic, alpha), shown, "lrrrrrr")
+
+
+def _missing_information(results: Estimates, record: Record) -> Table | None:
+    if record.pooling is None or not record.is_pooled:
+        return None
+    parameters = record.parameters
+    shares, dfs = results.tidy()["fmi"].to_numpy(), results._dfs
+    parts: list[tuple[Any, Any]] = [(parameters.texts[i], [i]) for i in parameters.of_baseline]
+    for term, places in zip(record.predictor.terms, parameters.of_terms, strict=True):
+        parts += [(term.name, places)] if is_hidden(term) else [(parameters.texts[i], [i]) for i in places]
+    rows = [
+        [name, f"{shares[own].mean():.0%}", f"{dfs[own].min():.0f}" if dfs[own].min() < 1e4 else ">9999"]
+        for name, own in parts
+    ]
+    title = f"Missing information, from {record.pooling.count} imputations"
+    return Table(title, ["", "share missing", "df"], rows, "lrr") if rows else None
 
 
 def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table | None:
@@ -244,7 +263,8 @@ def summarise(
         *_coefficients(results, record, alpha, exponentiate),
         _standing_out(record, others) if record.background else _smooths(record, others),
         _random(record),
-        _spread(record, alpha),
+        _second(record, alpha, exponentiate),
+        _missing_information(results, record),
         _codelengths(record),
         _families(record),
         long_terms(record),

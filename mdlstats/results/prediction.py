@@ -19,6 +19,7 @@ from ..families.interface.links import LOGIT
 from ..families.shared.survival import Survival
 from ..numerics import Floats
 from ..record.covariance import critical_value, limits_within, variances
+from ..record.new_rows import Expected, given, in_training, on_table, response_quantile
 from ..record.record import Record
 from ..record.residual_table import ResidualTable
 
@@ -148,21 +149,20 @@ class Prediction:
     _reference_df: Any = None
     _table: ResidualTable | None = None
     _beyond_range: Any = 0.0
+    _chance_of_zero: Any = 0.0
 
-    def __init__(
-        self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
-    ) -> None:
-        self._precision = precision
+    def __init__(self, record: Record, expected: Expected, index: pd.Index) -> None:
+        self._precision = expected.precision
         self._index = index
         self._family = record.family
         self._df = record.df_scale
         self._reference_df = (
-            record.df_of(np.nan_to_num(design.T)) if record.predictor.random else record.errors.df
+            record.df_of(np.nan_to_num(expected.design.T)) if record.has_own_dfs else record.errors.df
         )
-        self._linear = linear
         self._table = record.residual_table
-        self._variance = variances(design, record.inference_covariance) + beyond
-        self._variance += record.predictor.unexplained(design)
+        self._beyond_range = expected.beyond_range
+        self._chance_of_zero = expected.chance_of_zero
+        self._linear, self._variance = expected.of_mean(record)
         self.predicted_mean = record.family.link.mean(self._linear)
         self.se_mean = np.sqrt(self._variance) * np.abs(record.family.link.slope(self._linear))
 
@@ -199,13 +199,15 @@ class Prediction:
             raise MDLError(
                 "A relative hazard has no prediction interval. For the chance of surviving, use predict_survival()."
             )
+        about = (
+            (self._linear, self._variance),
+            self._precision,
+            self._df,
+            self._beyond_range,
+            self._chance_of_zero,
+        )
         limits = [
-            family.quantile_of(level, self._linear, self._variance, self._precision, self._df)
-            if self._table is None
-            else self._table.quantile(
-                level, self._linear, self._variance, self._precision, self._beyond_range
-            )
-            for level in (alpha / 2, 1 - alpha / 2)
+            response_quantile(family, self._table, level, *about) for level in (alpha / 2, 1 - alpha / 2)
         ]
         return np.column_stack(limits)
 
@@ -222,9 +224,8 @@ class Prediction:
 class ClassPrediction(Prediction):
     """Of each class's probability: the arrays have a column for each class, and the frame a row for each."""
 
-    def __init__(
-        self, record: Record, design: Floats, linear: Floats, beyond: Floats, precision: Any, index: pd.Index
-    ) -> None:
+    def __init__(self, record: Record, expected: Expected, index: pd.Index) -> None:
+        design, linear, beyond = expected.design, expected.linear, expected.beyond
         family = self._family = record.family
         self._index = index
         self._df = record.df_reference
@@ -265,9 +266,7 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
     kind = ClassPrediction if record.family.layout.outcomes else Prediction
     if new is None:
         require_new_rows(offset=offset, weights=weights)
-        return kind(
-            record, record.design, record.linear, record.beyond[-1], record.response.precisions, record.index
-        )
+        return kind(record, in_training(record), record.index)
     table = new_table(record, new)
     label = record.sources.weights
     if weights is None and label is not None and table.position(label) is not None:
@@ -283,20 +282,8 @@ def predict_with_intervals(record: Record, new: Any, offset: Any, weights: Any) 
         and all(table.position(label) is not None for v in record.sources.trials for label in v.columns)
     ):
         precision = np.maximum(sum(variable.read(table) for variable in record.sources.trials), 1)
-    precision = np.ones(1) if precision is None else precision
-    if record.spread is not None:
-        precision = precision * record.spread.precisions_at(
-            record.spread.predictor.linear_on(table) + new_offset(record.spread, table, None)
-        )
-    design, linear, beyond = record.predictor.on(table)
-    prediction = kind(
-        record,
-        design,
-        checked_linear(record, linear + new_offset(record, table, offset)),
-        beyond,
-        precision,
-        table.index,
+    expected = given(
+        on_table(record, table), new_offset(record, table, offset), 1.0 if precision is None else precision
     )
-    if record.residual_table is not None:
-        prediction._beyond_range = record.residual_table.beyond_range(record.predictor, table)
-    return prediction
+    checked_linear(record, expected.linear)
+    return kind(record, expected, table.index)

@@ -113,8 +113,9 @@ def without_rows(record: Record) -> Record:
         record,
         predictor=_private_predictor(record.predictor, record.sizes.rows),
         sources=_private_sources(record.sources, record.sizes.rows),
-        spread=record.spread and without_rows(record.spread),
+        second=record.second and without_rows(record.second),
         digest=Digest(record.null_llf, record.sources_of_error),
         rows=None,
+        pooling=record.pooling and replace(record.pooling, rows=None, origin=None),
         notes=notes,
     )

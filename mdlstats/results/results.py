@@ -6,9 +6,11 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..codelength import Codelength
+from ..design import Table
 from ..design.catalogue import labelled
 from ..errors import MDLError
 from ..inference import candidates, resampling
@@ -18,6 +20,7 @@ from ..inference.effects.contrasts import contrasts
 from ..inference.effects.margins import margins
 from ..inference.estimates import Estimates, by_row
 from ..inference.validation.run import validated
+from ..numerics import Floats
 from ..options import check_count, check_flag
 from ..record.comparisons import Comparisons, Withheld
 from ..record.record import Record
@@ -75,7 +78,13 @@ class MDLResults(Estimates):
         return replace(self._others.frozen(), estimates=candidates.if_easy(self._record, self._others))
 
     def _withheld(self) -> Withheld:
-        return Withheld(self._others.savings, spread=self.spread._withheld() if self.spread else None)
+        second = self._second(self._record.second)
+        return Withheld(self._others.savings, second=second and second._withheld())
+
+    def _second(self, record: Record | None) -> "MDLResults | None":
+        return (
+            None if record is None or self._others.second is None else MDLResults(record, self._others.second)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         from .. import storage
@@ -222,7 +231,7 @@ class MDLResults(Estimates):
 
         The background and any random effects count too. The columns of an interaction share its part equally.
         """
-        return importance.importance(self._record)
+        return importance.importance(self._record.on_all_tables)
 
     def contributions(self, new: Any, *, offset: Any = None) -> pd.DataFrame:
         """What each variable adds to each row's linear predictor, measured from the training average.
@@ -313,15 +322,25 @@ class MDLResults(Estimates):
         if new is None:
             require_new_rows(offset=offset, average=average or None)
             return self.fittedvalues
-        predictor = self._others.average if average and not record.is_penalised else record.predictor
+        table = new_table(record, new)
+        linear = self._linear_on(table, average) + new_offset(record, table, offset)
+        mean = record.family.mean(checked_linear(record, linear))
+        if (zeros := self.zeros) is not None:
+            mean = mean * zeros._record.family.link.complement(zeros._linear_on(table, average))
+        return by_row(mean, table.index, record.family)
+
+    def _linear_on(self, table: Table, average: bool) -> Floats:
+        own = self._record.predictor
+        predictor = self._others.average if average and not self._record.is_penalised else own
         if predictor is None:
             raise MDLError(
                 "The average uses a term whose code could not be saved. Fit again to use average=True."
             )
-        predictor = replace(predictor, random=record.predictor.random, forecast=record.predictor.forecast)
-        table = new_table(record, new)
-        linear = predictor.linear_on(table) + new_offset(record, table, offset)
-        return by_row(record.family.mean(checked_linear(record, linear)), table.index, record.family)
+        linear = replace(predictor, random=own.random, forecast=own.forecast).linear_on(table)
+        is_completed = (
+            own.moments is not None and np.isnan(linear).any()
+        )  # only the chosen model can complete a row
+        return np.where(np.isnan(linear), own.linear_on(table), linear) if is_completed else linear
 
     def predict_survival(self, new: Any = None, times: Any = None, *, offset: Any = None) -> pd.DataFrame:
         """For a response of ``Surv()``, each row's probability of surviving beyond each time.
@@ -338,10 +357,12 @@ class MDLResults(Estimates):
     @property
     def spread(self) -> "MDLResults | None":
         """With ``spread=``, the results of the model of the scale, whose ``predict`` gives that scale."""
-        record = self._record.spread
-        return (
-            None if record is None or self._others.spread is None else MDLResults(record, self._others.spread)
-        )
+        return self._second(self._record.spread)
+
+    @property
+    def zeros(self) -> "MDLResults | None":
+        """With ``zeros=``, the results of the model of the zeros, whose ``predict`` gives the chance of one."""
+        return self._second(self._record.zeros)
 
     def get_prediction(
         self, new: Any = None, *, offset: Any = None, weights: Any = None, exog: Any = None

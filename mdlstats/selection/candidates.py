@@ -14,9 +14,11 @@ from ..combinations import FREE_SCALE
 from ..errors import MDLError, collected
 from ..options import Options
 from ..progress import showing, tick
+from ..record.covariance import CovarianceSpec
 from ..record.record import Record
 from . import pipeline
 from .explorer import Explorer
+from .pooling import pooled
 from .recording import recorded
 from .state import Analysis
 
@@ -29,11 +31,11 @@ _USUAL_CURVE = 3  # columns of a smooth that chooses its shape, which is often a
 
 
 def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
-    """The call on the rows that were kept, under the family that was chosen, with any precisions that it found."""
+    """The call on the rows that were kept, under the family that was chosen, beside any second predictor."""
     analysis = explorer.analysis
     problem = explorer.problem
     design = analysis.design
-    if analysis.of_scale is not None:
+    if analysis.second is not None:
         design = design.with_response(explorer.design.response)
     if problem.rows is not None:
         design = design.on_rows(problem.rows, design.response)
@@ -45,6 +47,7 @@ def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
         "outliers": False,
         "interactions": False,
         "spread": None,
+        "zeros": None,
         "max_terms": None,
     }
     changed = replace(own, **fixed | {"cov_type": cov_type} | options)
@@ -53,7 +56,7 @@ def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
         design=design,
         options=changed,
         families=(problem.family.configured(changed),),
-        of_scale=None,
+        second=None,
     )
 
 
@@ -62,7 +65,10 @@ def _fitted(analysis: Analysis, *errors: Options) -> list[Record]:
     with collected(), showing(False, ""):
         selection = pipeline.select(analysis)
         analyses = [analysis, *(replace(analysis, options=options) for options in errors)]
-        return [recorded(replace(selection, analysis=one)).record for one in analyses]
+        return [
+            pooled(*recorded(replace(selection, analysis=one))[:2], CovarianceSpec.of(one.options))
+            for one in analyses
+        ]
 
 
 def n_columns(explorer: Explorer) -> float:

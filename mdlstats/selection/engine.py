@@ -86,12 +86,12 @@ class Outcome(ABC):
         return self.codelength.full
 
     def completed(self, codelength: Codelength) -> Codelength:
-        """A length on this outcome's rows, with the rows set apart and any model of the scale added."""
-        spread = self.problem.task.spread or Codelength(0.0, 0.0, 0.0)
+        """A length on this outcome's rows, with the rows set apart and any other predictor added."""
+        other = self.problem.task.other_length or Codelength(0.0, 0.0, 0.0)
         return Codelength(
             float(codelength.data - self.outliers_constant),
-            float(codelength.parameters + spread.parameters),
-            float(codelength.selection + spread.selection),
+            float(codelength.parameters + other.parameters),
+            float(codelength.selection + other.selection),
             self.outliers,
             codelength.constant + self.outliers_constant,
         )

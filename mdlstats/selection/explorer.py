@@ -34,8 +34,9 @@ class Explorer:
     average: Any
     dependent: Any
     analysis: Any  # the call that was made, which resampling makes again
+    estimate: Any  # the chosen model's, with the model's own covariance
     estimates: Any = None  # of every candidate, once they have been worked out
-    spread: "Explorer | None" = None  # of the model of the scale
+    second: "Explorer | None" = None  # of a second predictor
 
     def __init__(self, design: Design, outcome: "Outcome") -> None:
         self.design = design
@@ -48,7 +49,7 @@ class Explorer:
 
     def frozen(self) -> Comparisons:
         values = {field.name: getattr(self, field.name) for field in fields(Comparisons)}
-        return replace(Comparisons(**values), spread=self.spread.frozen() if self.spread else None)
+        return replace(Comparisons(**values), second=self.second.frozen() if self.second else None)
 
     @property
     def advice(self) -> list[str]:

@@ -6,10 +6,12 @@ from dataclasses import replace
 from ..codes import CODES
 from ..design.clusters import working_intercept
 from ..errors import warn
+from ..record.covariance import CovarianceSpec
 from ..record.left_out import with_residual_table
 from ..record.record import Record
 from .engines import ENGINES
 from .explorer import Explorer
+from .pooling import pooled
 from .problem import Settings, Task
 from .recording import recorded
 from .stages.families import among_families
@@ -18,6 +20,7 @@ from .stages.pairs import with_pairs
 from .stages.reshaping import before_rows_are_chosen, on_kept_rows
 from .stages.spread import with_spread
 from .stages.treatment import with_controls
+from .stages.zeros import with_zeros
 from .state import Analysis, Selection
 
 
@@ -35,7 +38,7 @@ def _first_search(analysis: Analysis) -> Selection:
         code,
         ENGINES[code.engine],
         settings,
-        spread=analysis.spread,
+        other_length=analysis.other_length,
     )
     return among_families(analysis, design, task)
 
@@ -51,9 +54,13 @@ def _one_predictor(analysis: Analysis) -> Selection:
     return selection
 
 
+# By option, how a second predictor takes turns with the first. Both go through the stages.
+_SECONDS = {"spread": with_spread, "zeros": with_zeros}
+
+
 def select(analysis: Analysis) -> Selection:
-    """A model of the scale takes turns with that of the mean, and both go through the stages."""
-    return _one_predictor(analysis) if analysis.of_scale is None else with_spread(analysis, _one_predictor)
+    option = analysis.options.second
+    return _one_predictor(analysis) if option is None else _SECONDS[option](analysis, _one_predictor)
 
 
 def fit(analysis: Analysis) -> tuple[Record, Explorer]:
@@ -61,6 +68,7 @@ def fit(analysis: Analysis) -> tuple[Record, Explorer]:
     record, explorer, warnings = selection.recorded or recorded(selection)
     for text in dict.fromkeys(warnings):
         warn(text)
+    record = pooled(record, explorer, CovarianceSpec.of(analysis.options))
     selection.best.problem.release()
     explorer.analysis = analysis
     return with_residual_table(record) if analysis.follows_residuals else record, explorer

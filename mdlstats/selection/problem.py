@@ -66,7 +66,7 @@ class Task:
     settings: Settings
     # Pairs that are offered only because they look promising.
     without_background: frozenset[int] = frozenset()
-    spread: Codelength | None = None  # of the model that gave the rows their precisions
+    other_length: Codelength | None = None  # of another predictor, which is held while this one is chosen
     # The controls that explain a treatment, each with the least shape that does so.
     needed: dict[int, int] = field(default_factory=dict)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import features
-from ..combinations import FILLED_CONTROLS
+from ..combinations import FILLED_CONTROLS, IMPUTED, broken_rule
 from ..data.cells import read_cells
 from ..design import Design
 from ..design.groupings import RandomTerm
@@ -109,6 +109,7 @@ def recorded(selection: Selection) -> Recorded:
     """Its warnings are held back, since the selection may yet be thrown away."""
     with collected() as warnings:
         fitted, explorer = selection.best.explained(selection.design)
+        explorer.estimate = fitted.estimate
         return Recorded(_record_of(selection, fitted), explorer, warnings)
 
 
@@ -135,6 +136,8 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
     own = features.of_options(vars(options)) | features.of_formula(formula, design.assembly.general)
     own |= features.of_rows(problem.family, problem.table_response)
     if bias := _filling_bias(design, fitted.predictor):
+        if not broken_rule(own | features.of_family(problem.family) | {IMPUTED}):
+            bias = bias.replace("Compare it with missing='drop'", "Use missing='impute'")
         warn(bias)
         notes.append(Note(bias, "model"))
         own.add(FILLED_CONTROLS)
@@ -193,11 +196,11 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         doubt=fitted.doubt,
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
-    record = _with_forecast(_described(record), design, estimate)
+    record = _with_forecast(described(record), design, estimate)
     if fitted.keeps_working_errors:
         record = without_working_intercept(record, estimate)
     elif not record.is_dependent:
-        record = with_errors(record, CovarianceSpec(options.called_for, **(options.cov_kwds or {})))
+        record = with_errors(record, CovarianceSpec.of(options))
     return _with_fit_notes(record)
 
 
@@ -231,7 +234,7 @@ def _with_fit_notes(record: Record) -> Record:
     return replace(record, notes=[*record.notes, *(Note(text, "model") for text in texts)])
 
 
-def _described(record: Record) -> Record:
+def described(record: Record) -> Record:
     """With what the family itself keeps of its fit."""
     family = record.family
     if isinstance(family, Joint):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..codelength import Codelength
 from ..design import Design, Response, build_design
+from ..design.imputed import imputed
 from ..families import Family
 from ..numerics import Floats, Indices
 from ..options import Options
@@ -24,21 +25,22 @@ class Analysis:
     options: Options
     families: tuple[Family, ...]
     additive: bool
-    of_scale: Design | None = None  # the candidates of ``spread=``
-    spread: Codelength | None = None  # of a model of the scale that has given the rows their precisions
+    second: Design | None = None  # the candidates of ``spread=`` or ``zeros=``
+    other_length: Codelength | None = None  # of another predictor, which is held while this one is chosen
     follows_residuals: bool = False  # whether prediction intervals do
 
     def on_rows(self, rows: Indices, response: Response) -> "Analysis":
         """The same call on some of its rows. ``response`` is for all of them, and may count them otherwise."""
-        of_scale = self.of_scale
-        if of_scale is not None:
-            of_scale = of_scale.on_rows(rows, replace(of_scale.response, counts=response.counts))
-        return replace(self, design=self.design.on_rows(rows, response), of_scale=of_scale)
+        second = self.second
+        if second is not None:
+            second = second.on_rows(rows, replace(second.response, counts=response.counts))
+        return replace(self, design=self.design.on_rows(rows, response), second=second)
 
     def learning_from(self, counts: Floats) -> "Analysis":
         """The call made afresh from the table, with each row used counting so many times. Nothing is carried over."""
-        by_row = np.zeros(self.design.catalogue.table.n_rows)
-        by_row[self.design.positions] = counts
+        design = self.design.as_given
+        by_row = np.zeros(design.catalogue.table.n_rows)
+        by_row[design.positions] = counts
 
         def rebuilt(design: Design) -> Design:
             options = design.request.options
@@ -46,7 +48,9 @@ class Analysis:
                 options = replace(options, freq_weights=by_row)
             return build_design(replace(design.request, options=options, weightless=by_row == 0))
 
-        return replace(self, design=rebuilt(self.design), of_scale=self.of_scale and rebuilt(self.of_scale))
+        designs = [rebuilt(one.as_given) for one in (self.design, self.second) if one is not None]
+        first, *others = designs if self.design.imputed is None else imputed(designs)
+        return replace(self, design=first, second=next(iter(others), None))
 
 
 class Recorded(NamedTuple):

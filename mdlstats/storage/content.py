@@ -13,8 +13,10 @@ from ..codes import CODES
 from ..combinations import ADDITIVE_ERRORS
 from ..design import Response
 from ..design.encoders import Variable
+from ..design.response import Partner
 from ..design.series import Series
-from ..families import FAMILIES, STORABLE, Family
+from ..families import STORABLE, Family
+from ..families.zeros import BesideZeros
 from ..numerics import Floats
 from ..options import SEARCHES
 from ..record.comparisons import Comparisons, Withheld
@@ -25,6 +27,7 @@ from ..record.record import (
     Digest,
     Errors,
     Note,
+    Pooling,
     Record,
     Rows,
     SearchFacts,
@@ -91,11 +94,18 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
         },
         "notes": [{"text": note.text, "topic": note.topic} for note in record.notes],
         "rows": maybe(_write_rows, record.rows, objects),
+        "imputations": maybe(_write_pooling, record.pooling, objects),
         "comparisons": write_comparisons(others, objects) if isinstance(others, Comparisons) else None,
-        "spread": None
-        if record.spread is None or others.spread is None
-        else write_content(record.spread, others.spread, objects),
+        "spread": _write_second(record.spread, others, objects),
+        "zeros": _write_second(record.zeros, others, objects),
+        "covariance_with_zeros": maybe(write_array, record.cross),
     }
+
+
+def _write_second(
+    record: Record | None, others: Comparisons | Withheld, objects: Objects
+) -> dict[str, Any] | None:
+    return None if record is None or others.second is None else write_content(record, others.second, objects)
 
 
 def _write_trials(variables: tuple[Variable, ...], objects: Objects) -> list[dict[str, Any]]:
@@ -123,7 +133,13 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     )
     node["predictor"].require(not (equations and predictor.random), "one without random terms")
     node["predictor"].require(not predictor.forecast or ADDITIVE_ERRORS in family.traits, "one without ar1()")
-    spread, of_spread = node["spread"].maybe(_read_spread) or (None, None)
+    has_zeros = isinstance(family, BesideZeros)
+    node["spread" if has_zeros else "zeros"].require(
+        node["spread" if has_zeros else "zeros"].raw is None, "null"
+    )
+    second, of_second = (
+        _read_second(node["zeros"], "zeros") if has_zeros else node["spread"].maybe(_read_second, "spread")
+    ) or (None, None)
     size = predictor.coefficients.size + len(list(family.layout.thresholds)[1:])
     covariance = node["covariance"].floats(size, size)
     node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
@@ -159,7 +175,13 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         roles=[role.text() for role in node["roles"].maybe(Node.items) or []],
         background=node["background"].maybe(_read_background),
         rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family, errors.is_sampled),
-        spread=spread,
+        second=second,
+        pooling=node["imputations"].maybe(
+            _read_pooling, size, sizes, name, predictor, family, errors.is_sampled
+        ),
+        cross=node["covariance_with_zeros"].floats(size, len(second.covariance))
+        if has_zeros and second
+        else None,
         doubt=node["doubt"].maybe(Node.floats, None, predictor.coefficients.size),
         residual_table=node["residual_table"].maybe(read_residual_table, len(predictor.all_terms)),
         digest=node["digest"].maybe(_read_digest, size) or Digest(),
@@ -169,16 +191,23 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     node["roles"].require(len(record.roles) in (0, len(predictor.terms)), "empty, or one for each term")
     with np.errstate(all="ignore"):
         node["predictor"].require(np.isfinite(record.parameters.values).all(), "finite")
+    if record.zeros is not None:
+        rows = [
+            (one.rows is None, one.sizes.rows, one.on_all_tables.sizes.rows) for one in (record, record.zeros)
+        ]
+        node["zeros"].require(rows[0] == rows[1], "a model of the same rows")
     if record.rows is not None:
         _check_rows(node["rows"], record)
+    if record.on_all_tables is not record:
+        _check_rows(node["imputations"], record.on_all_tables)
     savings = node["savings"].floats(len(predictor.terms)).tolist()
     others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
-    return record, replace(others, spread=of_spread)
+    return record, replace(others, second=of_second)
 
 
-def _read_spread(node: Node) -> tuple[Record, Comparisons | Withheld]:
+def _read_second(node: Node, family: str) -> tuple[Record, Comparisons | Withheld]:
     node["spread"].require(node["spread"].raw is None, "null")
-    node["family"]["name"].text(STORABLE.keys() - FAMILIES.keys())
+    node["family"]["name"].text([family])
     node["predictor"]["intercept"].require(node["predictor"]["intercept"].flag(), "true")
     return read_content(node)
 
@@ -291,6 +320,7 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "strata": maybe(write_array, rows.response.strata),
         "series": rows.response.series
         and write_array(np.array([rows.response.series.times, rows.response.series.codes])),
+        "other_predictor": rows.response.partner and write_array(rows.response.partner.linear),
         "columns": _write_inputs(rows.inputs, objects),
         "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
@@ -333,6 +363,9 @@ def _read_rows(
         classes=family.layout.outcomes,
         events=node["events"].maybe(Node.floats, n),
         strata=node["strata"].maybe(Node.floats, n),
+        partner=None
+        if node["other_predictor"].raw is None
+        else Partner.held(node["other_predictor"].floats(n)),
         series=predictor.forecast and _read_series(node["series"], n, predictor.forecast.step),
     )
     node["events"].require(
@@ -356,6 +389,29 @@ def _read_rows(
         node["beyond_terms"].maybe(Node.floats, predictor.n_equations + 1, n),
         inputs,
     )
+
+
+def _write_pooling(pooling: Pooling, objects: Objects) -> dict[str, Any]:
+    return {
+        "count": pooling.count,
+        "between": write_array(pooling.between),
+        "rows": maybe(_write_rows, pooling.rows, objects),
+        "copies_of": maybe(write_array, pooling.origin),
+    }
+
+
+def _read_pooling(
+    node: Node, size: int, sizes: Sizes, name: Any, predictor: Predictor, family: Family, is_sampled: bool
+) -> Pooling:
+    pooling = Pooling(
+        node["count"].count(1), node["between"].floats(size, size, least=-_LARGEST, most=_LARGEST)
+    )
+    if node["rows"].raw is None:
+        return pooling
+    origin = node["copies_of"].floats(None, least=0, most=sizes.rows - 1).astype(int)
+    node["copies_of"].require(len(np.unique(origin)) == sizes.rows, "positions of all the rows")
+    rows = _read_rows(node["rows"], name, predictor, replace(sizes, rows=len(origin)), family, is_sampled)
+    return replace(pooling, rows=rows, origin=origin)
 
 
 def _check_rows(node: Node, record: Record) -> None:

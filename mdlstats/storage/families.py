@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..families import STORABLE, Family
+from ..families.zeros import BESIDE_ZEROS, BesideZeros
 from ..limits import MOST_CLASSES
 from .node import Context, Node
 from .values import Objects, read_labels, write_value
@@ -18,7 +19,8 @@ def write_family(family: Family, objects: Objects) -> dict[str, Any]:
         for name, value in family.parameters.items()
     }
     classes = write_value(list(family.layout.outcomes), objects) if family.layout.outcomes else None
-    return {"name": family.name, "link": family.link.name, "parameters": parameters, "classes": classes}
+    stored = {"name": family.name, "link": family.link.name, "parameters": parameters, "classes": classes}
+    return stored | ({"beside_zeros": True} if isinstance(family, BesideZeros) else {})
 
 
 def _read_parameter(node: Node, field: Field[Any]) -> Any:
@@ -34,7 +36,8 @@ def _read_parameter(node: Node, field: Field[Any]) -> Any:
 
 
 def read_family(node: Node) -> Family:
-    family = STORABLE[node["name"].text(STORABLE)]
+    known = BESIDE_ZEROS if node["beside_zeros"].maybe(Node.flag) else STORABLE
+    family = known[node["name"].text(known)]
     links = {link.name: link for link in family.links}
     values: dict[str, Any] = {"link": links[node["link"].text(links)]}
     for field in fields(family):

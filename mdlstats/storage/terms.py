@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics import Floats
 from ..record.predictor import Predictor, Term
 from .bases import read_basis, write_basis
 from .encoders import read_encoder, write_encoder
@@ -20,6 +21,7 @@ def write_predictor(predictor: Predictor, objects: Objects) -> dict[str, Any]:
         "background": [_write_term(term, objects) for term in predictor.background],
         "lines": maybe(write_lines, predictor.lines, objects),
         "random": [write_random(term, fit, objects) for term, fit in predictor.random],
+        "column_covariance": maybe(write_array, predictor.moments),
         "ar1": maybe(write_forecast, predictor.forecast, objects),
     }
 
@@ -39,7 +41,20 @@ def read_predictor(node: Node, equations: tuple[int, ...]) -> Predictor:
         node["lines"].maybe(read_lines, equations),
         random,
         node["ar1"].maybe(read_forecast, size),
+        node["column_covariance"].maybe(_read_moments, size - intercept),
     )
+
+
+def _read_moments(node: Node, size: int) -> Floats:
+    moments = node.floats(size, size, least=-1e150, most=1e150)
+    node.require((moments.diagonal() > 0).all(), "a matrix of covariances")
+    sizes = np.sqrt(moments.diagonal())
+    is_positive = (
+        np.allclose(moments, moments.T)
+        and np.linalg.eigvalsh(moments / sizes / sizes[:, None]).min(initial=1) > 1e-9
+    )
+    node.require(is_positive, "positive definite")
+    return moments
 
 
 def _write_term(term: Term, objects: Objects) -> dict[str, Any]:

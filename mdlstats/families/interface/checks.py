@@ -51,6 +51,10 @@ class Checks:
     def distribution_name(self) -> str:
         return self.family.name
 
+    def fitted(self, response: Response, linear: Floats) -> Floats:
+        """The mean that the other methods take."""
+        return self.family.mean(linear)
+
     def deviances(self, response: Response, linear: Floats) -> Floats:
         """Of one observation in each row: twice its loss against a perfect fit, times the scale that is reported."""
         return (

@@ -208,7 +208,7 @@ def wrong_family(name: str, response: Response, needs: str, value: float) -> MDL
     elif not (y % 1).any():
         other = "For counts, use family='poisson' or 'negative_binomial'; for ratings, 'ordinal'."
     elif y.min() == 0:
-        other = "For amounts with exact zeros, use family='tweedie'."
+        other = "For amounts with exact zeros, use family='tweedie', or family='gamma' with zeros='~ 1'."
     else:
         other = "For positive amounts, use family='gamma'."
     return MDLError(

@@ -12,6 +12,8 @@ _REMEDIES = {
     "outliers=True": {"outliers=True"},
     "spread=": {"spread="},
     "ar1(time)": {combinations.SERIES},
+    "zeros='": {"zeros="},
+    "missing='impute'": {combinations.IMPUTED},
     "groups=": {"groups="},
     "sampling_weights=": {"sampling_weights="},
     "cov_type='HAC'": {"cov_type='HAC'", "cov_type=", combinations.SANDWICH},

@@ -13,6 +13,7 @@ from ...numerics import Floats
 from ...options import check_choice
 from ...record.covariance import critical_value, limits_within, variances
 from ...record.record import Record
+from .averaged_record import to_average
 from .counterfactual import Counterfactual, Settings, column_of
 
 GRID_POINTS = 50
@@ -117,6 +118,7 @@ def averages(
 
 def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: float) -> pd.DataFrame:
     check_choice("scale", scale, ("response", "link", "linear"))
+    record = to_average(record, scale)
     label = column_of(record, variable)
     other = None if by is None else column_of(record, by)
     if other == label:

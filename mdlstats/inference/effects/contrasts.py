@@ -16,6 +16,7 @@ from ...record.covariance import critical_value
 from ...record.record import Record
 from ..multiplicity import holm
 from .average_effects import Averages, averaged, classes_of, grid_of, values_of_by
+from .averaged_record import to_average
 from .counterfactual import Counterfactual, column_of
 
 _MOST_LEVELS = 100
@@ -59,6 +60,7 @@ def contrasts(
     check_level(alpha)
     if adjust is not None:
         check_choice("adjust", adjust, ("tukey", "holm"))
+    record = to_average(record, scale)
     label = column_of(record, variable)
     other = None if by is None else column_of(record, by)
     if other == label:

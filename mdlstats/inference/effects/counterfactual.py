@@ -188,7 +188,7 @@ class Counterfactual:
         size = len(self.rows)
         rest = np.zeros((predictor.n_equations, size))
         for variable in self._offsets:
-            rest += self._read(variable, settings)
+            rest[0] += self._read(variable, settings)
         for term, fit in (predictor.random[i] for i in self._random):
             labels = [label for variable in predictor.variables_of(term) for label in variable.columns]
             grouping = term.encode(self._table(labels, settings, size))

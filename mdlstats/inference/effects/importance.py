@@ -38,12 +38,14 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
     for label in predictor.all_columns:
         parts[label] += 0.0
     standing_out = {frozenset(term.columns) for term in predictor.terms}
+    completed = None if predictor.moments is None else predictor.design_on(reader)[0]
     for term, place in zip(predictor.all_terms, predictor.all_places, strict=True):
         labels = frozenset(term.columns)
         shown = next((one.name for one in predictor.terms if frozenset(one.columns) == labels), JOINT)
         is_named = labels in standing_out and not term.encoder.kernel
         name = term.columns[0] if len(labels) == 1 else shown if is_named else JOINT
-        parts[name] += coefficients[:, place] @ term.centred(term.encoder.encode(table, reader))
+        columns = term.centred(term.encoder.encode(table, reader)) if completed is None else completed[place]
+        parts[name] += coefficients[:, place] @ columns
     if (lines := predictor.lines) is not None:
         for some, block in lines.blocks(reader):
             for j, values in zip(some, lines.centred(reader, some, block), strict=True):

@@ -11,6 +11,7 @@ from ...errors import MDLError
 from ...numerics import TINY, Floats
 from ...options import check_choice, check_flag
 from ...record.record import Record
+from .averaged_record import to_average
 from .counterfactual import Counterfactual
 from .slopes import slopes_along
 
@@ -117,6 +118,7 @@ def margins(
     check_choice("at", at, ("overall", "mean"))
     check_choice("method", method, HEADINGS)
     check_flag("dummy", dummy)
+    record = to_average(record)
     if method.startswith("ey") and record.mean.min() <= 0:
         raise MDLError(
             f"method={method!r} takes the logarithm of the fitted values, and some are not positive. Use 'dydx'."

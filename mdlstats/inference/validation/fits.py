@@ -8,13 +8,14 @@ from scipy.special import logsumexp
 
 from ...combinations import PROPORTIONS
 from ...design import Design, Response, Table
+from ...design.response import Partner
 from ...errors import MDLError, collected
 from ...families import Family
 from ...families.interface.family import Density
 from ...families.shared.survival import Survival
 from ...numerics import TINY, Floats, Indices
 from ...progress import showing
-from ...record.covariance import variances
+from ...record.new_rows import given, on_table, response_quantile
 from ...record.record import Record
 from ...selection import pipeline
 from ...selection.state import Analysis
@@ -81,35 +82,30 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
     """``design`` is that of the whole table."""
     table: Table = design.catalogue.table
     positions = np.arange(table.n_rows)[design.positions][fold.rows]
-    columns, linear, unknown = (part[..., positions] for part in record.predictor.on(table))
-    unknown = unknown + record.predictor.unexplained(columns)
-    response = replace(design.response.take(fold.rows), counts=fold.counts, groupings=())
-    if (scale := record.spread) is not None:
-        offsets = sum(variable.read(table) for variable in scale.sources.offsets)
-        factors = scale.precisions_at(scale.predictor.linear_on(table) + offsets)[positions]
-        response = replace(response, precision=response.precisions * factors)
-    known = np.flatnonzero(np.isfinite(np.atleast_2d(linear)).all(axis=0) & np.isfinite(response.precisions))
-    response = response.take(known)
-    linear = linear[..., known] + response.offsets
+    expected = on_table(record, table).take(positions)
+    is_known = np.isfinite(np.atleast_2d(expected.linear)).all(axis=0)
+    known = np.flatnonzero(is_known & np.isfinite(expected.precision + expected.chance_of_zero))
+    response = replace(design.response.take(fold.rows), counts=fold.counts, groupings=(), series=None).take(
+        known
+    )
+    expected = given(expected.take(known), response.offsets, response.precisions)
+    if record.spread or record.predictor.forecast:
+        response = replace(response, precision=expected.precision)
+    response = replace(response, partner=expected.zeros and Partner.held(expected.zeros.linear))
     family = record.family
-    mean = family.mean(linear)
+    linear = expected.linear
+    mean = family.checks.fitted(response, linear)
     if family.layout.outcomes:
         mean = _by_class(family, mean, design.response.classes)
     is_covered = None
     if isinstance(family, Density) and is_number(family):
-        variance = variances(columns[:, known], record.inference_covariance) + unknown[known]
-        levels = (1 - _COVERED) / 2, (1 + _COVERED) / 2
-        if (own := record.residual_table) is None:
-            limits = [
-                family.quantile_of(level, linear, variance, response.precisions, record.df_scale)
-                for level in levels
-            ]
-        else:
-            beyond = own.beyond_range(record.predictor, table)[positions][known]
-            limits = [own.quantile(level, linear, variance, response.precisions, beyond) for level in levels]
-        lower, upper = limits
+        about = expected.of_mean(record), expected.precision, record.df_scale, expected.beyond_range
+        lower, upper = (
+            response_quantile(family, record.residual_table, level, *about, expected.chance_of_zero)
+            for level in ((1 - _COVERED) / 2, (1 + _COVERED) / 2)
+        )
         is_covered = (lower <= response.y) & (response.y <= upper)
-    losses = _losses(record, response, linear, mean, unknown[known])
+    losses = _losses(record, response, linear, mean, expected.beyond)
     return Predicted(
         fold.rows[known], response, family, linear, mean, losses, is_covered, _coefficients(record)
     )
@@ -117,10 +113,10 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
 
 def fit_fold(analysis: Analysis, fold: Fold) -> Predicted | str:
     """Every step is made again without the fold. If that fails, the reason."""
-    counts = analysis.design.response.frequencies.copy()
+    counts = analysis.design.as_given.response.frequencies.copy()
     counts[fold.rows] -= fold.counts
     try:
         with showing(False, ""), collected():
-            return predicted(pipeline.fit(analysis.learning_from(counts))[0], analysis.design, fold)
+            return predicted(pipeline.fit(analysis.learning_from(counts))[0], analysis.design.as_given, fold)
     except MDLError as error:
         return str(error)

@@ -97,7 +97,7 @@ def validated(
     check_count("repeats", repeats, 1)
     check_count("seed", seed, 0)
     analysis = explorer.analysis
-    response = analysis.design.response
+    response = analysis.design.as_given.response
     in_time = _places_in_time(record)
     rng = np.random.default_rng(seed)
     folds = [fold for i in range(repeats) for fold in folds_of(response, in_time, n_folds, rng, not i)]
@@ -114,7 +114,9 @@ def validated(
     if failures:
         warn(f"{len(failures)} of {len(found)} folds could not be fitted, and are left out. {failures[0]}")
     with collected():
-        own = predicted(record, analysis.design, Fold(np.arange(len(response.y)), response.frequencies))
+        own = predicted(
+            record, analysis.design.as_given, Fold(np.arange(len(response.y)), response.frequencies)
+        )
         apparent = scores_of([own], record.family)
         held_out = np.mean([list(scores_of(some, record.family).values()) for some in rounds], axis=0)
     numbers = np.column_stack([[score for score, _ in apparent.values()], held_out])

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...combinations import PROPORTIONS
 from ...design import Response
+from ...design.response import Partner
 from ...errors import MDLError
 from ...families import Family, refit
 from ...families.shared.survival import Survival
@@ -77,7 +78,9 @@ def _joined(folds: list[Predicted]) -> Response:
     parts: dict[str, Any] = {
         name: np.concatenate([getattr(fold.response, name) for fold in folds]) for name in names
     }
-    return replace(first, clusters=None, **parts)
+    partners = [fold.response.partner.linear for fold in folds if fold.response.partner]
+    partner = Partner.held(np.concatenate(partners)) if partners else None
+    return replace(first, clusters=None, survey=None, partner=partner, **parts)
 
 
 def _auc(folds: list[Predicted]) -> Score:

@@ -97,7 +97,7 @@ class Pool:
             picks = list(map(Pick._make, zip(terms[part], repeat(0))))
             costs = (
                 [self.candidates.shape_cost(*pick) for pick in picks]
-                if self.candidates.pair_surcharge
+                if self.candidates.has_surcharges
                 else [0.0] * len(picks)
             )
             self._append(

@@ -204,7 +204,7 @@ class Space:
 
     def null_predictor(self) -> tuple[Family, Floats]:
         null = self.problem.null
-        return null.family, (null.predictor / self.problem.response.sqrt_weights).ravel()
+        return null.family, self.problem.likelihood.first_predictor(null)
 
     def mean_square(self, fitted: Floats) -> float:
         return float(

@@ -36,9 +36,7 @@ def priced(
     problem = space.problem
     free = [term for term in prior.terms if term not in problem.forced]
     shape_cost = sum(math.log(len(space.blocks[key].shapes)) for key in prior.own)
-    shape_cost += problem.candidates.pair_surcharge * sum(
-        term >= problem.candidates.first_pair for term in free
-    )
+    shape_cost += sum(problem.candidates.surcharge(term, 1) for term in free)
     shape_cost += sum(cost for name, cost in space.costs.items() if name in prior.backgrounds)
     return problem.code.integrated(
         data, coefficients, len(prior.own), len(prior.backgrounds), len(free), family_cost, shape_cost

@@ -1,0 +1,184 @@
+"""Multiple imputation by chained equations (van Buuren and Groothuis-Oudshoorn 2011).
+
+Each gap gets the value of a *donor*, a row that has one, so a completed column holds only values that it could hold.
+Every draw is under freshly drawn parameters, which is what makes pooled intervals valid.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import expit
+
+from ..numerics import TINY, Floats, Indices, largest
+from ..progress import tick
+
+_BURN_IN = 10  # rounds of the chain before the first table
+_THINNING = 4  # and between tables
+_NEAREST = 5  # donors among which a number's is drawn
+_ROWS_PER_PREDICTOR = 3
+_MOST_PREDICTORS = 60
+_RIDGE = 1e-5  # for each row, on standardised predictors
+_PRIOR_VARIANCE = 2.5**2  # of a standardised log odds ratio, which keeps a separated fit finite
+_NEWTON_STEPS = 15
+_CONVERGED = 1e-3
+_DIGITS = 8  # standardised predictions that agree to these are tied
+
+
+@dataclass(frozen=True)
+class Target:
+    """A column with gaps."""
+
+    values: Floats  # with NaN for gaps; for a factor, whole numbers from 0, the commonest level first
+    is_factor: bool
+    places: Indices  # of the predictors that it gives the other columns
+
+
+def _standard(columns: Floats) -> Floats:
+    centred = columns - columns.mean(axis=-1, keepdims=True)
+    sds = centred.std(axis=-1, keepdims=True)
+    return centred / np.where(
+        sds > 1e-12 * np.abs(columns).max(axis=-1, keepdims=True, initial=0), sds, np.inf
+    )
+
+
+def _matched(known: Floats, new: Floats, values: Floats, rng: np.random.Generator) -> Indices:
+    """Predictive mean matching (Little 1988): the position of a known row whose prediction is near each new row's."""
+    n = len(values)
+    values = _standard(values)
+    root = np.linalg.cholesky(known @ known.T + _RIDGE * n * np.eye(len(known)))
+    slopes = solve_triangular(root.T, solve_triangular(root, known @ values, lower=True))
+    sd = math.sqrt(((values - slopes @ known) ** 2).sum() / rng.chisquare(max(n - len(known), 1)))
+    drawn = slopes + sd * solve_triangular(root.T, rng.standard_normal(len(known)))
+    order = np.argsort(fitted := np.round(slopes @ known, _DIGITS), kind="stable")
+    fitted, wanted = fitted[order], drawn @ new
+    size = min(2 * _NEAREST, n)
+    window = np.clip(np.searchsorted(fitted, wanted) - _NEAREST, 0, n - size)[:, None] + np.arange(size)
+    ranks = np.argsort(np.abs(fitted[window] - wanted[:, None]), axis=1, kind="stable")
+    rows = np.arange(len(wanted))
+    near = fitted[window[rows, ranks[rows, rng.integers(min(_NEAREST, n), size=len(rows))]]]
+    # Among rows of one prediction the draw is a Bayesian bootstrap, since their mean is uncertain too.
+    ends = np.r_[0.0, np.cumsum(rng.exponential(size=n))]
+    first, last = np.searchsorted(fitted, near), np.searchsorted(fitted, near, "right")
+    return order[np.clip(np.searchsorted(ends, rng.uniform(ends[first], ends[last])) - 1, first, last - 1)]
+
+
+def _drawn_log_odds(known: Floats, is_yes: Floats, rng: np.random.Generator) -> Floats:
+    """Coefficients of a logistic regression, from the normal approximation to their posterior."""
+    precision = np.eye(len(known)) / _PRIOR_VARIANCE
+    slopes = np.zeros(len(known))
+    for _ in range(_NEWTON_STEPS):
+        chances = expit(slopes @ known)
+        information = (known * (chances * (1 - chances))) @ known.T + precision
+        step = np.linalg.solve(information, known @ (is_yes - chances) - precision @ slopes)
+        slopes += step / max(np.abs(step).max() / 2, 1.0)
+        if np.abs(step).max() < _CONVERGED:
+            break
+    return slopes + solve_triangular(np.linalg.cholesky(information).T, rng.standard_normal(len(known)))
+
+
+def _classified(known: Floats, new: Floats, levels: Floats, rng: np.random.Generator) -> Indices:
+    """The position of a known row at a drawn level. Each level is weighed against the rarer ones in turn."""
+    drawn = np.full(new.shape[1], -1)
+    last = int(levels.max())
+    for level in range(last):
+        is_open = drawn < 0
+        if is_open.any():
+            rest = levels >= level
+            chances = expit(_drawn_log_odds(known[:, rest], levels[rest] == level, rng) @ new)
+            drawn[is_open & (rng.random(len(drawn)) < chances)] = level
+    return np.unique(levels, return_index=True)[1][np.where(drawn < 0, last, drawn)]
+
+
+def _as_predictors(target: Target, values: Floats) -> Floats:
+    levels = np.arange(1, len(target.places) + 1)[:, None]
+    return _standard((values == levels).astype(float) if target.is_factor else values[None])
+
+
+def _others_in_group(columns: Floats, groups: Indices) -> Floats:
+    """Each row's mean over the rest of its group."""
+    sizes = np.bincount(groups)[groups]
+    return np.array([np.bincount(groups, one)[groups] - one for one in columns]) / np.maximum(sizes - 1, 1)
+
+
+class Chain:
+    def __init__(
+        self, targets: list[Target], predictors: Floats, n_always: int, groupings: list[Indices]
+    ) -> None:
+        """The first ``n_always`` predictors, of which the first is the response, are in every column's model."""
+        self._targets = targets
+        self._n_always = n_always
+        self._groupings = groupings
+        self._predictors = _standard(predictors)
+        self._rng = np.random.default_rng(0)
+        self._gaps = [np.isnan(target.values) for target in targets]
+        self._donors = [self._rng.choice(np.flatnonzero(~gaps), gaps.sum()) for gaps in self._gaps]
+        self._values = [target.values.copy() for target in targets]
+        for i in range(len(targets)):
+            self._give(i)
+        self._with_response = self._predictors @ self._predictors[0]
+        self._related = [self._strongest(i) for i in range(len(targets))]
+        self._fitted: list[Floats] = []
+
+    def _give(self, i: int) -> None:
+        target = self._targets[i]
+        self._values[i][self._gaps[i]] = target.values[self._donors[i]]
+        self._predictors[target.places] = _as_predictors(target, self._values[i])[: len(target.places)]
+
+    def _chosen(self, others: Indices, products: Floats, n_known: int) -> Indices:
+        """All of some predictors; or if they are many, those whose product with a column is beyond chance."""
+        room = max(min(n_known // _ROWS_PER_PREDICTOR, _MOST_PREDICTORS) - self._n_always, 0)
+        if len(others) <= room:
+            return others
+        sizes = np.round(np.abs(products[others]) / math.sqrt(self._predictors.shape[1]), _DIGITS)
+        best = np.sort(largest(sizes, room)) if room else others[:0]
+        return others[best[sizes[best] > math.sqrt(2 * math.log(len(others)))]]
+
+    def _strongest(self, i: int) -> Indices:
+        own = self._targets[i].places
+        everything = np.arange(len(self._predictors))
+        products = np.abs(self._predictors[own] @ self._predictors.T).max(axis=0, initial=0)
+        others = np.setdiff1d(everything[self._n_always :], own)
+        chosen = self._chosen(
+            others, np.maximum(products, np.abs(self._with_response)), int((~self._gaps[i]).sum())
+        )
+        return np.r_[np.setdiff1d(everything[: self._n_always], own), chosen]
+
+    def _draw(self, i: int) -> None:
+        target, gaps = self._targets[i], self._gaps[i]
+        shared = self._predictors[np.r_[0, target.places]]
+        in_groups = [_standard(_others_in_group(shared, groups)) for groups in self._groupings]
+        columns = np.vstack([np.ones(len(gaps)), self._predictors[self._related[i]], *in_groups])
+        draw = _classified if target.is_factor else _matched
+        self._donors[i] = np.flatnonzero(~gaps)[
+            draw(columns[:, ~gaps], columns[:, gaps], target.values[~gaps], self._rng)
+        ]
+        self._give(i)
+
+    def tables(self, count: int) -> Iterator[list[Indices]]:
+        """For each, by column, the donors of its gaps."""
+        is_alone = len(self._targets) == 1 and not self._groupings  # its draws then depend on no earlier ones
+        n = self._predictors.shape[1]
+        of_response = np.arange(self._n_always, len(self._predictors))
+        kept = [
+            place for target in self._targets for place in target.places.tolist() if place < self._n_always
+        ]
+        of_response = np.r_[np.array(kept, dtype=int), self._chosen(of_response, self._with_response, n)]
+        for table in range(count):
+            for _ in range(1 if is_alone else _THINNING if table else _BURN_IN):
+                for i in range(len(self._targets)):
+                    self._draw(i)
+            tick()
+            columns = self._predictors[of_response]
+            self._fitted.append(np.linalg.lstsq(columns.T, self._predictors[0], rcond=1e-8)[0] @ columns)
+            yield list(self._donors)
+
+    @property
+    def lost_share(self) -> float:
+        """Of the information about a complete column: the part of the residuals that differs between the tables."""
+        fitted = np.array(self._fitted)
+        return float(
+            fitted.var(axis=0, ddof=1).mean() / max(((self._predictors[0] - fitted) ** 2).mean(), TINY)
+        )

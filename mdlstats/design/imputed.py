@@ -1,0 +1,229 @@
+"""``missing="impute"``: one design for all the completed tables.
+
+Its rows are those of the first table, and then each further table's copies of the rows that had a gap. A row's copies
+share its weight, so a model's length is its mean over the tables, and one search chooses for all of them.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.cells import Cells, read_cells
+from ..data.chained import Chain, Target
+from ..data.rows import DROPPED
+from ..data.sources import Columns
+from ..data.table import Table
+from ..errors import MDLError, collected, listing, warn
+from ..formula import Expression
+from ..limits import MOST_IMPUTED_CELLS
+from ..numerics import Floats, Indices, Mask
+from ..options import BY_ROW
+from .build import build_design
+from .copies import Copies
+from .design import Design, Imputed
+from .response import Response, is_column_name
+
+_MOST_LEVELS = 30  # of a factor, that help to impute other columns
+_KEYS = 6  # columns by which the rows are put in an order that does not depend on the caller's
+_MOST_LOST = 0.95
+
+
+def _positions(design: Design) -> Indices:
+    """Of the columns that its terms and random slopes read as values. One that handles gaps itself sees them."""
+    formula, variables = design.request.formula, design.catalogue.variables
+    is_spelt = formula.is_spelt_out(formula.terms)
+    numbers = {v for term in formula.terms[is_spelt].tolist() for v in formula.variables(term)}
+    numbers |= {v for random in formula.random for v in random.slopes}
+    positions = [
+        formula.first_variables(formula.terms[~is_spelt])[0],
+        [v for v in numbers if formula.is_column(v)],
+    ]
+    for expression in variables.expressions.values():
+        if expression.uses_other_rows or expression.supplied:
+            raise MDLError(
+                f"missing='impute' completes one row at a time, and {expression.name} reads beyond its row of the "
+                "table. Compute it as a column first."
+            )
+    for expression in (variables.expressions[v] for v in numbers if v in variables.expressions):
+        if not expression.handles_gaps:
+            positions.append([variables.table.position(label) for label in expression.columns])
+    return np.setdiff1d(np.concatenate(positions).astype(int), list(variables.left_out))
+
+
+def _check_gap_handlers(design: Design, labels: list[Hashable]) -> None:
+    for _, meaning in design.request.formula.spelt():
+        if isinstance(meaning, Expression) and meaning.handles_gaps and set(meaning.columns) & set(labels):
+            raise MDLError(
+                f"{meaning.name} looks for gaps that missing='impute' would remove. Compute it as a column first."
+            )
+
+
+def _of_response(response: Response) -> Floats:
+    """For survival times, the event and the cumulative hazard (White and Royston 2009)."""
+    y = response.y
+    if response.events is not None:
+        times, which = np.unique(y, return_inverse=True)
+        at_risk = np.cumsum(np.bincount(which)[::-1])[::-1]
+        hazard = np.cumsum(np.bincount(which, response.events, len(times)) / at_risk)[which]
+        columns = [response.events - hazard, hazard]
+    elif response.classes:
+        columns = list(y == np.arange(1, len(response.classes))[:, None])
+    elif (
+        y.min() == 0 and y.max() > 1
+    ):  # counts and amounts, whose effects are nearer to lines in the logarithm
+        columns = [np.log1p(y / np.median(y[y > 0])), y, y == 0]
+    else:
+        columns = [y]
+    weights = (np.log(own) for own in (response.precision, response.counts) if own is not None)
+    return np.array(
+        [*columns, *weights, *([] if response.offset is None else [response.offset])], dtype=float
+    )
+
+
+def _by_frequency(codes: Floats) -> Floats:
+    """A factor's levels from the commonest, and among equals in the order in which they appear."""
+    numbers = pd.factorize(codes)[0]
+    ranks = np.argsort(np.argsort(-np.bincount(numbers[numbers >= 0]), kind="stable"))
+    return np.where(numbers < 0, np.nan, ranks[numbers])
+
+
+def _read(table: Table, positions: Indices, rows: Indices) -> dict[int, Cells]:
+    """In the order of their labels."""
+    is_plain = [
+        position < table.n_columns and table.plain[position] and not table.is_flag(position)
+        for position in positions
+    ]
+    plain = positions[np.array(is_plain, dtype=bool)]
+    cells = {
+        j: Cells("number", one)
+        for j, one in zip(plain.tolist(), Columns(table.source, plain, rows).read(), strict=True)
+    }
+    for j in np.setdiff1d(positions, plain).tolist():
+        whole = read_cells(table.series(j), table.label(j))
+        cells[j] = replace(whole, values=whole.values[rows])
+    return {j: cells[j] for j in sorted(cells, key=lambda j: str(table.label(j)))}
+
+
+def _chain(design: Design, cells: dict[int, Cells], order: Indices) -> tuple[Chain, list[int]]:
+    """On the rows in some order. It comes with the positions of the columns that it completes."""
+    response = design.response.take(order)
+    table = design.catalogue.table
+    named = {table.position(label) for term in design.treatment for label in design.catalogue.columns(term)}
+    blocks = [_of_response(response)]
+    targets, positions = [], []
+    size = n_always = len(blocks[0])
+    for j in sorted(cells, key=lambda j: j not in named):
+        values = cells[j].values[order]
+        has_two_values = np.isnan(values).any() and len(np.unique(values[~np.isnan(values)])) <= 2
+        is_factor = cells[j].kind in ("factor", "flag") or bool(has_two_values)
+        values = _by_frequency(values) if is_factor else values
+        levels = np.arange(1, min(np.nanmax(values) + 1, _MOST_LEVELS))[:, None] if is_factor else None
+        blocks.append(np.nan_to_num(values[None]) if levels is None else values == levels)
+        if np.isnan(values).any():
+            targets.append(Target(values, is_factor, size + np.arange(len(blocks[-1]))))
+            positions.append(j)
+        size += len(blocks[-1])
+        n_always = size if j in named else n_always
+    groupings = [one.codes for one in response.groupings] + (
+        [] if response.clusters is None else [response.clusters]
+    )
+    return Chain(targets, np.vstack(blocks).astype(float), n_always, groupings), positions
+
+
+def _completed(designs: list[Design]) -> tuple[Table, Copies, dict[Hashable, int]]:
+    """And the count of gaps in each column."""
+    design = designs[0]
+    table = design.catalogue.table
+    count = design.request.options.imputations
+    rows = np.arange(table.n_rows)[design.positions]
+    cells = _read(table, np.unique(np.concatenate(list(map(_positions, designs)))), rows)
+    cells = {j: own for j, own in cells.items() if not own.gaps.all()}
+    gaps = {j: own.gaps for j, own in cells.items() if own.gaps.any()}
+    for one in designs:
+        _check_gap_handlers(one, list(map(table.label, gaps)))
+    incomplete = rows[np.any([np.zeros(len(rows), bool), *gaps.values()], axis=0)]
+    origin = np.r_[np.arange(table.n_rows), np.tile(incomplete, count - 1)]
+    if len(origin) * table.n_columns > MOST_IMPUTED_CELLS:
+        raise MDLError(
+            f"The {count} completed tables would hold {len(origin) * table.n_columns:,} cells, and the limit is "
+            f"{MOST_IMPUTED_CELLS:,}. Lower imputations=, pass only the columns that are needed, or use missing='fill'."
+        )
+    sources = {j: origin.copy() for j in gaps}
+    known = np.ones(table.n_columns)
+    lost = 0.0
+    if gaps:
+        keys = [own.values for own in cells.values() if own.kind != "factor"][:_KEYS]
+        order = np.lexsort([*keys[::-1], design.response.y])
+        chain, positions = _chain(design, cells, order)
+        for k, donors in enumerate(chain.tables(count)):
+            for j, own in zip(positions, donors, strict=True):
+                places = rows[order][gaps[j][order]]
+                places = (
+                    table.n_rows + (k - 1) * len(incomplete) + np.searchsorted(incomplete, places)
+                    if k
+                    else places
+                )
+                sources[j][places] = rows[order][own]
+        lost = min(chain.lost_share, _MOST_LOST)
+        known[[j for j in gaps if j < len(known)]] = [
+            1 - min(own.mean(), _MOST_LOST) for j, own in gaps.items() if j < len(known)
+        ]
+    copies = Copies(origin, table.n_rows, count if gaps else 1, known, 1 - lost)
+    return table.taken(origin, sources), copies, {table.label(j): int(own.sum()) for j, own in gaps.items()}
+
+
+def _on_copies(design: Design, table: Table, copies: Copies) -> Design:
+    request = design.request
+
+    def copied(argument: Any, name: str) -> Any:
+        is_values = argument is not None and not is_column_name(argument)
+        return request.table.aligned(argument, name).iloc[copies.origin].array if is_values else argument
+
+    by_row = {name: copied(getattr(request.options, name), name) for name in BY_ROW}
+    return build_design(
+        replace(
+            request,
+            table=table,
+            options=replace(request.options, missing="drop", **by_row),
+            gaps={label: gaps[copies.origin] for label, gaps in request.gaps.items()},
+            weightless=None if request.weightless is None else request.weightless[copies.origin],
+            copies=copies,
+        )
+    )
+
+
+def _lost_rows(plain: Design, stacked: list[Design], copies: Copies) -> Mask:
+    """Those of which a copy cannot be used, for a gap in a grouping or a term that is undefined."""
+    lost = np.zeros(copies.n_rows, bool)
+    for design in stacked:
+        lost[np.delete(copies.origin, design.positions)] = True
+    lost[np.delete(np.arange(copies.n_rows), plain.positions)] = False
+    return lost
+
+
+def imputed(plain: list[Design]) -> list[Design]:
+    """From each predictor's design on the table as it is, whose gaps are filled once."""
+    while True:
+        table, copies, gaps = _completed(plain)
+        with collected() as warnings:
+            stacked = [_on_copies(design, table, copies) for design in plain]
+        if not (lost := _lost_rows(plain[0], stacked, copies)).any():
+            break
+        label = "groupings and undefined terms"
+        with collected():
+            more = {label: lost | plain[0].request.gaps.get(label, False)}
+            plain = [build_design(replace(one.request, gaps={**one.request.gaps, **more})) for one in plain]
+    for message in dict.fromkeys(warnings):
+        warn(message)
+    ranked = [f"{label} ({count:,})" for label, count in sorted(gaps.items(), key=lambda item: -item[1])]
+    # The stacked design would blame a dropped row's other gaps too.
+    notes = [note for note in plain[0].notes if DROPPED in note]
+    notes += [note for note in stacked[0].notes if DROPPED not in note]
+    notes += [f"Gaps were imputed {copies.count} times in {listing(ranked, 8)}."] if gaps else []
+    return [
+        replace(design, imputed=Imputed(own, copies), advice=(), notes=tuple(notes))
+        for design, own in zip(stacked, plain, strict=True)
+    ]

@@ -1,0 +1,149 @@
+"""A fit with ``zeros=`` as one model of two linear predictors: their joint covariance, and their joint record."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from ..design.lines import Lines
+from ..families.zeros import BesideZeros, Overall
+from ..fitting.zero_mixture import LOGIT, MEAN, expected_information, information_along
+from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
+from .predictor import Predictor
+from .record import Record
+
+_MOST_CORRELATED = 0.995
+
+
+def _root(covariance: Floats, power: float = 0.5) -> Floats:
+    """One that does not depend on the columns' units or order."""
+    sizes = np.sqrt(np.maximum(covariance.diagonal(), TINY))
+    values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+    kept = values > RANK_TOLERANCE**2
+    return sizes[:, None] ** (2 * power) * ((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)
+
+
+def with_cross_covariance(values: Record, zeros: Record) -> tuple[Record, Record]:
+    """An unpenalised fit's errors allow for the other predictor already, and a penalised fit's are widened here.
+
+    Robust errors keep the model's own correlations between the two predictors.
+    """
+    family = values.family
+    assert isinstance(family, BesideZeros)
+    response = values.response
+    roots = _root(values.covariance), _root(zeros.covariance)
+    if values.is_penalised:
+        between = expected_information(*family.arguments(response, values.linear))[MEAN, LOGIT]
+        products = (roots[0].T @ values.design * (between * response.frequencies)) @ (
+            roots[1].T @ zeros.design
+        ).T
+        left, shares, right = np.linalg.svd(products, full_matrices=False)
+        shares = np.minimum(shares, _MOST_CORRELATED)
+        left, right = roots[0] @ left, roots[1] @ right.T
+        gains = shares / (1 - shares**2)
+        return (
+            replace(
+                values,
+                covariance=values.covariance + (left * gains * shares) @ left.T,
+                cross=-(left * gains) @ right.T,
+            ),
+            replace(zeros, covariance=zeros.covariance + (right * gains * shares) @ right.T),
+        )
+    by_row = family.row_slopes(response, values.linear).information * response.frequencies
+    inverse = _root(information_along(*family.columns(values.design, zeros.design), by_row), -0.5)
+    first, second = np.split((inverse @ inverse.T)[: len(roots[0]) + len(roots[1])], [len(roots[0])])
+    k = len(first)
+    correlations = (
+        _root(first[:, :k], -0.5).T
+        @ first[:, k : k + len(second)]
+        @ _root(second[:, k : k + len(second)], -0.5)
+    )
+    return replace(values, cross=roots[0] @ correlations @ roots[1].T), zeros
+
+
+def with_cross_like(model: Record, values: Record, zeros: Record) -> Record:
+    """Two predictors with new covariances, and between them the correlations that those of ``model`` have."""
+    assert model.zeros is not None
+    correlations = _root(model.covariance, -0.5).T @ model.cross @ _root(model.zeros.covariance, -0.5)
+    return replace(
+        values, second=zeros, cross=_root(values.covariance) @ correlations @ _root(zeros.covariance).T
+    )
+
+
+def _places(first: Predictor, second: Predictor) -> tuple[Indices, Indices]:
+    """Of each one's coefficients among the shared intercept, both sets of terms, and then both backgrounds."""
+    shown = [one.n_shown - one.n_intercepts for one in (first, second)]
+    hidden = [len(one.coefficients) - one.n_shown for one in (first, second)]
+    runs = np.split(1 + np.arange(sum(shown + hidden)), np.cumsum(shown + hidden)[:-1])
+    return np.r_[np.arange(first.n_intercepts), runs[0], runs[2]], np.r_[0, runs[1], runs[3]]
+
+
+def _both_lines(first: Lines | None, second: Lines | None) -> Lines | None:
+    present = {row: lines for row, lines in enumerate((first, second)) if lines is not None}
+    if not present:
+        return None
+    labels = pd.Index(
+        [label for lines in present.values() for label in lines.labels], tupleize_cols=False
+    ).unique()
+    slopes, spans, (means, fills, sds) = (
+        np.zeros((2, len(labels))),
+        np.zeros((2, len(labels))),
+        np.zeros((3, len(labels))),
+    )
+    for row, lines in present.items():
+        own = labels.get_indexer(lines.labels)
+        slopes[row, own], spans[:, own], means[own], sds[own] = (
+            lines.slopes,
+            lines.spans,
+            lines.means,
+            lines.sds,
+        )
+        fills[own] = np.nan if lines.fills is None else lines.fills
+    return Lines(labels, slopes, means, spans, fills, sum(lines.variance for lines in present.values()), sds)
+
+
+def overall(values: Record, zeros: Record) -> Record:
+    """The record whose mean is that of the response. It serves for effects, and has no coefficients to show."""
+    first, second = values.predictor, zeros.predictor
+    places = _places(first, second)
+    size = int(max(own.max(initial=0) for own in places)) + 1
+    coefficients, covariance = np.zeros((2, size)), np.zeros((2 * size, 2 * size))
+    coefficients[0, places[0]], coefficients[1, places[1]] = first.coefficients, second.coefficients
+    assert values.cross is not None
+    joint = np.block(
+        [[values.inference_covariance, values.cross], [values.cross.T, zeros.inference_covariance]]
+    )
+    order = np.r_[2 * places[0], 2 * places[1] + 1]
+    covariance[np.ix_(order, order)] = joint
+    pooling = values.pooling
+    if pooling is not None and zeros.pooling is not None:
+        between = np.zeros(covariance.shape)
+        between[np.ix_(order, order)] = block_diag(pooling.between, zeros.pooling.between)
+        pooling = replace(pooling, between=between)
+    predictor = Predictor(
+        first.terms + second.terms,
+        True,
+        coefficients,
+        first.background + second.background,
+        _both_lines(first.lines, second.lines),
+    )
+    a, b = len(first.terms), len(second.terms)
+    rows = replace(
+        values.training,
+        response=replace(values.response, offset=None),
+        values=[*values.values[:a], *zeros.values[:b], *values.values[a:], *zeros.values[b:]],
+        beyond=np.array([values.beyond[0] + values.response.offsets, zeros.beyond[0], values.beyond[-1]]),
+        inputs=values.training.inputs | zeros.training.inputs,
+    )
+    return replace(
+        values,
+        family=Overall(),
+        predictor=predictor,
+        covariance=covariance,
+        rows=rows,
+        second=None,
+        cross=None,
+        doubt=None,
+        pooling=pooling,
+    )

@@ -1,0 +1,161 @@
+"""``missing="impute"``: the chosen model is fitted to each completed table, and the fits pooled by Rubin's rules."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..design import Response
+from ..design.response import Partner
+from ..errors import MDLError, collected
+from ..families import Estimate, bind, refit
+from ..families.interface.family import Family
+from ..numerics import Floats, Indices
+from ..record.both import with_cross_like
+from ..record.covariance import CovarianceSpec, repaired
+from ..record.record import WORKING_INTERCEPT, Errors, Pooling, Record
+from ..record.standard_errors import with_errors
+from .explorer import Explorer
+from .recording import described
+
+_RIDGE = 1e-6  # relative, on the covariance of the design
+
+
+def _refitted(record: Record, family: Family, response: Response, design: Floats) -> Estimate | None:
+    """In the record's own coordinates. None if the table cannot tell some coefficient."""
+    first = record.predictor.n_intercepts
+    likelihood = bind(family, response)
+    found = refit(likelihood, design[first:])
+    if len(found.independent) < len(design) - first:
+        return None
+    estimate = likelihood.estimate(found.basis, found.fit)
+    shift = np.eye(len(design))
+    if family.layout.n_baselines:  # otherwise the intercept only centres the terms
+        shift[:first, first:] = -found.means
+    each = np.kron(shift, np.eye(record.predictor.n_equations))
+    return replace(
+        estimate,
+        coordinates=found.coefficients(estimate.coordinates) @ shift.T,
+        covariance=each @ found.covariance(estimate.covariance) @ each.T,
+    )
+
+
+def _stepped(record: Record, whole: Estimate, response: Response, rows: Indices) -> Estimate:
+    """For a penalised fit, whose prior is the same in every table: one Newton step from the fit of them all."""
+    linear = record.linear[..., rows]
+    score = record.family.bind(response).expand(record.family, linear.ravel()).score.reshape(-1, len(rows))
+    step = whole.covariance @ (record.design[:, rows] @ score.T).ravel()
+    coefficients = record.predictor.coefficients
+    moved = coefficients + step.reshape(-1, len(score)).T.reshape(coefficients.shape)
+    return replace(whole, family=record.family, coordinates=moved)
+
+
+def _on_rows(record: Record, response: Response, rows: Indices) -> Record:
+    own = record.training
+    training = replace(
+        own,
+        response=replace(response, groupings=()),
+        index=own.index[rows],
+        values=[[some[..., rows] for some in values] for values in own.values],
+        beyond=None if own.beyond is None else own.beyond[:, rows],
+        inputs={label: column.iloc[rows].reset_index(drop=True) for label, column in own.inputs.items()},
+    )
+    sizes = replace(
+        record.sizes, rows=len(rows), observations=response.n, has_frequencies=response.is_sampled
+    )
+    return replace(record, rows=training, sizes=sizes, second=None, cross=None)
+
+
+def _by_table(record: Record, explorer: Explorer, spec: CovarianceSpec) -> tuple[Record, list[Record]]:
+    """The record on the first table's rows; and each table's own, with the errors that the call asks for."""
+    design = explorer.design
+    assert design.imputed is not None
+    whole = explorer.problem.task.response
+    whole = whole if design.random else replace(whole, groupings=())
+    tables = design.imputed.copies.tables(design.positions)
+    counts = (whole.frequencies / design.imputed.copies.shares[design.positions])[tables[0]]
+    fits = []
+    for rows in tables:
+        response = replace(whole.take(rows), counts=counts if whole.is_sampled else None)
+        estimate = (
+            _stepped(record, explorer.estimate, response, rows)
+            if record.is_penalised
+            else _refitted(record, explorer.problem.family, response, record.design[:, rows])
+        )
+        if estimate is None:
+            continue
+        one = replace(
+            _on_rows(record, response, rows),
+            family=replace(estimate.family, theta=()),
+            predictor=replace(record.predictor, coefficients=estimate.coordinates),
+            covariance=repaired(estimate.covariance),
+            llf=estimate.llf,
+        )
+        is_settled = record.is_dependent or record.errors.cov_type == WORKING_INTERCEPT
+        fits.append(
+            described(one) if is_settled else with_errors(described(replace(one, errors=Errors())), spec)
+        )
+    if len(fits) < min(len(tables), 2):
+        raise MDLError(
+            "The completed tables cannot tell some coefficient, which rests on imputed values alone. Merge rare "
+            "levels, or leave out the interaction that has it."
+        )
+    first = replace(record.response.take(tables[0]), counts=counts if whole.is_sampled else None)
+    return _on_rows(record, first, tables[0]), fits
+
+
+def _moments(record: Record) -> Floats:
+    """The covariance of the design's columns, with a ridge that grows as the rows fall short of them."""
+    columns = record.design[record.predictor.n_intercepts :]
+    moments = (columns * record.response.frequencies) @ columns.T / record.response.n
+    sizes = np.where(moments.diagonal() > 0, moments.diagonal(), 1.0)
+    return moments + np.diag(sizes * (_RIDGE + (len(columns) / record.response.n) ** 2))
+
+
+def _pooled_part(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:
+    with collected():
+        first, fits = _by_table(record, explorer, spec)
+    count = len(fits)
+    cuts = np.array([list(fit.family.layout.thresholds.values()) for fit in fits])
+    estimates = np.hstack([np.array([fit.predictor.coefficients.T.ravel() for fit in fits]), cuts[:, 1:]])
+    deviations = estimates - estimates.mean(axis=0)
+    between = (1 + 1 / count) * deviations.T @ deviations / max(count - 1, 1)
+    predictor, family = record.predictor, record.family
+    if not record.is_penalised:
+        predictor = replace(
+            predictor, coefficients=np.mean([fit.predictor.coefficients for fit in fits], axis=0)
+        )
+        family = replace(family, cuts=tuple(cuts.mean(axis=0).tolist())) if cuts.size else family  # type: ignore[call-arg]
+    lines = predictor.lines and replace(predictor.lines, fills=predictor.lines.means)
+    assert explorer.design.imputed is not None
+    origin = explorer.design.imputed.copies.origin[explorer.design.positions]
+    return replace(
+        first,
+        family=family,
+        predictor=replace(predictor, lines=lines, moments=_moments(record)),
+        covariance=np.mean([fit.covariance for fit in fits], axis=0) + between,
+        llf=float(np.mean([fit.llf for fit in fits])),
+        pooling=Pooling(count, between, record.rows, np.unique(origin, return_inverse=True)[1]),
+    )
+
+
+def _beside(record: Record, other: Record) -> Record:
+    """With the pooled values of the other predictor."""
+    assert record.pooling is not None
+    own, copies = (
+        replace(one.training, response=replace(one.response, partner=Partner.held(partner.linear)))
+        for one, partner in ((record, other), (record.on_all_tables, other.on_all_tables))
+    )
+    return replace(record, rows=own, pooling=replace(record.pooling, rows=copies))
+
+
+def pooled(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:
+    """``record`` is the fit of all the tables' rows at once, which chose the model."""
+    if explorer.design.imputed is None:
+        return record
+    first = _pooled_part(record, explorer, spec)
+    if record.second is None or explorer.second is None:
+        return first
+    second = _pooled_part(record.second, explorer.second, CovarianceSpec.of(explorer.second.analysis.options))
+    if record.zeros is None:
+        return replace(first, second=second)
+    return with_cross_like(record, _beside(first, second), _beside(second, first))

@@ -38,6 +38,8 @@ def response(signal, family, rng):
         return rng.poisson(rng.gamma(8, np.exp(1.5 + 0.4 * signal) / 8)).astype(float)
     if family == "beta_binomial":
         return rng.binomial(10, rng.beta(20 * expit(signal / 2), 20 * expit(-signal / 2))).astype(float)
+    if family == "beta":
+        return rng.beta(20 * expit(signal / 2), 20 * expit(-signal / 2))
     if family == "tweedie":
         return rng.gamma(2.0 * rng.poisson(np.exp(1.5 + 0.4 * signal)), 0.2)
     if family == "ordinal":

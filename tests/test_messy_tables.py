@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import digamma, logit
 
 from mdlstats import MDLError, MDLWarning, mdl_gam, mdl_select
 from tests.helpers import FAMILIES, least_absolute_error, response, with_left_side
@@ -99,11 +100,17 @@ def check_fit(result, data, options):
         )
     if result.family == "negative_binomial":
         residuals = residuals / (1 + result.fittedvalues[rows].to_numpy() / result.family_params["theta"])
+    if result.family == "beta":
+        mean = result.fittedvalues[rows].to_numpy()
+        sizes = result.family_params["precision"] * (
+            data["w"][rows].to_numpy() if "weights" in options else 1
+        )
+        expected = digamma(sizes * mean) - digamma(sizes * (1 - mean))
+        residuals = (logit(mean + residuals) - expected) * mean * (1 - mean)
+    has_other_scores = result.family in ("t", "ordinal", "beta_binomial", "lognormal")
     if result.family in ("laplace", "quantile"):
         assert weights @ np.abs(residuals) <= least_absolute_error(x, residuals, weights) + size
-    elif result.family not in ("t", "ordinal", "beta_binomial") and "no maximum" not in " ".join(
-        str(result.summary()).split()
-    ):
+    elif not has_other_scores and "no maximum" not in " ".join(str(result.summary()).split()):
         assert np.abs((x.T * weights) @ residuals).max(initial=0) < size
 
 

@@ -26,6 +26,7 @@ _LISTED = (
     ("cox", "Cox"),
     ("weibull", "Weibull"),
     ("lognormal", "LogNormal"),
+    ("beta", "Beta"),
 )
 _CLASSES = [getattr(import_module(f".{file}", __name__), name) for file, name in _LISTED]
 FAMILIES: dict[str, Family] = {family.name: family() for family in _CLASSES}

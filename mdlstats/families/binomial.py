@@ -24,12 +24,11 @@ from .interface.checks import Tests
 from .interface.export import Export
 from .interface.family import Names, wrong_family
 from .interface.links import CLOGLOG, LOG_RISK, LOGIT, PROBIT, Link, Quantiles
+from .shared.beta_shapes import LEAST_SHAPE, shapes_of, trigamma
 from .shared.discrete import Discrete, DiscreteChecks, DiscreteLikelihood
 from .shared.weights import look_like_counts, survey_advice
 
 _LEAST_ALPHA = 1e-7
-_LEAST_SHAPE = 1e-100  # its trigamma function is still finite
-_RECURRENCES = 6
 # Beyond so many outcomes of a beta-binomial, the beta distribution of the same variance stands for it.
 _MOST_SUMMED = 2000
 _MOST_TRIALS = 1e12  # SciPy's quantiles may never end beyond this
@@ -40,27 +39,13 @@ def _log_orderings(response: Response) -> Floats:
     return gammaln(trials + 1) - gammaln(trials * response.y + 1) - gammaln(trials * (1 - response.y) + 1)
 
 
-def _shapes(mean: Floats, complement: Floats, size: float) -> tuple[Floats, Floats]:
-    return np.maximum(size * mean, _LEAST_SHAPE), np.maximum(size * complement, _LEAST_SHAPE)
-
-
 def _rises(function: Any, response: Response, mean: Floats, complement: Floats, size: float) -> Floats:
     """By how much a function rises from each shape to that shape plus its outcomes."""
-    shapes = np.array(_shapes(mean, complement, size))
+    shapes = np.array(shapes_of(mean, complement, size))
     values = function(
         np.array([shapes + response.precisions * np.array([response.y, 1 - response.y]), shapes])
     )
     return values[0] - values[1]
-
-
-def _trigamma(values: Any) -> Floats:
-    """By its recurrence and then its asymptotic series, to ten digits. SciPy's takes fifteen times as long."""
-    values = np.asarray(values, dtype=float)
-    near = sum(1 / (values + step) ** 2 for step in range(_RECURRENCES))
-    inverse = 1 / (values + _RECURRENCES)
-    square = inverse**2
-    series = 1 / 6 - square * (1 / 30 - square * (1 / 42 - square * (1 / 30 - square * 5 / 66)))
-    return near + inverse + square * (0.5 + inverse * series)
 
 
 class _BetaBinomial:
@@ -159,7 +144,7 @@ class Binomial(Discrete):
             return super().derivatives(response, linear)
         slope = self.link.slope(linear) / self.alpha
         yes, no = self._rises(digamma, response, linear)
-        return slope * (yes - no), -(slope**2) * sum(self._rises(_trigamma, response, linear))
+        return slope * (yes - no), -(slope**2) * sum(self._rises(trigamma, response, linear))
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
@@ -169,8 +154,8 @@ class Binomial(Discrete):
 
         trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
         if self.alpha < _LEAST_ALPHA:
-            return stats.binom(np.asarray(trials, dtype=np.int64), np.maximum(mean, _LEAST_SHAPE)), trials
-        return _BetaBinomial(trials, *_shapes(mean, 1 - mean, 1 / self.alpha)), trials
+            return stats.binom(np.asarray(trials, dtype=np.int64), np.maximum(mean, LEAST_SHAPE)), trials
+        return _BetaBinomial(trials, *shapes_of(mean, 1 - mean, 1 / self.alpha)), trials
 
     def variance_slope(self, mean: Floats) -> Floats:
         return 1 - 2 * mean
@@ -225,6 +210,11 @@ class TrialsLikelihood(DiscreteLikelihood):
         bad = (y < 0) | (y > 1) | ((y % 1 != 0) & (trials is None))
         if bad.any():
             needs = "to have two values, or to be cbind(yes, no), or a proportion with its trials as weights="
+            if y.min() >= 0 and y.max() <= 1:
+                raise MDLError(
+                    f"family={asked!r} needs {response.name!r} {needs}, but it has the value {y[bad][0]:g}. For a "
+                    "proportion that is not a share of trials, use family='beta'."
+                )
             raise wrong_family(asked, response, needs, y[bad][0])
         if not y.any() or (y == 1).all():
             raise MDLError(
@@ -269,7 +259,7 @@ class TrialsLikelihood(DiscreteLikelihood):
     def size_derivatives(self, mean: Floats, size: float) -> tuple[float, float]:
         response = self.response
         found = []
-        for power, function in enumerate((digamma, _trigamma), 1):
+        for power, function in enumerate((digamma, trigamma), 1):
             yes, no = _rises(function, response, mean, 1 - mean, size)
             values = function(np.r_[self._trials + size, size])
             whole = self._trial_counts @ (values[:-1] - values[-1])

@@ -85,6 +85,8 @@ def to_statsmodels(record: Record) -> Any:
         return result
     inner = result._results
     if record.errors.cov_type != "nonrobust":
+        if len(inner.params) > len(params):  # it would need such errors for the family's own parameters too
+            raise no_counterpart(f"the {record.family.name} family with {record.errors.cov_type} errors")
         inner.cov_params_default = covariance
         inner.cov_type = record.errors.cov_type
         inner.cov_kwds = {"description": f"Standard errors are those of mdlstats ({record.errors.cov_type})."}

@@ -13,7 +13,7 @@ from scipy.special import expit, polygamma
 
 from mdlstats import MDLError, load, mdl_select
 from mdlstats.families import FAMILIES
-from mdlstats.families.binomial import _trigamma
+from mdlstats.families.shared.beta_shapes import trigamma
 from tests.helpers import table, with_left_side, with_ones
 
 
@@ -76,7 +76,7 @@ def test_new_rows_bring_their_own_trials():
 
 def test_the_trigamma_function():
     values = np.geomspace(1e-8, 1e8, 200)
-    np.testing.assert_allclose(_trigamma(values), polygamma(1, values), rtol=1e-9)
+    np.testing.assert_allclose(trigamma(values), polygamma(1, values), rtol=1e-9)
 
 
 LINKS = [

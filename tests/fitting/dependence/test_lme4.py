@@ -113,7 +113,7 @@ def test_terms_are_selected_given_the_groups(family, criterion, tmp_path, monkey
     result = mdl_select(with_left_side("y ~ . + (1|g)", family), data, family=family, criterion=criterion)
     assert result.selected == ["x"]
     truths = dict.fromkeys(["poisson", "gamma", "negative_binomial", "tweedie"], 0.4)
-    truth = (truths | {"binomial": 1.5, "ordinal": 1.5, "beta_binomial": 0.5}).get(family, 1.0)
+    truth = (truths | {"binomial": 1.5, "ordinal": 1.5, "beta_binomial": 0.5, "beta": 0.5}).get(family, 1.0)
     assert result.random_sd["g"] == pytest.approx(truth, rel=0.45)
     if family in ("gaussian", "binomial"):
         result.save(tmp_path / "model.json")

@@ -21,7 +21,7 @@ _FAMILIES_OF_PAIRS = {"cbind": "family='binomial' or 'beta_binomial'", "Surv": "
 
 @dataclass(frozen=True)
 class LeftSide:
-    """One variable, or the two of ``cbind()`` or ``Surv()``, on the rows used."""
+    """One variable, or those of ``cbind()`` or ``Surv()``, on the rows used."""
 
     name: Any
     pairing: str | None
@@ -60,6 +60,8 @@ class LeftSide:
             days = " For a length of time, use .dt.days." if cells.kind == "date" else ""
             if cells.kind == "date" and self.pairing == "Surv":
                 days = " For the time between two dates, write Surv(end - start, event)."
+            if cells.kind == "date" and len(self.parts) > 2:
+                days = " Count from an origin, such as the date of birth: Surv(start - origin, stop - origin, event)."
             raise MDLError(f"The response {self.names[i]!r} must be one column of numbers.{days}")
         return cells
 
@@ -77,26 +79,27 @@ class LeftSide:
             f"The response {self.name!r} holds labels ({listing(list(map(repr, labels)))}), not numbers. {advice}"
         )
 
-    def _pair(self) -> tuple[Floats, Floats]:
+    def _columns(self) -> list[Floats]:
         for i, name in enumerate(self.names):
             if levels := self._part(i).levels:
                 raise MDLError(
                     f"{self.name} needs numbers, and {name!r} holds labels ({listing(list(map(repr, levels)))}). "
                     + self._advice_on_labels(i)
                 )
-        return self.parts[0].values, self.parts[1].values
+        return [part.values for part in self.parts]
 
     def _advice_on_labels(self, i: int) -> str:
         levels = self.parts[i].levels
         words = unknowns(levels)
         are_numbers = not unreadable([str(level) for level in levels if level not in words])
-        if are_numbers or (self.pairing, i) != ("Surv", 1):
+        if are_numbers or (self.pairing, i) != ("Surv", len(self.parts) - 1):
             return "Convert it with pandas.to_numeric(column, errors='coerce'), which makes a gap of any other text."
         return self._advice_on_events("label", len(levels) > 2 or bool(words))
 
     def _advice_on_events(self, noun: str, has_others: bool) -> str:
         """It names no value, since only the user knows which is the event."""
-        time, event = self.names
+        *times, event = self.names
+        time = ", ".join(map(str, times))
         others = (
             f" Every other {noun} then counts as censored, so first make a gap of any that means unknown."
         )
@@ -128,7 +131,7 @@ class LeftSide:
         return Response(self.name, (cells.values == distinct[1]).astype(float)), coding
 
     def _trials(self) -> Response:
-        yes, no = self._pair()
+        yes, no = self._columns()
         for name, counts in zip(self.names, (yes, no), strict=True):
             if (bad := (counts < 0) | (counts % 1 != 0)).any():
                 raise MDLError(
@@ -169,17 +172,32 @@ class LeftSide:
                 "and 0 "
                 "if the time is censored. For durations without censoring, family='gamma' suits too."
             )
-        times, events = self._pair()
+        *starts, times, events = self._columns()
         if times.min() < 0:
             raise MDLError(
-                f"The time {self.names[0]!r} cannot be negative, but it has the value {times.min():g}."
+                f"The time {self.names[-2]!r} cannot be negative, but it has the value {times.min():g}."
             )
         seen = 2 if events.max() == 2 else 1
         if not np.isin(events, [seen - 1, seen]).all():
             raise MDLError(
-                f"The event {self.names[1]!r} must be 0 or 1, but its values are "
+                f"The event {self.names[-1]!r} must be 0 or 1, but its values are "
                 f"{listing([f'{v:g}' for v in np.unique(events)])}. "
                 + self._advice_on_events("value", len(np.unique(events)) > 2)
             )
-        coding = f"{self.names[1]} is 2 for an event and 1 for a censored time." if seen == 2 else None
-        return Response(self.name, times, events=(events == seen).astype(float)), coding
+        coding = f"{self.names[-1]} is 2 for an event and 1 for a censored time." if seen == 2 else None
+        entries = starts[0] if starts else None
+        response = Response(self.name, times, events=(events == seen).astype(float), entries=entries)
+        self.check_intervals(response)
+        return response, coding
+
+    def check_intervals(self, response: Response, doubt: str = "") -> None:
+        """``doubt`` qualifies the comparison, where times that nearly tie were made equal."""
+        if response.entries is None or not (bad := np.flatnonzero(response.entries >= response.y)).size:
+            return
+        start, stop, _ = self.names
+        raise MDLError(
+            f"The start {start!r} must come before the stop {stop!r}, and in {len(bad):,} row(s) it does not{doubt}: "
+            f"one runs from {response.entries[bad[0]]:g} to {response.y[bad[0]]:g}. A row is at risk after its start "
+            "and up to its stop. Leave out a row of no length or, if it ends in an event, move its start a little "
+            "earlier."
+        )

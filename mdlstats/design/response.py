@@ -12,6 +12,9 @@ from ..data.table import Table
 from ..errors import MDLError
 from ..numerics import RANK_TOLERANCE, Floats, Indices, Mask, standardise
 
+# The fields of a response that hold a number for each row.
+BY_ROW = ("y", "precision", "counts", "offset", "clusters", "events", "strata", "entries")
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -48,6 +51,7 @@ class Response:
     # If ``y`` holds times: 1 where the event was seen, and 0 where it was censored.
     events: Floats | None = None
     strata: Floats | None = None
+    entries: Floats | None = None  # a row is at risk after this time, and up to its own
 
     @cached_property
     def n(self) -> float:
@@ -92,18 +96,41 @@ class Response:
         """What the terms of a continuous family must explain."""
         return self.y if self.offset is None else self.y - self.offset
 
+    @property
+    def may_part_risk_sets(self) -> bool:
+        """Whether a column could vary between the rows, and yet never among those at risk together."""
+        return self.strata is not None or self.entries is not None
+
+    @cached_property
+    def spans_at_risk(self) -> tuple[Indices, Indices]:
+        """For each row, the first event time at which it is at risk, and the one after its last.
+
+        They are positions among the distinct times of events, which run through each stratum from the latest.
+        """
+        assert self.events is not None
+        entries = np.full(len(self.y), -np.inf) if self.entries is None else self.entries
+        distinct, ranks = np.unique(-np.r_[self.y, entries], return_inverse=True)
+        strata = 0 if self.strata is None else np.unique(self.strata, return_inverse=True)[1]
+        keys = ranks.reshape(2, -1) + strata * len(distinct)
+        firsts, ends = np.searchsorted(np.unique(keys[0, self.events > 0]), keys)
+        return firsts, ends
+
+    @cached_property
+    def _pools(self) -> tuple[Indices, Mask]:
+        """Risk sets that share a row are of one pool. Each row's pool, and whether it is ever at risk."""
+        firsts, ends = self.spans_at_risk
+        at_risk = firsts < ends
+        reach = np.zeros(ends.max() + 1, int)
+        np.maximum.at(reach, firsts[at_risk], ends[at_risk])
+        is_new = np.r_[0, np.maximum.accumulate(reach)[:-1]] <= np.arange(len(reach))
+        return np.cumsum(is_new)[firsts], at_risk
+
     def contrasts_at_risk(self, columns: Floats) -> Floats:
         """All that survival times can tell of some columns: how they differ among those at risk at an event.
 
         The columns are first given unit length, so what is left of each is a share of it.
         """
-        assert self.events is not None
-        strata = np.zeros(len(self.y)) if self.strata is None else self.strata
-        codes = np.unique(strata, return_inverse=True)[1]
-        first_events = np.full(codes.max() + 1, np.inf)
-        np.minimum.at(first_events, codes, np.where(self.events > 0, self.y, np.inf))
-        # A stratum's first risk set holds all its later ones.
-        at_risk = self.y >= first_events[codes]
+        codes, at_risk = self._pools
         sizes = np.maximum(np.bincount(codes, at_risk), 1)
         contrasts = standardise(columns, np.ones(len(codes)), True)[0] * at_risk
         for column in contrasts:
@@ -119,14 +146,10 @@ class Response:
 
     def with_values(self, y: Floats) -> "Response":
         """Another response of plain numbers on the same rows, with the same weights and no offset."""
-        return replace(self, y=y, offset=None, classes=(), events=None, strata=None)
+        return replace(self, y=y, offset=None, classes=(), events=None, strata=None, entries=None)
 
     def take(self, rows: Indices | slice) -> "Response":
-        present = [
-            name
-            for name in ("y", "precision", "counts", "offset", "clusters", "events", "strata")
-            if getattr(self, name) is not None
-        ]
+        present = [name for name in BY_ROW if getattr(self, name) is not None]
         groupings = tuple(grouping.take(rows) for grouping in self.groupings)
         return replace(self, groupings=groupings, **{name: getattr(self, name)[rows] for name in present})
 

@@ -4,7 +4,7 @@ The partial likelihood knows no intercept. A search has one, to centre the terms
 predictor averages zero. Precision weights multiply the log-likelihood, as in R's ``coxph``.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,15 +16,15 @@ from ..design.left_side import LeftSide, Reading
 from ..errors import warn
 from ..fitting.likelihood import Expansion, Fit, Likelihood
 from ..fitting.newton import NewtonLikelihood, Slopes
-from ..fitting.risk_sets import Hazards, RiskSets
-from ..numerics import EPS, Floats, orthonormal_extension
+from ..fitting.risk_sets import Hazards, RiskSets, product_limit_hazards
+from ..numerics import EPS, Floats, Indices, Mask, orthonormal_extension
 from .interface.checks import Panel, Tests
 from .interface.export import Export, Exportable, no_counterpart
 from .interface.family import Family, Layout, Names
 from .interface.links import LOG_HAZARD, Link
 from .interface.protocols import Joint
 from .shared.score_tests import score_tests
-from .shared.survival import Survival, SurvivalChecks, events_of, n_informative
+from .shared.survival import Band, CurveRows, Survival, SurvivalChecks, Training, events_of, n_informative
 
 # Times that differ by this share of their size are parted only by rounding. R's coxph uses the same share.
 _SAME_TIME = EPS**0.5
@@ -36,7 +36,7 @@ def _hazards(response: Response, linear: Floats) -> Hazards:
 
 def _rounding(times: Floats, observed: Floats) -> Floats:
     """How far rounding may have moved each time. A short one may be the difference of two long ones."""
-    return _SAME_TIME * np.maximum(times, np.median(np.unique(observed)))
+    return _SAME_TIME * np.maximum(np.abs(times), np.median(np.abs(np.unique(observed))))
 
 
 def _tied(times: Floats) -> Floats:
@@ -48,10 +48,35 @@ def _tied(times: Floats) -> Floats:
 
 def _share_failed(response: Response) -> Floats:
     """By row, one less the Kaplan-Meier curve just before its time. On this scale events are spread evenly."""
-    places = np.unique(response.y, return_inverse=True)[1]
-    at_risk = np.cumsum(np.bincount(places, response.frequencies)[::-1])[::-1]
-    surviving = np.cumprod(1 - np.bincount(places, response.frequencies * events_of(response)) / at_risk)
-    return 1 - np.r_[1.0, surviving][places]
+    times, hazards = product_limit_hazards(response)
+    # Before others enter, all those at risk may fail. The curve would end there, and Nelson and Aalen's step stands in.
+    surviving = np.cumprod(np.where(hazards < 1 - _SAME_TIME, 1 - hazards, np.exp(-1)))
+    return 1 - np.r_[1.0, surviving][np.searchsorted(times, response.y)]
+
+
+def _latest_moments(response: Response, sets: RiskSets, stratum: float, times: Floats) -> Indices:
+    """For each time, the stratum's last moment up to it; or -1 if there is none."""
+    own = np.flatnonzero(sets.strata == stratum)[::-1]
+    return np.r_[-1, own][np.searchsorted(sets.times[own], times + _rounding(times, response.y), "right")]
+
+
+def _by_stratum(
+    response: Response, sets: RiskSets, strata: Floats | None, n_rows: int, times: Floats
+) -> Iterator[tuple[Mask, Indices]]:
+    """The new rows of each stratum, with its latest moment at each time."""
+    if (times > response.y.max() + _rounding(response.y, response.y).max()).any():
+        warn(
+            f"No one was followed beyond {response.y.max():g}, so the curves are held at their values there."
+        )
+    strata = np.zeros(n_rows) if strata is None else strata
+    for stratum in np.intersect1d(strata, sets.strata):
+        yield strata == stratum, _latest_moments(response, sets, stratum, times)
+
+
+def _accumulated(sets: RiskSets, values: Floats) -> Floats:
+    """Sums over the steps up to each moment, and last a zero for the times before any."""
+    sums = sets.so_far(values)
+    return np.concatenate([sums, np.zeros((*sums.shape[:-1], 1))], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -65,7 +90,12 @@ class Cox(Survival, Joint, Exportable):
 
     def read_response(self, left: LeftSide) -> Reading:
         response, coding = left.times()
-        return replace(response, y=_tied(response.y)), coding
+        if response.entries is None:
+            return replace(response, y=_tied(response.y)), coding
+        entries, times = _tied(np.r_[response.entries, response.y]).reshape(2, -1)
+        response = replace(response, y=times, entries=entries)
+        left.check_intervals(response, ", except by rounding")
+        return response, coding
 
     def risks(self, linear: Floats) -> Floats:
         return linear
@@ -77,21 +107,38 @@ class Cox(Survival, Joint, Exportable):
         self, response: Response, fitted: Floats, linear: Floats, strata: Floats | None, times: Floats
     ) -> Floats:
         hazards = _hazards(response, fitted)
-        sets = hazards.sets
-        cumulative = sets.so_far(hazards.increments)
-        strata = np.zeros(len(linear)) if strata is None else strata
+        cumulative = _accumulated(hazards.sets, hazards.increments)
         baselines = np.full((len(linear), len(times)), np.nan)
-        rounding = _rounding(times, response.y)
-        for stratum in np.intersect1d(strata, sets.strata):
-            own = np.flatnonzero(sets.strata == stratum)[::-1]
-            baselines[strata == stratum] = np.r_[0.0, cumulative[own]][
-                np.searchsorted(sets.times[own], times + rounding, "right")
-            ]
-        if (times > response.y.max() + _rounding(response.y, response.y).max()).any():
-            warn(
-                f"No one was followed beyond {response.y.max():g}, so the curves are held at their values there."
-            )
+        for own, moments in _by_stratum(response, hazards.sets, strata, len(linear), times):
+            baselines[own] = cumulative[moments]
         return np.exp(-baselines * self.link.mean(linear - hazards.level)[:, None])
+
+    def survival_band(self, training: Training, rows: CurveRows, times: Floats, reach: float) -> Band:
+        """The cumulative hazard has the baseline's variance and the coefficients' (Tsiatis 1981).
+
+        Limits are symmetric in it, and so in the logarithm of the curve, as those of R's ``survfit`` are.
+        """
+        hazards = _hazards(training.response, training.linear)
+        sets = hazards.sets
+        cumulative = _accumulated(sets, hazards.increments)
+        own_variances = _accumulated(sets, hazards.increments / hazards.totals)
+        # By coefficient, how fast the baseline falls as that rises.
+        falls = _accumulated(sets, hazards.increments * hazards.averages(training.design))
+        of_linear = rows.variances(training.covariance)
+        baselines, variances = np.full((2, len(rows.linear), len(times)), np.nan)
+        for own, moments in _by_stratum(training.response, sets, rows.strata, len(rows.linear), times):
+            moved = training.covariance @ falls[:, moments]
+            baselines[own] = cumulative[moments]
+            variances[own] = (
+                own_variances[moments]
+                + np.outer(of_linear[own], cumulative[moments] ** 2)
+                - 2 * cumulative[moments] * (rows.design[:, own].T @ moved)
+                + np.einsum("ij,ij->j", falls[:, moments], moved)
+            )
+        relative = self.link.mean(rows.linear - hazards.level)[:, None]
+        reaches = reach * np.sqrt(np.maximum(variances, 0))
+        limits = baselines, baselines + reaches, np.maximum(baselines - reaches, 0)
+        return Band(*(np.exp(-relative * limit) for limit in limits))
 
     def joint_scores(self, response: Response, design: Floats, linear: Floats) -> tuple[Floats, Floats]:
         hazards = _hazards(response, linear)
@@ -109,10 +156,13 @@ class Cox(Survival, Joint, Exportable):
         response = export.response
         if response.precision is not None or response.counts is not None:
             raise no_counterpart("the cox family with weights")
+        # statsmodels has a row at risk at its entry itself, and takes no entry before zero.
+        entries = None if response.entries is None else np.maximum(np.nextafter(response.entries, np.inf), 0)
         model = PHReg(
             export.endog,
             export.exog,
             response.events,
+            entry=entries,
             strata=response.strata,
             offset=response.offset,
             ties="efron",
@@ -147,7 +197,7 @@ class CoxChecks(SurvivalChecks):
         """An event lies within the curve's step at its time, and a censored time anywhere beyond it."""
         hazards = _hazards(response, np.log(mean))
         sets = hazards.sets
-        after = sets.so_far(hazards.increments)[sets.moments]
+        after = sets.while_followed(hazards.increments)
         before = np.maximum(after - sets.of_moments(hazards.increments)[sets.moments], 0)
         before, after = (np.exp(-hazards.relative * cumulative) for cumulative in (before, after))
         above = np.where(sets.events > 0, before + share * (after - before), (1 - share) * after)
@@ -223,7 +273,7 @@ class _PartialLikelihood(NewtonLikelihood):
         )
 
     def estimable(self, columns: Floats) -> list[int]:
-        """The strata count among the earlier columns that may determine one."""
+        """The strata, and time itself, count among the earlier columns that may determine one."""
         return orthonormal_extension(columns[:0], self.response.contrasts_at_risk(columns))[1]
 
     def starts(self, basis: Floats, near: Fit | None) -> list[Floats]:

@@ -1,7 +1,7 @@
 """The sums over those still at risk, from which Cox's partial likelihood and all its derivatives follow.
 
 Events that tie leave the risk set in equal shares, one **step** at a time (Efron 1977). A row with a frequency
-weight is that many tied rows.
+weight is that many tied rows. A row with an entry joins the risk sets of the times after it.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..design import Response
 from ..numerics import Floats, Indices
+from .spans import Spans
 
 _MOST_STEPS = 1000  # for one time, beyond one for each row; further ties share them
 # A linear predictor is held within this of the largest, so that every risk set has some weight.
@@ -56,6 +57,9 @@ class RiskSets:
         self._gone = (places + 0.5) / counts[self.steps] - 0.5 / ties[self.steps]
         self._has_ties = bool(self._gone.any())
         self.step_weights = self.by_moment(self.events * self.weights)[self.steps] / counts[self.steps]
+        self._failing, self._places = np.unique(self.steps, return_inverse=True)  # the moments with events
+        has_spans = response.entries is not None and len(self._failing)
+        self._spans = Spans(*response.spans_at_risk, len(self._failing)) if has_spans else None
 
     def by_moment(self, values: Floats) -> Floats:
         ordered = values[..., self.order]
@@ -67,7 +71,10 @@ class RiskSets:
 
     def at_risk(self, values: Floats) -> Floats:
         """For each step, the sum over the rows at risk."""
-        sums = _running(self.by_moment(values), self._firsts)[..., self.steps]
+        if self._spans is None:
+            sums = _running(self.by_moment(values), self._firsts)[..., self.steps]
+        else:
+            sums = self._spans.by_place(values)[..., self._places]
         return (
             sums - self._gone * self.by_moment(values * self.events)[..., self.steps]
             if self._has_ties
@@ -84,17 +91,23 @@ class RiskSets:
         """For each moment, the sum over the steps up to its time."""
         return _running(self.of_moments(values)[..., ::-1], self._lasts)[..., ::-1]
 
+    def while_followed(self, values: Floats) -> Floats:
+        """For each row, the sum over the steps after its entry and up to its time."""
+        if self._spans is None:
+            return self.so_far(values)[..., self.moments]
+        return self._spans.by_row(np.add.reduceat(values, self._first_steps, axis=-1))
+
     def while_at_risk(self, values: Floats) -> Floats:
         """For each row, the sum over the steps at which it is at risk. It is the transpose of :meth:`at_risk`."""
-        sums = self.so_far(values)[..., self.moments]
+        sums = self.while_followed(values)
         return (
             sums - self.events * self.of_moments(values * self._gone)[..., self.moments]
             if self._has_ties
             else sums
         )
 
-    def concordance(self, linear: Floats) -> float:
-        """Harrell's: of the pairs whose first event is known, the share in which that row has the higher hazard.
+    def ordered_pairs(self, linear: Floats) -> tuple[float, float]:
+        """Of the pairs of an event and a row that outlasts it: those in which the event has the higher hazard, and all.
 
         The rows that outlast an event are a run in ``order``. The runs are narrowed together by one bit of the
         hazards' ranks at a time, which takes n log n steps.
@@ -123,9 +136,42 @@ class RiskSets:
             order = np.argsort(~is_low, kind="stable")
             ranks = ranks[order]
             weights = weights[order]
-        return (
-            float(np.clip((lower + pairs(weights).sum() / 2) / comparable, 0, 1)) if comparable > 0 else 0.5
+        return float(lower + pairs(weights).sum() / 2), float(comparable)
+
+
+def concordance(response: Response, linear: Floats) -> float:
+    """Harrell's: of the pairs whose first event is known, the share in which that row has the higher hazard.
+
+    A twin of the opposite weight, censored at a row's entry, cancels its pairs with earlier events.
+    """
+    assert response.events is not None
+    weights = response.weights
+    least = 0.0
+    if response.entries is not None:
+        least = _TIED * float(weights @ response.events) * weights.sum()  # what cancelling may leave
+        response = Response(
+            response.name,
+            np.r_[response.y, response.entries],
+            np.r_[weights, -weights],
+            events=np.r_[response.events, np.zeros(len(weights))],
+            strata=None if response.strata is None else np.tile(response.strata, 2),
         )
+        linear = np.tile(linear, 2)
+    ordered, comparable = RiskSets(response).ordered_pairs(linear)
+    return float(np.clip(ordered / comparable, 0, 1)) if comparable > least else 0.5
+
+
+def product_limit_hazards(response: Response) -> tuple[Floats, Floats]:
+    """The distinct times, and at each the share of those at risk who have an event. Strata are pooled."""
+    assert response.events is not None
+    times, places = np.unique(response.y, return_inverse=True)
+    counts = response.frequencies
+    at_risk = np.bincount(places, counts)
+    if response.entries is not None:
+        missed = np.searchsorted(times, response.entries, "right")
+        at_risk -= np.bincount(missed, counts, len(times) + 1)[1:]
+    at_risk = np.cumsum(at_risk[::-1])[::-1]
+    return times, np.minimum(np.bincount(places, counts * response.events) / at_risk, 1)
 
 
 @dataclass(frozen=True)

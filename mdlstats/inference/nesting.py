@@ -32,7 +32,8 @@ def _matching(one: Record, other: Record) -> Indices | None:
 
     def parts(response: Response) -> list[Floats]:
         events = np.ones(len(response.y)) if response.events is None else response.events
-        return [response.y, response.frequencies, response.precisions, events]
+        entries = np.zeros(len(response.y)) if response.entries is None else response.entries
+        return [response.y, response.frequencies, response.precisions, events, entries]
 
     pairs = zip(parts(one.response), parts(other.response), strict=True)
     is_same = all(np.allclose(mine, theirs[order], rtol=1e-9, atol=0) for mine, theirs in pairs)

@@ -9,14 +9,17 @@ from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..atomic import write_atomically
 from ..errors import MDLError, TableChanged, collected, listing, warn
+from ..families.shared.survival import Survival
 from ..inference.checks.residual_tests import is_sorted_by_response
+from ..inference.survival import rows_by_risk, whole_curves
 from ..record.record import Record
 from ..selection.explorer import Explorer
-from . import average_plots, coverage
+from . import average_plots, coverage, survival_plots
 from .blocks import Block, Document, Grid, Heading, Paragraph, Picture
 from .canvas import for_page, pyplot
 from .estimate_tables import beside_full, figure, of_summary
@@ -34,6 +37,7 @@ _MOST_EFFECTS = 12
 _MOST_ROWS = 25
 _LIBRARIES = ("mdlstats", "numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 _NO_ROWS = "the result was saved without its data"
+_RISKS = {"low risk": 0.1, "median risk": 0.5, "high risk": 0.9}
 _SCORES = {
     "log_loss": "Log loss (lower is better)",
     "rmse": "Root mean squared error",
@@ -114,6 +118,8 @@ def _outcome(record: Record) -> Iterator[Block]:
     low, middle, high = (figure(one) if one % 1 else f"{one:,.0f}" for one in y.quantile([0, 0.5, 1]))
     if response.events is not None:
         text = f"{response.events.sum():,.0f} end in an event. Times run from {low} to {high}"
+        if response.entries is not None:
+            text += ". Each row is an interval of follow-up, and is at risk only after its start"
     elif response.classes or y.isin([0, 1]).all():
         counts = y.astype(int).value_counts().sort_index()
         classes = response.classes or (0, 1)
@@ -209,6 +215,31 @@ def _effects(result: "MDLResults") -> Iterator[Block]:
         yield _left_out("some effects", _why_not(result, error))
     if len(shown) < len(moving):
         yield Paragraph(f"Not drawn: the effects of {counted(len(moving) - len(shown), 'more variable')}.")
+
+
+def _survival(record: Record) -> Iterator[Block]:
+    family = record.family
+    if not isinstance(family, Survival):
+        return
+    yield Heading("Survival curves")
+    if record.rows is None:
+        yield _left_out("the survival curves", _NO_ROWS)
+        return
+    risks = _RISKS if np.ptp(record.linear) else {"every row": 0.5}
+    rows = rows_by_risk(record, family, np.array(list(risks.values())))
+    caption = "Predicted survival"
+    if len(risks) > 1:
+        caption += " of the rows at the 10th, 50th and 90th percentiles of risk"
+    if record.sources.strata:
+        caption += ", in the largest stratum"
+    if record.response.entries is not None:
+        caption += ", with the covariates held at their values"
+    caption += f". Bands are pointwise 95% intervals{', which ignore the selection' * is_selected(record)}"
+    if record.response.clusters is not None:
+        caption += ". They allow for the clusters only through the coefficients, and so may be too narrow"
+    yield _picture(
+        survival_plots.curves(whole_curves(record, family, rows, 0.05), list(risks), None), caption
+    )
 
 
 def _diagnostics(result: "MDLResults") -> Iterator[Block]:
@@ -320,6 +351,7 @@ def document_of(result: "MDLResults", validate: bool) -> Document:
             *_model(result),
             *_candidates(result),
             *_effects(result),
+            *_survival(record),
             *_diagnostics(result),
             *_validation(result, validate),
             *_software(result),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..design import Response
+from ..fitting.risk_sets import product_limit_hazards
 from ..numerics import Floats, Indices
 from .canvas import (
     BLUE,
@@ -148,9 +150,9 @@ def _classes(ax: Any, predicted: pd.DataFrame, y: Floats, weights: Floats) -> No
 
 
 def _kaplan_meier(rows: pd.DataFrame) -> tuple[Floats, Floats]:
-    times, places = np.unique(rows["y"].to_numpy(), return_inverse=True)
-    at_risk = np.cumsum(np.bincount(places, rows["weight"])[::-1])[::-1]
-    hazards = np.bincount(places, rows["weight"] * rows["event"]) / at_risk
+    y, weights, events = rows[["y", "weight", "event"]].to_numpy().T
+    entries = rows["entry"].to_numpy() if "entry" in rows else None
+    times, hazards = product_limit_hazards(Response("", y, counts=weights, events=events, entries=entries))
     return np.r_[min(times[0], 0), times], np.r_[1, np.cumprod(1 - hazards)]
 
 

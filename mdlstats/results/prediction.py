@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.intake import as_column, is_column, is_duration
+from ..data.intake import as_column, is_column
 from ..design import Table
 from ..design.catalogue import labelled
-from ..design.clusters import stratum_codes
 from ..design.encoders import finite
 from ..design.response import read_argument
 from ..errors import MDLError, warn
 from ..families import reference_df
 from ..families.interface.family import Density
 from ..families.interface.links import LOGIT
-from ..families.shared.survival import Survival
 from ..numerics import Floats
 from ..record.covariance import critical_value, limits_within, variances
 from ..record.record import Record
@@ -87,51 +85,6 @@ def checked_linear(record: Record, linear: Floats) -> Floats:
             f"Under link={link.name!r}, {count:,} row(s) have no valid mean, and are held to the end of its range."
         )
     return linear
-
-
-def _in_days(times: Any) -> Floats:
-    """Durations count in days, as they do in the response."""
-    if times.ndim == 1 and is_duration(pd.Series(times)):
-        times = pd.to_timedelta(times) / pd.Timedelta(days=1)
-    return np.asarray(times, dtype=float)
-
-
-def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.DataFrame:
-    family = record.family
-    if not isinstance(family, Survival):
-        raise MDLError(
-            f"predict_survival() applies only to a family of Surv(), not to {family.name!r}. Use predict()."
-        )
-    response = record.response
-    if times is None:
-        times = np.unique(response.y if response.events is None else response.y[response.events > 0])
-    try:
-        times = _in_days(np.atleast_1d(times))
-    except (TypeError, ValueError):
-        times = np.array([np.nan])
-    if times.ndim > 1 or not (times >= 0).all():
-        raise MDLError("times must be numbers, zero or more, in the units of the response.")
-    if new is None:
-        require_new_rows(offset=offset)
-        linear = record.linear
-        strata = response.strata
-        index = record.index
-    else:
-        table = new_table(record, new)
-        linear = record.predictor.linear_on(table) + new_offset(record, table, offset)
-        factors = record.sources.strata
-        strata = stratum_codes(factors, [factor.read(table) for factor in factors]) if factors else None
-        if (
-            strata is not None
-            and response.strata is not None
-            and (np.setdiff1d(strata, response.strata) >= 0).any()
-        ):
-            raise MDLError(
-                "Some new rows are in a stratum that had no training rows, and so has no baseline hazard."
-            )
-        index = table.index
-    survival = family.survival(response, record.linear, linear, strata, times)
-    return pd.DataFrame(survival, index, pd.Index(times, name="time"))
 
 
 class Prediction:

@@ -17,6 +17,7 @@ from ..inference.effects import average_effects, importance, partial_effects
 from ..inference.effects.contrasts import contrasts
 from ..inference.effects.margins import margins
 from ..inference.estimates import Estimates, by_row
+from ..inference.survival import survival_family, whole_curves
 from ..inference.validation.run import validated
 from ..options import check_count, check_flag
 from ..record.comparisons import Comparisons, Withheld
@@ -29,11 +30,11 @@ from .prediction import (
     new_offset,
     new_rows,
     new_table,
-    predict_survival,
     predict_with_intervals,
     require_new_rows,
 )
 from .privacy import without_rows
+from .survival import curve_names, curve_rows, get_survival, predict_survival
 from .validation import Validation
 
 if TYPE_CHECKING:
@@ -334,6 +335,75 @@ class MDLResults(Estimates):
             The columns of the frame. The default is every time at which there was an event.
         """
         return predict_survival(self._record, new, times, offset)
+
+    def get_survival(
+        self, new: Any, times: Any = None, alpha: float = 0.05, *, offset: Any = None
+    ) -> pd.DataFrame:
+        """For a response of ``Surv()``, each row's survival curve with a pointwise band.
+
+        A curve is that of someone whose covariates keep the row's values throughout. The band allows for the error of
+        the coefficients, and of Cox's baseline or the family's scale, but not for the selection. ``groups`` and
+        ``cov_type`` change only the coefficients' part of it, as in R's ``survfit``. So it is too narrow where a
+        group's events are strongly related.
+
+        Parameters
+        ----------
+        new, offset
+            As in :meth:`predict`.
+        times : numbers, optional
+            The default is every time at which there was an event.
+        alpha : float
+            One less the band's coverage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``row`` of ``new``, by its index label, and each ``time``: the probability of ``survival`` beyond
+            it, and its ``lower`` and ``upper`` limits.
+
+        Examples
+        --------
+        >>> from mdlstats import mdl_select
+        >>> data = {"day": [2, 3, 5, 6, 8, 9, 12, 15], "died": [1, 1, 1, 0, 1, 1, 0, 1]}
+        >>> data["dose"] = [0, 0, 1, 0, 0, 1, 1, 1]
+        >>> result = mdl_select("Surv(day, died) ~ dose", data, family="cox", search="none")
+        >>> result.get_survival({"dose": [0, 1]}, [4, 8]).round(2)
+           row  time  survival  lower  upper
+        0    0   4.0      0.62   0.31    1.0
+        1    0   8.0      0.23   0.04    1.0
+        2    1   4.0      0.91   0.74    1.0
+        3    1   8.0      0.76   0.44    1.0
+        """
+        return get_survival(self._record, new, times, alpha, offset)
+
+    def plot_survival(self, new: Any, ax: Any = None, *, alpha: float = 0.05, offset: Any = None) -> "Figure":
+        """Plot :meth:`get_survival` for each row, to the end of the follow-up. Up to seven rows get bands.
+
+        Parameters
+        ----------
+        new, alpha, offset
+            As in :meth:`get_survival`. An index of text names the curves.
+        ax : matplotlib.axes.Axes, optional
+            The default is a new figure.
+
+        Examples
+        --------
+        >>> from mdlstats import mdl_select
+        >>> data = {"day": [2, 3, 5, 6, 8, 9, 12, 15], "died": [1, 1, 1, 0, 1, 1, 0, 1]}
+        >>> data["dose"] = [0, 0, 1, 0, 0, 1, 1, 1]
+        >>> result = mdl_select("Surv(day, died) ~ dose", data, family="weibull", search="none")
+        >>> figure = result.plot_survival({"dose": [0, 1]})
+        >>> [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+        ['dose = 0', 'dose = 1']
+        """
+        from ..report import survival_plots
+
+        record = self._record
+        family = survival_family(record, "plot_survival")
+        rows, index = curve_rows(record, new, offset)
+        return survival_plots.curves(
+            whole_curves(record, family, rows, alpha), curve_names(record, new, index), ax
+        )
 
     @property
     def spread(self) -> "MDLResults | None":

@@ -49,8 +49,8 @@ class Validation:
     predictions: Any
     selection: pd.DataFrame
     _description: str
-    # The response, row by row: ``y``, its ``weight`` and, for survival times, the ``event`` and the held-out ``risk``.
-    # A class is its position.
+    # The response, row by row: ``y``, its ``weight`` and, for survival times, the ``event``, any ``entry`` and the
+    # held-out ``risk``. A class is its position.
     _observed: pd.DataFrame
     _kind: str  # "number", "two classes", "classes" or "survival"
     _response_name: str
@@ -66,6 +66,8 @@ class Validation:
         observed = pd.DataFrame({"y": response.y, "weight": response.weights})
         if isinstance(family, Survival):
             observed["event"] = response.events
+            if response.entries is not None:
+                observed["entry"] = response.entries
             with np.errstate(divide="ignore"):
                 observed["risk"] = family.risks(np.log(found.predictions.to_numpy()))
         kinds = {

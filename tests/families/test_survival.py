@@ -10,7 +10,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from mdlstats import MDLError, MDLRegression, MDLWarning, load, mdl_select
 from mdlstats.design import Response
 from mdlstats.families import FAMILIES
-from mdlstats.fitting.risk_sets import RiskSets
+from mdlstats.fitting.risk_sets import concordance
 
 FORMULA = "Surv(t, e) ~ a + b + strata(g)"
 
@@ -40,10 +40,10 @@ def test_ties_strata_and_concordance(seed, digits):
 
 def test_rounding_does_not_break_the_ties_of_concordance(rng):
     data = patients()
-    sets = RiskSets(Response("t", data["t"].to_numpy(), events=data["e"].to_numpy(float)))
+    response = Response("t", data["t"].to_numpy(), events=data["e"].to_numpy(float))
     linear = data["a"].round().to_numpy()
-    assert sets.concordance(linear + 1e-15 * rng.standard_normal(120)) == sets.concordance(linear)
-    assert sets.concordance(1e-16 * linear) == 0.5
+    assert concordance(response, linear + 1e-15 * rng.standard_normal(120)) == concordance(response, linear)
+    assert concordance(response, 1e-16 * linear) == 0.5
 
 
 def test_the_curvature_is_the_slope_of_the_score(rng):

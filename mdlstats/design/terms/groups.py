@@ -31,7 +31,7 @@ class Groups(TermSet):
         catalogue = assembly.catalogue
         response = assembly.response
         self._refusal = _refusal(assembly, claimed.tolist())
-        if response.strata is not None:
+        if response.may_part_risk_sets:
             self.check_dense()
         self._widths: dict[int, int] = {}
         needed = {parent for parents in assembly.parents.values() for parent in parents}
@@ -105,7 +105,7 @@ class Groups(TermSet):
 
 
 def _is_constant(encoder: Encoder, values: list[Floats], response: Response) -> bool:
-    if response.strata is not None:
+    if response.may_part_risk_sets:
         return not response.varies_at_risk(encoder.combine(values)).any()
     n = len(response.y)
     level = encoder.combine([some[..., :1] for some in values]) if response.intercept else 0.0

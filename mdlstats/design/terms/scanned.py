@@ -48,7 +48,7 @@ class Scanned(TermSet):
             raise MDLError(f"The values of {name!r} are too large to square. Rescale them.")
         found = copies(self.columns, self.moments, response.sqrt_weights, response.intercept)
         self.offered = self.moments.lengths > 0
-        if response.strata is not None:
+        if response.may_part_risk_sets:
             self.offered &= self.columns.scan(response.varies_at_risk) > 0
         assembly.constant += claimed[~self.offered].tolist()
         copied = assembly.note_copies({int(claimed[a]): int(claimed[b]) for a, b in found.items()})

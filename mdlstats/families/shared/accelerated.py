@@ -1,6 +1,6 @@
 """Accelerated failure times: ``log(time) = linear predictor + scale * error``, as in R's ``survreg``.
 
-A family gives only the standard distribution of its error.
+A family gives only the standard distribution of its error. A late entry truncates it on the left.
 """
 
 import math
@@ -12,15 +12,17 @@ import numpy as np
 
 from ...design import Response
 from ...errors import MDLError
-from ...fitting.likelihood import Fit, Likelihood
-from ...fitting.newton import NewtonLikelihood, Slopes, newton
-from ...numerics import TINY, Floats
-from ..interface.family import Density, Family, Names, Noise, parameter
+from ...fitting.likelihood import Likelihood
+from ...fitting.newton import Slopes
+from ...numerics import Floats
+from ..interface.family import Family, Names, Noise, parameter
 from ..interface.links import LOG_TIME, Link
-from ..interface.protocols import Joint
-from .survival import Survival, SurvivalChecks, events_of, n_informative
+from .joint_scale import JointScale, JointScaleLikelihood, RowSlopes
+from .survival import Band, CurveRows, Survival, SurvivalChecks, Training, events_of, n_informative
 
 _LEAST_SCALE = 1e-6  # on the scale of a logarithm; times that the terms determine would have none
+# Of a row, in units of the error. One that is censored far too early has none, and a score is divided by it.
+_LEAST_INFORMATION = 1e-12
 
 
 class Curve(NamedTuple):
@@ -31,19 +33,8 @@ class Curve(NamedTuple):
     bend: Floats
 
 
-class _Rows(NamedTuple):
-    """For one observation in each row. Scores and information are along its predictor and the scale's logarithm."""
-
-    lengths: Floats
-    score: Floats
-    scale_score: Floats
-    information: Floats
-    across: Floats
-    scale_information: Floats
-
-
 @dataclass(frozen=True)
-class Accelerated(Survival, Density, Joint):
+class Accelerated(Survival, JointScale):
     links = (LOG_TIME,)
 
     link: Link = LOG_TIME
@@ -62,8 +53,8 @@ class Accelerated(Survival, Density, Joint):
         return {"scale": self.scale} | super().shown_parameters
 
     @property
-    def n_counted_parameters(self) -> int:
-        return 1
+    def log_scale(self) -> float:
+        return math.log(self.scale)
 
     @property
     def names(self) -> Names:
@@ -88,15 +79,39 @@ class Accelerated(Survival, Density, Joint):
             )
         return _AcceleratedLikelihood(self, response)
 
-    def rows(self, response: Response, linear: Floats) -> _Rows:
+    def _slopes_of(self, curve: Curve, z: Floats) -> Floats:
+        """The fields of :class:`RowSlopes`, for a length that depends on the error alone."""
+        value, slope, bend = curve
+        across = slope + bend * z
+        return np.array(
+            [value, slope / self.scale, slope * z, bend / self.scale**2, across / self.scale, across * z]
+        )
+
+    def _before_entry(self, response: Response, linear: Floats) -> Floats | float:
+        """The slopes of surviving to the entry, which every row is known to have done. The clock starts at zero."""
+        if response.entries is None:
+            return 0.0
+        is_late = response.entries > 0
+        z = np.where(is_late, (np.log(np.where(is_late, response.entries, 1)) - linear) / self.scale, 0)
+        return self._slopes_of(self.of_survival(z), z) * is_late
+
+    def rows(self, response: Response, linear: Floats) -> RowSlopes:
         events = events_of(response)
         log_times = np.log(response.y)
         z = (log_times - linear) / self.scale
-        value, slope, bend = np.where(events > 0, self.of_density(z), self.of_survival(z))
-        lengths = value + events * (math.log(self.scale) + log_times)
-        parts = lengths, slope / self.scale, slope * z - events, bend / self.scale**2
-        across = slope + bend * z
-        return _Rows(*(response.precisions * part for part in (*parts, across / self.scale, across * z)))
+        curve = Curve(*np.where(events > 0, self.of_density(z), self.of_survival(z)))
+        rows = RowSlopes(*self._slopes_of(curve, z) - self._before_entry(response, linear))
+        rows = rows._replace(
+            lengths=rows.lengths + events * (math.log(self.scale) + log_times),
+            scale_score=rows.scale_score - events,
+            information=np.maximum(rows.information, _LEAST_INFORMATION / self.scale**2),
+        )
+        return RowSlopes(*(response.precisions * part for part in rows))
+
+    def cumulative_hazards(self, response: Response, linear: Floats) -> Floats:
+        """From each row's entry to its time."""
+        whole = self.of_survival((np.log(response.y) - linear) / self.scale).value
+        return np.maximum(whole - np.atleast_1d(self._before_entry(response, linear))[0], 0)
 
     def lengths(self, response: Response, linear: Floats) -> Floats:
         return self.rows(response, linear).lengths
@@ -104,15 +119,6 @@ class Accelerated(Survival, Density, Joint):
     def derivatives(self, response: Response, linear: Floats) -> tuple[Floats, Floats]:
         rows = self.rows(response, linear)
         return rows.score, rows.information
-
-    def joint_scores(self, response: Response, design: Floats, linear: Floats) -> tuple[Floats, Floats]:
-        """With the part along the scale taken out, since that is estimated too."""
-        rows = self.rows(response, linear)
-        counts = response.frequencies
-        across = design @ (counts * rows.across)
-        following = across / max(counts @ rows.scale_information, TINY)
-        information = (design * (counts * rows.information)) @ design.T - np.outer(following, across)
-        return design * rows.score - np.outer(following, rows.scale_score), information
 
     def risks(self, linear: Floats) -> Floats:
         return -linear
@@ -122,13 +128,32 @@ class Accelerated(Survival, Density, Joint):
     ) -> Floats:
         return self.distribution(self.link.mean(linear)[:, None], 1.0)[0].sf(times)
 
+    def survival_band(self, training: Training, rows: CurveRows, times: Floats, reach: float) -> Band:
+        """Limits are symmetric in the standardised error, whose variance is the coefficients' and the scale's."""
+        response = training.response
+        following, of_scale = self.rows(response, training.linear).scale_error(
+            training.design, response.frequencies
+        )
+        is_inner = (times > 0) & (times < math.inf)
+        z = (np.log(np.where(is_inner, times, 1)) - rows.linear[:, None]) / self.scale
+        moved = training.covariance @ following
+        variances = (
+            rows.variances(training.covariance)[:, None] / self.scale**2
+            - 2 * z * (moved @ rows.design)[:, None] / self.scale
+            + z**2 * (following @ moved + of_scale)
+        )
+        reaches = reach * np.sqrt(np.maximum(variances, 0))
+        at_ends = np.where(np.isnan(z), np.nan, times == 0)
+        curves = (np.exp(-self.of_survival(limit).value) for limit in (z, z + reaches, z - reaches))
+        return Band(*(np.where(is_inner, curve, at_ends) for curve in curves))
+
 
 class _AcceleratedChecks(SurvivalChecks):
     family: Accelerated
     residual_tests = ("distribution", "curvature", "serial")
 
     def expected(self, response: Response, linear: Floats) -> Floats:
-        return self.family.of_survival((np.log(response.y) - linear) / self.family.scale).value
+        return self.family.cumulative_hazards(response, linear)
 
     def working_residuals(self, response: Response, linear: Floats) -> Floats:
         score, information = self.family.derivatives(response, linear)
@@ -144,55 +169,28 @@ class _AcceleratedChecks(SurvivalChecks):
         return moved - np.expm1(-expected), np.exp(-expected) - moved
 
 
-class _AcceleratedLikelihood(NewtonLikelihood):
-    """Its last parameter is the logarithm of the scale."""
-
+class _AcceleratedLikelihood(JointScaleLikelihood):
     family: Accelerated
 
     def __init__(self, family: Accelerated, response: Response) -> None:
         super().__init__(family, response)
         self.n_informative = n_informative(response)
 
-    def _at(self, log_scale: float) -> Accelerated:
+    def family_at(self, log_scale: float) -> Accelerated:
         return replace(self.family, scale=max(math.exp(log_scale), _LEAST_SCALE))
 
-    def _slopes(self, columns: Floats, linear: Floats, log_scale: float) -> Slopes:
-        counts = self.response.frequencies
-        rows = self._at(log_scale).rows(self.response, linear)
-        score = np.r_[columns @ (counts * rows.score), counts @ rows.scale_score]
-        information = np.zeros((len(score),) * 2)
-        information[:-1, :-1] = (columns * (counts * rows.information)) @ columns.T
-        information[-1, :-1] = information[:-1, -1] = columns @ (counts * rows.across)
-        information[-1, -1] = counts @ rows.scale_information
+    def slopes_at(self, columns: Floats, linear: Floats, log_scale: float) -> Slopes:
+        response = self.response
+        rows = self.family_at(log_scale).rows(response, linear)
+        length, score, information = rows.summed(columns, response.frequencies)
         if np.linalg.eigvalsh(information)[0] < 0:  # far from the maximum, the scale takes its steps alone
             information[-1, :-1] = information[:-1, -1] = 0.0
-            information[-1, -1] = max(information[-1, -1], self.response.weights @ events_of(self.response))
-        length = float(counts @ rows.lengths)
+            information[-1, -1] = max(information[-1, -1], response.weights @ events_of(response))
         return Slopes(length if log_scale >= math.log(_LEAST_SCALE) else math.inf, score, information)
 
-    def slopes(self, columns: Floats, parameters: Floats) -> Slopes:
-        return self._slopes(columns, parameters[:-1] @ columns + self.response.offsets, parameters[-1])
-
-    def starts(self, basis: Floats, near: Fit | None) -> list[Floats]:
+    def cold_start(self, basis: Floats) -> Floats:
         response = self.response
         log_times = (np.log(response.y) - response.offsets) * response.sqrt_weights
         coordinates = basis @ log_times
         spread = np.linalg.norm(log_times - coordinates @ basis) / np.linalg.norm(response.sqrt_weights)
-        cold = np.r_[coordinates, math.log(max(float(spread), 2 * _LEAST_SCALE))]
-        return [cold] if near is None else [cold, np.r_[basis @ near.predictor, self.parameters_of(near)[-1]]]
-
-    def parameters_of(self, fit: Fit) -> Floats:
-        return np.r_[fit.coordinates, math.log(fit.family.noise.reported)]
-
-    def fit_at(self, basis: Floats, parameters: Floats) -> Fit:
-        family = self._at(parameters[-1])
-        return self.fit_of(family, basis, parameters[:-1], lambda linear: self.expand(family, linear))
-
-    def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
-        """The scale is widened for the degrees of freedom, as that of least squares is."""
-        start = np.log([family.noise.reported])
-        no_columns = np.empty((0, len(linear)))
-        found = newton(lambda at: self._slopes(no_columns, linear, at[0]), start, lambda step: abs(step[0]))[
-            0
-        ]
-        return self._at(found[0] + math.log(self.n / (self.n - edf)) / 2)
+        return np.r_[coordinates, math.log(max(float(spread), 2 * _LEAST_SCALE))]

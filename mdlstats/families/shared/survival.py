@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -10,8 +10,8 @@ from scipy.special import xlogy
 from ...design import Response
 from ...design.left_side import LeftSide, Reading
 from ...errors import MDLError
-from ...fitting.risk_sets import RiskSets
-from ...numerics import TINY, Floats
+from ...fitting.risk_sets import concordance
+from ...numerics import TINY, Floats, Indices
 from ..interface.checks import Checks, RowFit
 from ..interface.family import Family, parameter
 from ..interface.protocols import Remembering
@@ -37,6 +37,40 @@ def n_informative(response: Response) -> float:
     return max(float(events_of(response) @ response.frequencies), _FEWEST_EVENTS)
 
 
+class Training(NamedTuple):
+    """A finished fit. ``covariance`` is that of the design's coefficients."""
+
+    response: Response
+    design: Floats
+    linear: Floats
+    covariance: Floats
+
+
+class CurveRows(NamedTuple):
+    """The rows whose curves are wanted."""
+
+    design: Floats
+    linear: Floats
+    variance: Floats  # of the linear predictor, beyond that of the design's coefficients
+    strata: Floats | None
+
+    def take(self, rows: Indices) -> "CurveRows":
+        strata = None if self.strata is None else self.strata[rows]
+        return CurveRows(self.design[:, rows], self.linear[rows], self.variance[rows], strata)
+
+    def variances(self, covariance: Floats) -> Floats:
+        """Of the linear predictor, in all."""
+        return np.einsum("ij,ij->j", self.design, covariance @ self.design) + self.variance
+
+
+class Band(NamedTuple):
+    """By row and by time."""
+
+    survival: Floats
+    lower: Floats
+    upper: Floats
+
+
 @dataclass(frozen=True)
 class Survival(Family, Remembering):
     pairing = "Surv"
@@ -54,6 +88,10 @@ class Survival(Family, Remembering):
     ) -> Floats:
         """By new row and by time, from the training rows and their ``fitted`` linear predictor."""
 
+    @abstractmethod
+    def survival_band(self, training: Training, rows: CurveRows, times: Floats, reach: float) -> Band:
+        """With limits that lie ``reach`` standard errors away, by the delta method."""
+
     @property
     def shown_parameters(self) -> dict[str, float]:
         return {"events": self.events, "concordance": self.concordance}
@@ -65,9 +103,7 @@ class Survival(Family, Remembering):
         events = (
             events_of(response).sum() if response.is_sampled else events_of(response) @ response.frequencies
         )
-        return replace(
-            self, events=float(events), concordance=RiskSets(response).concordance(self.risks(linear))
-        )
+        return replace(self, events=float(events), concordance=concordance(response, self.risks(linear)))
 
 
 class SurvivalChecks(Checks, ABC):
@@ -77,7 +113,7 @@ class SurvivalChecks(Checks, ABC):
 
     @abstractmethod
     def expected(self, response: Response, linear: Floats) -> Floats:
-        """Each row's cumulative hazard at its own time."""
+        """Each row's cumulative hazard, from any entry to its own time."""
 
     @property
     def distribution_name(self) -> str:

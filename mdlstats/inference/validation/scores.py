@@ -13,10 +13,11 @@ import numpy as np
 
 from ...combinations import PROPORTIONS
 from ...design import Response
+from ...design.response import BY_ROW
 from ...errors import MDLError
 from ...families import Family, refit
 from ...families.shared.survival import Survival
-from ...fitting.risk_sets import RiskSets
+from ...fitting.risk_sets import concordance
 from ...numerics import RANK_TOLERANCE, TINY, Floats
 from .fits import Predicted, is_number
 
@@ -69,11 +70,7 @@ def _ordered_pairs(risk: Floats, y: Floats, weights: Floats) -> list[float]:
 
 def _joined(folds: list[Predicted]) -> Response:
     first = folds[0].response
-    names = [
-        name
-        for name in ("y", "precision", "counts", "offset", "events", "strata")
-        if getattr(first, name) is not None
-    ]
+    names = [name for name in BY_ROW if name != "clusters" and getattr(first, name) is not None]
     parts: dict[str, Any] = {
         name: np.concatenate([getattr(fold.response, name) for fold in folds]) for name in names
     }
@@ -101,9 +98,7 @@ def _concordance(folds: list[Predicted], family: Survival) -> Score:
         response = fold.response
         assert response.events is not None
         pairs = float(response.events @ response.weights * (response.weights.sum() - response.weights.mean()))
-        sums.append(
-            [pairs * RiskSets(response).concordance(family.risks(fold.linear)) if pairs else 0.0, pairs]
-        )
+        sums.append([pairs * concordance(response, family.risks(fold.linear)) if pairs else 0.0, pairs])
     return _jackknifed(sums)
 
 

@@ -122,6 +122,22 @@ def test_a_fit_maximises_the_familys_own_likelihood(name, rng):
         assert counts @ found.fit.family.lengths(response, linear + change) > length
 
 
+@pytest.mark.parametrize("name", helpers.SURVIVAL)
+def test_the_score_and_curvature_with_late_entries(name, rng):
+    entries = rng.exponential(0.5, 100).round(1)
+    times = (entries + 0.1 + rng.exponential(1, 100)).round(1)
+    events = (rng.random(100) < 0.7).astype(float)
+    likelihood = FAMILIES[name].bind(
+        Response("t", times, rng.uniform(1, 2, 100), events=events, entries=entries)
+    )
+    linear, step = rng.standard_normal((2, 100))
+    at, below, above = (
+        likelihood.expand(likelihood.family, linear + size * step) for size in (0, -1e-5, 1e-5)
+    )
+    assert at.score @ step == pytest.approx((below.length - above.length) / 2e-5)
+    np.testing.assert_allclose(at.curvature.times(step), (below.score - above.score) / 2e-5, atol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("name", "kind", "code"),
     [

@@ -55,7 +55,7 @@ OPTIONS = {
 }
 NOT_VARIED = {"cov_kwds", "progress"}  # the first goes with HAC, and the second changes no number
 
-AXES = OPTIONS | {"terms": list(TERMS), "rows": list(tables.ARRANGEMENTS)}
+AXES = OPTIONS | {"terms": list(TERMS), "rows": list(tables.ARRANGEMENTS), "start": [False, True]}
 AXES |= {name: list(parts) for name, parts in PARTS.items()}
 USUAL = {name: values[0] for name, values in AXES.items()}
 
@@ -78,6 +78,8 @@ def is_possible(choices):
     """Whether such a call can be written, and has a fit on these tables."""
     family = families_of(choices)[0]
     if choices["intercept"] and len(family.links) > 1 and family.links[choices["link"] or 0].domain:
+        return False
+    if choices["start"] and choices["family"] not in helpers.SURVIVAL:
         return False
     has_own_trials = helpers.left_side(choices["family"]).startswith("cbind")
     return not (choices["link"] and len(family.links) == 1) and not (choices["weights"] and has_own_trials)
@@ -119,7 +121,8 @@ class Case:
         if parts["strata"] and "post" in terms:
             parts["strata"] = "strata(k > 2)"
         right = " + ".join([*terms, *filter(None, parts.values())])
-        return helpers.with_left_side(f"y ~ {right}", self.choices["family"])
+        formula = helpers.with_left_side(f"y ~ {right}", self.choices["family"])
+        return formula.replace("Surv(", "Surv(start, ") if self.choices["start"] else formula
 
     @property
     def formula(self):

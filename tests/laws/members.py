@@ -39,6 +39,7 @@ CALLS = {
     "f_test": lambda result, data: _tested(result.f_test(_hypothesis(result))),
     "get_margeff": lambda result, data: result.get_margeff().summary_frame(),
     "get_prediction": lambda result, data: result.get_prediction(data.head(20)).summary_frame(),
+    "get_survival": lambda result, data: result.get_survival(data.head(20), [0.3, 1.0]),
     "model": lambda result, data: {
         name: getattr(result.model, name) for name in ("endog", "exog", "exog_names")
     },

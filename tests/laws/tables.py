@@ -36,6 +36,8 @@ def table(family, arrangement, seed, has_gaps, has_outliers, has_joint=False):
     if has_gaps:
         data["a"] = data["a"].mask(rng.random(ROWS) < 0.15)
         data["g"] = data["g"].mask(rng.random(ROWS) < 0.1)
+    entries = rng.exponential(0.3, ROWS).round(1)
+    data["start"] = np.where(entries < data["y"], entries, 0.0)
     data.index = "row" + (data.index + 1000).astype(str)
     order = {"shuffled": [], "by response": ["y"], "by group": ["site", "c"]}[arrangement]
     return data.sort_values(order, kind="stable") if order else data

@@ -117,6 +117,7 @@ def test_frequencies_equal_repeated_rows(case):
         names += ["params", "bse", "scale", "deviance", "family_params", "random_sd", "effect", "get_margeff"]
         names += ["anova", "importance", "contrasts", "llnull"]
         names += ["get_prediction", "predict_survival", "partial_effect", "wald_test_terms", "spread"]
+        names += ["get_survival"]
         found, expected = result.diagnostics(), repeated.diagnostics()
         statistics = [one.tests["statistic"].drop("serial", errors="ignore") for one in (found, expected)]
         assert_alike(*statistics, 10 * tolerance)
@@ -134,7 +135,7 @@ def test_units_order_and_spelling_do_not_matter(case):
     data = case.data.assign(b=(case.data["b"] - 4e7) / 1e9, c=5e4 * case.data["c"], s=case.data["s"] / 1e4)
     if choices["intercept"] or choices["terms"] == "PlainColumns":  # these models do depend on the origin
         data["b"] = case.data["b"] / 1e9
-    if result.family in ("gaussian", "laplace", "t", "quantile", "gamma", "tweedie"):
+    if result.family in ("gaussian", "laplace", "t", "quantile", "gamma", "tweedie", "beta"):
         data["w"] = data["w"] * 1e-6
     data["g"] = data["g"].map({"u": "<z>", "v": "_y", "w": "X 1", "rare": "~"})
     data["site"] = (100 - data["site"]).astype(str) + "b"
@@ -182,7 +183,7 @@ def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
 def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):
     result = case.result
     widths = {None: 0, "(1|site)": 1, "(b|site)": 3}
-    own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal"), 1)
+    own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal", "beta"), 1)
     counted = result.aic / 2 + result.llf - (result.nobs - result.df_resid) - widths[case.choices["random"]]
     if not case.choices["spread"] and result.cov_type != "random intercept":
         assert min(abs(counted - own.get(result.family, 0)), abs(counted - len(result.family_params))) < 1e-6

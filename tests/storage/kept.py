@@ -34,6 +34,7 @@ CASES |= {
     "random_effects": ("t ~ a + (b|g)", AS_WRITTEN),
     "spread": ("t ~ a + b", {"spread": "~ c + g", **AS_WRITTEN}),
     "strata": ("Surv(cox, cox < 5) ~ a + b + strata(g)", {"family": "cox"}),
+    "entries": ("Surv(cox * (c > 0) / 2 - 0.001, cox, cox < 5) ~ a + b", {"family": "cox", "keep": "a"}),
     "features": ("t ~ s(a) + g + s(b, by=g)", {"keep": "g", "interactions": True, **MIXTURE}),
     "link": ("binomial ~ a + b", {"family": "binomial", "link": "probit", "treatment": "b"}),
 }

@@ -71,13 +71,15 @@ def formula_of_arrays(
 ) -> Formula:
     """``endog ~ .`` or ``endog ~ s(.)``, with the response adopted into the table.
 
-    Two columns are the arguments of ``pairing``, if the family has one.
+    Several columns are the arguments of ``pairing``, if the family has one.
     """
     formula = Formula(table.n_columns)
-    if pairing and shape_of(endog)[1:] == (2,):
-        parts = [endog.iloc[:, j] for j in (0, 1)] if isinstance(endog, pd.DataFrame) else unmasked(endog).T
+    if pairing and shape_of(endog)[1:] in ([(2,), (3,)] if pairing == "Surv" else [(2,)]):
+        parts = (
+            [column for _, column in endog.items()] if isinstance(endog, pd.DataFrame) else unmasked(endog).T
+        )
         formula.pairing = pairing
-        formula.response, formula.second = (_adopted(table, part, formula) for part in parts)
+        formula.set_left_side([_adopted(table, part, formula) for part in parts])
     else:
         formula.response = _adopted(table, endog, formula)
     columns = np.delete(np.arange(table.n_columns), _reserved(table, options))
@@ -100,8 +102,9 @@ def left_side_of(variables: Variables) -> LeftSide:
     formula = variables.formula
     names = [variables.name(number) for number in formula.left_side]
     parts = [replace(variables.cells[v], values=np.array(variables.values(v))) for v in formula.left_side]
-    if formula.pairing == "Surv" and formula.response in variables.durations:
-        parts[0] = replace(parts[0], kind="number")
+    for i, number in enumerate(formula.left_side[:-1]):
+        if formula.pairing == "Surv" and number in variables.durations:
+            parts[i] = replace(parts[i], kind="number")
     contrast = variables.contrasts.get(formula.response)
     return LeftSide(formula.written_left_side(names), formula.pairing, names, parts, contrast)
 
@@ -109,10 +112,10 @@ def left_side_of(variables: Variables) -> LeftSide:
 def _lost_censoring(variables: Variables, rows: Rows) -> str | None:
     """Tables often leave the time or the event blank where nothing happened."""
     try:
-        times, events = (variables.on_all_rows(number) for number in variables.formula.left_side)
+        times, events = (variables.on_all_rows(number) for number in variables.formula.left_side[-2:])
     except MDLError:  # an expression that fails on the dropped rows
         return None
-    time, event = map(variables.name, variables.formula.left_side)
+    time, event = map(variables.name, variables.formula.left_side[-2:])
     known = rows.weighted & ~events.gaps
     censored = known & (events.values < events.values[known].max())
     bias = "Without them the rows are those that had an event, which biases the hazard ratios and survival curves."
@@ -279,6 +282,8 @@ def _left_out(assembly: Assembly) -> list[str]:
     if constant:
         names = [catalogue.name(term) for term in constant[:most]] + constant[most:]
         reason = "constant" if assembly.response.strata is None else "constant within the strata"
+        if assembly.response.entries is not None:
+            reason = "constant among those at risk at each event"
         notes.append(f"Left out ({reason}): {listing(names, most)}.")
     if copied:
         pairs = [f"{catalogue.name(a)} (of {catalogue.name(b)})" for a, b in copied[: 2 * most]]

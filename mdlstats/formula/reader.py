@@ -29,7 +29,10 @@ from .syntax import AS_FACTOR, FormulaError, Syntax, quoted, with_quotes
 from .terms import Formula, Random, Smooth, SmoothOptions
 
 _SMOOTH = re.compile(r"(s|ti|te)\s*\(")
-_PAIRINGS = {"cbind": ("yes", "no"), "Surv": ("time", "event")}
+_PAIRINGS: dict[str, list[tuple[str, ...]]] = {
+    "cbind": [("yes", "no")],
+    "Surv": [("time", "event"), ("start", "stop", "event")],
+}
 _ROLES = ("offset", "strata")
 _GROUPING_PIECES = re.compile(rf"(?:{AS_FACTOR}\s*)?(`[^`]*`|Q\([^()]*\)|[\w.]+|[/:])")
 _RANDOM_ADVICE = (
@@ -128,11 +131,13 @@ class _Reader:
             formula.response = self._variable(node)
             return
         formula.pairing, call = found
-        names = _PAIRINGS[formula.pairing]
+        forms = _PAIRINGS[formula.pairing]
+        names = next((form for form in forms if len(form) == len(call.args) + len(call.keywords)), ())
         given = dict(zip(names, call.args, strict=False)) | {str(k.arg): k.value for k in call.keywords}
-        if given.keys() != set(names) or len(call.args) + len(call.keywords) != 2:
-            raise self.syntax.error(f"Write {formula.pairing}({', '.join(names)}), with two variables", node)
-        formula.response, formula.second = (self._bound(ast.unparse(given[n]), given[n], node) for n in names)
+        if not names or given.keys() != set(names):
+            written = " or ".join(f"{formula.pairing}({', '.join(form)})" for form in forms)
+            raise self.syntax.error(f"Write {written}, with a variable for each", node)
+        formula.set_left_side([self._bound(ast.unparse(given[n]), given[n], node) for n in names])
 
     def _specials(self, node: Any) -> None:
         """Find each ``offset()`` and ``strata()`` that the right side adds, before the dot is known."""

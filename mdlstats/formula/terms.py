@@ -115,12 +115,17 @@ class Formula:
     # A left side of two variables: the function that pairs them, "cbind" or "Surv", and the second one.
     pairing: str | None = None
     second: int | None = None
+    entry: int | None = None  # the start, which comes first in Surv(start, stop, event)
     offsets: list[int] = field(default_factory=list)
     strata: list[int] = field(default_factory=list)
 
     @property
     def left_side(self) -> list[int]:
-        return [self.response] if self.second is None else [self.response, self.second]
+        return [number for number in (self.entry, self.response, self.second) if number is not None]
+
+    def set_left_side(self, numbers: list[int]) -> None:
+        *entries, self.response, self.second = numbers
+        self.entry = entries[0] if entries else None
 
     @property
     def non_predictors(self) -> list[int]:

@@ -100,7 +100,9 @@ def _joint_sandwich(
     weights = sample.family.checks.row_weights(response, sample.linear)
     inverse = _bread(sample, weights)
     if cov_type in _CLUSTER_POWERS:
-        return of_prior + _corrected_clusters(sample, inverse, influence, weights, cov_type)
+        # A penalised fit uses only a share of each direction, so no cluster's leverage nears one.
+        share = 1.0 if sample.edf is None else min(sample.edf / len(bread), 1.0)
+        return of_prior + _corrected_clusters(sample, inverse, influence, share * weights, cov_type)
     leverage = (
         weights * variances(sample.design, inverse) * (response.frequencies if response.is_sampled else 1.0)
     )

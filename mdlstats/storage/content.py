@@ -286,6 +286,7 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "clusters": maybe(write_array, rows.response.clusters),
         "events": maybe(write_array, rows.response.events),
         "strata": maybe(write_array, rows.response.strata),
+        "entries": maybe(write_array, rows.response.entries),
         "columns": _write_inputs(rows.inputs, objects),
         "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
@@ -321,6 +322,10 @@ def _read_rows(
         classes=family.layout.outcomes,
         events=node["events"].maybe(Node.floats, n),
         strata=node["strata"].maybe(Node.floats, n),
+        entries=node["entries"].maybe(Node.floats, n),
+    )
+    node["entries"].require(
+        response.entries is None or (response.entries < response.y).all(), "before the times"
     )
     node["events"].require(
         response.events is None or np.isin(response.events, [0, 1]).all(), "zeros and ones"

@@ -136,7 +136,7 @@ class MDLRegression(_Model):
     Parameters
     ----------
     endog : array
-        The response; or two columns, which stand for ``cbind(yes, no)`` or ``Surv(time, event)``.
+        The response; or the columns of ``cbind(yes, no)``, ``Surv(time, event)`` or ``Surv(start, stop, event)``.
     exog : table or matrix
         The candidates, one to a column: a data frame, an array, a memory map, a SciPy sparse matrix or a
         Dask array. The columns of a matrix are named ``x1``, ``x2``, and so on.
@@ -249,8 +249,9 @@ def mdl_select(
         The distribution of the response. For measurements: ``"gaussian"``, ``"laplace"``, ``"t"``, ``"auto"``,
         which takes the shortest of those three, or ``"quantile"``. For amounts: ``"gamma"`` or ``"tweedie"``. For
         counts: ``"poisson"`` or ``"negative_binomial"``. For yes or no, and for ``cbind(yes, no)``: ``"binomial"``
-        or ``"beta_binomial"``. For classes: ``"ordinal"`` or ``"multinomial"``. For ``Surv(time, event)``: ``"cox"``,
-        ``"weibull"`` or ``"lognormal"``.
+        or ``"beta_binomial"``. For a proportion without trials: ``"beta"``.
+        For classes: ``"ordinal"`` or ``"multinomial"``. For ``Surv(time, event)``
+        and ``Surv(start, stop, event)``: ``"cox"``, ``"weibull"`` or ``"lognormal"``.
     link : str, optional
         Such as ``"probit"``, ``"cloglog"`` or ``"log"``. The default is the logit for probabilities, and the
         logarithm for counts and amounts.

@@ -321,6 +321,7 @@ def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "series": rows.response.series
         and write_array(np.array([rows.response.series.times, rows.response.series.codes])),
         "other_predictor": rows.response.partner and write_array(rows.response.partner.linear),
+        "entries": maybe(write_array, rows.response.entries),
         "columns": _write_inputs(rows.inputs, objects),
         "beyond_terms": maybe(write_array, rows.beyond),
         "variables": [list(map(write_array, values)) for values in rows.values],
@@ -367,6 +368,10 @@ def _read_rows(
         if node["other_predictor"].raw is None
         else Partner.held(node["other_predictor"].floats(n)),
         series=predictor.forecast and _read_series(node["series"], n, predictor.forecast.step),
+        entries=node["entries"].maybe(Node.floats, n),
+    )
+    node["entries"].require(
+        response.entries is None or (response.entries < response.y).all(), "before the times"
     )
     node["events"].require(
         response.events is None or np.isin(response.events, [0, 1]).all(), "zeros and ones"

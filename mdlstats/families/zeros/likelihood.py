@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from .parts import Part
 
 FIRST_DISPERSION = 0.5
-# The mean odds of a zero and the dispersion, as logarithms, meet a soft wall here, and so stay finite where the data need neither.
+# The mean odds of a zero and the dispersion, as logarithms, meet a soft wall here. So they stay finite
+# where the data need neither.
 WALL = -9.0
 _DISPERSION_STEPS = 5
 _FLAT = 1e-10  # the least curvature of a step, relative to the largest
@@ -92,14 +93,14 @@ class JointLikelihood(NewtonLikelihood):
         length = float(counts @ rows.lengths)
         score = (columns * rows.scores[kinds]) @ counts
         information = information_along(columns, kinds, rows.information * counts)
-        levels = {zero_mixture.LOGIT: family.arguments(response, linear)[2] @ counts / self.n}
-        levels |= {DISPERSION: parameters[-1]} if family.dispersion and not family.is_amount else {}
-        for kind, level in levels.items():
-            if level < WALL:
-                along = (kinds == kind) * (columns @ counts / self.n)
-                length += (WALL - level) ** 2 / 2
-                score += (WALL - level) * along
-                information += np.outer(along, along)
+        beyond, shares = _beyond_wall(family.arguments(response, linear)[2], counts)
+        walls = [(beyond, (kinds == zero_mixture.LOGIT) * (columns @ shares))]
+        if family.dispersion and not family.is_amount:
+            walls.append((max(WALL - parameters[-1], 0.0), 1.0 * (kinds == DISPERSION)))
+        for beyond, along in walls:
+            length += beyond**2 / 2
+            score += beyond * along
+            information += (beyond > 0) * np.outer(along, along)
         return Slopes(
             length, score, _positive(information) if np.isfinite(information).all() else information
         )

@@ -112,10 +112,7 @@ def with_zeros(analysis: Analysis, pipeline: Pipeline) -> Selection:
     assert isinstance(family, BesideZeros)
     of_zeros = replace(_beside(zeros, values.record), llf=values.record.llf)
     record, of_zeros = with_cross_covariance(_beside(values, zeros.record), of_zeros)
-    if (
-        np.average(of_zeros.linear, weights=of_zeros.response.counts) < WALL + 1
-        and not of_zeros.predictor.terms
-    ):
+    if of_zeros.linear.max() < WALL + 1:
         record = replace(
             record, notes=[*record.notes, Note(_NEEDLESS.format(family=family.names.label), "model")]
         )

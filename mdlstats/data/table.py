@@ -134,16 +134,16 @@ class Table:
             )
         return pd.Series(value, copy=True)
 
-    def taken(self, rows: Indices, of_columns: Mapping[int, Indices]) -> "Table":
-        """A copy of some rows. The columns at some positions take other rows of their own."""
+    def taken(self, rows: Indices, columns: Mapping[int, Any]) -> "Table":
+        """A copy of some rows, with other values in the columns at some positions."""
         frame = self._as_frame().iloc[rows].copy()
-        for position, own in of_columns.items():
+        for position, values in columns.items():
             if position < self.n_columns:
-                frame.isetitem(position, self.series(position).iloc[own].array)
+                frame.isetitem(position, values)
         table = _FrameTable(frame)
         table.labelled = self.labelled
         for position, (label, column) in enumerate(self._adopted.items(), self.n_columns):
-            table._adopted[label] = column.iloc[of_columns.get(position, rows)]
+            table._adopted[label] = pd.Series(columns[position]) if position in columns else column.iloc[rows]
         return table
 
     def _as_frame(self) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from ..options import Options
 from .allowance import Allowance
 from .assembly import Assembly, usable_terms
 from .catalogue import Catalogue
-from .clusters import cluster_codes, effective_counts, nested_in, read_groups, stratum_codes, survey_of
+from .clusters import effective_counts, read_groups, stratum_codes, with_units
 from .copies import Copies
 from .design import Design
 from .encoders import finite
@@ -162,7 +162,7 @@ def _build(request: Request, trust_plain: bool) -> Design:
     is_weighted = weighted if request.weightless is None else weighted & ~request.weightless
     copies = request.copies
     repeats = (None if is_sampled else counts) if copies is None else copies.shares * copies.count
-    rows = Rows(is_weighted, options.missing, repeats, copies and copies.n_rows)
+    rows = Rows(is_weighted, options.missing, repeats, None if copies is None else copies.n_rows)
     if offset is not None:
         rows.note_gaps("offset", np.isnan(offset))
     for name, cells in (("groups", groups), ("sampling_strata", sampled)):
@@ -203,23 +203,18 @@ def _build(request: Request, trust_plain: bool) -> Design:
     shares = np.ones(len(response.y)) if copies is None else copies.shares[used]
     if copies is not None and copies.count > 1:
         response = replace(response, counts=shares)
-    if is_sampled:
+    if is_sampled and counts is not None:
         response = replace(response, counts=effective_counts(counts, shares), is_sampled=True)
         if response.n < FEWEST_ROWS:
             raise MDLError(
                 f"sampling_weights are so uneven that they are worth only {response.n:.1f} rows. Trim the largest."
             )
-    units = groups and groups.values
-    if sampled is not None:
-        units = nested_in(sampled, units if copies is None or groups else copies.origin)
-        response = replace(response, survey=survey_of(sampled, units, used, options))
-    if groups is not None:
-        n_strata = 1 if response.survey is None else len(np.unique(response.survey.strata))
-        response = replace(response, clusters=cluster_codes(units[used], n_strata))
+    if groups is not None or sampled is not None:
+        response = with_units(response, groups, sampled, used, copies, options)
     if formula.series:
         series = series_of(variables)
-        for term, grouping, _ in random:
-            check_nested(series, grouping.codes, term.source)
+        for written, grouping in zip(formula.random, response.groupings, strict=True):
+            check_nested(series, grouping.codes, written.source)
         response = replace(response, series=series)
     if response.n < FEWEST_ROWS:
         raise MDLError(

@@ -1,6 +1,7 @@
 """``groups``, ``strata()`` and a survey's design: rows that go together, or are worth less than their number."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..errors import MDLError, listing, warn
 from ..formula import quoted
 from ..numerics import Floats, Indices, shape_of
 from ..options import Options
+from .copies import Copies
 from .encoders import Variable
-from .response import Grouping, Survey, is_column_name
+from .response import Grouping, Response, Survey, is_column_name
 
 # With fewer clusters than this, even corrected sandwich errors tend to be too small.
 _FEW_CLUSTERS = 20
@@ -57,7 +59,7 @@ def _several_groupings(names: list[Any]) -> MDLError:
     )
 
 
-def cluster_codes(groups: Floats, n_strata: int) -> Indices:
+def _cluster_codes(groups: Floats, n_strata: int) -> Indices:
     codes, found = pd.factorize(groups)
     if len(found) < 2:
         raise MDLError("groups has one cluster in the rows used, and errors need at least two. Leave it out.")
@@ -70,13 +72,27 @@ def cluster_codes(groups: Floats, n_strata: int) -> Indices:
     return codes
 
 
-def nested_in(strata: Cells, groups: Floats | None) -> Floats:
-    """Each row's unit of sampling. Clusters of different strata differ, though they share a label."""
-    units = np.arange(len(strata.values)) if groups is None else groups
-    return units * len(strata.levels) + strata.values
+def with_units(
+    response: Response,
+    groups: Cells | None,
+    strata: Cells | None,
+    used: Indices | slice,
+    copies: Copies | None,
+    options: Options,
+) -> Response:
+    """With its clusters and its survey's strata. Clusters of different strata differ, though they share a label."""
+    if strata is None:
+        return (
+            response if groups is None else replace(response, clusters=_cluster_codes(groups.values[used], 1))
+        )
+    rows = np.arange(len(strata.values)) if copies is None else copies.origin
+    units = (rows if groups is None else groups.values) * len(strata.levels) + strata.values
+    survey = _survey(strata, units, used, options)
+    clusters = None if groups is None else _cluster_codes(survey.units, len(np.unique(survey.strata)))
+    return replace(response, survey=survey, clusters=clusters)
 
 
-def survey_of(strata: Cells, units: Floats, used: Indices | slice, options: Options) -> Survey:
+def _survey(strata: Cells, units: Floats, used: Indices | slice, options: Options) -> Survey:
     """A unit whose rows are not used still counts, so that the errors of a subpopulation are right."""
     first_rows = np.unique(units, return_index=True)[1]
     first_rows = first_rows[np.isfinite(units[first_rows])]

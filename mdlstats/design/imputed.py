@@ -28,6 +28,8 @@ from .response import Response, is_column_name
 
 _MOST_LEVELS = 30  # of a factor, that help to impute other columns
 _KEYS = 6  # columns by which the rows are put in an order that does not depend on the caller's
+_FEW_VALUES = 15
+_PILED_UP = 0.03  # of the rows, at the least or the greatest value
 _MOST_LOST = 0.95
 
 
@@ -37,7 +39,7 @@ def _positions(design: Design) -> Indices:
     is_spelt = formula.is_spelt_out(formula.terms)
     numbers = {v for term in formula.terms[is_spelt].tolist() for v in formula.variables(term)}
     numbers |= {v for random in formula.random for v in random.slopes}
-    positions = [
+    positions: list[Any] = [
         formula.first_variables(formula.terms[~is_spelt])[0],
         [v for v in numbers if formula.is_column(v)],
     ]
@@ -107,7 +109,44 @@ def _read(table: Table, positions: Indices, rows: Indices) -> dict[int, Cells]:
     return {j: cells[j] for j in sorted(cells, key=lambda j: str(table.label(j)))}
 
 
-def _chain(design: Design, cells: dict[int, Cells], order: Indices) -> tuple[Chain, list[int]]:
+def _bounds(cells: Cells, is_in_expression: bool) -> tuple[float, float] | None:
+    """Of the values that a column may take; None if it may take only those that it has.
+
+    It keeps its sign, a proportion stays one, and an end at which values pile up is taken for a limit.
+    """
+    values, counts = np.unique(cells.values[~cells.gaps], return_counts=True)
+    if cells.kind != "number" or cells.from_text or len(values) <= _FEW_VALUES:
+        return None
+    low = 0.0 if values[0] >= 0 else -np.inf
+    high = 0.0 if values[-1] <= 0 else 1.0 if low == 0 and values[-1] <= 1 else np.inf
+    is_limit = is_in_expression | (counts[[0, -1]] > max(_PILED_UP * counts.sum(), 2))
+    return (values[0] if is_limit[0] else low), (values[-1] if is_limit[1] else high)
+
+
+def _column(
+    table: Table,
+    position: int,
+    target: Target,
+    rows: Indices,
+    places: Indices,
+    drawn: Floats,
+    origin: Indices,
+) -> Any:
+    """On all the copies. ``rows`` are the table's in the target's order, and the values ``drawn`` go to ``places``."""
+    column = table.series(position)
+    if target.bounds is None:
+        values, first = np.unique(target.values, return_index=True)
+        sources = origin.copy()
+        sources[places] = rows[first[np.searchsorted(values, drawn)]]
+        return column.iloc[sources].array
+    numbers = read_cells(column, table.label(position)).values[origin]
+    numbers[places] = drawn
+    return numbers
+
+
+def _chain(
+    design: Design, cells: dict[int, Cells], order: Indices, in_expressions: set[Hashable]
+) -> tuple[Chain, list[int]]:
     """On the rows in some order. It comes with the positions of the columns that it completes."""
     response = design.response.take(order)
     table = design.catalogue.table
@@ -123,7 +162,8 @@ def _chain(design: Design, cells: dict[int, Cells], order: Indices) -> tuple[Cha
         levels = np.arange(1, min(np.nanmax(values) + 1, _MOST_LEVELS))[:, None] if is_factor else None
         blocks.append(np.nan_to_num(values[None]) if levels is None else values == levels)
         if np.isnan(values).any():
-            targets.append(Target(values, is_factor, size + np.arange(len(blocks[-1]))))
+            bounds = None if is_factor else _bounds(cells[j], table.label(j) in in_expressions)
+            targets.append(Target(values, is_factor, size + np.arange(len(blocks[-1])), bounds))
             positions.append(j)
         size += len(blocks[-1])
         n_always = size if j in named else n_always
@@ -151,28 +191,31 @@ def _completed(designs: list[Design]) -> tuple[Table, Copies, dict[Hashable, int
             f"The {count} completed tables would hold {len(origin) * table.n_columns:,} cells, and the limit is "
             f"{MOST_IMPUTED_CELLS:,}. Lower imputations=, pass only the columns that are needed, or use missing='fill'."
         )
-    sources = {j: origin.copy() for j in gaps}
+    columns = {}
     known = np.ones(table.n_columns)
     lost = 0.0
     if gaps:
         keys = [own.values for own in cells.values() if own.kind != "factor"][:_KEYS]
         order = np.lexsort([*keys[::-1], design.response.y])
-        chain, positions = _chain(design, cells, order)
-        for k, donors in enumerate(chain.tables(count)):
-            for j, own in zip(positions, donors, strict=True):
-                places = rows[order][gaps[j][order]]
-                places = (
-                    table.n_rows + (k - 1) * len(incomplete) + np.searchsorted(incomplete, places)
-                    if k
-                    else places
-                )
-                sources[j][places] = rows[order][own]
+        expressions = [own for one in designs for own in one.catalogue.variables.expressions.values()]
+        in_expressions = {label for own in expressions if not own.handles_gaps for label in own.columns}
+        chain, positions = _chain(design, cells, order, in_expressions)
+        for j, target, *drawn in zip(positions, chain.targets, *chain.tables(count), strict=True):
+            own = rows[order][gaps[j][order]]
+            further = (
+                table.n_rows
+                + np.arange(count - 1)[:, None] * len(incomplete)
+                + np.searchsorted(incomplete, own)
+            )
+            columns[j] = _column(
+                table, j, target, rows[order], np.r_[own, further.ravel()], np.concatenate(drawn), origin
+            )
         lost = min(chain.lost_share, _MOST_LOST)
         known[[j for j in gaps if j < len(known)]] = [
             1 - min(own.mean(), _MOST_LOST) for j, own in gaps.items() if j < len(known)
         ]
     copies = Copies(origin, table.n_rows, count if gaps else 1, known, 1 - lost)
-    return table.taken(origin, sources), copies, {table.label(j): int(own.sum()) for j, own in gaps.items()}
+    return table.taken(origin, columns), copies, {table.label(j): int(own.sum()) for j, own in gaps.items()}
 
 
 def _on_copies(design: Design, table: Table, copies: Copies) -> Design:
@@ -214,7 +257,7 @@ def imputed(plain: list[Design]) -> list[Design]:
             break
         label = "groupings and undefined terms"
         with collected():
-            more = {label: lost | plain[0].request.gaps.get(label, False)}
+            more: dict[Hashable, Mask] = {label: lost | plain[0].request.gaps.get(label, False)}
             plain = [build_design(replace(one.request, gaps={**one.request.gaps, **more})) for one in plain]
     for message in dict.fromkeys(warnings):
         warn(message)

@@ -64,7 +64,7 @@ __all__ = [
 def families_for(options: Options) -> tuple[Family, ...]:
     """The families to compare, after checking that the other options apply to them."""
     check_choice("family", options.family, [*FAMILIES, "auto"])
-    families = AUTOMATIC if options.family == "auto" else (FAMILIES[options.family],)
+    families: tuple[Family, ...] = AUTOMATIC if options.family == "auto" else (FAMILIES[options.family],)
     families = tuple(family.configured(options) for family in families)
     if options.zeros is None or families[0].link.domain:  # the table of combinations refuses such a link
         return families

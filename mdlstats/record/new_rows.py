@@ -24,11 +24,10 @@ class Expected:
     zeros: "Expected | None" = None
 
     def take(self, rows: Indices) -> "Expected":
-        parts = (
-            part[..., rows]
-            for part in (self.design, self.linear, self.beyond, self.precision, self.beyond_range)
-        )
-        return Expected(*parts, zeros=self.zeros and self.zeros.take(rows))
+        parts: dict[str, Any] = {
+            name: part[..., rows] for name, part in vars(self).items() if name != "zeros"
+        }
+        return Expected(**parts, zeros=self.zeros and self.zeros.take(rows))
 
     @property
     def chance_of_zero(self) -> Floats | float:
@@ -47,7 +46,7 @@ class Expected:
 
 def in_training(record: Record) -> Expected:
     beyond = record.beyond[-1] + record.predictor.unexplained(record.design)
-    zeros = record.zeros and in_training(record.zeros)
+    zeros = in_training(record.zeros) if record.zeros else None
     return Expected(
         record.design, record.linear, beyond, record.response.precisions, np.zeros(len(beyond)), zeros
     )
@@ -68,7 +67,12 @@ def on_table(record: Record, table: Table) -> Expected:
     if record.residual_table is not None:
         beyond_range = record.residual_table.beyond_range(record.predictor, table)
     return Expected(
-        design, linear, beyond, precision, beyond_range, record.zeros and on_table(record.zeros, table)
+        design,
+        linear,
+        beyond,
+        precision,
+        beyond_range,
+        on_table(record.zeros, table) if record.zeros else None,
     )
 
 

@@ -415,7 +415,12 @@ class Record:
             covariances = [fit.covariance for _, fit in self.predictor.random]
             residuals = response.y - self.linear + self.beyond[0]
             at = freedom.Restricted(
-                response, self.design, residuals, covariances, scale, forecast and forecast.correlation
+                response,
+                self.design,
+                residuals,
+                covariances,
+                scale,
+                forecast.correlation if forecast else None,
             )
             return at.sources(self.covariance)
         if not self.predictor.random:

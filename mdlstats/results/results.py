@@ -80,7 +80,7 @@ class MDLResults(Estimates):
 
     def _withheld(self) -> Withheld:
         second = self._second(self._record.second)
-        return Withheld(self._others.savings, second=second and second._withheld())
+        return Withheld(self._others.savings, second=second._withheld() if second else None)
 
     def _second(self, record: Record | None) -> "MDLResults | None":
         return (

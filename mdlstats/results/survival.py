@@ -70,7 +70,8 @@ def predict_survival(record: Record, new: Any, times: Any, offset: Any) -> pd.Da
         table = new_table(record, new)
         linear = record.predictor.linear_on(table) + new_offset(record, table, offset)
         strata, index = _strata(record, table), table.index
-    survival = family.survival(record.response, record.linear, linear, strata, times)
+    training = record.on_all_tables
+    survival = family.survival(training.response, training.linear, linear, strata, times)
     return pd.DataFrame(survival, index, pd.Index(times, name="time"))
 
 

@@ -367,7 +367,7 @@ def _read_rows(
         partner=None
         if node["other_predictor"].raw is None
         else Partner.held(node["other_predictor"].floats(n)),
-        series=predictor.forecast and _read_series(node["series"], n, predictor.forecast.step),
+        series=_read_series(node["series"], n, predictor.forecast.step) if predictor.forecast else None,
         entries=node["entries"].maybe(Node.floats, n),
     )
     node["entries"].require(

@@ -27,6 +27,7 @@ TERMS = {
 # The choices in a formula, each with the feature that it has. The first of each list is the usual one.
 PARTS = {
     "random": {None: None, "(1|site)": table.RANDOM, "(b|site)": table.RANDOM},
+    "series": {None: None, "ar1(t)": table.SERIES, "ar1(t|site)": table.SERIES},
     "exposure": {None: None, "offset(np.log1p(p) / 20)": table.OFFSET},
     "strata": {None: None, "strata(post)": table.STRATA},
     "intercept": {None: None, "0": table.NO_INTERCEPT},
@@ -39,21 +40,24 @@ OPTIONS = {
     "link": [None, 1, -1],  # positions among the family's links
     "quantile": [0.5, 0.8],
     "spread": [None, "~ c + k"],
+    "zeros": [None, "~ c + k"],
     "margin": [3.0, 0.0],
     "keep": [(), "p"],
     "treatment": [(), "post"],
     "max_terms": [None, 8],
     "outliers": [False, True],
     "interactions": [False, True, "all"],
-    "missing": ["drop", "fill"],
+    "missing": ["drop", "fill", "impute"],
     "weights": [None, "w"],
     "freq_weights": [None, "f"],
     "sampling_weights": [None, "s"],
+    "sampling_strata": [None, "region"],
     "offset": [None, "o"],
     "groups": [None, "site"],
     "cov_type": [None, *COV_TYPES],
 }
-NOT_VARIED = {"cov_kwds", "progress"}  # the first goes with HAC, and the second changes no number
+# The first goes with HAC, the second with imputation, and the third changes no number.
+NOT_VARIED = {"cov_kwds", "imputations", "progress"}
 
 AXES = OPTIONS | {"terms": list(TERMS), "rows": list(tables.ARRANGEMENTS), "start": [False, True]}
 AXES |= {name: list(parts) for name, parts in PARTS.items()}
@@ -71,6 +75,8 @@ def options_of(choices):
         options["link"] = families_of(choices)[0].links[options["link"]].name
     if choices["cov_type"] == "HAC":
         options["cov_kwds"] = {"maxlags": 3}
+    if choices["missing"] == "impute":
+        options["imputations"] = 3
     return options
 
 
@@ -80,6 +86,8 @@ def is_possible(choices):
     if choices["intercept"] and len(family.links) > 1 and family.links[choices["link"] or 0].domain:
         return False
     if choices["start"] and choices["family"] not in helpers.SURVIVAL:
+        return False
+    if choices["series"] == "ar1(t)" and choices["random"]:  # the one series would cross the groups
         return False
     has_own_trials = helpers.left_side(choices["family"]).startswith("cbind")
     return not (choices["link"] and len(family.links) == 1) and not (choices["weights"] and has_own_trials)
@@ -138,8 +146,8 @@ class Case:
     @cached_property
     def data(self):
         choices = self.choices
-        has_gaps = choices["missing"] == "fill"
-        traits = has_gaps, choices["outliers"], choices["interactions"] == "all"
+        has_gaps = choices["missing"] != "drop"
+        traits = has_gaps, choices["outliers"], choices["interactions"] == "all", choices["zeros"]
         return tables.table(choices["family"], choices["rows"], self.number, *traits)
 
     def model(self, data=None, formula=None, **changes):
@@ -182,7 +190,10 @@ def every_pair():
 
 def is_quick(choices):
     """The choices that multiply a fit's time are not piled up."""
-    slow = [choices[name] for name in ("random", "groups", "interactions", "spread", "outliers", "treatment")]
+    slow = [
+        choices[name]
+        for name in ("random", "groups", "interactions", "spread", "zeros", "series", "outliers", "treatment")
+    ]
     slow += [choices["terms"] == "Surfaces", choices["family"] == "auto", choices["search"] == "exhaustive"]
     return sum(map(bool, slow)) + bool(choices["random"] or choices["groups"]) <= 3
 

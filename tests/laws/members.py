@@ -47,6 +47,7 @@ CALLS = {
     "predict": lambda result, data: {average: result.predict(data, average) for average in (False, True)},
     "predict_survival": lambda result, data: result.predict_survival(data.head(20), [0.3, 1.0]),
     "spread": lambda result, data: result.spread and result.spread.tidy(),
+    "zeros": lambda result, data: result.zeros and result.zeros.tidy(),
     "summary": lambda result, data: str(result.summary()),
     "t_test": lambda result, data: _tested(result.t_test(_hypothesis(result))),
     "to_statsmodels": lambda result, data: _export(result),

@@ -9,7 +9,7 @@ ROWS = 160
 ARRANGEMENTS = ("shuffled", "by response", "by group")
 
 
-def table(family, arrangement, seed, has_gaps, has_outliers, has_joint=False):
+def table(family, arrangement, seed, has_gaps, has_outliers, has_joint=False, has_zeros=False):
     """``p`` is skewed, ``k`` has steps, ``post`` alternates, ``g`` has a rare level and ``b`` is in large units."""
     rng = np.random.default_rng(seed)
     a, b, c = rng.uniform(-1.5, 1.5, (3, ROWS))
@@ -38,6 +38,10 @@ def table(family, arrangement, seed, has_gaps, has_outliers, has_joint=False):
         data["g"] = data["g"].mask(rng.random(ROWS) < 0.1)
     entries = rng.exponential(0.3, ROWS).round(1)
     data["start"] = np.where(entries < data["y"], entries, 0.0)
+    data["t"] = rng.permutation(np.cumsum(rng.integers(1, 3, ROWS)))
+    data["region"] = data["site"] % 4
+    if has_zeros:
+        data["y"] *= rng.random(ROWS) > 1 / (1 + np.exp(1 - 1.5 * c))
     data.index = "row" + (data.index + 1000).astype(str)
     order = {"shuffled": [], "by response": ["y"], "by group": ["site", "c"]}[arrangement]
     return data.sort_values(order, kind="stable") if order else data

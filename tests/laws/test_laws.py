@@ -22,7 +22,11 @@ ITERATED = 2e-2
 def tolerance_of(case):
     choices = case.choices
     is_iterated = (
-        choices["criterion"] == "mixture" or choices["random"] or choices["spread"] or choices["groups"]
+        choices["criterion"] == "mixture"
+        or choices["random"]
+        or choices["spread"]
+        or choices["groups"]
+        or choices["series"]
     )
     return ITERATED if is_iterated or case.result.family in ("t", "tweedie") else EXACT
 
@@ -34,6 +38,11 @@ def has_many_solutions(case):
 
 def fitted_rows(case):
     result = case.result
+    if case.choices["missing"] == "impute":  # those of all the completed tables
+        design = result._others.design
+        return design.catalogue.table._frame.iloc[design.positions].reset_index(drop=True), pd.Series(
+            design.response.counts
+        )
     rows = case.data.loc[result.fittedvalues.index.difference(result.outlier_rows, sort=False)]
     column = case.choices["freq_weights"] or case.choices["sampling_weights"]
     return rows, rows[column] if column else None
@@ -51,8 +60,9 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
     result = case.result
     rows, weights = fitted_rows(case)
     margins = result.get_margeff(dummy=True).summary_frame().iloc[:, 0]
-    assert margins.empty == (not result._record.predictor.all_terms)
-    for column in result._record.predictor.all_columns:
+    predictors = [one._record.predictor for one in (result, result.zeros) if one]
+    assert margins.empty == (not any(one.all_terms for one in predictors))
+    for column in dict.fromkeys(column for one in predictors for column in one.all_columns):
         values = np.sort(rows[column].dropna().unique())
         means = [
             mean_prediction(result, rows.assign(**{column: value}), weights) for value in values[[0, -1]]
@@ -85,6 +95,8 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
 def test_contributions_add_up_and_shares_are_whole(case):
     result = case.result
     rows = case.data.loc[result.fittedvalues.index]
+    if case.choices["missing"] == "impute":
+        rows = fitted_rows(case)[0].head(len(rows))
     linear = result.contributions(rows).sum(axis=1).to_numpy()
     assert_alike(linear, result._record.linear.T.ravel(), 1e-9)
     shares = result.importance()["share"]
@@ -116,7 +128,14 @@ def test_frequencies_equal_repeated_rows(case):
     if not has_many_solutions(case):
         names += ["params", "bse", "scale", "deviance", "family_params", "random_sd", "effect", "get_margeff"]
         names += ["anova", "importance", "contrasts", "llnull"]
-        names += ["get_prediction", "predict_survival", "partial_effect", "wald_test_terms", "spread"]
+        names += [
+            "get_prediction",
+            "predict_survival",
+            "partial_effect",
+            "wald_test_terms",
+            "spread",
+            "zeros",
+        ]
         names += ["get_survival"]
         found, expected = result.diagnostics(), repeated.diagnostics()
         statistics = [one.tests["statistic"].drop("serial", errors="ignore") for one in (found, expected)]
@@ -185,11 +204,21 @@ def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case)
     widths = {None: 0, "(1|site)": 1, "(b|site)": 3}
     own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal", "beta"), 1)
     counted = result.aic / 2 + result.llf - (result.nobs - result.df_resid) - widths[case.choices["random"]]
+    counted -= bool(case.choices["series"]) + (result.zeros.df_model + 1 if result.zeros else 0)
     if not case.choices["spread"] and result.cov_type != "random intercept":
-        assert min(abs(counted - own.get(result.family, 0)), abs(counted - len(result.family_params))) < 1e-6
+        assert (
+            min(
+                abs(counted - own.get(result.family, 0)),
+                abs(counted - len(result.family_params.keys() - {"rho"})),
+            )
+            < 1e-6
+        )
     assert (result.bic + 2 * result.llf) / (result.aic + 2 * result.llf) >= 1
     # The rows that are set apart, the shapes that are chosen and the scale's model would differ between two fits.
     fixed = {"search": "none", "criterion": "mdl", "outliers": False, "interactions": False, "spread": None}
+    fixed |= (
+        {"missing": "drop", "imputations": 20} if case.choices["missing"] == "impute" else {}
+    )  # its draws would too
     fixed |= {"max_terms": None, "keep": (), "treatment": (), "family": result.family, "df": 4}
     terms = [term for term in case.terms if "s(b, c)" not in term]
     smaller, larger = (case.fit(formula=case.formula_of(some), **fixed) for some in (terms, [*terms, "c"]))
@@ -227,6 +256,7 @@ REMEDIES = {
     r"family='(\w+)'": lambda name: {"family": name, "link": None, "quantile": 0.5},
     r"criterion='(\w+)'": lambda name: {"criterion": name},
     r"missing='(\w+)'": lambda name: {"missing": name},
+    r"zeros='(~ 1)'\.": lambda _: {"zeros": "~ 1"},
     r"(outliers)=True": lambda _: {"outliers": True},
     r"spread='(~ .)'": lambda _: {"spread": "~ c"},
     r"as (groups)=": lambda _: {"groups": "site"},
@@ -248,6 +278,8 @@ def test_notes_are_true_and_their_remedies_work(case):
     for pattern, follow in REMEDIES.items():
         for name in set(re.findall(pattern, text)) - {case.choices["family"]}:
             case.model(**follow(name))
+    if "add ar1(time)" in text:
+        case.model(formula=f"{case.formula} + ar1(t|site)")
 
 
 def test_fast_paths_give_the_slow_answer(case, monkeypatch):

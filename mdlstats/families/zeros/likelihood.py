@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from scipy.special import logit
 
 from ...design import Response
 from ...errors import MDLError
@@ -16,7 +17,6 @@ from ...fitting.newton import NewtonLikelihood, Slopes
 from ...fitting.zero_mixture import DISPERSION, MEAN, information_along
 from ...numerics import TINY, Floats, orthonormal_extension, standardise
 from ..interface.family import Family, wrong_family
-from ..interface.links import LOGIT
 
 if TYPE_CHECKING:
     from .parts import Part
@@ -111,9 +111,7 @@ class JointLikelihood(NewtonLikelihood):
         if self.family.position == MEAN:
             level = np.average(np.log(response.y[is_positive]) - response.offsets[is_positive])
         else:
-            level = LOGIT.linear(
-                np.average(~is_positive, weights=response.counts) / (2 - self.family.is_amount)
-            )
+            level = logit(np.average(~is_positive, weights=response.counts) / (2 - self.family.is_amount))
         own = [math.log(self.family.dispersion)] if self.family.dispersion else []
         starts = [np.r_[basis @ (level * response.sqrt_weights), np.zeros(len(self._others)), own]]
         if near is not None and near.hints is not None and len(near.hints) == len(starts[0]) - len(basis):

@@ -253,8 +253,8 @@ class Serial(Likelihood):
         return white, _of_rows(family), white.whitening(linear - self._base)
 
     def expand(self, family: Family, linear: Floats) -> Expansion:
-        white, *about = self._in_white(family, linear)
-        found = white.likelihood.expand(*about)
+        white, own, about = self._in_white(family, linear)
+        found = white.likelihood.expand(own, about)
         return Expansion(
             found.length + white.whitening.cost + self.constant - white.likelihood.constant,
             white.whitening.transposed(found.score),
@@ -263,8 +263,8 @@ class Serial(Likelihood):
         )
 
     def tuned(self, family: Family, linear: Floats, edf: float) -> Family:
-        white, *about = self._in_white(family, linear)
-        return white.joined(white.likelihood.tuned(*about, edf))
+        white, own, about = self._in_white(family, linear)
+        return white.joined(white.likelihood.tuned(own, about, edf))
 
     def with_covariances(self, family: Family, linear: Floats, unpenalised: Floats) -> Family:
         """The correlation is fitted with the scale, since the two trade off closely."""
@@ -284,8 +284,8 @@ class Serial(Likelihood):
         return best.rescaled(family.noise.unit / tuned(now).noise.unit)
 
     def random_fits(self, family: Family, linear: Floats) -> tuple[RandomFit, ...]:
-        white, *about = self._in_white(family, linear)
-        return white.in_own_units(white.likelihood.random_fits(*about))
+        white, own, about = self._in_white(family, linear)
+        return white.in_own_units(white.likelihood.random_fits(own, about))
 
     def parameter_cost(self, family: Family) -> float:
         return self._at(family.theta[-1]).likelihood.parameter_cost(_of_rows(family)) + math.log(self.n) / 2

@@ -91,7 +91,7 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
     expected = given(expected.take(known), response.offsets, response.precisions)
     if record.spread or record.predictor.forecast:
         response = replace(response, precision=expected.precision)
-    response = replace(response, partner=expected.zeros and Partner.held(expected.zeros.linear))
+    response = replace(response, partner=Partner.held(expected.zeros.linear) if expected.zeros else None)
     family = record.family
     linear = expected.linear
     mean = family.checks.fitted(response, linear)

@@ -407,7 +407,7 @@ class Record:
         if self.rows is None or not self.is_dependent:
             return self.digest.sources
         response = self.grouped_response
-        if response is None or not len(self.design):
+        if response is None or not self.predictor.n_shown:
             return None
         scale = self.family.noise.additive
         forecast = self.predictor.forecast

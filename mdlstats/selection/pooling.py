@@ -104,11 +104,14 @@ def _by_table(record: Record, explorer: Explorer, spec: CovarianceSpec) -> tuple
 
 
 def _moments(record: Record) -> Floats:
-    """The covariance of the design's columns, with a ridge that grows as the rows fall short of them."""
-    columns = record.design[record.predictor.n_intercepts :]
-    moments = (columns * record.response.frequencies) @ columns.T / record.response.n
-    sizes = np.where(moments.diagonal() > 0, moments.diagonal(), 1.0)
-    return moments + np.diag(sizes * (_RIDGE + (len(columns) / record.response.n) ** 2))
+    """The covariance of the design's columns. That between terms is shrunk as the rows fall short of the columns."""
+    moments = (record.design * record.response.frequencies) @ record.design.T / record.response.n
+    shrunk = moments / (1 + (len(moments) / record.response.n) ** 2)
+    for place in record.predictor.all_places:
+        shrunk[place, place] = moments[place, place]
+    shrunk += np.diag(_RIDGE * np.where(moments.diagonal() > 0, moments.diagonal(), 1.0))
+    first = record.predictor.n_intercepts
+    return shrunk[first:, first:]
 
 
 def _pooled_part(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:

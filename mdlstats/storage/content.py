@@ -125,7 +125,7 @@ def _read_variables(node: Node, kinds: tuple[str, ...]) -> tuple[Variable, ...]:
 
 
 def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
-    family = read_family(node["family"])
+    family = read_family(node["family"], is_as_written=node["search"]["method"].raw == "none")
     equations = (len(family.layout.equations),) if family.layout.equations else ()
     predictor = read_predictor(node["predictor"], equations)
     node["predictor"].require(

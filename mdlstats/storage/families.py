@@ -35,7 +35,7 @@ def _read_parameter(node: Node, field: Field[Any]) -> Any:
     return values
 
 
-def read_family(node: Node) -> Family:
+def read_family(node: Node, is_as_written: bool = False) -> Family:
     known = BESIDE_ZEROS if node["beside_zeros"].maybe(Node.flag) else STORABLE
     family = known[node["name"].text(known)]
     links = {link.name: link for link in family.links}
@@ -43,6 +43,8 @@ def read_family(node: Node) -> Family:
     for field in fields(family):
         if field.name in family.parameters:
             values[field.name] = _read_parameter(node["parameters"][field.name], field)
+        elif field.name == "is_as_written":
+            values[field.name] = is_as_written
         elif field.name == "classes":
             values["classes"] = tuple(read_labels(node["classes"]))
             node["classes"].require(2 <= len(values["classes"]) <= MOST_CLASSES, "two classes or more")

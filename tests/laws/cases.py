@@ -195,7 +195,13 @@ def is_quick(choices):
         for name in ("random", "groups", "interactions", "spread", "zeros", "series", "outliers", "treatment")
     ]
     slow += [choices["terms"] == "Surfaces", choices["family"] == "auto", choices["search"] == "exhaustive"]
-    return sum(map(bool, slow)) + bool(choices["random"] or choices["groups"]) <= 3
+    if (
+        choices["search"] == "exhaustive"
+        and choices["zeros"]
+        and (choices["interactions"] or choices["terms"] != USUAL["terms"])
+    ):
+        return False
+    return sum(map(bool, slow)) + bool(choices["random"] or choices["groups"] or choices["zeros"]) <= 3
 
 
 def covering_set():

@@ -1,6 +1,7 @@
 """Each test is one law, and runs on every fit of the set."""
 
 import json
+import os
 import pickle
 import re
 
@@ -19,6 +20,17 @@ EXACT = 1e-5
 ITERATED = 2e-2
 
 
+def take_turns(case, turn, every=3):
+    """A law that needs further fits runs on a share of the set, unless EVERY_LAW is set."""
+    if case.number % every != turn and not os.environ.get("EVERY_LAW"):
+        pytest.skip("it is not this fit's turn")
+
+
+def is_on_edge(case):
+    """Some means are then held at the end of their range, where a prediction has a kink."""
+    return any("at the end of their range" in note.text for note in case.result._record.notes)
+
+
 def tolerance_of(case):
     choices = case.choices
     is_iterated = (
@@ -28,7 +40,7 @@ def tolerance_of(case):
         or choices["groups"]
         or choices["series"]
     )
-    return ITERATED if is_iterated or case.result.family in ("t", "tweedie") else EXACT
+    return ITERATED if is_iterated or is_on_edge(case) or case.result.family in ("t", "tweedie") else EXACT
 
 
 def has_many_solutions(case):
@@ -72,7 +84,7 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
         if column in ("post", "ward"):
             name = "ward[T.west]" if column == "ward" else column
             assert_alike(np.atleast_1d(margins[name]), means[1] - means[0], 1e-9, column)
-        elif column != "g" and not (column == "k" and has_joint(case)):
+        elif column != "g" and not is_on_edge(case) and not (column == "k" and has_joint(case)):
             known = rows[rows[column].notna()]
             x = known[column]
             # Inwards from the ends of the range, and upwards from the step of k, which is no slope.
@@ -105,8 +117,7 @@ def test_contributions_add_up_and_shares_are_whole(case):
 
 
 def test_validation_scores_every_fit(case):
-    if case.number % 3:
-        pytest.skip("its folds are whole fits, so a third of the set has them")
+    take_turns(case, 0, 4)
     result = case.result
     validation = result.validate(folds=2)
     assert np.isfinite(validation.scores.drop("calibration_slope")).all(axis=None)
@@ -143,12 +154,16 @@ def test_frequencies_equal_repeated_rows(case):
         assert_alike(found.rows, expected.rows[~expected.rows.index.duplicated()], 10 * tolerance)
     for name in names:
         is_shuffled = name == "importance" and has_joint(case)  # its shares are from a random pairing of rows
+        both = [shown(one, name, data) for one in (result, repeated)]
         assert_alike(
-            shown(result, name, data), shown(repeated, name, data), 0.1 if is_shuffled else tolerance, name
+            *(one.sort_index() if is_shuffled else one for one in both),
+            0.1 if is_shuffled else tolerance,
+            name,
         )
 
 
 def test_units_order_and_spelling_do_not_matter(case):
+    take_turns(case, 1, 2)
     result = case.result
     choices = case.choices
     data = case.data.assign(b=(case.data["b"] - 4e7) / 1e9, c=5e4 * case.data["c"], s=case.data["s"] / 1e4)
@@ -184,6 +199,7 @@ def test_units_order_and_spelling_do_not_matter(case):
 
 
 def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
+    take_turns(case, 0, 2)
     monkeypatch.setattr(tuning, "DRAWS", 10)
     result = case.result
     result.save(tmp_path / "model.json")
@@ -200,6 +216,7 @@ def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
 
 
 def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):
+    take_turns(case, 2, 4)
     result = case.result
     widths = {None: 0, "(1|site)": 1, "(b|site)": 3}
     own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal", "beta"), 1)

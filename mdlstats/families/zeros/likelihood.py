@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import logit
 
 from ...design import Response
@@ -28,6 +29,7 @@ WALL = -9.0
 _DISPERSION_STEPS = 5
 _FLAT = 1e-10  # the least curvature of a step, relative to the largest
 _LEAST_FIRST_LOGIT = -2.0  # near the wall the likelihood is so flat that no term would look promising
+_LARGE_MEAN = 100.0
 _LEAST_INFORMATION = 0.1  # about the level, in all the rows
 
 
@@ -53,6 +55,8 @@ def _beyond_wall(logits: Floats, counts: Floats) -> tuple[float, Floats]:
 
 def _positive(information: Floats) -> Floats:
     """Far from its maximum a mixture may curve the wrong way. A step then takes the size of that curvature."""
+    if not lapack.dpotrf(information)[1]:
+        return information
     values, vectors = np.linalg.eigh(information)
     return (vectors * np.maximum(np.abs(values), _FLAT * np.abs(values).max(initial=0))) @ vectors.T
 
@@ -130,19 +134,22 @@ class JointLikelihood(NewtonLikelihood):
 
     def fit(self, basis: Floats, near: Fit | None = None) -> Fit:
         fit = super().fit(basis, near)
-        if self._wider is None:
+        if self._wider is None or not self._may_be_wide(fit):
             return fit
-        wide = self._wider.fit(basis, near)
-        if wide.data + wide.parameter_cost < fit.data + fit.parameter_cost:
-            return wide
-        return replace(fit, bound_gap=max(fit.bound_gap, fit.data - wide.data))
+        wide = self._wider.fit(basis, near if near and near.family.n_counted_parameters else None)
+        return min(fit, wide, key=lambda one: one.data + one.parameter_cost)
+
+    def _may_be_wide(self, fit: Fit) -> bool:
+        """By the score of the dispersion at zero, among the positive counts. It is far cheaper than the wider fit."""
+        y = self.response.y
+        mean = self.family.mean(fit.predictor / self.response.sqrt_weights + self.response.offsets)
+        counts = self.response.frequencies * (y > 0)
+        excess = (y - mean) ** 2 - y + mean**2 / np.expm1(np.clip(mean, TINY, _LARGE_MEAN))
+        return bool(counts @ excess > math.sqrt(2 * counts @ mean**2))
 
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
-        if self._wider is None:
-            return super().estimate(basis, fit)
-        if fit.family.parameters["dispersion"]:
-            return self._wider.estimate(basis, fit)
-        return super().estimate(basis, super().fit(basis))  # whose gap is only that of separation
+        is_wider = self._wider is not None and fit.family.n_counted_parameters
+        return self._wider.estimate(basis, fit) if self._wider and is_wider else super().estimate(basis, fit)
 
     def first_predictor(self, null: Fit) -> Floats:
         linear = super().first_predictor(null)

@@ -111,16 +111,12 @@ def _drawn_log_odds(known: Floats, is_yes: Floats, rng: np.random.Generator) -> 
 
 
 def _classified(known: Floats, new: Floats, levels: Floats, rng: np.random.Generator) -> Floats:
-    """Each level is weighed against the rarer ones in turn."""
-    drawn = np.full(new.shape[1], -1)
-    last = int(levels.max())
-    for level in range(last):
-        is_open = drawn < 0
-        if is_open.any():
-            rest = levels >= level
-            chances = expit(_drawn_log_odds(known[:, rest], levels[rest] == level, rng) @ new)
-            drawn[is_open & (rng.random(len(drawn)) < chances)] = level
-    return np.where(drawn < 0, last, drawn)
+    """By multinomial regression, fitted as each level against the commonest (Begg and Gray 1984)."""
+    log_odds = np.zeros((int(levels.max()) + 1, new.shape[1]))
+    for level in range(1, len(log_odds)):
+        pair = (levels == 0) | (levels == level)
+        log_odds[level] = _drawn_log_odds(known[:, pair], levels[pair] == level, rng) @ new
+    return np.argmax(log_odds + rng.gumbel(size=log_odds.shape), axis=0)
 
 
 def _as_predictors(target: Target, values: Floats) -> Floats:

@@ -35,6 +35,15 @@ CASES |= {
     "spread": ("t ~ a + b", {"spread": "~ c + g", **AS_WRITTEN}),
     "strata": ("Surv(cox, cox < 5) ~ a + b + strata(g)", {"family": "cox"}),
     "entries": ("Surv(cox * (c > 0) / 2 - 0.001, cox, cox < 5) ~ a + b", {"family": "cox", "keep": "a"}),
+    "series": ("t ~ a + (1|g) + ar1(c|g)", AS_WRITTEN),
+    "zeros": (
+        "I(poisson * (c < 0.5)) ~ a + b",
+        {"family": "negative_binomial", "zeros": "~ b", **AS_WRITTEN},
+    ),
+    "imputed": (
+        "t ~ gaps + b",
+        {"missing": "impute", "imputations": 2, "sampling_strata": "g", **AS_WRITTEN},
+    ),
     "features": ("t ~ s(a) + g + s(b, by=g)", {"keep": "g", "interactions": True, **MIXTURE}),
     "link": ("binomial ~ a + b", {"family": "binomial", "link": "probit", "treatment": "b"}),
 }
@@ -44,6 +53,7 @@ def table():
     rng = np.random.default_rng(2)
     data = helpers.table(n=48)
     signal = data.pop("y").to_numpy() / 1.5
+    data["gaps"] = data["a"].mask(data.index % 6 == 5)
     return data.assign(**{name: helpers.response(signal, name, rng) for name in FAMILIES}).round(3)
 
 

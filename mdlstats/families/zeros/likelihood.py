@@ -88,6 +88,10 @@ class JointLikelihood(NewtonLikelihood):
         dispersion = math.exp(np.clip(log_dispersion[0], 3 * WALL, -3 * WALL)) if len(log_dispersion) else 0.0
         return replace(self.family, dispersion=dispersion), replace(self.response, partner=partner)
 
+    def with_best_partner(self) -> Response:
+        """For a predictor that is all offset."""
+        return self._at(self.parameters_of(super().fit(self.response.null_basis)))[1]
+
     def slopes(self, columns: Floats, parameters: Floats) -> Slopes:
         family, response = self._at(parameters[len(columns) :])
         linear = parameters[: len(columns)] @ columns + self.response.offsets

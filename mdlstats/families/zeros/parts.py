@@ -63,7 +63,10 @@ class Part(Density, Joint):
         return np.concatenate([own, others, of_dispersion]), kinds
 
     def joint_scores(self, response: Response, design: Floats, linear: Floats) -> tuple[Floats, Floats]:
-        """Net of what the other parameters' scores explain."""
+        """Net of what the other parameters' scores explain, with those parameters at their best."""
+        response = JointLikelihood(
+            self, replace(response, offset=linear, intercept=False)
+        ).with_best_partner()
         assert response.partner is not None
         rows = self.row_slopes(response, linear)
         columns, kinds = self.columns(design, response.partner.columns)

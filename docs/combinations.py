@@ -18,6 +18,7 @@ these rules is refused at once, with the reason and a way round it.
 WORDS = {
     combinations.RESAMPLING: "`split_inference()` or `stability()`",
     combinations.RANDOM: "a random term",
+    combinations.SERIES: "`ar1()`",
     combinations.OFFSET: "an offset",
     combinations.NO_INTERCEPT: "no intercept",
     combinations.BOUNDED_LINK: "a link under which some predictors give no mean, such as `inverse`",

@@ -17,7 +17,8 @@ _OF_PAIRS = {"cbind": ("binomial", "counts of two outcomes"), "Surv": ("cox", "s
 
 def defaults(given: dict[str, Any]) -> dict[str, Any]:
     """Each gives way to an option that it would not combine with."""
-    interactions = "all" if given.get("criterion", "mixture") == "mixture" else True
+    has_joint = given.get("criterion", "mixture") == "mixture" and given.get("missing") != "impute"
+    interactions = "all" if has_joint else True
     return {
         "criterion": "mixture",
         "missing": "fill",

@@ -142,6 +142,11 @@ RULES = (
         "family='t', or missing='fill'.",
     ),
     Rule(
+        (IMPUTED, "interactions='all'"),
+        "Imputed values follow the response, and a joint background would learn that in place of the truth. Use "
+        "interactions=True, or missing='fill'.",
+    ),
+    Rule(
         (IMPUTED, SERIES),
         "missing='impute' draws each row's gaps without regard to its neighbours in time. Under ar1() use "
         "missing='drop', which keeps the spacing of the times.",

@@ -78,8 +78,7 @@ class Design:
     @property
     def positions(self) -> Indices | slice:
         """Of the rows used, in the table."""
-        rows = self.catalogue.variables.rows
-        return slice(None) if rows is None else rows
+        return self.catalogue.variables.used
 
     def with_pairs(self, meanings: list[Meaning]) -> "Design":
         """The design with further terms, which follow the others."""

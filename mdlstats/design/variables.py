@@ -315,6 +315,10 @@ class Variables:
         if dates:
             self.notes.append(f"Used as time, in days (dates count from 1970): {listing(dates)}.")
 
+    @property
+    def used(self) -> Indices | slice:
+        return slice(None) if self.rows is None else self.rows
+
     def name(self, number: int) -> Hashable:
         meaning = self.formula.meaning(number)
         return meaning.name if isinstance(meaning, Expression) else self.table.label(number)
@@ -346,7 +350,7 @@ class Variables:
     def values(self, number: int) -> Floats:
         """A variable on the rows used."""
         if number in self.cells:
-            return self.cells[number].values[..., slice(None) if self.rows is None else self.rows]
+            return self.cells[number].values[..., self.used]
         return Columns(self.table.source, np.array([number]), self.rows).read()[0]
 
     def owned(self, number: int) -> Floats:

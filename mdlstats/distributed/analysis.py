@@ -17,7 +17,8 @@ from ..limits import FEWEST_ROWS
 from ..numerics import Floats
 from ..options import Options
 from ..record.comparisons import Withheld
-from ..record.record import Digest, Note, Record
+from ..record.facts import Digest, Note
+from ..record.record import Record
 from ..selection.explorer import Explorer
 from .passes import OnDask, reader_of
 from .survey import Plan, Survey, survey

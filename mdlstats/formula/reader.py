@@ -175,7 +175,7 @@ class _Reader:
                     "ar1() takes one column after the bar. Compute any other grouping first", node
                 )
         meanings = [self._in_role(part, node, as_factor=part is not parts[0]) for part in parts]
-        self.formula.series = [self.formula.add(meaning) for meaning in meanings]
+        self.formula.series = tuple(map(self.formula.add, meanings))
 
     def _in_role(self, argument: ast.expr, node: Any, as_factor: bool) -> Expression:
         """A variable that is no term, and so has a number of its own."""

@@ -118,7 +118,7 @@ class Formula:
     entry: int | None = None  # the start, which comes first in Surv(start, stop, event)
     offsets: list[int] = field(default_factory=list)
     strata: list[int] = field(default_factory=list)
-    series: list[int] = field(default_factory=list)  # of ``ar1()``: the time, and then any grouping
+    series: tuple[int, ...] = ()  # of ``ar1()``: the time, and then any grouping
 
     @property
     def left_side(self) -> list[int]:

@@ -17,11 +17,18 @@ _MOST_CORRELATED = 0.995
 
 
 def _root(covariance: Floats, power: float = 0.5) -> Floats:
-    """One that does not depend on the columns' units or order."""
+    """Of the matrix, or with a ``power`` of -0.5 of its inverse. The columns' units cost it no accuracy."""
     sizes = np.sqrt(np.maximum(covariance.diagonal(), TINY))
     values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
     kept = values > RANK_TOLERANCE**2
     return sizes[:, None] ** (2 * power) * ((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)
+
+
+def _stretch(old: Floats, new: Floats) -> Floats:
+    """The map of errors with one covariance to errors with another that does not depend on how the terms are coded."""
+    whitening = _root(old, -0.5).T
+    values, vectors = np.linalg.eigh(whitening @ new @ whitening.T)
+    return _root(old) @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T @ whitening
 
 
 def with_cross_covariance(values: Record, zeros: Record) -> tuple[Record, Record]:
@@ -52,23 +59,17 @@ def with_cross_covariance(values: Record, zeros: Record) -> tuple[Record, Record
         )
     by_row = family.row_slopes(response, values.linear).information * response.frequencies
     inverse = _root(information_along(*family.columns(values.design, zeros.design), by_row), -0.5)
-    first, second = np.split((inverse @ inverse.T)[: len(roots[0]) + len(roots[1])], [len(roots[0])])
-    k = len(first)
-    correlations = (
-        _root(first[:, :k], -0.5).T
-        @ first[:, k : k + len(second)]
-        @ _root(second[:, k : k + len(second)], -0.5)
-    )
-    return replace(values, cross=roots[0] @ correlations @ roots[1].T), zeros
+    model = inverse @ inverse.T
+    first, second = slice(len(roots[0])), slice(len(roots[0]), len(roots[0]) + len(roots[1]))
+    cross = _stretch(model[first, first], values.covariance) @ model[first, second]
+    return replace(values, cross=cross @ _stretch(model[second, second], zeros.covariance).T), zeros
 
 
 def with_cross_like(model: Record, values: Record, zeros: Record) -> Record:
     """Two predictors with new covariances, and between them the correlations that those of ``model`` have."""
     assert model.zeros is not None
-    correlations = _root(model.covariance, -0.5).T @ model.cross @ _root(model.zeros.covariance, -0.5)
-    return replace(
-        values, second=zeros, cross=_root(values.covariance) @ correlations @ _root(zeros.covariance).T
-    )
+    cross = _stretch(model.covariance, values.covariance) @ model.cross
+    return replace(values, second=zeros, cross=cross @ _stretch(model.zeros.covariance, zeros.covariance).T)
 
 
 def _places(first: Predictor, second: Predictor) -> tuple[Indices, Indices]:

@@ -11,118 +11,30 @@ import pandas as pd
 from .. import features
 from ..codelength import Codelength
 from ..combinations import LEAST_SQUARES
-from ..design import Response, Table
-from ..design.clusters import working_intercept
+from ..design import Response
 from ..design.encoders import Variable
-from ..errors import MDLError, collected
-from ..families import Family, bind, reference_df
+from ..errors import MDLError
+from ..families import Family, reference_df
 from ..families.interface.family import INFINITE_DF
 from ..fitting.dependence.serial import whitening_of
 from ..numerics import TINY, Floats, Indices, Mask
-from . import freedom
+from . import dependence, freedom
 from .covariance import variances
+from .facts import (
+    WORKING_INTERCEPT,
+    Background,
+    Digest,
+    Errors,
+    Note,
+    Pooling,
+    Rows,
+    SearchFacts,
+    Sizes,
+    Sources,
+)
 from .parameters import Parameters
 from .predictor import Predictor
 from .residual_table import ResidualTable
-
-WORKING_INTERCEPT = "random intercept"  # the errors of a mixture fit of clusters
-TOPICS = ("model", "table", "advice", "table advice")
-
-
-@dataclass(frozen=True)
-class SearchFacts:
-    """How the model was chosen."""
-
-    criterion: str
-    search: str
-    n_candidates: int
-    n_visited: int
-    passed_over: float
-    forced: list[Hashable]
-    families: dict[str, tuple[float, int] | None]
-    features: frozenset[str] = frozenset()  # of the options, the formula and the rows
-    stop: str | None = None  # why a search that proved nothing ended: "converged" or "budget"
-
-
-@dataclass(frozen=True)
-class Sources:
-    """Where new data must supply what is not a term."""
-
-    offset: Hashable | None  # a column's label
-    weights: Hashable | None
-    matrix_width: int | None  # if the model was fitted to a matrix without labels
-    needs_offset: bool
-    offsets: tuple[Variable, ...] = ()  # those of the formula
-    strata: tuple[Variable, ...] = ()
-    trials: tuple[Variable, ...] = ()  # the two counts of cbind(), which new rows may have
-
-
-@dataclass(frozen=True)
-class Note:
-    """A sentence for the summary. One about the ``table`` may name its rows and its unchosen columns."""
-
-    text: str
-    topic: str
-
-
-@dataclass(frozen=True)
-class Background:
-    """The small effects that share a variance."""
-
-    n_terms: int
-    edf: float
-
-
-@dataclass(frozen=True)
-class Errors:
-    """How the covariance was estimated."""
-
-    cov_type: str = "nonrobust"
-    df: float | None = None  # of a t statistic, if not the family's
-    is_sampled: bool = False
-    # Format version 1 reported plain errors for overdispersed counts, and widened its intervals by this.
-    inflation: float = 1.0
-
-
-@dataclass(frozen=True)
-class Sizes:
-    rows: int  # the complete ones, those set apart too
-    dropped: int
-    outliers: int
-    observations: float  # in the refit
-    has_frequencies: bool
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The complete training rows, those set apart too."""
-
-    response: Response
-    index: pd.Index
-    values: list[list[Floats]]  # for each chosen term, its variables
-    outliers: Indices
-    # What random effects and streamed lines add to each linear predictor, and last to its variance.
-    beyond: Floats | None = None
-    # As the table had them, the columns that predictions read and that ``values`` do not give back.
-    inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Pooling:
-    """Of a fit to several completed tables. The record's own rows are those of the first."""
-
-    count: int
-    between: Floats  # the part of the covariance that is due to the differences between the tables
-    rows: Rows | None = None  # of all the tables, among which a row's copies share its weight
-    origin: Indices | None = None  # for each of those, the record's row that it copies
-
-
-@dataclass(frozen=True)
-class Digest:
-    """What is worked out from the rows when it is needed, and so must be kept where they are not."""
-
-    null_llf: float | None = None
-    sources: Floats | None = None  # of the error in the covariance; see freedom.py
 
 
 def share_explained(family: Family, saved: float, n: float) -> float | None:
@@ -349,10 +261,12 @@ class Record:
 
     @property
     def df_resid(self) -> float:
+        """Thresholds, and a background among rows that count several times, may outnumber the rows."""
+        left = self.nobs - self.df_fitted
         return (
-            self.nobs - self.df_fitted
-            if self.family.layout.n_baselines <= 1
-            else max(self.nobs - self.df_fitted, 1.0)
+            left
+            if self.family.layout.n_baselines <= 1 and (left > 0 or not self.is_penalised)
+            else max(left, 1.0)
         )
 
     @property
@@ -380,22 +294,7 @@ class Record:
 
     @cached_property
     def grouped_response(self) -> Response | None:
-        """With its random terms, in which a row of no group is one of its own.
-
-        None if their columns were not stored.
-        """
-        predictor = self.predictor
-        labels = {
-            label for term, _ in predictor.random for v in predictor.variables_of(term) for label in v.columns
-        }
-        if not labels:
-            return self.inlier_response
-        if not all(map(self.has_column, labels)):
-            return None
-        with collected():
-            table = Table.of(pd.DataFrame({label: self.column(label) for label in labels}))
-            groupings = tuple(term.encode(table).with_own_groups() for term, _ in predictor.random)
-        return replace(self.response, groupings=groupings)
+        return dependence.grouped_response(self)
 
     @property
     def has_satterthwaite(self) -> bool:
@@ -404,31 +303,7 @@ class Record:
 
     @cached_property
     def sources_of_error(self) -> Floats | None:
-        if self.rows is None or not self.is_dependent:
-            return self.digest.sources
-        response = self.grouped_response
-        if response is None or not self.predictor.n_shown:
-            return None
-        scale = self.family.noise.additive
-        forecast = self.predictor.forecast
-        if scale and self.has_satterthwaite:
-            covariances = [fit.covariance for _, fit in self.predictor.random]
-            residuals = response.y - self.linear + self.beyond[0]
-            at = freedom.Restricted(
-                response,
-                self.design,
-                residuals,
-                covariances,
-                scale,
-                forecast.correlation if forecast else None,
-            )
-            return at.sources(self.covariance)
-        if not self.predictor.random:
-            return None
-        is_restricted = scale is not None or self.is_penalised
-        return freedom.counted_sources(
-            response, self.design[: self.predictor.n_shown], self.covariance, is_restricted
-        )
+        return dependence.sources_of_error(self)
 
     @property
     def has_own_dfs(self) -> bool:
@@ -448,16 +323,7 @@ class Record:
 
     @cached_property
     def null_llf(self) -> float | None:
-        """Of the intercept alone, with any offset and random terms. None if the rows for that were not stored."""
-        if self.rows is None or self.digest.null_llf is not None:
-            return self.digest.null_llf
-        response = self.grouped_response
-        if response is None:
-            return None
-        if self.errors.cov_type == WORKING_INTERCEPT and response.clusters is not None:
-            response = replace(response, groupings=working_intercept(response.clusters.astype(int)))
-        likelihood = bind(self.family, response)
-        return likelihood.estimate(response.null_basis, likelihood.fit(response.null_basis)).llf
+        return dependence.null_llf(self)
 
     @property
     def df_scale(self) -> float:

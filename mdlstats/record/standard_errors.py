@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import listing
 from ..families import Estimate
 from .covariance import CovarianceSpec, Sample, cluster_df, covariance_of
-from .record import WORKING_INTERCEPT, Errors, Note, Record
+from .facts import WORKING_INTERCEPT, Errors, Note
+from .record import Record
 
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
 

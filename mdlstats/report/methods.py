@@ -7,7 +7,8 @@ from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
 from ..errors import listing
 from ..families.shared.survival import Survival
 from ..record.covariance import STRATIFIED
-from ..record.record import WORKING_INTERCEPT, Record
+from ..record.facts import WORKING_INTERCEPT
+from ..record.record import Record
 from .labels import readable
 
 _MOST_NAMED = 12

@@ -15,7 +15,8 @@ from ..inference.estimates import Estimates
 from ..inference.export import formula_of
 from ..inference.hypotheses import term_test
 from ..record.comparisons import Candidates, Comparisons, Withheld
-from ..record.record import Note, Record
+from ..record.facts import Note
+from ..record.record import Record
 from ..selection.explorer import Explorer
 
 

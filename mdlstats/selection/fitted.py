@@ -8,8 +8,8 @@ import numpy as np
 from ..codelength import Codelength
 from ..families import Estimate
 from ..numerics import Floats
+from ..record.facts import Background, Note
 from ..record.predictor import Predictor
-from ..record.record import Background, Note
 from .problem import Problem
 
 # Why a search that proves nothing ended: no model near the best was left to expand, or its work was spent.

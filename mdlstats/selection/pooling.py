@@ -12,7 +12,8 @@ from ..families.interface.family import Family
 from ..numerics import Floats, Indices
 from ..record.both import with_cross_like
 from ..record.covariance import CovarianceSpec, repaired
-from ..record.record import WORKING_INTERCEPT, Errors, Pooling, Record
+from ..record.facts import WORKING_INTERCEPT, Errors, Pooling
+from ..record.record import Record
 from ..record.standard_errors import with_errors
 from .explorer import Explorer
 from .recording import described

@@ -19,10 +19,12 @@ from ..families.interface.checks import Reported
 from ..families.interface.protocols import Joint, Remembering
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
+from ..options import Options
 from ..record.covariance import CovarianceSpec, repaired
+from ..record.facts import Note, Rows, SearchFacts, Sizes, Sources
 from ..record.forecast import Ends, Forecast
 from ..record.predictor import Predictor
-from ..record.record import Note, Record, Rows, SearchFacts, Sizes, Sources
+from ..record.record import Record
 from ..record.standard_errors import with_errors, without_working_intercept
 from .fitted import Fitted
 from .state import Recorded, Selection
@@ -113,27 +115,23 @@ def recorded(selection: Selection) -> Recorded:
         return Recorded(_record_of(selection, fitted), explorer, warnings)
 
 
-def _record_of(selection: Selection, fitted: Fitted) -> Record:
+def _notes_and_features(selection: Selection, fitted: Fitted) -> tuple[list[Note], set[str]]:
     design = selection.design
     problem = selection.best.problem
     options = selection.analysis.options
-    roles = selection.roles
-    estimate = fitted.estimate
-    table = design.catalogue.table
-    formula = design.catalogue.formula
-    everything = np.arange(len(design.index))
-    outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
     notes = [Note(design.coding, "model")] if design.coding else []
     notes += [Note(text, "table") for text in design.notes]
     notes += [Note(text, "table advice") for text in design.advice]
-    notes += [Note(text, "model") for text in estimate.notes]
+    notes += [Note(text, "model") for text in fitted.estimate.notes]
     if weights_warning := problem.family.checks.weights_warning(design.response):
         warn(weights_warning)
         notes.append(Note(weights_warning, "advice"))
     if options.cov_type == "HAC" and _is_out_of_order(design.index):
         warn(_OUT_OF_ORDER)
         notes.append(Note(_OUT_OF_ORDER, "model"))
-    own = features.of_options(vars(options)) | features.of_formula(formula, design.assembly.general)
+    own = features.of_options(vars(options)) | features.of_formula(
+        design.catalogue.formula, design.assembly.general
+    )
     own |= features.of_rows(problem.family, problem.table_response)
     if bias := _filling_bias(design, fitted.predictor):
         if not broken_rule(own | features.of_family(problem.family) | {IMPUTED}):
@@ -141,6 +139,48 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         warn(bias)
         notes.append(Note(bias, "model"))
         own.add(FILLED_CONTROLS)
+    return notes, own
+
+
+def _search_facts(selection: Selection, fitted: Fitted, own: set[str]) -> SearchFacts:
+    design = selection.design
+    options = selection.analysis.options
+    return SearchFacts(
+        criterion=options.criterion,
+        search=fitted.search,
+        n_candidates=design.candidates.n_written,
+        n_visited=fitted.n_visited,
+        passed_over=fitted.passed_over,
+        forced=[] if options.search == "none" else [design.catalogue.name(term) for term in design.forced],
+        families=selection.families,
+        features=frozenset(own),
+        stop=fitted.stop,
+    )
+
+
+def _sources(design: Design, options: Options) -> Sources:
+    table = design.catalogue.table
+    formula = design.catalogue.formula
+    return Sources(
+        offset=_label(options.offset),
+        weights=_label(options.weights),
+        matrix_width=None if table.labelled else table.n_columns,
+        needs_offset=options.offset is not None,
+        offsets=design.described(formula.offsets),
+        strata=design.described(formula.strata),
+        trials=design.described(formula.left_side) if formula.pairing == "cbind" else (),
+    )
+
+
+def _record_of(selection: Selection, fitted: Fitted) -> Record:
+    design = selection.design
+    problem = selection.best.problem
+    options = selection.analysis.options
+    roles = selection.roles
+    estimate = fitted.estimate
+    everything = np.arange(len(design.index))
+    outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
+    notes, own = _notes_and_features(selection, fitted)
     record = Record(
         additive=selection.analysis.additive,
         family=replace(estimate.family, theta=()),
@@ -153,28 +193,8 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         separated=estimate.penalised,
         codelength=fitted.codelength,
         null_codelength=fitted.null_codelength,
-        search=SearchFacts(
-            criterion=options.criterion,
-            search=fitted.search,
-            n_candidates=design.candidates.n_written,
-            n_visited=fitted.n_visited,
-            passed_over=fitted.passed_over,
-            forced=[]
-            if options.search == "none"
-            else [design.catalogue.name(term) for term in design.forced],
-            families=selection.families,
-            features=frozenset(own),
-            stop=fitted.stop,
-        ),
-        sources=Sources(
-            offset=_label(options.offset),
-            weights=_label(options.weights),
-            matrix_width=None if table.labelled else table.n_columns,
-            needs_offset=options.offset is not None,
-            offsets=design.described(formula.offsets),
-            strata=design.described(formula.strata),
-            trials=design.described(formula.left_side) if formula.pairing == "cbind" else (),
-        ),
+        search=_search_facts(selection, fitted, own),
+        sources=_sources(design, options),
         sizes=Sizes(
             rows=len(everything),
             dropped=design.n_dropped,

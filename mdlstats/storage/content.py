@@ -1,50 +1,40 @@
 """A whole result as the content of format version 3, which only adds to version 2."""
 
-from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..codelength import Codelength
 from ..codes import CODES
 from ..combinations import ADDITIVE_ERRORS
-from ..design import Response
 from ..design.encoders import Variable
-from ..design.response import Partner
-from ..design.series import Series
-from ..families import STORABLE, Family
+from ..families import STORABLE
 from ..families.zeros import BesideZeros
 from ..numerics import Floats
 from ..options import SEARCHES
 from ..record.comparisons import Comparisons, Withheld
-from ..record.predictor import Predictor
-from ..record.record import (
+from ..record.facts import (
     TOPICS,
     Background,
     Digest,
     Errors,
     Note,
-    Pooling,
-    Record,
-    Rows,
     SearchFacts,
     Sizes,
     Sources,
 )
+from ..record.record import Record
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
 from .extras import read_residual_table, write_residual_table
 from .families import read_family, write_family
-from .node import Node, Unstorable, maybe, write_array
+from .node import LARGEST, Node, Unstorable, maybe, write_array
+from .rows import check_rows, read_pooling, read_rows, write_pooling, write_rows
 from .terms import read_predictor, write_predictor
-from .values import Objects, read_index, read_label, read_labels, write_index, write_value
+from .values import Objects, read_label, read_labels, write_value
 
 _PARTS = ("data", "parameters", "selection", "outliers", "constant")
-# Squares and their sums over any number of rows stay finite.
-_LARGEST = 1e150
 
 
 def write_content(record: Record, others: Comparisons | Withheld, objects: Objects) -> dict[str, Any]:
@@ -93,8 +83,8 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
             "trials": _write_trials(sources.trials, objects),
         },
         "notes": [{"text": note.text, "topic": note.topic} for note in record.notes],
-        "rows": maybe(_write_rows, record.rows, objects),
-        "imputations": maybe(_write_pooling, record.pooling, objects),
+        "rows": maybe(write_rows, record.rows, objects),
+        "imputations": maybe(write_pooling, record.pooling, objects),
         "comparisons": write_comparisons(others, objects) if isinstance(others, Comparisons) else None,
         "spread": _write_second(record.spread, others, objects),
         "zeros": _write_second(record.zeros, others, objects),
@@ -174,10 +164,10 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         explained=node["r_squared"].maybe(Node.number),
         roles=[role.text() for role in node["roles"].maybe(Node.items) or []],
         background=node["background"].maybe(_read_background),
-        rows=node["rows"].maybe(_read_rows, name, predictor, sizes, family, errors.is_sampled),
+        rows=node["rows"].maybe(read_rows, name, predictor, sizes, family, errors.is_sampled),
         second=second,
         pooling=node["imputations"].maybe(
-            _read_pooling, size, sizes, name, predictor, family, errors.is_sampled
+            read_pooling, size, sizes, name, predictor, family, errors.is_sampled
         ),
         cross=node["covariance_with_zeros"].floats(size, len(second.covariance))
         if has_zeros and second
@@ -187,8 +177,18 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         digest=node["digest"].maybe(_read_digest, size) or Digest(),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
+    _check(node, record)
+    savings = node["savings"].floats(len(predictor.terms)).tolist()
+    others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
+    return record, replace(others, second=of_second)
+
+
+def _check(node: Node, record: Record) -> None:
+    """That the parts fit together."""
     node["sizes"].require(record.df_resid > 0, "of more observations than degrees of freedom")
-    node["roles"].require(len(record.roles) in (0, len(predictor.terms)), "empty, or one for each term")
+    node["roles"].require(
+        len(record.roles) in (0, len(record.predictor.terms)), "empty, or one for each term"
+    )
     with np.errstate(all="ignore"):
         node["predictor"].require(np.isfinite(record.parameters.values).all(), "finite")
     if record.zeros is not None:
@@ -197,12 +197,9 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         ]
         node["zeros"].require(rows[0] == rows[1], "a model of the same rows")
     if record.rows is not None:
-        _check_rows(node["rows"], record)
+        check_rows(node["rows"], record)
     if record.on_all_tables is not record:
-        _check_rows(node["imputations"], record.on_all_tables)
-    savings = node["savings"].floats(len(predictor.terms)).tolist()
-    others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
-    return record, replace(others, second=of_second)
+        check_rows(node["imputations"], record.on_all_tables)
 
 
 def _read_second(node: Node, family: str) -> tuple[Record, Comparisons | Withheld]:
@@ -223,9 +220,9 @@ def _read_digest(node: Node, size: int) -> Digest:
 
 
 def _read_errors(node: Node) -> Errors:
-    df = node["df"].maybe(Node.number, 1, _LARGEST)
+    df = node["df"].maybe(Node.number, 1, LARGEST)
     return Errors(
-        node["type"].text(), df, node["sampling_weights"].flag(), node["interval_factor"].number(0, _LARGEST)
+        node["type"].text(), df, node["sampling_weights"].flag(), node["interval_factor"].number(0, LARGEST)
     )
 
 
@@ -252,7 +249,7 @@ def _read_sizes(node: Node) -> Sizes:
         rows=rows,
         dropped=node["dropped"].count(),
         outliers=node["set_apart"].count(0, rows - 1),
-        observations=node["observations"].number(1, _LARGEST),
+        observations=node["observations"].number(1, LARGEST),
         has_frequencies=node["has_frequencies"].flag(),
     )
 
@@ -296,137 +293,3 @@ def _read_search(node: Node, family: str, has_background: bool) -> SearchFacts:
         features=frozenset(one.text() for one in node["features"].maybe(Node.items) or []),
         stop=node["stop"].maybe(Node.text, ["converged", "budget"]),
     )
-
-
-def _write_inputs(inputs: dict[Any, pd.Series], objects: Objects) -> list[dict[str, Any]]:
-    """A column of values that the format has no form for is left out, and only its effect cannot be shown."""
-    written = []
-    for label, column in inputs.items():
-        with suppress(Unstorable):
-            written.append(write_index(pd.Index(column.array, name=label, tupleize_cols=False), objects))
-    return written
-
-
-def _write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
-    return {
-        "index": write_index(rows.index, objects),
-        "response": write_array(rows.response.y),
-        "weights": maybe(write_array, rows.response.precision),
-        "frequencies": maybe(write_array, rows.response.counts),
-        "offset": maybe(write_array, rows.response.offset),
-        "set_apart": write_array(rows.outliers),
-        "clusters": maybe(write_array, rows.response.clusters),
-        "events": maybe(write_array, rows.response.events),
-        "strata": maybe(write_array, rows.response.strata),
-        "series": rows.response.series
-        and write_array(np.array([rows.response.series.times, rows.response.series.codes])),
-        "other_predictor": rows.response.partner and write_array(rows.response.partner.linear),
-        "entries": maybe(write_array, rows.response.entries),
-        "columns": _write_inputs(rows.inputs, objects),
-        "beyond_terms": maybe(write_array, rows.beyond),
-        "variables": [list(map(write_array, values)) for values in rows.values],
-    }
-
-
-def _read_variable_values(node: Node, variable: Variable, n_rows: int) -> Floats:
-    values = node.floats(*((n_rows,) if variable.width == 1 else (variable.width, n_rows)))
-    if variable.kind in ("factor", "flag"):
-        node.require(
-            np.isin(values, np.arange(len(variable.levels) or 2)).all(), "positions among the levels"
-        )
-    return values
-
-
-def _read_weights(node: Node, n_rows: int) -> Floats:
-    return node.floats(n_rows, least=1 / _LARGEST, most=_LARGEST)
-
-
-def _read_series(node: Node, n_rows: int, step: float) -> Series:
-    times, codes = node.floats(2, n_rows, least=-_LARGEST, most=_LARGEST)
-    series = Series(times, np.unique(codes, return_inverse=True)[1], step)
-    node.require(series.gaps.all(), "times that differ within a series")
-    return series
-
-
-def _read_rows(
-    node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family, is_sampled: bool
-) -> Rows:
-    n = sizes.rows
-    response = Response(
-        name,
-        node["response"].floats(n, least=-_LARGEST, most=_LARGEST),
-        node["weights"].maybe(_read_weights, n),
-        node["frequencies"].maybe(_read_weights, n),
-        node["offset"].maybe(Node.floats, n),
-        predictor.intercept,
-        clusters=node["clusters"].maybe(Node.floats, n),
-        is_sampled=is_sampled,
-        classes=family.layout.outcomes,
-        events=node["events"].maybe(Node.floats, n),
-        strata=node["strata"].maybe(Node.floats, n),
-        partner=None
-        if node["other_predictor"].raw is None
-        else Partner.held(node["other_predictor"].floats(n)),
-        series=_read_series(node["series"], n, predictor.forecast.step) if predictor.forecast else None,
-        entries=node["entries"].maybe(Node.floats, n),
-    )
-    node["entries"].require(
-        response.entries is None or (response.entries < response.y).all(), "before the times"
-    )
-    node["events"].require(
-        response.events is None or np.isin(response.events, [0, 1]).all(), "zeros and ones"
-    )
-    values = []
-    for term, stored in zip(
-        predictor.all_terms, node["variables"].items(len(predictor.all_terms)), strict=True
-    ):
-        pairs = zip(stored.items(len(term.variables)), term.variables, strict=True)
-        values.append([_read_variable_values(one, variable, n) for one, variable in pairs])
-    columns = (read_index(column, n) for column in node["columns"].maybe(Node.items) or [])
-    inputs = {column.name: column.to_series().reset_index(drop=True) for column in columns}
-    outliers = node["set_apart"].positions(n)
-    node["set_apart"].require(len(outliers) == sizes.outliers, f"{sizes.outliers} positions")
-    return Rows(
-        response,
-        read_index(node["index"], n),
-        values,
-        outliers,
-        node["beyond_terms"].maybe(Node.floats, predictor.n_equations + 1, n),
-        inputs,
-    )
-
-
-def _write_pooling(pooling: Pooling, objects: Objects) -> dict[str, Any]:
-    return {
-        "count": pooling.count,
-        "between": write_array(pooling.between),
-        "rows": maybe(_write_rows, pooling.rows, objects),
-        "copies_of": maybe(write_array, pooling.origin),
-    }
-
-
-def _read_pooling(
-    node: Node, size: int, sizes: Sizes, name: Any, predictor: Predictor, family: Family, is_sampled: bool
-) -> Pooling:
-    pooling = Pooling(
-        node["count"].count(1), node["between"].floats(size, size, least=-_LARGEST, most=_LARGEST)
-    )
-    if node["rows"].raw is None:
-        return pooling
-    origin = node["copies_of"].floats(None, least=0, most=sizes.rows - 1).astype(int)
-    node["copies_of"].require(len(np.unique(origin)) == sizes.rows, "positions of all the rows")
-    rows = _read_rows(node["rows"], name, predictor, replace(sizes, rows=len(origin)), family, is_sampled)
-    return replace(pooling, rows=rows, origin=origin)
-
-
-def _check_rows(node: Node, record: Record) -> None:
-    node.require(
-        np.isclose(record.inlier_response.n, record.sizes.observations), "as many as the observations"
-    )
-    with np.errstate(all="ignore"):
-        parts = chain(
-            record.predictor.designs(record.values, record.sizes.rows), [record.linear, record.mean]
-        )
-        largest = np.max([np.abs(part).max(initial=0) for part in parts])
-    node.require(largest <= _LARGEST, "rows on which the predictor is finite")
-    record.family.bind(record.inlier_response)

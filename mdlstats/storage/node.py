@@ -17,6 +17,8 @@ _JSON_TYPES = {"float": (float, int), "int": (int,), "uint": (int,), "bool": (bo
 # Longer arrays are written in base64, which is several times smaller and quicker than digits.
 _LONGEST_IN_DIGITS = 1000
 _LARGEST_COUNT = 2**62
+# Squares and their sums over any number of rows stay finite.
+LARGEST = 1e150
 
 
 class Damaged(Exception):

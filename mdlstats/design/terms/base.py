@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...data.sources import Columns
+from ...errors import MDLError
 from ...numerics import Floats, Indices, Mask
 from ..bases.penalties import Penalised
 from ..bases.splines import Shaping
@@ -40,6 +41,7 @@ class TermSet:
     ``terms`` are those on offer, in rising order. It also answers for those that it left out as constants or copies.
     """
 
+    _refusal: str | None = None  # if its terms are too large to hold on all the rows
     terms: Indices
     has_shape_choice = False
     screening_width = 1  # the columns that screening may bring for one term
@@ -85,6 +87,8 @@ class TermSet:
 
     def check_dense(self) -> None:
         """Refuse terms that are too large to hold on all the rows."""
+        if self._refusal:
+            raise MDLError(self._refusal)
 
     def as_columns(self, terms: Indices) -> Columns | None:
         """The terms themselves, if each is one column of a source. They can then be read in bulk."""

@@ -65,10 +65,6 @@ class Groups(TermSet):
     def widths(self, term: int) -> list[int]:
         return [self._widths[term]]
 
-    def check_dense(self) -> None:
-        if self._refusal:
-            raise MDLError(self._refusal)
-
     def product(
         self, catalogue: "Catalogue", term: int, shape: int, intercept: bool
     ) -> tuple[tuple[Basis, ...], Mask | None]:

@@ -83,7 +83,6 @@ class Surfaces(TermSet):
         self._used: dict[tuple[int, int], Mask] = {}
         self._widths: dict[int, list[int]] = {}
         self.has_shape_choice = any(len(sizes) > 1 for sizes in self._sizes.values())
-        self._refusal = None
         for term, parts in self._parts.items():
             width = parts.width(max(self._sizes[term][0], penalties.FEW_WAVES_IN_A_PRODUCT))
             if width > MOST_TERM_COLUMNS or width * len(assembly.response.y) > MOST_TERM_CELLS:
@@ -93,10 +92,6 @@ class Surfaces(TermSet):
                 )
             if width > MOST_TERM_COLUMNS:
                 self.check_dense()
-
-    def check_dense(self) -> None:
-        if self._refusal:
-            raise MDLError(self._refusal)
 
     def product(
         self, catalogue: "Catalogue", term: int, shape: int, intercept: bool

@@ -13,8 +13,9 @@ from ...design.encoders import Reader
 from ...errors import listing
 from ...fitting.likelihood import RandomFit
 from ...numerics import Floats, Indices, sample_of_rows, standardise
+from ...record.facts import Note
 from ...record.predictor import Predictor, Term
-from ...record.record import Note, Record
+from ...record.record import Record
 
 JOINT = "(other joint effects)"
 OFFSET = "(offset)"
@@ -27,6 +28,7 @@ _BROAD_WAVES = 5
 _JOINT_RIDGE = 0.03
 
 _ByColumns = dict[frozenset[Hashable], Floats]
+_Sizes = dict[frozenset[Hashable], float]
 
 
 def contributions(record: Record, table: Table, offset: Floats | float) -> pd.DataFrame:
@@ -165,7 +167,7 @@ def _rows(record: Record) -> Indices:
     ]
 
 
-def _sizes(record: Record) -> dict[frozenset[Hashable], float]:
+def _sizes(record: Record) -> _Sizes:
     rows = _rows(record)
     counts = record.response.frequencies[rows]
     return {
@@ -199,14 +201,14 @@ def _joint_shares(record: Record, term: Term, place: slice) -> dict[Hashable, fl
     return {label: size / total if total else 1 / len(sizes) for label, size in sizes.items()}
 
 
-def importance(record: Record) -> pd.DataFrame:
+def importance(record: Record, by_columns: _Sizes | None = None) -> pd.DataFrame:
     """The columns of a pair share its variance equally, and those of a joint background by their parts in it."""
     predictor = record.predictor
     rows = _rows(record)
     counts = record.response.frequencies[rows]
     of_joint = _joint_shares(record, *predictor.joint) if predictor.joint else {}
     sizes: dict[Hashable, float] = defaultdict(float)
-    for labels, size in _sizes(record).items():
+    for labels, size in (_sizes(record) if by_columns is None else by_columns).items():
         for label in labels:
             sizes[label] += size * (of_joint[label] if labels == of_joint.keys() else 1 / len(labels))
     if predictor.lines is not None:
@@ -233,14 +235,14 @@ def importance(record: Record) -> pd.DataFrame:
 def background_notes(record: Record) -> list[Note]:
     if record.rows is None or not record.predictor.has_background:
         return []
-    return [*_on_members(record), *_on_joint(record)]
+    sizes = _sizes(record)
+    return [*_on_members(record, sizes), *_on_joint(record, sizes)]
 
 
-def _on_joint(record: Record) -> list[Note]:
+def _on_joint(record: Record, sizes: _Sizes) -> list[Note]:
     if record.predictor.joint is None:
         return []
     term = record.predictor.joint[0]
-    sizes = _sizes(record)
     share = sum(size for labels, size in sizes.items() if len(labels) > 1) / (sum(sizes.values()) or 1.0)
     text = (
         f"Joint effects of two or more columns carry {share:.0%} of the predictions' variance. They include a joint "
@@ -250,10 +252,10 @@ def _on_joint(record: Record) -> list[Note]:
     return [Note(text, "model")]
 
 
-def _on_members(record: Record) -> list[Note]:
+def _on_members(record: Record, sizes: _Sizes) -> list[Note]:
     """For the summary, the columns that move the predictions most without standing out."""
     predictor = record.predictor
-    shares = importance(record)["share"]
+    shares = importance(record, sizes)["share"]
     named = [*predictor.shown_columns, *(term.name for term, _ in predictor.random)]
     hidden = shares[~shares.index.isin(named) & (shares > 0)]
     if hidden.empty:

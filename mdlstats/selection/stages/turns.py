@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...errors import collected
-from ...record.record import Note, Record
+from ...record.facts import Note
+from ...record.record import Record
 from ..explorer import Explorer
 from ..recording import recorded
 from ..state import Analysis, Recorded, Selection

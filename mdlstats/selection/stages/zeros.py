@@ -13,7 +13,8 @@ from ...families.zeros import FIRST_DISPERSION, WALL, BesideZeros, Zeros
 from ...numerics import Floats
 from ...options import Options
 from ...record.both import with_cross_covariance
-from ...record.record import Digest, Note, Record
+from ...record.facts import Digest, Note
+from ...record.record import Record
 from ..state import Analysis, Selection
 from .turns import CONVERGED, MOST_ROUNDS, Pipeline, Turn, Turns, together
 

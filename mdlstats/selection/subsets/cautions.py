@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import warn
 from ...families import Refit, refit
 from ...numerics import Floats
-from ...record.record import Note
+from ...record.facts import Note
 from ..engine import Outcome
 from ..fitted import perfection
 

@@ -15,8 +15,8 @@ from ...errors import warn
 from ...families import Estimate
 from ...numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
 from ...record.covariance import variances
+from ...record.facts import Background, Note
 from ...record.predictor import Predictor, Term
-from ...record.record import Background, Note
 from ..fitted import Fitted, perfection
 from ..problem import Problem
 from .doubt import doubts

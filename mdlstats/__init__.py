@@ -8,7 +8,7 @@ from .results import MDLResults, compare, load
 
 moved.register()
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "Codelength",

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import mdlstats
+
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
@@ -26,10 +28,20 @@ def test_page(page):
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_readmes_command_prints_its_example(capsys):
-    runpy.run_path(str(ROOT / "examples" / "genes.py"))
-    shown = capsys.readouterr().out.split("Notes:")[0]
-    assert " ".join(shown.split()) in " ".join((ROOT / "README.md").read_text("utf-8").split())
+def test_the_readmes_command_prints_its_example(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "wages.py"))
+    assert capsys.readouterr().out.splitlines()[-2] in (ROOT / "README.md").read_text("utf-8")
+    assert (tmp_path / "wages.png").exists()
+
+
+def test_every_picture_is_on_a_page():
+    shown = {name for page in PAGES for name in re.findall(r"pictures/([\w.]+)\)", page.read_text("utf-8"))}
+    assert shown == {path.name for path in (ROOT / "docs" / "pictures").iterdir()}
+
+
+def test_the_changelog_opens_with_this_version():
+    assert re.search(r"## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == mdlstats.__version__
 
 
 def test_the_page_of_combinations_is_the_packages_table():

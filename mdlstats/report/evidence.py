@@ -16,7 +16,9 @@ from .tables import Table
 def _test_cells(record: Record, test: hypotheses.Test) -> list[str]:
     if record.statistic == "z":
         return ["chi2", number(test.statistic * test.df, 2), str(test.df), pvalue(test.pvalue)]
-    denominator = f", {count(test.df_denom)}" if test.df_denom < 1e9 else ""
+    denominator = (
+        f", {count(round(test.df_denom, 1 if test.df_denom < 1000 else 0))}" if test.df_denom < 1e9 else ""
+    )
     return ["F", number(test.statistic, 2), f"{test.df}{denominator}", pvalue(test.pvalue)]
 
 

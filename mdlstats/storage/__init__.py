@@ -1,4 +1,4 @@
-"""Saved files and pickles. ``docs/storage.md`` is the schema, and no name of a class or field is part of it."""
+"""Saved files and pickles. ``docs/format.md`` is the schema, and no name of a class or field is part of it."""
 
 from .files import pickled, read, save, unpickled
 

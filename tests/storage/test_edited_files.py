@@ -64,7 +64,7 @@ def test_a_huge_index(tmp_path):
 
 def test_the_manual_names_every_field(tmp_path):
     manual = set(
-        re.findall(r"`\"?(\w+)", (Path(__file__).parents[2] / "docs" / "storage.md").read_text("utf-8"))
+        re.findall(r"`\"?(\w+)", (Path(__file__).parents[2] / "docs" / "format.md").read_text("utf-8"))
     )
     for text, _ in fuzzing.Fuzzer(tmp_path).documents:
         if json.loads(text)["version"] > 1:

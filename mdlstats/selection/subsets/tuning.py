@@ -77,7 +77,7 @@ MOST_CARRIERS = 60
 # They come in the order of their predicted lengths, so the list ends when so many running were not worth scoring.
 HOPELESS_CARRIERS = 5
 # Prediction gains from many small effects that no single short model can afford, so the average draws models
-# with weights exp(-length / TEMPERATURE). docs/figures.md measures the gain, and the cost on sparse truths.
+# with weights exp(-length / TEMPERATURE). docs/figures.md measures the gain.
 TEMPERATURE = 2.0
 DRAWS = 1000
 DRAWS_BETWEEN_SCREENINGS = 100

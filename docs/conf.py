@@ -31,6 +31,8 @@ html_css_files = ["manual.css"]
 
 # A backend from the environment would replace the notebooks' own, and their figures would be lost.
 os.environ.pop("MPLBACKEND", None)
+# A progress bar would leave each of its frames on the page.
+os.environ["TQDM_DISABLE"] = "1"
 
 # Sphinx reads only below this folder.
 _HERE = Path(__file__).parent

@@ -83,6 +83,8 @@ def _panel(ax: Any, record: Record, curve: Curve, term: Term | None, working: Fl
     limits = _limits(np.r_[frame["lower"], frame["upper"]], residuals)
     if working is not None:
         _residuals(ax, x, residuals, limits)
+        if (is_apart := ~record.inliers[rows]).any():
+            ax.scatter(x[is_apart], residuals[is_apart], s=22, marker="x", color=RED, zorder=4)
     variable = curve.name if record.has_column(curve.name) else readable(curve.name)
     name = f"effect of {label(variable, 22, 1)}"
     if term is not None and term.is_smooth and not curve.is_total:

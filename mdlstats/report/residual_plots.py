@@ -93,7 +93,7 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
 
     _points(by_leverage, rows["leverage"].to_numpy(), residuals, flagged, names)
     by_leverage.set(title="Leverage", xlabel="leverage", ylabel=name)
-    by_leverage.set_xlim(left=0)
+    by_leverage.set_xlim(0, 1.05 * rows["leverage"].max() or 1.0)
     by_leverage.locator_params(axis="x", nbins=4)
     for panel in (by_fit, qq, by_leverage):
         _compress(panel, residuals)

@@ -3,7 +3,8 @@
 from . import datasets, moved
 from .codelength import Codelength
 from .errors import MDLError, MDLWarning
-from .models import MDLAdditive, MDLRegression, mdl_fit, mdl_gam, mdl_select
+from .functions import mdl_fit, mdl_gam, mdl_select
+from .models import MDLAdditive, MDLRegression
 from .results import MDLResults, compare, load
 
 moved.register()

@@ -7,6 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from . import functions, models
 from .design import bases
 from .design.bases import cosines
 
@@ -44,3 +45,5 @@ def register() -> None:
     sys.meta_path.append(_Finder())
     # This one was a module, and is now a package.
     vars(bases).update(Waves=cosines.Cosines, Cycle=cosines.Cycle, Centred=cosines.Centred)
+    # A pickle names a function by its module too.
+    vars(models).update(mdl_fit=functions.mdl_fit, mdl_gam=functions.mdl_gam, mdl_select=functions.mdl_select)

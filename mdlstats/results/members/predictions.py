@@ -1,0 +1,168 @@
+"""Predictions of the response, with their intervals, and survival curves."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...design import Table
+from ...errors import MDLError
+from ...inference.estimates import by_row
+from ...inference.survival import survival_family, whole_curves
+from ...numerics import Floats
+from ...record.comparisons import Comparisons, Withheld
+from ...record.record import Record
+from ...selection.explorer import Explorer
+from ..prediction import (
+    Prediction,
+    checked_linear,
+    new_offset,
+    new_rows,
+    new_table,
+    predict_with_intervals,
+    require_new_rows,
+)
+from ..survival import curve_names, curve_rows, get_survival, predict_survival
+from .base import Parts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _linear_on(
+    record: Record, others: Explorer | Comparisons | Withheld, table: Table, average: bool
+) -> Floats:
+    own = record.predictor
+    predictor = others.average if average and not record.is_penalised else own
+    if predictor is None:
+        raise MDLError(
+            "The average uses a term whose code could not be saved. Fit again to use average=True."
+        )
+    linear = replace(predictor, random=own.random, forecast=own.forecast).linear_on(table)
+    is_completed = (
+        own.moments is not None and np.isnan(linear).any()
+    )  # only the chosen model can complete a row
+    return np.where(np.isnan(linear), own.linear_on(table), linear) if is_completed else linear
+
+
+class PredictionMembers(Parts):
+    """The members of a result that predict."""
+
+    def predict(self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None) -> Any:
+        """Predict on the scale of the response. A row with a gap in a needed column gives NaN.
+
+        The result is a series; for ordinal and multinomial responses, a frame of probabilities. A Cox model gives
+        the hazard relative to that at the training means.
+
+        Parameters
+        ----------
+        new : table, dict, list of dicts or Series, optional
+            New rows, with at least the chosen columns. The default is the training rows.
+        average : bool
+            Average the linear predictor over many models, with tempered codelength weights. This predicts
+            better when effects are many and small. It needs ``new``, with all the formula's columns.
+            A mixture fit is such an average already, so it gives the same either way.
+        offset : array or column name, optional
+            Needed if the model was fitted with an array as its offset.
+        exog : optional
+            statsmodels' name for ``new``.
+        """
+        record = self._record
+        new = new_rows(new, exog)
+        if new is None:
+            require_new_rows(offset=offset, average=average or None)
+            return self.fittedvalues
+        table = new_table(record, new)
+        linear = _linear_on(record, self._others, table, average) + new_offset(record, table, offset)
+        mean = record.family.mean(checked_linear(record, linear))
+        if (zeros := record.zeros) is not None and (of_zeros := self._others.second) is not None:
+            mean = mean * zeros.family.link.complement(_linear_on(zeros, of_zeros, table, average))
+        return by_row(mean, table.index, record.family)
+
+    def get_prediction(
+        self, new: Any = None, *, offset: Any = None, weights: Any = None, exog: Any = None
+    ) -> Prediction:
+        """Predictions with confidence and prediction intervals. ``weights`` are the new rows' precisions."""
+        return predict_with_intervals(self._record, new_rows(new, exog), offset, weights)
+
+    def predict_survival(self, new: Any = None, times: Any = None, *, offset: Any = None) -> pd.DataFrame:
+        """For a response of ``Surv()``, each row's probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        new, offset
+            As in :meth:`predict`.
+        times : numbers, optional
+            The columns of the frame. The default is every time at which there was an event.
+        """
+        return predict_survival(self._record, new, times, offset)
+
+    def get_survival(
+        self, new: Any, times: Any = None, alpha: float = 0.05, *, offset: Any = None
+    ) -> pd.DataFrame:
+        """For a response of ``Surv()``, each row's survival curve with a pointwise band.
+
+        A curve is that of someone whose covariates keep the row's values throughout. The band allows for the error of
+        the coefficients, and of Cox's baseline or the family's scale, but not for the selection. ``groups`` and
+        ``cov_type`` change only the coefficients' part of it, as in R's ``survfit``. So it is too narrow where a
+        group's events are strongly related.
+
+        Parameters
+        ----------
+        new, offset
+            As in :meth:`predict`.
+        times : numbers, optional
+            The default is every time at which there was an event.
+        alpha : float
+            One less the band's coverage.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``row`` of ``new``, by its index label, and each ``time``: the probability of ``survival`` beyond
+            it, and its ``lower`` and ``upper`` limits.
+
+        Examples
+        --------
+        >>> from mdlstats import mdl_select
+        >>> data = {"day": [2, 3, 5, 6, 8, 9, 12, 15], "died": [1, 1, 1, 0, 1, 1, 0, 1]}
+        >>> data["dose"] = [0, 0, 1, 0, 0, 1, 1, 1]
+        >>> result = mdl_select("Surv(day, died) ~ dose", data, family="cox", search="none")
+        >>> result.get_survival({"dose": [0, 1]}, [4, 8]).round(2)
+           row  time  survival  lower  upper
+        0    0   4.0      0.62   0.31    1.0
+        1    0   8.0      0.23   0.04    1.0
+        2    1   4.0      0.91   0.74    1.0
+        3    1   8.0      0.76   0.44    1.0
+        """
+        return get_survival(self._record, new, times, alpha, offset)
+
+    def plot_survival(self, new: Any, ax: Any = None, *, alpha: float = 0.05, offset: Any = None) -> "Figure":
+        """Plot :meth:`get_survival` for each row, to the end of the follow-up. Up to seven rows get bands.
+
+        Parameters
+        ----------
+        new, alpha, offset
+            As in :meth:`get_survival`. An index of text names the curves.
+        ax : matplotlib.axes.Axes, optional
+            The default is a new figure.
+
+        Examples
+        --------
+        >>> from mdlstats import mdl_select
+        >>> data = {"day": [2, 3, 5, 6, 8, 9, 12, 15], "died": [1, 1, 1, 0, 1, 1, 0, 1]}
+        >>> data["dose"] = [0, 0, 1, 0, 0, 1, 1, 1]
+        >>> result = mdl_select("Surv(day, died) ~ dose", data, family="weibull", search="none")
+        >>> figure = result.plot_survival({"dose": [0, 1]})
+        >>> [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+        ['dose = 0', 'dose = 1']
+        """
+        from ...report import survival_plots
+
+        record = self._record
+        family = survival_family(record, "plot_survival")
+        rows, index = curve_rows(record, new, offset)
+        return survival_plots.curves(
+            whole_curves(record, family, rows, alpha), curve_names(record, new, index), ax
+        )

@@ -25,6 +25,13 @@ class Simulation:
         The columns that matter.
     signal : numpy.ndarray
         The response without its errors.
+
+    Examples
+    --------
+    >>> from mdlstats.datasets import simulate_linear
+    >>> simulation = simulate_linear(n=50, p=200)
+    >>> simulation.data.shape, simulation.support
+    ((50, 201), ['x1', 'x2', 'x3'])
     """
 
     data: pd.DataFrame
@@ -69,7 +76,9 @@ def _simulation(table: Floats, support: list[int], signal: Floats, errors: Float
 def simulate_linear(
     n: int = 100, p: int = 1000, *, d: int = 3, signal: float = 3.0, errors: str = "normal", seed: int = 0
 ) -> Simulation:
-    """The published linear design: ``y = signal / sqrt(d) * (x1 + ... + xd) + error``.
+    """Simulate a table in which a few of many columns have linear effects.
+
+    It is the design of Wei, Wong and Lee (2022): ``y = signal / sqrt(d) * (x1 + ... + xd) + error``.
 
     Parameters
     ----------
@@ -85,10 +94,17 @@ def simulate_linear(
     seed : int
         The same seed gives the same table.
 
+    Returns
+    -------
+    Simulation
+
     Examples
     --------
-    >>> simulate_linear(50, 200).data.shape
-    (50, 201)
+    >>> from mdlstats import mdl_select
+    >>> from mdlstats.datasets import simulate_linear
+    >>> simulation = simulate_linear(n=100, p=1000)
+    >>> mdl_select("y ~ .", simulation.data).selected, simulation.support
+    (['x1', 'x2', 'x3'], ['x1', 'x2', 'x3'])
     """
     check_count("d", d, 0)
     rng = np.random.default_rng(seed)
@@ -101,7 +117,9 @@ def simulate_linear(
 def simulate_correlated(
     design: str, n: int = 200, p: int = 2000, *, errors: str = "normal", seed: int = 0
 ) -> Simulation:
-    """Linear designs whose true model is not on the screened path.
+    """Simulate a table whose correlations hide the columns that matter.
+
+    A search that only ranks the columns, such as ``search="path"``, tends to miss them.
 
     Parameters
     ----------
@@ -112,6 +130,18 @@ def simulate_correlated(
         fifteen columns that lie up to 100 apart.
     n, p, errors, seed
         As in :func:`simulate_linear`.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> from mdlstats import mdl_select
+    >>> from mdlstats.datasets import simulate_correlated
+    >>> simulation = simulate_correlated("hidden", n=200, p=500)
+    >>> mdl_select("y ~ .", simulation.data).selected, simulation.support
+    (['x1', 'x2', 'x3', 'x4'], ['x1', 'x2', 'x3', 'x4'])
     """
     check_choice("design", design, ("hidden", "alternating", "many"))
     rng = np.random.default_rng(seed)
@@ -134,7 +164,9 @@ def simulate_correlated(
 def simulate_additive(
     n: int = 400, p: int = 1000, *, t: float = 0.0, errors: str = "normal", seed: int = 0
 ) -> Simulation:
-    """The published additive design: a line, a parabola and two periodic curves of ``x1`` to ``x4``.
+    """Simulate a table in which four of many columns have effects, three of them curved.
+
+    It is the design of Wei, Wong and Lee (2022): a line, a parabola and two periodic curves of ``x1`` to ``x4``.
 
     Parameters
     ----------
@@ -144,6 +176,17 @@ def simulate_additive(
         0 makes the columns independent. 1 gives correlation 0.5 among the first four, and among the rest.
     errors, seed
         As in :func:`simulate_linear`, but the wide part of the mixture has standard deviation 5.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> from mdlstats import mdl_gam
+    >>> from mdlstats.datasets import simulate_additive
+    >>> mdl_gam("y ~ s(.)", simulate_additive(n=400, p=20).data).selected
+    ['s(x1)', 's(x2)', 's(x3)', 's(x4)']
     """
     rng = np.random.default_rng(seed)
     table = _room(n, p, 4)

@@ -50,23 +50,38 @@ class PredictionMembers(Parts):
     """The members of a result that predict."""
 
     def predict(self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None) -> Any:
-        """Predict on the scale of the response. A row with a gap in a needed column gives NaN.
+        """Predict the response, as R's ``predict`` does with ``type="response"``.
 
-        The result is a series; for ordinal and multinomial responses, a frame of probabilities. A Cox model gives
-        the hazard relative to that at the training means.
+        The prediction is the mean, which with ``zeros=`` includes the zeros. For the Laplace, t and log-normal families
+        it is the median, and for the quantile family that quantile. For the Weibull it is the time by which 63% have
+        had the event, and for a Cox model the hazard relative to that at the training means.
+
+        A row with a gap in a needed column gives NaN, unless the model was fitted with ``missing="fill"`` or
+        ``"impute"``. Under ``ar1()``, a row that comes after the end of its series is a forecast, which carries on a
+        fading share of the last residual.
 
         Parameters
         ----------
         new : table, dict, list of dicts or Series, optional
-            New rows, with at least the chosen columns. The default is the training rows.
+            New rows, with at least the columns that the model uses. The default is the training rows.
         average : bool
-            Average the linear predictor over many models, with tempered codelength weights. This predicts
+            Average the linear predictor over many models, the shorter ones weighing more. This predicts
             better when effects are many and small. It needs ``new``, with all the formula's columns.
             A mixture fit is such an average already, so it gives the same either way.
         offset : array or column name, optional
             Needed if the model was fitted with an array as its offset.
         exog : optional
             statsmodels' name for ``new``.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            For an ordinal or multinomial response, a frame of each class's probability.
+
+        Examples
+        --------
+        >>> result.predict({"wt": [2.5, 3.5], "cyl": [4, 8]}).round(1).tolist()
+        [25.7, 16.5]
         """
         record = self._record
         new = new_rows(new, exog)
@@ -83,7 +98,27 @@ class PredictionMembers(Parts):
     def get_prediction(
         self, new: Any = None, *, offset: Any = None, weights: Any = None, exog: Any = None
     ) -> Prediction:
-        """Predictions with confidence and prediction intervals. ``weights`` are the new rows' precisions."""
+        """Predictions with their standard errors, confidence intervals and prediction intervals.
+
+        Parameters
+        ----------
+        new, offset, exog
+            As in :meth:`predict`.
+        weights : array or column name, optional
+            The new rows' precision weights, or for ``cbind(yes, no)`` their numbers of trials. They affect only the
+            prediction intervals. The default is to read the columns that the fit used, if ``new`` has them.
+
+        Returns
+        -------
+        ~mdlstats.results.Prediction
+
+        Examples
+        --------
+        >>> result.get_prediction({"wt": [2.5, 3.5], "cyl": [4, 8]}).summary_frame().round(1)
+           mean  mean_se  mean_ci_lower  mean_ci_upper  obs_ci_lower  obs_ci_upper
+        0  25.7      0.7           24.2           27.2          20.2          31.1
+        1  16.5      0.8           14.9           18.0          11.0          21.9
+        """
         return predict_with_intervals(self._record, new_rows(new, exog), offset, weights)
 
     def predict_survival(self, new: Any = None, times: Any = None, *, offset: Any = None) -> pd.DataFrame:
@@ -94,7 +129,20 @@ class PredictionMembers(Parts):
         new, offset
             As in :meth:`predict`.
         times : numbers, optional
-            The columns of the frame. The default is every time at which there was an event.
+            The default is every time at which there was an event.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a row for each of ``new``, and a column for each time.
+
+        Examples
+        --------
+        >>> lung = mdl_select("Surv(time, status == 2) ~ age + sex", data("survival", "cancer"), family="cox")
+        >>> lung.predict_survival({"sex": [1, 2]}, times=[180, 365]).round(2)
+        time  180.0  365.0
+        0      0.67   0.34
+        1      0.79   0.53
         """
         return predict_survival(self._record, new, times, offset)
 
@@ -125,16 +173,13 @@ class PredictionMembers(Parts):
 
         Examples
         --------
-        >>> from mdlstats import mdl_select
-        >>> data = {"day": [2, 3, 5, 6, 8, 9, 12, 15], "died": [1, 1, 1, 0, 1, 1, 0, 1]}
-        >>> data["dose"] = [0, 0, 1, 0, 0, 1, 1, 1]
-        >>> result = mdl_select("Surv(day, died) ~ dose", data, family="cox", search="none")
-        >>> result.get_survival({"dose": [0, 1]}, [4, 8]).round(2)
-           row  time  survival  lower  upper
-        0    0   4.0      0.62   0.31    1.0
-        1    0   8.0      0.23   0.04    1.0
-        2    1   4.0      0.91   0.74    1.0
-        3    1   8.0      0.76   0.44    1.0
+        >>> lung = mdl_select("Surv(time, status == 2) ~ age + sex", data("survival", "cancer"), family="cox")
+        >>> lung.get_survival({"sex": [1, 2]}, times=[180, 365]).round(2)
+           row   time  survival  lower  upper
+        0    0  180.0      0.67   0.61   0.75
+        1    0  365.0      0.34   0.26   0.43
+        2    1  180.0      0.79   0.73   0.86
+        3    1  365.0      0.53   0.44   0.63
         """
         return get_survival(self._record, new, times, alpha, offset)
 
@@ -148,15 +193,14 @@ class PredictionMembers(Parts):
         ax : matplotlib.axes.Axes, optional
             The default is a new figure.
 
+        Returns
+        -------
+        matplotlib.figure.Figure
+
         Examples
         --------
-        >>> from mdlstats import mdl_select
-        >>> data = {"day": [2, 3, 5, 6, 8, 9, 12, 15], "died": [1, 1, 1, 0, 1, 1, 0, 1]}
-        >>> data["dose"] = [0, 0, 1, 0, 0, 1, 1, 1]
-        >>> result = mdl_select("Surv(day, died) ~ dose", data, family="weibull", search="none")
-        >>> figure = result.plot_survival({"dose": [0, 1]})
-        >>> [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
-        ['dose = 0', 'dose = 1']
+        >>> lung = mdl_select("Surv(time, status == 2) ~ age + sex", data("survival", "cancer"), family="cox")
+        >>> figure = lung.plot_survival({"sex": [1, 2]})
         """
         from ...report import survival_plots
 

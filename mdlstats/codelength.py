@@ -64,8 +64,8 @@ class Codelength:
 
         Examples
         --------
-        >>> robust = mdl_select("mpg ~ wt + hp + drat", data("mtcars"), family="laplace").codelength
-        >>> round(length.full, 1), round(robust.full, 1)
+        >>> robust = mdl_select("mpg ~ wt + hp + drat", data("mtcars"), family="laplace")
+        >>> round(length.full, 1), round(robust.codelength.full, 1)
         (80.0, 79.8)
         """
         return self.total + self.constant

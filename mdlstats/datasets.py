@@ -96,7 +96,7 @@ def simulate_linear(
 
     Returns
     -------
-    Simulation
+    :class:`Simulation`
 
     Examples
     --------
@@ -133,7 +133,7 @@ def simulate_correlated(
 
     Returns
     -------
-    Simulation
+    :class:`Simulation`
 
     Examples
     --------
@@ -179,7 +179,7 @@ def simulate_additive(
 
     Returns
     -------
-    Simulation
+    :class:`Simulation`
 
     Examples
     --------

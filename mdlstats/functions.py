@@ -133,7 +133,7 @@ def mdl_select(
 
     Returns
     -------
-    MDLResults
+    :class:`MDLResults`
 
     References
     ----------
@@ -223,7 +223,7 @@ def mdl_gam(
 
     Returns
     -------
-    MDLResults
+    :class:`MDLResults`
 
     Examples
     --------
@@ -266,7 +266,7 @@ def mdl_fit(formula: str, data: Any, **options: Any) -> MDLResults:
 
     Returns
     -------
-    MDLResults
+    :class:`MDLResults`
 
     Examples
     --------

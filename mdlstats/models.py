@@ -133,7 +133,7 @@ class _Model:
 
         Returns
         -------
-        MDLResults
+        :class:`MDLResults`
 
         Examples
         --------

@@ -98,7 +98,7 @@ class MDLResults(ChoiceMembers, PredictionMembers, EffectMembers, CheckMembers):
         """The model of the scale that ``spread=`` asked for, or ``None``.
 
         It is a result of its own. Its coefficients are for the logarithm of the scale, and its :meth:`predict` gives
-        the scale itself.
+        the scale itself, which for the Gaussian family is the standard deviation.
 
         Examples
         --------
@@ -117,9 +117,10 @@ class MDLResults(ChoiceMembers, PredictionMembers, EffectMembers, CheckMembers):
 
         Examples
         --------
-        >>> papers = mdl_select("art ~ ment", data("pscl", "bioChemists"), family="gamma", zeros="~ ment")
-        >>> papers.zeros.predict({"ment": [0, 20]}).round(2).tolist()
-        [0.44, 0.13]
+        >>> wives = data("AER", "PSID1976")
+        >>> work = mdl_select("hours ~ age", wives, family="gamma", zeros="~ youngkids")
+        >>> work.zeros.predict({"youngkids": [0, 2]}).round(2).tolist()
+        [0.38, 0.78]
         """
         return self._second(self._record.zeros)
 
@@ -221,7 +222,7 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
 
     Returns
     -------
-    MDLResults
+    :class:`MDLResults`
 
     Examples
     --------

@@ -73,7 +73,8 @@ class ModelMembers:
 
         Examples
         --------
-        >>> papers = mdl_select("art ~ ment", data("pscl", "bioChemists"), family="negative_binomial")
+        >>> students = data("pscl", "bioChemists")
+        >>> papers = mdl_select("art ~ ment", students, family="negative_binomial")
         >>> round(papers.family_params["theta"], 2)
         2.14
         """

@@ -22,7 +22,7 @@ class CheckMembers(Parts):
 
         Returns
         -------
-        ~mdlstats.results.Diagnostics
+        :class:`~mdlstats.results.Diagnostics`
             Print it for a report.
 
         Examples
@@ -91,7 +91,7 @@ class CheckMembers(Parts):
 
         Returns
         -------
-        ~mdlstats.results.Validation
+        :class:`~mdlstats.results.Validation`
 
         Examples
         --------

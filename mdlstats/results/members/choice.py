@@ -46,7 +46,7 @@ class ChoiceMembers(Parts):
 
         Returns
         -------
-        Codelength
+        :class:`Codelength`
 
         Examples
         --------
@@ -178,7 +178,8 @@ class ChoiceMembers(Parts):
 
         Examples
         --------
-        >>> result.candidates()[["estimate", "conf_low", "conf_high", "selected"]].head(5).round(2)
+        >>> table = result.candidates().head(5).round(2)
+        >>> table[["estimate", "conf_low", "conf_high", "selected"]]
               estimate  conf_low  conf_high  selected
         cyl      -0.11     -2.28       2.06      True
         disp      0.01     -0.02       0.05     False

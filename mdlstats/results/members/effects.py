@@ -141,7 +141,7 @@ class EffectMembers(Parts):
 
         Returns
         -------
-        ~mdlstats.results.Margins
+        :class:`~mdlstats.results.Margins`
 
         Examples
         --------

@@ -110,7 +110,7 @@ class PredictionMembers(Parts):
 
         Returns
         -------
-        ~mdlstats.results.Prediction
+        :class:`~mdlstats.results.Prediction`
 
         Examples
         --------
@@ -138,8 +138,9 @@ class PredictionMembers(Parts):
 
         Examples
         --------
-        >>> lung = mdl_select("Surv(time, status == 2) ~ age + sex", data("survival", "cancer"), family="cox")
-        >>> lung.predict_survival({"sex": [1, 2]}, times=[180, 365]).round(2)
+        >>> lung = data("survival", "cancer")
+        >>> cox = mdl_select("Surv(time, status == 2) ~ age + sex", lung, family="cox")
+        >>> cox.predict_survival({"sex": [1, 2]}, times=[180, 365]).round(2)
         time  180.0  365.0
         0      0.67   0.34
         1      0.79   0.53
@@ -173,8 +174,9 @@ class PredictionMembers(Parts):
 
         Examples
         --------
-        >>> lung = mdl_select("Surv(time, status == 2) ~ age + sex", data("survival", "cancer"), family="cox")
-        >>> lung.get_survival({"sex": [1, 2]}, times=[180, 365]).round(2)
+        >>> lung = data("survival", "cancer")
+        >>> cox = mdl_select("Surv(time, status == 2) ~ age + sex", lung, family="cox")
+        >>> cox.get_survival({"sex": [1, 2]}, times=[180, 365]).round(2)
            row   time  survival  lower  upper
         0    0  180.0      0.67   0.61   0.75
         1    0  365.0      0.34   0.26   0.43
@@ -199,8 +201,9 @@ class PredictionMembers(Parts):
 
         Examples
         --------
-        >>> lung = mdl_select("Surv(time, status == 2) ~ age + sex", data("survival", "cancer"), family="cox")
-        >>> figure = lung.plot_survival({"sex": [1, 2]})
+        >>> lung = data("survival", "cancer")
+        >>> cox = mdl_select("Surv(time, status == 2) ~ age + sex", lung, family="cox")
+        >>> figure = cox.plot_survival({"sex": [1, 2]})
         """
         from ...report import survival_plots
 

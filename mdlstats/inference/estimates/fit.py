@@ -59,8 +59,8 @@ class FitMembers(ModelMembers):
     def resid_pearson(self) -> Any:
         """Pearson's residuals, which are :attr:`resid` over the root of the variance function.
 
-        Under the Gaussian, Laplace, t and quantile families they are divided by an estimate of their scale, so unlike R's
-        they have no units.
+        Under the Gaussian, Laplace, t and quantile families they are divided by an estimate of their scale, so
+        unlike R's they have no units.
 
         Examples
         --------

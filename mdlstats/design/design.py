@@ -1,6 +1,6 @@
 """A design: the response and the candidate terms, on the rows that are used."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -64,7 +64,7 @@ class Design:
         formula = self.catalogue.formula
         return formula.written_left_side([variable.source for variable in self.described(formula.left_side)])
 
-    def described(self, numbers: list[int]) -> tuple[Variable, ...]:
+    def described(self, numbers: Sequence[int]) -> tuple[Variable, ...]:
         return tuple(map(self.catalogue.variables.describe, numbers))
 
     def with_response(self, response: Response) -> "Design":

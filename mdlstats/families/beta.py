@@ -151,7 +151,8 @@ def _check_range(response: Response) -> None:
         raise MDLError(
             f"{needs}, but it is exactly {y[on_edge][0]:g} in {np.count_nonzero(y == y[on_edge][0]):,} row(s). If it "
             "is a share of trials, use family='binomial' with the trials as weights=. If it was rounded, move every "
-            f"value inwards, as (y * {len(y) - 1} + 0.5) / {len(y)} does for {len(y):,} rows."
+            f"value inwards, as (y * {len(y) - 1} + 0.5) / {len(y)} does for {len(y):,} rows. If such "
+            "rows are of another kind, leave them out and describe them apart."
         )
 
 

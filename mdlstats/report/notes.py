@@ -144,10 +144,11 @@ def notes_of(
         facts.append(f"Forced in by keep: {listing(record.search.forced, 12)}.")
     if record.sizes.outliers and record.rows is not None:
         facts.append(f"Rows set apart as outliers: {listing(record.index[record.outliers].tolist(), 12)}.")
+    background = " and a background" * record.predictor.has_background
     from_rows = [Note(text, "advice") for text in advice_from_rows(record)]
     is_dependent = any(note.text.startswith(DEPENDENT) for note in (*record.notes, *from_rows))
     notes = [
-        Note(f"Model: {results.formula}{_second_formula(record)}", "model"),
+        Note(f"Model: {results.formula}{background}{_second_formula(record)}", "model"),
         *_validity(record, is_dependent),
         *(Note(text, "model") for text in facts),
         *record.notes,

@@ -1,5 +1,6 @@
 """The four diagnostic panels."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .canvas import BLUE, GREY, ORANGE, RED, panels, thinned
 from .labels import label
 
 _NAMED_ROWS = 3
+_TITLE_WIDTH = 42  # letters, in one panel of the four
 # Residuals this many scale units out would flatten all the rest, so the axis turns logarithmic.
 _WIDE = 25.0
 # A trend resists residuals this far out. Without any, resisting would only bend it towards the commoner class.
@@ -75,7 +77,7 @@ def diagnostics(record: Record, rows: pd.DataFrame, ax: Any) -> Any:
     line = np.sinh(np.linspace(np.arcsinh(expected.min()), np.arcsinh(expected.max()), 200))
     qq.plot(line, line, color=GREY, linewidth=1)
     qq.set(
-        title=f"Q-Q plot, {family.checks.distribution_name} distribution",
+        title=textwrap.fill(f"Q-Q plot, {family.checks.distribution_name} distribution", _TITLE_WIDTH),
         xlabel="theoretical quantile",
         ylabel=name,
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..families.zeros import WALL
 from ..inference.candidates import if_easy
 from ..inference.estimates import Estimates
 from ..inference.hypotheses import term_test
@@ -118,6 +119,8 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
 def _second(record: Record, alpha: float, exponentiate: bool) -> Table | None:
     if (second := record.second) is None:
         return None
+    if record.zeros and not second.predictor.terms and np.all(second.predictor.coefficients < WALL + 1):
+        return None  # there are no extra zeros, and the estimate only marks where the fit stops
     estimates = Estimates()
     estimates._record = second
     as_ratios = exponentiate and record.zeros is not None

@@ -60,7 +60,8 @@ class MDLResults(ChoiceMembers, PredictionMembers, EffectMembers, CheckMembers):
         self._others = others
 
     def __repr__(self) -> str:
-        return f"<MDLResults {self.formula}; {self.family}, {self.codelength.total:.1f} nats>"
+        background = " and a background" * self._record.predictor.has_background
+        return f"<MDLResults {self.formula}{background}; {self.family}, {self.codelength.total:.1f} nats>"
 
     def _comparisons(self) -> Comparisons | Withheld:
         if not isinstance(self._others, Explorer):

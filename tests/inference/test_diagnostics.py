@@ -36,6 +36,13 @@ def test_only_an_improbable_count_is_flagged():
     assert rows.index[rows["outlier"]].tolist() == [5]
 
 
+def test_nobody_is_told_to_transform_a_count(rng):
+    data = table()
+    data["y"] = rng.poisson(np.exp(1 + 0.6 * data["a"] + 0.25 * data["a"] ** 2))
+    advice = " ".join(mdl_select("y ~ a", data, family="poisson").diagnostics().advice)
+    assert "curve" in advice and "transform" not in advice and "logarithm" not in advice
+
+
 def test_advice_names_each_fault(rng):
     data = table()
     assert mdl_select("y ~ .", data).diagnostics().advice == ["The residuals show no problem."]

@@ -142,6 +142,7 @@ def test_needless_zeros_leave_the_plain_fit(rng):
         mdl_select("y ~ x", data, family="poisson", search="none", zeros=one) for one in (None, "~ 1")
     )
     np.testing.assert_allclose(result.tidy(), plain.tidy(), rtol=0.01, atol=1e-6)
+    assert "of an extra zero" not in str(result.summary())
     assert "Leave out zeros=" in " ".join(str(result.summary()).split())
 
 

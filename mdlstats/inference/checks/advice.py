@@ -111,13 +111,20 @@ def advice_from_rows(record: Record) -> list[str]:
 def _on_tests(record: Record, tests: Tests) -> list[str]:
     family = record.family
     is_plain = record.errors.cov_type == "nonrobust"
+    # A count, a class or a share keeps its scale: the family is what describes it.
+    can_transform = ADDITIVE_ERRORS in family.traits
+    bends = (
+        ["a transform of the response"] * can_transform
+        + ["an interaction"]
+        + ["mdl_gam"] * (not record.additive)
+    )
     said = {
-        "distribution": f"The residuals are skewed, or have other tails than the {family.name} family. "
-        "Prediction intervals may be off; consider a transform of the response.",
-        "spread": "The spread of the residuals changes with the fitted value. Consider a logarithm, or weights."
+        "distribution": f"The residuals are skewed, or have other tails than the {family.name} family. Prediction "
+        f"intervals may be off; consider {'a transform of the response' if can_transform else 'another family'}.",
+        "spread": "The spread of the residuals changes with the fitted value. "
+        + ("Consider a logarithm, or weights." if can_transform else "Consider another family or link.")
         + " Or let spread='~ .' model it." * (record.spread is None),
-        "curvature": "The residuals curve against the fitted value. Consider a transform of the response or an "
-        f"interaction{', or mdl_gam' * (not record.additive)}.",
+        "curvature": f"The residuals curve against the fitted value. Consider {' or '.join(bends)}.",
         "dispersion": "The responses vary more than the family allows"
         + (
             ", so the standard errors are too small."

@@ -24,6 +24,7 @@ toc_object_entries_show_parents = "hide"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = False  # so that arguments which share a description stay on one line
 napoleon_use_rtype = False
 
 html_theme = "furo"

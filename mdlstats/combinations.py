@@ -30,7 +30,7 @@ SEVERAL_PREDICTORS = "a predictor for each class"
 SUMMABLE = "a family that can be fitted from sums"
 BOUNDED_LINK = "a link with a bounded predictor"
 EXTRA_ZEROS = "a family that may have extra zeros"
-SECOND = "the results of `spread=` or `zeros=`"
+SECOND = "`result.spread` or `result.zeros` on its own"
 
 # Of a code.
 VARIANCES = "a code of variances"

@@ -175,14 +175,14 @@ class MDLRegressor(SelectorMixin, _Regressor):
     average : bool
         Predict with the average over models instead of the chosen one.
 
-    Attributes
-    ----------
-    results_ : mdlstats.MDLResults
-        The fitted model, with its summary, tests and plots.
-    support_ : numpy.ndarray
-        Whether each feature was chosen.
-    coef_, intercept_
-        Of each feature's own line, with zeros for unused features. The mixture code uses its background too.
+    Notes
+    -----
+    A fitted estimator has:
+
+    - ``results_``: the :class:`~mdlstats.MDLResults`, with its summary, tests and plots.
+    - ``support_``: whether each feature was chosen.
+    - ``coef_`` and ``intercept_``: of each feature's own line, with zeros for unused features. The mixture code uses
+      its background too.
 
     Examples
     --------
@@ -270,10 +270,9 @@ class MDLAdditiveRegressor(_Regressor):
     family, link, quantile, spread, search, margin, criterion, keep, max_terms, outliers, interactions, missing, average
         As in :class:`MDLRegressor`.
 
-    Attributes
-    ----------
-    results_, support_
-        As in :class:`MDLRegressor`.
+    Notes
+    -----
+    A fitted estimator has ``results_`` and ``support_``, as in :class:`MDLRegressor`.
 
     Examples
     --------
@@ -419,13 +418,11 @@ class MDLClassifier(_Classifier):
     search, margin, criterion, keep, max_terms, interactions, missing
         As in :class:`MDLRegressor`.
 
-    Attributes
-    ----------
-    classes_ : numpy.ndarray
-        The labels, in sorted order.
-    results_, support_, coef_, intercept_
-        As in :class:`MDLRegressor`, for the log-odds of the second class. With more than two classes they have a
-        row for each, which is its log-odds against the first.
+    Notes
+    -----
+    A fitted estimator has ``classes_``, the labels in sorted order, and the ``results_``, ``support_``, ``coef_`` and
+    ``intercept_`` of :class:`MDLRegressor`. The coefficients are for the log-odds of the second class. With more than
+    two classes they have a row for each, which is its log-odds against the first.
 
     Examples
     --------
@@ -510,10 +507,9 @@ class MDLFitRegressor(_Automatic, _Regressor):
     family, interactions
         As in :func:`mdlstats.mdl_select`.
 
-    Attributes
-    ----------
-    results_, support_
-        As in :class:`MDLRegressor`.
+    Notes
+    -----
+    A fitted estimator has ``results_`` and ``support_``, as in :class:`MDLRegressor`.
 
     Examples
     --------
@@ -542,10 +538,9 @@ class MDLFitClassifier(_Automatic, _Classifier):
     interactions
         As in :func:`mdlstats.mdl_select`.
 
-    Attributes
-    ----------
-    classes_, results_, support_
-        As in :class:`MDLClassifier`.
+    Notes
+    -----
+    A fitted estimator has ``classes_``, ``results_`` and ``support_``, as in :class:`MDLClassifier`.
 
     Examples
     --------

@@ -165,7 +165,7 @@ class MDLResults(ChoiceMembers, PredictionMembers, EffectMembers, CheckMembers):
 
         Parameters
         ----------
-        path : str or path
+        path : str or pathlib.Path
             Ending in ``.html``, or in ``.docx``, which needs the ``word`` extra.
         validate : bool
             Run :meth:`validate`, which fits the model ten more times.
@@ -188,7 +188,7 @@ class MDLResults(ChoiceMembers, PredictionMembers, EffectMembers, CheckMembers):
 
         Parameters
         ----------
-        path : str or path
+        path : str or pathlib.Path
             The file.
         data : bool
             With ``False`` the file holds no rows, row labels or unchosen columns. It still predicts new rows and gives
@@ -216,7 +216,7 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
 
     Parameters
     ----------
-    path : str or path
+    path : str or pathlib.Path
         The file.
     functions : dict, optional
         Your own functions that the formula calls, by the names that it uses for them.

@@ -138,6 +138,9 @@ def _notes_and_features(selection: Selection, fitted: Fitted) -> tuple[list[Note
             bias = bias.replace("Compare it with missing='drop'", "Use missing='impute'")
         warn(bias)
         notes.append(Note(bias, "model"))
+    if (
+        design.treatment and design.catalogue.variables.filled
+    ):  # the filling may be why a confounder was left out
         own.add(FILLED_CONTROLS)
     return notes, own
 

@@ -24,6 +24,7 @@ def test_an_estimator_is_its_result(case):
     if isinstance(FAMILIES.get(family), Survival):
         options.pop("family")
     x, y = case.data[["a", "b", "k"]], case.data["y"]
+    y = y + 1 if case.choices["zeros"] else y  # the estimators have no model of the zeros
     y = y > y.median() if is_class and family != "multinomial" and y.nunique() > 2 else y
     estimator.set_params(**options).fit(x, y)
     result = mdl_select("y ~ .", x.assign(y=y), **{"family": estimator.results_.family} | options)

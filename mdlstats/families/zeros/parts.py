@@ -11,7 +11,7 @@ from ...design import Response
 from ...fitting import zero_mixture
 from ...fitting.likelihood import Likelihood
 from ...fitting.zero_mixture import DISPERSION, MEAN, RowSlopes, information_along
-from ...numerics import Floats
+from ...numerics import Floats, standardise
 from ...options import Options
 from ..gamma import Gamma
 from ..interface.checks import Checks
@@ -69,7 +69,10 @@ class Part(Density, Joint):
         ).with_best_partner()
         assert response.partner is not None
         rows = self.row_slopes(response, linear)
-        columns, kinds = self.columns(design, response.partner.columns)
+        others = standardise(response.partner.columns, response.sqrt_weights, False)[
+            0
+        ]  # so that no unit hides one
+        columns, kinds = self.columns(design, others / response.sqrt_weights)
         information = information_along(columns, kinds, rows.information * response.frequencies)
         scores = columns * rows.scores[kinds]
         k = len(design)

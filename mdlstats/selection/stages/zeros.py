@@ -100,7 +100,14 @@ def with_zeros(analysis: Analysis, pipeline: Pipeline) -> Selection:
     parts = _Parts(analysis, pipeline)
     options = analysis.options
     if VARIANCES in CODES[options.criterion].traits:
-        first = replace(options, criterion=TWO_PART.name, search="refine", interactions=False, cov_type=None)
+        first = replace(
+            options,
+            criterion=TWO_PART.name,
+            search="refine",
+            interactions=False,
+            cov_type=None,
+            cov_kwds=None,
+        )
         starts = [parts.zeros(first, parts.values(first, None)) if options.search != "none" else None]
     else:
         has_choice = (

@@ -97,7 +97,7 @@ def _filling_bias(design: Design, predictor: Predictor) -> str | None:
     """A filled value does not control for the real one, whose effect then passes to the treatment."""
     if not (design.treatment and design.catalogue.variables.fills):
         return None
-    columns = design.inputs(predictor.shown_columns)
+    columns = design.inputs(predictor.all_columns)
     filled = [label for label, column in columns.items() if read_cells(column, label).gaps.any()]
     if not filled:
         return None
@@ -138,9 +138,6 @@ def _notes_and_features(selection: Selection, fitted: Fitted) -> tuple[list[Note
             bias = bias.replace("Compare it with missing='drop'", "Use missing='impute'")
         warn(bias)
         notes.append(Note(bias, "model"))
-    if (
-        design.treatment and design.catalogue.variables.filled
-    ):  # the filling may be why a confounder was left out
         own.add(FILLED_CONTROLS)
     return notes, own
 

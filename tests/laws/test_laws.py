@@ -164,7 +164,7 @@ def test_frequencies_equal_repeated_rows(case):
     for name in names:
         is_shuffled = name == "importance" and has_joint(case)  # its shares are from a random pairing of rows
         both = [shown(one, name, data) for one in (result, repeated)]
-        if name == "anova" and isinstance(both[0], pd.DataFrame):  # large degrees of freedom are all alike
+        if "df_denom" in getattr(both[0], "columns", ()):  # large degrees of freedom are all alike
             both = [one.assign(df_denom=one["df_denom"].clip(upper=500)) for one in both]
         assert_alike(
             *(one["share"].sort_index() if is_shuffled else one for one in both),
@@ -299,7 +299,7 @@ def test_notes_are_true_and_their_remedies_work(case):
     text = " ".join(advice)
     if result.cov_type not in ("nonrobust", "kernel sandwich"):
         assert not re.search(r"times too small|so the standard errors are too small", text)
-    assert not ("stays valid" in text and "were filled" in text)
+    assert not ("stays valid" in text and "A filled value does not stand in" in text)
     assert result.formula in notes[0]
     if "split_inference()" in text or "stability()" in text:
         assert result.split_inference(n_splits=1)["pvalue"].between(0, 1).all()

@@ -1,1 +1,1 @@
-"""The measurements behind docs/figures.md. Run each from the checkout as ``python -m benchmarks.NAME``."""
+"""The measurements behind docs/figures.md. ``python -m benchmarks`` makes them all again."""

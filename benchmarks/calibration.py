@@ -1,21 +1,17 @@
-"""Whether intervals, tests, diagnostics and credible sets are right as often as they claim."""
-
-from collections.abc import Callable
-from typing import Any
+"""Tables with a known truth for intervals and tests, and the single trials that tests/inference repeats."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from mdlstats import MDLResults, mdl_select
+from mdlstats import mdl_select
 
-from .harness import Case, parser, replicate, report
+from .harness import Case
 
 CODES = ("mdl", "mixture")
 TREATMENTS = ("200 × 10", "200 × 1,000", "500 × 200, decaying", "200 × 10, yes/no and uneven spread")
 NULLS = ("uneven spread", "weights", "trials", "clusters")
 FAMILIES = ("gaussian", "laplace", "t", "gamma", "binomial", "trials", "poisson", "overdispersed")
-TESTS = ("distribution", "spread", "curvature", "serial", "dispersion")
 
 
 def _noise(rng: np.random.Generator, n: int, p: int) -> pd.DataFrame:
@@ -40,35 +36,12 @@ def confounded(design: str, seed: int) -> pd.DataFrame:
     return x.assign(t=t, y=0.5 * t + 0.4 * x["x0"] + error)
 
 
-def _covers(result: MDLResults, name: str, truth: float) -> bool:
-    low, high = result.conf_int().loc[name]
-    return bool(low <= truth <= high)
-
-
-def treatment(design: str, seed: int) -> list[Case]:
-    data = confounded(design, seed)
-    calls = {"keep": {"keep": "t"}} | {code: {"treatment": "t", "criterion": code} for code in CODES}
-    return [{name: _covers(mdl_select("y ~ .", data, **call), "t", 0.5) for name, call in calls.items()}]
-
-
-def clustered(seed: int) -> pd.DataFrame:
-    """Thirty clusters of twenty rows. No column matters, and each varies mostly between clusters."""
+def clustered(seed: int, count: int = 30) -> pd.DataFrame:
+    """Clusters of twenty rows. No column matters, and each varies mostly between clusters."""
     rng = np.random.default_rng(seed)
-    g = np.repeat(np.arange(30), 20)
-    x = rng.standard_normal((30, 50))[g] + 0.3 * _noise(rng, 600, 50)
-    return x.assign(g=g, y=rng.standard_normal(30)[g] + rng.standard_normal(600))
-
-
-def groups(criterion: str, seed: int) -> list[Case]:
-    result = mdl_select("y ~ .", clustered(seed), groups="g", keep="x0", criterion=criterion)
-    usual = mdl_select("y ~ x0", clustered(seed), groups="g", search="none", criterion=criterion)
-    return [
-        {
-            "false": len(result.selected) - 1,
-            "covers": _covers(result, "x0", 0.0),
-            "usual": _covers(usual, "x0", 0.0),
-        }
-    ]
+    g = np.repeat(np.arange(count), 20)
+    x = rng.standard_normal((count, 50))[g] + 0.3 * _noise(rng, len(g), 50)
+    return x.assign(g=g, y=rng.standard_normal(count)[g] + rng.standard_normal(len(g)))
 
 
 def null(design: str, seed: int) -> list[Case]:
@@ -133,51 +106,3 @@ def near_copies(criterion: str, seed: int) -> list[Case]:
         {"chosen": term in true, "holds": bool({*terms} & {*true}), "size": len(terms)}
         for term, terms in sets.items()
     ]
-
-
-def _percents(row: pd.Series) -> Case:
-    return row.dropna().map("{:.1%}".format).to_dict()
-
-
-def main() -> None:
-    given = parser(__doc__, 500).parse_args()
-
-    def run(function: Callable[..., list[Case]], reps: int = given.reps, **axes: tuple[str, ...]) -> Any:
-        cells = (
-            pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame().to_dict("records")
-        )
-        cases = [cell | {"seed": seed} for cell in cells for seed in range(reps)]
-        rows = replicate(f"calibration_{function.__name__}", function, cases, given).drop(columns="seed")
-        return rows.set_index(list(axes)).astype(float).groupby(list(axes), sort=False)
-
-    covered = run(treatment, design=TREATMENTS).mean()
-    covered.columns = ["`keep`", "`treatment`", "with the mixture code"]
-    report("treatment", [{"design": name} | _percents(row) for name, row in covered.iterrows()], given)
-
-    rows = [
-        {"criterion": code, "false terms": f"{row['false']:.2f}", "coverage": f"{row['covers']:.1%}"}
-        | {"with the usual sandwich": f"{row['usual']:.1%}"}
-        for code, row in run(groups, criterion=CODES).mean().iterrows()
-    ]
-    report("groups", rows, given)
-
-    rows = [
-        {"criterion": code, "the chosen term is true": f"{sets['chosen'].mean():.1%}"}
-        | {"its set holds a true term": f"{sets['holds'].mean():.1%}"}
-        | {"median size": f"{sets['size'].median():g}"}
-        for (code,), sets in run(near_copies, given.reps // 5, criterion=CODES)
-    ]
-    report("credible_sets", rows, given)
-
-    fired = run(diagnostics, family=FAMILIES, fault=("none",)).mean().droplevel("fault")
-    found = run(diagnostics, given.reps // 10, family=FAMILIES, fault=("curvature", "serial")).mean()
-    for fault in ("curvature", "serial"):
-        fired[f"planted {fault}"] = found.xs(fault, level="fault")[fault]
-    rows = [{"family": name} | dict.fromkeys(TESTS, "") | _percents(row) for name, row in fired.iterrows()]
-    report("diagnostics", rows, given)
-
-    report("split_nulls", [_percents(run(null, given.reps // 5, design=NULLS).mean()["rejects"])], given)
-
-
-if __name__ == "__main__":
-    main()

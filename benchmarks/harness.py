@@ -1,34 +1,41 @@
-"""What the benchmarks share: options, resumable replications and Markdown tables."""
+"""What the benchmarks share: resumable replications, scores and Markdown tables."""
 
-import argparse
 import hashlib
+import itertools
 import json
-import warnings
+import os
+import time
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import mdlstats
 
 HERE = Path(__file__).parent
+ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 Case = dict[str, Any]
 
 
-def parser(description: str | None, reps: int) -> argparse.ArgumentParser:
-    options = argparse.ArgumentParser(description=description)
-    options.add_argument("--reps", type=int, default=reps, help="replications a cell (default %(default)s)")
-    options.add_argument("--jobs", type=int, default=1, help="worker processes")
-    options.add_argument(
-        "--runs", type=Path, default=HERE / "runs", help="where finished replications are kept"
-    )
-    options.add_argument("--write", action="store_true", help="also write the tables into docs/figures/")
-    return options
+class Unavailable(Exception):
+    """A table needs files or a program that this machine lacks."""
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Case]
+    remark: str = ""
+
+    def markdown(self) -> str:
+        columns = list(dict.fromkeys(column for row in self.rows for column in row))
+        cells = [[str(row.get(column, "")) for column in columns] for row in self.rows]
+        lines = [columns, ["---"] * len(columns), *cells]
+        text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        return f"{text}\n{self.remark}\n" if self.remark else text
 
 
 def _fingerprint() -> str:
@@ -38,61 +45,70 @@ def _fingerprint() -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
-def _one(function: Callable[..., list[Case]], case: Case) -> tuple[Case, list[Case]]:
-    with warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter("ignore")
-        return case, function(**case)
-
-
-def replicate(
-    name: str,
-    function: Callable[..., list[Case]],
-    cases: Iterable[Case],
-    options: argparse.Namespace,
-    ours: bool = True,
-) -> pd.DataFrame:
-    """The rows that ``function(**case)`` gives for each case. Those already on disk are not run again."""
-    options.runs.mkdir(parents=True, exist_ok=True)
-    path = options.runs / (f"{name}-{_fingerprint()}.jsonl" if ours else f"{name}.jsonl")
-    done, cases = {}, list(cases)
+def _finished(path: Path) -> dict[str, list[Case]]:
+    done = {}
     for line in path.read_text().splitlines() if path.exists() else []:
         try:
             case, rows = json.loads(line)
         except ValueError:  # a line cut short by an interruption
             continue
         done[json.dumps(case)] = rows
-    waiting = [case for case in cases if json.dumps(case) not in done]
-    results = Parallel(options.jobs, return_as="generator_unordered")(
-        delayed(_one)(function, c) for c in waiting
-    )
-    with path.open("a") as file:
-        for case, rows in tqdm(results, name, len(waiting), disable=None):
-            done[json.dumps(case)] = rows
-            file.write("\n" + json.dumps([case, rows], default=float))
-            file.flush()
-    return pd.DataFrame([{**case, **row} for case in cases for row in done[json.dumps(case)]])
+    return done
+
+
+@dataclass
+class Run:
+    """The command's options, and the files of replications that it has begun."""
+
+    scale: float
+    resumes: bool
+    data: Path | None
+    peers: list[str]
+    _begun: set[Path] = field(default_factory=set)
+
+    def reps(self, usual: int) -> int:
+        return max(1, round(usual * self.scale))
+
+    def replicate(self, function: Callable[..., list[Case]], **axes: Iterable[Any]) -> pd.DataFrame:
+        """The rows that ``function`` gives for each combination of the arguments."""
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        path = HERE / "runs" / f"{name}-{_fingerprint()}.jsonl"
+        path.parent.mkdir(exist_ok=True)
+        if not self.resumes and path not in self._begun:
+            path.unlink(missing_ok=True)
+        self._begun.add(path)
+        cases = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        done = _finished(path)
+        with path.open("a") as file:
+            for case in tqdm([case for case in cases if json.dumps(case) not in done], name, disable=None):
+                rows = done[json.dumps(case)] = function(**case)
+                print(json.dumps([case, rows], default=float), file=file, flush=True)
+        return pd.DataFrame([case | row for case in cases for row in done[json.dumps(case)]])
+
+
+def timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    """Seconds by the processor's clock, which does not count the wait for a busy core; and the answer."""
+    start = time.process_time()
+    answer = call()
+    return time.process_time() - start, answer
 
 
 def accuracy(selected: Iterable[Any], support: Iterable[Any]) -> Case:
     found, true = set(selected), set(support)
     f1 = 2 * len(found & true) / (len(found) + len(true)) if found or true else 1.0
-    return {"fn": len(true - found), "fp": len(found - true), "f1": f1}
+    return {"missed": len(true - found), "false": len(found - true), "f1": f1}
 
 
-def with_error(values: pd.Series, digits: int = 2) -> str:
-    """A mean with its Monte Carlo standard error."""
-    return f"{values.mean():.{digits}f} ({values.std() / np.sqrt(len(values)):.{digits}f})"
+def covers(limits: Iterable[float], truth: float) -> float:
+    low, high = limits
+    return float(low <= truth <= high)
 
 
-def report(name: str, rows: list[Case], options: argparse.Namespace, remark: str = "") -> None:
-    """Print a table, and with ``--write`` store it where the docs include it."""
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    lines = [
-        columns,
-        ["---"] * len(columns),
-        *([str(row.get(column, "")) for column in columns] for row in rows),
-    ]
-    text = "".join("| " + " | ".join(line) + " |\n" for line in lines) + (f"\n{remark}\n" if remark else "")
-    print(f"\n{name}\n\n{text}")
-    if options.write:
-        (HERE.parent / "docs" / "figures" / f"{name}.md").write_text(text)
+def shown(value: float, form: str) -> str:
+    """Empty where nothing was measured."""
+    return "" if np.isnan(value) else format(value, form)
+
+
+def rows_of(frame: pd.DataFrame, form: str) -> list[Case]:
+    """The index, and then the numbers in one format."""
+    return frame.map(shown, form=form).reset_index().to_dict("records")

@@ -1,13 +1,9 @@
 """The peers on the public tables. Each predicts held-out rows, on one thread and at its defaults unless it says so."""
 
-import subprocess
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from .harness import HERE
+from . import peers
 
 
 def _labels_as_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -79,13 +75,7 @@ def lasso(train: pd.DataFrame, test: pd.DataFrame, is_binary: bool) -> np.ndarra
 
 def mgcv(train: pd.DataFrame, test: pd.DataFrame, is_binary: bool) -> np.ndarray:
     """By bam, as on the tall tables."""
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name in ("train.csv", "test.csv")]
-        medians = train.median(numeric_only=True)
-        for frame, path in zip((train, test), paths, strict=True):
-            _labels_as_text(frame).fillna(medians).assign(y=frame["y"]).to_csv(path, index=False)
-        command = ["Rscript", HERE / "tall_bam.R", *paths, "binomial" if is_binary else "gaussian", "1"]
-        return np.array(subprocess.check_output(command, text=True).split()[1:], dtype=float)
+    return peers.bam(train, test, "binomial" if is_binary else "gaussian")[1]
 
 
 PEERS = {peer.__name__: peer for peer in (catboost, ebm, forest, lasso, mgcv)}

@@ -1,10 +1,7 @@
 """One fit of one tall table, in a process of its own so that its memory can be told. Prints a line of JSON."""
 
 import json
-import subprocess
 import sys
-import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -14,21 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
-from threadpoolctl import threadpool_limits
 
-from mdlstats import mdl_fit, mdl_gam, mdl_select
+from mdlstats import mdl_fit, mdl_gam
 
-from .tall_tables import loss, simulated, split
+from . import peers
+from .harness import Case, timed
+from .public_tables import losses
+from .tall_tables import simulated, split
 
 Predict = Callable[[pd.DataFrame], Any]
 
 
-def ours(train: pd.DataFrame, family: str, formula: str = "y ~ s(.)", **options: Any) -> Predict:
-    function = mdl_gam if "s(" in formula else mdl_select
-    return function(formula, train, family=family, missing="fill", **options).predict
+def curves(train: pd.DataFrame, family: str, interactions: bool = False) -> Predict:
+    return mdl_gam("y ~ s(.)", train, family=family, missing="fill", interactions=interactions).predict
 
 
-def lightgbm(train: pd.DataFrame, family: str, threads: int) -> Predict:
+def lightgbm(train: pd.DataFrame, family: str) -> Predict:
     """It stops early on a fifth of the rows."""
     import lightgbm
 
@@ -44,7 +42,7 @@ def lightgbm(train: pd.DataFrame, family: str, threads: int) -> Predict:
     fitted, held = (lightgbm.Dataset(features(part), part["y"]) for part in (train[~is_held], train[is_held]))
     settings = {"objective": "binary" if family == "binomial" else "l2", "learning_rate": 0.05}
     booster = lightgbm.train(
-        settings | {"num_threads": threads, "verbose": -1},
+        settings | {"num_threads": 1, "verbose": -1},
         fitted,
         5000,
         [held],
@@ -53,24 +51,11 @@ def lightgbm(train: pd.DataFrame, family: str, threads: int) -> Predict:
     return lambda new: booster.predict(features(new))
 
 
-def bam(train: pd.DataFrame, test: pd.DataFrame, family: str, threads: int) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name in ("train.csv", "test.csv")]
-        medians = train.median(numeric_only=True)
-        for frame, path in zip((train, test), paths, strict=True):
-            frame.fillna(medians).fillna("gap").to_csv(path, index=False, float_format="%.7g")
-        command = ["Rscript", Path(__file__).with_name("tall_bam.R"), *paths, family, str(threads)]
-        seconds, *predicted = map(float, subprocess.check_output(command, text=True).split())
-    return {"seconds": seconds, "loss": loss(test["y"], np.array(predicted), family)}
-
-
-OURS = {
-    "lines": partial(ours, formula="y ~ ."),
-    "curves": ours,
-    "curves, mixture": partial(ours, criterion="mixture"),
-    "pairs": partial(ours, interactions=True),
-    "pairs, mixture": partial(ours, criterion="mixture", interactions=True),
-    "mdl_fit": lambda train, family: mdl_fit("y ~ .", train, family=family).predict,
+FITS = {
+    "`mdl_gam`": curves,
+    "`mdl_gam`, interactions": partial(curves, interactions=True),
+    "`mdl_fit`": lambda train, family: mdl_fit("y ~ .", train, family=family).predict,
+    "LightGBM": lightgbm,
 }
 
 
@@ -82,21 +67,21 @@ def _peak() -> int:
     return int(line.split()[1]) * 1024
 
 
-def measured(table: str, method: str, threads: int) -> dict[str, float]:
+def measured(table: str, method: str) -> Case:
     train, test, family = split(table)
+    found: Case = {"rows": len(train)}
     if method == "bam":
-        return bam(train, test, family, threads)
-    fit = partial(lightgbm, threads=threads) if method == "LightGBM" else OURS[method]
-    fit(simulated(family, 300, 4), family)  # so that imports are not timed
-    Path("/proc/self/clear_refs").write_text("5")
-    before = psutil.Process().memory_info().rss
-    start = time.perf_counter()
-    predict = fit(train, family)
-    found = {"seconds": time.perf_counter() - start, "megabytes": (_peak() - before) / 1e6}
-    return found | {"loss": loss(test["y"], predict(test), family)}
+        seconds, predicted = peers.bam(train, test, family)
+    else:
+        FITS[method](simulated(300), family)  # so that imports are not timed
+        Path("/proc/self/clear_refs").write_text("5")
+        before = psutil.Process().memory_info().rss
+        seconds, predict = timed(lambda: FITS[method](train, family))
+        found["megabytes"] = (_peak() - before) / 1e6
+        predicted = predict(test)
+    return found | {"seconds": seconds, "loss": losses(test["y"], predicted, family == "binomial").mean()}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    with threadpool_limits(int(sys.argv[3])):
-        print(json.dumps(measured(sys.argv[1], sys.argv[2], int(sys.argv[3]))))
+    print(json.dumps(measured(*sys.argv[1:])))

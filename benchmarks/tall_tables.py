@@ -23,37 +23,19 @@ def public(name: str) -> pd.DataFrame:
     return frame.sample(frac=1, random_state=0).reset_index(drop=True)
 
 
-def simulated(family: str, n: int, p: int = 20, seed: int = 0) -> pd.DataFrame:
-    """Of ``p`` uniform columns, the first is a line and the next three are curves."""
+def simulated(n: int, seed: int = 0) -> pd.DataFrame:
+    """Two classes. Of 20 uniform columns, the first is a line and the next three are curves."""
     rng = np.random.default_rng(seed)
-    x = rng.random((p, n))
+    x = rng.random((20, n))
     signal = x[0] + 2 * (2 * x[1] - 1) ** 2 + np.sin(2 * np.pi * x[2]) + np.exp(-40 * (x[3] - 0.4) ** 2) - 1.5
-    draws = {
-        "gaussian": lambda: signal + rng.standard_normal(n),
-        "t": lambda: signal + rng.standard_t(4, n),
-        "binomial": lambda: rng.random(n) < expit(signal),
-        "poisson": lambda: rng.poisson(np.exp(signal)),
-        "negative_binomial": lambda: rng.poisson(np.exp(signal) * rng.gamma(2, 0.5, n)),
-        "gamma": lambda: np.exp(signal) * rng.gamma(2, 0.5, n),
-        "tweedie": lambda: rng.gamma(rng.poisson(np.exp(signal / 2)), np.exp(signal / 2)),
-    }
     columns = {f"x{j + 1}": column for j, column in enumerate(x)}
-    return pd.DataFrame({**columns, "y": draws[family]().astype(float)})
+    return pd.DataFrame({**columns, "y": (rng.random(n) < expit(signal)).astype(float)})
 
 
 def split(name: str) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """Training rows, held-out rows and the family: of a public table, or of one such as ``"binomial:1000000"``."""
-    if name in PUBLIC:
-        frame = public(name)
-        is_held = frame.index % 4 == 0
-        return frame[~is_held], frame[is_held], "binomial" if name == "flights" else "gaussian"
-    family, n = name.split(":")
-    return simulated(family, int(n)), simulated(family, 50_000, seed=1), family
-
-
-def loss(y: pd.Series, predicted: np.ndarray, family: str) -> float:
-    """Log loss for two classes, and otherwise squared error."""
-    predicted = np.asarray(predicted)
-    if family != "binomial":
-        return float(np.mean((y.to_numpy() - predicted) ** 2))
-    return float(-np.log(np.clip(np.where(y == 1, predicted, 1 - predicted), 1e-6, 1)).mean())
+    """Training rows, held-out rows and the family."""
+    if name not in PUBLIC:
+        return simulated(1_000_000), simulated(50_000, seed=1), "binomial"
+    frame = public(name)
+    is_held = frame.index % 4 == 0
+    return frame[~is_held], frame[is_held], "binomial" if name == "flights" else "gaussian"

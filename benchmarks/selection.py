@@ -121,15 +121,16 @@ def family_peers(outcome: str, reps: int) -> list[Case]:
 
 
 def families(run: Run) -> Table:
-    reps, zero_reps, peer_reps = run.reps(50), run.reps(30), run.reps(5)
+    reps, zero_reps, long_reps, peer_reps = map(run.reps, (50, 30, 20, 5))
     plain = run.replicate(one_predictor, outcome=[*FAMILIES, LATE_ENTRY], seed=range(reps))
     counts = ["poisson", "negative_binomial", "gamma"]
-    zeros = run.replicate(two_predictors, family=counts, rows=[500, 1000], seed=range(zero_reps))
-    means = pd.concat([plain, zeros]).groupby(["outcome", "rows"], sort=False)
+    zeros = run.replicate(two_predictors, family=counts, rows=[500], seed=range(zero_reps))
+    longer = run.replicate(two_predictors, family=["negative_binomial"], rows=[1000], seed=range(long_reps))
+    means = pd.concat([plain, zeros, longer]).groupby(["outcome", "rows"], sort=False)
     means = means[["F1", "F1 of the zeros", "empty on noise"]].mean()
     others = run.replicate(family_peers, outcome=[f for f in FAMILIES if f in peers.ABESS], reps=[peer_reps])
     means = means.join(others.set_index("outcome")[["abess", "lasso"]], on="outcome")
     return Table(
         rows_of(means, ".2f"),
-        f"Means of {reps} runs; {zero_reps} with `zeros=`, and {peer_reps} for the peers.",
+        f"Means of {reps} runs; {zero_reps} with `zeros=` ({long_reps} at 1,000 rows), and {peer_reps} for the peers.",
     )

@@ -37,7 +37,7 @@ def four_curves(design: str, reps: int) -> list[Case]:
 
 
 def errors(run: Run) -> Table:
-    reps = run.reps(12)
+    reps = run.reps(10)
     means = run.replicate(four_curves, design=DESIGNS, reps=[reps]).groupby("design", sort=False).mean()
     ratios = means[["default", "mixture"]].div(means["mgcv's error"], axis=0).add_suffix(" ÷ mgcv")
     table = pd.concat([means[["F1, default", "F1, mixture"]], ratios, means["mgcv's error"]], axis=1)
@@ -73,7 +73,7 @@ def covered(curve: str, reps: int) -> list[Case]:
 
 
 def bands(run: Run) -> Table:
-    reps = run.reps(40)
+    reps = run.reps(30)
     runs = run.replicate(covered, curve=CURVES, reps=[reps]).drop(columns="reps")
     means = runs.groupby("curve", sort=False).mean()
     return Table(

@@ -23,7 +23,7 @@ def confounded(design: str, seed: int) -> list[Case]:
 
 
 def treatment(run: Run) -> Table:
-    reps = run.reps(300)
+    reps = run.reps(200)
     runs = run.replicate(confounded, design=calibration.TREATMENTS, seed=range(reps)).drop(columns="seed")
     return Table(rows_of(runs.groupby("design", sort=False).mean(), ".1%"), f"Coverage in {reps} runs.")
 
@@ -57,7 +57,7 @@ def six_sizes(family: str, seed: int) -> list[Case]:
 
 
 def candidates(run: Run) -> Table:
-    reps = run.reps(300)
+    reps = run.reps(200)
     runs = run.replicate(six_sizes, family=INFORMATION, seed=range(reps)).drop(columns="seed")
     means = runs.groupby("family", sort=False).mean()
     return Table(
@@ -91,7 +91,7 @@ def between(count: int, family: str, seed: int) -> list[Case]:
 
 
 def groups(run: Run) -> Table:
-    reps, trial_reps = run.reps(150), run.reps(400)
+    reps, trial_reps = run.reps(100), run.reps(300)
     noise = run.replicate(clustered, count=[30, 8], seed=range(reps)).assign(design="50 noise columns")
     trials = run.replicate(between, count=[6], family=["gaussian", "binomial"], seed=range(trial_reps))
     runs = pd.concat([noise, trials.assign(design="cluster trial, " + trials["family"])])

@@ -48,7 +48,7 @@ def _published(design: str) -> pd.DataFrame:
 
 
 def table(run: Run) -> Table:
-    reps, additive_reps, families = run.reps(200), run.reps(7), FAMILIES.values()
+    reps, additive_reps, families = run.reps(150), run.reps(5), FAMILIES.values()
     ours = run.replicate(linear, family=families, errors=LINEAR_ERRORS, seed=range(reps))
     lines = pd.concat([_published("linear").query("n == 100 and signal == 2"), ours])
     lines["design"] = "linear, " + lines["errors"] + " errors"

@@ -15,7 +15,6 @@ FITS = {
     "hotel_rates": [*_USUAL, "`mdl_gam`, interactions"],
     "diamonds": _USUAL,
     "flights": _USUAL,
-    "simulated": ["bam", "`mdl_gam`"],
 }
 
 

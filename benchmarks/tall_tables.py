@@ -1,10 +1,8 @@
-"""Tall tables, public and simulated. The response is the column ``y``."""
+"""Tall public tables, and a simulated one to warm up on. The response is the column ``y``."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
-
-PUBLIC = ("hotel_rates", "diamonds", "flights")
 
 
 def public(name: str) -> pd.DataFrame:
@@ -34,8 +32,6 @@ def simulated(n: int, seed: int = 0) -> pd.DataFrame:
 
 def split(name: str) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """Training rows, held-out rows and the family."""
-    if name not in PUBLIC:
-        return simulated(1_000_000), simulated(50_000, seed=1), "binomial"
     frame = public(name)
     is_held = frame.index % 4 == 0
     return frame[~is_held], frame[is_held], "binomial" if name == "flights" else "gaussian"

@@ -91,7 +91,7 @@ def between(count: int, family: str, seed: int) -> list[Case]:
 
 
 def groups(run: Run) -> Table:
-    reps, trial_reps = run.reps(100), run.reps(300)
+    reps, trial_reps = run.reps(250), run.reps(300)
     noise = run.replicate(clustered, count=[30, 8], seed=range(reps)).assign(design="50 noise columns")
     trials = run.replicate(between, count=[6], family=["gaussian", "binomial"], seed=range(trial_reps))
     runs = pd.concat([noise, trials.assign(design="cluster trial, " + trials["family"])])

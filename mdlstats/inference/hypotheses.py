@@ -14,13 +14,10 @@ from ..families.interface.family import INFINITE_DF
 from ..formula.export import constraints
 from ..numerics import Floats, Indices
 from ..record.covariance import f_pvalue, wald_test
-from ..record.freedom import of_joint_test
+from ..record.freedom import ROUNDING, of_joint_test
 from ..record.levels import squares_of_levels
 from ..record.predictor import Term
 from ..record.record import Record
-
-# A direction with this share of the largest variance has none: a shrunk factor's levels, say, have a fixed average.
-_ROUNDING = 1e-10
 
 
 def _with_plain_names(hypotheses: Any, names: list[str]) -> Any:
@@ -49,7 +46,7 @@ def _joint_df(record: Record, rows: Floats) -> float:
     if not record.has_own_dfs or not len(rows):
         return record.df_reference
     sizes, directions = np.linalg.eigh(rows @ record.covariance @ rows.T)
-    parts = directions.T[sizes > _ROUNDING * sizes.max()] @ rows
+    parts = directions.T[sizes > ROUNDING * sizes.max()] @ rows
     return of_joint_test(record.df_of(parts)) if len(parts) else record.df_reference
 
 

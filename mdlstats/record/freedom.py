@@ -26,6 +26,8 @@ from ..numerics import RANK_TOLERANCE, TINY, Floats, standardise
 _STEP = 1e-3  # of central differences, relative to a factor of the covariances
 _LEAST_FACTOR = 0.05  # that sets a step, in units of the errors' scale
 _FLAT = 1e-8  # a curvature this small, relative to the largest, is that of a variance on its boundary
+# A direction with this share of the largest variance has none: a shrunk factor's levels, say, have a fixed average.
+ROUNDING = 1e-10
 _BETWEEN = 1e-10  # the share of a column's variance within the groups, below which it has none
 _LEVEL = 0.975  # at which an allowance for the bias of maximum likelihood is made exact
 
@@ -162,7 +164,7 @@ def counted_sources(response: Response, columns: Floats, covariance: Floats, is_
     sources = np.zeros((len(response.groupings), *covariance.shape))
     size = len(columns)
     errors = np.sqrt(np.maximum(covariance.diagonal()[:size], TINY))
-    precision = np.linalg.pinv(covariance[:size, :size] / np.outer(errors, errors), hermitian=True)
+    precision = np.linalg.pinv(covariance[:size, :size] / np.outer(errors, errors), ROUNDING, hermitian=True)
     scaled, _, lengths = standardise(columns, np.sqrt(response.frequencies), False)
     is_estimated = errors > TINY**0.5
     for source, grouping in zip(sources, response.groupings, strict=True):

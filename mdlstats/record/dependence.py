@@ -60,7 +60,11 @@ def sources_of_error(record: "Record") -> Floats | None:
         return None
     is_restricted = scale is not None or record.is_penalised
     return freedom.counted_sources(
-        response, record.design[: record.predictor.n_shown], record.covariance, is_restricted
+        response,
+        record.design[: record.predictor.n_shown],
+        record.covariance,
+        is_restricted,
+        record.is_penalised,
     )
 
 

@@ -28,6 +28,8 @@ _LEAST_FACTOR = 0.05  # that sets a step, in units of the errors' scale
 _FLAT = 1e-8  # a curvature this small, relative to the largest, is that of a variance on its boundary
 # A direction with this share of the largest variance has none: a shrunk factor's levels, say, have a fixed average.
 ROUNDING = 1e-10
+# Many columns can imitate any groups, but a penalty allows no combination whose squared length is below this.
+_SHRUNK_AWAY = 1e-3
 _BETWEEN = 1e-10  # the share of a column's variance within the groups, below which it has none
 _LEVEL = 0.975  # at which an allowance for the bias of maximum likelihood is made exact
 
@@ -134,7 +136,7 @@ class Restricted:
         return np.tensordot((directions[:, is_curved] / np.sqrt(values[is_curved])).T, slopes, 1)
 
 
-def _between(grouping: Grouping, scaled: Floats, counts: Floats) -> Floats:
+def _between(grouping: Grouping, scaled: Floats, counts: Floats, least: float) -> Floats:
     """The combinations of the scaled columns that the groups' own effects could stand in for, in orthonormal rows."""
     grouping = Grouping(grouping.codes, grouping.n_groups, standardiser(grouping.columns) @ grouping.columns)
 
@@ -144,7 +146,7 @@ def _between(grouping: Grouping, scaled: Floats, counts: Floats) -> Floats:
     )
     inverses = np.linalg.pinv(group_grams(grouping, counts), hermitian=True)
     sizes, axes = np.linalg.eigh(scaled @ scaled.T)
-    white = axes[:, sizes > RANK_TOLERANCE**2] / np.sqrt(sizes[sizes > RANK_TOLERANCE**2])
+    white = axes[:, sizes > least] / np.sqrt(sizes[sizes > least])
     explained = white.T @ np.einsum("iag,gab,jbg->ij", sums, inverses, sums, optimize=True) @ white
     shares, vectors = np.linalg.eigh(explained)
     return np.linalg.qr(white @ vectors[:, shares > 1 - _BETWEEN])[0].T
@@ -156,7 +158,9 @@ def _matched(df: float, understatement: float) -> float:
     return float(np.interp(stdtrit(df, _LEVEL) * math.sqrt(understatement), stdtrit(grid, _LEVEL), grid))
 
 
-def counted_sources(response: Response, columns: Floats, covariance: Floats, is_restricted: bool) -> Floats:
+def counted_sources(
+    response: Response, columns: Floats, covariance: Floats, is_restricted: bool, is_penalised: bool
+) -> Floats:
     """For any fit: a coefficient that varies only between groups has as many as the groups, less such coefficients.
 
     Maximum likelihood understates a variance by the ratio of those two counts, which costs further degrees of freedom.
@@ -168,7 +172,9 @@ def counted_sources(response: Response, columns: Floats, covariance: Floats, is_
     scaled, _, lengths = standardise(columns, np.sqrt(response.frequencies), False)
     is_estimated = errors > TINY**0.5
     for source, grouping in zip(sources, response.groupings, strict=True):
-        between = _between(grouping, scaled, response.frequencies)
+        between = _between(
+            grouping, scaled, response.frequencies, _SHRUNK_AWAY if is_penalised else RANK_TOLERANCE**2
+        )
         n_groups = len(np.unique(grouping.codes))
         df = max(n_groups - math.ceil(len(between) / len(grouping.columns)), 1)
         # A pinned coefficient, such as Cox's intercept, uses up a group but has no error to share out.

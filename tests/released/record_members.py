@@ -1,7 +1,7 @@
 """Stored the results of ``stored_cases.py``, and wrote down each member that worked on each file and pickle.
 
-It was run once with each release installed: ``python -m tests.released.record_members 00b837a``, and then the same
-for ``e9e5ce8``. Never run it again for those.
+It was run once with each release installed, as in ``python -m tests.released.record_members fc70565``. Never run it
+again for those.
 """
 
 import json
@@ -15,7 +15,8 @@ from tests.released import stored_cases as cases
 
 def store(release):
     folder = cases.FOLDERS[release]
-    for name, case in {"e9e5ce8": cases.FIRST, "00b837a": cases.SECOND}[release].items():
+    folder.mkdir(exist_ok=True)
+    for name, case in cases.BY_RELEASE[release].items():
         result = cases.fitted(*case)
         result.save(folder / f"{name}.json")
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(result, protocol=4))

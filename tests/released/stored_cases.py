@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+import mdlstats
 from mdlstats import MDLResults, load, mdl_gam, mdl_select
 from tests.released import cases
 
 HERE = Path(__file__).parent
-FOLDERS = {"e9e5ce8": HERE / "files", "00b837a": HERE / "files2"}
+FOLDERS = {"e9e5ce8": HERE / "files", "00b837a": HERE / "files2", "fc70565": HERE / "files3"}
 TABLE = FOLDERS["00b837a"] / "table.csv"
 FUNCTIONS = {"halved": cases.halved}
 
@@ -51,6 +52,30 @@ SECOND = {
     "sampled": ("answer ~ x + z", {"family": "binomial", "sampling_weights": "w", **AS_WRITTEN}),
     "fill": ("y ~ x + gappy + patchy", {"missing": "fill", **AS_WRITTEN}),
 }
+AUTOMATIC = {"function": "mdl_fit"}
+THIRD = {
+    "automatic": (
+        "y ~ . - amount - claims - count - answer - hits - rating - kind - time - event",
+        AUTOMATIC,
+    ),
+    "automatic_joint": ("I(np.sin(2 * x) * np.sin(2 * z) * v) ~ x + z + v", AUTOMATIC),
+    "automatic_classes": ("kind ~ s(x) + z + patchy", AUTOMATIC),
+    "automatic_survival": ("Surv(time, event) ~ s(x) + z + g", AUTOMATIC),
+    "beta": ("I((hits + 0.5) / 11) ~ x + z", {"family": "beta"}),
+    "weibull": ("Surv(time, event) ~ x + z + g", {"family": "weibull", "keep": "x"}),
+    "lognormal": ("Surv(time, event) ~ s(x) + z", {"family": "lognormal", **MIXTURE}),
+    "entries": ("Surv(time * (v > 0) / 2, time, event) ~ x + z", {"family": "cox", "keep": "x"}),
+    "zeros": ("I(count * (v < 0.5)) ~ x + z", {"family": "poisson", "zeros": "~ v + g", "keep": "x"}),
+    "hurdle": ("claims ~ x + z", {"family": "gamma", "zeros": "~ x", **AS_WRITTEN}),
+    "imputed": ("y ~ x + gappy + patchy", {"missing": "impute", "imputations": 2, **AS_WRITTEN}),
+    "series": ("y ~ x + z + ar1(when|site)", AS_WRITTEN),
+    "strata": ("y ~ x + z", {"sampling_strata": "g", "sampling_weights": "w", **AS_WRITTEN}),
+    "empty_cell": ("y ~ g * C(site % 3 + (g == 'a') > 0)", AS_WRITTEN),
+} | {
+    name: SECOND[name]
+    for name in ("expressions", "surfaces", "random_slopes", "spread", "treatment", "groups")
+}
+BY_RELEASE = {"e9e5ce8": FIRST, "00b837a": SECOND, "fc70565": THIRD}
 WITHOUT_ROWS = {
     "e9e5ce8": [],  # it had no data=False
     "00b837a": [
@@ -63,6 +88,7 @@ WITHOUT_ROWS = {
         "spread",
         "fill",
     ],
+    "fc70565": ["automatic_classes", "weibull", "zeros", "imputed", "series", "random_slopes", "empty_cell"],
 }
 
 
@@ -100,7 +126,9 @@ def table():
 
 def fitted(formula, options):
     halved = cases.halved  # noqa: F841 (a formula reads it)
-    return (mdl_gam if " s(" in formula else mdl_select)(formula, table(), **options)
+    options = dict(options)
+    usual = mdl_gam if " s(" in formula else mdl_select
+    return getattr(mdlstats, options.pop("function", usual.__name__))(formula, table(), **options)
 
 
 def opened(path):
@@ -149,6 +177,10 @@ def calls(result, new):
         "get_prediction": lambda: result.get_prediction().summary_frame(),
         "get_prediction(new)": lambda: result.get_prediction(new).summary_frame(),
         "predict_survival(new)": lambda: result.predict_survival(new, [0.5, 1]),
+        "get_survival(new)": lambda: result.get_survival(new, [0.5, 1]),
+        "contrasts(g)": lambda: result.contrasts("g", adjust="holm"),
+        "contributions(new)": lambda: result.contributions(new),
+        "zeros": lambda: result.zeros.predict(new),
         "get_margeff": lambda: result.get_margeff().summary_frame(),
         "to_statsmodels": lambda: result.to_statsmodels().params,
         "t_test": lambda: result.t_test(first()).pvalue,
@@ -161,7 +193,8 @@ def calls(result, new):
         "repr": lambda: repr(result),
     }
     del found["partial_effect"]
-    found.pop("effect", None)
+    for name in ("effect", "contrasts", "contributions", "report"):  # they need arguments
+        found.pop(name, None)
     for term in result.selected:
         found[f"partial_effect({term})"] = lambda term=term: result.partial_effect(term)
     for column in ("x", "z", "g", "a", "x1"):

@@ -1,25 +1,29 @@
-"""Pickles of the second release's other objects."""
+"""Pickled models, estimators and parts of results answer as they did in the release that pickled them."""
 
+import json
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.released.record_parts import PATH, objects
+from tests.released.record_parts import RELEASES, numbers_of, path_of
+
+RECORDED = {
+    (release, name): numbers
+    for release in RELEASES
+    for name, numbers in json.loads(path_of(release, "answers.json").read_text()).items()
+}
 
 
-def test_they_open_and_work():
-    if pd.__version__ < "3":
-        pytest.skip("pandas 3 pickled these frames")
-    old, new = pickle.loads(PATH.read_bytes()), objects()
-    for name in ("model", "arrays"):
-        pd.testing.assert_series_equal(old[name].fit().params, new[name].fit().params)
-    np.testing.assert_allclose(old["chosen"].exog, new["chosen"].exog)
-    pd.testing.assert_frame_equal(old["diagnostics"].rows, new["diagnostics"].rows)
-    for name in ("margins", "prediction"):
-        stored, fresh = old[name].summary_frame(), new[name].summary_frame()
-        pd.testing.assert_index_equal(stored.columns, fresh.columns)
-        pd.testing.assert_series_equal(stored.iloc[:, 0], fresh.iloc[:, 0], rtol=1e-3)
-        # A new fit's errors also allow for the uncertain variance of its curve.
-        assert (fresh.iloc[:, 1] / stored.iloc[:, 1]).between(0.999, 2.5).all()
+@cache
+def objects_of(release):
+    return pickle.loads(path_of(release, "objects.pickle").read_bytes())
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas cannot read the frames that a later pandas pickled")
+@pytest.mark.parametrize(("release", "name"), RECORDED)
+def test_a_pickled_object_answers_as_it_did(release, name):
+    found = numbers_of(name, objects_of(release)[name])
+    np.testing.assert_allclose(found, RECORDED[release, name], rtol=1e-6, atol=1e-9)

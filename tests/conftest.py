@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.helpers import FAMILIES, Fitter
+from tests.helpers import FAMILIES, Fitter, extended_but
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the workers of pytest -n, which share the cores
@@ -44,7 +44,10 @@ def no_figures_left_open():
         sys.modules["matplotlib.pyplot"].close("all")
 
 
-@pytest.fixture(params=list(product([False, True], FAMILIES)), ids=str)
+QUICK_FITS = [(False, "gaussian"), (True, "binomial")]
+
+
+@pytest.fixture(params=extended_but(QUICK_FITS, product([False, True], FAMILIES)), ids=str)
 def fit(request):
     """Every family, under both functions."""
     return Fitter(*request.param)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.optimize import linprog
 from scipy.special import expit
 
@@ -15,6 +16,11 @@ SURVIVAL = [name for name, family in families.FAMILIES.items() if family.pairing
 LEFT_SIDES = {
     "beta_binomial": "cbind({0}, 10 - {0})",
 } | dict.fromkeys(SURVIVAL, "Surv({0}, {0} < 5)")
+
+
+def extended_but(quick, values):
+    """The parameters of a test, of which the default run has only the quick ones."""
+    return [pytest.param(value, marks=[] if value in quick else pytest.mark.extended) for value in values]
 
 
 def left_side(family):

@@ -49,6 +49,7 @@ class Design:
     pairs: tuple[Meaning, ...] = ()  # that a search has added
     passes: Any = None  # over the table, if the rows here only stand in for it
     imputed: Imputed | None = None  # if its rows are those of several completed tables
+    observation_weight: float = 1.0  # on all the frequencies; below one if many rows only repeat others
 
     @property
     def as_given(self) -> "Design":

@@ -305,11 +305,19 @@ class Reader:
         self.held: dict[Hashable, int] = {}
         self._values: dict[tuple[str, str], Floats] = {}
 
-    def read(self, variable: Variable) -> Floats:
+    def _as_given(self, variable: Variable) -> Floats:
         key = variable.source, repr((variable.kind, variable.name, variable.width, len(variable.levels)))
         if key not in self._values:
             self._values[key] = variable.read(self.table)
-        values = self._values[key]
+        return self._values[key]
+
+    def excess(self, variable: Variable) -> Floats | float:
+        """Return how far each value lies beyond the range that the variable is held to. A gap lies within it."""
+        values = self._as_given(variable)
+        return 0.0 if variable.span is None else np.nan_to_num(values - np.clip(values, *variable.span))
+
+    def read(self, variable: Variable) -> Floats:
+        values = self._as_given(variable)
         if variable.span is None:
             return values
         if outside := np.count_nonzero((values < variable.span[0]) | (values > variable.span[1])):

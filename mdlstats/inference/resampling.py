@@ -31,6 +31,7 @@ from ..record.covariance import (
 from ..record.record import Record
 from ..selection import pipeline
 from ..selection.explorer import Explorer
+from ..selection.stages.repeats import repeats_of
 from ..selection.state import Analysis, Selection
 from .parallel import in_parallel
 from .validation.folds import whole_groups
@@ -48,21 +49,19 @@ class _Fit(NamedTuple):
     family: Family
     response: Response  # with the precisions of any model of the scale
     kept: Indices | None  # the rows that were not set apart
+    repeats: Indices | None  # by row, a number that it shares with its repeats, if the fit discounts those
 
 
-def _halves(
-    response: Response, family: Family, seed: np.random.SeedSequence
-) -> list[tuple[Response, Indices]]:
+def _halves(response: Response, fit: _Fit, seed: np.random.SeedSequence) -> list[tuple[Response, Indices]]:
     """Two independent halves. A group goes whole; a row that holds several observations may give some to each."""
     rng = np.random.default_rng(seed)
     rows = np.arange(len(response.y))
-    if groups := whole_groups(
-        response, 2
-    ):  # of the coarsest grouping, so that the halves share none of its effects
+    groups = whole_groups(response, fit.repeats, 2)
+    if groups:  # of the coarsest grouping, so that the halves share none of its effects
         codes = min(groups, key=np.max)
         is_first = (rng.permutation(codes.max() + 1) % 2 == 0)[codes[rows]]
         return [(response, rows[is_first]), (response, rows[~is_first])]
-    if trials_of(family, response) is not None and not response.is_sampled:
+    if trials_of(fit.family, response) is not None and not response.is_sampled:
         halves = _split_trials(response, rng)
     elif response.counts is None or response.is_sampled or (response.counts % 1).any():
         return [(response, np.sort(half)) for half in np.array_split(rng.permutation(rows), 2)]
@@ -88,7 +87,7 @@ def _split_trials(response: Response, rng: np.random.Generator) -> list[Response
 
 def _select(fit: _Fit, seed: np.random.SeedSequence) -> Selection | None:
     """The whole pipeline, on the first half."""
-    response, rows = _halves(fit.analysis.design.response, fit.family, seed)[0]
+    response, rows = _halves(fit.analysis.design.response, fit, seed)[0]
     try:
         with showing(False, ""), collected():
             return pipeline.select(fit.analysis.on_rows(rows, response))
@@ -151,7 +150,7 @@ def _test_half(fit: _Fit, seed: np.random.SeedSequence) -> dict[Hashable, float]
     selection = _select(fit, seed)
     if selection is None or not selection.best.model:
         return None if selection is None else {}
-    response, rows = _halves(fit.response, fit.family, seed)[1]
+    response, rows = _halves(fit.response, fit, seed)[1]
     rows = rows if fit.kept is None else np.intersect1d(rows, fit.kept)
     blocks = [block[:, rows] for block in _columns(fit.analysis.design, selection)]
     pvalues = _pvalues(selection.best.problem.family, response.take(rows), blocks)
@@ -224,9 +223,8 @@ def _repeat(
     if options.search == "exhaustive":  # half the rows may put it past its limit
         options = replace(options, search="auto")
     problem = explorer.problem
-    fit = _Fit(
-        replace(explorer.analysis, options=options), problem.family, problem.task.response, problem.rows
-    )
+    analysis = replace(explorer.analysis, options=options)
+    fit = _Fit(analysis, problem.family, problem.task.response, problem.rows, repeats_of(analysis))
     calls = [partial(function, fit, own) for own in np.random.SeedSequence(seed).spawn(count)]
     results = in_parallel(calls, n_jobs, options.progress, "resampling")
     fitted = [result for result in results if result is not None]

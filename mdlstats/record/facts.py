@@ -75,6 +75,7 @@ class Sizes:
     outliers: int
     observations: float  # in the refit
     has_frequencies: bool
+    observation_weight: float = 1.0  # that each counts for there; below one if many only repeat others
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..combinations import ADDITIVE_ERRORS
+from ..design.repeats import number_fitted_rows
 from ..numerics import Floats, Indices, sample_of_rows
 from .covariance import variances
 from .record import Record
@@ -20,14 +21,24 @@ _ROWS_PER_CHOICE = 1.5
 _CHOICES_BESIDE_TERMS = 3
 
 
-def _slopes(record: Record, design: Floats, rows: Indices) -> Floats:
-    """By term of one number, the spread of its effect over that of the number."""
-    predictor = record.predictor
-    slopes = np.zeros(len(predictor.all_terms))
-    for i, (term, place) in enumerate(zip(predictor.all_terms, predictor.all_places, strict=True)):
-        if term.has_curve and term.variables[0].span and (spread := record.values[i][0][rows].std()):
-            slopes[i] = (predictor.coefficients[place] @ design[place]).std() / spread
-    return slopes
+def _observations(record: Record, most: int) -> tuple[Indices, Floats]:
+    """Return the rows of a sample of the observations, and what each is worth.
+
+    A frequency counts as that many rows. Repeats that the fit discounts are left out together, and so count as one.
+    """
+    response = record.response
+    rows = np.flatnonzero(record.inliers)
+    counts = response.frequencies[rows]
+    if record.sizes.observation_weight < 1:
+        repeats = number_fitted_rows(response.y[rows], record.linear[rows])
+        rows, counts = rows[np.unique(repeats, return_index=True)[1]], np.bincount(repeats, counts)
+    elif record.sizes.has_frequencies and not response.is_sampled and not (counts % 1).any():
+        total = int(counts.sum())
+        sample = np.arange(total) if total <= most else sample_of_rows(total, most)
+        rows = rows[np.searchsorted(np.cumsum(counts), sample, "right")]
+        return rows, np.ones(len(rows))
+    sample = sample_of_rows(len(rows), most)
+    return rows[sample], counts[sample]
 
 
 def with_residual_table(record: Record) -> Record:
@@ -40,8 +51,7 @@ def with_residual_table(record: Record) -> Record:
         or not record.is_penalised
     ):
         return record
-    rows = np.flatnonzero(record.inliers)
-    rows = rows[sample_of_rows(len(rows), int(np.clip(_MOST_CELLS // len(record.covariance), *_ROWS)))]
+    rows, counts = _observations(record, int(np.clip(_MOST_CELLS // len(record.covariance), *_ROWS)))
     response = record.response.take(rows)
     design = record.design_on(rows)
     linear = predictor.coefficients @ design + record.beyond[0, rows] + response.offsets
@@ -57,11 +67,5 @@ def with_residual_table(record: Record) -> Record:
     )
     # On a row that is no landmark, part of the residual is the joint background's, and an interval adds that itself.
     residuals /= np.sqrt(1 + predictor.unexplained(design) * (1 - leverage) / noise)
-    table = ResidualTable.of(
-        record.family.noise.residual,
-        response.y - errors,
-        residuals,
-        response.frequencies,
-        _slopes(record, design, rows),
-    )
+    table = ResidualTable.of(record.family.noise.residual, response.y - errors, residuals, counts)
     return replace(record, residual_table=table)

@@ -20,7 +20,6 @@ class Expected:
     linear: Floats
     beyond: Floats  # its variance beyond the design
     precision: Floats  # of a response
-    beyond_range: Floats  # see the residual table
     zeros: "Expected | None" = None
 
     def take(self, rows: Indices) -> "Expected":
@@ -47,16 +46,14 @@ class Expected:
 def in_training(record: Record) -> Expected:
     beyond = record.beyond[-1] + record.predictor.unexplained(record.design)
     zeros = in_training(record.zeros) if record.zeros else None
-    return Expected(
-        record.design, record.linear, beyond, record.response.precisions, np.zeros(len(beyond)), zeros
-    )
+    return Expected(record.design, record.linear, beyond, record.response.precisions, zeros)
 
 
 def on_table(record: Record, table: Table) -> Expected:
     """Without offsets, and at unit precision but for what the model itself knows."""
     design, linear, beyond = record.predictor.on(table)
     beyond = beyond + record.predictor.unexplained(design)
-    precision, beyond_range = np.ones(table.n_rows), np.zeros(table.n_rows)
+    precision = np.ones(table.n_rows)
     if (scale := record.spread) is not None:
         offsets = sum(variable.read(table) for variable in scale.sources.offsets)
         precision *= scale.precisions_at(scale.predictor.linear_on(table) + offsets)
@@ -64,15 +61,8 @@ def on_table(record: Record, table: Table) -> Expected:
         shares, series = forecast.shares(table)
         design = design - shares * forecast.ends.design[:, series]
         precision /= np.maximum(1 - shares**2, TINY**0.5)
-    if record.residual_table is not None:
-        beyond_range = record.residual_table.beyond_range(record.predictor, table)
     return Expected(
-        design,
-        linear,
-        beyond,
-        precision,
-        beyond_range,
-        on_table(record.zeros, table) if record.zeros else None,
+        design, linear, beyond, precision, on_table(record.zeros, table) if record.zeros else None
     )
 
 
@@ -87,12 +77,11 @@ def response_quantile(
     of_mean: tuple[Floats, Floats],
     precision: Any,
     df: float,
-    beyond_range: Any,
     chance_of_zero: Any,
 ) -> Floats:
     linear, variance = of_mean
     if table is not None:
-        return table.quantile(level, linear, variance, precision, beyond_range)
+        return table.quantile(level, linear, variance, precision)
     if not np.any(chance_of_zero):
         return family.quantile_of(level, linear, variance, precision, df)
     rest = np.maximum(1 - chance_of_zero, TINY)

@@ -12,6 +12,7 @@ from ..design.catalogue import INTERCEPT, labelled
 from ..design.encoders import Basis, Reader, Variable
 from ..design.groupings import RandomTerm
 from ..design.lines import Lines
+from ..errors import warn
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats, chunks
 from .forecast import Forecast
@@ -26,6 +27,7 @@ class Term:
     means: Floats  # of those, subtracted for accuracy
     larger_basis: Basis | None = None  # a larger basis, if the codelength chose this term's shape
     edf: float | None = None  # for each linear predictor, if its coefficients are penalised
+    typical_slope: float = 0.0  # at which its curve may go on moving beyond the range that it is held to
 
     @property
     def name(self) -> Hashable:
@@ -127,6 +129,7 @@ class Predictor:
     moments: Floats | None = (
         None  # the covariance of the terms' columns, if it is to complete new rows that have gaps
     )
+    limits: tuple[float, float] | None = None  # within which the terms' part of a prediction is held
 
     @property
     def all_terms(self) -> list[Term]:
@@ -209,11 +212,31 @@ class Predictor:
             linear += term.combined(some, self.coefficients[..., place])
         return linear
 
+    def excess(self, of_terms: Floats) -> Floats:
+        """Return how far the terms' part of each prediction lies beyond the limits."""
+        return np.zeros(of_terms.shape) if self.limits is None else of_terms - np.clip(of_terms, *self.limits)
+
+    def warn_of_excess(self, of_terms: Floats) -> Floats:
+        """Return the :meth:`excess`, with a warning if there is any."""
+        excess = self.excess(of_terms)
+        if count := np.count_nonzero(np.abs(excess) > 0):
+            warn(
+                f"{count:,} row(s) combine values in a way that the training rows do not, and their predictions "
+                "were held near the range of the fitted values."
+            )
+        return excess
+
+    def _variance_beyond_range(self, reader: Reader) -> Floats | float:
+        """Return, by row, the variance of what the curves would add if they were not held to the training range."""
+        held = (term for term in self.all_terms if term.typical_slope)
+        return sum((term.typical_slope * reader.excess(term.variables[0])) ** 2 for term in held)
+
     def linear_on(self, table: Table) -> Floats:
         reader = Reader(table)
         linear = self.combined([term.encoder.values(reader) for term in self.all_terms], table.n_rows)
         if self.moments is not None and np.isnan(linear).any():
             return self.on(table)[1]
+        linear -= self.warn_of_excess(linear)
         linear += self.beyond_design(reader)[0]
         reader.warn_of_held()
         return linear
@@ -224,7 +247,10 @@ class Predictor:
         design, of_gaps = self.design_on(reader)
         linear, variance = self.beyond_design(reader)
         reader.warn_of_held()
-        return design, linear + self.coefficients @ design, variance + of_gaps
+        of_terms = self.coefficients @ design
+        excess = self.warn_of_excess(of_terms)
+        variance += of_gaps + self._variance_beyond_range(reader) + np.atleast_2d(excess)[0] ** 2
+        return design, linear + of_terms - excess, variance
 
     def design_on(self, reader: Reader) -> tuple[Floats, Floats | float]:
         """The centred design of new rows, and what their gaps add to the variance of the linear predictor."""

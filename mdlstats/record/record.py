@@ -36,6 +36,8 @@ from .parameters import Parameters
 from .predictor import Predictor
 from .residual_table import ResidualTable
 
+_DIGITS_OF_A_COUNT = 6  # beyond which a sum of weights is rounding error
+
 
 def share_explained(family: Family, saved: float, n: float) -> float | None:
     """Of the sum of squares, by a least-squares fit that saves so many nats."""
@@ -184,9 +186,13 @@ class Record:
 
     @property
     def nobs(self) -> float:
-        """Sampling weights do not add observations or take them away."""
+        """Sampling weights do not add observations or take them away, and neither does a discount of repeats."""
         sizes = self.sizes
-        return float(sizes.rows - sizes.outliers) if self.errors.is_sampled else sizes.observations
+        if self.errors.is_sampled:
+            return float(sizes.rows - sizes.outliers)
+        if sizes.observation_weight == 1:
+            return sizes.observations
+        return round(sizes.observations / sizes.observation_weight, _DIGITS_OF_A_COUNT)
 
     @property
     def features(self) -> frozenset[str]:

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..design import Table
-from ..errors import collected
 from ..numerics import TINY, Floats
-from .predictor import Predictor
 
 SCORES = np.linspace(-4, 4, 81)  # the normal scores of the levels that are tabulated
 _ROWS_PER_CENTRE = 120
@@ -40,12 +37,9 @@ class ResidualTable:
     noise: float  # the standard deviation that the fit gave a residual of unit precision
     centres: Floats  # rising values of the linear predictor
     quantiles: Floats  # by centre and by score, of a residual of unit precision under a known mean
-    slopes: Floats  # by term, how fast its curve may go on moving beyond the training range
 
     @classmethod
-    def of(
-        cls, noise: float, predicted: Floats, residuals: Floats, counts: Floats, slopes: Floats
-    ) -> "ResidualTable":
+    def of(cls, noise: float, predicted: Floats, residuals: Floats, counts: Floats) -> "ResidualTable":
         n_centres = int(np.clip(len(residuals) // _ROWS_PER_CENTRE, 2, _MOST_CENTRES))
         centres = np.unique(np.quantile(predicted, (np.arange(n_centres) + 0.5) / n_centres))
         nearness = (
@@ -64,27 +58,13 @@ class ResidualTable:
             _blended(*_quantiles(even, own), shape, _ROWS_OF_A_SHAPE) if own.any() else shape
             for own in nearness
         ]
-        return cls(noise, centres, scales[:, None] * np.array(shapes), slopes)
+        return cls(noise, centres, scales[:, None] * np.array(shapes))
 
-    def quantile(
-        self, level: float, linear: Floats, variance: Floats, precision: Floats, beyond_range: Floats
-    ) -> Floats:
-        """Of new responses, whose linear predictor has this ``variance``, and that other for its range."""
+    def quantile(self, level: float, linear: Floats, variance: Floats, precision: Floats) -> Floats:
+        """Of new responses, whose linear predictor has this ``variance``."""
         spread = np.sqrt(1 / precision + variance / self.noise**2)
         score = float(ndtri(level))
         by_centre = [
             np.interp(score, SCORES, own) * max(abs(score) / SCORES[-1], 1.0) for own in self.quantiles
         ]
-        reach = np.interp(linear, self.centres, by_centre) * spread
-        return linear + reach + np.sign(score) * (np.sqrt(reach**2 + score**2 * beyond_range) - np.abs(reach))
-
-    def beyond_range(self, predictor: Predictor, table: Table) -> Floats:
-        """By new row, the variance of what its curves would add if they were not held to the training range."""
-        variance = np.zeros(table.n_rows)
-        with collected():  # the prediction has given any warnings
-            for term, slope in zip(predictor.all_terms, self.slopes, strict=True):
-                variable = term.variables[0]
-                if slope and variable.span is not None:
-                    values = variable.read(table)
-                    variance += (slope * (values - np.clip(values, *variable.span))) ** 2
-        return variance
+        return linear + np.interp(linear, self.centres, by_centre) * spread

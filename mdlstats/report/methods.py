@@ -226,7 +226,7 @@ def _weights(record: Record) -> list[str]:
     if record.errors.is_sampled:
         sentences.append(f"Rows had sampling weights, with an effective sample size of {total:,.0f}.")
     elif record.sizes.has_frequencies:
-        sentences.append(f"Rows had frequency weights, and stand for {counted(total, 'observation')}.")
+        sentences.append(f"Rows had frequency weights, and stand for {counted(record.nobs, 'observation')}.")
     return sentences
 
 

@@ -49,7 +49,7 @@ def _overview(results: Estimates, record: Record) -> Table:
             [
                 (
                     "Effective rows:" if record.errors.is_sampled else "Observations:",
-                    count(record.sizes.observations),
+                    count(record.sizes.observations if record.errors.is_sampled else record.nobs),
                 )
             ]
             if record.sizes.has_frequencies

@@ -115,7 +115,6 @@ class Prediction:
 
     _reference_df: Any = None
     _table: ResidualTable | None = None
-    _beyond_range: Any = 0.0
     _chance_of_zero: Any = 0.0
 
     def __init__(self, record: Record, expected: Expected, index: pd.Index) -> None:
@@ -127,7 +126,6 @@ class Prediction:
             record.df_of(np.nan_to_num(expected.design.T)) if record.has_own_dfs else record.errors.df
         )
         self._table = record.residual_table
-        self._beyond_range = expected.beyond_range
         self._chance_of_zero = expected.chance_of_zero
         self._linear, self._variance = expected.of_mean(record)
         self.predicted_mean = record.family.link.mean(self._linear)
@@ -151,9 +149,13 @@ class Prediction:
             state["_df"] = np.delete(old["response"].frequencies, old["apart"]).sum() - len(old["covariance"])
             state["_family"] = family_of_version1(old["family"], vars(old["law"]))
         family = unpickled_family(state["_family"], state.pop("_objects", []))
-        vars(self).update(
-            state, _family=family, _table=state.get("_table") and ResidualTable(**state["_table"])
-        )
+        table = state.get("_table")
+        table = table and ResidualTable(table["noise"], table["centres"], table["quantiles"])
+        if (
+            "_beyond_range" in state
+        ):  # pickled with format version 3, which kept this part of the variance apart
+            state["_variance"] = state["_variance"] + state.pop("_beyond_range")
+        vars(self).update(state, _family=family, _table=table)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:
         """Confidence intervals for the mean, or prediction intervals for a new observation.
@@ -189,7 +191,6 @@ class Prediction:
             (self._linear, self._variance),
             self._precision,
             self._df,
-            self._beyond_range,
             self._chance_of_zero,
         )
         limits = [

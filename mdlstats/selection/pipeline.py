@@ -7,6 +7,7 @@ from ..codes import CODES
 from ..design.clusters import working_intercept
 from ..errors import warn
 from ..record.covariance import CovarianceSpec
+from ..record.extrapolation import prepare_extrapolation
 from ..record.left_out import with_residual_table
 from ..record.record import Record
 from .engines import ENGINES
@@ -17,6 +18,7 @@ from .recording import recorded
 from .stages.families import among_families
 from .stages.joint import with_joint
 from .stages.pairs import with_pairs
+from .stages.repeats import discount_repeats
 from .stages.reshaping import before_rows_are_chosen, on_kept_rows
 from .stages.spread import with_spread
 from .stages.treatment import with_controls
@@ -59,6 +61,7 @@ _SECONDS = {"spread": with_spread, "zeros": with_zeros}
 
 
 def select(analysis: Analysis) -> Selection:
+    analysis = discount_repeats(analysis)
     option = analysis.options.second
     return _one_predictor(analysis) if option is None else _SECONDS[option](analysis, _one_predictor)
 
@@ -68,7 +71,7 @@ def fit(analysis: Analysis) -> tuple[Record, Explorer]:
     record, explorer, warnings = selection.recorded or recorded(selection)
     for text in dict.fromkeys(warnings):
         warn(text)
-    record = pooled(record, explorer, CovarianceSpec.of(analysis.options))
+    record = prepare_extrapolation(pooled(record, explorer, CovarianceSpec.of(analysis.options)))
     selection.best.problem.release()
     explorer.analysis = analysis
     return with_residual_table(record) if analysis.follows_residuals else record, explorer

@@ -123,6 +123,13 @@ def _notes_and_features(selection: Selection, fitted: Fitted) -> tuple[list[Note
     notes += [Note(text, "table") for text in design.notes]
     notes += [Note(text, "table advice") for text in design.advice]
     notes += [Note(text, "model") for text in fitted.estimate.notes]
+    if design.observation_weight < 1:
+        n = design.response.n
+        text = (
+            f"The {n / design.observation_weight:,.0f} observations are repeats of {n:,.0f} distinct rows, and a "
+            f"repeat says nothing new of the noise. So the fit, its likelihood and its errors count them as {n:,.0f}."
+        )
+        notes.append(Note(text, "model"))
     if weights_warning := problem.family.checks.weights_warning(design.response):
         warn(weights_warning)
         notes.append(Note(weights_warning, "advice"))
@@ -140,6 +147,12 @@ def _notes_and_features(selection: Selection, fitted: Fitted) -> tuple[list[Note
         notes.append(Note(bias, "model"))
         own.add(FILLED_CONTROLS)
     return notes, own
+
+
+def _has_frequencies(design: Design) -> bool:
+    counts = design.response.counts
+    is_discounted = design.observation_weight < 1
+    return counts is not None and not (is_discounted and (counts == design.observation_weight).all())
 
 
 def _search_facts(selection: Selection, fitted: Fitted, own: set[str]) -> SearchFacts:
@@ -200,7 +213,8 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
             dropped=design.n_dropped,
             outliers=len(outliers),
             observations=problem.table_response.n,
-            has_frequencies=design.response.counts is not None,
+            has_frequencies=_has_frequencies(design),
+            observation_weight=design.observation_weight,
         ),
         rows=Rows(
             replace(design.response, groupings=()),

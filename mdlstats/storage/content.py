@@ -1,4 +1,4 @@
-"""A whole result as the content of format version 3, which only adds to version 2."""
+"""A whole result as the content of format version 4. Versions 2 and 3 lack some of its fields."""
 
 from dataclasses import replace
 from typing import Any
@@ -24,6 +24,7 @@ from ..record.facts import (
     Sizes,
     Sources,
 )
+from ..record.predictor import Predictor
 from ..record.record import Record
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
@@ -68,6 +69,7 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
             "set_apart": sizes.outliers,
             "observations": sizes.observations,
             "has_frequencies": sizes.has_frequencies,
+            "observation_weight": sizes.observation_weight,
         },
         "codelength": _write_codelength(record.codelength),
         "null_codelength": _write_codelength(record.null_codelength),
@@ -117,7 +119,7 @@ def _read_variables(node: Node, kinds: tuple[str, ...]) -> tuple[Variable, ...]:
 def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     family = read_family(node["family"], is_as_written=node["search"]["method"].raw == "none")
     equations = (len(family.layout.equations),) if family.layout.equations else ()
-    predictor = read_predictor(node["predictor"], equations)
+    predictor = _with_slopes_of_version3(read_predictor(node["predictor"], equations), node["residual_table"])
     node["predictor"].require(
         predictor.intercept or not family.layout.hides_intercept, "one with an intercept"
     )
@@ -173,7 +175,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         if has_zeros and second
         else None,
         doubt=node["doubt"].maybe(Node.floats, None, predictor.coefficients.size),
-        residual_table=node["residual_table"].maybe(read_residual_table, len(predictor.all_terms)),
+        residual_table=node["residual_table"].maybe(read_residual_table),
         digest=node["digest"].maybe(_read_digest, size) or Digest(),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
@@ -181,6 +183,17 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     savings = node["savings"].floats(len(predictor.terms)).tolist()
     others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
     return record, replace(others, second=of_second)
+
+
+def _with_slopes_of_version3(predictor: Predictor, table: Node) -> Predictor:
+    """That version kept the terms' typical slopes in the table of residuals."""
+    if table.raw is None or table["slopes"].raw is None:
+        return predictor
+    slopes = table["slopes"].floats(len(predictor.all_terms), least=0, most=1e150).tolist()
+    terms = [
+        replace(term, typical_slope=slope) for term, slope in zip(predictor.all_terms, slopes, strict=True)
+    ]
+    return replace(predictor, terms=terms[: len(predictor.terms)], background=terms[len(predictor.terms) :])
 
 
 def _check(node: Node, record: Record) -> None:
@@ -251,6 +264,7 @@ def _read_sizes(node: Node) -> Sizes:
         outliers=node["set_apart"].count(0, rows - 1),
         observations=node["observations"].number(1, LARGEST),
         has_frequencies=node["has_frequencies"].flag(),
+        observation_weight=node["observation_weight"].maybe(Node.number, 1 / LARGEST, 1) or 1.0,
     )
 
 

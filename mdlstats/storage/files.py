@@ -19,7 +19,7 @@ from .node import Context, Damaged, Node, Unstorable
 from .version1 import Migration
 
 FORMAT = "mdlstats"
-VERSION = 3
+VERSION = 4
 
 Stored = tuple[Record, Comparisons | Withheld]
 

@@ -23,6 +23,7 @@ def write_predictor(predictor: Predictor, objects: Objects) -> dict[str, Any]:
         "random": [write_random(term, fit, objects) for term, fit in predictor.random],
         "column_covariance": maybe(write_array, predictor.moments),
         "ar1": maybe(write_forecast, predictor.forecast, objects),
+        "limits": maybe(write_array, predictor.limits and np.array(predictor.limits)),
     }
 
 
@@ -42,7 +43,14 @@ def read_predictor(node: Node, equations: tuple[int, ...]) -> Predictor:
         random,
         node["ar1"].maybe(read_forecast, size),
         node["column_covariance"].maybe(_read_moments, size - intercept),
+        node["limits"].maybe(_read_limits),
     )
+
+
+def _read_limits(node: Node) -> tuple[float, float]:
+    low, high = node.floats(2).tolist()
+    node.require(low <= high, "the least value and then the greatest")
+    return low, high
 
 
 def _read_moments(node: Node, size: int) -> Floats:
@@ -63,6 +71,7 @@ def _write_term(term: Term, objects: Objects) -> dict[str, Any]:
         "column_means": write_array(term.means),
         "larger_basis": maybe(write_basis, term.larger_basis),
         "edf": term.edf,
+        "typical_slope": term.typical_slope,
     }
 
 
@@ -71,4 +80,6 @@ def _read_term(node: Node) -> Term:
     independent = node["fitted_columns"].positions(len(encoder.column_names)).tolist()
     larger_basis = node["larger_basis"].maybe(read_basis, encoder.variables[0])
     edf = node["edf"].maybe(Node.number, 0, len(independent) + 1)
-    return Term(encoder, independent, node["column_means"].floats(len(independent)), larger_basis, edf)
+    means = node["column_means"].floats(len(independent))
+    slope = node["typical_slope"].maybe(Node.number, 0, 1e150) or 0.0
+    return Term(encoder, independent, means, larger_basis, edf, slope)

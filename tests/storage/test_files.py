@@ -131,7 +131,7 @@ def test_damaged_and_newer_files(tmp_path):
         ("", "damaged"),
         ("[1]", "not a result"),
         (text.replace('"gaussian"', '"laplace"'), "checksum"),
-        (text.replace('"version":3', '"version":99'), "version 99, newer"),
+        (text.replace('"version":4', '"version":99'), "version 99, newer"),
     ]:
         path.write_text(spoilt)
         with pytest.raises(MDLError, match=message):

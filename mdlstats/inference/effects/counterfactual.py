@@ -220,7 +220,14 @@ class Counterfactual:
         )
 
     def linear_with(self, changed: Floats) -> Floats:
-        return (self._unmoved + self.coefficients @ changed).reshape(self.linear.shape)
+        linear = (self._unmoved + self.coefficients @ changed).reshape(self.linear.shape)
+        predictor = self.record.predictor
+        if predictor.limits is None:
+            return linear
+        beside_terms = (
+            self.record.response.offsets[self.rows] + self.record.beyond[0, self.rows] + changed[-1]
+        )
+        return linear - predictor.excess(linear - beside_terms)
 
     def gradient(self, changed: Floats, weights: Floats) -> Floats:
         """Along all parameters, from weights by class, linear predictor and row, with the changed parts in place."""

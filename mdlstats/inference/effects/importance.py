@@ -48,6 +48,9 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
         name = term.columns[0] if len(labels) == 1 else shown if is_named else JOINT
         columns = term.centred(term.encoder.encode(table, reader)) if completed is None else completed[place]
         parts[name] += coefficients[:, place] @ columns
+    level = coefficients[:, : predictor.n_intercepts].sum(axis=1, keepdims=True) + np.zeros(shape)
+    if (excess := predictor.warn_of_excess(level + sum(parts.values()))).any():
+        parts[JOINT] -= excess
     if (lines := predictor.lines) is not None:
         for some, block in lines.blocks(reader):
             for j, values in zip(some, lines.centred(reader, some, block), strict=True):
@@ -59,7 +62,6 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
     reader.warn_of_held()
     if record.sources.offsets or record.sources.needs_offset:
         parts[OFFSET] += offset
-    level = coefficients[:, : predictor.n_intercepts].sum(axis=1, keepdims=True) + np.zeros(shape)
     index = table.index
     if classes := list(record.family.layout.equations):
         rows = index.repeat(len(classes))

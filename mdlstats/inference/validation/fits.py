@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from ...combinations import PROPORTIONS
+from ...combinations import ADDITIVE_ERRORS, PROPORTIONS
 from ...design import Design, Response, Table
 from ...design.response import Partner
 from ...errors import MDLError, collected
@@ -15,7 +15,7 @@ from ...families.interface.family import Density
 from ...families.shared.survival import Survival
 from ...numerics import TINY, Floats, Indices
 from ...progress import showing
-from ...record.new_rows import given, on_table, response_quantile
+from ...record.new_rows import Expected, given, on_table, response_quantile
 from ...record.record import Record
 from ...selection import pipeline
 from ...selection.state import Analysis
@@ -52,10 +52,17 @@ def _by_class(family: Family, mean: Floats, classes: tuple[Hashable, ...]) -> Fl
     return filled
 
 
-def _losses(
-    record: Record, response: Response, linear: Floats, mean: Floats, unknown: Floats
-) -> Floats | None:
+def _with_predictive_precision(record: Record, response: Response, expected: Expected) -> Response:
+    """A penalised fit may be so flexible that its own error is a large part of what it expects of a new row."""
+    if not record.is_penalised or ADDITIVE_ERRORS not in record.family.traits:
+        return response
+    share = expected.of_mean(record)[1] / record.family.noise.residual**2
+    return replace(response, precision=1 / (1 / response.precisions + share))
+
+
+def _losses(record: Record, response: Response, expected: Expected, mean: Floats) -> Floats | None:
     family = record.family
+    linear = expected.linear
     if family.layout.outcomes:
         return -response.precisions * np.log(
             np.maximum(mean[response.y.astype(int), np.arange(mean.shape[1])], TINY)
@@ -63,9 +70,9 @@ def _losses(
     if not isinstance(family, Density):
         return None
     if not record.predictor.random:
-        return family.lengths(response, linear)
+        return family.lengths(_with_predictive_precision(record, response, expected), linear)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
-    lengths = np.array([family.lengths(response, linear + node * np.sqrt(unknown)) for node in nodes])
+    lengths = np.array([family.lengths(response, linear + node * np.sqrt(expected.beyond)) for node in nodes])
     return -logsumexp(-lengths, axis=0, b=weights[:, None] / weights.sum())
 
 
@@ -99,13 +106,13 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
         mean = _by_class(family, mean, design.response.classes)
     is_covered = None
     if isinstance(family, Density) and is_number(family):
-        about = expected.of_mean(record), expected.precision, record.df_scale, expected.beyond_range
+        about = expected.of_mean(record), expected.precision, record.df_scale
         lower, upper = (
             response_quantile(family, record.residual_table, level, *about, expected.chance_of_zero)
             for level in ((1 - _COVERED) / 2, (1 + _COVERED) / 2)
         )
         is_covered = (lower <= response.y) & (response.y <= upper)
-    losses = _losses(record, response, linear, mean, expected.beyond)
+    losses = _losses(record, response, expected, mean)
     return Predicted(
         fold.rows[known], response, family, linear, mean, losses, is_covered, _coefficients(record)
     )

@@ -32,22 +32,31 @@ def _shared(counts: Floats, n_folds: int, rng: np.random.Generator) -> list[Fold
     return [Fold(np.flatnonzero(some), some[some > 0].astype(float)) for some in held]
 
 
-def whole_groups(response: Response, n_folds: int) -> list[Indices]:
-    """The groupings that no fold may cut. Series of ``ar1()`` stay whole if there is one for each fold."""
+def whole_groups(response: Response, repeats: Indices | None, n_folds: int) -> list[Indices]:
+    """The groupings that no fold may cut. Series of ``ar1()`` stay whole if there is one for each fold.
+
+    Where there are none, a row stays with any ``repeats`` of it that the fit discounts.
+    """
     if response.clusters is not None:
         return [response.clusters]
     groups = [grouping.codes for grouping in response.groupings]
     series = response.series
-    return groups or ([series.codes] if series and len(np.unique(series.codes)) >= n_folds else [])
+    if not groups and series and len(np.unique(series.codes)) >= n_folds:
+        return [series.codes]
+    return groups or ([] if repeats is None else [repeats])
 
 
 def folds_of(
-    response: Response, in_time: Indices | None, n_folds: int, rng: np.random.Generator, is_first: bool
+    response: Response,
+    groups: list[Indices],
+    in_time: Indices | None,
+    n_folds: int,
+    rng: np.random.Generator,
+    is_first: bool,
 ) -> list[Fold]:
     """``in_time`` gives each row's place in a series, if the rows are one. Later repeats move the blocks' ends."""
     n = len(response.y)
     counts = response.frequencies
-    groups = whole_groups(response, n_folds)
     if groups:  # of the coarsest grouping, so that the folds share none of its effects
         codes = np.unique(min(groups, key=np.max), return_inverse=True)[1]
         _check(codes.max() + 1, n_folds, "groups, since those stay whole")

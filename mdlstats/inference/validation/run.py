@@ -17,6 +17,7 @@ from ...options import check_count
 from ...record.record import Record
 from ...selection.explorer import Explorer
 from ...selection.recording import is_in_time
+from ...selection.stages.repeats import repeats_of
 from ..estimates import by_row
 from ..parallel import in_parallel
 from .fits import Predicted, fit_fold, predicted
@@ -43,9 +44,11 @@ def _places_in_time(record: Record) -> Indices | None:
     return np.arange(len(index)) if record.errors.cov_type == "HAC" else None
 
 
-def _method(response: Response, n_folds: int, is_series: bool) -> str:
-    if whole_groups(response, n_folds):
-        return "whole groups"
+def _method(response: Response, n_folds: int, has_groups: bool, is_series: bool) -> str:
+    if has_groups:
+        return (
+            "whole groups" if whole_groups(response, None, n_folds) else "distinct rows, with their repeats"
+        )
     return "blocks of time" if is_series else "random rows"
 
 
@@ -98,9 +101,12 @@ def validated(
     check_count("seed", seed, 0)
     analysis = explorer.analysis
     response = analysis.design.as_given.response
+    groups = whole_groups(response, repeats_of(analysis), n_folds)
     in_time = _places_in_time(record)
     rng = np.random.default_rng(seed)
-    folds = [fold for i in range(repeats) for fold in folds_of(response, in_time, n_folds, rng, not i)]
+    folds = [
+        fold for i in range(repeats) for fold in folds_of(response, groups, in_time, n_folds, rng, not i)
+    ]
     found = in_parallel(
         [partial(fit_fold, analysis, fold) for fold in folds], n_jobs, analysis.options.progress, "validating"
     )
@@ -126,5 +132,5 @@ def validated(
         scores,
         _predictions(record, fitted),
         _selection(explorer, fitted),
-        _method(response, n_folds, in_time is not None),
+        _method(response, n_folds, bool(groups), in_time is not None),
     )

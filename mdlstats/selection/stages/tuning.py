@@ -64,3 +64,7 @@ KERNEL_CONVERGED = 0.5
 HOPE = 4.0
 # Nats that it must save on the sample to be offered.
 PROMISING_JOINT = 0.0
+# Repeated rows
+# They are discounted if the fit has this many columns for each distinct row. Interactions may bring so many.
+FLEXIBLE_COLUMNS_PER_ROW = 0.25
+COLUMNS_OF_INTERACTIONS = 2500

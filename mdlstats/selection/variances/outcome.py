@@ -19,6 +19,7 @@ from ..subsets.outcome import run_search
 from . import tuning
 from .explorer import MixtureExplorer
 from .fitted import fitted_by_mixture
+from .leverage import bound_leverage
 from .lines import StreamedLines
 from .mode import MixtureFit, improve, in_space, least_scale, null_fit, start_of, with_prior
 from .newton import fit_variances
@@ -322,7 +323,7 @@ def run_mixture(
         fit = after_start(fit, start)
     else:
         fit = from_earlier(problem, earlier.fit)
-    fit = polished(finished(fit, is_streamed))
+    fit = bound_leverage(polished(finished(fit, is_streamed)), settle)
     rows = earlier or two_part
     has_backgrounds = not is_streamed or fit.space.lines is not None
     return MixtureOutcome(

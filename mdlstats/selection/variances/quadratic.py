@@ -84,6 +84,13 @@ class Rotation:
             else solve_triangular(self._root, weighted, lower=True)
         )
 
+    def row_coordinates(self) -> Floats:
+        """Return, for each row of independent ones, the coordinates of a unit step in that row alone."""
+        if self.is_by_row:
+            return np.eye(self.size)
+        weighted = self.space.columns[self._leading] * np.sqrt(self.curvature.diagonal)
+        return solve_triangular(self.whole[self._leading], weighted, lower=True).T
+
     def to_rows(self, coordinates: Floats) -> Floats:
         assert self._root is not None
         return coordinates * self._root if self._root.ndim == 1 else self._root @ coordinates

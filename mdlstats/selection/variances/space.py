@@ -80,6 +80,7 @@ class Space:
     """
 
     is_quadratic = False  # whether its likelihood is the same quadratic about every point
+    most_edf = np.inf  # that a prior may give the fit
 
     def __init__(
         self, problem: Problem, held: dict[int, HeldTerm], members: set[int], lines: StreamedLines | None
@@ -277,8 +278,11 @@ class Space:
     def changed(
         self, held: dict[int, HeldTerm], members: set[int], problem: Problem | None = None
     ) -> "Space":
-        """``problem`` may have further candidates."""
-        return Space(problem or self.problem, held, members, self.lines)
+        """``problem`` may have further candidates, and its degrees of freedom are then not bounded yet."""
+        space = Space(problem or self.problem, held, members, self.lines)
+        if problem is None:
+            space.most_edf = self.most_edf
+        return space
 
     def with_terms(self, terms: Iterable[int], rich: bool) -> "Space":
         """The space with these terms added, or replaced by their rich forms."""

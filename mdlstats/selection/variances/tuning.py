@@ -66,3 +66,8 @@ MOST_GROWN_COLUMNS = 1500
 ROWS_FOR_A_FINE_FINISH = 4000
 WORTH_RESHAPING_AT_LAST = 0.002
 SLACK_AT_LAST = 0.1
+# A fit with interactions whose mean leverage is too high is held to each of the bounds in turn.
+TOO_HIGH_LEVERAGE = 0.7
+LEVERAGE_BOUNDS = (0.5, 0.3)
+# The freer fit is kept instead if its leave-one-out error is below this share of the other's.
+CLEARLY_LESS_ERROR = 0.9

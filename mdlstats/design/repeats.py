@@ -1,0 +1,97 @@
+"""Finding rows that repeat one another, as in a table that was stacked twice or drawn with replacement.
+
+Rows that are equal in everything say nothing new of the noise. But in a table of frequencies rows agree by chance, and
+each is evidence of its own. The two are told apart by whether rows with the same predictors agree in their response far
+more often than any two rows do.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..data.identifiers import is_identifier
+from ..numerics import Floats, Indices
+from .design import Design
+from .response import Response
+
+# Rows of a wide table that agree in so many variables, spread over its width, are taken to agree in all.
+_MOST_VARIABLES = 100
+# With fewer cells of equal predictors, a fit through them all is only a table of means.
+_FEWEST_CELLS = 20
+# Repeats are ignored unless they are this share of the observations, and have these odds beside those of chance.
+_LEAST_SHARE = 0.1
+_LEAST_ODDS_RATIO = 20.0
+_FEW_RESPONSES = 10
+_DIGITS = 9  # to which equal rows' fitted values agree, relative to the largest
+
+
+def number_rows(columns: list[Floats], n_rows: int) -> Indices:
+    """Give each row a number from zero up, which it shares with the rows that equal it in all the columns."""
+    codes = np.zeros(n_rows, int)
+    for column in columns:
+        own, distinct = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def number_fitted_rows(y: Floats, fitted: Floats) -> Indices:
+    """Number the rows of a fit, so that those with the same response and the same fitted value share a number."""
+    centred = fitted - fitted.mean()
+    return number_rows([y, np.round(centred / (np.abs(centred).max() or 1.0), _DIGITS)], len(y))
+
+
+def _predictors(design: Design) -> tuple[list[Floats], int]:
+    """Return the columns that place a row, and the most levels that a factor among them has."""
+    catalogue = design.catalogue
+    response = design.response
+    terms = np.unique(np.linspace(0, catalogue.n_written - 1, _MOST_VARIABLES).astype(int))
+    numbers = {part for term in terms[: catalogue.n_written].tolist() for part in catalogue.parts(term)}
+    columns = [one for number in sorted(numbers) for one in np.atleast_2d(catalogue.variables.values(number))]
+    columns += [grouping.codes for grouping in response.groupings]
+    columns += [one for one in (response.offset, response.strata, response.entries) if one is not None]
+    n_levels = max((len(catalogue.variables.describe(number).levels) for number in numbers), default=0)
+    return columns, n_levels
+
+
+def _agree_beyond_chance(cells: Indices, responses: Indices, rows: Indices, counts: Floats) -> bool:
+    """Compare the pairs of observations within cells that have the same response with all such pairs."""
+
+    def count_pairs(codes: Indices) -> float:
+        sizes = np.bincount(codes, counts)
+        return float(sizes @ np.maximum(sizes - 1, 0))
+
+    agreeing = count_pairs(rows)
+    disagreeing = count_pairs(cells) - agreeing
+    sizes = np.bincount(responses, counts)
+    chance = float(sizes @ sizes) / sizes.sum() ** 2
+    return agreeing * (1 - chance) > _LEAST_ODDS_RATIO * disagreeing * chance
+
+
+def _has_enough_repeats(codes: Indices, response: Response) -> bool:
+    return codes.max() + 1 < (1 - _LEAST_SHARE) * response.n
+
+
+def find_repeats(design: Design) -> Indices | None:
+    """Number the distinct rows, if many observations only repeat another. Otherwise return None."""
+    response = design.response
+    n_rows = len(response.y)
+    responses = number_rows([one for one in (response.y, response.events) if one is not None], n_rows)
+    if not _has_enough_repeats(responses, response):
+        return None
+    columns, n_levels = _predictors(design)
+    n_values = [len(pd.unique(column)) for column in columns]
+    # A column in which no value repeats may only label the rows.
+    cells = number_rows([one for one, n in zip(columns, n_values, strict=True) if n < response.n], n_rows)
+    n_cells = int(cells.max()) + 1
+    # Here a fresh row falls in a known cell, and a response that is fixed within cells is a rule, not a repeat.
+    fills_grid = responses.max() < _FEW_RESPONSES and 2 * n_cells >= math.prod(
+        n for n in n_values if n < response.n
+    )
+    if n_cells < _FEWEST_CELLS or fills_grid or is_identifier(n_levels, n_cells):
+        return None
+    rows = number_rows([cells, responses], n_rows)
+    is_repeated = _has_enough_repeats(rows, response) and _agree_beyond_chance(
+        cells, responses, rows, response.frequencies
+    )
+    return rows if is_repeated else None

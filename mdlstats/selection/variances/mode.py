@@ -111,7 +111,7 @@ def _mode(family: Family, solution: Solution, last: Point) -> tuple[Point, Expan
 def _solution(
     space: Space, family: Family, expansion: Expansion, fitted: Floats, prior: Prior, last: Solution | None
 ) -> Solution:
-    floor = (space.problem.likelihood.least_scale / family.noise.unit) ** 2
+    floor = (max(space.problem.likelihood.least_scale, space.least_scale) / family.noise.unit) ** 2
     quadratic = Quadratic.of(space, expansion, fitted, last.quadratic.rotation if last else None, floor)
     solution = Solution(quadratic, prior, quadratic.dispersion)
     while not np.isfinite(solution.length):  # the variances are too large for this curvature to resolve

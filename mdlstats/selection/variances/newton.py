@@ -4,18 +4,12 @@ The curvature is the average information (Gilmour, Thompson and Cullis 1995), wh
 its step fails, MacKay's (1992) fixed point is taken instead.
 """
 
-import math
-
 import numpy as np
 
 from ...numerics import TINY, Floats
 from . import tuning
 from .quadratic import Solution
 from .space import OwnVariance, Prior
-
-# A prior is shrunk in at most so many steps, until its degrees of freedom are within this share of their bound.
-_MOST_SHRINKING_STEPS = 12
-_NEAR_THE_BOUND = 0.02
 
 
 def _slopes(solution: Solution) -> tuple[Floats, Floats, Floats]:
@@ -73,18 +67,14 @@ def _steps(solution: Solution) -> tuple[Floats, Floats, Floats, float]:
 
 
 def _least_dispersion(solution: Solution, prior: Prior) -> float:
-    """A background that spans the rows could take all the noise for signal, and so leave no residuals at all.
-
-    A joint background may span the distinct rows of any table, and without noise it swings wildly between them.
-    """
+    """A background that spans the rows could take all the noise for signal, and so leave no residuals at all."""
     quadratic = solution.quadratic
     rotation = quadratic.rotation
-    shares = dict.fromkeys(prior.backgrounds, float(rotation.is_by_row))
-    shares |= dict.fromkeys(rotation.space.costs, tuning.SMOOTH_SPREAD)
+    if not rotation.is_by_row:
+        return quadratic.floor
     spread = sum(
-        variance * rotation.traces[name] * shares[name]
+        variance * rotation.traces[name] * (tuning.SMOOTH_SPREAD if name in rotation.space.costs else 1.0)
         for name, variance in prior.backgrounds.items()
-        if shares[name]
     )
     return max(quadratic.floor, tuning.LEAST_NOISE_SHARE * spread / quadratic.n_contrasts)
 
@@ -113,65 +103,10 @@ def _moved(solution: Solution, step: Floats, edf: Floats) -> Solution:
     return Solution(solution.quadratic, moved, dispersion)
 
 
-def _scale_prior(prior: Prior, factor: float, first_term: int = 0) -> Prior:
-    """Multiply the variances of the backgrounds, and those of the terms from ``first_term`` on, by a factor."""
-    own = {
-        key: one._replace(variance=factor * one.variance) if key.term >= first_term else one
-        for key, one in prior.own.items()
-    }
-    return Prior({name: factor * variance for name, variance in prior.backgrounds.items()}, own)
-
-
-def _exceeds_most_edf(solution: Solution) -> bool:
-    most_edf = solution.quadratic.rotation.space.most_edf
-    return most_edf < np.inf and total_edf(solution) > most_edf
-
-
-def _shrink_to_most_edf(solution: Solution) -> Solution:
-    """Shrink the backgrounds and the pairs alike, until the fit has no more degrees of freedom than it may.
-
-    It takes secant steps on the logarithms of the factor and of the degrees of freedom.
-    """
-    quadratic = solution.quadratic
-    space = quadratic.rotation.space
-    target = math.log(space.most_edf) - _NEAR_THE_BOUND / 2
-    excess = math.log(total_edf(solution)) - target
-    log_factor, slope, shrunk = 0.0, 0.5, solution
-    for _ in range(_MOST_SHRINKING_STEPS):
-        step = float(np.clip(-excess / slope, -tuning.LONGEST_LOG_STEP, -log_factor / 2))
-        log_factor += step
-        prior = _scale_prior(solution.prior, math.exp(log_factor), space.problem.candidates.first_pair)
-        trial = Solution(quadratic, prior, solution.dispersion)
-        if not np.isfinite(trial.length):
-            break
-        shrunk = trial
-        before, excess = excess, math.log(total_edf(shrunk)) - target
-        if abs(excess) < _NEAR_THE_BOUND / 2:
-            break
-        slope = max((excess - before) / step, TINY)
-    if quadratic.misfit is None or shrunk.squares <= quadratic.n_contrasts:
-        return shrunk
-    # A common factor on the dispersion and all the variances moves no fitted value, and this one is the best.
-    factor = shrunk.squares / quadratic.n_contrasts
-    rescaled = Solution(quadratic, _scale_prior(shrunk.prior, factor), factor * shrunk.dispersion)
-    return min(rescaled, shrunk, key=lambda one: one.length)
-
-
 def fit_variances(solution: Solution, slack: float = 1.0) -> Solution:
-    """Fit the variances, within any bound on the degrees of freedom. ``slack`` multiplies the tolerances."""
-    found = _descend(solution, slack)
-    if not _exceeds_most_edf(found):
-        return found
-    shrunk = _shrink_to_most_edf(found)
-    return shrunk if found is solution or shrunk.length < solution.length else solution
-
-
-def _descend(solution: Solution, slack: float) -> Solution:
-    """Take Newton's steps until they save little, or lead beyond the bound on the degrees of freedom."""
+    """``slack`` multiplies the tolerances."""
     extra = solution.quadratic.rotation.extra_saving
     for _ in range(tuning.MOST_VARIANCE_STEPS):
-        if _exceeds_most_edf(solution):
-            break
         newton, fixed_point, edf, promised = _steps(solution)
         if np.abs(newton).max() < slack * tuning.SMALL_LOG_STEP or 0 < promised < extra:
             break

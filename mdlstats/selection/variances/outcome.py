@@ -19,10 +19,10 @@ from ..subsets.outcome import run_search
 from . import tuning
 from .explorer import MixtureExplorer
 from .fitted import fitted_by_mixture
-from .leverage import bound_leverage
 from .lines import StreamedLines
 from .mode import MixtureFit, improve, in_space, least_scale, null_fit, start_of, with_prior
 from .newton import fit_variances
+from .noise_floor import keep_noise
 from .quadratic import Solution
 from .rivals import Neighbours
 from .sample import working_sample
@@ -77,6 +77,8 @@ class MixtureOutcome(Outcome):
     @property
     def is_perfect(self) -> bool:
         fit = self.fit
+        if fit.space.least_scale:  # the rows left out have errors, and the floor is theirs
+            return False
         if fit.solution.quadratic.misfit is None:
             is_on_floor = with_scale_at_least(fit.family, 2 * least_scale(fit.space, fit.point)) != fit.family
         else:
@@ -323,7 +325,7 @@ def run_mixture(
         fit = after_start(fit, start)
     else:
         fit = from_earlier(problem, earlier.fit)
-    fit = bound_leverage(polished(finished(fit, is_streamed)), settle)
+    fit = keep_noise(polished(finished(fit, is_streamed)), settle)
     rows = earlier or two_part
     has_backgrounds = not is_streamed or fit.space.lines is not None
     return MixtureOutcome(

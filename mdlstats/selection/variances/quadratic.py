@@ -84,11 +84,9 @@ class Rotation:
             else solve_triangular(self._root, weighted, lower=True)
         )
 
-    def row_coordinates(self) -> Floats:
-        """Return, for each row of independent ones, the coordinates of a unit step in that row alone."""
-        if self.is_by_row:
-            return np.eye(self.size)
-        weighted = self.space.columns[self._leading] * np.sqrt(self.curvature.diagonal)
+    def coordinates_of(self, rows: Indices) -> Floats:
+        """Return the coordinates of a unit step in each of some rows, if those are independent and many."""
+        weighted = self.space.columns[np.ix_(self._leading, rows)] * np.sqrt(self.curvature.diagonal[rows])
         return solve_triangular(self.whole[self._leading], weighted, lower=True).T
 
     def to_rows(self, coordinates: Floats) -> Floats:

@@ -80,7 +80,7 @@ class Space:
     """
 
     is_quadratic = False  # whether its likelihood is the same quadratic about every point
-    most_edf = np.inf  # that a prior may give the fit
+    least_scale = 0.0  # of the noise, where the rows left out call for a floor
 
     def __init__(
         self, problem: Problem, held: dict[int, HeldTerm], members: set[int], lines: StreamedLines | None
@@ -278,10 +278,10 @@ class Space:
     def changed(
         self, held: dict[int, HeldTerm], members: set[int], problem: Problem | None = None
     ) -> "Space":
-        """``problem`` may have further candidates, and its degrees of freedom are then not bounded yet."""
+        """``problem`` may have further candidates, and its noise then has no floor yet."""
         space = Space(problem or self.problem, held, members, self.lines)
         if problem is None:
-            space.most_edf = self.most_edf
+            space.least_scale = self.least_scale
         return space
 
     def with_terms(self, terms: Iterable[int], rich: bool) -> "Space":

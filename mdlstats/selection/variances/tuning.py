@@ -66,8 +66,10 @@ MOST_GROWN_COLUMNS = 1500
 ROWS_FOR_A_FINE_FINISH = 4000
 WORTH_RESHAPING_AT_LAST = 0.002
 SLACK_AT_LAST = 0.1
-# A fit with interactions whose mean leverage is too high is held to each of the bounds in turn.
-TOO_HIGH_LEVERAGE = 0.7
-LEVERAGE_BOUNDS = (0.5, 0.3)
-# The freer fit is kept instead if its leave-one-out error is below this share of the other's.
+# The noise's variance is at least the first share of the leave-one-out error. A fit that falls below that is held to the
+# second share, unless that raises its error by more than the third allows.
+LEAST_NOISE_TO_ERROR = 0.25
+USUAL_NOISE_TO_ERROR = 0.7
 CLEARLY_LESS_ERROR = 0.9
+# A fit with a smaller mean leverage is not checked.
+SLIGHT_LEVERAGE = 0.1

@@ -89,10 +89,10 @@ def listing(names: Sequence[Any], most: int = 6) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def suggestion(name: Any, known: Iterable[Any]) -> str:
+def suggestion(name: Any, known: Iterable[Any], closeness: float = 0.5) -> str:
     """A sentence that offers the known names nearest to a misspelt one."""
     by_lower_case = {str(item).lower(): str(item) for item in islice(known, _MOST_NAMES_COMPARED)}
-    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3, cutoff=closeness)
     if nearest:
         return "Did you mean " + " or ".join(repr(by_lower_case[item]) for item in nearest) + "?"
     return f"The names are: {listing(list(by_lower_case.values()))}." if by_lower_case else "There are none."

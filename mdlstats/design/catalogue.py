@@ -176,13 +176,14 @@ class Catalogue:
         """Each of a term's variables on the rows used."""
         return [self.variables.owned(part) for part in self.parts(term)]
 
-    def encoder(self, term: int) -> Encoder:
-        """How a product of variables is computed."""
+    def encoder(self, term: int, has_constant: bool = False) -> Encoder:
+        """How a product of variables is computed. ``has_constant`` says that other terms stand in for an intercept."""
         parts = self.parts(term)
         name = self.name(term)
         variables = tuple(self.variables.describe(part) for part in parts)
         bases, suffixes = zip(
-            *(self._coding(p, v, parts) for p, v in zip(parts, variables, strict=True)), strict=True
+            *(self._coding(p, v, parts, has_constant) for p, v in zip(parts, variables, strict=True)),
+            strict=True,
         )
         names: tuple[Hashable, ...]
         if len(parts) == 1 and suffixes[0] == [""]:
@@ -233,14 +234,16 @@ class Catalogue:
         names = [":".join(reversed(combination)) for combination in product(*reversed(pieces))]
         return Encoder(name, ":".join(sources), variables, bases, tuple(names))
 
-    def _coding(self, number: int, variable: Variable, parts: tuple[int, ...]) -> tuple[Basis, list[str]]:
+    def _coding(
+        self, number: int, variable: Variable, parts: tuple[int, ...], has_constant: bool
+    ) -> tuple[Basis, list[str]]:
         """R's rule: a factor gets contrasts if the formula has the term without it, and else every level."""
         if variable.kind not in ("factor", "flag"):
             return Values(), [""] if variable.width == 1 else [f"[{i}]" for i in range(variable.width)]
-        if not self.is_factor_in(number, parts):
+        if not self.is_factor_in(number, parts) or (has_constant and variable.kind == "flag"):
             return Values(), ["[T.True]"]
         levels = list(variable.levels) if variable.kind == "factor" else [False, True]
-        full = not self._has_margin(number, parts)
+        full = not (has_constant or self._has_margin(number, parts))
         if self.variables.contrasts.get(number) is None and len(levels) > _MANY_LEVELS:
             suffixes = treatment_suffixes(levels, full)
             return Coding.indicators(len(levels), int(not full), self.variables.shares(number)), suffixes

@@ -81,6 +81,10 @@ def with_units(
     options: Options,
 ) -> Response:
     """With its clusters and its survey's strata. Clusters of different strata differ, though they share a label."""
+    if strata is None and groups is not None and response.is_sampled:
+        clusters = _cluster_codes(groups.values[used], 1)
+        whole = Cells("factor", np.zeros(len(groups.values)), (None,))
+        return replace(response, survey=_survey(whole, groups.values, used, options), clusters=clusters)
     if strata is None:
         return (
             response if groups is None else replace(response, clusters=_cluster_codes(groups.values[used], 1))

@@ -36,6 +36,7 @@ class Variable:
     span: tuple[float, float] | None = None  # the training range, if new values are held to it
     from_text: bool = False  # its numbers were text, among which a word in new rows is like a new level
     is_grouping: bool = False  # a new level is then expected, and needs no warning
+    reference: int = 0  # the position of the level that a factor's contrast measures the others from
 
     def open_to_new_levels(self) -> "Variable":
         return replace(self, fill=np.array([np.nan]), is_grouping=True)

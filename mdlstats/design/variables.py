@@ -18,7 +18,7 @@ from ..data.sources import Columns, Source
 from ..data.table import Table
 from ..data.text import lookalike_warning
 from ..errors import MDLError, listing, warn
-from ..formula import Expression, Formula
+from ..formula import Expression, Formula, reference_level
 from ..numerics import Floats, Indices, Mask
 from .allowance import Allowance
 from .copies import Copies
@@ -323,6 +323,12 @@ class Variables:
         meaning = self.formula.meaning(number)
         return meaning.name if isinstance(meaning, Expression) else self.table.label(number)
 
+    def _reference(self, number: int, levels: tuple[Any, ...]) -> int:
+        contrast = self.contrasts.get(number)
+        if contrast is None or len(levels) < 2 or number in self.formula.non_predictors:
+            return 0
+        return reference_level(str(self.name(number)), list(levels), contrast) or 0
+
     def describe(self, number: int) -> Variable:
         if number not in self._described:
             cells = self.cells.get(number) or Cells(
@@ -337,6 +343,7 @@ class Variables:
                 self.unfitted.get(number, ()),
                 self._fill_value(number, cells.kind, cells.levels),
                 from_text=cells.from_text,
+                reference=self._reference(number, cells.levels),
             )
         return self._described[number]
 

@@ -42,7 +42,7 @@ def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool
         terms += [term.name] * len(places)
         is_smooth += [term.shape == "smooth"] * len(places)
         errors = np.sqrt(parameters.covariance.diagonal()[places])
-        pvalues = np.full(len(places), max(term_test(one, i).pvalue for one in records))
+        pvalues = np.full(len(places), np.max([term_test(one, i).pvalue for one in records]))
         numbers.append(
             np.array([parameters.values[places], errors, record.df_of(parameters.matrix[places]), pvalues])
         )

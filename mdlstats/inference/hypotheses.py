@@ -2,6 +2,8 @@
 
 import math
 import re
+import warnings
+from collections import defaultdict
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -9,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..design.catalogue import INTERCEPT, labelled
-from ..errors import MDLError
+from ..errors import MDLError, listing, warn
 from ..families.interface.family import INFINITE_DF
 from ..formula.export import constraints
-from ..numerics import Floats, Indices
-from ..record.covariance import f_pvalue, wald_test
+from ..numerics import Floats, Indices, orthonormal_extension, standardise
+from ..record.covariance import f_pvalue, has_full_rank, wald_test
 from ..record.freedom import ROUNDING, of_joint_test
 from ..record.levels import squares_of_levels
 from ..record.predictor import Term
@@ -40,6 +42,39 @@ class Test(NamedTuple):
     df: int
     df_denom: float
     pvalue: float
+    obstacle: str | None = None  # a clause that says why there is no test, if the statistic is NaN
+
+    @classmethod
+    def impossible(cls, df: int, df_denom: float, obstacle: str) -> "Test":
+        return cls(math.nan, df, df_denom, math.nan, obstacle)
+
+
+ALIASED = "other terms determine its columns"
+_SINGULAR = "the covariance of its coefficients is singular"
+
+
+def rank_obstacle(record: Record, covariance: Floats, edf: float | None = None) -> str | None:
+    """Say why the errors cannot carry a joint test of the combinations that have this covariance, if they cannot."""
+    errors = record.errors
+    size = len(covariance) if edf is None else min(len(covariance), round(edf))
+    if errors.is_sandwich and errors.df is not None and size > errors.df:
+        return (
+            f"the clusters give the errors {errors.df:g} degrees of freedom, and it needs {size} coefficients"
+        )
+    if errors.is_sandwich and edf is None and not has_full_rank(covariance):
+        return f"under {errors.cov_type} errors {_SINGULAR}"
+    return None
+
+
+def _wald_test(
+    record: Record, values: Floats, covariance: Floats, df_denom: float, edf: float | None
+) -> Test:
+    if obstacle := rank_obstacle(record, covariance, edf):
+        return Test.impossible(len(values), df_denom, obstacle)
+    statistic, pvalue, df = wald_test(values, covariance, df_denom, edf)
+    if math.isnan(statistic):
+        return Test.impossible(df, df_denom, _SINGULAR if df else ALIASED)
+    return Test(statistic, df, df_denom, pvalue)
 
 
 def _joint_df(record: Record, rows: Floats) -> float:
@@ -54,10 +89,7 @@ def joint_test(record: Record, rows: Floats, edf: float | None = None) -> Test:
     """That these combinations of the parameters are all zero."""
     parameters = record.parameters
     df_denom = _joint_df(record, rows @ parameters.matrix)
-    statistic, pvalue, df = wald_test(
-        rows @ parameters.values, rows @ parameters.covariance @ rows.T, df_denom, edf
-    )
-    return Test(statistic, df, df_denom, pvalue)
+    return _wald_test(record, rows @ parameters.values, rows @ parameters.covariance @ rows.T, df_denom, edf)
 
 
 def picking(record: Record, places: Indices) -> Floats:
@@ -86,8 +118,7 @@ def _test_of(record: Record, places: Indices, edf: float | None) -> Test:
     if record.has_own_dfs:
         return joint_test(record, picking(record, places), edf)
     own = parameters.values[places], parameters.covariance[np.ix_(places, places)]
-    statistic, pvalue, df = wald_test(*own, record.df_reference, edf)
-    return Test(statistic, df, record.df_reference, pvalue)
+    return _wald_test(record, *own, record.df_reference, edf)
 
 
 def term_test(record: Record, i: int) -> Test:
@@ -100,6 +131,15 @@ def overall_test(record: Record) -> Test:
         return Test(math.nan, 0, record.df_reference, math.nan)
     edf = sum(edf_of(record, term) or 0.0 for term in record.predictor.terms) if record.is_penalised else None
     return _test_of(record, places, edf)
+
+
+def _obstacle_of(record: Record, rows: Floats) -> str | None:
+    """Say why the caller's hypotheses have no joint test, if they have none. One that repeats others counts once."""
+    independent = rows[
+        orthonormal_extension(rows[:0], standardise(rows, np.ones(rows.shape[1]), False)[0])[1]
+    ]
+    covariance = independent @ record.parameters.covariance @ independent.T
+    return rank_obstacle(record, covariance, len(covariance) if record.is_penalised else None)
 
 
 def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
@@ -126,18 +166,38 @@ def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
             results.df_resid = (
                 np.squeeze(record.df_of(rows))[()] if method == "t_test" else _joint_df(record, rows)
             )
-        return getattr(results, method)(written, **options)
+        obstacle = None if method == "t_test" else _obstacle_of(record, constraints(plain, written))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore" if obstacle else "default", "covariance of constraints")
+            found = getattr(results, method)(written, **options)
     except Exception as error:  # patsy's and NumPy's, of several classes
         reason = str(error).partition("\n")[0]
         raise MDLError(
             f"Cannot test {hypotheses!r}: {reason}\nThe coefficients are {', '.join(names[:20])}."
         ) from error
+    if obstacle:
+        warn(f"The test of {hypotheses!r} is NaN: {obstacle}.")
+        for name in vars(found).keys() & {"statistic", "fvalue", "pvalue"}:
+            setattr(found, name, getattr(found, name) * math.nan)
+    return found
+
+
+def missing_tests(tests: dict[Any, Test]) -> list[str]:
+    """Return a sentence for each reason why some of these tests are NaN."""
+    names = defaultdict(list)
+    for name, test in tests.items():
+        if test.obstacle:
+            names[test.obstacle].append(name)
+    return [f"There is no test of {listing(some)}: {obstacle}." for obstacle, some in names.items()]
 
 
 def frame_of(record: Record, tests: dict[Any, Test]) -> pd.DataFrame:
     """With chi-squared statistics, where the coefficients have z statistics."""
-    values = np.array(list(tests.values()), dtype=float).reshape(-1, len(Test._fields))
-    frame = pd.DataFrame(values, labelled(list(tests)).rename("term"), list(Test._fields)).astype({"df": int})
+    for sentence in missing_tests(tests):
+        warn(sentence)
+    columns = list(Test._fields[:4])
+    values = np.array([test[:4] for test in tests.values()], dtype=float).reshape(-1, len(columns))
+    frame = pd.DataFrame(values, labelled(list(tests)).rename("term"), columns).astype({"df": int})
     if record.statistic == "z":
         frame["statistic"] *= frame["df"]
     return frame.assign(df_denom=frame["df_denom"].mask(frame["df_denom"] >= INFINITE_DF, np.inf))

@@ -196,7 +196,7 @@ def _pvalues(family: Family, response: Response, blocks: list[Floats]) -> list[f
     for i in range(len(blocks)):
         own = np.flatnonzero(owners == i)
         places = repeated(own, likelihood.n_predictors)
-        pvalue = max(
+        tests = (
             wald_test(
                 coefficients.T.ravel()[places],
                 covariance[np.ix_(places, places)],
@@ -204,7 +204,7 @@ def _pvalues(family: Family, response: Response, blocks: list[Floats]) -> list[f
             )[1]
             for covariance, df in covariances
         )
-        pvalues.append(pvalue)
+        pvalues.append(float(np.nan_to_num(list(tests), nan=1.0).max()))  # no test is no evidence
     return pvalues
 
 

@@ -10,6 +10,7 @@ from ..design.lines import Lines
 from ..families.zeros import BesideZeros, Overall
 from ..fitting.zero_mixture import LOGIT, MEAN, expected_information, information_along
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
+from .aliases import Aliases
 from .predictor import Predictor
 from .record import Record
 
@@ -104,6 +105,23 @@ def _both_lines(first: Lines | None, second: Lines | None) -> Lines | None:
     return Lines(labels, slopes, means, spans, fills, sum(lines.variance for lines in present.values()), sds)
 
 
+def _both_aliases(
+    first: Predictor, second: Predictor, places: tuple[Indices, Indices], size: int
+) -> Aliases | None:
+    parts = []
+    sizes = np.ones(size)
+    for predictor, own, first_term in ((first, places[0], 0), (second, places[1], len(first.terms))):
+        if (aliases := predictor.aliases) is not None:
+            slopes = np.zeros((len(aliases.terms), size))
+            slopes[:, own] = aliases.slopes
+            sizes[own] = aliases.sizes
+            parts.append((aliases.terms + first_term, aliases.columns, slopes, aliases.tolerances))
+    if not parts:
+        return None
+    terms, columns, slopes, tolerances = map(np.concatenate, zip(*parts, strict=True))
+    return Aliases(terms, columns, slopes, tolerances, sizes)
+
+
 def overall(values: Record, zeros: Record) -> Record:
     """The record whose mean is that of the response. It serves for effects, and has no coefficients to show."""
     first, second = values.predictor, zeros.predictor
@@ -128,6 +146,7 @@ def overall(values: Record, zeros: Record) -> Record:
         coefficients,
         first.background + second.background,
         _both_lines(first.lines, second.lines),
+        aliases=_both_aliases(first, second, places, size),
     )
     a, b = len(first.terms), len(second.terms)
     rows = replace(

@@ -23,6 +23,7 @@ _FULL_LEVERAGE = 1 - 1e-8
 # Shares of the largest variance, below which a direction is not tested. A shrunk factor's levels have such a direction.
 _NO_VARIANCE = 1e-12
 _NO_SHRUNK_VARIANCE = 1e-8
+_NO_SANDWICH_VARIANCE = 1e-10
 _SLIGHT_EDF = 0.05  # beyond a whole number, which earns a test no further degree of freedom
 _SLIGHT_LEVERAGE = 1e-3  # of a cluster, below which leaving it out is taken not to change the curvature
 
@@ -158,7 +159,8 @@ def _sandwich(
     if spec.is_clustered:
         assert response.clusters is not None
         totals = _totals(influence * (counts * score), response.clusters)
-        n_clusters = totals.shape[1]
+        # A survey's clusters whose rows are all unused still count, with totals of zero.
+        n_clusters = totals.shape[1] if response.survey is None else int(response.survey.sizes.sum())
         for_columns = 1.0 if response.is_sampled or cov_type == "cluster HC0" else (n - 1) / max(n - k, 1)
         return n_clusters / max(n_clusters - 1, 1) * for_columns * totals @ totals.T
     if cov_type == "HAC":
@@ -287,18 +289,27 @@ def wald_test(
     """The F statistic, its p-value and its rank, for the hypothesis that all these coefficients are zero.
 
     If they are penalised, the chi-squared statistic of a null term has the mean ``edf``, which stands for the rank.
+    Otherwise a singular covariance carries no test, and the first two are NaN.
     """
     if not len(coefficients):
-        return 0.0, 1.0, 0
+        return math.nan, math.nan, 0
     errors = np.sqrt(np.maximum(covariance.diagonal(), TINY))
     z = coefficients / errors
     correlations = np.clip(covariance / np.outer(errors, errors), -1, 1)
     solved, _, rank, _ = np.linalg.lstsq(
         correlations, z, rcond=_NO_VARIANCE if edf is None else _NO_SHRUNK_VARIANCE
     )
+    if edf is None and rank < len(coefficients):
+        return math.nan, math.nan, len(coefficients)
     rank = max(int(rank if edf is None else min(rank, math.ceil(edf - _SLIGHT_EDF))), 1)
     statistic = float(z @ solved) / rank
     return statistic, f_pvalue(statistic, rank, df), rank
+
+
+def has_full_rank(sandwich: Floats) -> bool:
+    """Say whether a sandwich covariance has a variance in every direction, beyond its rounding error."""
+    values = np.linalg.eigvalsh(np.clip(_unit_diagonal(sandwich)[0], -1, 1))
+    return bool(values.min(initial=1.0) > _NO_SANDWICH_VARIANCE * values.max(initial=1.0))
 
 
 def f_pvalue(statistic: float, rank: int, df: float) -> float:

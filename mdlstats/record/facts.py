@@ -67,6 +67,11 @@ class Errors:
     # Format version 1 reported plain errors for overdispersed counts, and widened its intervals by this.
     inflation: float = 1.0
 
+    @property
+    def is_sandwich(self) -> bool:
+        """Whether it is made of the rows' or the clusters' scores, and so has no more rank than they have."""
+        return self.cov_type not in ("nonrobust", "overdispersed", "kernel sandwich", WORKING_INTERCEPT)
+
 
 @dataclass(frozen=True)
 class Sizes:

@@ -12,9 +12,10 @@ from ..design.catalogue import INTERCEPT, labelled
 from ..design.encoders import Basis, Reader, Variable
 from ..design.groupings import RandomTerm
 from ..design.lines import Lines
-from ..errors import warn
+from ..errors import listing, warn
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats, chunks
+from .aliases import Aliases, is_departed
 from .forecast import Forecast
 
 
@@ -71,12 +72,16 @@ class Term:
         return is_pair and not self.encoder.kernel and (self.is_smooth or self.edf is not None)
 
     @property
-    def aliased(self) -> list[Hashable]:
+    def aliased_columns(self) -> list[int]:
         """The columns that others determine. A penalised term, and a product of margins, has some by design."""
         if self.edf is not None or (self.is_smooth and len(self.variables) > 1):
             return []
-        independent = set(self.independent)
-        return [name for i, name in enumerate(self.encoder.column_names) if i not in independent]
+        return sorted(set(range(len(self.encoder.column_names))) - set(self.independent))
+
+    @property
+    def aliased(self) -> list[Hashable]:
+        """The names of the :attr:`aliased_columns`."""
+        return [self.encoder.column_names[i] for i in self.aliased_columns]
 
     def centred(self, columns: Floats) -> Floats:
         return columns[self.independent] - self.means[:, None]
@@ -130,6 +135,7 @@ class Predictor:
         None  # the covariance of the terms' columns, if it is to complete new rows that have gaps
     )
     limits: tuple[float, float] | None = None  # within which the terms' part of a prediction is held
+    aliases: Aliases | None = None
 
     @property
     def all_terms(self) -> list[Term]:
@@ -226,6 +232,38 @@ class Predictor:
             )
         return excess
 
+    @property
+    def reason_for_aliases(self) -> str:
+        """A clause that says why some values are not estimable."""
+        assert self.aliases is not None
+        places = zip(self.aliases.terms, self.aliases.columns, strict=True)
+        names = [self.terms[term].encoder.column_names[column] for term, column in places]
+        return (
+            f"in the training rows other columns determine {listing(names, 3)}, as they do if a cell is empty"
+        )
+
+    def mask_inestimable(self, reader: Reader, linear: Floats) -> Floats:
+        """Make NaN, with a warning, the linear predictor of each new row that the training rows do not determine.
+
+        A fit that fills gaps is asked to predict every row, so it only warns.
+        """
+        if self.aliases is None:
+            return linear
+        columns = [term.encoder.combine([reader.read(v) for v in term.variables]) for term in self.all_terms]
+        places = zip(self.aliases.terms, self.aliases.columns, strict=True)
+        aliased = np.array([columns[term][column] for term, column in places])
+        is_lost = is_departed(self.aliases.departures(aliased, self.stack(columns, reader.table.n_rows)))
+        if not is_lost.any():
+            return linear
+        fills = any(variable.fill is not None for term in self.terms for variable in term.variables)
+        fate = (
+            "Their predictions depend on the order of the terms and levels"
+            if fills
+            else "Their predictions are NaN"
+        )
+        warn(f"{is_lost.sum():,} row(s) are not estimable: {self.reason_for_aliases}. {fate}.")
+        return linear if fills else np.where(is_lost, np.nan, linear)
+
     def _variance_beyond_range(self, reader: Reader) -> Floats | float:
         """Return, by row, the variance of what the curves would add if they were not held to the training range."""
         held = (term for term in self.all_terms if term.typical_slope)
@@ -239,7 +277,7 @@ class Predictor:
         linear -= self.warn_of_excess(linear)
         linear += self.beyond_design(reader)[0]
         reader.warn_of_held()
-        return linear
+        return self.mask_inestimable(reader, linear)
 
     def on(self, table: Table) -> tuple[Floats, Floats, Floats]:
         """On new rows: the centred design, the linear predictor, and its variance beyond the design."""
@@ -250,7 +288,8 @@ class Predictor:
         of_terms = self.coefficients @ design
         excess = self.warn_of_excess(of_terms)
         variance += of_gaps + self._variance_beyond_range(reader) + np.atleast_2d(excess)[0] ** 2
-        return design, linear + of_terms - excess, variance
+        linear = self.mask_inestimable(reader, linear + of_terms - excess)
+        return design, linear, np.where(np.isnan(np.atleast_2d(linear)[0]), np.nan, variance)
 
     def design_on(self, reader: Reader) -> tuple[Floats, Floats | float]:
         """The centred design of new rows, and what their gaps add to the variance of the linear predictor."""

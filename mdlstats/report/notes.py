@@ -13,7 +13,7 @@ from ..inference.checks.remedies import workable
 from ..inference.effects.importance import background_notes
 from ..inference.estimates import Estimates
 from ..inference.export import formula_of
-from ..inference.hypotheses import term_test
+from ..inference.hypotheses import missing_tests, overall_test, term_test
 from ..record.comparisons import Candidates, Comparisons, Withheld
 from ..record.facts import Note
 from ..record.record import Record
@@ -121,6 +121,15 @@ def _on_freedom(record: Record) -> list[Note]:
     return [Note(f"{kind}: {listing(terms, 8)}.", "model")]
 
 
+def _on_missing_tests(record: Record) -> list[Note]:
+    """Only a sandwich can lack the rank for a test that the summary shows."""
+    if not record.errors.is_sandwich:
+        return []
+    terms = record.predictor.terms
+    tests = {term.name: term_test(record, i) for i, term in enumerate(terms) if term.independent}
+    return [Note(text, "model") for text in missing_tests(tests | {"the whole model": overall_test(record)})]
+
+
 def _second_formula(record: Record) -> str:
     option = "zeros" if record.zeros else "spread"
     return "" if record.second is None else f", with {option}={formula_of(record.second)!r}"
@@ -166,7 +175,12 @@ def notes_of(
                 f"Columns without a coefficient, because others determine them: {listing(aliased)}.", "model"
             )
         )
-    notes += [*_on_freedom(record), *_on_candidates(record, candidates), *background_notes(record)]
+    notes += [
+        *_on_missing_tests(record),
+        *_on_freedom(record),
+        *_on_candidates(record, candidates),
+        *background_notes(record),
+    ]
     notes += [*_rivals(results, others), *(Note(text, "advice") for text in others.advice), *from_rows]
     notes = [
         replace(note, text=workable(record, note.text)) if note.topic == "advice" else note for note in notes

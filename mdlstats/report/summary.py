@@ -158,15 +158,15 @@ def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table
     rows = []
     for i, (term, places) in enumerate(zip(record.predictor.terms, parameters.of_terms, strict=True)):
         if term.is_smooth:
-            statistic, _, _, p = term_test(record, i)
+            test = term_test(record, i)
             rows.append(
                 [
                     term.name,
                     term.shape,
                     len(places),
                     f"{others.savings[i]:.1f}",
-                    number(statistic, 2),
-                    pvalue(p),
+                    number(test.statistic, 2),
+                    pvalue(test.pvalue),
                 ]
             )
     return (

@@ -66,7 +66,7 @@ class Margins:
         array([-1.59,  2.14])
         """
         return np.divide(
-            self.margeff, self.margeff_se, out=np.zeros(len(self.margeff)), where=self.margeff_se > 0
+            self.margeff, self.margeff_se, out=np.zeros(len(self.margeff)), where=self.margeff_se != 0
         )
 
     @property

@@ -7,6 +7,7 @@ from ..codes import CODES
 from ..design.clusters import working_intercept
 from ..errors import warn
 from ..record.covariance import CovarianceSpec
+from ..record.estimability import find_aliases
 from ..record.extrapolation import prepare_extrapolation
 from ..record.left_out import with_residual_table
 from ..record.record import Record
@@ -71,7 +72,8 @@ def fit(analysis: Analysis) -> tuple[Record, Explorer]:
     record, explorer, warnings = selection.recorded or recorded(selection)
     for text in dict.fromkeys(warnings):
         warn(text)
-    record = prepare_extrapolation(pooled(record, explorer, CovarianceSpec.of(analysis.options)))
+    record = pooled(record, explorer, CovarianceSpec.of(analysis.options))
+    record = prepare_extrapolation(find_aliases(record))
     selection.best.problem.release()
     explorer.analysis = analysis
     return with_residual_table(record) if analysis.follows_residuals else record, explorer

@@ -26,7 +26,9 @@ from ..record.forecast import Ends, Forecast
 from ..record.predictor import Predictor
 from ..record.record import Record
 from ..record.standard_errors import with_errors, without_working_intercept
+from .contrasts import apply_contrasts
 from .fitted import Fitted
+from .separation import note_separation
 from .state import Recorded, Selection
 
 _OUT_OF_ORDER = (
@@ -111,6 +113,9 @@ def recorded(selection: Selection) -> Recorded:
     """Its warnings are held back, since the selection may yet be thrown away."""
     with collected() as warnings:
         fitted, explorer = selection.best.explained(selection.design)
+        fitted = apply_contrasts(
+            fitted, selection.design.catalogue, [pick.term for pick in selection.best.model]
+        )
         explorer.estimate = fitted.estimate
         return Recorded(_record_of(selection, fitted), explorer, warnings)
 
@@ -265,7 +270,9 @@ def _with_fit_notes(record: Record) -> Record:
     texts = record.family.checks.fit_notes(
         record.inlier_response, lambda: record.linear[..., record.inliers], reported
     )
-    return replace(record, notes=[*record.notes, *(Note(text, "model") for text in texts)])
+    return replace(
+        record, notes=[*record.notes, *(Note(text, "model") for text in texts), *note_separation(record)]
+    )
 
 
 def described(record: Record) -> Record:

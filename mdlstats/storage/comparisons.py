@@ -13,6 +13,8 @@ from .values import Objects, read_labels, write_value
 
 _PATH_PARTS = ("data", "parameters", "selection", "outliers", "total")
 
+_NO_TEST = -1.0  # stands for a p-value of NaN
+
 
 def write_tables(
     path: pd.DataFrame,
@@ -122,7 +124,9 @@ def _write_candidates(found: Candidates, objects: Objects) -> dict[str, Any]:
     return {
         "names": write_value(found.names, objects),
         "terms": write_value(found.terms, objects),
-        "numbers": write_array([found.estimates, found.errors, found.dfs, found.pvalues]),
+        "numbers": write_array(
+            [found.estimates, found.errors, found.dfs, np.nan_to_num(found.pvalues, nan=_NO_TEST)]
+        ),
         "curved": write_array(np.array(found.is_smooth, dtype=bool)),
         "tests": found.n_tests,
     }
@@ -134,5 +138,6 @@ def _read_candidates(node: Node) -> Candidates:
     node["terms"].require(len(terms) == len(names), "one for each name")
     estimates, errors, dfs, pvalues = node["numbers"].floats(4, len(names))
     node["numbers"].require((errors >= 0).all() and (dfs > 0).all(), "errors and degrees of freedom")
+    pvalues = np.where(pvalues == _NO_TEST, np.nan, pvalues)
     is_smooth = node["curved"].floats(len(names)).astype(bool).tolist()
     return Candidates(names, terms, estimates, errors, dfs, pvalues, node["tests"].count(), True, is_smooth)

@@ -14,6 +14,7 @@ from ..families.zeros import BesideZeros
 from ..numerics import Floats
 from ..options import SEARCHES
 from ..record.comparisons import Comparisons, Withheld
+from ..record.estimability import find_aliases
 from ..record.facts import (
     TOPICS,
     Background,
@@ -182,7 +183,7 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     _check(node, record)
     savings = node["savings"].floats(len(predictor.terms)).tolist()
     others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
-    return record, replace(others, second=of_second)
+    return find_aliases(record), replace(others, second=of_second)
 
 
 def _with_slopes_of_version3(predictor: Predictor, table: Node) -> Predictor:

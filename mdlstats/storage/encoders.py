@@ -67,6 +67,7 @@ def write_variable(variable: Variable, objects: Objects) -> dict[str, Any]:
         "range": maybe(write_array, variable.span),
         "from_text": variable.from_text,
         "is_grouping": variable.is_grouping,
+        "reference_level": variable.reference,
     }
 
 
@@ -94,4 +95,5 @@ def read_variable(node: Node) -> Variable:
         None if span is None else (float(span[0]), float(span[1])),
         bool(node["from_text"].maybe(Node.flag)),
         bool(node["is_grouping"].maybe(Node.flag)),
+        node["reference_level"].maybe(Node.count, 0, max(len(levels) - 1, 0)) or 0,
     )

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Floats
+from ..record.aliases import Aliases
 from ..record.predictor import Predictor, Term
 from .bases import read_basis, write_basis
 from .encoders import read_encoder, write_encoder
 from .extras import read_forecast, read_lines, read_random, write_forecast, write_lines, write_random
-from .node import Node, maybe, write_array
+from .node import LARGEST, Node, maybe, write_array
 from .values import Objects
 
 
@@ -24,6 +25,7 @@ def write_predictor(predictor: Predictor, objects: Objects) -> dict[str, Any]:
         "column_covariance": maybe(write_array, predictor.moments),
         "ar1": maybe(write_forecast, predictor.forecast, objects),
         "limits": maybe(write_array, predictor.limits and np.array(predictor.limits)),
+        "aliases": maybe(_write_aliases, predictor.aliases),
     }
 
 
@@ -44,7 +46,27 @@ def read_predictor(node: Node, equations: tuple[int, ...]) -> Predictor:
         node["ar1"].maybe(read_forecast, size),
         node["column_covariance"].maybe(_read_moments, size - intercept),
         node["limits"].maybe(_read_limits),
+        node["aliases"].maybe(_read_aliases, terms, size),
     )
+
+
+def _write_aliases(aliases: Aliases) -> dict[str, Any]:
+    return {
+        name: write_array(getattr(aliases, name))
+        for name in ("terms", "columns", "slopes", "tolerances", "sizes")
+    }
+
+
+def _read_aliases(node: Node, terms: list[Term], size: int) -> Aliases:
+    owners = node["terms"].floats(None, least=0, most=len(terms) - 1).astype(int)
+    columns = node["columns"].floats(len(owners), least=0, most=LARGEST).astype(int)
+    is_aliased = [
+        column in terms[owner].aliased_columns for owner, column in zip(owners, columns, strict=True)
+    ]
+    node["columns"].require(is_aliased and all(is_aliased), "columns that were not fitted")
+    slopes = node["slopes"].floats(len(owners), size, least=-1e100, most=1e100)
+    tolerances = node["tolerances"].floats(len(owners), least=1e-100)
+    return Aliases(owners, columns, slopes, tolerances, node["sizes"].floats(size, least=0, most=1e100))
 
 
 def _read_limits(node: Node) -> tuple[float, float]:

@@ -144,6 +144,17 @@ def unit_diagonal(gram: Floats, squares: Floats | None = None) -> tuple[Floats, 
     return gram / lengths / lengths[:, None], lengths
 
 
+def _n_resolved(factor: Floats) -> int:
+    """Count the leading columns of a Cholesky factor whose distances from the earlier ones exceed rounding error.
+
+    A distance is a combination of the sums, whose errors grow with its coefficients. Those, over the distance, are a
+    row of the factor's inverse.
+    """
+    size = int(np.argmax(np.r_[factor.diagonal() ** 2 <= RESOLVED, True]))
+    inverse = lapack.dtrtri(factor[:size, :size], lower=1)[0] if size else factor[:0]
+    return int(np.argmax(np.r_[RESOLVED * np.einsum("ij,ij->i", inverse, inverse) >= 1, True]))
+
+
 def independent_columns(gram: Floats, squares: Floats | None = None) -> Indices:
     """Those that add rank to the ones before them. ``squares`` are their sizes, if some parts have been taken out."""
     rest = unit_diagonal(gram, squares)[0]
@@ -155,7 +166,7 @@ def independent_columns(gram: Floats, squares: Floats | None = None) -> Indices:
         factor, failed = lapack.dpotrf(rest, lower=1)
         if failed:  # what it leaves is then not to be relied on
             factor = lapack.dpotrf(rest[: failed - 1, : failed - 1], lower=1)[0]
-        size = max(int(np.argmax(np.r_[factor.diagonal() ** 2 <= RESOLVED, True])), 1)
+        size = max(_n_resolved(factor), 1)
         found.append(waiting[:size])
         along = solve_triangular(
             factor[:size, :size], rest[:size, size + 1 :], lower=True, check_finite=False

@@ -88,6 +88,14 @@ class JointLikelihood(NewtonLikelihood):
         dispersion = math.exp(np.clip(log_dispersion[0], 3 * WALL, -3 * WALL)) if len(log_dispersion) else 0.0
         return replace(self.family, dispersion=dispersion), replace(self.response, partner=partner)
 
+    def estimable(self, columns: Floats) -> list[int] | slice:
+        """A zero says nothing of the size of an amount, so only the other rows can give a column a coefficient."""
+        if not (self.family.is_amount and self.family.position == MEAN):
+            return slice(None)
+        response = self.response.take(np.flatnonzero(self.response.y > 0))
+        scaled = standardise(columns[:, self.response.y > 0], response.sqrt_weights, response.intercept)[0]
+        return orthonormal_extension(response.null_basis, scaled)[1]
+
     def with_best_partner(self) -> Response:
         """For a predictor that is all offset."""
         return self._at(self.parameters_of(super().fit(self.response.null_basis)))[1]

@@ -9,11 +9,13 @@ import pandas as pd
 from ...design.catalogue import labelled
 from ...errors import MDLError, listing, warn
 from ...families.interface.links import IDENTITY, LOGIT
-from ...numerics import Floats
+from ...numerics import Floats, Mask
 from ...options import check_choice
+from ...record.aliases import is_departed
 from ...record.covariance import critical_value, limits_within, variances
 from ...record.record import Record
 from .averaged_record import to_average
+from .collinearity import warn_if_determined
 from .counterfactual import Counterfactual, Settings, column_of
 
 GRID_POINTS = 50
@@ -67,6 +69,12 @@ class Averages(NamedTuple):
     means: Floats
     gradients: Floats  # along the parameters
     beyond: Floats  # the change for one standard error of the slope of a streamed line
+    departures: Floats  # the gradients along the aliased columns, which are nil for an estimable mean
+
+    @property
+    def is_lost(self) -> Mask:
+        """Whether each mean is one that the data cannot estimate."""
+        return is_departed(self.departures, axis=-1).ravel()
 
     def errors(self, record: Record) -> Floats:
         gradients = self.gradients.reshape(self.means.size, -1)
@@ -82,9 +90,13 @@ def averaged(counterfactual: Counterfactual, settings: list[Settings], scale: st
     is_mean = scale == "response"
     # Thresholds count as linear predictors, of which the first is the one reported.
     along = np.eye(record.predictor.n_equations, max(family.layout.n_baselines, 1))[:, :, None]
+    typical = 1.0
+    if is_mean and record.predictor.aliases is not None:
+        typical = np.abs(family.mean_slopes(counterfactual.linear)).mean() or 1.0
     values = []
     gradients = []
     beyond = []
+    departures = []
     for setting in settings:
         changed = counterfactual.changed(setting)
         linear = counterfactual.linear_with(changed)
@@ -92,11 +104,13 @@ def averaged(counterfactual: Counterfactual, settings: list[Settings], scale: st
         slopes = family.mean_slopes(linear) if is_mean else along
         gradients.append(counterfactual.gradient(changed, counterfactual.shares * slopes))
         beyond.append(counterfactual.line_errors(changed, counterfactual.shares * slopes))
+        weights = counterfactual.shares * slopes / typical
+        departures.append((weights @ counterfactual.departures(setting, changed).T).reshape(len(weights), -1))
     if counterfactual.held:
         warn(
             f"Values of {listing(list(counterfactual.held))} outside the training range were held to its nearer end."
         )
-    return Averages(np.transpose(values), np.array(gradients).swapaxes(0, 1), np.transpose(beyond))
+    return Averages(*(np.array(part).swapaxes(0, 1) for part in (values, gradients, beyond, departures)))
 
 
 def averages(
@@ -111,6 +125,8 @@ def averages(
     link = IDENTITY if scale != "response" else LOGIT if family.layout.outcomes else family.link
     lower, upper = limits_within(link, mean, critical_value(found.dfs(record), alpha) * error)
     frame = pd.DataFrame({"mean": mean, "se": error, "lower": lower, "upper": upper})
+    frame[found.is_lost] = np.nan
+    counterfactual.warn_of_inestimable(found.is_lost, "effects")
     if classes := classes_of(record, scale):
         frame.insert(0, "class", labelled(list(classes)).repeat(len(settings)))
     return frame
@@ -127,6 +143,7 @@ def effect(record: Record, variable: Any, at: Any, by: Any, scale: str, alpha: f
     grid = grid_of(counterfactual, label, at)
     if not grid:
         raise MDLError("at= needs one value or more.")
+    warn_if_determined(counterfactual, label)
     if other is None:
         where = pd.DataFrame({"x": grid})
         settings = [{label: value} for value in grid]

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from ...combinations import BASELINE_HAZARD
 from ...design.catalogue import labelled
 from ...errors import MDLError
 from ...numerics import Floats
 from ...options import check_choice, check_level
 from ...record.covariance import critical_value
 from ...record.record import Record
+from ..estimates import as_ratios
 from ..multiplicity import holm
 from .average_effects import Averages, averaged, classes_of, grid_of, values_of_by
 from .averaged_record import to_average
@@ -60,6 +62,9 @@ def contrasts(
     check_level(alpha)
     if adjust is not None:
         check_choice("adjust", adjust, ("tukey", "holm"))
+    # Only ratios of hazards are known, since the baseline is not modelled.
+    are_ratios = scale == "response" and BASELINE_HAZARD in record.family.traits
+    scale = "link" if are_ratios else scale
     record = to_average(record, scale)
     label = column_of(record, variable)
     other = None if by is None else column_of(record, by)
@@ -78,6 +83,7 @@ def contrasts(
     names: list[Any] = [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second, strict=True)]
     classes = classes_of(record, scale)
     frames = []
+    lost = []
     keys: list[tuple[Any, ...]] = []
     for group in [None] if other is None else values_of_by(counterfactual, other):
         fixed = {} if other is None else {other: group}
@@ -85,7 +91,9 @@ def contrasts(
         for k, name in enumerate(classes or [None]):
             differences = Averages(*(part[k, first] - part[k, second] for part in found))
             errors = differences.errors(record)
+            lost.append(differences.is_lost)
             statistics = np.divide(differences.means, errors, out=np.zeros(len(errors)), where=errors > 0)
+            statistics[lost[-1]] = 0.0  # so that it takes no small p-value's place in Holm's order
             pvalues, limits = _adjusted(statistics, differences.dfs(record), len(levels), adjust, alpha)
             reach = limits * errors
             frames.append(
@@ -106,4 +114,8 @@ def contrasts(
         else labelled(names).rename("contrast")
     )
     columns = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
-    return pd.DataFrame(np.concatenate(frames, axis=1).T, index, columns)
+    frame = pd.DataFrame(np.concatenate(frames, axis=1).T, index, columns)
+    is_lost = np.concatenate(lost)
+    frame[is_lost] = np.nan
+    counterfactual.warn_of_inestimable(is_lost, "contrasts")
+    return as_ratios(record, frame, True).rename_axis(columns="hazard ratio") if are_ratios else frame

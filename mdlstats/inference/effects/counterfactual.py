@@ -11,12 +11,21 @@ import pandas as pd
 from ...data.cells import read_numbers
 from ...design import Table
 from ...design.encoders import Reader, Variable
-from ...errors import MDLError, suggestion, warn
-from ...numerics import Floats, Indices
+from ...errors import MDLError, listing, suggestion, warn
+from ...numerics import Floats, Indices, Mask
 from ...record.record import Record
 
 Settings = dict[Hashable, Any]  # by column: one value, or a series with one for each row
 _ROWS_UNDER_A_JOINT = 1000
+_MISSPELT = 0.75  # the share of their letters that two spellings of one name have in common
+
+
+def why_unused(record: Record, name: Any, known: list[Hashable]) -> str:
+    """Say why a model may lack a column or term. Only a close match is offered, since the name may be a candidate's."""
+    advice = suggestion(name, known, closeness=_MISSPELT)
+    if record.search.search == "none":
+        return advice
+    return f"If it is a candidate, it was not chosen: candidates() estimates it, and keep= forces it in. {advice}"
 
 
 def column_of(record: Record, name: Any) -> Hashable:
@@ -28,7 +37,7 @@ def column_of(record: Record, name: Any) -> Hashable:
     for label in labels:
         if str(label) == str(name):
             return label
-    raise MDLError(f"{name!r} is not a column that the model's terms use. {suggestion(name, labels)}")
+    raise MDLError(f"{name!r} is not a column that the model's terms use. {why_unused(record, name, labels)}")
 
 
 class Counterfactual:
@@ -129,6 +138,14 @@ class Counterfactual:
         column = self.training(label).dropna()
         return pd.Series(pd.Categorical(column).remove_unused_categories().categories).tolist()
 
+    def reference(self, label: Hashable) -> Any:
+        """Return the level from which a factor's others are measured."""
+        levels = self.levels(label)
+        named = (
+            variable.levels[variable.reference] for variable in self._variables(label) if variable.levels
+        )
+        return next((level for level in named if level in levels), levels[0])
+
     def _table(self, labels: Iterable[Hashable], settings: Settings, size: int) -> Table:
         columns = {}
         for label in labels:
@@ -148,7 +165,8 @@ class Counterfactual:
         self.held |= reader.held
         return values
 
-    def _term(self, i: int, settings: Settings) -> Floats:
+    def _columns(self, i: int, settings: Settings) -> Floats:
+        """Return all of a term's columns under a setting: on one row, if they are the same on every row."""
         term = self.record.predictor.all_terms[i]
         values = [
             stored[..., self.rows]
@@ -157,8 +175,33 @@ class Counterfactual:
             for variable, stored in zip(term.variables, self.record.values[i], strict=True)
         ]
         size = max(some.shape[-1] for some in values)
-        columns = term.encoder.combine([np.broadcast_to(some, (*some.shape[:-1], size)) for some in values])
-        return np.broadcast_to(term.centred(columns), (len(term.independent), len(self.rows)))
+        return term.encoder.combine([np.broadcast_to(some, (*some.shape[:-1], size)) for some in values])
+
+    def _term(self, i: int, settings: Settings) -> Floats:
+        term = self.record.predictor.all_terms[i]
+        columns = term.centred(self._columns(i, settings))
+        return np.broadcast_to(columns, (len(term.independent), len(self.rows)))
+
+    def departures(self, settings: Settings, changed: Floats) -> Floats:
+        """Return, by aliased column and by row, how far a setting leads from what the data can estimate."""
+        aliases = self.record.predictor.aliases
+        if aliases is None:
+            return np.empty((0, len(self.rows)))
+        columns = {i: self._columns(i, settings) for i in set(aliases.terms.tolist())}
+        places = zip(aliases.terms, aliases.columns, strict=True)
+        aliased = np.array(
+            [np.broadcast_to(columns[term][column], len(self.rows)) for term, column in places]
+        )
+        design = self.design.copy()
+        design[self.places] = changed[: len(self.places)]
+        return aliases.departures(aliased, design)
+
+    def warn_of_inestimable(self, is_lost: Mask, what: str) -> None:
+        if is_lost.any():
+            warn(
+                f"{np.count_nonzero(is_lost):,} of the {what} of {listing(self.labels)} are not estimable, and are "
+                f"NaN: {self.record.predictor.reason_for_aliases}."
+            )
 
     def _is_known(self, variables: Iterable[Variable], source: str) -> bool:
         """Some stored results lack the columns of their offsets and random terms."""

@@ -1,15 +1,16 @@
 """Average marginal effects, as statsmodels gives them, but through all of a variable's terms."""
 
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...design.catalogue import labelled
-from ...errors import MDLError
+from ...errors import MDLError, listing, warn
 from ...numerics import TINY, Floats
 from ...options import check_choice, check_flag
+from ...record.aliases import is_departed
 from ...record.record import Record
 from .averaged_record import to_average
 from .counterfactual import Counterfactual
@@ -28,18 +29,33 @@ class _Direction(NamedTuple):
     values: Floats  # of the variable
     ends: tuple[Floats, Floats] | None = None  # the parts at its two values, if it has only two
     note: str | None = None
+    is_estimable: bool = True
+
+
+def _is_estimable(counterfactual: Counterfactual, label: Hashable, one: Any, other: Any) -> bool:
+    """Say whether the data determine the change from one value of a column to another, in every row."""
+    if counterfactual.record.predictor.aliases is None:
+        return True
+    settings = [{label: one}, {label: other}]
+    before, after = (counterfactual.departures(own, counterfactual.changed(own)) for own in settings)
+    return not is_departed(after - before).any()
 
 
 def _levels(counterfactual: Counterfactual, label: Hashable) -> Iterator[_Direction]:
     column = counterfactual.training(label)
-    first, *others = counterfactual.levels(label)
+    first = counterfactual.reference(label)
     reference = counterfactual.changed({label: first})
-    for level in others:
-        changed = counterfactual.changed({label: level})
-        values = (column == level).to_numpy(float, na_value=0)
-        yield _Direction(
-            f"{label}[T.{level}]", counterfactual, changed - reference, values, (reference, changed)
-        )
+    for level in counterfactual.levels(label):
+        if level != first:
+            changed = counterfactual.changed({label: level})
+            yield _Direction(
+                f"{label}[T.{level}]",
+                counterfactual,
+                changed - reference,
+                (column == level).to_numpy(float, na_value=0),
+                (reference, changed),
+                is_estimable=_is_estimable(counterfactual, label, first, level),
+            )
 
 
 def _number(counterfactual: Counterfactual, label: Hashable, dummy: bool) -> _Direction:
@@ -64,7 +80,9 @@ def _number(counterfactual: Counterfactual, label: Hashable, dummy: bool) -> _Di
         note = (
             f"{label} acts only through steps, so its slope is zero. For their sizes, use effect({label!r})."
         )
-    return _Direction(label, over, slopes, values, ends, note)
+    return _Direction(
+        label, over, slopes, values, ends, note, _is_estimable(known, label, column.min(), column.max())
+    )
 
 
 def _effect(direction: _Direction, at: str, method: str, dummy: bool) -> tuple[Floats, Floats, Floats]:
@@ -125,6 +143,7 @@ def margins(
         )
     names = []
     notes = []
+    lost = []
     effects = [np.empty(0)]
     errors = [np.empty(0)]
     gradients = [np.empty((0, len(record.covariance)))]
@@ -137,11 +156,19 @@ def margins(
             _levels(counterfactual, label) if is_factor else [_number(counterfactual, label, dummy)]
         ):
             effect, gradient, error = _effect(direction, at, method, dummy)
+            if not direction.is_estimable:
+                lost.append(direction.name)
+                effect, error = np.full((2, len(effect)), np.nan)
             errors.append(error)
             notes += [direction.note] if direction.note else []
             names.append(direction.name)
             effects.append(effect)
             gradients.append(gradient)
+    if lost:
+        notes.append(
+            f"Not estimable, and so NaN: {listing(lost)}. The reason is that {record.predictor.reason_for_aliases}."
+        )
+        warn(notes[-1])
     jacobian = np.concatenate(gradients)
     covariance = jacobian @ record.inference_covariance @ jacobian.T + np.diag(np.concatenate(errors) ** 2)
     index = labelled(names)

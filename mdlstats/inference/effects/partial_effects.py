@@ -11,15 +11,16 @@ from ...design.bases.splines import Spline
 from ...design.catalogue import labelled
 from ...design.encoders import Variable
 from ...design.lines import Lines
-from ...errors import MDLError, suggestion, warn
+from ...errors import MDLError, warn
 from ...families import refit
 from ...formula import normalised
 from ...numerics import Floats
+from ...record.aliases import is_departed
 from ...record.covariance import critical_value, variances
 from ...record.predictor import Term
 from ...record.record import Record
 from .average_effects import grid_of
-from .counterfactual import Counterfactual
+from .counterfactual import Counterfactual, why_unused
 
 _GRID_POINTS = 200
 _GRID_POINTS_OF_A_SURFACE = 60
@@ -36,7 +37,7 @@ def position_of(record: Record, name: Hashable) -> int:
         if list(map(str, term.columns)) == [str(name)]:
             return i
     raise MDLError(
-        f"{name!r} is not among the chosen terms. {suggestion(name, [term.name for term in terms])}"
+        f"{name!r} is not among the chosen terms. {why_unused(record, name, [term.name for term in terms])}"
     )
 
 
@@ -171,8 +172,14 @@ def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_le
     grid = grid_of(counterfactual, label, at, _GRID_POINTS // 2)
     places = counterfactual.places
     some = counterfactual.affordable()
-    design = np.array([some.changed({label: value}) @ some.shares for value in grid]).T
-    design = design[: len(places)]
+    averaged, departures = [], []
+    for value in grid:
+        changed = some.changed({label: value})
+        averaged.append(changed[: len(places)] @ some.shares)
+        departures.append(some.departures({label: value}, changed) @ some.shares)
+    is_lost = is_departed(np.array(departures), axis=1)
+    some.warn_of_inestimable(is_lost, "effects")
+    design = np.where(is_lost, np.nan, np.transpose(averaged))
     coefficients = record.predictor.coefficients[places]
     variance = variances(design, record.inference_covariance[np.ix_(places, places)])
     frame = _banded(

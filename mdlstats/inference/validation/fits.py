@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from ...combinations import ADDITIVE_ERRORS, PROPORTIONS
 from ...design import Design, Response, Table
 from ...design.response import Partner
-from ...errors import MDLError, collected
+from ...errors import MDLError, collected, warn
 from ...families import Family
 from ...families.interface.family import Density
 from ...families.shared.survival import Survival
@@ -37,6 +37,7 @@ class Predicted:
     losses: Floats | None
     is_covered: Floats | None
     coefficients: dict[Hashable, dict[Hashable, float]]  # by chosen term; none of a curve's
+    warnings: tuple[str, ...] = ()  # that predicting gave, which say why any row is lacking
 
 
 def is_number(family: Family) -> bool:
@@ -91,6 +92,14 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
     positions = np.arange(table.n_rows)[design.positions][fold.rows]
     expected = on_table(record, table).take(positions)
     is_known = np.isfinite(np.atleast_2d(expected.linear)).all(axis=0)
+    if classes := design.response.classes:  # a fit gives no chance at all to a class that it never saw
+        seen = [classes.index(name) for name in record.family.layout.outcomes]
+        is_unseen = ~np.isin(design.response.y[fold.rows], seen)
+        for code in np.unique(design.response.y[fold.rows][is_unseen]).astype(int):
+            warn(
+                f"{record.response_name} is {classes[code]!r} only in rows that one fold holds out. Merge that class."
+            )
+        is_known &= ~is_unseen
     known = np.flatnonzero(is_known & np.isfinite(expected.precision + expected.chance_of_zero))
     response = replace(design.response.take(fold.rows), counts=fold.counts, groupings=(), series=None).take(
         known
@@ -124,6 +133,9 @@ def fit_fold(analysis: Analysis, fold: Fold) -> Predicted | str:
     counts[fold.rows] -= fold.counts
     try:
         with showing(False, ""), collected():
-            return predicted(pipeline.fit(analysis.learning_from(counts))[0], analysis.design.as_given, fold)
+            record = pipeline.fit(analysis.learning_from(counts))[0]
+        with collected() as warnings:
+            found = predicted(record, analysis.design.as_given, fold)
     except MDLError as error:
         return str(error)
+    return replace(found, warnings=tuple(warnings))

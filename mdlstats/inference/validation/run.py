@@ -52,7 +52,17 @@ def _method(response: Response, n_folds: int, has_groups: bool, is_series: bool)
     return "blocks of time" if is_series else "random rows"
 
 
-def _predictions(record: Record, folds: list[Predicted]) -> Any:
+def _why_unscored(found: list[Predicted | str], folds: list[Fold]) -> str:
+    """Return what the first fold that failed, or that could not predict some row, had to say."""
+    for one, fold in zip(found, folds, strict=True):
+        if isinstance(one, str):
+            return one
+        if len(one.rows) < len(fold.rows) and one.warnings:
+            return f"One fold, whose held-out rows count as dropped, found that {' '.join(one.warnings)}"
+    return ""
+
+
+def _predictions(record: Record, folds: list[Predicted], cause: str) -> Any:
     """A row that was held out more than once gets its mean."""
     sums = np.zeros((*folds[0].mean.shape[:-1], len(record.index)))
     counts = np.zeros(len(record.index))
@@ -61,8 +71,8 @@ def _predictions(record: Record, folds: list[Predicted]) -> Any:
         counts[fold.rows] += fold.response.frequencies
     if lost := np.count_nonzero(counts == 0):
         warn(
-            f"{lost:,} row(s) have no held-out prediction, since their fold failed or never saw their level. The "
-            "scores leave them out. missing='fill' gives an unseen level the average effect."
+            f"{lost:,} row(s) have no held-out prediction, since their fold failed or never saw their level or "
+            f"class. The scores leave them out. missing='fill' gives an unseen level the average effect. {cause}"
         )
     return by_row(sums / np.where(counts > 0, counts, np.nan), record.index, record.family)
 
@@ -116,7 +126,8 @@ def validated(
     ]
     failures = [one for one in found if isinstance(one, str)]
     if not all(rounds):
-        raise MDLError(f"No fold could be fitted and scored. {''.join(failures[:1])}")
+        advice = " Groups stay whole, so leave out any factor that has a level for each." if groups else ""
+        raise MDLError(f"No fold could be fitted and scored. {_why_unscored(found, folds)}{advice}")
     if failures:
         warn(f"{len(failures)} of {len(found)} folds could not be fitted, and are left out. {failures[0]}")
     with collected():
@@ -130,7 +141,7 @@ def validated(
     fitted = [one for some in rounds for one in some]
     return Validated(
         scores,
-        _predictions(record, fitted),
+        _predictions(record, fitted, _why_unscored(found, folds)),
         _selection(explorer, fitted),
         _method(response, n_folds, bool(groups), in_time is not None),
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...combinations import PROPORTIONS
+from ...combinations import PROPORTIONS, TRIALS
 from ...design import Response
 from ...design.response import BY_ROW, Partner
 from ...errors import MDLError
@@ -44,6 +44,22 @@ def _mean_of(
         [fold.response.frequencies @ np.asarray(values(fold), dtype=float), fold.response.n] for fold in folds
     ]
     return _jackknifed(sums, (lambda total: math.sqrt(_ratio(total))) if root else _ratio)
+
+
+def _log_loss(folds: list[Predicted], family: Family) -> Score:
+    """Where each row is one class, a weight multiplies its loss as a frequency does, and so counts as one too."""
+    is_yes_or_no = TRIALS in family.traits and not any((fold.response.y % 1).any() for fold in folds)
+    if not (family.layout.outcomes or is_yes_or_no):
+        return _mean_of(folds, lambda fold: fold.losses)
+    return _jackknifed(
+        [[f.response.frequencies @ np.asarray(f.losses), f.response.weights.sum()] for f in folds]
+    )
+
+
+def _correct(fold: Predicted) -> list[float]:
+    """Return the weight of the rows whose likeliest class is their own, and that of all the rows."""
+    weights = fold.response.weights
+    return [float(weights @ (fold.mean.argmax(axis=0) == fold.response.y)), float(weights.sum())]
 
 
 def _r2(folds: list[Predicted]) -> Score:
@@ -155,7 +171,7 @@ def has_two_classes(family: Family) -> bool:
 def scores_of(folds: list[Predicted], family: Family) -> dict[str, Score]:
     scores = {}
     if folds[0].losses is not None:
-        scores["log_loss"] = _mean_of(folds, lambda fold: fold.losses)
+        scores["log_loss"] = _log_loss(folds, family)
     if is_number(family):
         scores["rmse"] = _mean_of(folds, lambda fold: (fold.response.y - fold.mean) ** 2, root=True)
         scores["r2"] = _r2(folds)
@@ -166,5 +182,5 @@ def scores_of(folds: list[Predicted], family: Family) -> dict[str, Score]:
     elif isinstance(family, Survival):
         scores["concordance"] = _concordance(folds, family)
     else:
-        scores["accuracy"] = _mean_of(folds, lambda fold: fold.mean.argmax(axis=0) == fold.response.y)
+        scores["accuracy"] = _jackknifed([_correct(fold) for fold in folds])
     return scores | {"calibration_slope": _calibration_slope(folds, family)}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...design import Table
+from ...design.encoders import Reader
 from ...errors import MDLError
 from ...inference.estimates import by_row
 from ...inference.survival import survival_family, whole_curves
@@ -40,6 +41,8 @@ def _linear_on(
             "The average uses a term whose code could not be saved. Fit again to use average=True."
         )
     linear = replace(predictor, random=own.random, forecast=own.forecast).linear_on(table)
+    if predictor is not own:
+        linear = own.mask_inestimable(Reader(table), linear)
     is_completed = (
         own.moments is not None and np.isnan(linear).any()
     )  # only the chosen model can complete a row

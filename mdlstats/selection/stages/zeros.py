@@ -15,6 +15,7 @@ from ...options import Options
 from ...record.both import with_cross_covariance
 from ...record.facts import Digest, Note
 from ...record.record import Record
+from ..separation import note_levels_of_zeros
 from ..state import Analysis, Selection
 from .turns import CONVERGED, MOST_ROUNDS, Pipeline, Turn, Turns, together
 
@@ -124,5 +125,6 @@ def with_zeros(analysis: Analysis, pipeline: Pipeline) -> Selection:
         record = replace(
             record, notes=[*record.notes, Note(_NEEDLESS.format(family=family.names.label), "model")]
         )
+    record = replace(record, notes=[*record.notes, *note_levels_of_zeros(record, of_zeros)])
     note = f"The coefficients add to the log odds of {'a' if family.is_amount else 'an extra'} zero."
     return together(values._replace(record=record), zeros._replace(record=of_zeros), "the zeros", note)

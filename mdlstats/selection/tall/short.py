@@ -24,7 +24,7 @@ from ..problem import Model, Pick, Problem
 if TYPE_CHECKING:
     from .problem import SummedProblem
 
-_RANK = 1e-12  # the squared distance of a unit column from the others' span, below which it lies in that
+_RANK = 1e-12  # a singular value of unit columns, below which they have no such direction
 _LEAST_LEFT = 0.05  # of the squares; far from the fit, a quadratic can promise more than there is to explain
 _LEAST_RESOLVED = 1e-13  # the same share, where the quadratic is exact
 
@@ -35,7 +35,7 @@ def _coordinates(gram: Floats, score: Floats, sizes: Floats) -> tuple[Floats, Fl
     scaled, lengths = unit_diagonal(gram)
     if not scaled.any():
         return np.empty((len(gram), 0)), np.empty(0)
-    factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=_RANK, lower=1, overwrite_a=1)
+    factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=RESOLVED, lower=1, overwrite_a=1)
     factor = np.tril(factor[:, :rank])
     columns = np.empty(factor.shape)
     columns[pivots - 1] = factor

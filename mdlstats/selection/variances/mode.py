@@ -105,6 +105,23 @@ def _mode(family: Family, solution: Solution, last: Point) -> tuple[Point, Expan
             break
         weighted = quadratic.dispersion * expansion.score + rotation.curvature.times(point.fitted)
         proposal = _point(solution, rotation.target(weighted))
+    return _pull_back(space, family, variances, point, expansion)
+
+
+def _pull_back(
+    space: Space, family: Family, variances: Floats, point: Point, expansion: Expansion
+) -> tuple[Point, Expansion]:
+    """Shrink a point while that lowers the penalised length.
+
+    Under separation a step can overshoot to where the likelihood is flat, and has no curvature to lead it back.
+    """
+    origin = _null_point(space, np.zeros(len(point.fitted)))
+    for _ in range(tuning.MOST_HALVINGS):
+        trial = point.towards(origin, tuning.PULL_BACK)
+        expanded = space.expand(family, trial.fitted)
+        if not expanded.length + trial.penalty(variances) < expansion.length + point.penalty(variances):
+            break
+        point, expansion = trial, expanded
     return point, expansion
 
 

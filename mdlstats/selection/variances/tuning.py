@@ -45,6 +45,7 @@ REQUIRED = 1e9  # nats credited to a block that must stand out
 MOST_MODE_STEPS = 25
 MOST_HALVINGS = 10
 MODE_FOUND = 1e-3
+PULL_BACK = 0.3  # the share by which a point that has overshot is shrunk at a time
 MOST_EXPANSIONS_OF_A_MIXTURE = 10
 MIXTURE_CONVERGED = 0.3
 # Near separation a quadratic can lead a search astray, so a step that loses this many nats is taken back.
@@ -66,8 +67,8 @@ MOST_GROWN_COLUMNS = 1500
 ROWS_FOR_A_FINE_FINISH = 4000
 WORTH_RESHAPING_AT_LAST = 0.002
 SLACK_AT_LAST = 0.1
-# The noise's variance is at least the first share of the leave-one-out error. A fit that falls below that is held to the
-# second share, unless that raises its error by more than the third allows.
+# The noise's variance is at least the first share of the leave-one-out error. A fit that falls below that is held to
+# the second share, unless that raises its error by more than the third allows.
 LEAST_NOISE_TO_ERROR = 0.25
 USUAL_NOISE_TO_ERROR = 0.7
 CLEARLY_LESS_ERROR = 0.9

@@ -14,6 +14,7 @@ MOST_TERM_COLUMNS = 5_000
 MOST_TERM_CELLS = 500_000_000
 # Python's own walks over a syntax tree recurse, three frames a level.
 DEEPEST_EXPRESSION = 280
+DEEPEST_BRACKETS = 200  # Python's parser stops here
 MOST_CLASSES = 101  # a rating from 0 to 100
 # Numbers that the mixture code holds for a response of several linear predictors.
 MOST_STACKED_CELLS = 250_000_000

@@ -8,16 +8,19 @@ from typing import Any, ClassVar, TypeVar
 
 from . import automatic, combinations, features
 from .codes import CODES
-from .design import Design, Table, formula_of_arrays, read_formula
+from .design import Allowance, Design, Table, formula_of_arrays, read_formula
 from .design.build import Request
 from .design.second import designs_of
+from .design.traps import find_traps
 from .distributed.analysis import Remote, as_remote, columns_of, design_on_dask, is_dask_frame, some_responses
-from .errors import OptionError
+from .errors import OptionError, warn
 from .families import families_for
 from .formula import Formula, SmoothOptions
 from .kernels import warn_once_if_slow
 from .options import Options, check_choice
 from .progress import showing
+from .record.facts import Note
+from .record.record import Record
 from .results import MDLResults
 from .selection import pipeline
 from .selection.state import Analysis
@@ -35,6 +38,15 @@ def _callers_variables() -> Mapping[str, Any]:
     while frame.f_back is not None and frame.f_globals.get("__name__") in _ENTRY_MODULES:
         frame = frame.f_back
     return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _note_traps(record: Record, design: Design) -> Record:
+    used = [label for one in (record, record.second) if one for label in one.predictor.all_columns]
+    traps = find_traps(design, used)
+    for trap in traps:
+        if trap.is_warning:
+            warn(trap.text)
+    return replace(record, notes=[*(Note(trap.text, "table") for trap in traps), *record.notes])
 
 
 class _Model:
@@ -112,6 +124,9 @@ class _Model:
                 search=options.search,
             )
 
+    def _allowance(self) -> Allowance:
+        return self._code.allowance
+
     def _build(self, formula: Formula, table: Table, frame: Any = None) -> None:
         """``frame`` is a Dask DataFrame, of which the table has only the columns."""
         options = self._options
@@ -119,7 +134,7 @@ class _Model:
         self._check(
             features.of_formula(formula, self._smooths) | (set() if frame is None else {combinations.DASK})
         )
-        request = Request(formula, table, options, self._smooths, family.read_response, self._code.allowance)
+        request = Request(formula, table, options, self._smooths, family.read_response, self._allowance())
         with showing(options.progress, "reading"):
             if frame is not None:
                 self._design, self._remote = design_on_dask(request, frame)
@@ -154,7 +169,8 @@ class _Model:
             follows_residuals=self._follows_residuals,
         )
         with showing(self._options.progress, "searching"):
-            found = pipeline.fit(analysis)
+            record, explorer = pipeline.fit(analysis)
+            found = _note_traps(record, self._design), explorer
             return (
                 MDLResults(*found) if self._remote is None else MDLResults(*as_remote(*found, self._remote))
             )
@@ -228,11 +244,12 @@ class MDLAutomatic(MDLAdditive):
         family = options.pop("family", None)
         frame = data if is_dask_frame(data) else None
         table = Table.of(data) if frame is None else columns_of(frame)
-        read = read_formula(formula, table, _callers_variables(), Options.of(options, ("df", "knots")))
+        given = Options.of(automatic.defaults(options) | options, ("df", "knots"))
+        read = read_formula(formula, table, _callers_variables(), given)
         note = None
         if family is None:
             family, holding = automatic.family_of(
-                read, table if frame is None else some_responses(read, table, frame)
+                read, table if frame is None else some_responses(read, table, frame), given
             )
             note = f"The response holds {holding}, so family={family!r} was used. Name another with family=."
         model._configure(options | {"family": family})
@@ -244,3 +261,6 @@ class MDLAutomatic(MDLAdditive):
 
     def _configure(self, options: dict[str, Any]) -> None:
         super()._configure(automatic.defaults(options) | options)
+
+    def _allowance(self) -> Allowance:
+        return self._code.allowance._replace(drops_row_labels=True)

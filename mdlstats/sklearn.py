@@ -17,6 +17,7 @@ except ImportError as error:
         "mdlstats.sklearn needs scikit-learn 1.7 or later. Install it with: pip install -U scikit-learn"
     ) from error
 
+from .data.intake import frame_of_library
 from .errors import OptionError
 from .families import FAMILIES
 from .families.interface.family import Density
@@ -488,10 +489,12 @@ class _Automatic(_Estimator):
 
     def _validated(self, X: Any, *y: Any, **checks: Any) -> Any:
         """A data frame's factors and text go to the model as they are."""
-        is_named = isinstance(X, pd.DataFrame) and all(isinstance(label, str) for label in X)
-        if not is_named or all(dtype.kind in "fiub" for dtype in X.dtypes):
+        frame = frame_of_library(X, "X") if hasattr(X, "columns") and not isinstance(X, pd.DataFrame) else X
+        if not isinstance(frame, pd.DataFrame) or all(dtype.kind in "fiub" for dtype in frame.dtypes):
             return super()._validated(X, *y, **checks)
-        validate_data(self, X, skip_check_array=True, reset=checks.get("reset", True))
+        validate_data(self, frame, skip_check_array=True, reset=checks.get("reset", True))
+        unnamed = [f"x{j + 1}" for j in range(self.n_features_in_)]
+        X = frame.set_axis(getattr(self, "feature_names_in_", unnamed), axis=1)
         if not y:
             return X
         return X, check_X_y(np.zeros((len(X), 1)), y[0], y_numeric=checks.get("y_numeric", False))[1]

@@ -18,7 +18,9 @@ class Mixture(Code):
     traits = frozenset({VARIANCES})
     engine = "variances"
     # A shrunk factor is of use as soon as some of its levels repeat, and a penalised curve needs few values.
-    allowance = Allowance(levels_per_row=0.8, fewest_distinct=3, holds_every_term=True)
+    allowance = Allowance(
+        levels_per_row=0.8, fewest_distinct=3, holds_every_term=True, drops_near_copies=True
+    )
 
     @classmethod
     def unpenalised_columns(cls, candidates: Candidates, forced: tuple[int, ...]) -> int:

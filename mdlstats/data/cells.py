@@ -1,5 +1,6 @@
 """What a column holds: numbers, flags, dates or the levels of a factor. Doubtful text is an error."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Number
@@ -20,7 +21,9 @@ _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "em
 
 
 class NestedColumn(MDLError):
-    """A column whose cells are lists, dicts or the like."""
+    """A column whose cells are lists, dicts or the like, or are of kinds that cannot be put in order."""
+
+    cell: Any = None  # one of those at fault
 
 
 @dataclass(frozen=True)
@@ -101,10 +104,7 @@ def _factor(column: pd.Series, name: Any) -> Cells:
                 column if is_text else column.to_numpy(dtype=object, na_value=None), sort=True
             )
         except (TypeError, ValueError):
-            raise NestedColumn(
-                f"Column {name!r} holds values such as {column.dropna().iloc[0]!r}, which are neither numbers "
-                "nor labels. Convert it, or leave it out with '- name' in the formula."
-            ) from None
+            raise _unreadable_cell(column, name) from None
         levels = list(found)
     levels = [
         level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level for level in levels
@@ -112,6 +112,21 @@ def _factor(column: pd.Series, name: Any) -> Cells:
     blank = [i for i, level in enumerate(levels) if isinstance(level, str) and not level.strip()]
     values = np.where((codes < 0) | np.isin(codes, blank), np.nan, codes)
     return Cells("factor", values, tuple(levels), is_ordered=_is_ordered(column, levels))
+
+
+def _unreadable_cell(column: pd.Series, name: Any) -> NestedColumn:
+    """Return the error that shows a cell at fault: a list, or else the first of the kind that is rarest."""
+    cells = column.dropna()
+    kinds = ["number" if isinstance(cell, Number) else type(cell).__name__ for cell in cells]
+    nested = (i for i, cell in enumerate(cells) if types.is_list_like(cell))
+    place = next(nested, kinds.index(Counter(kinds).most_common()[-1][0]))
+    error = NestedColumn(
+        f"Column {name!r} holds values such as {cells.iloc[place]!r}, at index {cells.index[[place]].tolist()[0]!r}, "
+        "which are neither numbers nor labels like the rest. Correct them, or leave the column out with '- name' in "
+        "the formula."
+    )
+    error.cell = cells.iloc[place]
+    return error
 
 
 def _is_ordered(column: pd.Series, levels: list[Any]) -> bool:

@@ -132,7 +132,7 @@ class Table:
                 f"The index of {name} differs from the table's. Reindex it, or pass its .to_numpy() "
                 "if the rows are already in the same order."
             )
-        return pd.Series(value, copy=True)
+        return pd.Series(value, copy=True).set_axis(self.index)
 
     def taken(self, rows: Indices, columns: Mapping[int, Any]) -> "Table":
         """A copy of some rows, with other values in the columns at some positions."""

@@ -73,7 +73,7 @@ def _visible(text: str) -> str:
     return "".join(c for c in letters if c.isspace() or unicodedata.category(c) not in ("Cf", "Cc"))
 
 
-def _plainest(text: str) -> str:
+def _plainest(text: str, shortest_word: int = 3) -> str:
     """Without what a reader cannot see, and in lower case if case can only be an accident of typing."""
     text = " ".join(_visible(text).split())
     if whole := _WHOLE.fullmatch(text):  # reading a file turns 007 into 7, and a gap turns 7 into 7.0
@@ -81,21 +81,35 @@ def _plainest(text: str) -> str:
     # In codes such as the genotypes aa, Aa and AA, or the grades a and A, case is the meaning.
     is_word = len({letter for letter in text.lower() if letter.isalpha()}) > 1
     is_ordinary = text in (text.lower(), text.upper(), text.capitalize(), text.title())
-    return text.lower() if is_word and is_ordinary and (len(text) > 2 or text.lower() == "no") else text
+    return (
+        text.lower()
+        if is_word and is_ordinary and (len(text) >= shortest_word or text.lower() == "no")
+        else text
+    )
 
 
-def lookalikes(levels: Sequence[Any]) -> list[list[Any]]:
-    """Sets of levels that differ only in spacing, case, the form of an accent, or type, as 1 and "1" do."""
-    if not any(isinstance(level, str) for level in levels):
-        return []
+def _alike_sets(levels: Sequence[Any], shortest_word: int) -> list[list[Any]]:
     sets = defaultdict(list)
     for level in levels:
-        sets[_plainest(str(level))].append(level)
+        sets[_plainest(str(level), shortest_word)].append(level)
     return [alike for alike in sets.values() if len(alike) > 1]
 
 
-def lookalike_warning(name: Any, levels: Sequence[Any]) -> str | None:
-    alike = lookalikes(levels)
+def lookalikes(levels: Sequence[Any], are_groups: bool = False) -> list[list[Any]]:
+    """Sets of levels that differ only in spacing, case, the form of an accent, or type, as 1 and "1" do.
+
+    In codes of two letters case may be the meaning, as in AB, Ab and ab. It is not if they name groups, or if most of
+    them have one spelling.
+    """
+    if not any(isinstance(level, str) for level in levels):
+        return []
+    with_codes = _alike_sets(levels, 2)
+    is_slip = are_groups or 2 * sum(map(len, with_codes)) <= len(levels)
+    return with_codes if is_slip else _alike_sets(levels, 3)
+
+
+def lookalike_warning(name: Any, levels: Sequence[Any], are_groups: bool = False) -> str | None:
+    alike = lookalikes(levels, are_groups)
     if not alike:
         return None
     shown = listing([" and ".join(map(ascii_if_unclear, some)) for some in alike], 3)

@@ -73,6 +73,7 @@ class Assembly:
         self.treatment = treatment
         self.constant: list[int] = []
         self.copied: dict[int, int] = {}
+        self.rounded: set[int] = set()  # those copies that differ by rounding
         self.parents: dict[int, tuple[int, ...]] = {}
 
         formula = catalogue.formula

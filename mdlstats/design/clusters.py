@@ -29,7 +29,7 @@ def read_groups(argument: Any, option: str, table: Table) -> Cells | None:
     name = argument if is_column_name(argument) else option
     cells = read_cells(_column_of_groups(argument, option, table), name, as_factor=True)
     present = np.unique(cells.values[~cells.gaps]).astype(int).tolist()
-    if message := lookalike_warning(name, [cells.levels[code] for code in present]):
+    if message := lookalike_warning(name, [cells.levels[code] for code in present], are_groups=True):
         warn(message)
     return cells
 
@@ -82,9 +82,9 @@ def with_units(
 ) -> Response:
     """With its clusters and its survey's strata. Clusters of different strata differ, though they share a label."""
     if strata is None and groups is not None and response.is_sampled:
-        clusters = _cluster_codes(groups.values[used], 1)
-        whole = Cells("factor", np.zeros(len(groups.values)), (None,))
-        return replace(response, survey=_survey(whole, groups.values, used, options), clusters=clusters)
+        response = replace(response, clusters=_cluster_codes(groups.values[used], 1))
+        one_stratum = Cells("factor", np.zeros(len(groups.values)), (None,))
+        return replace(response, survey=_survey(one_stratum, groups.values, used, options))
     if strata is None:
         return (
             response if groups is None else replace(response, clusters=_cluster_codes(groups.values[used], 1))

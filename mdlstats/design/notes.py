@@ -1,5 +1,8 @@
 """What the analyst is told of the rows and the columns that a design has lost."""
 
+from collections import defaultdict
+from collections.abc import Hashable
+
 import numpy as np
 
 from ..data.cells import read_cells
@@ -39,7 +42,7 @@ def _lost_censoring(variables: Variables, rows: Rows) -> str | None:
 
 def _gaps_of(variables: Variables, number: int) -> Mask:
     if number in variables.expressions:  # it was computed on the complete rows only
-        return ~Inputs(variables.expressions[number], variables.table).complete
+        return ~Inputs(variables.expressions[number], variables.table).complete | variables.undefined[number]
     return read_cells(variables.table.series(number), variables.name(number)).gaps
 
 
@@ -48,7 +51,7 @@ def _left_out(assembly: Assembly) -> list[str]:
     catalogue = assembly.catalogue
     notes = []
     most = 6
-    for reason in (EMPTY, IDENTIFIER, DATE, NESTED):
+    for reason in dict.fromkeys((EMPTY, IDENTIFIER, DATE, NESTED, *catalogue.variables.left_out.values())):
         numbers = sorted(number for number, why in catalogue.variables.left_out.items() if why == reason)
         if numbers:
             notes.append(
@@ -63,12 +66,36 @@ def _left_out(assembly: Assembly) -> list[str]:
         if assembly.response.entries is not None:
             reason = "constant among those at risk at each event"
         notes.append(f"Left out ({reason}): {listing(names, most)}.")
-    if copied:
-        pairs = [f"{catalogue.name(a)} (of {catalogue.name(b)})" for a, b in copied[: 2 * most]]
-        notes.append(
-            f"Left out (duplicate, up to units): {listing([*pairs, *copied[2 * most :]], 2 * most)}."
-        )
+    for is_rounded, reason in ((False, "up to units"), (True, "up to units and rounding")):
+        if own := [pair for pair in copied if (pair[0] in assembly.rounded) == is_rounded]:
+            pairs = [f"{catalogue.name(a)} (of {catalogue.name(b)})" for a, b in own[: 2 * most]]
+            notes.append(f"Left out (duplicate, {reason}): {listing([*pairs, *own[2 * most :]], 2 * most)}.")
     return notes
+
+
+def _response_on_the_right(variables: Variables) -> str | None:
+    """Terms may read a part of the response, as a change's baseline, and may read it in other rows, as a lag."""
+    formula = variables.formula
+    spelt = formula.terms[formula.is_spelt_out(formula.terms)].tolist()
+    on_right = {*(part for term in spelt for part in formula.variables(term)), *formula.strata}
+    on_right |= formula.named.intersection(
+        formula.terms[np.isin(formula.terms, list(formula.named))].tolist()
+    )
+    read: dict[Hashable, list[Hashable]] = defaultdict(list)
+    for variable in map(variables.describe, sorted(on_right - variables.left_out.keys())):
+        if not (variable.expression and variable.expression.uses_other_rows):
+            for label in variable.columns:
+                read[label].append(variable.name)
+    for number in (formula.response, formula.second):
+        labels = () if number is None else variables.describe(number).columns
+        if labels and all(label in read for label in labels):
+            names = list(dict.fromkeys(name for label in labels for name in read[label]))
+            return (
+                f"The response is on both sides of the formula: {listing(labels)} is also read by the term(s) with "
+                f"{listing(names)}. Such a term explains the response by itself, so its effect and p-value mean "
+                "nothing. Leave it out."
+            )
+    return None
 
 
 def table_notes(assembly: Assembly, rows: Rows, of_random: list[str]) -> list[str]:
@@ -79,6 +106,9 @@ def table_notes(assembly: Assembly, rows: Rows, of_random: list[str]) -> list[st
         and variables.formula.pairing == "Surv"
         and (message := _lost_censoring(variables, rows))
     ):
+        warn(message)
+        notes.append(message)
+    if message := _response_on_the_right(variables):
         warn(message)
         notes.append(message)
     return notes

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from ..data import filling
 from ..data.cells import Cells, NestedColumn, days, read_cells
 from ..data.expressions import Inputs
-from ..data.identifiers import is_identifier
+from ..data.identifiers import ROW_LABELS, is_identifier, labels_rows
 from ..data.intake import is_duration
 from ..data.lookups import counted_unknowns, missed_labels
 from ..data.rows import Rows
@@ -28,6 +29,7 @@ EMPTY = "empty"
 DATE = "dates; name one in the formula to use it as time"
 IDENTIFIER = "a level for most rows"
 NESTED = "lists or records in its cells"
+ROW_LABEL = "it only labels the rows; name it in the formula to use it"
 
 
 class Variables:
@@ -58,6 +60,7 @@ class Variables:
         self.contrasts: dict[int, Any] = {}
         self.expressions: dict[int, Expression] = {}  # as trained
         self.unfitted: dict[int, tuple[Any, ...]] = {}
+        self.undefined: dict[int, Mask] = {}  # by expression, the complete rows on which it has no value
         self.left_out: dict[int, str] = {}
         self.notes: list[str] = []
         self.copies: dict[int, Floats] = {}  # of the variables that terms hold in full
@@ -68,6 +71,8 @@ class Variables:
         used = np.zeros(formula.n_columns, bool)
         used[formula.first_variables(formula.terms[~is_spelt])[0]] = True
         used[[v for v in spelt if formula.is_column(v)]] = True
+        if allowance.drops_row_labels:
+            self._leave_out_row_labels(used, rows)
         for number in np.flatnonzero(used & ~table.plain).tolist():
             self._read_column(number, rows)
         for number in filter(formula.is_column, formula.left_side):
@@ -99,6 +104,19 @@ class Variables:
         self.source, self.place = self._gather()
         self._note_conversions()
 
+    def _leave_out_row_labels(self, used: Mask, rows: Rows) -> None:
+        """Leave out the columns that only the dot has brought in and that label the rows, and mark them as unused."""
+        for label in ROW_LABELS:
+            number = self.table.position(label)
+            if number is None or number >= len(used) or not used[number] or number in self.formula.named:
+                continue
+            column = self.table.series(number)
+            if column.dtype.kind in "fiu":
+                values = column.to_numpy(float, na_value=np.nan)[rows.own][rows.weighted[rows.own]]
+                if np.isfinite(values).all() and labels_rows(label, values):
+                    self.left_out[number] = ROW_LABEL
+                    used[number] = False
+
     def _read_column(self, number: int, rows: Rows) -> None:
         table = self.table
         label = self.table.label(number)
@@ -108,10 +126,12 @@ class Variables:
         else:
             try:
                 cells = read_cells(table.series(number), label)
-            except NestedColumn:
+            except NestedColumn as error:
                 if is_response or number in self.formula.named:
                     raise
-                self.left_out[number] = NESTED
+                self.left_out[number] = (
+                    NESTED if is_list_like(error.cell) else f"{error.cell!r} among its cells"
+                )
                 return
         present = cells.values[rows.own][(~cells.gaps & rows.weighted)[rows.own]]
         if not is_response and not len(present):
@@ -167,6 +187,7 @@ class Variables:
             if number in self.formula.left_side:
                 self._caution(*counted_unknowns(given.expression.name, value.lookups))
             undefined = np.atleast_2d(value.cells.gaps).any(axis=0) & complete
+            self.undefined[number] = undefined
             if undefined.any():
                 given.check_finite(complete)
                 is_filled = self._may_fill(number) and (complete & ~undefined).any()
@@ -272,7 +293,8 @@ class Variables:
             )
         if not rows.complete.all():
             self.unfitted[number] = self._levels_of_dropped_rows(number, cells, set(levels))
-        if message := lookalike_warning(self.name(number), levels):
+        groupings = [*self.formula.strata, *(one for random in self.formula.random for one in random.factors)]
+        if message := lookalike_warning(self.name(number), levels, number in groupings):
             self._caution(message)
 
     def _levels_of_dropped_rows(self, number: int, cells: Cells, used: set[Any]) -> tuple[Any, ...]:

@@ -25,7 +25,7 @@ from .binding import Scope, bind
 from .evaluation import run
 from .expression import Expression
 from .guards import Guard
-from .syntax import AS_FACTOR, FormulaError, Syntax, quoted, with_quotes
+from .syntax import AS_FACTOR, FormulaError, Syntax, check_brackets, quoted, with_quotes
 from .terms import Formula, Random, Smooth, SmoothOptions
 
 _SMOOTH = re.compile(r"(s|ti|te)\s*\(")
@@ -38,6 +38,10 @@ _GROUPING_PIECES = re.compile(rf"(?:{AS_FACTOR}\s*)?(`[^`]*`|Q\([^()]*\)|[\w.]+|
 _RANDOM_ADVICE = (
     "Write a random term in brackets of its own, with columns after the bar: (1|g), (x|g), (1|a:b), (1|a/b) or "
     "(1|a) + (1|b). Compute any other grouping as a column first"
+)
+_ZEROS_ADVICE = (
+    "A bar does not divide a formula in two. For the zeros of counts or amounts, which R's pscl writes y ~ x | z, "
+    "pass 'y ~ x' and zeros='~ z'"
 )
 _DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
@@ -471,6 +475,7 @@ class _Reader:
             code = with_quotes(text, lambda name: self.scope.position(name) is not None)
             return ast.parse(code, mode="eval").body
         except (SyntaxError, ValueError):
+            check_brackets(text)
             advice = "Write ** for ^" if "^" in text else "Put unusual column names in backticks"
             advice = _RANDOM_ADVICE if "|" in text else advice
             raise self.syntax.error(f"Cannot read {text!r}. {advice}", node) from None
@@ -483,7 +488,7 @@ class _Reader:
             return position
         tree = self._python(text, node)
         if self._is_stray_bar(tree):
-            raise self.syntax.error(_RANDOM_ADVICE, node)
+            raise self.syntax.error(f"{_ZEROS_ADVICE}. {_RANDOM_ADVICE}", node)
         return self._bound(text if "`" in text else node.token.extra, tree, node)
 
     def _is_stray_bar(self, tree: ast.expr) -> bool:

@@ -6,6 +6,7 @@ import re
 import tokenize
 import unicodedata
 from collections.abc import Callable, Hashable, Iterator
+from itertools import accumulate
 from typing import Any
 
 from patsy import PatsyError
@@ -13,6 +14,7 @@ from patsy.origin import Origin
 from patsy.parse_formula import parse_formula
 
 from ..errors import MDLError
+from ..limits import DEEPEST_BRACKETS
 
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _PIECES = re.compile(rf"{_STRING}|`(?P<ticked>[^`]*)`|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?![\w.]*\s*\()")
@@ -58,6 +60,7 @@ class Syntax:
         except PatsyError as error:
             raise self.error(error.message, error) from None
         except (tokenize.TokenError, SyntaxError, AssertionError):
+            check_brackets(self.text)
             raise FormulaError(
                 f"Cannot read the formula {self.text!r}. Check that its brackets and quotes are closed, "
                 "and put unusual column names in backticks."
@@ -71,6 +74,16 @@ class Syntax:
         """An error that points at a node."""
         origin = node.origin
         return FormulaError(message, origin and Origin(self.text, origin.start, origin.end))
+
+
+def check_brackets(text: str) -> None:
+    """Refuse brackets that are nested more deeply than Python can read."""
+    steps = [(character in "([{") - (character in ")]}") for character in re.sub(_STRING, "", text)]
+    if (depth := max(accumulate(steps), default=0)) >= DEEPEST_BRACKETS:
+        raise FormulaError(
+            f"The formula has brackets or calls nested {depth} deep, and the limit is {DEEPEST_BRACKETS - 1}. Compute "
+            "long expressions as columns first."
+        )
 
 
 def _brackets(bare: str, text: str) -> Iterator[tuple[int, int]]:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ class ChosenModel:
         self._first = 1 if record.family.layout.hides_intercept else 0
         self.endog_names = str(record.response_name)
         self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names[self._first :]]
+
+    @property
+    def data(self) -> SimpleNamespace:
+        """Where statsmodels looks first for the coefficients' names, which thresholds and classes add to."""
+        return SimpleNamespace(param_names=list(map(str, self._record.parameters.texts)))
 
     @property
     def endog(self) -> Floats:

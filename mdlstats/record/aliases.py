@@ -7,6 +7,7 @@ on which column happened to be dropped: it is not estimable (Searle 1971, chapte
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -18,6 +19,16 @@ from ..numerics import RANK_TOLERANCE, Floats, Indices, Mask
 _LEAST_DEPARTURE = 1e-6
 _MOST_TRAINING_DEPARTURE = 1e-5
 _ROUNDING_MARGIN = 100.0  # on the departures of the training rows
+
+
+def _triangle(runs: Iterable[Floats]) -> tuple[Floats, int]:
+    """Return the triangular factor of a tall matrix that comes a run of rows at a time, and its number of rows."""
+    above: list[Any] = []
+    n_rows = 0
+    for rows in runs:
+        above = [np.linalg.qr(np.concatenate([*above, rows]), mode="r")]
+        n_rows += len(rows)
+    return above[0], n_rows
 
 
 @dataclass(frozen=True)
@@ -33,12 +44,7 @@ class Aliases:
     @classmethod
     def of(cls, terms: Indices, columns: Indices, runs: Iterable[tuple[Floats, Floats]]) -> "Aliases | None":
         """Regress the aliased columns on the design. Each run of rows gives the design, and then those columns."""
-        triangle, n_rows = None, 0
-        for design, aliased in runs:
-            rows = np.concatenate([design, aliased]).T
-            triangle = np.linalg.qr(rows if triangle is None else np.concatenate([triangle, rows]), mode="r")
-            n_rows += len(rows)
-        assert triangle is not None
+        triangle, n_rows = _triangle(np.concatenate(run).T for run in runs)
         size = triangle.shape[1] - len(terms)
         lengths = np.linalg.norm(triangle, axis=0)
         diagonal = np.abs(triangle.diagonal()[:size])
@@ -62,4 +68,4 @@ class Aliases:
 
 def is_departed(departures: Floats, axis: int = 0) -> Mask:
     """Say where any of some departures, which lie along an axis, is more than rounding error."""
-    return (np.abs(departures) > 1).any(axis=axis)
+    return np.asarray((np.abs(departures) > 1).any(axis=axis))

@@ -34,8 +34,8 @@ def _observations(record: Record, most: int) -> tuple[Indices, Floats]:
         rows, counts = rows[np.unique(repeats, return_index=True)[1]], np.bincount(repeats, counts)
     elif record.sizes.has_frequencies and not response.is_sampled and not (counts % 1).any():
         total = int(counts.sum())
-        sample = np.arange(total) if total <= most else sample_of_rows(total, most)
-        rows = rows[np.searchsorted(np.cumsum(counts), sample, "right")]
+        places = np.arange(total) if total <= most else np.asarray(sample_of_rows(total, most))
+        rows = rows[np.searchsorted(np.cumsum(counts), places, "right")]
         return rows, np.ones(len(rows))
     sample = sample_of_rows(len(rows), most)
     return rows[sample], counts[sample]

@@ -11,6 +11,8 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from ..markup import without_maths
+
 _WIDTH = 78
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LATEX = {
@@ -79,7 +81,7 @@ class Table(SimpleTable):
         def line(row: list[str], tags: str) -> str:
             cells = (
                 f'<t{tag} style="text-align:{"left" if align == "l" else "right"};padding:0.15em 0.7em">'
-                f"{escape(cell).replace('$', '<span>$</span>')}</t{tag}>"  # a notebook would read $...$ as maths
+                f"{without_maths(escape(cell))}</t{tag}>"
                 for cell, align, tag in zip(row, self.aligns, tags, strict=True)
             )
             return "<tr>" + "".join(cells) + "</tr>\n"
@@ -145,7 +147,7 @@ class Report(Summary):
         return "\n\n".join([*(table.as_text() for table in self.tables), "\n".join(["Notes:", *notes])])
 
     def as_html(self) -> str:
-        notes = "<br/>\n".join(escape(note).replace("$", "<span>$</span>") for note in self._notes)
+        notes = "<br/>\n".join(without_maths(escape(note)) for note in self._notes)
         parts = [
             *(table.as_html() for table in self.tables),
             f'<p style="font-size:90%;max-width:50em">{notes}</p>',

@@ -37,14 +37,14 @@ def _is_separated(record: Record) -> bool:
 
 def _levels_of_zeros(record: Record) -> list[str]:
     """Return the levels of the model's factors at which the response is always zero."""
-    found = {}
+    found = []
     for term, values in zip(record.predictor.terms, record.values, strict=False):
         for variable, codes in zip(term.variables, values, strict=True):
             if variable.kind in ("factor", "flag"):
                 levels = variable.levels or (False, True)
                 for code in np.setdiff1d(codes, codes[record.response.y != 0]).astype(int):
-                    found[f"{variable.name} is {levels[code]!r}"] = None
-    return list(found)
+                    found.append(f"{variable.name} is {levels[code]!r}")
+    return found
 
 
 def note_levels_of_zeros(record: Record, of_zeros: Record) -> list[Note]:

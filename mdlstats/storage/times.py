@@ -68,13 +68,16 @@ def read_zone(node: Node) -> Any:
         return _fixed_zone(library, node["seconds"].count(-86_399, 86_399))
     name = node["name"].text()
     node["name"].require(_ZONE_NAME.fullmatch(name), "the name of a time zone")
-    if library == "dateutil":
-        zone = dateutil_zones.tzlocal() if name == "local" else dateutil_zones.gettz(name)
-        return zone or datetime.timezone.utc
     try:
-        return pd.DatetimeTZDtype(tz=name).tz if library == "pytz" else zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):  # this machine's database lacks it; the instants stand
+        return _named_zone(library, name) or datetime.timezone.utc
+    except Exception:  # this machine's database lacks it, or its library cannot read it; the instants stand
         return datetime.timezone.utc
+
+
+def _named_zone(library: str, name: str) -> Any:
+    if library == "dateutil":
+        return dateutil_zones.tzlocal() if name == "local" else dateutil_zones.gettz(name)
+    return pd.DatetimeTZDtype(tz=name).tz if library == "pytz" else zoneinfo.ZoneInfo(name)
 
 
 def _fixed_zone(library: str, seconds: int) -> Any:

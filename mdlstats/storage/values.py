@@ -129,7 +129,15 @@ def read_labels(node: Node, length: int | None = None) -> list[Any]:
 
 
 def _in_zone(stamps: Any, node: Node) -> Any:
-    return stamps if node.raw is None else stamps.tz_localize("UTC").tz_convert(times.read_zone(node))
+    if node.raw is None:
+        return stamps
+    instants, zone = stamps.tz_localize("UTC"), times.read_zone(node)
+    try:
+        return instants.tz_convert(zone)
+    except (
+        Exception
+    ):  # this pandas cannot use that library's zones, and fails in its own way; the instants stand
+        return instants
 
 
 def _read_stamp(node: Node) -> pd.Timestamp:

@@ -10,6 +10,7 @@ from ...data.moments import Moments, copies, moments
 from ...data.sources import Columns
 from ...errors import MDLError
 from ...numerics import Floats, Indices
+from ..near_copies import find_near_copies
 from ..response import Response
 from .base import Screening, TermSet
 
@@ -53,10 +54,23 @@ class Scanned(TermSet):
         assembly.constant += claimed[~self.offered].tolist()
         copied = assembly.note_copies({int(claimed[a]): int(claimed[b]) for a, b in found.items()})
         self.offered[np.searchsorted(claimed, copied)] = False
+        if assembly.variables.allowance.drops_near_copies and response.intercept:
+            self._drop_near_copies(assembly, claimed)
         if not self.offered.all():
             self.terms = claimed[self.offered]
             self.columns = self.columns.only(self.offered)
             self.moments = self.moments.only(self.offered)
+
+    def _drop_near_copies(self, assembly: "Assembly", claimed: Indices) -> None:
+        """A fit that holds both would follow their rounding errors. A term that is forced in stays."""
+        places = np.flatnonzero(self.offered & assembly.is_column[claimed])
+        found = find_near_copies(self.columns.only(places), len(assembly.response.y))
+        for later, earlier in found.items():
+            term, first = (int(claimed[places[i]]) for i in (later, earlier))
+            if term not in assembly.forced:
+                assembly.copied[term] = first
+                assembly.rounded.add(term)
+                self.offered[places[later]] = False
 
     @staticmethod
     def _moments(columns: Columns, response: Response) -> Moments:

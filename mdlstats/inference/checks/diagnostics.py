@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ...markup import without_maths
 from ...record.leverage import leverage
 from ...record.record import Record
 from .advice import advice_on
@@ -78,9 +79,8 @@ class Diagnostics:
         tables = (
             f"<p><b>{title}</b></p>{f.to_html(float_format='{:.3g}'.format)}" for title, f in frames if len(f)
         )
-        return (
-            "".join(tables) + "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in self.advice) + "</ul>"
-        )
+        advice = "".join(f"<li>{escape(line)}</li>" for line in self.advice)
+        return without_maths(f"{''.join(tables)}<ul>{advice}</ul>")
 
 
 def _by_row(record: Record) -> pd.DataFrame:

@@ -145,6 +145,11 @@ class FitMembers(ModelMembers):
         check_choice("kind", kind, ("cs", "mcf"))
         if kind == "cs":
             return -math.expm1(-self.llr / self._record.sizes.observations)
+        if self.llf > 0:
+            raise MDLError(
+                f"McFadden's R² needs a likelihood that is a probability, and under family={self.family!r} it is a "
+                "density, here above one. Use pseudo_rsquared('cs')."
+            )
         return self.llr / (-2 * self.llnull) + 0.0 if self.llr else 0.0
 
     @property

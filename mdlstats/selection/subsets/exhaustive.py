@@ -44,11 +44,16 @@ def is_quick(problem: Problem) -> bool:
 def check_feasible(problem: Problem) -> None:
     size, shaped = _size(problem)
     limit = tuning.MOST_TERMS if _has_cheap_bounds(problem) and not shaped else tuning.MOST_TERMS_REFITTED
-    if size > limit or shaped > tuning.MOST_SHAPED:
-        shapes = f" (a smooth that chooses its shape counts as three, and at most {tuning.MOST_SHAPED} are allowed)"
+    if shaped > tuning.MOST_SHAPED:
         raise OptionError(
-            f"search='exhaustive' is limited to {limit} free terms here, and the formula has {size:,}"
-            f"{shapes if shaped else ''}. Use search='refine', or offer fewer terms."
+            f"search='exhaustive' is limited to {tuning.MOST_SHAPED} smooths that choose their shape, and the formula "
+            f"has {shaped}. Use search='refine', or fix their sizes with df=."
+        )
+    if size > limit:
+        shapes = " (a smooth that chooses its shape counts as three)" if shaped else ""
+        raise OptionError(
+            f"search='exhaustive' is limited to {limit} free terms here, and the formula has {size:,}{shapes}. "
+            "Use search='refine', or offer fewer terms."
         )
 
 

@@ -103,7 +103,22 @@ class Neighbours:
 
     def left_out(self, terms: Collection[int]) -> Codelength:
         """With these terms out of the model altogether. An unpenalised line stays."""
+        if any(map(self._is_beyond_the_quadratic, terms)):
+            return self._fitted(self.without(terms), terms).codelength
         return self.checked(self.without(terms), terms)
+
+    def _is_beyond_the_quadratic(self, term: int) -> bool:
+        """Say whether a term moves the predictor so far that the curvature at the fit says little of its worth.
+
+        Near separation that curvature vanishes, and the strongest term would look like the weakest.
+        """
+        space = self.space
+        if FREE_SCALE in self.fit.family.traits or space.is_quadratic or term not in self.fit.prior.terms:
+            return False
+        places = space.places[term]
+        return bool(
+            np.ptp(self.fit.point.coefficients[places] @ space.columns[places]) > tuning.FAR_FOR_A_QUADRATIC
+        )
 
     def clear_blocks(self) -> set[Key]:
         """The blocks in a background that a reader should see, although a variance of their own would not pay.
@@ -148,6 +163,8 @@ class Neighbours:
 
     def replacements(self, term: int, chosen: Collection[int]) -> dict[int, float]:
         """With the term out, the length after each held candidate's best block stands out, up to a constant."""
+        if self._is_beyond_the_quadratic(term):
+            return Neighbours(self._fitted(self.without([term]), [term])).replacements(term, chosen)
         places = self.space.places[term]
         step = -self.space.variances(self.fit.prior)[places]
         across = self.solution.information(slice(None), places)

@@ -1,0 +1,104 @@
+"""The ordinary traps of a column of numbers: a code for a gap, a total, and a count of the rows."""
+
+import re
+
+import numpy as np
+
+from ..numerics import Floats
+
+# As surveys and instruments write a gap: 9, 99, 998, 888, 999.9, -1, -9, -999.
+_POSITIVE_CODE = re.compile(r"[89]|9+[6-9](\.9+)?|8{2,}|7{2,}|9\.9{2,}")
+_NEGATIVE_CODE = re.compile(r"-([1-9]|9+[6-9](\.9+)?|8{2,}|7{2,}|9\.9+)")
+_MOST_CODES = 4
+# A code lies beyond the other values by these shares of their range: if it repeats, and if one row alone has it.
+_GAP_OF_A_REPEATED_CODE = 0.5
+_GAP_OF_A_SINGLE_CODE = 2.0
+# One digit may be a dose or a count, so it is a code only in a small share of the rows, and beside a short scale.
+_MOST_ROWS_OF_ONE_DIGIT = 0.2
+_LONGEST_SCALE = 5
+# Below a measurement that is never negative, a code need only be this far from the least value.
+_GAP_BELOW_A_MEASUREMENT = 3.0
+_FEW_VALUES = 10
+
+_FEWEST_SUMMED = 4  # values other than zero
+_ROUNDED_TOTAL = 0.005  # relative
+_EXACT_TOTAL = 1e-9
+_LEAST_EXACT_TOTAL = 20.0  # a smaller count may equal the sum of the others by chance
+
+_FEWEST_IN_STEPS = 8
+_FEWEST_IN_ANY_ORDER = 20
+_YEARS = (1500, 2100)
+
+
+def _is_code(value: float) -> bool:
+    return bool((_POSITIVE_CODE if value > 0 else _NEGATIVE_CODE).fullmatch(f"{value:.12g}"))
+
+
+def _stand_apart(codes: Floats, n_coded: int, others: Floats, n_rows: int) -> bool:
+    """Say whether some codes, nearest first, lie too far from the other distinct values to be among them."""
+    gap = float(np.abs(codes[0] - others[[0, -1]]).min())
+    spread = float(others[-1] - others[0])
+    size = float(np.abs(codes).max())
+    if codes[0] < 0 and others[0] >= 0 and n_coded > 1 and len(others) > _FEW_VALUES:
+        return gap >= _GAP_BELOW_A_MEASUREMENT
+    if size < 10:
+        is_scale = not (others % 1).any() and others[0] >= 0 and others[-1] <= _LONGEST_SCALE
+        return (
+            is_scale and gap > 2 and gap >= 0.75 * spread and 2 < n_coded <= _MOST_ROWS_OF_ONE_DIGIT * n_rows
+        )
+    if n_coded > 1:
+        return gap > _GAP_OF_A_REPEATED_CODE * spread
+    return size >= 99 and gap > _GAP_OF_A_SINGLE_CODE * spread and (size > 100 or others[-1] < 10)
+
+
+def find_gap_codes(values: Floats) -> list[float]:
+    """Return the values at a column's ends that look like codes for a gap, and lie far from the rest."""
+    values = values[np.isfinite(values)]
+    if not len(values) or not (_is_code(values.max()) or _is_code(values.min())):
+        return []
+    distinct, counts = np.unique(values, return_counts=True)
+    found: list[float] = []
+    for sign in (1, -1):
+        from_end = np.argsort(-sign * distinct)
+        for n_codes in range(1, min(_MOST_CODES, len(distinct) - 2) + 1):
+            last = distinct[from_end[n_codes - 1]]
+            if sign * last <= 0 or not _is_code(last):
+                break
+            coded, others = from_end[:n_codes][::-1], np.sort(distinct[from_end[n_codes:]])
+            if _stand_apart(distinct[coded], int(counts[coded].sum()), others, len(values)):
+                found += sorted(distinct[coded].tolist())
+                break
+    return found
+
+
+def find_total(values: Floats) -> tuple[int, bool] | None:
+    """Return the row whose value is about the sum of the others', and whether that alone is telling."""
+    values = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
+    half = values.sum() / 2
+    if (
+        abs(half) > (1 + _ROUNDED_TOTAL) * np.abs(values).max(initial=0)
+        or np.count_nonzero(values) <= _FEWEST_SUMMED
+    ):
+        return None
+    row = int(np.abs(values - half).argmin())
+    miss = 2 * abs(values[row] - half)
+    # Among values of both signs a sum is small, and some value is near it by chance.
+    is_largest = abs(values[row]) == np.abs(values).max()
+    if not is_largest or miss > _ROUNDED_TOTAL * abs(values[row]):
+        return None
+    return row, miss <= _EXACT_TOTAL * abs(half) and abs(half) >= _LEAST_EXACT_TOTAL
+
+
+def are_whole_and_distinct(values: Floats) -> bool:
+    """Say whether each row has a whole number of its own."""
+    return bool(not (values % 1).any() and len(np.unique(values)) == len(values))
+
+
+def counts_rows(values: Floats) -> bool:
+    """Say whether a column numbers the rows: in steps of one, or densely in any order. Years do not count."""
+    if len(values) < _FEWEST_IN_STEPS or not np.ptp(values) < 2 * len(values):
+        return False
+    if _YEARS[0] <= values.min() and values.max() <= _YEARS[1]:
+        return False
+    is_in_steps = bool((np.diff(values) == 1).all())
+    return (is_in_steps or len(values) >= _FEWEST_IN_ANY_ORDER) and are_whole_and_distinct(values)

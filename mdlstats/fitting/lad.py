@@ -15,6 +15,7 @@ _NO_HINTS = np.empty(0, np.int64)
 _MANY_ROWS = 4000
 _NEWTON_STEPS = 12
 _OUT_OF_REACH = 4.0
+_MOST_REACHES = 30  # each is that much further, so the last is beyond any rounding
 _CENTRAL = 0.1  # the share of residuals from which their density at zero is estimated
 _WELL_INSIDE = 0.1  # Newton steps end when they move the fit by this share of the band
 
@@ -44,7 +45,7 @@ def _solve(
         return kernels.lad(x, y, weights, typical, start, hints)
     average = x @ weights / weights.sum()
     reach = _OUT_OF_REACH * (np.abs(y).max() + typical)
-    while True:
+    for _ in range(_MOST_REACHES):
         more = (
             np.column_stack([x, average]),
             np.r_[y, math.copysign(reach, tilt)],
@@ -52,8 +53,9 @@ def _solve(
         )
         coef, signs, hints = kernels.lad(*more, typical, start, hints)
         if abs(coef @ average) < reach / 2:
-            return coef, signs[:-1], hints
+            break
         reach *= _OUT_OF_REACH
+    return coef, signs[:-1], hints
 
 
 def _loss(residual: Floats, weights: Floats, tilt: float) -> float:
@@ -109,12 +111,12 @@ def _solve_near(
     If every such row then stays on its side, the answer is exact for the whole problem.
     """
     near = np.zeros(len(y), bool)
-    while True:
+    for _ in range(len(y).bit_length()):  # the band at least doubles, and so comes to hold every row
         distance = np.abs(residual)
         near |= distance <= np.partition(distance, min(band, len(y) - 1))[min(band, len(y) - 1)]
         rows = np.flatnonzero(near)
         if len(rows) > len(y) // 2:
-            return _solve(x, y, weights, typical, coef, _NO_HINTS, tilt)
+            break
         signs = np.where(near, 0.0, np.sign(residual))
         sides = np.array([weights * (signs > 0), weights * (signs < 0)])
         totals = np.maximum(sides.sum(axis=1), 1.0)
@@ -133,3 +135,4 @@ def _solve_near(
         if crossed.sum() < band:
             near |= crossed
         band *= 2
+    return _solve(x, y, weights, typical, coef, _NO_HINTS, tilt)

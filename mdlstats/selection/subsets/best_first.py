@@ -47,12 +47,14 @@ class BestFirst:
         """The budget starts afresh whenever the best model changes."""
         workspace = self.workspace
         best = None
+        n_improvements = 0
         while self._waiting and self._waiting[0][0] <= self.best.length + self._reach:
             if best is not self.best:
                 best = self.best
                 last_work = workspace.work + workspace.budget(best, tuning.SEARCH_BUDGET)
                 self._sizes_ahead.clear()
-            if workspace.work > last_work:
+                n_improvements += 1
+            if workspace.work > last_work or n_improvements > tuning.MOST_IMPROVEMENTS:
                 return "budget"
             model = heapq.heappop(self._waiting)[1]
             if self._is_wide and terms_of(model) > terms_of(best.model):
@@ -116,7 +118,7 @@ class BestFirst:
 def reshape(workspace: Workspace, state: State) -> State:
     """The same terms in their best shapes."""
     taken = {state.model}
-    while workspace.problem.candidates.has_shape_choice:
+    for _ in range(tuning.MOST_RESHAPINGS if workspace.problem.candidates.has_shape_choice else 0):
         below = state.length + workspace.likelihood.approximation_error
         for move in Moves.of(workspace, state).best_swaps(tuning.TRIES, below, shapes_only=True):
             model = workspace.target(state, move)

@@ -15,7 +15,7 @@ from ...options import as_names
 from ...record.predictor import Predictor, Term
 from ..explorer import NEAREST_MISSES, Explorer, Terms
 from ..problem import Model, Pick
-from . import rivals
+from . import rivals, tuning
 from .chain import average
 from .leftover import holds_more_signal
 from .path import follow_path
@@ -55,7 +55,9 @@ class TwoPartExplorer(Explorer):
         model = tuple(Pick(t, chosen.get(t, candidates.screening_shape(t))) for t in terms)
         best = self.refitter.codelength(model)
         previous = None
-        while model not in (previous, self.model):
+        for _ in range(tuning.MOST_SHAPE_SWEEPS):
+            if model in (previous, self.model):
+                break
             previous = model
             for i, term in enumerate(terms):
                 for shape in set(range(len(candidates.widths(term)))) - {model[i].shape}:

@@ -46,6 +46,9 @@ TERMS_BETWEEN_SCREENINGS = 3
 # For a search since its best model last changed, and for the proof under search="auto".
 SEARCH_BUDGET = Budget(work=2500, fits=15)
 PROOF_BUDGET = Budget(work=800, fits=50)
+MOST_IMPROVEMENTS = 10_000  # of the best model, each of which renews the search's budget
+MOST_RESHAPINGS = 1000  # changes of one model's shapes
+MOST_SHAPE_SWEEPS = 20  # over a named model's smooths
 CELLS_PER_WORK = 24_000
 SWAPS_PER_WORK = 200  # to price a large model's moves takes longer than to fit a few of them
 USUAL_STEPS = 4  # of Newton's method; a fit that takes more, as under separation, counts for more

@@ -8,7 +8,7 @@ from sklearn.linear_model import lars_path
 
 from mdlstats import mdl_select
 from mdlstats.datasets import simulate_linear
-from mdlstats.selection.subsets.orders.group_lasso import group_lasso_path
+from mdlstats.selection.subsets.orders.group_lasso import group_lasso_order, group_lasso_path
 
 
 def first_entries(x, y):
@@ -65,3 +65,18 @@ def test_group_lasso_meets_its_optimality_conditions(seed):
             else:
                 assert np.linalg.norm(pull) <= 1 + 1e-6
     assert sum(part.any() for part in own) > 5
+
+
+def test_group_lasso_is_exact_to_its_last_penalty_with_more_columns_than_rows(rng):
+    blocks = [np.linalg.qr(np.vander(rng.standard_normal(20), 6)[:, :-1])[0].T for _ in range(9)]
+    columns, y = np.vstack(blocks), rng.standard_normal(20)
+    for penalty, coef in group_lasso_path(columns, np.full(9, 5), y):
+        pulls = np.linalg.norm((columns @ (y - coef @ columns)).reshape(9, 5), axis=1) / (penalty * 5**0.5)
+        assert pulls.max() < 1.001
+        assert pulls[coef.reshape(9, 5).any(axis=1)].min() > 0.999
+
+
+def test_group_lasso_takes_copies_in_the_order_given(rng):
+    one, other = (np.linalg.qr(rng.standard_normal((30, 3)))[0].T for _ in range(2))
+    y = 3 * one[0] + other[0] + 0.1 * rng.standard_normal(30)
+    assert list(group_lasso_order([other, one, one[::-1], one], y)) == [1, 2, 3, 0]

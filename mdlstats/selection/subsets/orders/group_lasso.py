@@ -2,20 +2,40 @@
 
 It minimises ``|y - sum X_g b_g|^2 / 2 + penalty * sum sqrt(rank_g) |b_g|`` for orthonormal groups, down a
 grid of penalties, with warm starts and the sequential strong rule (Tibshirani et al. 2012).
+
+The solution is a ridge regression with a variance for each group, and those variances minimise a smooth convex function.
+Newton's method on them is as quick where the columns outnumber the rows as anywhere else. Gradient steps on
+the coefficients are not: there, only the penalty moves them, and it is ever smaller.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics import Floats, Indices
+from ....numerics import Floats, Indices, solve
 
 _GRID_RATIO = 0.95
 _SMALLEST_PENALTY = 1e-5  # relative to the first
-# Iterations stop when the optimality conditions hold to this share of the penalty; an order needs no more.
+_GRID_SIZE = math.ceil(math.log(_SMALLEST_PENALTY, _GRID_RATIO))
+# Steps stop when the optimality conditions hold to this share of the penalty; an order needs no more.
 _ROUGH = 1e-4
-_MOST_ITERATIONS = 5000
+_MOST_STEPS = 20  # at one penalty
+_MOST_HALVINGS = 10
+_RIDGE = 1e-8  # relative; groups that are copies of one another then share their variance equally
+_ROUNDING = 1e-12  # a relative rise in the objective this small is none
+_DIGITS = 6  # to which two groups that enter together are tied
+
+
+class _Ridge(NamedTuple):
+    """The fit at given variances."""
+
+    variances: Floats
+    coef: Floats
+    objective: float
+    pulls: Floats  # each column's product with the residual, over the penalty
+    system: Floats  # what was solved for the coefficients
 
 
 def _norms(values: Floats, starts: Indices) -> Floats:
@@ -23,29 +43,57 @@ def _norms(values: Floats, starts: Indices) -> Floats:
 
 
 def _solve(
-    gram: Floats, moment: Floats, widths: Indices, penalty: float, coef: Floats, accuracy: float
-) -> Floats:
-    """Accelerated proximal gradient with restarts, on the working groups."""
+    gram: Floats, moment: Floats, widths: Indices, penalty: float, variances: Floats, accuracy: float
+) -> _Ridge:
+    """Projected Newton steps in the variances of the working groups."""
     starts = np.cumsum(widths) - widths
-    rate = 1 / np.linalg.eigvalsh(gram)[-1]
-    thresholds = rate * penalty * np.sqrt(widths)
-    iteration = np.eye(len(gram)) - rate * gram
-    shift = rate * moment
-    ahead = coef
-    momentum = 1.0
-    enough = (accuracy * penalty * rate) ** 2
-    for _ in range(_MOST_ITERATIONS):
-        moved = iteration @ ahead + shift
-        new = moved * (1 - thresholds / np.maximum(_norms(moved, starts), thresholds)).repeat(widths)
-        score = new - ahead
-        step = new - coef
-        if score @ score <= enough:
-            return new
-        previous = 1.0 if score @ step < 0 else momentum
-        momentum = (1 + math.sqrt(1 + 4 * previous**2)) / 2
-        coef = new
-        ahead = new + (previous - 1) / momentum * step
-    return coef
+    members = np.eye(len(widths)).repeat(widths, axis=0)
+    diagonal = penalty * np.eye(len(gram))
+
+    def fit_at(variances: Floats) -> _Ridge:
+        by_column = variances.repeat(widths)
+        system = gram * by_column + diagonal
+        pulls = solve(system, moment)
+        coef = by_column * pulls
+        return _Ridge(variances, coef, penalty * (widths @ variances) - moment @ coef, pulls, system)
+
+    now = fit_at(variances)
+    for _ in range(_MOST_STEPS):
+        excess = np.add.reduceat(now.pulls**2, starts) - widths
+        is_free = (now.variances > 0) | (excess > 0)
+        if (np.abs(excess) <= 2 * accuracy * widths)[is_free].all():
+            break
+        by_group = members * now.pulls[:, None]
+        curvature = 2 * by_group.T @ solve(now.system, gram @ by_group)
+        step = _newton_step(curvature, excess, now.variances)
+        for share in 0.5 ** np.arange(_MOST_HALVINGS):
+            trial = fit_at(np.maximum(now.variances + share * step, 0))
+            if trial.objective <= now.objective + _ROUNDING * abs(now.objective):
+                break
+        else:
+            break
+        now = trial
+    return now
+
+
+def _newton_step(curvature: Floats, descent: Floats, variances: Floats) -> Floats:
+    """Follow the Newton direction, and hold at zero each variance that reaches it on the way."""
+    curvature = curvature + _RIDGE * np.diag(curvature.diagonal())
+    is_free = (variances > 0) | (descent > 0)
+    step = np.zeros(len(variances))
+    for _ in range(len(variances)):
+        change = np.zeros(len(variances))
+        change[is_free] = solve(curvature[is_free][:, is_free], (descent - curvature @ step)[is_free])
+        room = np.maximum(variances + step, 0)
+        crossing = np.flatnonzero(room + change < 0)
+        if not len(crossing):
+            return step + change
+        shares = room[crossing] / -change[crossing]
+        first = crossing[shares.argmin()]
+        step += shares.min() * change
+        step[first] = -variances[first]
+        is_free[first] = False
+    return step
 
 
 def group_lasso_path(
@@ -55,33 +103,35 @@ def group_lasso_path(
     starts = np.cumsum(widths) - widths
     weights = np.sqrt(widths)
     moment = columns @ response
-    coef = np.zeros(len(columns))
+    variances = earlier = np.zeros(len(widths))
     scores = _norms(moment, starts) / weights
-    penalty = first = scores.max()
-    while penalty > _SMALLEST_PENALTY * first:
+    penalty = scores.max()
+    for _ in range(_GRID_SIZE if penalty > 0 else 0):
         previous = penalty
         penalty = penalty * _GRID_RATIO
-        strong = np.flatnonzero(scores >= 2 * penalty - previous)
-        strong_rows = np.flatnonzero(np.isin(np.arange(len(widths)), strong).repeat(widths))
-        working = _norms(coef, starts) > 0
-        suspects = scores > penalty
-        while True:
-            working |= suspects
-            rows = np.flatnonzero(working.repeat(widths))
+        is_strong = scores >= 2 * penalty - previous
+        strong_columns = columns[is_strong.repeat(widths)]
+        strong_starts = np.cumsum(widths[is_strong]) - widths[is_strong]
+        working = (variances > 0) | (scores > penalty)
+        # The variances are nearly linear in the penalty, so the line through the last two is often the answer.
+        earlier, variances = variances, np.maximum(variances + _GRID_RATIO * (variances - earlier), 0)
+        coef = np.zeros(len(columns))
+        for _ in range(len(widths)):  # each round adds a group to the working ones
+            rows = working.repeat(widths)
             part = columns[rows]
-            coef[rows] = _solve(part @ part.T, moment[rows], widths[working], penalty, coef[rows], accuracy)
-            residual = response - coef[rows] @ part
+            fit = _solve(part @ part.T, moment[rows], widths[working], penalty, variances[working], accuracy)
+            variances[working] = fit.variances
+            coef[rows] = fit.coef
+            residual = response - fit.coef @ part
             # Check the strong set first, and every group only when that holds.
-            scores[strong] = _norms(
-                columns[strong_rows] @ residual, np.cumsum(widths[strong]) - widths[strong]
-            )
-            scores[strong] /= weights[strong]
+            scores[is_strong] = _norms(strong_columns @ residual, strong_starts) / weights[is_strong]
             if not (~working & (scores > penalty)).any():
                 scores = _norms(columns @ residual, starts) / weights
             suspects = ~working & (scores > penalty)
             if not suspects.any():
                 break
-        yield penalty, coef.copy()
+            working |= suspects
+        yield penalty, coef
 
 
 def group_lasso_order(blocks: list[Floats], response: Floats) -> Iterator[int]:
@@ -99,6 +149,7 @@ def group_lasso_order(blocks: list[Floats], response: Floats) -> Iterator[int]:
         sizes = _norms(coef, np.cumsum(widths) - widths) / np.sqrt(widths)
         new = np.flatnonzero((sizes > 0) & ~seen)
         seen[new] = True
-        yield from (usable[i] for i in new[np.argsort(-sizes[new], kind="stable")])
+        shares = np.round(sizes[new] / sizes[new].max(initial=0), _DIGITS)
+        yield from (usable[i] for i in new[np.argsort(-shares, kind="stable")])
         if seen.all():
             return

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import MDLError
 from ..numerics import Floats, Indices
+from .periods import PERIOD_DAYS, count_days, count_months
 from .variables import Variables
 
 _WHOLE = 1e-6  # a number of steps this near a whole one is whole
@@ -23,6 +24,7 @@ class Series:
     times: Floats
     codes: Indices  # of each row's series
     step: float  # the usual gap, at which the correlation is measured
+    period: str | None = None  # of the calendar, if the times are dates that were spaced evenly by it
 
     def take(self, rows: Indices | slice) -> "Series":
         return replace(self, times=self.times[rows], codes=self.codes[rows])
@@ -96,6 +98,29 @@ def _repeated_time(variables: Variables, series: Series, time: Hashable) -> MDLE
     )
 
 
+def _space_by_calendar(series: Series) -> Series | None:
+    """Give every month, or every day, the same length. Return None if the dates follow no calendar, or need none."""
+    firsts = np.full(series.codes.max() + 1, np.inf)
+    np.minimum.at(firsts, series.codes, series.times)
+    firsts = firsts[series.codes]
+    # Visits that are exactly 28 or 30 days apart only look like months.
+    counts = count_months(series.times, firsts, is_strict=series.is_regular)
+    period = "month"
+    if counts is None and not series.is_regular:
+        counts = count_days(series.times, firsts)
+        period = "day"
+    if counts is None:
+        return None
+    gaps = replace(series, times=counts).gaps.astype(int)
+    if not gaps.all():
+        return None
+    length = PERIOD_DAYS[period]
+    step = int(np.gcd.reduce(gaps))
+    if period == "month" and step % 3 == 0:
+        period = "quarter" if step % 12 else "year"
+    return Series(firsts + counts * length, series.codes, step * length, period)
+
+
 def series_of(variables: Variables) -> Series:
     """On the rows used."""
     time, *groups = variables.formula.series
@@ -113,9 +138,11 @@ def series_of(variables: Variables) -> Series:
     if not series.gaps.all():
         raise _repeated_time(variables, series, name)
     regular = replace(series, step=float(series.gaps.min()))
-    usual = float(np.median(series.gaps))
+    if variables.cells[time].kind == "date" and time not in variables.durations:
+        regular = _space_by_calendar(regular) or regular
+    usual = float(np.median(regular.gaps))
     # On a grid much finer than the usual gap, a correlation of one step would be all but 1.
-    return regular if regular.is_regular and usual <= 4 * regular.step else replace(series, step=usual)
+    return regular if regular.is_regular and usual <= 4 * regular.step else replace(regular, step=usual)
 
 
 def check_nested(series: Series, codes: Indices, source: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design import Table
 from ..design.encoders import Variable
+from ..design.periods import PERIOD_DAYS, snap_to_grid
 from ..design.series import carried_share
 from ..errors import warn
 from ..numerics import Floats, Indices
@@ -29,11 +30,20 @@ class Forecast:
     correlation: float  # of errors one step apart
     latest: float  # of the training times
     ends: Ends | None = None  # None where the rows are withheld
+    period: str | None = None  # of the calendar, if the dates follow one. The times are still in days
+
+    @property
+    def periods_in_step(self) -> float:
+        """The step in the calendar's periods, or else in units of the time."""
+        return self.step / PERIOD_DAYS[self.period] if self.period else self.step
 
     @property
     def rho(self) -> float:
-        """The correlation at a lag of one unit of time."""
-        return math.copysign(abs(self.correlation) ** (1 / self.step), self.correlation)
+        """The correlation at a lag of one period, or else of one unit of time."""
+        return math.copysign(abs(self.correlation) ** (1 / self.periods_in_step), self.correlation)
+
+    def _count_steps(self, elapsed: Floats) -> Floats:
+        return (snap_to_grid(elapsed, self.period) if self.period else elapsed) / self.step
 
     def shares(self, table: Table) -> tuple[Floats, Indices]:
         """By new row, the share of its series' last residual that it inherits, and that series.
@@ -45,12 +55,12 @@ class Forecast:
             return shares, series
         times, *codes = (variable.read(table) for variable in self.variables)
         if self.ends is None:
-            if (times > self.latest).any():
+            if (self._count_steps(times - self.latest) > 0).any():
                 warn("This result was saved with data=False, so its forecasts cannot use the last residuals.")
             return shares, series
         known = np.isfinite(codes[0]) if codes else np.ones(table.n_rows, bool)
         series[known] = codes[0][known] if codes else 0
-        steps = (times - self.ends.times[series]) / self.step
+        steps = self._count_steps(times - self.ends.times[series])
         is_later = known & (steps > 0)
         shares[is_later] = carried_share(self.correlation, steps[is_later])
         return shares, series

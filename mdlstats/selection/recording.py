@@ -236,10 +236,11 @@ def _with_forecast(record: Record, design: Design, estimate: Estimate) -> Record
         estimate.family.theta[-1],
         float(series.times.max()),
         Ends(series.times[last], (record.response.y - record.linear)[last], record.design_on(last)),
+        series.period,
     )
-    unit = " day(s)" if time.kind == "date" else ""
+    unit = f" {series.period or 'day'}(s)" if time.kind == "date" else ""
     text = (
-        f"Errors that lie {series.step:.4g}{unit} apart in {time.name} have a correlation of "
+        f"Errors that lie {forecast.periods_in_step:.4g}{unit} apart in {time.name} have a correlation of "
         f"{forecast.correlation:.3f}. Diagnostics are of each residual less its forecast from the one before."
     )
     predictor = replace(record.predictor, forecast=forecast)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..design.groupings import RandomTerm
 from ..design.lines import Lines
+from ..design.periods import PERIOD_DAYS
 from ..fitting.likelihood import RandomFit
 from ..limits import MOST_RANDOM_COLUMNS
 from ..record.forecast import Ends, Forecast
@@ -54,6 +55,7 @@ def write_forecast(forecast: Forecast, objects: Objects) -> dict[str, Any]:
         "formula": forecast.source,
         "variables": [write_variable(variable, objects) for variable in forecast.variables],
         "step": forecast.step,
+        "period": forecast.period,
         "correlation": forecast.correlation,
         "latest": forecast.latest,
         "ends": forecast.ends and {name: write_array(part) for name, part in forecast.ends._asdict().items()},
@@ -84,6 +86,7 @@ def read_forecast(node: Node, size: int) -> Forecast:
         node["correlation"].number(-1 + 1e-9, 1 - 1e-9),
         node["latest"].number(),
         node["ends"].maybe(_read_ends, len(variables[-1].levels) or 1, size),
+        node["period"].maybe(Node.text, PERIOD_DAYS),
     )
 
 

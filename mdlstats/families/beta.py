@@ -13,7 +13,7 @@ from scipy.special import betaln, digamma, logit, ndtr, stdtrit
 from ..combinations import FREE_SCALE
 from ..design import Response
 from ..errors import MDLError
-from ..fitting.likelihood import Likelihood
+from ..fitting.likelihood import Diagonal, Expansion, Likelihood
 from ..fitting.newton import Slopes
 from ..numerics import EPS, TINY, Floats
 from .interface.checks import Checks
@@ -191,6 +191,18 @@ class _BetaLikelihood(JointScaleLikelihood):
 
     def family_at(self, log_scale: float) -> Beta:
         return replace(self.family, precision=math.exp(-2 * max(log_scale, self._least_log_scale)))
+
+    def expand_observed(self, family: Family, linear: Floats) -> Expansion:
+        assert isinstance(family, Beta)
+        rows = family.rows(self.response, linear)
+        counts = self.response.frequencies
+        return Expansion(
+            float(counts @ rows.lengths), counts * rows.score, Diagonal(counts * rows.information)
+        )
+
+    def stretch_parameters(self, family: Family, factors: Floats) -> Family:
+        assert isinstance(family, Beta)
+        return self.family_at(family.log_scale + math.log(factors[0]) / 2)
 
     def slopes_at(self, columns: Floats, linear: Floats, log_scale: float) -> Slopes:
         family = self.family_at(log_scale)

@@ -5,7 +5,7 @@ weights. So every fit is well conditioned and free of units, and one factorisati
 search asks only for an :class:`Expansion` about a linear predictor.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Protocol, cast
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 WHOLE_CHAIN = 10**6  # fits, for the families whose averages were released, and so must not change
+_STEP = 1e-4  # of a central difference along the linear predictor
 
 
 class Curvature(Protocol):
@@ -146,6 +147,8 @@ class Estimate:
     notes: tuple[str, ...] = ()
     penalised: bool = False
     random: tuple[RandomFit, ...] = ()
+    # Of the coordinates and then the free thresholds, where the rows alone do not give the thresholds' errors.
+    joint_covariance: Floats | None = None
 
 
 class Likelihood:
@@ -235,6 +238,25 @@ class Likelihood:
         score, information = density.derivatives(response, linear)
         length = float(response.frequencies @ density.lengths(response, linear))
         return Expansion(length, response.frequencies * score, Diagonal(response.frequencies * information))
+
+    def expand_observed(self, family: "Family", linear: Floats) -> Expansion:
+        """Expand with the observed information, holding every parameter of ``family``."""
+        density = cast("Density", family)
+        above, below = (density.derivatives(self.response, linear + step)[0] for step in (_STEP, -_STEP))
+        information = self.response.frequencies * (below - above) / (2 * _STEP)
+        return replace(self.expand(family, linear), curvature=Diagonal(information))
+
+    def count_stretched_parameters(self, family: "Family") -> int:
+        """Count the family's positive parameters that :meth:`stretch_parameters` can move."""
+        return int(family.rescaled(2.0) != family and family.noise.residual > self.rounding)
+
+    def stretch_parameters(self, family: "Family", factors: Floats) -> "Family":
+        """Multiply each of the family's positive parameters, such as a dispersion, by its factor."""
+        return family.rescaled(max(float(factors[0]), self.least_scale / family.noise.unit))
+
+    def variants(self, family: "Family") -> list["Family"]:
+        """The families to choose among, each of which may still be rescaled."""
+        return [family]
 
     def tuned(self, family: "Family", linear: Floats, edf: float) -> "Family":
         """The family's parameters for a linear predictor that used ``edf`` degrees of freedom."""

@@ -99,6 +99,9 @@ class NewtonLikelihood(Likelihood):
             family, coordinates, predictor, expansion.length, expansion.score / sqrt_weights, 1.0, curvature
         )
 
+    def expand_observed(self, family: "Family", linear: Floats) -> Expansion:
+        return self.expand(family, linear)
+
     def parameters_of(self, fit: Fit) -> Floats:
         return fit.coordinates.T.ravel()
 

@@ -8,6 +8,13 @@ from ..numerics import Floats, orthonormal_extension, standardise
 from .likelihood import Fit, Likelihood
 
 
+def transform_leading(matrix: Floats, covariance: Floats) -> Floats:
+    """Return the covariance once the leading parameters are multiplied by a square matrix. Any others stay."""
+    whole = np.eye(len(covariance))
+    whole[: len(matrix), : len(matrix)] = matrix
+    return whole @ covariance @ whole.T
+
+
 @dataclass(frozen=True)
 class Refit:
     """``centred @ fit.coordinates`` are the coefficients of the intercept and the centred, independent columns."""
@@ -26,9 +33,9 @@ class Refit:
         return coefficients
 
     def covariance(self, of_coordinates: Floats) -> Floats:
-        """The covariance of :meth:`coefficients`."""
+        """The covariance of :meth:`coefficients`, and of any parameters that follow the coordinates."""
         centred = np.kron(self.centred, np.eye(len(np.atleast_2d(self.fit.coordinates))))
-        return centred @ of_coordinates @ centred.T
+        return transform_leading(centred, of_coordinates)
 
     def predictor(self, columns: Floats) -> Floats:
         """The linear predictor, without any offset, on any rows."""

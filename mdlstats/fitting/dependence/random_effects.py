@@ -1,6 +1,7 @@
 """Any family with random effects. They are integrated out by Laplace's method, which is exact for least squares.
 
-``family.theta`` holds the Cholesky factors of their covariances, in units of the family's scale if it has one.
+A search compares models at the joint mode of coefficients and effects, which is quick. The reported fit moves on to the
+maximum. ``family.theta`` holds the Cholesky factors of the effects' covariances, in units of any scale.
 """
 
 from __future__ import annotations
@@ -15,7 +16,17 @@ from ...design import Response
 from ...numerics import TINY, Floats, solve
 from ..likelihood import Curvature, Estimate, Expansion, Fit, Likelihood, RandomFit
 from ..refitting import refit
-from .sparse_algebra import Factorisation, Marginal, RandomDesign, Weighted, conditional_blocks, group_grams
+from .laplace_approximation import EffectsMode, Maximum, maximise_approximation
+from .robust_maximum import find_least_length
+from .sparse_algebra import (
+    Factorisation,
+    Marginal,
+    RandomDesign,
+    Weighted,
+    conditional_blocks,
+    group_grams,
+    solve_penalised,
+)
 
 if TYPE_CHECKING:
     from ...families import Family
@@ -31,8 +42,8 @@ _MOST_ROUNDS = 12
 _MOST_STEPS = 40
 _CONVERGED = 1e-3  # nats, for a round of covariances
 _MODE_FOUND = 1e-9  # nats, for a step of the effects
-_MOST_POLISHED = 40  # parameters
-_MOST_STRETCH = 10.0  # the furthest that polishing moves a dispersion, as a factor
+# Rows times effects beyond the largest grouping. With more, the gradient of Laplace's approximation is too costly.
+_MOST_CELLS = 10**7
 
 
 @dataclass(frozen=True)
@@ -111,12 +122,8 @@ class Mixed(Likelihood):
             weights = expansion.curvature.diagonal
             factorisation = self._factorised(family, weights)
             working = unit * (expansion.score + weights * (about - base))
-            sums = transposed @ np.vstack([columns * (unit * weights), working]).T
-            solved = factorisation.solve(sums)
-            gram = (columns * (unit * weights)) @ columns.T - sums[:, :-1].T @ solved[:, :-1]
-            target = solve(gram, columns @ working - sums[:, :-1].T @ solved[:, -1])
-            new_effects = solved[:, -1] - solved[:, :-1] @ target
-            new_linear = base + target @ columns + transposed.T @ new_effects
+            target, new_effects = solve_penalised(factorisation, columns, working)
+            new_linear = base + target @ columns + self.design.spread(new_effects)
             new_dual = transposed @ (working / unit - weights * (new_linear - base))
             for share in 0.5 ** np.arange(12):
                 trial = [
@@ -276,30 +283,33 @@ class Mixed(Likelihood):
             k * (k + 1) / 4 * math.log(g.n_groups) for k, g in pairs
         )
 
-    def _polished(
-        self, family: Family, columns: Floats, mode: _Mode, with_dispersion: bool = False
-    ) -> tuple[Family, _Mode]:
-        """The maximum of Laplace's approximation itself, in which the coefficients also move the determinant."""
-        values, vectors = np.linalg.eigh(self._covariance(family, columns, mode))
-        root = vectors * np.sqrt(np.abs(values))
-        start = np.r_[np.zeros(len(columns)), self._theta(family), np.zeros(int(with_dispersion))]
+    def _maximise_approximation(self, family: Family, columns: Floats, mode: _Mode) -> Maximum:
+        """Move from the joint mode to the maximum of Laplace's approximation, where that can be afforded."""
+        expansion = self.rows.expand(family, mode.linear)
+        start = Maximum(
+            self.rows.profiled(family, mode.linear),
+            mode.coordinates,
+            self._covariance(family, columns, mode),
+            mode.length,
+            EffectsMode(mode.linear, mode.effects, expansion, mode.factorisation),
+        )
+        # With an effect for each row the joint mode is far from the maximum, however many rows there are.
+        if self._is_affordable or _has_effect_for_each_row(self.response):
+            return maximise_approximation(self.rows, self.design, columns, self._base, start) or start
+        return start
 
-        def at(x: Floats) -> tuple[Family, _Mode]:
-            steps, theta, stretch = np.split(x, [len(columns), len(x) - int(with_dispersion)])
-            moved = replace(family, theta=tuple(theta.tolist()))
-            if with_dispersion:
-                moved = moved.rescaled(_MOST_STRETCH ** math.tanh(stretch[0] / math.sqrt(self.n)))
-            coordinates = mode.coordinates + root @ steps
-            found = self._mode(moved, columns[:0], self._base + coordinates @ columns, mode.linear)
-            return moved, replace(found, coordinates=coordinates)
+    @property
+    def _is_affordable(self) -> bool:
+        return len(self._base) * self.design.n_other_effects <= _MOST_CELLS
 
-        return at(_minimise(lambda x: at(x)[1].length, start, 1e-3))
-
-    def _least_length(self, family: Family, columns: Floats, mode: _Mode) -> float:
-        """A reported dispersion allows for the degrees of freedom, so the likelihood's maximum is at another."""
-        if family.rescaled(2.0) == family or family.noise.residual <= self.rounding:
-            return mode.length
-        return self._polished(family, columns, mode, with_dispersion=True)[1].length
+    def find_llf(self, basis: Floats, fit: Fit) -> float:
+        """Return the greatest log-likelihood under additive errors. Only for least squares is it that of the fit."""
+        length = None
+        if not self.rows.is_exact and self._is_affordable:
+            assert fit.hints is not None
+            columns = basis / self._sqrt_weights
+            length = find_least_length(self.rows, self.design, fit.family, columns, self._base, fit.hints)
+        return -(fit.data + self.constant if length is None else length)
 
     def _covariance(self, family: Family, columns: Floats, mode: _Mode) -> Floats:
         information = Marginal(mode.factorisation, 1.0, mode.curvature).times(columns) @ columns.T
@@ -317,22 +327,28 @@ class Mixed(Likelihood):
         columns = basis / self._sqrt_weights
         is_restricted = fit.family.noise.additive is not None
         family, mode = self._maximum(fit.family, columns, fit.hints, is_restricted)
-        length = fit.data + self.constant if is_restricted else mode.length
-        is_cheap = not self._holds and len(columns) + len(family.theta) <= _MOST_POLISHED
-        # With an effect for each row the joint mode is far from the maximum, however many rows there are.
-        if not is_restricted and (is_cheap or _has_effect_for_each_row(self.response)):
-            family, mode = self._polished(family, columns, mode)
-            length = self._least_length(family, columns, mode)
+        if is_restricted:
+            return Estimate(
+                family,
+                mode.coordinates,
+                self._covariance(family, columns, mode),
+                family.noise.reported,
+                self.find_llf(basis, fit),
+                random=self._random(family, mode),
+            )
+        best = self._maximise_approximation(family, columns, mode)
+        size = len(columns)
         return Estimate(
-            self.rows.profiled(family, mode.linear),
-            mode.coordinates,
-            self._covariance(family, columns, mode),
-            family.noise.reported,
-            -length,
-            random=self._random(family, mode),
+            best.family,
+            best.coordinates,
+            best.covariance[:size, :size],
+            best.family.noise.reported,
+            -best.length,
+            random=self._random(best.family, best.mode),
+            joint_covariance=best.covariance if len(best.covariance) > size else None,
         )
 
-    def _random(self, family: Family, mode: _Mode) -> tuple[RandomFit, ...]:
+    def _random(self, family: Family, mode: _Mode | EffectsMode) -> tuple[RandomFit, ...]:
         design = self.design
         unit = family.noise.unit**2
         found = {}

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...design import Response
 from ...design.series import Whitening
 from ...numerics import TINY, Floats, solve
 from ..likelihood import Curvature, Diagonal, Estimate, Expansion, Fit, Likelihood, RandomFit
-from .random_effects import with_random_effects
+from .random_effects import Mixed, with_random_effects
 from .sparse_algebra import standardiser
 
 if TYPE_CHECKING:
@@ -232,13 +233,29 @@ class Serial(Likelihood):
             random=white.in_own_units(found.random),
         ), length - np.linalg.slogdet(covariance)[1] / 2
 
+    def _estimate_robustly(self, basis: Floats) -> Estimate:
+        """Estimate a robust family with random effects, whose quick fit is not at the likelihood's maximum."""
+
+        @cache
+        def length(correlation: float) -> float:
+            white = self._at(correlation)
+            assert isinstance(white.likelihood, Mixed)
+            fit, own, _ = self._fit_at(white, basis)
+            llf = white.likelihood.find_llf(own, fit)
+            return white.whitening.cost + self.constant - white.likelihood.constant - llf
+
+        correlation = self._best(length, _ROUGH)
+        return replace(self._estimate_at(correlation, basis)[0], llf=-length(correlation))
+
     def estimate(self, basis: Floats, fit: Fit) -> Estimate:
         """For least squares by restricted maximum likelihood, as in R's nlme. ``llf`` is the maximum itself."""
+        if self.response.groupings and not self.rows.is_exact:
+            return self._estimate_robustly(basis)
         best = self._maximum(basis, fit, _FINE if self.rows.is_exact else _ROUGH)
         correlation = best.family.theta[-1]
-        if self.response.groupings and self.rows.is_exact:
+        if self.response.groupings:
             correlation = self._best(lambda one: self._estimate_at(one, basis)[1], _FINE**0.75, correlation)
-        elif not self.response.groupings:
+        else:
             vectors = basis / self._sqrt_weights, self.response.y - self._base
             plain, restricted = (
                 self._best(self._squares_length(*vectors, one), _FINE) for one in (False, True)

@@ -5,18 +5,20 @@ complement on the other groupings, which is dense for crossed effects and sparse
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ...design.response import Grouping, Response
-from ...numerics import TINY, Floats
+from ...numerics import TINY, Floats, solve
 from ..likelihood import Curvature, Diagonal
 
 _SMALL = 300  # effects, below which a matrix is dense however many zeros it has
 _MOST_STEPS = 50  # of conjugate gradients
 _SOLVED = 1e-16  # the share of their first squared residual at which they stop
+_CELLS_AT_ONCE = 2_000_000  # rows times effects
 _FILLED = 0.05  # the share of entries above which a factor would fill in anyway
 
 
@@ -48,6 +50,14 @@ class RandomDesign:
     @property
     def n_other_effects(self) -> int:
         return int(self.ends[-1] - self.ends[1])
+
+    @cached_property
+    def columns(self) -> Any:
+        return self.transposed.T
+
+    def spread(self, effects: Floats) -> Floats:
+        """Return what the effects add to each row."""
+        return self.columns @ effects
 
     def factors(self, theta: Floats) -> list[Floats]:
         """For each grouping, the Cholesky factor of its effects' covariance."""
@@ -120,6 +130,7 @@ class Factorisation:
         design = weighted.design
         first, *others = design.factors(theta)
         self._blocks, self.log_determinant = conditional_blocks(weighted.first, first)
+        self._cholesky = self._lu = None
         if not others:
             return
         pairs = list(zip(design.groupings[1:], others, strict=True))
@@ -137,7 +148,6 @@ class Factorisation:
         if sparse.issparse(schur) and (size <= _SMALL or schur.nnz > _FILLED * size**2):
             schur = schur.toarray()
         schur = self._factor.T @ (self._factor.T @ schur).T
-        self._cholesky = self._lu = None
         if sparse.issparse(schur):
             from scipy.sparse.linalg import splu
 
@@ -149,6 +159,33 @@ class Factorisation:
             schur[np.diag_indices(size)] += 1
             self._cholesky = linalg.cho_factor(schur, overwrite_a=True, check_finite=False)
             self.log_determinant += 2 * float(np.log(self._cholesky[0].diagonal()).sum())
+
+    @classmethod
+    def if_definite(cls, weighted: Weighted, theta: Floats) -> "Factorisation | None":
+        """Factorise weights that may be negative, or return None if the effects then have no covariance."""
+        if weighted.weights.min() < 0:
+            first = weighted.design.factors(theta)[0]
+            if np.linalg.eigvalsh(first.T @ weighted.first @ first).min() <= -1:
+                return None
+        try:
+            found = cls(weighted, theta)
+        except np.linalg.LinAlgError:
+            return None
+        return found if found._lu is None or found._lu.U.diagonal().min() > 0 else None
+
+    def compute_row_variances(self) -> Floats:
+        """Return the conditional variance of what the effects add to each row."""
+        design = self.weighted.design
+        first = design.groupings[0]
+        variances = np.einsum("ji,ijk,ki->i", first.columns, self._blocks[first.codes], first.columns)
+        split, size = design.ends[[1, -1]]
+        width = max(_CELLS_AT_ONCE // max(len(variances), size), 1)
+        for start in range(split, size, width):
+            units = np.eye(size, min(width, size - start), -start)
+            # The other effects' columns, less what the first grouping's effects take from them.
+            rests = np.vstack([-self._first_times(self.weighted.cross @ units[split:]), units[split:]])
+            variances += np.einsum("ij,ij->i", design.spread(self.solve(units)), design.spread(rests))
+        return variances
 
     def _first_times(self, columns: Floats) -> Floats:
         return (self._blocks @ columns.reshape(*self._blocks.shape[:2], columns.shape[1])).reshape(
@@ -184,38 +221,62 @@ class Marginal:
     def diagonal(self) -> Floats:
         return self.factorisation.weighted.weights * self.scaling**2
 
+    @property
+    def of_rows(self) -> Curvature:
+        """The rows' own curvature."""
+        if self.rows is None or isinstance(self.rows, Diagonal):
+            return Diagonal(self.factorisation.weighted.weights)
+        return self.rows
+
     def times(self, vectors: Floats) -> Floats:
-        if self.rows is not None and not isinstance(self.rows, Diagonal):
-            return _with_tied_rows(self.factorisation, self.rows, np.atleast_2d(vectors)).reshape(
-                vectors.shape
-            )
-        weighted = self.factorisation.weighted
-        transposed = weighted.design.transposed
-        products = np.atleast_2d(vectors) * (weighted.weights * self.scaling)
-        shrunk = (transposed.T @ self.factorisation.solve(transposed @ products.T)).T
-        return ((products - shrunk * weighted.weights) * self.scaling).reshape(vectors.shape)
+        design = self.factorisation.weighted.design
+        rows = self.of_rows
+        scaling = self.scaling if isinstance(rows, Diagonal) else 1.0
+        products = rows.times(np.atleast_2d(vectors) * scaling)
+        shrunk = design.spread(solve_effects(self.factorisation, rows, design.transposed @ products.T)).T
+        return ((products - rows.times(shrunk)) * scaling).reshape(vectors.shape)
 
 
-def _with_tied_rows(factorisation: Factorisation, rows: Curvature, vectors: Floats) -> Floats:
-    """:meth:`Marginal.times` by conjugate gradients, with the factorisation of the diagonal as the preconditioner."""
-    transposed = factorisation.weighted.design.transposed
-    products = rows.times(vectors)
-    residual = transposed @ products.T
-    direction = factorisation.solve(residual)
+def solve_penalised(
+    factorisation: Factorisation, columns: Floats, working: Floats, dual: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
+    """Return the coefficients and effects of penalised least squares, whose weighted response is ``working``.
+
+    Given the ``dual`` of some effects, which is their precision times them, it returns the step from those.
+    """
+    weighted = columns * factorisation.weighted.weights
+    sums = factorisation.weighted.design.transposed @ np.vstack([weighted, working]).T
+    sums[:, -1] -= dual
+    solved = factorisation.solve(sums)
+    gram = weighted @ columns.T - sums[:, :-1].T @ solved[:, :-1]
+    coefficients = solve(gram, columns @ working - sums[:, :-1].T @ solved[:, -1])
+    return coefficients, solved[:, -1] - solved[:, :-1] @ coefficients
+
+
+def solve_effects(factorisation: Factorisation, rows: Curvature, columns: Floats) -> Floats:
+    """Multiply by the effects' conditional covariance, under a curvature whose diagonal was factorised.
+
+    If it has more than a diagonal, that factorisation preconditions conjugate gradients.
+    """
+    direction = factorisation.solve(columns)
+    if isinstance(rows, Diagonal):
+        return direction
+    design = factorisation.weighted.design
+    solution = np.zeros_like(direction)
+    residual = columns
     bounded = residual  # the direction times the precision that was factorised, which is never formed
     size = first = np.einsum("ij,ij->j", residual, direction)
     for _ in range(_MOST_STEPS):
         if (size <= _SOLVED * first).all():
             break
-        moved = (transposed.T @ direction).T
-        weighted = rows.times(moved)
-        curved = bounded + transposed @ (weighted - moved * rows.diagonal).T
+        moved = design.spread(direction).T
+        curved = bounded + design.transposed @ (rows.times(moved) - moved * rows.diagonal).T
         step = size / np.maximum(np.einsum("ij,ij->j", direction, curved), TINY)
-        products -= step[:, None] * weighted
+        solution += step * direction
         residual = residual - step * curved
         solved = factorisation.solve(residual)
         before = np.maximum(size, TINY)
         size = np.einsum("ij,ij->j", residual, solved)
         direction = solved + size / before * direction
         bounded = residual + size / before * bounded
-    return products
+    return solution

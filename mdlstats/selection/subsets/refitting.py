@@ -88,6 +88,7 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
             problem.family, likelihood.fit(problem.response.null_basis).data - found.fit.data, likelihood.n
         )
     estimate = likelihood.estimate(found.basis, found.fit)
+    covariance = estimate.covariance if estimate.joint_covariance is None else estimate.joint_covariance
     predictor = Predictor(
         refitter.terms(outcome.model, found.independent, found.means),
         problem.response.intercept,
@@ -102,7 +103,7 @@ def fitted_by_two_parts(refitter: Refitter) -> Fitted:
     return Fitted(
         predictor,
         values,
-        replace(estimate, covariance=found.covariance(estimate.covariance)),
+        replace(estimate, covariance=found.covariance(covariance)),
         codelength,
         outcome.completed(problem.codelength((), problem.null, 0)),
         cautions(outcome, len(found.independent), from_rows(outcome, found, columns)),

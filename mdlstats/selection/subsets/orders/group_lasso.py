@@ -3,9 +3,9 @@
 It minimises ``|y - sum X_g b_g|^2 / 2 + penalty * sum sqrt(rank_g) |b_g|`` for orthonormal groups, down a
 grid of penalties, with warm starts and the sequential strong rule (Tibshirani et al. 2012).
 
-The solution is a ridge regression with a variance for each group, and those variances minimise a smooth convex function.
-Newton's method on them is as quick where the columns outnumber the rows as anywhere else. Gradient steps on
-the coefficients are not: there, only the penalty moves them, and it is ever smaller.
+The solution is a ridge regression with a variance for each group. Those variances minimise a smooth convex function.
+Newton's method on them is as quick where the columns outnumber the rows as anywhere else. Gradient steps on the
+coefficients are not: there, only the penalty moves them, and it is ever smaller.
 """
 
 import math

@@ -13,7 +13,7 @@ import numpy as np
 from ..combinations import THRESHOLDS
 from ..design import Response
 from ..design.left_side import LeftSide, Reading
-from ..fitting.likelihood import Expansion, Fit, Likelihood
+from ..fitting.likelihood import Diagonal, Expansion, Fit, Likelihood
 from ..fitting.newton import NewtonLikelihood, Slopes, newton
 from ..numerics import TINY, Floats, solve
 from .interface.checks import RowFit, Tests
@@ -155,6 +155,8 @@ class Ordinal(Categorical):
     def joint_covariance(
         self, response: Response, design: Floats, linear: Floats, covariance: Floats
     ) -> Floats:
+        if len(covariance) > len(design):  # a fit with random effects has given the cuts' errors too
+            return covariance
         curvature = self.curvature(response, self.rows(response, linear, self.cuts))
         own = np.linalg.pinv(curvature.of_cuts, hermitian=True) if len(self.cuts) > 1 else curvature.of_cuts
         following = -own @ curvature.across @ design.T
@@ -320,6 +322,20 @@ class _OrdinalLikelihood(NewtonLikelihood):
     def expand(self, family: Family, linear: Floats) -> Expansion:
         """At the best cuts for this linear predictor, which are sought from those of ``family``."""
         return self._expansion(linear, self._best_cuts(family, linear))
+
+    def expand_observed(self, family: Family, linear: Floats) -> Expansion:
+        weights = self.response.weights
+        rows = self._rows(linear, np.array(family.parameters["cuts"][1:]))
+        return Expansion(
+            float(weights @ rows.lengths), weights * rows.score, Diagonal(weights * rows.information)
+        )
+
+    def count_stretched_parameters(self, family: Family) -> int:
+        return len(self._thresholds) - 1
+
+    def stretch_parameters(self, family: Family, factors: Floats) -> Family:
+        """Multiply the gaps between the cuts, which so stay in order."""
+        return self._with_cuts(np.cumsum(np.diff(family.parameters["cuts"]) * factors))
 
     def profiled(self, family: Family, linear: Floats) -> Family:
         return replace(self._with_cuts(self._best_cuts(family, linear)), theta=family.theta)

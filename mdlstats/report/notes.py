@@ -116,7 +116,7 @@ def _on_freedom(record: Record) -> list[Note]:
     kind = (
         "Satterthwaite's degrees of freedom"
         if is_exact
-        else "Degrees of freedom that allow for the few groups"
+        else "Degrees of freedom that allow for the number of groups"
     )
     return [Note(f"{kind}: {listing(terms, 8)}.", "model")]
 

@@ -171,7 +171,10 @@ class OutlierSearch:
         searched = {np.ones(len(self.y), bool).tobytes()}
         for model, inliers in [*self.starts, (whole.model, np.ones(len(self.y), bool))]:
             try:
-                while (inliers := self._choose_rows(family, model, inliers)).tobytes() not in searched:
+                for _ in range(tuning.MOST_ROUNDS):
+                    inliers = self._choose_rows(family, model, inliers)
+                    if inliers.tobytes() in searched:
+                        break
                     searched.add(inliers.tobytes())
                     outcome = self._outcome(whole, inliers, model)
                     model = outcome.model

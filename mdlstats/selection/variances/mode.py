@@ -131,7 +131,10 @@ def _solution(
     floor = (max(space.problem.likelihood.least_scale, space.least_scale) / family.noise.unit) ** 2
     quadratic = Quadratic.of(space, expansion, fitted, last.quadratic.rotation if last else None, floor)
     solution = Solution(quadratic, prior, quadratic.dispersion)
-    while not np.isfinite(solution.length):  # the variances are too large for this curvature to resolve
+    for _ in range(tuning.MOST_SHRINKINGS):
+        if np.isfinite(solution.length):
+            break
+        # The variances are too large for this curvature to resolve.
         own = {key: one._replace(variance=one.variance / 10) for key, one in prior.own.items()}
         prior = Prior({name: variance / 10 for name, variance in prior.backgrounds.items()}, own)
         solution = Solution(quadratic, prior, quadratic.dispersion)

@@ -75,3 +75,5 @@ USUAL_NOISE_TO_ERROR = 0.7
 CLEARLY_LESS_ERROR = 0.9
 # A fit with a smaller mean leverage is not checked.
 SLIGHT_LEVERAGE = 0.1
+# Tenfold shrinkings of variances that give no finite length. So many span the range of a float.
+MOST_SHRINKINGS = 620

@@ -183,9 +183,7 @@ def test_bands_cover_a_gentle_curve():
 def test_tabled_quantiles_rise_with_the_level_and_scale_with_the_residuals(seed, n, unit):
     rng = np.random.default_rng(seed)
     predicted, residuals = rng.standard_normal(n), rng.standard_t(3, n)
-    one, scaled = (
-        ResidualTable.of(1.0, predicted, k * residuals, np.ones(n)) for k in (1, unit)
-    )
+    one, scaled = (ResidualTable.of(1.0, predicted, k * residuals, np.ones(n)) for k in (1, unit))
     assert (np.diff(one.quantiles) >= -1e-12).all()
     np.testing.assert_allclose(scaled.quantiles, unit * one.quantiles, rtol=1e-8, atol=1e-10)
 

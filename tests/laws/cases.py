@@ -60,6 +60,7 @@ OPTIONS = {
 NOT_VARIED = {"cov_kwds", "imputations", "progress"}
 
 AXES = OPTIONS | {"terms": list(TERMS), "rows": list(tables.ARRANGEMENTS), "start": [False, True]}
+AXES |= {"flaw": list(tables.FLAWS)}
 AXES |= {name: list(parts) for name, parts in PARTS.items()}
 USUAL = {name: values[0] for name, values in AXES.items()}
 
@@ -88,6 +89,8 @@ def is_possible(choices):
     if choices["start"] and choices["family"] not in helpers.SURVIVAL:
         return False
     if choices["series"] == "ar1(t)" and choices["random"]:  # the one series would cross the groups
+        return False
+    if choices["flaw"] == "often zero" and choices["family"] not in tables.ADMIT_ZEROS:
         return False
     has_own_trials = helpers.left_side(choices["family"]).startswith("cbind")
     return not (choices["link"] and len(family.links) == 1) and not (choices["weights"] and has_own_trials)
@@ -121,7 +124,7 @@ class Case:
 
     @property
     def terms(self):
-        terms = TERMS[self.choices["terms"]]
+        terms = list(dict.fromkeys(TERMS[self.choices["terms"]] + tables.FLAWS[self.choices["flaw"]]))
         return terms + ["post"] * ("post" not in terms and bool(self.choices["treatment"]))
 
     def formula_of(self, terms):
@@ -145,10 +148,11 @@ class Case:
 
     @cached_property
     def data(self):
-        choices = self.choices
-        has_gaps = choices["missing"] != "drop"
-        traits = has_gaps, choices["outliers"], choices["interactions"] == "all", choices["zeros"]
-        return tables.table(choices["family"], choices["rows"], self.number, *traits)
+        return tables.table(self.choices, self.number)
+
+    def changed(self, **choices):
+        """The same case with other choices, on a table from the same seed."""
+        return Case(self.number, tuple((self.choices | choices).items()))
 
     def model(self, data=None, formula=None, **changes):
         data = self.data if data is None else data
@@ -188,20 +192,21 @@ def every_pair():
     return {pair: simplest_with(*pair) for pair in pairs}
 
 
+def slowness(choices):
+    """Count the choices that multiply a fit's time. The slowest count twice."""
+    names = ("random", "groups", "interactions", "spread", "zeros", "series", "outliers", "treatment")
+    slow = [choices[name] for name in names]
+    slow += [choices["terms"] == "Surfaces", choices["family"] == "auto", choices["search"] == "exhaustive"]
+    return sum(map(bool, slow)) + bool(choices["random"] or choices["groups"] or choices["zeros"])
+
+
 def is_quick(choices):
     """The choices that multiply a fit's time are not piled up."""
-    slow = [
-        choices[name]
-        for name in ("random", "groups", "interactions", "spread", "zeros", "series", "outliers", "treatment")
-    ]
-    slow += [choices["terms"] == "Surfaces", choices["family"] == "auto", choices["search"] == "exhaustive"]
-    if (
-        choices["search"] == "exhaustive"
-        and choices["zeros"]
-        and (choices["interactions"] or choices["terms"] != USUAL["terms"])
-    ):
-        return False
-    return sum(map(bool, slow)) + bool(choices["random"] or choices["groups"] or choices["zeros"]) <= 3
+    has_many_terms = choices["interactions"] or choices["terms"] != USUAL["terms"]
+    return (
+        not (choices["search"] == "exhaustive" and choices["zeros"] and has_many_terms)
+        and slowness(choices) <= 3
+    )
 
 
 def covering_set():
@@ -223,4 +228,18 @@ def covering_set():
     return cases
 
 
+def quick_set(cases):
+    """A few light cases, among which every family, code, kind of term and flaw occurs."""
+    axes = ("family", "criterion", "terms", "flaw")
+    lacking = {(name, value) for name in axes for value in AXES[name]}
+    found = []
+    while lacking:
+        found.append(
+            max(cases, key=lambda case: len(lacking & set(case.chosen)) / (1 + slowness(case.choices)) ** 2)
+        )
+        lacking -= set(found[-1].chosen)
+    return found
+
+
 CASES = covering_set()
+QUICK_CASES = quick_set(CASES)

@@ -3,10 +3,11 @@ import warnings
 import pytest
 
 from mdlstats import MDLWarning
-from tests.laws.cases import CASES
+from tests.helpers import extended_but
+from tests.laws.cases import CASES, QUICK_CASES
 
 
-@pytest.fixture(params=CASES, ids=str, scope="package")
+@pytest.fixture(params=extended_but(QUICK_CASES, CASES), ids=str, scope="package")
 def case(request):
     """One of the set of fits. Its tests run together, so that they share its result."""
     yield request.param

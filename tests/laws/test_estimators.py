@@ -1,7 +1,6 @@
 """The scikit-learn estimators give the result's own numbers, under each fit of the set whose options they have."""
 
 import numpy as np
-import pytest
 
 from mdlstats import mdl_select
 from mdlstats.families import FAMILIES
@@ -10,8 +9,6 @@ from mdlstats.sklearn import MDLClassifier, MDLRegressor
 
 
 def test_an_estimator_is_its_result(case):
-    if case.number % 2:
-        pytest.skip("the estimators take few options, so half of the set will do")
     family = case.choices["family"]
     is_class = family in ("binomial", "multinomial", "ordinal", "beta_binomial")
     estimator = MDLClassifier() if is_class else MDLRegressor()

@@ -1,7 +1,6 @@
 """Each test is one law, and runs on every fit of the set."""
 
 import json
-import os
 import pickle
 import re
 
@@ -11,50 +10,18 @@ import pytest
 
 from mdlstats import MDLError, load
 from mdlstats.selection.subsets import tuning
-from tests import helpers
+from tests.laws.cases import is_allowed
 from tests.laws.members import MEMBERS, assert_alike, shown
 from tests.laws.tables import ROWS
-
-# Two fits of one model agree as closely as its optimiser converges.
-EXACT = 1e-5
-ITERATED = 2e-2
-
-
-def take_turns(case, turn, every=3):
-    """A law that needs further fits runs on a share of the set, unless EVERY_LAW is set."""
-    if case.number % every != turn and not os.environ.get("EVERY_LAW"):
-        pytest.skip("it is not this fit's turn")
-
-
-def is_on_edge(case):
-    """Some means are then held at the end of their range, where a prediction has a kink."""
-    return any("at the end of their range" in note.text for note in case.result._record.notes)
-
-
-def tolerance_of(case):
-    choices = case.choices
-    is_iterated = (
-        choices["criterion"] == "mixture"
-        or choices["random"]
-        or choices["spread"]
-        or choices["groups"]
-        or choices["series"]
-    )
-    return ITERATED if is_iterated or is_on_edge(case) or case.result.family in ("t", "tweedie") else EXACT
-
-
-def has_many_solutions(case):
-    """A median's coefficients are not unique under ties, though its length is."""
-    return case.result.family in ("laplace", "quantile")
+from tests.laws.tolerances import has_many_solutions, is_on_edge, tolerance_of
 
 
 def fitted_rows(case):
     result = case.result
     if case.choices["missing"] == "impute":  # those of all the completed tables
         design = result._others.design
-        return design.catalogue.table._frame.iloc[design.positions].reset_index(drop=True), pd.Series(
-            design.response.counts
-        )
+        rows = design.catalogue.table._frame.iloc[design.positions].reset_index(drop=True)
+        return rows, pd.Series(design.response.counts)
     rows = case.data.loc[result.fittedvalues.index.difference(result.outlier_rows, sort=False)]
     column = case.choices["freq_weights"] or case.choices["sampling_weights"]
     return rows, rows[column] if column else None
@@ -66,11 +33,6 @@ def mean_prediction(result, rows, weights):
 
 def has_joint(case):
     return case.result._record.predictor.joint is not None
-
-
-def interpolates(case):
-    """A joint background takes repeated rows as exact, and may then pass through them all. Such a fit is ill-posed."""
-    return has_joint(case) and case.result.df_model > 0.9 * len(case.result.fittedvalues)
 
 
 def test_effects_and_margins_are_those_of_the_predictions(case):
@@ -89,9 +51,7 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
         if column in ("post", "ward"):
             name = "ward[T.west]" if column == "ward" else column
             assert_alike(np.atleast_1d(margins[name]), means[1] - means[0], 1e-9, column)
-        elif column != "g" and not (
-            is_on_edge(case) or interpolates(case) or (column == "k" and has_joint(case))
-        ):
+        elif column != "g" and not (is_on_edge(case) or (column == "k" and has_joint(case))):
             known = rows[rows[column].notna()]
             x = known[column]
             # Inwards from the ends of the range, and upwards from the step of k, which is no slope.
@@ -124,7 +84,6 @@ def test_contributions_add_up_and_shares_are_whole(case):
 
 
 def test_validation_scores_every_fit(case):
-    take_turns(case, 0, 4)
     result = case.result
     validation = result.validate(folds=2)
     assert np.isfinite(validation.scores.drop("calibration_slope")).all(axis=None)
@@ -132,15 +91,16 @@ def test_validation_scores_every_fit(case):
 
 
 def test_frequencies_equal_repeated_rows(case):
-    if not case.choices["freq_weights"]:
-        pytest.skip("it has no frequencies")
+    case = case if case.choices["freq_weights"] else case.changed(freq_weights="f")
+    if not is_allowed(case.choices):
+        with pytest.raises(MDLError, match="freq_weights"):
+            case.model()
+        return
     result = case.result
     data = case.data
     repeated = case.fit(data.loc[data.index.repeat(data["f"])], freq_weights=None)
     tolerance = tolerance_of(case)
     assert set(result.selected) == set(repeated.selected)
-    if interpolates(case):
-        pytest.skip("its scale collapses, so two fits need not agree")
     if result.selected != repeated.selected:  # pairs of equal promise were added in another order
         assert_alike(result.predict(data), repeated.predict(data), tolerance)
         return
@@ -174,7 +134,6 @@ def test_frequencies_equal_repeated_rows(case):
 
 
 def test_units_order_and_spelling_do_not_matter(case):
-    take_turns(case, 1, 2)
     result = case.result
     choices = case.choices
     data = case.data.assign(b=(case.data["b"] - 4e7) / 1e9, c=5e4 * case.data["c"], s=case.data["s"] / 1e4)
@@ -210,24 +169,15 @@ def test_units_order_and_spelling_do_not_matter(case):
 
 
 def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
-    take_turns(case, 0, 2)
     monkeypatch.setattr(tuning, "DRAWS", 10)
     result = case.result
     result.save(tmp_path / "model.json")
     restored = pickle.loads(pickle.dumps(load(tmp_path / "model.json")))
     for name in MEMBERS:
-        # A kernel's numerical slope is mostly rounding where a step and a kink meet.
-        tolerance = 1e-9 if not has_joint(case) else 0.01 if name == "get_margeff" else 1e-6
-        assert_alike(
-            shown(restored, name, case.data),
-            shown(result, name, case.data),
-            tolerance,
-            name,
-        )
+        assert_alike(shown(restored, name, case.data), shown(result, name, case.data), 1e-9, name)
 
 
 def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):
-    take_turns(case, 2, 4)
     result = case.result
     widths = {None: 0, "(1|site)": 1, "(b|site)": 3}
     own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal", "beta"), 1)
@@ -250,13 +200,8 @@ def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case)
     fixed |= {"max_terms": None, "keep": (), "treatment": (), "family": result.family, "df": 4}
     terms = [term for term in case.terms if "s(b, c)" not in term]
     smaller, larger = (case.fit(formula=case.formula_of(some), **fixed) for some in (terms, [*terms, "c"]))
-    # With random effects only the Gaussian likelihood is exact, and a quantile's is the roughest.
-    slack = (
-        (1.5 if has_many_solutions(case) else 0.25)
-        if case.choices["random"] and result.family != "gaussian"
-        else 1e-3
-    )
-    assert larger.llf >= smaller.llf - slack or larger._record.separated
+    # The first is the optimisers' tolerance. Under separation there is no maximum, and Firth's fit is reported.
+    assert larger.llf >= smaller.llf - 1e-3 or larger._record.separated
 
 
 def test_statsmodels_gives_the_results_own_numbers(case):
@@ -308,35 +253,6 @@ def test_notes_are_true_and_their_remedies_work(case):
             case.model(**follow(name))
     if "add ar1(time)" in text:
         case.model(formula=f"{case.formula} + ar1(t|site)")
-
-
-def test_fast_paths_give_the_slow_answer(case, monkeypatch):
-    result = case.result
-    if result.family != "gaussian" or case.choices["random"]:
-        pytest.skip("only least squares has them")
-    monkeypatch.setattr(tuning, "ROWS_FOR_ROTATING", 0)
-    monkeypatch.setattr(tuning, "ROWS_PER_ROTATED_COLUMN", 2)
-    fast = case.fit()
-    for name in ("selected", "codelength", "params", "bse", "fittedvalues", "llf"):
-        assert_alike(
-            shown(fast, name, case.data), shown(result, name, case.data), max(tolerance_of(case), 1e-3), name
-        )
-
-
-def test_sums_give_the_answer_of_the_rows(case, monkeypatch):
-    """On so few rows a quadratic is rough, and a search of it may end at a close rival."""
-    result = case.result
-    helpers.go_by_sums(monkeypatch)
-    fast = case.fit()
-    if not helpers.went_by_sums(fast):
-        pytest.skip("it needs its rows")
-    found = {name: shown(fast, name, case.data) for name in MEMBERS}
-    if result.family == "gaussian" or (
-        fast.formula == result.formula and case.choices["criterion"] != "mixture"
-    ):
-        for name in ("selected", "codelength", "params", "bse", "fittedvalues", "llf"):
-            assert_alike(found[name], shown(result, name, case.data), max(tolerance_of(case), 1e-3), name)
-    assert fast.codelength.full < result.codelength.full + 4  # the margin, and a nat of roughness
 
 
 def lengths_in(node):

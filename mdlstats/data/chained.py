@@ -1,43 +1,74 @@
 """Multiple imputation by chained equations (van Buuren and Groothuis-Oudshoorn 2011).
 
-Every draw is under freshly drawn parameters, which is what makes pooled intervals valid. A factor, or a number of few
-values, gets the value of a *donor*: a similar row that has one. Any other number gets its own prediction, plus the
-residual of a similar row (Morris, White and Royston 2014). Donors alone would be biased wherever the gaps lie beyond
-the values that were seen, as they do when they depend strongly on the response.
+The columns with gaps are drawn in turn, each given the others. A column's draws must agree with the model that is to
+be fitted, the *substantive model*. For a straight line under least squares, a regression on the response does. Any
+other column is weighed by that model's likelihood.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.special import expit
+import pandas as pd
 
-from ..numerics import TINY, Floats, Indices, largest
+from ..numerics import TINY, Floats, Indices, Mask, largest
 from ..progress import tick
+from .draws import DIGITS, Walk, draw_levels, draw_numbers, weigh_donors, weigh_levels
 
+_WARM_UP = 2  # rounds of regressions on the response, which give the substantive model its first table
 _BURN_IN = 10  # rounds of the chain before the first table
 _THINNING = 4  # and between tables
-_NEAREST = 5  # donors among which a number's is drawn
-_LOCAL_SHARE = 0.25  # of the known rows, among which a residual is drawn
+_WEIGHED_THINNING = 5  # the same with a substantive model, whose parameters follow the last draws
+# Each round of weighing removes a share of the start's bias, which must fall below errors that shrink with the rows.
+_ROUNDS_PER_DOUBLING = 3
+_SMALL_TABLE = 200  # rows, up to which the least burn-in serves
 _ROWS_PER_PREDICTOR = 3
 _MOST_PREDICTORS = 60
-_RIDGE = 1e-5  # for each row, on standardised predictors
-_PRIOR_VARIANCE = 2.5**2  # of a standardised log odds ratio, which keeps a separated fit finite
-_NEWTON_STEPS = 15
-_CONVERGED = 1e-3
-_DIGITS = 8  # standardised predictions that agree to these are tied
+# Of the chi-square of skewness. A regression's bias, in standard errors, grows as its root does.
+_SKEWED = 100.0
 
 
 @dataclass(frozen=True)
 class Target:
     """A column with gaps."""
 
+    position: int  # in the table
     values: Floats  # with NaN for gaps; for a factor, whole numbers from 0, the commonest level first
     is_factor: bool
     places: Indices  # of the predictors that it gives the other columns
     bounds: tuple[float, float] | None = None  # of a number that may take new values
+    support: tuple[float, float] | None = None  # the same where it is weighed, if it has a density
+    units: Indices | None = None  # each row's group, if the column has one value in each
+
+    @cached_property
+    def is_skewed(self) -> bool:
+        """Whether it is so far from normal that its regression on the response is not a line, though the reverse is."""
+        if self.support is None:
+            return False
+        known = _standard(self.values[~np.isnan(self.values)])
+        return len(known) * np.mean(known**3) ** 2 / 6 > _SKEWED
+
+
+class Model(Protocol):
+    """The substantive model, which follows the table as it is completed."""
+
+    def draw_parameters(self, progress: float, rng: np.random.Generator) -> None:
+        """Draw from the posterior on the table as it stands. ``progress`` is the share of the burn-in that is done."""
+
+    def weighs(self, target: Target) -> bool:
+        """Tell whether a regression on the response would be at odds with the model."""
+
+    def predictors(self, target: Target) -> Floats:
+        """Return the model's columns that do not read the target, and that the table does not hold itself."""
+
+    def lengths(self, target: Target, rows: Indices, candidates: Floats) -> Floats:
+        """Return the negative log-likelihood by candidate and row, which is infinite if a term is undefined."""
+
+    def update(self, target: Target, rows: Indices, values: Floats) -> None:
+        """Take new values for some rows."""
 
 
 def _standard(columns: Floats) -> Floats:
@@ -48,158 +79,216 @@ def _standard(columns: Floats) -> Floats:
     )
 
 
-def _predictions(
-    known: Floats, new: Floats, values: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, float]:
-    """Of a regression: its fit to the known rows, a drawn fit to the new, and a drawn factor on the residuals."""
-    n = len(values)
-    root = np.linalg.cholesky(known @ known.T + _RIDGE * n * np.eye(len(known)))
-    slopes = solve_triangular(root.T, solve_triangular(root, known @ values, lower=True))
-    factor = math.sqrt(n / rng.chisquare(max(n - len(known), 1)))
-    sd = factor * math.sqrt(((values - slopes @ known) ** 2).mean())
-    drawn = slopes + sd * solve_triangular(root.T, rng.standard_normal(len(known)))
-    return np.round(slopes @ known, _DIGITS), drawn @ new, factor
-
-
-def _similar(fitted: Floats, wanted: Floats, count: int, rng: np.random.Generator) -> Indices:
-    """For each wanted prediction, the position of one of the ``count`` known rows around it."""
-    n = len(fitted)
-    order = np.argsort(fitted, kind="stable")
-    fitted = fitted[order]
-    above = np.clip(np.searchsorted(fitted, wanted), 1, max(n - 1, 1)) % n
-    nearest = np.where(fitted[above] - wanted < wanted - fitted[above - 1], above, np.maximum(above - 1, 0))
-    middle = (
-        np.searchsorted(fitted, fitted[nearest]) + np.searchsorted(fitted, fitted[nearest], "right")
-    ) // 2
-    count = min(count, n)
-    near = fitted[np.clip(middle - count // 2, 0, n - count) + rng.integers(count, size=len(wanted))]
-    # Among rows of one prediction the draw is a Bayesian bootstrap, since their mean is uncertain too.
-    ends = np.r_[0.0, np.cumsum(rng.exponential(size=n))]
-    first, last = np.searchsorted(fitted, near), np.searchsorted(fitted, near, "right")
-    return order[np.clip(np.searchsorted(ends, rng.uniform(ends[first], ends[last])) - 1, first, last - 1)]
-
-
-def _numbers(
-    known: Floats, new: Floats, values: Floats, bounds: tuple[float, float] | None, rng: np.random.Generator
-) -> Floats:
-    """A draw that would fall out of bounds is a donor's, by predictive mean matching (Little 1988)."""
-    mean, sd = values.mean(), values.std() or 1.0
-    standard = (values - mean) / sd
-    fitted, wanted, factor = _predictions(known, new, standard, rng)
-    matched = values[_similar(fitted, wanted, _NEAREST, rng)]
-    if bounds is None:
-        return matched
-    residuals = (standard - fitted)[
-        _similar(fitted, wanted, max(int(_LOCAL_SHARE * len(values)), 4 * _NEAREST), rng)
-    ]
-    drawn = mean + sd * (wanted + factor * residuals)
-    return np.where((bounds[0] < drawn) & (drawn < bounds[1]), drawn, matched)
-
-
-def _drawn_log_odds(known: Floats, is_yes: Floats, rng: np.random.Generator) -> Floats:
-    """Coefficients of a logistic regression, from the normal approximation to their posterior."""
-    precision = np.eye(len(known)) / _PRIOR_VARIANCE
-    slopes = np.zeros(len(known))
-    for _ in range(_NEWTON_STEPS):
-        chances = expit(slopes @ known)
-        information = (known * (chances * (1 - chances))) @ known.T + precision
-        step = np.linalg.solve(information, known @ (is_yes - chances) - precision @ slopes)
-        slopes += step / max(np.abs(step).max() / 2, 1.0)
-        if np.abs(step).max() < _CONVERGED:
-            break
-    return slopes + solve_triangular(np.linalg.cholesky(information).T, rng.standard_normal(len(known)))
-
-
-def _classified(known: Floats, new: Floats, levels: Floats, rng: np.random.Generator) -> Floats:
-    """By multinomial regression, fitted as each level against the commonest (Begg and Gray 1984)."""
-    log_odds = np.zeros((int(levels.max()) + 1, new.shape[1]))
-    for level in range(1, len(log_odds)):
-        pair = (levels == 0) | (levels == level)
-        log_odds[level] = _drawn_log_odds(known[:, pair], levels[pair] == level, rng) @ new
-    return np.argmax(log_odds + rng.gumbel(size=log_odds.shape), axis=0)
-
-
 def _as_predictors(target: Target, values: Floats) -> Floats:
     levels = np.arange(1, len(target.places) + 1)[:, None]
     return _standard((values == levels).astype(float) if target.is_factor else values[None])
 
 
+def sum_by_group(columns: Floats, groups: Indices) -> Floats:
+    count = groups.max() + 1
+    return np.array([np.bincount(groups, one, count) for one in columns]).reshape(-1, count)
+
+
+def is_nested(inner: Indices, outer: Indices) -> bool:
+    """Tell whether each group of one grouping lies within a group of another."""
+    _, firsts, places = np.unique(inner, return_index=True, return_inverse=True)
+    return np.array_equal(outer[firsts][places], outer)
+
+
 def _others_in_group(columns: Floats, groups: Indices) -> Floats:
     """Each row's mean over the rest of its group."""
     sizes = np.bincount(groups)[groups]
-    return np.array([np.bincount(groups, one)[groups] - one for one in columns]) / np.maximum(sizes - 1, 1)
+    return (sum_by_group(columns, groups)[:, groups] - columns) / np.maximum(sizes - 1, 1)
+
+
+class _Column:
+    """A target as it is being completed. It has a value for each of its units, which are rows or groups."""
+
+    def __init__(self, target: Target, groupings: list[Indices]) -> None:
+        self.target = target
+        n = len(target.values)
+        self.units = np.arange(n) if target.units is None else target.units
+        is_known = ~np.isnan(target.values)
+        self.values = np.full(self.units.max() + 1, np.nan)
+        self.values[self.units[is_known]] = target.values[is_known]
+        self.gaps: Mask = np.isnan(self.values)
+        self.rows = np.flatnonzero(self.gaps[self.units])  # whose values are drawn
+        self.gap_of_row = (np.cumsum(self.gaps) - 1)[self.units[self.rows]]
+        firsts = np.unique(self.units, return_index=True)[1]
+        # Those that hold whole units, several at a time.
+        self.groupings = [
+            groups[firsts]
+            for groups in groupings
+            if target.units is None or (groups.max() < self.units.max() and is_nested(self.units, groups))
+        ]
+        self.walk = None if target.support is None else Walk(target.support)
+
+    def by_unit(self, predictors: Floats) -> Floats:
+        if self.target.units is None:
+            return predictors
+        return _standard(sum_by_group(predictors, self.units) / np.bincount(self.units))
 
 
 class Chain:
     def __init__(
-        self, targets: list[Target], predictors: Floats, n_always: int, groupings: list[Indices]
+        self,
+        targets: list[Target],
+        predictors: Floats,
+        n_of_response: int,
+        n_always: int,
+        groupings: list[Indices],
     ) -> None:
-        """The first ``n_always`` predictors, of which the first is the response, are in every column's model."""
+        """The first ``n_always`` predictors are in every column's model. The very first describe the response."""
         self.targets = targets
+        self._n_of_response = n_of_response
         self._n_always = n_always
-        self._groupings = groupings
         self._predictors = _standard(predictors)
         self._rng = np.random.default_rng(0)
-        self._gaps = [np.isnan(target.values) for target in targets]
-        self._values = [target.values.copy() for target in targets]
-        for i, gaps in enumerate(self._gaps):
-            self._give(i, self._rng.choice(self._values[i][~gaps], gaps.sum()))
+        self._columns = [_Column(target, groupings) for target in targets]
+        for column in self._columns:
+            self._give(column, self._rng.choice(column.values[~column.gaps], column.gaps.sum()))
         self._with_response = self._predictors @ self._predictors[0]
-        self._related = [self._strongest(i) for i in range(len(targets))]
+        self._related = {column: self._strongest(column) for column in self._columns if column.gaps.any()}
         self._fitted: list[Floats] = []
 
-    def _give(self, i: int, drawn: Floats) -> None:
-        target = self.targets[i]
-        self._values[i][self._gaps[i]] = drawn
-        self._predictors[target.places] = _as_predictors(target, self._values[i])[: len(target.places)]
+    @property
+    def values(self) -> list[Floats]:
+        """Each target on all the rows, as it stands."""
+        return [column.values[column.units] for column in self._columns]
+
+    @property
+    def drawn_rows(self) -> list[Indices]:
+        """For each target, the rows whose value is not known even from the rest of their group."""
+        return [column.rows for column in self._columns]
+
+    @property
+    def relevant(self) -> Indices:
+        """The predictors of the response, and then those of any targets among them."""
+        first = self._of_response()
+        related = [own for column, own in self._related.items() if np.isin(column.target.places, first).any()]
+        return pd.unique(np.concatenate([first, *related]))[: 2 * _MOST_PREDICTORS]
+
+    def _give(self, column: _Column, drawn: Floats) -> None:
+        target = column.target
+        column.values[column.gaps] = drawn
+        own = _as_predictors(target, column.values[column.units])
+        self._predictors[target.places] = own[: len(target.places)]
 
     def _chosen(self, others: Indices, products: Floats, n_known: int) -> Indices:
         """All of some predictors; or if they are many, those whose product with a column is beyond chance."""
         room = max(min(n_known // _ROWS_PER_PREDICTOR, _MOST_PREDICTORS) - self._n_always, 0)
         if len(others) <= room:
             return others
-        sizes = np.round(np.abs(products[others]) / math.sqrt(self._predictors.shape[1]), _DIGITS)
+        sizes = np.round(np.abs(products[others]) / math.sqrt(self._predictors.shape[1]), DIGITS)
         best = np.sort(largest(sizes, room)) if room else others[:0]
         return others[best[sizes[best] > math.sqrt(2 * math.log(len(others)))]]
 
-    def _strongest(self, i: int) -> Indices:
-        own = self.targets[i].places
+    def _strongest(self, column: _Column) -> Indices:
+        own = column.target.places
         everything = np.arange(len(self._predictors))
         products = np.abs(self._predictors[own] @ self._predictors.T).max(axis=0, initial=0)
         others = np.setdiff1d(everything[self._n_always :], own)
         chosen = self._chosen(
-            others, np.maximum(products, np.abs(self._with_response)), int((~self._gaps[i]).sum())
+            others, np.maximum(products, np.abs(self._with_response)), int((~column.gaps).sum())
         )
         return np.r_[np.setdiff1d(everything[: self._n_always], own), chosen]
 
-    def _draw(self, i: int) -> None:
-        target, gaps = self.targets[i], self._gaps[i]
-        shared = self._predictors[np.r_[0, target.places]]
-        in_groups = [_standard(_others_in_group(shared, groups)) for groups in self._groupings]
-        columns = np.vstack([np.ones(len(gaps)), self._predictors[self._related[i]], *in_groups])
-        rows = columns[:, ~gaps], columns[:, gaps], target.values[~gaps]
-        self._give(
-            i,
-            _classified(*rows, self._rng) if target.is_factor else _numbers(*rows, target.bounds, self._rng),
-        )
-
-    def tables(self, count: int) -> Iterator[list[Floats]]:
-        """For each, by column, the values drawn for its gaps."""
-        is_alone = len(self.targets) == 1 and not self._groupings  # its draws then depend on no earlier ones
-        n = self._predictors.shape[1]
-        of_response = np.arange(self._n_always, len(self._predictors))
+    def _of_response(self) -> Indices:
+        """Choose the predictors of the response."""
         kept = [
             place for target in self.targets for place in target.places.tolist() if place < self._n_always
         ]
-        of_response = np.r_[np.array(kept, dtype=int), self._chosen(of_response, self._with_response, n)]
-        for table in range(count):
-            for _ in range(1 if is_alone else _THINNING if table else _BURN_IN):
-                for i in range(len(self.targets)):
-                    self._draw(i)
+        others = np.arange(self._n_always, len(self._predictors))
+        return np.r_[
+            np.array(kept, dtype=int), self._chosen(others, self._with_response, self._predictors.shape[1])
+        ]
+
+    def _design(self, column: _Column, places: Indices, model: Model | None) -> Floats:
+        """Gather a column's predictors by unit: a constant, some of the table's, and those that the model adds."""
+        predictors = self._predictors[places]
+        if model is not None:
+            room = max(int((~column.gaps).sum()) // 2 - len(places), 0)
+            predictors = np.vstack([predictors, _standard(model.predictors(column.target)[:room])])
+        return np.vstack([np.ones(len(column.gaps)), column.by_unit(predictors)])
+
+    def _in_groups(self, column: _Column, places: Indices) -> list[Floats]:
+        shared = column.by_unit(self._predictors[places])
+        return [_standard(_others_in_group(shared, groups)) for groups in column.groupings]
+
+    def _regressed(self, column: _Column, model: Model | None) -> Floats:
+        """Draw from a regression on the response and the other columns."""
+        target, gaps = column.target, column.gaps
+        in_groups = self._in_groups(column, np.r_[0, target.places])
+        design = np.vstack([self._design(column, self._related[column], model), *in_groups])
+        rows = design[:, ~gaps], design[:, gaps], column.values[~gaps]
+        return (
+            draw_levels(*rows, self._rng)
+            if target.is_factor
+            else draw_numbers(*rows, target.bounds, self._rng)
+        )
+
+    def _weighed(self, column: _Column, model: Model) -> Floats:
+        """Draw from a regression on the other columns, times the likelihood of the response."""
+        target = column.target
+
+        def lengths(candidates: Floats) -> Floats:
+            by_row = model.lengths(target, column.rows, candidates[:, column.gap_of_row])
+            return by_row if target.units is None else sum_by_group(by_row, column.gap_of_row)
+
+        related = self._related[column]
+        design = self._design(column, related[related >= self._n_of_response], model)
+        if column.walk is not None:
+            return column.walk.draw(design, column.values, column.gaps, column.groupings, lengths, self._rng)
+        design = np.vstack([design, *self._in_groups(column, target.places)])
+        weigh = weigh_levels if target.is_factor else weigh_donors
+        return weigh(design, column.values, column.gaps, lengths, self._rng)
+
+    def _go_round(self, model: Model | None, progress: float | None = None) -> None:
+        """Draw each column. Without the burn-in's ``progress``, a model only lends its columns to the regressions."""
+        if model is not None and progress is not None:
+            model.draw_parameters(progress, self._rng)
+        for column in self._related:
+            if model is not None and progress is not None and model.weighs(column.target):
+                drawn = self._weighed(column, model)
+            else:
+                drawn = self._regressed(column, model)
+            self._give(column, drawn)
+            if model is not None:
+                model.update(column.target, column.rows, drawn[column.gap_of_row])
+
+    def warm_up(self) -> None:
+        for _ in range(_WARM_UP):
+            self._go_round(None)
+
+    def _burn_in(self, model: Model | None) -> None:
+        """Run all the rounds before the first table, but for those that every table has."""
+        if model is None:
+            for _ in range(_BURN_IN - _THINNING):
+                self._go_round(None)
+            return
+        doublings = max(math.log2(self._predictors.shape[1] / _SMALL_TABLE), 0)
+        count = _BURN_IN + round(_ROUNDS_PER_DOUBLING * doublings)
+        self._go_round(model)
+        for turn in range(count):
+            self._go_round(model, turn / count)
+
+    def tables(self, count: int, model: Model | None) -> Iterator[list[Floats]]:
+        """For each, by column, the values drawn for its gaps."""
+        # The draws of a lone regression depend on no earlier ones.
+        is_alone = model is None and len(self._columns) == 1 and not self._columns[0].groupings
+        if not is_alone:
+            self._burn_in(model)
+        n_rounds = 1 if is_alone else _THINNING if model is None else _WEIGHED_THINNING
+        of_response = self._of_response()
+        for _ in range(count):
+            for _ in range(n_rounds):
+                self._go_round(model, 1.0)
             tick()
             columns = self._predictors[of_response]
             self._fitted.append(np.linalg.lstsq(columns.T, self._predictors[0], rcond=1e-8)[0] @ columns)
-            yield [values[gaps] for values, gaps in zip(self._values, self._gaps, strict=True)]
+            yield [
+                own[np.isnan(target.values)] for own, target in zip(self.values, self.targets, strict=True)
+            ]
 
     @property
     def lost_share(self) -> float:

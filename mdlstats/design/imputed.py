@@ -4,15 +4,16 @@ Its rows are those of the first table, and then each further table's copies of t
 share its weight, so a model's length is its mean over the tables, and one search chooses for all of them.
 """
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from ..data.cells import Cells, read_cells
-from ..data.chained import Chain, Target
+from ..data.chained import Chain, Model, Target, is_nested
 from ..data.rows import DROPPED
 from ..data.sources import Columns
 from ..data.table import Table
@@ -25,12 +26,22 @@ from .build import build_design
 from .copies import Copies
 from .design import Design, Imputed
 from .response import Response, is_column_name
+from .substantive import MOST_LEVELS, Operands, Substantive, rank_levels, room_for_columns, written_terms
 
-_MOST_LEVELS = 30  # of a factor, that help to impute other columns
 _KEYS = 6  # columns by which the rows are put in an order that does not depend on the caller's
 _FEW_VALUES = 15
 _PILED_UP = 0.03  # of the rows, at the least or the greatest value
 _MOST_LOST = 0.95
+_BY_CHANCE = 1e-4  # agreement within groups that is less likely than this makes a column the groups' own
+
+
+class Fitter(Protocol):
+    """What the draws need of the call's family, which only a later room knows."""
+
+    @property
+    def is_least_squares(self) -> bool: ...
+
+    def make_model(self, design: Substantive) -> Model: ...
 
 
 def _positions(design: Design) -> Indices:
@@ -63,13 +74,20 @@ def _check_gap_handlers(design: Design, labels: list[Hashable]) -> None:
             )
 
 
+def _cumulative_hazards(response: Response) -> Floats:
+    """Compute Nelson and Aalen's estimate for each row, within its stratum and since its entry."""
+    firsts, ends = response.spans_at_risk
+    size = ends.max() + 1
+    at_risk = np.cumsum(np.bincount(firsts, minlength=size) - np.bincount(ends, minlength=size))
+    sums = np.r_[0.0, np.cumsum(np.bincount(firsts, response.events, size) / np.maximum(at_risk, 1))]
+    return sums[ends] - sums[firsts]
+
+
 def _of_response(response: Response) -> Floats:
     """For survival times, the event and the cumulative hazard (White and Royston 2009)."""
     y = response.y
     if response.events is not None:
-        times, which = np.unique(y, return_inverse=True)
-        at_risk = np.cumsum(np.bincount(which)[::-1])[::-1]
-        hazard = np.cumsum(np.bincount(which, response.events, len(times)) / at_risk)[which]
+        hazard = _cumulative_hazards(response)
         columns = [response.events - hazard, hazard]
     elif response.classes:
         columns = list(y == np.arange(1, len(response.classes))[:, None])
@@ -79,17 +97,61 @@ def _of_response(response: Response) -> Floats:
         columns = [np.log1p(y / np.median(y[y > 0])), y, y == 0]
     else:
         columns = [y]
-    weights = (np.log(own) for own in (response.precision, response.counts) if own is not None)
-    return np.array(
-        [*columns, *weights, *([] if response.offset is None else [response.offset])], dtype=float
-    )
+    return np.array(columns, dtype=float)
 
 
-def _by_frequency(codes: Floats) -> Floats:
-    """A factor's levels from the commonest, and among equals in the order in which they appear."""
-    numbers = pd.factorize(codes)[0]
-    ranks = np.argsort(np.argsort(-np.bincount(numbers[numbers >= 0]), kind="stable"))
-    return np.where(numbers < 0, np.nan, ranks[numbers])
+def _beside_response(response: Response) -> list[Floats]:
+    """List what else the model reads of each row: weights, an offset, an entry, and strata if they are few."""
+    columns = [np.log(own) for own in (response.precision, response.counts) if own is not None]
+    columns += [own for own in (response.offset, response.entries) if own is not None]
+    for ranks in _strata(response):
+        if ranks.max() < MOST_LEVELS:
+            columns += list(ranks == np.arange(1, ranks.max() + 1)[:, None])
+    return columns
+
+
+def _strata(response: Response) -> list[Indices]:
+    found = [response.strata, None if response.survey is None else response.survey.strata]
+    return [rank_levels(own).astype(int) for own in found if own is not None]
+
+
+def _factors(design: Design, order: Indices) -> list[Indices]:
+    """List the complete factors that are terms by themselves."""
+    variables = design.catalogue.variables
+    return [
+        pd.factorize(variables.values(number)[order])[0]
+        for number, cells in variables.cells.items()
+        if cells.levels
+        and variables.name(number) not in variables.filled
+        and design.catalogue.term_of((number,)) is not None
+    ]
+
+
+def _groupings(response: Response, factors: list[Indices]) -> list[Indices]:
+    """List the ways in which rows go together, from the finest. Groups are numbered as they appear."""
+    found = [one.codes for one in response.groupings]
+    found += [] if response.clusters is None else [response.clusters]
+    found += [codes for codes in (*_strata(response), *factors) if codes.max() >= MOST_LEVELS]
+    distinct = {codes.tobytes(): codes for codes in (pd.factorize(one)[0] for one in found)}
+    return sorted(distinct.values(), key=lambda codes: (-codes.max(), codes.tobytes()))
+
+
+def _unspanned(groupings: list[Indices], factors: list[Indices]) -> list[Indices]:
+    """Leave out the groupings that a factor's columns span. With those, the rest of a group gives a row away."""
+    held = [codes for codes in factors if codes.max() <= room_for_columns(len(codes))]
+    return [groups for groups in groupings if not any(is_nested(codes, groups) for codes in held)]
+
+
+def _units(values: Floats, groupings: list[Indices]) -> Indices | None:
+    """Find the coarsest grouping in each of whose groups a column has one value, if that is beyond chance."""
+    is_known = ~np.isnan(values)
+    levels = np.unique(values[is_known], return_inverse=True)[1]
+    agreement = ((np.bincount(levels) / len(levels)) ** 2).sum()  # the chance that two rows have one value
+    for groups in reversed(groupings):
+        n_repeats = len(levels) - len(np.unique(groups[is_known]))
+        if n_repeats * math.log(agreement) < math.log(_BY_CHANCE) and is_nested(groups[is_known], levels):
+            return groups
+    return None
 
 
 def _read(table: Table, positions: Indices, rows: Indices) -> dict[int, Cells]:
@@ -123,6 +185,16 @@ def _bounds(cells: Cells, is_in_expression: bool) -> tuple[float, float] | None:
     return (values[0] if is_limit[0] else low), (values[-1] if is_limit[1] else high)
 
 
+def _support(cells: Cells) -> tuple[float, float] | None:
+    """Return the bounds of a column that has a density, which one that piles up at a limit has not."""
+    bounds = _bounds(cells, is_in_expression=False)
+    if bounds is None:
+        return None
+    known = cells.values[~cells.gaps]
+    is_piled_up = np.isin(known, bounds).sum() > max(_PILED_UP * len(known), 2)
+    return None if is_piled_up else bounds
+
+
 def _column(
     table: Table,
     position: int,
@@ -145,35 +217,98 @@ def _column(
 
 
 def _chain(
-    design: Design, cells: dict[int, Cells], order: Indices, in_expressions: set[Hashable]
-) -> tuple[Chain, list[int]]:
-    """On the rows in some order. It comes with the positions of the columns that it completes."""
+    design: Design,
+    cells: dict[int, Cells],
+    order: Indices,
+    in_expressions: set[Hashable],
+    groupings: list[Indices],
+    unspanned: list[Indices],
+) -> tuple[Chain, Indices]:
+    """On the rows in some order. It comes with each predictor's position in the table, or -1."""
     response = design.response.take(order)
     table = design.catalogue.table
     named = {table.position(label) for term in design.treatment for label in design.catalogue.columns(term)}
-    blocks = [_of_response(response)]
-    targets, positions = [], []
-    size = n_always = len(blocks[0])
+    of_response = _of_response(response)
+    blocks = [of_response, *_beside_response(response)]
+    owners = [-1] * (len(of_response) + len(blocks) - 1)
+    n_always = len(owners)
+    targets = []
     for j in sorted(cells, key=lambda j: j not in named):
         values = cells[j].values[order]
         has_two_values = np.isnan(values).any() and len(np.unique(values[~np.isnan(values)])) <= 2
         is_factor = cells[j].kind in ("factor", "flag") or bool(has_two_values)
-        values = _by_frequency(values) if is_factor else values
-        levels = np.arange(1, min(np.nanmax(values) + 1, _MOST_LEVELS))[:, None] if is_factor else None
+        values = rank_levels(values) if is_factor else values
+        levels = np.arange(1, min(np.nanmax(values) + 1, MOST_LEVELS))[:, None] if is_factor else None
         blocks.append(np.nan_to_num(values[None]) if levels is None else values == levels)
         if np.isnan(values).any():
+            places = len(owners) + np.arange(len(blocks[-1]))
             bounds = None if is_factor else _bounds(cells[j], table.label(j) in in_expressions)
-            targets.append(Target(values, is_factor, size + np.arange(len(blocks[-1])), bounds))
-            positions.append(j)
-        size += len(blocks[-1])
-        n_always = size if j in named else n_always
-    groupings = [one.codes for one in response.groupings] + (
-        [] if response.clusters is None else [response.clusters]
+            support = None if is_factor else _support(cells[j])
+            targets.append(Target(j, values, is_factor, places, bounds, support, _units(values, groupings)))
+        owners += [j] * len(blocks[-1])
+        n_always = len(owners) if j in named else n_always
+    chain = Chain(targets, np.vstack(blocks).astype(float), len(of_response), n_always, unspanned)
+    return chain, np.array(owners)
+
+
+def _is_plain(designs: list[Design], factors: list[Indices]) -> bool:
+    """Tell whether the call is least squares on the table's own columns, which regressions alone agree with."""
+    design = designs[0]
+    options, response, catalogue = design.request.options, design.response, design.catalogue
+    has_structure = (
+        len(designs) > 1
+        or any(codes.max() >= MOST_LEVELS for codes in factors)
+        or options.interactions
+        or response.groupings
+        or any(one is not None for one in (response.clusters, response.precision, response.counts))
     )
-    return Chain(targets, np.vstack(blocks).astype(float), n_always, groupings), positions
+    are_columns = catalogue.formula.is_column(catalogue.numbers[written_terms(design)]).all()
+    return bool(are_columns) and not has_structure
 
 
-def _completed(designs: list[Design]) -> tuple[Table, Copies, dict[Hashable, int]]:
+def _draws(
+    designs: list[Design], cells: dict[int, Cells], order: Indices, fitter: Fitter
+) -> tuple[Chain, list[list[Floats]]]:
+    """Run the chain. By table and target, it gives the values drawn for the gaps."""
+    design = designs[0]
+    expressions = [own for one in designs for own in one.catalogue.variables.expressions.values()]
+    in_expressions = {label for own in expressions if not own.handles_gaps for label in own.columns}
+    factors = _factors(design, order)
+    groupings = _groupings(design.response.take(order), factors)
+    unspanned = _unspanned(groupings, factors)
+    chain, owners = _chain(design, cells, order, in_expressions, groupings, unspanned)
+    with collected():  # the fit itself gives any warnings
+        model = None
+        is_skewed = any(target.is_skewed for target in chain.targets)
+        if is_skewed or not (fitter.is_least_squares and _is_plain(designs, factors)):
+            chain.warm_up()
+            operands = Operands(design, order, chain.targets, chain.values)
+            model = fitter.make_model(
+                Substantive.of(designs, order, operands, owners[chain.relevant], unspanned)
+            )
+        return chain, list(chain.tables(design.request.options.imputations, model))
+
+
+def _copies(design: Design, origin: Indices, rows: Indices, chain: Chain) -> Copies:
+    """Say what the copies are worth. ``rows`` are the table's, in the chain's order."""
+    table, options, response = design.catalogue.table, design.request.options, design.response
+    has_group_effects = response.groupings or (response.clusters is not None and options.search != "none")
+    known = np.ones(table.n_columns)
+    is_single = np.zeros(table.n_rows, bool)
+    lost = min(chain.lost_share, _MOST_LOST)
+    for target, drawn in zip(chain.targets, chain.drawn_rows, strict=True):
+        share = min(len(drawn) / len(rows), _MOST_LOST)
+        if has_group_effects and target.units is not None:
+            is_single[rows[drawn]] = True
+            share = 2 * share / (1 + share)  # one table's own noise is evidence of nothing either
+        if target.position < len(known):
+            known[target.position] = 1 - share
+    return Copies(
+        origin, table.n_rows, options.imputations, known, 1 - lost, is_single if is_single.any() else None
+    )
+
+
+def _completed(designs: list[Design], fitter: Fitter) -> tuple[Table, Copies, dict[Hashable, int]]:
     """And the count of gaps in each column."""
     design = designs[0]
     table = design.catalogue.table
@@ -192,15 +327,13 @@ def _completed(designs: list[Design]) -> tuple[Table, Copies, dict[Hashable, int
             f"{MOST_IMPUTED_CELLS:,}. Lower imputations=, pass only the columns that are needed, or use missing='fill'."
         )
     columns = {}
-    known = np.ones(table.n_columns)
-    lost = 0.0
+    copies = Copies(origin, table.n_rows, 1, np.ones(table.n_columns), 1.0)
     if gaps:
         keys = [own.values for own in cells.values() if own.kind != "factor"][:_KEYS]
         order = np.lexsort([*keys[::-1], design.response.y])
-        expressions = [own for one in designs for own in one.catalogue.variables.expressions.values()]
-        in_expressions = {label for own in expressions if not own.handles_gaps for label in own.columns}
-        chain, positions = _chain(design, cells, order, in_expressions)
-        for j, target, *drawn in zip(positions, chain.targets, *chain.tables(count), strict=True):
+        chain, tables = _draws(designs, cells, order, fitter)
+        for target, *drawn in zip(chain.targets, *tables, strict=True):
+            j = target.position
             own = rows[order][gaps[j][order]]
             further = (
                 table.n_rows
@@ -210,11 +343,7 @@ def _completed(designs: list[Design]) -> tuple[Table, Copies, dict[Hashable, int
             columns[j] = _column(
                 table, j, target, rows[order], np.r_[own, further.ravel()], np.concatenate(drawn), origin
             )
-        lost = min(chain.lost_share, _MOST_LOST)
-        known[[j for j in gaps if j < len(known)]] = [
-            1 - min(own.mean(), _MOST_LOST) for j, own in gaps.items() if j < len(known)
-        ]
-    copies = Copies(origin, table.n_rows, count if gaps else 1, known, 1 - lost)
+        copies = _copies(design, origin, rows[order], chain)
     return table.taken(origin, columns), copies, {table.label(j): int(own.sum()) for j, own in gaps.items()}
 
 
@@ -247,10 +376,10 @@ def _lost_rows(plain: Design, stacked: list[Design], copies: Copies) -> Mask:
     return lost
 
 
-def imputed(plain: list[Design]) -> list[Design]:
+def imputed(plain: list[Design], fitter: Fitter) -> list[Design]:
     """From each predictor's design on the table as it is, whose gaps are filled once."""
     while True:
-        table, copies, gaps = _completed(plain)
+        table, copies, gaps = _completed(plain, fitter)
         with collected() as warnings:
             stacked = [_on_copies(design, table, copies) for design in plain]
         if not (lost := _lost_rows(plain[0], stacked, copies)).any():

@@ -40,14 +40,22 @@ def _refitted(record: Record, family: Family, response: Response, design: Floats
     )
 
 
-def _stepped(record: Record, whole: Estimate, response: Response, rows: Indices) -> Estimate:
-    """For a penalised fit, whose prior is the same in every table: one Newton step from the fit of them all."""
+def _score(record: Record, explorer: Explorer, response: Response, rows: Indices | slice) -> Floats:
+    """Compute the score of the coefficients on some rows, with any random effects integrated out."""
     linear = record.linear[..., rows]
-    score = record.family.bind(response).expand(record.family, linear.ravel()).score.reshape(-1, len(rows))
-    step = whole.covariance @ (record.design[:, rows] @ score.T).ravel()
+    if record.predictor.random:
+        for fit, grouping in zip(explorer.estimate.random, response.groupings, strict=True):
+            linear = linear - fit.contribution(grouping)
+    family = explorer.estimate.family if response.groupings else record.family
+    score = bind(family, response).expand(family, linear.ravel()).score
+    return (record.design[:, rows] @ score.reshape(-1, len(response.y)).T).ravel()
+
+
+def _stepped(record: Record, whole: Estimate, score: Floats) -> Estimate:
+    """For a penalised fit, whose prior is the same in every table: one Newton step from the fit of them all."""
     coefficients = record.predictor.coefficients
-    moved = coefficients + step.reshape(-1, len(score)).T.reshape(coefficients.shape)
-    return replace(whole, family=record.family, coordinates=moved)
+    step = (whole.covariance @ score).reshape(-1, record.predictor.n_equations)
+    return replace(whole, family=record.family, coordinates=coefficients + step.T.reshape(coefficients.shape))
 
 
 def _on_rows(record: Record, response: Response, rows: Indices) -> Record:
@@ -71,14 +79,16 @@ def _by_table(record: Record, explorer: Explorer, spec: CovarianceSpec) -> tuple
     design = explorer.design
     assert design.imputed is not None
     whole = explorer.problem.task.response
-    whole = whole if design.random else replace(whole, groupings=())
+    whole = whole if design.random or record.is_penalised else replace(whole, groupings=())
+    # At the mode of all the tables, their score balances the prior's.
+    of_prior = _score(record, explorer, whole, slice(None)) if record.is_penalised else 0.0
     tables = design.imputed.copies.tables(design.positions)
     counts = (whole.frequencies / design.imputed.copies.shares[design.positions])[tables[0]]
     fits = []
     for rows in tables:
         response = replace(whole.take(rows), counts=counts if whole.is_sampled else None)
         estimate = (
-            _stepped(record, explorer.estimate, response, rows)
+            _stepped(record, explorer.estimate, _score(record, explorer, response, rows) - of_prior)
             if record.is_penalised
             else _refitted(record, explorer.problem.family, response, record.design[:, rows])
         )
@@ -124,10 +134,12 @@ def _pooled_part(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Re
     deviations = estimates - estimates.mean(axis=0)
     between = (1 + 1 / count) * deviations.T @ deviations / max(count - 1, 1)
     predictor, family = record.predictor, record.family
-    if not record.is_penalised:
+    # Without random effects, a penalised fit of all the tables' rows is the mean of the tables' own.
+    if not record.is_penalised or explorer.problem.task.response.groupings:
         predictor = replace(
             predictor, coefficients=np.mean([fit.predictor.coefficients for fit in fits], axis=0)
         )
+    if not record.is_penalised:
         family = replace(family, cuts=tuple(cuts.mean(axis=0).tolist())) if cuts.size else family  # type: ignore[call-arg]
     lines = predictor.lines and replace(predictor.lines, fills=predictor.lines.means)
     assert explorer.design.imputed is not None

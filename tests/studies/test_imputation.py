@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from scipy.special import expit
 
-from mdlstats import MDLError, MDLRegression, compare, mdl_select
+from mdlstats import MDLError, MDLRegression, compare, load, mdl_fit, mdl_select
 from tests.studies import FROZEN
 
 IMPUTED = {"missing": "impute", "search": "none"}
@@ -157,3 +157,78 @@ def test_likelihood_ratios_are_not_taken_over_imputed_values():
 def test_bad_input_is_named(terms, options, message):
     with pytest.raises(MDLError, match=message):
         mdl_select(f"Temp ~ {terms}", air(), **IMPUTED | options)
+
+
+def grouped(rng, n_groups=60, size=10):
+    """``w`` is the group's own. It is missing in every row of some groups, and in single rows of others."""
+    ids = np.repeat(np.arange(n_groups), size)
+    w, effects = rng.standard_normal((2, n_groups))[:, ids]
+    data = pd.DataFrame({"id": ids, "w": w, "y": w + 0.5 * effects + 0.5 * rng.standard_normal(len(ids))})
+    return data, data.assign(w=data["w"].mask((ids % 5 < 2) | (rng.random(len(ids)) < 0.2)))
+
+
+@pytest.mark.parametrize(("terms", "options"), [("w + (1|id)", {}), ("w", {"groups": "id"})])
+def test_a_groups_own_column_has_one_value_in_each_group(terms, options, rng):
+    data, gappy = grouped(rng)
+    tables = tables_of(mdl_select(f"y ~ {terms}", gappy, **IMPUTED, imputations=3, **options))
+    is_known = data["id"] % 5 >= 2
+    for table in tables:
+        assert (table.groupby("id")["w"].nunique() == 1).all()
+        np.testing.assert_array_equal(table["w"][is_known], data["w"][is_known])
+    assert (tables[0]["w"] != tables[1]["w"])[~is_known].all()
+
+
+def test_a_groups_drawn_value_leaves_the_rows_scale_and_residuals_alone(rng):
+    """The scale belongs to differences within groups, of which a group's own column explains none."""
+    data, gappy = grouped(rng)
+    complete = mdl_select("y ~ w + (1|id)", data)
+    pooled = mdl_select("y ~ w + (1|id)", gappy, missing="impute", imputations=3)
+    assert pooled.selected == ["w"]
+    assert pooled.scale == pytest.approx(complete.scale, rel=0.01)
+    assert pooled.resid.std() == pytest.approx(complete.resid.std(), rel=0.03)
+
+
+def test_a_rare_flag_that_agrees_within_groups_by_chance_is_the_rows_own(rng):
+    data = pd.DataFrame({"id": np.arange(200) // 2, "y": rng.standard_normal(200)})
+    data["flag"] = np.where(data.index < 12, 1.0, 0.0)
+    data["flag"] = data["flag"].mask((data.index % 2 == 1) & (data.index < 196))
+    tables = tables_of(mdl_select("y ~ flag", data, **IMPUTED, imputations=3, groups="id"))
+    assert (pd.concat(tables).groupby("id")["flag"].nunique() == 2).any()
+
+
+def test_draws_leave_every_term_defined():
+    def logarithm(values):
+        if values.min() < 1 or values.max() > 168:
+            raise ValueError("out of range")
+        return np.log(values)
+
+    for term in ("logarithm(Ozone)", "np.sqrt(170 - Ozone)"):
+        result = mdl_select(f"Temp ~ {term} + Wind", air(), **IMPUTED, imputations=3)
+        assert result.nobs == 153 and result.tidy()["fmi"].iloc[1] > 0
+
+
+def test_weighed_draws_depend_on_neither_units_nor_orders():
+    data = air()
+    first = mdl_select("Temp ~ np.log(Ozone) + Solar * Wind", data, **IMPUTED, imputations=3)
+    other = data[::-1].assign(Solar=1e6 * data["Solar"], Temp=data["Temp"] / 1e3)
+    second = mdl_select("Temp ~ Solar * Wind + np.log(Ozone)", other, **IMPUTED, imputations=3)
+    np.testing.assert_allclose(first.tvalues, second.tvalues[first.tvalues.index], rtol=1e-6)
+
+
+def test_a_response_with_many_ties_has_a_median():
+    data = air().assign(Temp=lambda frame: frame["Temp"].clip(lower=86))
+    result = mdl_select("Temp ~ Ozone + Wind", data, **IMPUTED, imputations=2, family="laplace")
+    assert result.nobs == 153
+
+
+@pytest.mark.extended
+def test_an_automatic_fit_validates_and_is_saved(rng, tmp_path):
+    data, gappy = grouped(rng)
+    gappy["x"] = pd.Series(rng.standard_normal(len(data))).mask(lambda x: x.index % 3 == 0)
+    result = mdl_fit("y ~ w + s(x) + (1|id)", gappy, missing="impute", imputations=3)
+    result.save(tmp_path / "fit.mdl")
+    loaded = load(tmp_path / "fit.mdl")
+    pd.testing.assert_series_equal(loaded.fittedvalues, result.fittedvalues)
+    pd.testing.assert_series_equal(loaded.predict(gappy), result.predict(gappy))
+    errors = result.validate(folds=3).predictions - data["y"]
+    assert errors[gappy["w"].notna()].std() < 1  # given w, a new group's rows have a deviation of 0.71

@@ -21,6 +21,7 @@ from .progress import showing
 from .results import MDLResults
 from .selection import pipeline
 from .selection.state import Analysis
+from .selection.substantive import Fitter
 
 ModelType = TypeVar("ModelType", bound="_Model")
 _ENTRY_MODULES = (
@@ -124,7 +125,9 @@ class _Model:
             if frame is not None:
                 self._design, self._remote = design_on_dask(request, frame)
             else:
-                self._design, self._second = designs_of(request, _callers_variables())
+                self._design, self._second = designs_of(
+                    request, _callers_variables(), Fitter(self._families, options)
+                )
         if self._second is not None:
             self._check(features.of_formula(self._second.catalogue.formula, self._smooths))
 

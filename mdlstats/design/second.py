@@ -10,7 +10,7 @@ from ..errors import MDLError, OptionError, collected, warn
 from ..numerics import Mask
 from .build import Request, build_design, read_formula
 from .design import Design
-from .imputed import imputed
+from .imputed import Fitter, imputed
 
 
 def _used(design: Design) -> Mask:
@@ -19,7 +19,9 @@ def _used(design: Design) -> Mask:
     return used
 
 
-def designs_of(request: Request, variables: Mapping[str, Any]) -> tuple[Design, Design | None]:
+def designs_of(
+    request: Request, variables: Mapping[str, Any], fitter: Fitter
+) -> tuple[Design, Design | None]:
     """Of each predictor, on the table as it is or on its imputations."""
 
     def build(request: Request) -> list[Design]:
@@ -34,7 +36,7 @@ def designs_of(request: Request, variables: Mapping[str, Any]) -> tuple[Design, 
     else:
         with collected():  # the imputed designs give the warnings
             designs = build(replace(request, options=replace(request.options, missing="fill")))
-        first, *others = imputed(designs)
+        first, *others = imputed(designs, fitter)
     return first, next(iter(others), None)
 
 

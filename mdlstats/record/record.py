@@ -382,8 +382,9 @@ class Record:
         if self.pooling is None or self.pooling.origin is None:
             return self.mean
         origin, mean = self.pooling.origin, self.on_all_tables.mean
-        sums = np.array([np.bincount(origin, one) for one in np.atleast_2d(mean)])
-        return (sums / np.bincount(origin)).reshape(*mean.shape[:-1], -1)
+        shares = self.on_all_tables.response.frequencies
+        sums = np.array([np.bincount(origin, shares * one) for one in np.atleast_2d(mean)])
+        return (sums / np.bincount(origin, shares)).reshape(*mean.shape[:-1], -1)
 
     @property
     def mean(self) -> Floats:

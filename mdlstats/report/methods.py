@@ -194,9 +194,9 @@ def _gaps(record: Record) -> list[str]:
     sentences = []
     if record.pooling is not None and record.is_pooled:
         sentences.append(
-            f"Missing values of predictors were imputed {record.pooling.count} times by chained equations, with the "
-            "outcome among the predictors: numbers by linear regression with the residuals of similar rows, and "
-            "factors by logistic regression. That assumes that they are missing at random."
+            f"Missing values of predictors were imputed {record.pooling.count} times by chained equations, given the "
+            "outcome and in agreement with the model's terms and likelihood. That assumes that they are missing at "
+            "random."
             + " One model was chosen for all the tables, with each term's evidence discounted for its missing "
             "information."
             * is_selected(record)

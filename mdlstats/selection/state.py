@@ -15,6 +15,7 @@ from ..record.record import Record
 from .engine import Outcome
 from .explorer import Explorer
 from .problem import Task
+from .substantive import Fitter
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Analysis:
             return build_design(replace(design.request, options=options, weightless=by_row == 0))
 
         designs = [rebuilt(one.as_given) for one in (self.design, self.second) if one is not None]
-        first, *others = designs if self.design.imputed is None else imputed(designs)
+        fitter = Fitter(self.families, self.options)
+        first, *others = designs if self.design.imputed is None else imputed(designs, fitter)
         return replace(self, design=first, second=next(iter(others), None))
 
 

@@ -24,6 +24,7 @@ from .record.record import Record
 from .results import MDLResults
 from .selection import pipeline
 from .selection.state import Analysis
+from .selection.substantive import Fitter
 
 ModelType = TypeVar("ModelType", bound="_Model")
 _ENTRY_MODULES = (
@@ -139,7 +140,9 @@ class _Model:
             if frame is not None:
                 self._design, self._remote = design_on_dask(request, frame)
             else:
-                self._design, self._second = designs_of(request, _callers_variables())
+                self._design, self._second = designs_of(
+                    request, _callers_variables(), Fitter(self._families, options)
+                )
         if self._second is not None:
             self._check(features.of_formula(self._second.catalogue.formula, self._smooths))
 

@@ -28,6 +28,14 @@ class Value:
     lookups: list[Lookup] = field(default_factory=list)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Evaluated(Expression):
+    """An expression on rows that stand in for a larger table, which has trained it and given it its values."""
+
+    trained: Expression
+    value: Value
+
+
 def required_column(table: Table, label: Any) -> pd.Series:
     """A column that a fitted model needs."""
     position = table.position(label)
@@ -87,6 +95,8 @@ class Inputs:
 
     @property
     def complete(self) -> Mask:
+        if isinstance(self.expression, Evaluated):
+            return ~np.any(np.atleast_2d(self.expression.value.cells.gaps), axis=0)
         return ~np.any([np.zeros(self.n_rows, bool), *self.gaps.values()], axis=0)
 
     def check_finite(self, rows: Mask) -> None:
@@ -97,7 +107,7 @@ class Inputs:
                     f"{label!r} is infinite in some rows of {self.expression.name}. Correct those values."
                 )
 
-    def _on(self, rows: Mask) -> list[pd.Series]:
+    def take(self, rows: Mask | Indices) -> list[pd.Series]:
         columns = []
         for column, is_flag in self._columns:
             part = column.iloc[rows].reset_index(drop=True)
@@ -106,23 +116,25 @@ class Inputs:
 
     def train(self, rows: Mask, repeated: Indices) -> tuple[Expression, Value]:
         """The expression with what it learnt from the marked rows, as often as they count, and its value on them."""
+        if isinstance(self.expression, Evaluated):
+            return self.expression.trained, self.expression.value
         lookups: list[Lookup] = []
-        expression, value = trained(self.expression, self._on(rows), lookups)
+        expression, value = trained(self.expression, self.take(rows), lookups)
         if (
             len(repeated) > rows.sum()
             and expression.code != self.expression.code
             and not expression.uses_other_rows
         ):
             with suppress(MDLError):  # a constant of the caller's may have one value a row
-                expression = trained(self.expression, self._on(repeated), [])[0]
-                value = expression.evaluate(self._on(rows))
+                expression = trained(self.expression, self.take(repeated), [])[0]
+                value = expression.evaluate(self.take(rows))
         expression = replace(expression, names_rows=any(map(names_rows, lookups)))
         return expression, self._spread(value, rows, False, lookups)
 
     def evaluate(self, rows: Mask, as_factor: bool) -> Value:
         """The value on the marked rows."""
         lookups: list[Lookup] = []
-        value = self.expression.evaluate(self._on(rows), lookups=lookups)
+        value = self.expression.evaluate(self.take(rows), lookups=lookups)
         return self._spread(value, rows, as_factor, lookups)
 
     def _spread(self, value: Any, rows: Mask, as_factor: bool, lookups: list[Lookup]) -> Value:

@@ -36,7 +36,11 @@ def is_plain(value: Any) -> bool:
     return isinstance(value, np.ndarray | pd.Series | pd.Index) or pd.api.types.is_scalar(value)
 
 
-def _has_rows(value: Any, n_rows: int) -> bool:
+def uses_columns(node: ast.AST) -> bool:
+    return any(name.startswith("_c") and name[2:].isdecimal() for name in names_in(node))
+
+
+def has_rows(value: Any, n_rows: int) -> bool:
     return not isinstance(value, str | bytes) and shape_of(value)[:1] == (n_rows,)
 
 
@@ -99,9 +103,10 @@ class _Learner:
         self.nodes: list[Any] = list(ast.walk(self.rewriter.tree))
         self.summaries: dict[ast.AST, ast.expr] = {}
         self.called: set[int] = set()
+        self.has_state = False  # whether a transform of the caller's has learnt something
 
     def saw(self, place: int, value: Any) -> Any:
-        if place and is_plain(value) and not _has_rows(value, self.n_rows):
+        if place and is_plain(value) and not has_rows(value, self.n_rows):
             self.summaries[self.nodes[place]] = self.rewriter.summary(value)
         return value
 
@@ -115,6 +120,7 @@ class _Learner:
             self.rewriter.fix_arguments(call, learnt, n_data)
             return function(*(args[:n_data] or [kwargs["x"]]), **learnt)
         if is_first and hasattr(function, "__patsy_stateful_transform__"):
+            self.has_state = True
             transform = memorised(function, *args, **kwargs)
             self.rewriter.fix_state(call, vars(transform))
             return transform.transform(*args, **kwargs)
@@ -131,7 +137,7 @@ def trained(
     rewriter = learner.rewriter
     rewriter.replace(learner.summaries)
     data = value.data if isinstance(value, Categorical) else value
-    if expression.code == "_c0" or not _has_rows(data, n_rows):
+    if expression.code == "_c0" or not has_rows(data, n_rows):
         return Rewriter(expression).finished(), value
     trial = _Trial(columns)
     if trial.agrees(rewriter.part(rewriter.tree), value):
@@ -139,6 +145,18 @@ def trained(
     _remember_rescalings(rewriter, trial)
     is_repaired = trial.agrees(rewriter.part(rewriter.tree), value)
     return replace(rewriter.finished(), uses_other_rows=not is_repaired), value
+
+
+def is_row_wise(expression: Expression, columns: list[pd.Series]) -> bool:
+    """Tell whether an expression whose listed transforms have their arguments spelt out needs no other row."""
+    n_rows = len(columns[0])
+    learner = _Learner(expression, n_rows)
+    value = expression.evaluate(columns, learner)
+    if not has_rows(value.data if isinstance(value, Categorical) else value, n_rows):
+        return True  # it is no variable at all, which its reader will say
+    if learner.has_state or any(map(uses_columns, learner.summaries)):
+        return False
+    return _Trial(columns).agrees(expression, value)
 
 
 class _Trial:

@@ -5,19 +5,32 @@ Each is a plain function whose keyword arguments can hold all that it learnt. Tr
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import patsy
 
 from ..limits import MOST_TERM_CELLS, MOST_TERM_COLUMNS
-from ..numerics import Floats
+from ..numerics import Floats, sorted_quantiles
 
 # Up to this many columns a basis is cheap, and need not fit within the rows.
 _CHEAP_COLUMNS = 1000
 _HIGHEST_DEGREE = 19  # FITPACK's buffers hold no more
 
 Learnt = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Rising values with their counts, from which a transform learns what it would from the rows themselves."""
+
+    values: Floats
+    counts: Floats
+
+
+def _split_counts(x: Any) -> tuple[Any, Floats | None]:
+    return (x.values, x.counts) if isinstance(x, Counted) else (x, None)
 
 
 def _check_width(width: Any, n_rows: int, learning: bool) -> None:
@@ -44,7 +57,8 @@ def center(x: Any, *, mean: Any = None) -> Floats:
 
 
 def _learn_center(x: Any, *, mean: Any = None) -> Learnt:
-    return {"mean": np.asarray(x, dtype=float).mean(axis=0) if mean is None else mean}
+    x, counts = _split_counts(x)
+    return {"mean": np.average(np.asarray(x, dtype=float), axis=0, weights=counts) if mean is None else mean}
 
 
 def standardize(x: Any, *args: Any, **kwargs: Any) -> Floats:
@@ -56,12 +70,20 @@ def standardize(x: Any, *args: Any, **kwargs: Any) -> Floats:
 def _learn_standardize(
     x: Any, center: bool = True, rescale: bool = True, ddof: int = 0, *, mean: Any = None, sd: Any = None
 ) -> Learnt:
+    x, counts = _split_counts(x)
     x = np.asarray(x, dtype=float)
     if mean is None:
-        mean = x.mean(axis=0) if center else 0.0
-    if sd is None:
-        sd = x.std(axis=0, ddof=ddof) if rescale else 1.0
+        mean = np.average(x, axis=0, weights=counts) if center else 0.0
+    if sd is None and not rescale:
+        sd = 1.0
+    elif sd is None:
+        sd = x.std(axis=0, ddof=ddof) if counts is None else np.sqrt(compute_variance(x, counts, ddof))
     return {"mean": mean, "sd": np.where(sd > 0, sd, 1.0)}
+
+
+def compute_variance(values: Floats, counts: Floats, ddof: float) -> float:
+    """Compute the variance of values that are each repeated ``counts`` times."""
+    return counts @ (values - np.average(values, weights=counts)) ** 2 / (counts.sum() - ddof)
 
 
 def poly(x: Any, degree: int = 1, raw: bool = False, *, shifts: Any = None, norms: Any = None) -> Floats:
@@ -85,6 +107,7 @@ def _learn_poly(
 ) -> Learnt:
     if shifts is not None:
         return {"shifts": shifts, "norms": norms}
+    x, counts = _split_counts(x)
     x = np.asarray(x, dtype=float)
     if x.ndim != 1 or not isinstance(degree, int | np.integer) or degree < 1:
         raise ValueError("poly() takes one variable and a whole degree of at least 1, as in poly(x, 2)")
@@ -94,9 +117,10 @@ def _learn_poly(
     if degree >= len(np.unique(x)):
         raise ValueError("degree must be at least 1 and less than the number of distinct values")
     shifts = []
-    norms = [float(np.sqrt(len(x)))]
+    counts = np.ones(len(x)) if counts is None else counts
+    norms = [float(np.sqrt(counts.sum()))]
     before = np.zeros(len(x))
-    last = np.full(len(x), 1 / norms[0])
+    last = np.sqrt(counts) / norms[0]
     for _ in range(degree):
         shifts.append(float(x @ last**2))
         following = (x - shifts[-1]) * last - norms[-1] * before
@@ -155,19 +179,25 @@ def _learn_bs(
     *args: Any,
     **kwargs: Any,
 ) -> Learnt:
+    x, counts = _split_counts(x)
     _spline_width(x, df, knots, degree)
     found = memorised(patsy.bs, x, df, knots, degree, include_intercept, *args, **kwargs)
-    return knot_arguments(found._all_knots, int(degree) + 1) | {
-        "degree": degree,
-        "include_intercept": include_intercept,
-    }
+    learnt = knot_arguments(found._all_knots, int(degree) + 1)
+    if counts is not None and knots is None:
+        learnt["knots"] = sorted_quantiles(x, np.linspace(0, 1, len(learnt["knots"]) + 2)[1:-1], counts)
+    return learnt | {"degree": degree, "include_intercept": include_intercept}
 
 
 def _learn_cubic(function: Any) -> Callable[..., Learnt]:
     def learn(x: Any, df: Any = None, knots: Any = None, *args: Any, **kwargs: Any) -> Learnt:
+        x, counts = _split_counts(x)
         _spline_width(x, df, knots, 2)
         found = memorised(function, x, df, knots, *args, **kwargs)
-        return knot_arguments(found._all_knots, 1) | {"constraints": found._constraints}
+        learnt = knot_arguments(found._all_knots, 1)
+        # The knots are quantiles of the distinct values, so the counts matter only to constraints="center".
+        if counts is not None and any(isinstance(one, str) for one in (*args, *kwargs.values())):
+            return learnt | {"constraints": np.average(function(x, **learnt), axis=0, weights=counts)[None]}
+        return learnt | {"constraints": found._constraints}
 
     return learn
 

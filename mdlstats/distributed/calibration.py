@@ -1,0 +1,86 @@
+"""Giving a sample the frame's own distribution of each variable, so that knots and centres fall where they would.
+
+The weights are raked to the counts of the levels (Deming and Stephan 1940). A number of many values is then moved to
+the frame's quantile at its own rank, which makes its quantiles right to about one part in 10,000 of the rows.
+"""
+
+import numpy as np
+
+from ..limits import MOST_TERM_COLUMNS
+from ..numerics import Floats, Indices, Mask
+from .distributions import Distribution
+from .sampling import EXTREMES, FEW_VALUES
+
+_RAKING_ROUNDS = 20
+_MOST_RARE_ROWS = 3000
+_BITS_OF_A_TOTAL = 50  # fewer than a float has
+
+
+def has_few_values(whole: Distribution, is_factor: bool) -> bool:
+    return whole.has_at_most(MOST_TERM_COLUMNS if is_factor else FEW_VALUES)
+
+
+def _count_strata(values: Floats, whole: Distribution, is_factor: bool) -> tuple[Indices, Floats]:
+    """Give each row's level, or else only whether it has a gap, and the frame's count of each."""
+    if has_few_values(whole, is_factor):
+        return np.searchsorted(whole.values, values), np.r_[whole.counts, whole.gaps]
+    return np.isnan(values).astype(int), np.array([whole.counts.sum(), whole.gaps])
+
+
+def rake(weights: Floats, values: Floats, wholes: list[Distribution], is_factor: Mask) -> Floats:
+    strata = list(map(_count_strata, values, wholes, is_factor))
+    for _ in range(_RAKING_ROUNDS):
+        for codes, wanted in strata:
+            weights = weights * wanted[codes] / np.bincount(codes, weights)[codes]
+    return weights
+
+
+def scale_to_total(counts: Floats, total: float) -> Floats:
+    """Scale counts to a total, as multiples of a power of two so that they add up to it without rounding."""
+    unit = 2.0 ** (np.ceil(np.log2(total)) - _BITS_OF_A_TOTAL)
+    counts = np.maximum(np.round(counts * (total / counts.sum()) / unit), 1) * unit
+    counts[counts.argmax()] += total - counts.sum()
+    return counts
+
+
+def _mark_rare(whole: Distribution) -> Mask:
+    """Mark the values that are too few for a sampled row. Stray values decide where a spline bends."""
+    is_rare = (whole.counts <= EXTREMES) & whole.has_at_most(MOST_TERM_COLUMNS)
+    return is_rare & (whole.counts[is_rare].sum() <= min(_MOST_RARE_ROWS, whole.counts.sum() / 2))
+
+
+def _order_present(values: Floats) -> Indices:
+    return np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
+
+
+def match_quantiles(values: Floats, weights: Floats, whole: Distribution) -> Floats:
+    """Move each value to the distribution's quantile at its rank. The extremes stay."""
+    order = _order_present(values)
+    is_common = ~_mark_rare(whole)
+    ends = np.cumsum(whole.counts[is_common])
+    ranks = (np.cumsum(weights[order]) - weights[order] / 2) / weights[order].sum()
+    places = np.searchsorted(ends[:-1], ranks * ends[-1])
+    moved = values.copy()
+    moved[order[EXTREMES:-EXTREMES]] = whole.values[is_common][places[EXTREMES:-EXTREMES]]
+    return moved
+
+
+def list_lacking(values: Floats, weights: Floats, whole: Distribution) -> Floats:
+    """List the values that need further rows, each as often as it does."""
+    if not whole.has_at_most(MOST_TERM_COLUMNS):
+        return np.empty(0)
+    held = np.bincount(np.searchsorted(whole.values, values), weights, len(whole.values) + 1)[:-1]
+    wanted = np.where(_mark_rare(whole), np.maximum(np.ceil(whole.counts - held), 0), held == 0)
+    return whole.values.repeat(wanted.astype(int))
+
+
+def match_median(values: Floats, repeats: Indices, whole: Distribution) -> Floats:
+    """Move the fewest values that give the rows, repeated so often, the median with which gaps are filled."""
+    median = whole.find_quantiles(np.array(0.5))
+    order = _order_present(values)
+    ends = np.cumsum(repeats[order])
+    low, high = np.searchsorted(ends, [(ends[-1] - 1) // 2, ends[-1] // 2], "right")
+    moved = values.copy()
+    moved[order[: high + 1]] = np.minimum(moved[order[: high + 1]], median)
+    moved[order[low:]] = np.maximum(moved[order[low:]], median)
+    return moved

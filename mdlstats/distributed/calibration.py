@@ -9,7 +9,7 @@ import numpy as np
 from ..limits import MOST_TERM_COLUMNS
 from ..numerics import Floats, Indices, Mask
 from .distributions import Distribution
-from .sampling import EXTREMES, FEW_VALUES
+from .sampling import EXTREMES, FEW_VALUES, Sample
 
 _RAKING_ROUNDS = 20
 _MOST_RARE_ROWS = 3000
@@ -27,20 +27,32 @@ def _count_strata(values: Floats, whole: Distribution, is_factor: bool) -> tuple
     return np.isnan(values).astype(int), np.array([whole.counts.sum(), whole.gaps])
 
 
-def rake(weights: Floats, values: Floats, wholes: list[Distribution], is_factor: Mask) -> Floats:
-    strata = list(map(_count_strata, values, wholes, is_factor))
+def rake(sample: Sample, wholes: list[Distribution]) -> Floats:
+    """Give weights that add up to each level's count. A row that was sure to be sampled keeps its own count."""
+    strata = []
+    for codes, counts in map(_count_strata, sample.values, wholes, sample.is_factor):
+        strata.append((codes, np.maximum(counts - np.bincount(codes, sample.counts, len(counts)), 0)))
+    excess = sample.estimate_weights() - sample.counts
     for _ in range(_RAKING_ROUNDS):
-        for codes, wanted in strata:
-            weights = weights * wanted[codes] / np.bincount(codes, weights)[codes]
-    return weights
+        for codes, unsampled in strata:
+            held = np.bincount(codes, excess)[codes]
+            excess = excess * unsampled[codes] / np.where(held > 0, held, 1.0)
+    return sample.counts + excess
 
 
-def scale_to_total(counts: Floats, total: float) -> Floats:
-    """Scale counts to a total, as multiples of a power of two so that they add up to it without rounding."""
+def scale_to_total(weights: Floats, counts: Floats, total: float) -> Floats:
+    """Scale weights to a total, but for the rows that stand only for their own counts, by which tails are measured.
+
+    They become multiples of a power of two, so that they add up without rounding.
+    """
+    is_scaled = weights > counts
+    if not is_scaled.any() or weights[~is_scaled].sum() >= total:
+        is_scaled[:] = True
+    factor = (total - weights[~is_scaled].sum()) / weights[is_scaled].sum()
     unit = 2.0 ** (np.ceil(np.log2(total)) - _BITS_OF_A_TOTAL)
-    counts = np.maximum(np.round(counts * (total / counts.sum()) / unit), 1) * unit
-    counts[counts.argmax()] += total - counts.sum()
-    return counts
+    weights = np.maximum(np.round(np.where(is_scaled, weights * factor, weights) / unit), 1) * unit
+    weights[weights.argmax()] += total - weights.sum()
+    return weights
 
 
 def _mark_rare(whole: Distribution) -> Mask:

@@ -145,8 +145,8 @@ class _Trainer:
                 continue
             data, others, keywords = self._split(call)
             found[call] = _Argument(self._expression, self._rewriter.part(data))
-            self._evaluate(data)  # so that a mistake in it is not taken for a use of other rows
             if any(map(uses_columns, [*others, *keywords])) or not found[call].can_be_pooled(self._columns):
+                self._evaluate(call)  # a mistake in the call is the better reason
                 raise refuse_other_rows(self._expression)
         return found
 

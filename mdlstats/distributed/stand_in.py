@@ -39,15 +39,6 @@ class StandIn:
     n_exceptions: int = 0  # the last rows, which refute a claim and so are never moved
 
 
-def draw_stand_in(reading: Reading) -> StandIn:
-    sample = reading.survey.sample
-    if len(sample) == reading.survey.n_used:
-        return StandIn(sample.rows, sample.counts, {})
-    wholes = reading.survey.distributions
-    weights = calibration.rake(sample.estimate_weights(), sample.values, wholes, sample.is_factor)
-    return StandIn(sample.rows, calibration.scale_to_total(weights, reading.survey.total), {})
-
-
 def _write_column(column: pd.Series, variable: Variable, values: Floats) -> pd.Series:
     """Give a column these values in its first rows, in a type that is read as its own is."""
     if variable.kind == "date":
@@ -55,7 +46,7 @@ def _write_column(column: pd.Series, variable: Variable, values: Floats) -> pd.S
         times = pd.Series(np.round(values * _MICROSECONDS_A_DAY).astype(unit))
         return times.reindex(column.index)
     numbers = pd.Series(values).reindex(column.index)
-    if column.dtype.kind not in "fiu" and variable.from_text:
+    if variable.from_text:
         return numbers.map(repr, na_action="ignore").astype(object)
     return numbers
 
@@ -138,7 +129,8 @@ def _match(stand_in: StandIn, numbers: list[int], reading: Reading, fills: bool)
     n_further = max(map(len, lacking.values()), default=0)
     further = np.random.default_rng(0).choice(len(frame), n_further, p=weights / weights.sum())
     rows: Indices = np.r_[np.arange(len(frame)), further]
-    weights = calibration.scale_to_total(np.r_[weights, np.ones(n_further)], reading.survey.total)
+    counts = np.r_[reading.plan.read_counts(frame), np.ones(n_further)]
+    weights = calibration.scale_to_total(np.r_[weights, np.ones(n_further)], counts, reading.survey.total)
     moved = {v: values[:, rows] for v, values in moved.items()}
     for (v, i), values in lacking.items():
         moved[v][i, len(frame) :][: len(values)] = values
@@ -184,9 +176,10 @@ def _with_exceptions(
 
 def build_on_stand_in(request: Request, reading: Reading) -> tuple[Design, list[str]]:
     """Build the frame's design, and give its warnings with it."""
-    stand_in = draw_stand_in(reading)
-    if len(stand_in.rows) == reading.survey.n_used:
-        return _build(request, stand_in, reading)
+    sample = reading.survey.sample
+    if len(sample) == reading.survey.n_used:
+        return _build(request, StandIn(sample.rows, sample.counts, {}), reading)
+    stand_in = StandIn(sample.rows, calibration.rake(sample, reading.survey.distributions), {})
     stand_in, claims = _with_exceptions(request, stand_in, reading)
     numbers = [
         key

@@ -10,16 +10,9 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from mdlstats import MDLError, MDLWarning, load, mdl_fit, mdl_gam, mdl_select
-from mdlstats.distributed.survey import Plan, survey
+from mdlstats import MDLError, MDLRegression, MDLWarning, load, mdl_fit, mdl_gam, mdl_select
 from mdlstats.numerics import quantiles
 from tests.selection.test_tall import SUMMED, long_table
-
-
-@pytest.fixture(autouse=True)
-def one_thread():
-    with dask.config.set(scheduler="sync"):
-        yield
 
 
 def assert_as_in_memory(function, formula, data, partitions=4, **options):
@@ -95,22 +88,21 @@ def test_a_small_frame_with_empty_partitions():
 
 
 def test_the_stand_in_has_the_frames_quantiles_ends_and_levels():
-    data = long_table(n=200_000).sort_values("b", ignore_index=True)[["a", "b", "c", "g"]]
-    data.loc[77, ["c", "g"]] = 5.5 // 1 + 40, "rare"
-    found = survey(dd.from_pandas(data, 9), Plan((), (), None, tuple(data)))
-    assert len(found.stand_in) < 12_000 and found.counts.sum() == pytest.approx(len(data), abs=20)
+    data = long_table(n=200_000).sort_values("b", ignore_index=True)
+    data.loc[77, ["c", "g"]] = 45, "rare"
+    design = MDLRegression.from_formula("z ~ a + b + c + g + I(a / b)", dd.from_pandas(data, 9))._design
+    counts = design.response.counts
+    assert len(counts) < 12_000 and counts.sum() == len(data)
+    values = {design.catalogue.name(term): design.catalogue.values(term)[0] for term in range(5)}
+    data["I(a / b)"] = data["a"] / data["b"]
     levels = np.linspace(0.01, 0.99, 30)
-    for label in "ab":
-        own = found.stand_in[label].to_numpy()
-        ranks = np.searchsorted(np.sort(data[label]), quantiles(own, levels, found.counts)) / len(data)
-        assert np.abs(ranks - levels).max() < 2e-4 and (own.min(), own.max()) == (
-            data[label].min(),
-            data[label].max(),
-        )
-    for label in "cg":
-        shares = pd.Series(found.counts).groupby(found.stand_in[label].to_numpy()).sum() / len(data)
-        np.testing.assert_allclose(shares, data[label].value_counts(normalize=True)[shares.index], atol=2e-4)
-        assert set(shares.index) == set(data[label])
+    for name in ("a", "b", "I(a / b)"):
+        ranks = np.searchsorted(np.sort(data[name]), quantiles(values[name], levels, counts)) / len(data)
+        assert np.abs(ranks - levels).max() < 2e-4
+        assert (values[name].min(), values[name].max()) == (data[name].min(), data[name].max())
+    for name in "cg":
+        own = pd.Series(counts).groupby(values[name]).sum()
+        np.testing.assert_allclose(own, data[name].value_counts().sort_index(), rtol=1e-6)
 
 
 def test_the_result_is_one_without_rows(tmp_path):
@@ -161,7 +153,7 @@ def test_what_needs_the_rows_is_refused_at_once(formula, options):
 @pytest.mark.parametrize(
     ("change", "formula", "options", "message"),
     [
-        ({"w": -1}, "y ~ a", {"weights": "w"}, "'w' must be finite and not negative"),
+        ({"w": -1}, "y ~ a", {"weights": "w"}, "not negative, but it is -1.0 at index 31007"),
         ({"a": np.nan}, "y ~ a", {"missing": "raise"}, "gaps"),
         ({"a": np.inf}, "y ~ a", {}, "'a' is infinite"),
         ({"y": -1}, "y ~ a", {"family": "poisson"}, "counts"),

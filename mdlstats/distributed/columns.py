@@ -63,7 +63,7 @@ def _read_partition(
     n_present: Counter[Hashable] = Counter()
     hashes = {}
     for label, column in frame.items():
-        # A column has two rows of values in every partition, though their types may differ.
+        # Two for each column, since the samples must merge though its type may differ between partitions.
         if is_numeric(column):
             labels = kinds = np.where(column.isna(), np.nan, 0.0)
         else:

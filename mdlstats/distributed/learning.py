@@ -22,13 +22,13 @@ from ..formula.expression import as_our_error
 from ..formula.listed import is_numpy_name
 from ..formula.training import Rewriter, has_rows, is_row_wise, uses_columns
 from ..formula.transforms import LEARNERS, Counted, Learnt, cc, center, cr, standardize, te
-from ..numerics import Floats, Indices, sorted_quantiles
+from ..numerics import Floats, Indices
 from .distributions import Distribution
 from .partitions import Partitions
 from .plan import Plan
 from .summaries import convert_like, convert_to_numbers, is_summary, summarise
 
-# Up to this many distinct values are held exactly. Beyond, a quantile is right to a few parts in a million of the rows.
+# Up to this many distinct values are held exactly. Beyond, a quantile is right to one part in 100,000 of the rows.
 _HELD_VALUES = 2**18
 _TRIAL_ROWS = 400
 
@@ -89,8 +89,10 @@ def _learn_transform(
 def _count_values(function: Any, whole: Distribution) -> Counted:
     values, counts = whole.values, whole.counts
     if function in (cr, cc) and not whole.is_exact:  # their knots are spaced by distinct values
-        values = sorted_quantiles(values, np.linspace(0, 1, len(values)), whole.n_distinct)
-        counts = np.ones(len(values))
+        ranks = np.cumsum(whole.n_distinct) - whole.n_distinct / 2
+        values = np.interp(np.linspace(ranks[0], ranks[-1], len(ranks)), ranks, whole.values)
+        nearest = np.searchsorted((values[1:] + values[:-1]) / 2, whole.values)
+        counts = np.bincount(nearest, whole.counts, len(values))
     if whole.gaps:
         return Counted(np.r_[values, np.nan], np.r_[counts, whole.gaps])
     return Counted(values, counts)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MDLError
-from ..numerics import Floats
+from ..numerics import Floats, Mask
 from ..progress import tick
 
 _MERGED_AT_ONCE = 8
@@ -56,7 +56,7 @@ def hash_labels(column: pd.Series) -> Floats:
     return np.r_[hashes, np.nan][codes]
 
 
-def mark_blanks(levels: Any) -> Any:
+def mark_blanks(levels: Any) -> Mask:
     return np.array([isinstance(level, str) and not level.strip() for level in levels.tolist()], bool)
 
 

@@ -96,7 +96,7 @@ def _with_types(plan: Plan, columns: Columns, expressions: list[Expression]) -> 
 
 
 def _keep_labels_as_text(expression: Expression, columns: Columns, plan: Plan) -> Expression:
-    """In a partition that has only the labels "1" and "2" of a factor, they must not be read as numbers."""
+    """Have an expression read a factor as text even in a partition whose only labels are "1" and "2"."""
     rows = columns.sample.rows
     texts = [
         one for one in expression.columns if not is_numeric(rows[one]) and one not in plan.numbers_as_text

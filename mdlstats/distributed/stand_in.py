@@ -52,6 +52,7 @@ def _write_column(column: pd.Series, variable: Variable, values: Floats) -> pd.S
 
 
 def _without_repeats(column: pd.Series) -> pd.Series:
+    """Number the labels that occur again, so that no two are equal."""
     labels = column.astype(object)
     is_repeat = labels.duplicated().to_numpy() & ~mark_gaps(column)
     return labels.mask(is_repeat, labels.astype(str) + " #" + column.index.astype(str))

@@ -50,7 +50,7 @@ class Survey:
 
 
 def _watch_inputs(frame: pd.DataFrame, labels: tuple[Hashable, ...]) -> list[Floats]:
-    """An expression's warnings depend on the labels that it reads, and its filling on their gaps."""
+    """Give the labels of expressions' columns, on which their warnings depend, or else the gaps."""
     columns = (frame[label] for label in labels)
     return [mark_gaps(column) * 1.0 if is_numeric(column) else hash_labels(column) for column in columns]
 

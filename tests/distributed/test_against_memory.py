@@ -16,6 +16,7 @@ from mdlstats import MDLError, MDLRegression, MDLWarning, mdl_fit, mdl_gam, mdl_
 from mdlstats.distributed import learning
 
 N = 40_000  # four times the rows that are sampled
+FIRST = ["0"]
 RARE = [21_007, 34_001, 39_990]
 
 
@@ -98,7 +99,7 @@ FITTED = {
     ),
     "the codes of a category": Case("y ~ I(k.cat.codes)", on_dask=as_category("k")),
     "labels that are numbers in one partition": Case(
-        "y ~ h + I(h.map({'0': 1}).fillna(0) * x)",
+        "y ~ h + h.isin(FIRST):x",
         {"h": lambda d: text(d, "k").replace({"2": "a", "3": "b", "4": "c"})},
     ),
     "numbers as text": Case("y ~ t + np.abs(t)", {"t": put("x", "nan", source=lambda d: text(d, "x"))}),

@@ -122,11 +122,11 @@ def as_remote(record: Record, explorer: Explorer, remote: Remote) -> tuple[Recor
     return record, Withheld(explorer.shown_savings)
 
 
-def some_responses(formula: Formula, table: Table, frame: Any) -> Table:
-    """Give a table with the response's levels, extremes and first fraction, which show what kind it is."""
+def some_responses(formula: Formula, table: Table, frame: Any, offset: Any = None) -> Table:
+    """Give a table with the levels, extremes and first fraction of the response and of any offset."""
     if formula.pairing is not None:  # which says so by itself
         return table
-    alone = replace(formula, terms=formula.terms[:0], offsets=[], strata=[], series=())
-    reading = read_frame(frame, alone, table, Options.of({}), Allowance())
+    alone = replace(formula, terms=formula.terms[:0], strata=[], series=())
+    reading = read_frame(frame, alone, table, Options.of({"offset": offset}), Allowance())
     sample = reading.survey.sample if reading.survey.n_used else reading.columns.sample
     return Table.of(sample.rows.reset_index(drop=True).reindex(columns=table.label_index()))

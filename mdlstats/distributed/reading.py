@@ -198,6 +198,7 @@ def read_frame(frame: Any, formula: Formula, table: Table, options: Options, all
     scope = Scope(
         dict([*variables.items(), *of_options]),
         _list_columns(variable for variable in variables.values() if variable.expression),
+        tuple(formula.non_predictors),
         (*offset, *_list_columns((variables[v] for v in formula.non_predictors), costing_rows=True)),
         bool(options.interactions),
     )

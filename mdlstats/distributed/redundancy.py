@@ -15,6 +15,7 @@ from .partitions import Partitions
 from .passes import Reader, Values
 from .sampling import concatenate_rows
 
+_ROUNDING = 1e-9  # of a column's range
 _ROWS_AT_A_TIME = 4096  # of a product of factors, whose columns are multiplied out
 
 
@@ -38,6 +39,7 @@ class Copy:
     n_own: int
     slope: float
     centres: tuple[float, float]
+    is_exact: bool  # on the sample
 
     def predict(self, original: Floats) -> Floats:
         return self.centres[0] + self.slope * (original - self.centres[1])
@@ -72,7 +74,8 @@ def _claim_copy(design: Design, term: int, original: int) -> Claim:
         return Relabelling(variables, codes)
     centred = other - other.mean()
     slope = centred @ (own - own.mean()) / (centred @ centred or 1.0)
-    return Copy(variables, len(catalogue.parts(term)), slope, (own.mean(), other.mean()))
+    is_exact = np.abs(own - own.mean() - slope * centred).max() <= _ROUNDING * np.ptp(own)
+    return Copy(variables, len(catalogue.parts(term)), slope, (own.mean(), other.mean()), is_exact)
 
 
 def list_claims(design: Design) -> dict[tuple[int, ...], Claim]:

@@ -146,7 +146,8 @@ def _with_copies(stand_in: StandIn, claims: list[Claim]) -> StandIn:
     """Keep each moved number a copy of the one that it copies in the frame."""
     moved = dict(stand_in.moved)
     for claim in claims:
-        if isinstance(claim, Copy) and len(claim.variables) == 2 and set(claim.variables) <= set(moved):
+        is_moved = len(claim.variables) == 2 and set(claim.variables) <= set(moved)
+        if is_moved and isinstance(claim, Copy) and claim.is_exact:
             own, original = claim.variables
             moved[own] = np.where(np.isnan(moved[own]), np.nan, claim.predict(moved[original]))
     return replace(stand_in, moved=moved)

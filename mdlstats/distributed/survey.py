@@ -23,7 +23,8 @@ class Scope:
 
     variables: dict[Hashable, Variable]  # by their numbers in the formula, or the names of options
     inputs: tuple[Hashable, ...]  # the columns of expressions
-    unfillable: tuple[Hashable, ...]  # the columns of the response and the offset
+    fixed: tuple[Hashable, ...]  # the variables that are never filled: the response and the offsets
+    unfillable: tuple[Hashable, ...]  # their columns
     has_pairs: bool  # whether the search may join any two factors
 
     def locate(self, key: Hashable) -> slice:
@@ -77,6 +78,7 @@ def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) ->
     def count(masks: dict[Hashable, Mask], among: Mask) -> Counter[Hashable]:
         return Counter({key: int(np.count_nonzero(mask & among)) for key, mask in masks.items()})
 
+    unfillable = [mark_any_gap(frame, scope.unfillable), *(undefined[key] for key in scope.fixed)]
     counts = plan.read_counts(frame)
     columns = np.vstack(list(values.values()))
     others = [*_watch_inputs(frame, scope.inputs), _watch_cells(values, scope, len(frame))]
@@ -84,7 +86,7 @@ def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) ->
     return Survey(
         int(weighted.sum()),
         int(used.sum()),
-        int(np.count_nonzero(weighted & mark_any_gap(frame, scope.unfillable))),
+        int(np.count_nonzero(weighted & np.any(unfillable, axis=0))),
         float(counts[used].sum()),
         count({label: mark_gaps(frame[label]) for label in plan.needed}, weighted),
         count(undefined, settled),

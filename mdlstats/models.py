@@ -12,7 +12,15 @@ from .design import Allowance, Design, Table, formula_of_arrays, read_formula
 from .design.build import Request
 from .design.second import designs_of
 from .design.traps import find_traps
-from .distributed.analysis import Remote, as_remote, columns_of, design_on_dask, is_dask_frame, some_responses
+from .distributed.analysis import (
+    Remote,
+    as_remote,
+    columns_of,
+    design_on_dask,
+    frame_of_version3,
+    is_dask_frame,
+    some_responses,
+)
 from .errors import OptionError, warn
 from .families import families_for
 from .formula import Formula, SmoothOptions
@@ -41,9 +49,9 @@ def _callers_variables() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def _note_traps(record: Record, design: Design) -> Record:
+def _note_traps(record: Record, design: Design, remote: Remote | None) -> Record:
     used = [label for one in (record, record.second) if one for label in one.predictor.all_columns]
-    traps = find_traps(design, used)
+    traps = find_traps(design, used, remote.whole if remote else None)
     for trap in traps:
         if trap.is_warning:
             warn(trap.text)
@@ -109,6 +117,8 @@ class _Model:
         if not hasattr(self._design, "request"):
             self._families = families_for(self._options)
             self._build(self._design.catalogue.formula, self._design.catalogue.table)
+        elif (frame := frame_of_version3(self._design)) is not None:
+            self._build(self._design.request.formula, columns_of(frame), frame)
 
     def _check(self, of_formula: set[str]) -> None:
         options = self._options
@@ -173,10 +183,10 @@ class _Model:
         )
         with showing(self._options.progress, "searching"):
             record, explorer = pipeline.fit(analysis)
-            found = _note_traps(record, self._design), explorer
-            return (
-                MDLResults(*found) if self._remote is None else MDLResults(*as_remote(*found, self._remote))
-            )
+            record = _note_traps(record, self._design, self._remote)
+            if self._remote is None:
+                return MDLResults(record, explorer)
+            return MDLResults(*as_remote(record, explorer, self._remote))
 
 
 class MDLRegression(_Model):
@@ -251,9 +261,8 @@ class MDLAutomatic(MDLAdditive):
         read = read_formula(formula, table, _callers_variables(), given)
         note = None
         if family is None:
-            family, holding = automatic.family_of(
-                read, table if frame is None else some_responses(read, table, frame), given
-            )
+            responses = table if frame is None else some_responses(read, table, frame, given.offset)
+            family, holding = automatic.family_of(read, responses, given)
             note = f"The response holds {holding}, so family={family!r} was used. Name another with family=."
         model._configure(options | {"family": family})
         model._build(automatic.with_curves(read), table, frame)

@@ -1,12 +1,14 @@
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mdlstats import mdl_fit, mdl_select
+from mdlstats import MDLRegression, mdl_fit, mdl_select
 from mdlstats.datasets import simulate_additive, simulate_linear
 from mdlstats.sklearn import (
     MDLAdditiveRegressor,
@@ -15,6 +17,7 @@ from mdlstats.sklearn import (
     MDLFitRegressor,
     MDLRegressor,
 )
+from tests.helpers import table
 
 DATA = simulate_linear(120, 60).data
 X, Y = DATA.drop(columns="y"), DATA["y"]
@@ -65,3 +68,24 @@ def test_the_automatic_estimators_equal_mdl_fit():
     labels = np.where(data["y"] > data["y"].median(), "up", "down")
     found = MDLFitClassifier().fit(columns, labels).predict_proba(columns)[:, 1]
     np.testing.assert_allclose(found, mdl_fit("y ~ .", columns.assign(y=labels)).fittedvalues)
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the training range")
+@pytest.mark.parametrize("estimator", [MDLFitRegressor, MDLFitClassifier])
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas], ids=["pandas", "polars"])
+def test_a_frame_with_text_fits_after_a_split(estimator, library):
+    data = table(n=120)
+    columns = library(data[["a", "b", "g"]])
+    y = data["y"] if estimator is MDLFitRegressor else data["y"] > 0
+    train, test, y_train, y_test = train_test_split(columns, y, random_state=0)
+    model = estimator().fit(train, y_train)
+    expected = mdl_fit("y ~ s(a) + s(b) + g", data.assign(y=y).loc[y_train.index])
+    np.testing.assert_allclose(model.results_.fittedvalues, expected.fittedvalues)
+    assert model.score(test, y_test) > 0.75
+    assert cross_val_score(estimator(), columns, y, cv=2).min() > 0.75
+
+
+def test_an_array_has_no_index_to_differ_from_a_frames():
+    half = DATA.iloc[::2]
+    result = MDLRegression(half["y"].to_numpy(), half.drop(columns="y")).fit()
+    pd.testing.assert_series_equal(result.fittedvalues, mdl_select("y ~ .", half).fittedvalues)

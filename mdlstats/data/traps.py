@@ -1,6 +1,7 @@
 """The ordinary traps of a column of numbers: a code for a gap, a total, and a count of the rows."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,22 @@ _LEAST_EXACT_TOTAL = 20.0  # a smaller count may equal the sum of the others by 
 _FEWEST_IN_STEPS = 8
 _FEWEST_IN_ANY_ORDER = 20
 _YEARS = (1500, 2100)
+_LEADING_VALUES = 100  # that a thinned tally holds one by one
+
+
+class Tally(NamedTuple):
+    """A column's finite values, each with the number of rows that it stands for.
+
+    A table in memory has one for each row. For a Dask DataFrame they rise, and are thinned between the two tails.
+    """
+
+    values: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "Tally":
+        known = values[np.isfinite(values)]
+        return cls(known, np.ones(len(known)))
 
 
 def _is_code(value: float) -> bool:
@@ -51,12 +68,13 @@ def _stand_apart(codes: Floats, n_coded: int, others: Floats, n_rows: int) -> bo
     return size >= 99 and gap > _GAP_OF_A_SINGLE_CODE * spread and (size > 100 or others[-1] < 10)
 
 
-def find_gap_codes(values: Floats) -> list[float]:
+def find_gap_codes(tally: Tally) -> list[float]:
     """Return the values at a column's ends that look like codes for a gap, and lie far from the rest."""
-    values = values[np.isfinite(values)]
+    values = tally.values
     if not len(values) or not (_is_code(values.max()) or _is_code(values.min())):
         return []
-    distinct, counts = np.unique(values, return_counts=True)
+    distinct, places = np.unique(values, return_inverse=True)
+    counts = np.bincount(places, tally.counts)
     found: list[float] = []
     for sign in (1, -1):
         from_end = np.argsort(-sign * distinct)
@@ -65,40 +83,31 @@ def find_gap_codes(values: Floats) -> list[float]:
             if sign * last <= 0 or not _is_code(last):
                 break
             coded, others = from_end[:n_codes][::-1], np.sort(distinct[from_end[n_codes:]])
-            if _stand_apart(distinct[coded], int(counts[coded].sum()), others, len(values)):
+            if _stand_apart(distinct[coded], int(counts[coded].sum()), others, int(counts.sum())):
                 found += sorted(distinct[coded].tolist())
                 break
     return found
 
 
-def find_total(values: Floats) -> tuple[int, bool] | None:
-    """Return the row whose value is about the sum of the others', and whether that alone is telling."""
-    values = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
-    half = values.sum() / 2
-    if (
-        abs(half) > (1 + _ROUNDED_TOTAL) * np.abs(values).max(initial=0)
-        or np.count_nonzero(values) <= _FEWEST_SUMMED
-    ):
+def find_total(tally: Tally) -> tuple[float, bool] | None:
+    """Return the value that is about the sum of the others, and whether that alone is telling."""
+    values, counts = tally
+    if counts[values != 0].sum() <= _FEWEST_SUMMED:
         return None
-    row = int(np.abs(values - half).argmin())
-    miss = 2 * abs(values[row] - half)
-    # Among values of both signs a sum is small, and some value is near it by chance.
-    is_largest = abs(values[row]) == np.abs(values).max()
-    if not is_largest or miss > _ROUNDED_TOTAL * abs(values[row]):
+    # Among values of both signs a sum is small, and some value is near it by chance. So only the largest counts.
+    largest = float(values[np.abs(values).argmax()])
+    miss = abs(2 * largest - counts @ values)
+    if miss > _ROUNDED_TOTAL * abs(largest):
         return None
-    return row, miss <= _EXACT_TOTAL * abs(half) and abs(half) >= _LEAST_EXACT_TOTAL
+    return largest, bool(miss <= _EXACT_TOTAL * abs(largest) and abs(largest) >= _LEAST_EXACT_TOTAL)
 
 
-def are_whole_and_distinct(values: Floats) -> bool:
-    """Say whether each row has a whole number of its own."""
-    return bool(not (values % 1).any() and len(np.unique(values)) == len(values))
-
-
-def counts_rows(values: Floats) -> bool:
+def counts_rows(tally: Tally) -> bool:
     """Say whether a column numbers the rows: in steps of one, or densely in any order. Years do not count."""
-    if len(values) < _FEWEST_IN_STEPS or not np.ptp(values) < 2 * len(values):
+    values, counts = tally
+    if len(values) < _FEWEST_IN_STEPS or not np.ptp(values) < 2 * counts.sum() or (values % 1).any():
         return False
     if _YEARS[0] <= values.min() and values.max() <= _YEARS[1]:
         return False
-    is_in_steps = bool((np.diff(values) == 1).all())
-    return (is_in_steps or len(values) >= _FEWEST_IN_ANY_ORDER) and are_whole_and_distinct(values)
+    are_distinct = (counts[:_LEADING_VALUES] == 1).all() and len(np.unique(values)) == len(values)
+    return bool(are_distinct and (len(values) >= _FEWEST_IN_ANY_ORDER or (np.diff(values) == 1).all()))

@@ -13,12 +13,15 @@ import pandas as pd
 from ..data.identifiers import is_identifier
 from ..numerics import Floats, Indices
 from .design import Design
+from .near_repeats import number_near_repeats
 from .response import Response
 
 # Rows of a wide table that agree in so many variables, spread over its width, are taken to agree in all.
 _MOST_VARIABLES = 100
-# With fewer cells of equal predictors, a fit through them all is only a table of means.
-_FEWEST_CELLS = 20
+# With fewer distinct rows, a fit through them all is only a table of means.
+_FEWEST_DISTINCT = 20
+# Near repeats are looked for pair by pair. No fit has the columns to pass through more rows than this.
+_MOST_ROWS_COMPARED = 10_000
 # Repeats are ignored unless they are this share of the observations, and have these odds beside those of chance.
 _LEAST_SHARE = 0.1
 _LEAST_ODDS_RATIO = 20.0
@@ -72,26 +75,46 @@ def _has_enough_repeats(codes: Indices, response: Response) -> bool:
     return codes.max() + 1 < (1 - _LEAST_SHARE) * response.n
 
 
-def find_repeats(design: Design) -> Indices | None:
-    """Number the distinct rows, if many observations only repeat another. Otherwise return None."""
-    response = design.response
-    n_rows = len(response.y)
-    responses = number_rows([one for one in (response.y, response.events) if one is not None], n_rows)
+def _number_exact_repeats(columns: list[Floats], responses: Indices, response: Response) -> Indices | None:
+    n_rows = len(responses)
     if not _has_enough_repeats(responses, response):
         return None
-    columns, n_levels = _predictors(design)
     n_values = [len(pd.unique(column)) for column in columns]
     # A column in which no value repeats may only label the rows.
     cells = number_rows([one for one, n in zip(columns, n_values, strict=True) if n < response.n], n_rows)
     n_cells = int(cells.max()) + 1
     # Here a fresh row falls in a known cell, and a response that is fixed within cells is a rule, not a repeat.
-    fills_grid = responses.max() < _FEW_RESPONSES and 2 * n_cells >= math.prod(
-        n for n in n_values if n < response.n
-    )
-    if n_cells < _FEWEST_CELLS or fills_grid or is_identifier(n_levels, n_cells):
+    n_combinations = math.prod(n for n in n_values if n < response.n)
+    if responses.max() < _FEW_RESPONSES and 2 * n_cells >= n_combinations:
         return None
     rows = number_rows([cells, responses], n_rows)
-    is_repeated = _has_enough_repeats(rows, response) and _agree_beyond_chance(
-        cells, responses, rows, response.frequencies
+    return rows if _agree_beyond_chance(cells, responses, rows, response.frequencies) else None
+
+
+def _number_near_repeats(columns: list[Floats], responses: Indices, response: Response) -> Indices | None:
+    if response.is_dependent or response.clusters is not None:  # the caller has said which rows go together
+        return None
+    rows = number_rows([*columns, responses], len(responses))
+    firsts = np.unique(rows, return_index=True)[1]
+    if len(firsts) > _MOST_ROWS_COMPARED:
+        return None
+    found = number_near_repeats([column[firsts] for column in columns], response.y[firsts])
+    return None if found is None else found[rows]
+
+
+def find_repeats(design: Design) -> Indices | None:
+    """Number the distinct rows, if many observations only repeat another. Otherwise return None."""
+    response = design.response
+    responses = number_rows(
+        [one for one in (response.y, response.events) if one is not None], len(response.y)
     )
-    return rows if is_repeated else None
+    columns, n_levels = _predictors(design)
+    for number in (_number_near_repeats, _number_exact_repeats):
+        rows = number(columns, responses, response)
+        if rows is None or not _has_enough_repeats(rows, response):
+            continue
+        # A factor with a level for most of the distinct rows is the caller's own account of why they repeat.
+        n_distinct = int(rows.max()) + 1
+        if n_distinct >= _FEWEST_DISTINCT and not is_identifier(n_levels, n_distinct):
+            return rows
+    return None

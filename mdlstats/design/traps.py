@@ -6,13 +6,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..data.cells import read_cells
 from ..data.identifiers import labels_rows
 from ..data.sources import Columns
 from ..data.table import Table
 from ..data.text import FEW_LEVELS
-from ..data.traps import counts_rows, find_gap_codes, find_total
+from ..data.traps import Tally, counts_rows, find_gap_codes, find_total
 from ..errors import MDLError, listing
 from ..formula import quoted
 from ..numerics import Floats
@@ -26,6 +27,13 @@ _MOST_CHECKED = 500
 class Trap(NamedTuple):
     text: str
     is_warning: bool = True
+
+
+class WholeTable(NamedTuple):
+    """What is known of all of a table's rows. For a Dask DataFrame, the design's own only stand in for them."""
+
+    tallies: dict[Hashable, Tally]  # of any columns that the design does not hold in full
+    index: pd.Index  # the labels of the design's first rows, which hold every column's extremes
 
 
 def _variables(design: Design, used: list[Hashable]) -> list[Variable]:
@@ -54,40 +62,41 @@ def _numbers(table: Table, variables: list[Variable]) -> dict[Hashable, Floats]:
     return found
 
 
-def _gap_codes(label: Hashable, values: Floats, variables: list[Variable]) -> Iterator[Trap]:
-    codes = find_gap_codes(values)
+def _gap_codes(label: Hashable, tally: Tally, variables: list[Variable]) -> Iterator[Trap]:
+    codes = find_gap_codes(tally)
     texts = [f"{code:.12g}" for code in codes]
-    sources = [one.source for one in variables if one.expression and label in one.columns] if codes else []
-    if not codes or any(
-        text in source for text in texts for source in sources
-    ):  # the formula deals with them
-        return
-    is_coded = np.isin(values, codes)
-    others = values[~is_coded]
+    sources = (one.source for one in variables if one.expression and label in one.columns)
+    if not codes or any(text in source for source in sources for text in texts):
+        return  # there are none, or the formula deals with them
+    is_coded = np.isin(tally.values, codes)
+    others = tally.values[~is_coded]
     yield Trap(
-        f"{label!r} is {' or '.join(texts)} in {is_coded.sum():,} row(s), and otherwise from {np.nanmin(others):.4g} "
-        f"to {np.nanmax(others):.4g}. If that is a code for a missing value, make it a gap with "
+        f"{label!r} is {' or '.join(texts)} in {tally.counts[is_coded].sum():,.0f} row(s), and otherwise from "
+        f"{others.min():.4g} to {others.max():.4g}. If that is a code for a missing value, make it a gap with "
         f"data[{label!r}].replace([{', '.join(texts)}], np.nan)."
     )
 
 
-def _totals(design: Design, columns: dict[Hashable, Floats]) -> Iterator[Trap]:
+def _totals(design: Design, columns: dict[Hashable, Floats], whole: WholeTable) -> Iterator[Trap]:
     table = design.catalogue.table
     labels, telling = defaultdict(list), set()
     for label, values in columns.items():
-        if found := find_total(values):
-            labels[found[0]].append(label)
-            telling |= {found[0]} if found[1] else set()
+        if found := find_total(whole.tallies.get(label) or Tally.of(values)):
+            total, is_telling = found
+            row = int(np.nanargmin(np.abs(values[: len(whole.index)] - total)))
+            labels[row].append(label)
+            if is_telling:
+                telling.add(row)
     for row, own in labels.items():
         if (row in telling or len(own) > 1) and row in np.arange(table.n_rows)[design.positions]:
             yield Trap(
-                f"The row with the index {table.index[[row]].tolist()[0]!r} looks like a row of totals: its "
+                f"The row with the index {whole.index[[row]].tolist()[0]!r} looks like a row of totals: its "
                 f"{listing(own, 4)} {'are' if len(own) > 1 else 'is'} the sum of the other rows'. If so, drop it."
             )
 
 
-def _row_counter(label: Hashable, values: Floats) -> Iterator[Trap]:
-    if counts_rows(values) or labels_rows(label, values):
+def _row_counter(label: Hashable, tally: Tally) -> Iterator[Trap]:
+    if counts_rows(tally) or labels_rows(label, tally.values):
         yield Trap(
             f"{label!r} seems to number the rows, so its effect may only be the order of the table. Unless it is a "
             f"time or a measurement, leave it out with '- {quoted(label)}' in the formula.",
@@ -106,17 +115,17 @@ def _measurement_as_category(variable: Variable) -> Iterator[Trap]:
         )
 
 
-def find_traps(design: Design, used: list[Hashable]) -> list[Trap]:
+def find_traps(design: Design, used: list[Hashable], whole: WholeTable | None) -> list[Trap]:
     """Look for what makes a table misleading, given the labels of the columns that the fitted model uses."""
     design = design.as_given
+    whole = whole or WholeTable({}, design.catalogue.table.index)
     variables = _variables(design, used)
     columns = _numbers(design.catalogue.table, variables)
     times = [label for one in design.described(design.catalogue.formula.series) for label in one.columns]
-    # The rows that stand in for a Dask DataFrame have its columns' ends, but not their sums or all their values.
-    has_all_rows = design.passes is None
-    traps = list(_totals(design, columns)) if has_all_rows else []
+    traps = list(_totals(design, columns, whole))
     for label, values in columns.items():
-        traps += _gap_codes(label, values[design.positions], variables)
-        if has_all_rows and label in used and label not in times:
-            traps += _row_counter(label, values[design.positions])
+        tally = whole.tallies.get(label) or Tally.of(values[design.positions])
+        traps += _gap_codes(label, tally, variables)
+        if label in used and label not in times:
+            traps += _row_counter(label, tally)
     return traps + [trap for variable in variables for trap in _measurement_as_category(variable)]

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..combinations import DASK
 from ..data.row_counts import RowCounts, describe_filled, describe_infinite, describe_undefined
+from ..data.traps import Tally
 from ..design import Design, Table
 from ..design.allowance import Allowance
 from ..design.build import Request
 from ..design.response import check_weights
+from ..design.traps import WholeTable
 from ..errors import MDLError, warn
 from ..formula import Formula
 from ..limits import MOST_TERM_COLUMNS
@@ -34,6 +36,16 @@ def columns_of(frame: Any) -> Table:
     return Table.of(frame._meta)
 
 
+def frame_of_version3(design: Design) -> Any:
+    """Return the Dask DataFrame of a model that was pickled with format version 3, or else None."""
+    partitions = getattr(design.passes, "_tasks", None)
+    if partitions is None:
+        return None
+    from dask.dataframe import from_delayed
+
+    return from_delayed(partitions)
+
+
 @dataclass(frozen=True)
 class Remote:
     """What a result must say of the rows that it never held."""
@@ -41,6 +53,7 @@ class Remote:
     n_rows: int
     n_dropped: int
     has_frequencies: bool
+    whole: WholeTable
 
 
 def _count_rows(reading: Reading, options: Options) -> RowCounts:
@@ -108,7 +121,9 @@ def design_on_dask(request: Request, frame: Any) -> tuple[Design, Remote]:
         warn(text)
     design = _with_notes(design, reading, counts)
     passes = OnDask(reading.partitions, reader_of(design, reading, options), design, counts.n_used)
-    remote = Remote(counts.n_used, counts.n_dropped, options.freq_weights is not None)
+    tallies = {label: Tally(one.values, one.counts) for label, one in reading.survey.columns.items()}
+    whole = WholeTable(tallies, reading.survey.sample.rows.index)
+    remote = Remote(counts.n_used, counts.n_dropped, options.freq_weights is not None, whole)
     return replace(design, passes=passes), remote
 
 
@@ -122,7 +137,7 @@ def as_remote(record: Record, explorer: Explorer, remote: Remote) -> tuple[Recor
     return record, Withheld(explorer.shown_savings)
 
 
-def some_responses(formula: Formula, table: Table, frame: Any, offset: Any = None) -> Table:
+def some_responses(formula: Formula, table: Table, frame: Any, offset: Any) -> Table:
     """Give a table with the levels, extremes and first fraction of the response and of any offset."""
     if formula.pairing is not None:  # which says so by itself
         return table

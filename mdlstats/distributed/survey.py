@@ -47,6 +47,7 @@ class Survey:
     filled: Counter[Hashable]
     infinite: Counter[Hashable]
     distributions: list[Distribution]
+    columns: dict[Hashable, Distribution]  # of the table's own numbers, with each row counted once
     sample: Sample
 
 
@@ -62,6 +63,14 @@ def _watch_cells(values: dict[Hashable, Floats], scope: Scope, n_rows: int) -> F
     factors = [values[key][0] for key, variable in scope.variables.items() if variable.kind in kinds]
     cells = pd.DataFrame(np.array([np.zeros(n_rows), *factors]).T)
     return pd.util.hash_pandas_object(cells, index=False).to_numpy(dtype=float)
+
+
+def _tally_numbers(frame: pd.DataFrame, scope: Scope, used: Mask) -> dict[Hashable, Distribution]:
+    read = dict.fromkeys(label for variable in scope.variables.values() for label in variable.columns)
+    labels = [label for label in read if frame[label].dtype.kind in "fiu"]
+    columns = {label: frame[label].to_numpy(float, na_value=np.nan)[used] for label in labels}
+    finite = {label: values[np.isfinite(values)] for label, values in columns.items()}
+    return {label: Distribution.of(own, np.ones(len(own)), _SKETCHED_VALUES) for label, own in finite.items()}
 
 
 def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) -> Survey:
@@ -93,6 +102,7 @@ def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) ->
         count({key: np.any(np.isnan(own), axis=0) for key, own in values.items()}, used),
         count({key: np.any(np.isinf(own), axis=0) for key, own in values.items()}, used),
         [Distribution.of(column[used], counts[used], _SKETCHED_VALUES) for column in columns],
+        _tally_numbers(frame, scope, used),
         Sample.draw(
             plan.unite_categories(raw),
             number,
@@ -110,9 +120,14 @@ def _merge(parts: list[Survey]) -> Survey:
 
     counted = ("n_weighted", "n_used", "n_unfillable", "total", "gaps", "undefined", "filled", "infinite")
     by_column = zip(*(part.distributions for part in parts), strict=True)
+    labels = dict.fromkeys(label for part in parts for label in part.columns)
     return replace(
         parts[0],
         distributions=[Distribution.merge(list(column)) for column in by_column],
+        columns={
+            label: Distribution.merge([part.columns[label] for part in parts if label in part.columns])
+            for label in labels
+        },
         sample=Sample.merge([part.sample for part in parts]),
         **{name: add(name) for name in counted},  # type: ignore[arg-type]
     )

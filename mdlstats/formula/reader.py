@@ -39,9 +39,9 @@ _RANDOM_ADVICE = (
     "Write a random term in brackets of its own, with columns after the bar: (1|g), (x|g), (1|a:b), (1|a/b) or "
     "(1|a) + (1|b). Compute any other grouping as a column first"
 )
-_ZEROS_ADVICE = (
+_BAR_ADVICE = (
     "A bar does not divide a formula in two. For the zeros of counts or amounts, which R's pscl writes y ~ x | z, "
-    "pass 'y ~ x' and zeros='~ z'"
+    f"pass 'y ~ x' and zeros='~ z'. {_RANDOM_ADVICE}"
 )
 _DOT_SMOOTH = re.compile(r"s\s*\(\s*\.\s*(?=[,)])")
 
@@ -477,7 +477,7 @@ class _Reader:
         except (SyntaxError, ValueError):
             check_brackets(text)
             advice = "Write ** for ^" if "^" in text else "Put unusual column names in backticks"
-            advice = _RANDOM_ADVICE if "|" in text else advice
+            advice = _BAR_ADVICE if "|" in text else advice
             raise self.syntax.error(f"Cannot read {text!r}. {advice}", node) from None
 
     def _variable(self, node: Any) -> int:
@@ -488,7 +488,7 @@ class _Reader:
             return position
         tree = self._python(text, node)
         if self._is_stray_bar(tree):
-            raise self.syntax.error(f"{_ZEROS_ADVICE}. {_RANDOM_ADVICE}", node)
+            raise self.syntax.error(_BAR_ADVICE, node)
         return self._bound(text if "`" in text else node.token.extra, tree, node)
 
     def _is_stray_bar(self, tree: ast.expr) -> bool:

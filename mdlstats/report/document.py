@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..atomic import write_atomically
+from ..combinations import DASK
 from ..errors import MDLError, TableChanged, collected, listing, warn
 from ..families.shared.survival import Survival
 from ..inference.checks.residual_tests import is_sorted_by_response
@@ -37,7 +38,6 @@ _FOLDS = 10
 _MOST_EFFECTS = 12
 _MOST_ROWS = 25
 _LIBRARIES = ("mdlstats", "numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
-_NO_ROWS = "the result was saved without its data"
 _RISKS = {"low risk": 0.1, "median risk": 0.5, "high risk": 0.9}
 _SCORES = {
     "log_loss": "Log loss (lower is better)",
@@ -78,10 +78,16 @@ def _left_out(what: str, reason: str) -> Paragraph:
     return Paragraph(f"This report leaves out {what}, because {reason}.")
 
 
+def _why_no_rows(record: Record) -> str:
+    if DASK in record.search.features:
+        return "the table was read in parts, as a Dask DataFrame, and the result keeps none of its rows"
+    return "the result was saved without its data"
+
+
 def _why_not(result: "MDLResults", error: MDLError | None = None) -> str:
     """The error's own words are for the analyst, who gets them as a warning."""
     if result._record.rows is None:
-        return _NO_ROWS
+        return _why_no_rows(result._record)
     if not isinstance(result._others, Explorer):
         return "it was made from a stored result, which does not carry the whole table"
     warn(f"A part of the report is left out. {error}")
@@ -106,7 +112,9 @@ def _rows(record: Record) -> Iterator[Block]:
     yield Heading("Data")
     yield Grid("Rows used and lost", ["", "rows"], [[name, f"{count:,}"] for name, count in counts.items()])
     if record.rows is None:
-        yield _left_out("the missing values of each column, and any columns that were unusable", _NO_ROWS)
+        yield _left_out(
+            "the missing values of each column, and any columns that were unusable", _why_no_rows(record)
+        )
     else:
         yield from _outcome(record)
     yield from _notes(record, "table")
@@ -193,7 +201,7 @@ def _effects(result: "MDLResults") -> Iterator[Block]:
     record = result._record
     yield Heading("Importance and effects")
     if record.rows is None:
-        yield _left_out("the variables' importance and effects", _NO_ROWS)
+        yield _left_out("the variables' importance and effects", _why_no_rows(record))
         return
     record = to_average(record)
     if not coverage.moving(record):
@@ -227,7 +235,7 @@ def _survival(record: Record) -> Iterator[Block]:
         return
     yield Heading("Survival curves")
     if record.rows is None:
-        yield _left_out("the survival curves", _NO_ROWS)
+        yield _left_out("the survival curves", _why_no_rows(record))
         return
     risks = _RISKS if np.ptp(record.linear) else {"every row": 0.5}
     rows = rows_by_risk(record, family, np.array(list(risks.values())))
@@ -249,7 +257,7 @@ def _survival(record: Record) -> Iterator[Block]:
 def _diagnostics(result: "MDLResults") -> Iterator[Block]:
     yield Heading("Diagnostics")
     if result._record.rows is None:
-        yield _left_out("the checks of the residuals", _NO_ROWS)
+        yield _left_out("the checks of the residuals", _why_no_rows(result._record))
         return
     found = result.diagnostics()
     yield Paragraph(
@@ -331,7 +339,7 @@ def _software(result: "MDLResults") -> Iterator[Block]:
     versions = ", ".join(f"{name} {import_module(name).__version__}" for name in _LIBRARIES)
     yield Heading("Software")
     yield Paragraph(f"This report was made with {versions} and Python {platform.python_version()}.")
-    if not isinstance(result._others, Explorer):
+    if not isinstance(result._others, Explorer) and DASK not in result._record.search.features:
         yield Paragraph("The model was read from a stored result, which other versions may have fitted.")
 
 

@@ -131,8 +131,9 @@ def _notes_and_features(selection: Selection, fitted: Fitted) -> tuple[list[Note
     if design.observation_weight < 1:
         n = design.response.n
         text = (
-            f"The {n / design.observation_weight:,.0f} observations are repeats of {n:,.0f} distinct rows, and a "
-            f"repeat says nothing new of the noise. So the fit, its likelihood and its errors count them as {n:,.0f}."
+            f"The {n / design.observation_weight:,.0f} observations are repeats or near repeats of {n:,.0f} distinct "
+            "rows, and a repeat says nothing new of the noise. So the fit, its likelihood and its errors count them "
+            f"as {n:,.0f}."
         )
         notes.append(Note(text, "model"))
     if weights_warning := problem.family.checks.weights_warning(design.response):

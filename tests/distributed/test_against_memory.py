@@ -173,6 +173,12 @@ FITTED = {
         "y ~ . - yes - w",
         {"l": lambda d: [[1]] * N, "m": put("k", "a", source=lambda d: d["k"].astype(object))},
     ),
+    "a code for a gap": Case("y ~ x + z", {"z": put("z", 999.0, slice(0, N, 50))}),
+    "a rare code for a gap": Case("y ~ x + np.log(n) + z", GAPPY | {"n": put("n", 999)}, FILL, errors=0.02),
+    "a row of totals": Case(
+        "y ~ w + n", {name: put(name, plain_table()[name][:-1].sum(), [N - 1]) for name in ("y", "w", "n")}
+    ),
+    "a row counter": Case("y ~ x + i", {"i": np.arange(N)}),
     "a rare pair": Case(
         "y ~ a + b + x",
         NOT_A | {"y": lambda d: d["y"] + 30 * (d["a"] & d["b"])},
@@ -360,3 +366,12 @@ def test_a_factor_of_too_many_levels_is_not_taken_for_an_identifier():
 def test_mdl_fit_reads_the_family_from_all_the_rows():
     data = plain_table().assign(v=put("w", 0.0))
     assert mdl_fit("np.sign(v * x) ~ a", dd.from_pandas(data, 3)).family == "gaussian"
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"), [("yes ~ a + offset(np.log(n))", {}), ("yes ~ a", {"offset": "o"})]
+)
+def test_mdl_fit_sees_an_exposure(formula, options):
+    data = plain_table()[:2000].assign(o=lambda d: np.log(d["n"]))
+    remote, local = (mdl_fit(formula, table, **options) for table in (dd.from_pandas(data, 2), data))
+    assert remote.family == local.family != "gaussian"

@@ -114,6 +114,9 @@ def test_the_result_is_one_without_rows(tmp_path):
     for use in (lambda: result.resid, result.stability, result.validate, result.alternatives):
         with pytest.raises(MDLError, match="Dask"):
             use()
+    result.report(tmp_path / "report.html")
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "as a Dask DataFrame" in report and "was saved" not in report and "stored result" not in report
 
 
 def never_read(frame):

@@ -97,3 +97,14 @@ def test_bad_input(value, family, message):
     data.loc[3, "y"] = value
     with pytest.raises(MDLError, match=message):
         mdl_select("y ~ a", data, family=family)
+
+
+@pytest.mark.parametrize("precision", [2, 20, 200])
+def test_a_pseudo_r_squared_lies_from_0_to_1_or_is_refused(precision, rng):
+    x = rng.standard_normal(200)
+    mean = expit(x - 1)
+    data = {"x": x, "y": rng.beta(precision * mean, precision * (1 - mean)).clip(1e-9, 1 - 1e-9)}
+    result = mdl_select("y ~ x", data, family="beta", search="none")
+    assert 0 < result.pseudo_rsquared("cs") < 1
+    with pytest.raises(MDLError, match=r"pseudo_rsquared\('cs'\)"):
+        result.prsquared  # noqa: B018

@@ -96,3 +96,9 @@ def test_summary_col():
     ]
     merged = summary_col(results, stars=True).tables[0]
     assert merged.loc["a"].str.rstrip("*").tolist() == [f"{result.params['a']:.4f}" for result in results]
+
+
+def test_dollar_signs_stay_text_in_a_notebook():
+    data = table("cox").rename(columns={"a": "$x$"})
+    html = mdl_select("Surv(y, y < 5) ~ `$x$` + b", data, family="cox").diagnostics()._repr_html_()
+    assert "<span>$</span>x<span>$</span>" in html and "$x$" not in html

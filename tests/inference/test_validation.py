@@ -96,3 +96,17 @@ def test_a_level_that_a_fold_never_saw_is_reported():
 def test_the_answer_does_not_depend_on_the_workers():
     result = mdl_select("y ~ .", table())
     pd.testing.assert_frame_equal(result.validate(3, 2, n_jobs=2).scores, result.validate(3, 2).scores)
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial", "ordinal"])
+def test_weights_of_classes_score_as_frequencies_do(family):
+    data = table(family).assign(w=2)
+    weighted, repeated = (
+        mdl_select("y ~ a + b", data, family=family, search="none", **{name: "w"}).validate().scores
+        for name in ("weights", "freq_weights")
+    )
+    np.testing.assert_allclose(
+        weighted.iloc[:, 0].drop("auc", errors="ignore"),
+        repeated.iloc[:, 0].drop("auc", errors="ignore"),
+        rtol=1e-6,
+    )

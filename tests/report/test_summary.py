@@ -4,10 +4,11 @@ from html.parser import HTMLParser
 
 import pytest
 from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.summary2 import summary_col
 
 from mdlstats import mdl_gam, mdl_select
 from mdlstats.datasets import simulate_additive
-from tests.helpers import table
+from tests.helpers import table, with_left_side
 
 NAMES = {"y": "@y&", "a": "<b>x</b>", "b": "a_b%^{", "g": "=1+1"}
 
@@ -63,3 +64,11 @@ def test_names_stay_text(fit):
         and not any(cell.startswith(("=", "@")) for cell in cells)
     )
     assert any(cell.startswith("-") and float(cell) < 0 for cell in cells)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "ordinal", "multinomial", "cox", "weibull"])
+def test_statsmodels_puts_any_family_in_a_table_of_models(family):
+    formula = with_left_side("y ~ a + b", family)
+    result = mdl_select(formula, table(family), family=family, search="none")
+    text = str(summary_col([result, result], model_names=["one", "other"]))
+    assert all(f"{value:.4f}" in text for value in result.params)

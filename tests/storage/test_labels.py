@@ -132,3 +132,17 @@ def test_a_label_of_the_callers_own_class_is_refused_by_save(tmp_path):
         result.save(tmp_path / "model.json")
     assert not list(tmp_path.iterdir())
     assert pickle.loads(pickle.dumps(result)).resid.index[3] == range(3)
+
+
+@pytest.mark.parametrize("zone", ["Asia/Kathmandu", "dateutil/Europe/Oslo"])
+def test_a_zone_that_the_installed_libraries_cannot_read_keeps_its_instants(zone, tmp_path, monkeypatch, rng):
+    def broken(name):
+        raise AttributeError("'NoneType' object has no attribute 'total_seconds'")
+
+    data = pd.DataFrame(rng.standard_normal((N, 2)), stamps(zone, "D", "ns"), ["y", "x"])
+    mdl_select("y ~ x", data).save(tmp_path / "model.json")
+    monkeypatch.setattr(zoneinfo, "ZoneInfo", broken)
+    monkeypatch.setattr(tz, "gettz", broken)
+    index = load(tmp_path / "model.json").fittedvalues.index
+    monkeypatch.undo()
+    assert (index == data.index).all()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from . import curves, intervals, paper, prediction, selection, speed, tall, time_and_gaps
+from . import curves, intervals, paper, prediction, selection, speed, sweep, tall, time_and_gaps
 from .harness import HERE, Run, Unavailable
 from .table_peers import PEERS
 
@@ -15,6 +15,7 @@ TABLES = {
     "public_tables": prediction.summary,
     "public_tables_each": prediction.each,
     "wide_tables": prediction.wide,
+    "sweep": sweep.table,
     "correlated": selection.correlated,
     "contaminated": selection.contaminated,
     "families": selection.families,

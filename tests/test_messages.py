@@ -3,7 +3,6 @@
 import datetime
 import warnings
 
-import numpy as np
 import pandas as pd
 import pytest
 

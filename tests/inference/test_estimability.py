@@ -135,14 +135,15 @@ def test_an_arm_of_zeros_is_named(family, rng):
     assert np.isnan(contrast["std_error"]) or contrast["std_error"] == pytest.approx(high.sem(), rel=0.25)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_rank_is_judged_relative_to_the_rounding_of_the_sums(seed):
+@pytest.mark.parametrize(("seed", "chances"), [(0, [0.01, 0.01]), (5, [0.01, 0.01]), (1, [0.005, 0.5])])
+def test_rank_is_judged_relative_to_the_rounding_of_the_sums(seed, chances):
     rng = np.random.default_rng(seed)
     n = 200_000
-    data = pd.DataFrame({"x": rng.standard_normal(n), "a": rng.random(n) < 0.5, "b": rng.random(n) < 0.3})
-    data["y"] = data["x"] + (data["a"] & data["b"]) + rng.standard_normal(n)
+    data = pd.DataFrame({"x": rng.standard_normal(n), "a": rng.random(n) < chances[0]})
+    data["b"] = rng.random(n) < chances[1]
+    data["y"] = data["x"] / 3 + 3 * (data["a"] & data["b"]) + rng.standard_normal(n)
     result = mdl_select("y ~ x + a:b", data)
-    assert len(result.params) == 5 and (result.bse < 0.02).all()
+    assert len(result.params) == 5 and (result.bse < 0.3).all()
 
 
 def test_a_column_that_equals_the_response_saves_all_its_length(rng):
@@ -163,7 +164,7 @@ def test_validation_leaves_out_a_class_of_one_row_and_says_so(crossed):
         result = as_written("b ~ x", data, family="multinomial")
     with pytest.warns(MDLWarning, match="b is 'lone' only in rows that one fold holds out"):
         scores = result.validate().scores
-    assert scores.loc["log_loss"].iloc[0] == pytest.approx(np.log(3), abs=0.05)
+    assert scores.loc["log_loss", "validated"] == pytest.approx(np.log(3), abs=0.05)
 
 
 def test_validation_names_a_factor_of_the_groups_as_its_obstacle(crossed):

@@ -98,7 +98,8 @@ RULES = (
     ),
     Rule(
         ("sampling_strata=", "freq_weights="),
-        "Under sampling_strata a row is one unit of the sample. Give what it stands for as sampling_weights.",
+        "Under sampling_strata a row is one unit of the sample, so it takes no freq_weights. Give what it stands for "
+        "as sampling_weights.",
     ),
     Rule(
         ("sampling_strata=", "cov_type="),

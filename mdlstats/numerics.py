@@ -19,6 +19,7 @@ TINY = 1e-300  # a floor that keeps a logarithm or a quotient finite
 # Residuals this small, in units of a fitted scale, are ties or rounding error.
 NO_SPREAD = 1e-3
 # A unit-length column closer than this to the span of the others adds no rank. R's lm uses the same value.
+COUNT_DIGITS = 8  # decimals, beyond which a sum of weights is rounding error
 RANK_TOLERANCE = 1e-7
 # A Cholesky factor squares the condition number, so it is trusted only for columns this far from the span.
 _WELL_SEPARATED = 0.05
@@ -128,10 +129,15 @@ def _gram_schmidt(basis: Floats, rest: Floats) -> tuple[Floats, list[int]]:
     return rest[: len(kept)], kept
 
 
+def cumulative_counts(counts: Floats) -> Floats:
+    """Add up counts, so that fractions which make a whole number give exactly that."""
+    return np.round(np.cumsum(counts), COUNT_DIGITS)
+
+
 def sorted_quantiles(ordered: Floats, levels: Floats, counts: Floats | None = None) -> Floats:
     """``numpy.quantile`` along the last axis of sorted values, each repeated ``counts`` times."""
     size = ordered.shape[-1]
-    ends = None if counts is None else np.cumsum(counts)
+    ends = None if counts is None else cumulative_counts(counts)
     place = levels * max((size if ends is None else ends[-1]) - 1, 0)
     below = np.floor(place)
     if ends is None:

@@ -23,16 +23,9 @@ DATA = simulate_linear(120, 60).data
 X, Y = DATA.drop(columns="y"), DATA["y"]
 
 
-def expected_failures(estimator):
-    reason = "On 9 distinct rows the classes separate, and the two searches stop at probabilities 0.02 apart."
-    names = [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")]
-    return dict.fromkeys(names, reason) if isinstance(estimator, MDLFitClassifier) else {}
-
-
 @pytest.mark.filterwarnings("ignore::mdlstats.MDLWarning", "ignore:No features were selected")
 @parametrize_with_checks(
-    [MDLRegressor(), MDLAdditiveRegressor(), MDLClassifier(), MDLFitRegressor(), MDLFitClassifier()],
-    expected_failed_checks=expected_failures,
+    [MDLRegressor(), MDLAdditiveRegressor(), MDLClassifier(), MDLFitRegressor(), MDLFitClassifier()]
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -49,6 +49,9 @@ class Design:
     pairs: tuple[Meaning, ...] = ()  # that a search has added
     passes: Any = None  # over the table, if the rows here only stand in for it
     imputed: Imputed | None = None  # if its rows are those of several completed tables
+    repeats: Indices | None = (
+        None  # by row, a number that it shares with its repeats, if those are discounted
+    )
     observation_weight: float = 1.0  # on all the frequencies; below one if many rows only repeat others
 
     @property
@@ -115,6 +118,7 @@ class Design:
             forced=forced,
             assembly=assembly,
             index=self.index[rows],
+            repeats=None if self.repeats is None else self.repeats[rows],
         )
 
     def forcing(self, terms: Iterable[int], treatment: Iterable[int] = ()) -> "Design":

@@ -6,6 +6,8 @@ more often than any two rows do.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -19,9 +21,12 @@ from .response import Response
 # Rows of a wide table that agree in so many variables, spread over its width, are taken to agree in all.
 _MOST_VARIABLES = 100
 # With fewer distinct rows, a fit through them all is only a table of means.
-_FEWEST_DISTINCT = 20
+_FEWEST_DISTINCT = 5
 # Near repeats are looked for pair by pair. No fit has the columns to pass through more rows than this.
 _MOST_ROWS_COMPARED = 10_000
+# A table is passed over if its rows would be too many even with this many near repeats of each.
+_MOST_NEAR_COPIES = 4
+_ROWS_READ_PER_DISTINCT = 10
 # Repeats are ignored unless they are this share of the observations, and have these odds beside those of chance.
 _LEAST_SHARE = 0.1
 _LEAST_ODDS_RATIO = 20.0
@@ -44,17 +49,30 @@ def number_fitted_rows(y: Floats, fitted: Floats) -> Indices:
     return number_rows([y, np.round(centred / (np.abs(centred).max() or 1.0), _DIGITS)], len(y))
 
 
-def _predictors(design: Design) -> tuple[list[Floats], int]:
-    """Return the columns that place a row, and the most levels that a factor among them has."""
+def _variables(design: Design) -> list[int]:
     catalogue = design.catalogue
-    response = design.response
     terms = np.unique(np.linspace(0, catalogue.n_written - 1, _MOST_VARIABLES).astype(int))
-    numbers = {part for term in terms[: catalogue.n_written].tolist() for part in catalogue.parts(term)}
-    columns = [one for number in sorted(numbers) for one in np.atleast_2d(catalogue.variables.values(number))]
-    columns += [grouping.codes for grouping in response.groupings]
-    columns += [one for one in (response.offset, response.strata, response.entries) if one is not None]
-    n_levels = max((len(catalogue.variables.describe(number).levels) for number in numbers), default=0)
-    return columns, n_levels
+    return sorted({part for term in terms[: catalogue.n_written].tolist() for part in catalogue.parts(term)})
+
+
+def _predictors(design: Design) -> Iterator[Floats]:
+    """Yield the columns that place a row."""
+    response = design.response
+    for number in _variables(design):
+        yield from np.atleast_2d(design.catalogue.variables.values(number))
+    yield from (grouping.codes for grouping in response.groupings)
+    yield from (one for one in (response.offset, response.strata, response.entries) if one is not None)
+
+
+def _has_more_distinct_rows(design: Design, limit: float) -> bool:
+    """Say whether the first rows already show more than so many that differ. Most tables do so in one column."""
+    y = design.response.y[: _ROWS_READ_PER_DISTINCT * math.ceil(limit)]
+    codes = np.zeros(len(y), int)
+    for column in chain([y], _predictors(design)) if len(y) > limit else ():
+        codes = number_rows([codes, column[: len(y)]], len(y))
+        if codes.max() >= limit:
+            return True
+    return False
 
 
 def _agree_beyond_chance(cells: Indices, responses: Indices, rows: Indices, counts: Floats) -> bool:
@@ -102,19 +120,22 @@ def _number_near_repeats(columns: list[Floats], responses: Indices, response: Re
     return None if found is None else found[rows]
 
 
-def find_repeats(design: Design) -> Indices | None:
-    """Number the distinct rows, if many observations only repeat another. Otherwise return None."""
+def find_repeats(design: Design, most_distinct: float) -> Indices | None:
+    """Number the distinct rows, if many observations only repeat another and so many at most are distinct."""
+    if most_distinct < _FEWEST_DISTINCT or _has_more_distinct_rows(design, _MOST_NEAR_COPIES * most_distinct):
+        return None
     response = design.response
     responses = number_rows(
         [one for one in (response.y, response.events) if one is not None], len(response.y)
     )
-    columns, n_levels = _predictors(design)
+    columns = list(_predictors(design))
+    n_levels = max((len(one.levels) for one in design.described(_variables(design))), default=0)
     for number in (_number_near_repeats, _number_exact_repeats):
         rows = number(columns, responses, response)
         if rows is None or not _has_enough_repeats(rows, response):
             continue
         # A factor with a level for most of the distinct rows is the caller's own account of why they repeat.
         n_distinct = int(rows.max()) + 1
-        if n_distinct >= _FEWEST_DISTINCT and not is_identifier(n_levels, n_distinct):
+        if _FEWEST_DISTINCT <= n_distinct <= most_distinct and not is_identifier(n_levels, n_distinct):
             return rows
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from ..data.cells import read_numbers
 from ..data.table import Table
 from ..errors import MDLError
-from ..numerics import RANK_TOLERANCE, Floats, Indices, Mask, standardise
+from ..numerics import COUNT_DIGITS, RANK_TOLERANCE, Floats, Indices, Mask, standardise
 from .series import Series
 
 # The fields of a response that hold a number for each row.
@@ -92,7 +92,7 @@ class Response:
     @cached_property
     def n(self) -> float:
         """The sample size, which counts a row as often as its frequency weight says."""
-        return float(len(self.y) if self.counts is None else self.counts.sum())
+        return float(len(self.y) if self.counts is None else round(self.counts.sum(), COUNT_DIGITS))
 
     @cached_property
     def frequencies(self) -> Floats:

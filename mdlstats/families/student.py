@@ -10,6 +10,7 @@ from scipy.special import ndtr, stdtrit
 from .. import kernels
 from ..combinations import ADDITIVE_ERRORS, FREE_SCALE, SUMMABLE
 from ..design import Response
+from ..design.repeats import number_fitted_rows
 from ..errors import MDLError
 from ..fitting.likelihood import WHOLE_CHAIN, Estimate, Fit, Likelihood
 from ..numerics import MAD_TO_SD, Floats, largest_tie, median
@@ -103,6 +104,11 @@ class StudentChecks(LocationScaleChecks):
         return math.sqrt((self.family.df + 1) * (self.family.df + 3)) * scaled / (self.family.df + scaled**2)
 
 
+def _heaviest_first(counts: Floats) -> Floats:
+    """Return the total of the largest count, of the two largest, and so on."""
+    return np.cumsum(np.sort(counts)[::-1])
+
+
 class _StudentLikelihood(LocationLikelihood, SummableLikelihood):
     averaged_fits = WHOLE_CHAIN
 
@@ -110,15 +116,17 @@ class _StudentLikelihood(LocationLikelihood, SummableLikelihood):
         # On a fine grid, a t scale could collapse onto rounded data.
         super().__init__(family, response, coarse=True)
         self._tied = largest_tie(self.y, self.counts)
-        self._heaviest = np.cumsum(np.sort(self.counts)[::-1])
+        self._heaviest = _heaviest_first(self.counts)
         if self._tied > 1 and self._tied / self.n > _SAFE_SHARE * TAIL_WEIGHTS[-1] / (TAIL_WEIGHTS[-1] + 1):
             raise CollapsingScale(
                 f"{self._tied / self.n:.0%} of the values of {response.name!r} are tied, so the scale of a t "
                 "distribution collapses to zero. Use family='gaussian', or 'binomial' or 'poisson' if they suit."
             )
 
-    def _safe_tail_weights(self, columns: int) -> list[float]:
-        fitted = self._tied + (self._heaviest[min(columns, len(self.y)) - 2] if columns > 1 else 0)
+    def _safe_tail_weights(self, columns: int, heaviest: Floats | None = None) -> list[float]:
+        """List those under which the scale cannot collapse, if so many columns pass through the heaviest rows."""
+        heaviest = self._heaviest if heaviest is None else heaviest
+        fitted = self._tied + (heaviest[min(columns, len(heaviest) + 1) - 2] if columns > 1 else 0)
         return [df for df in TAIL_WEIGHTS[:-1] if fitted / self.n < _SAFE_SHARE * df / (df + 1)] + [
             TAIL_WEIGHTS[-1]
         ]
@@ -184,7 +192,9 @@ class _StudentLikelihood(LocationLikelihood, SummableLikelihood):
         residuals = self.residuals(linear)
         start = max(MAD_TO_SD * median(np.abs(residuals), self.response.counts), self.least_scale)
         trials = []
-        for df in self._safe_tail_weights(math.ceil(edf)):
+        # A fit that passes through a row passes through its repeats too.
+        heaviest = _heaviest_first(np.bincount(number_fitted_rows(self.y, residuals), self.counts))
+        for df in self._safe_tail_weights(math.ceil(edf), heaviest):
             scale = start
             for _ in range(_SCALE_STEPS):
                 squares = (df + 1) * self.counts @ (residuals**2 / (df + (residuals / scale) ** 2))

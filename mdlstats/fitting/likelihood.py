@@ -6,7 +6,6 @@ search asks only for an :class:`Expansion` about a linear predictor.
 """
 
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
 
 
 WHOLE_CHAIN = 10**6  # fits, for the families whose averages were released, and so must not change
+_CELLS_AT_ONCE = 100_000  # of weighted columns; small products are quicker together, and these fit in a cache
 _STEP = 1e-4  # of a central difference along the linear predictor
 
 
@@ -76,10 +76,12 @@ class Blocks:
         m = len(self.blocks)
         *leading, size, _ = left.shape
         products = np.empty((*leading, size, m, right.shape[-2], m))
-        for a, b in combinations_with_replacement(range(m), 2):
-            products[..., a, :, b] = products[..., b, :, a] = (left * self.blocks[a, b]) @ right.swapaxes(
-                -1, -2
-            )
+        pairs = np.array(np.triu_indices(m))
+        at_once = max(_CELLS_AT_ONCE // max(left.size, 1), 1)
+        for start in range(0, pairs.shape[1], at_once):
+            a, b = pairs[:, start : start + at_once]
+            weights = self.blocks[a, b].reshape(len(a), *[1] * (left.ndim - 1), -1)
+            products[..., a, :, b] = products[..., b, :, a] = (weights * left) @ right.swapaxes(-1, -2)
         return products.reshape(*leading, size * m, right.shape[-2] * m)
 
 

@@ -31,7 +31,6 @@ from ..record.covariance import (
 from ..record.record import Record
 from ..selection import pipeline
 from ..selection.explorer import Explorer
-from ..selection.stages.repeats import repeats_of
 from ..selection.state import Analysis, Selection
 from .parallel import in_parallel
 from .validation.folds import whole_groups
@@ -224,7 +223,7 @@ def _repeat(
         options = replace(options, search="auto")
     problem = explorer.problem
     analysis = replace(explorer.analysis, options=options)
-    fit = _Fit(analysis, problem.family, problem.task.response, problem.rows, repeats_of(analysis))
+    fit = _Fit(analysis, problem.family, problem.task.response, problem.rows, explorer.design.repeats)
     calls = [partial(function, fit, own) for own in np.random.SeedSequence(seed).spawn(count)]
     results = in_parallel(calls, n_jobs, options.progress, "resampling")
     fitted = [result for result in results if result is not None]

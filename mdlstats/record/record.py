@@ -17,7 +17,7 @@ from ..errors import MDLError
 from ..families import Family, reference_df
 from ..families.interface.family import INFINITE_DF
 from ..fitting.dependence.serial import whitening_of
-from ..numerics import TINY, Floats, Indices, Mask
+from ..numerics import COUNT_DIGITS, TINY, Floats, Indices, Mask
 from . import dependence, freedom
 from .covariance import variances
 from .facts import (
@@ -35,8 +35,6 @@ from .facts import (
 from .parameters import Parameters
 from .predictor import Predictor
 from .residual_table import ResidualTable
-
-_DIGITS_OF_A_COUNT = 6  # beyond which a sum of weights is rounding error
 
 
 def share_explained(family: Family, saved: float, n: float) -> float | None:
@@ -192,7 +190,7 @@ class Record:
             return float(sizes.rows - sizes.outliers)
         if sizes.observation_weight == 1:
             return sizes.observations
-        return round(sizes.observations / sizes.observation_weight, _DIGITS_OF_A_COUNT)
+        return round(float(sizes.observations / sizes.observation_weight), COUNT_DIGITS)
 
     @property
     def features(self) -> frozenset[str]:

@@ -20,7 +20,9 @@ from . import pipeline
 from .explorer import Explorer
 from .pooling import pooled
 from .recording import recorded
-from .state import Analysis
+from .stages.repeats import with_repeats
+from .stages.treatment import as_treatment
+from .state import Analysis, Selection
 
 NEAREST = 20
 # The rows, or events, that a column needs for the usual errors to hold. With a scale to estimate, t allows for few.
@@ -32,7 +34,7 @@ _USUAL_CURVE = 3  # columns of a smooth that chooses its shape, which is often a
 
 def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
     """The call on the rows that were kept, under the family that was chosen, beside any second predictor."""
-    analysis = explorer.analysis
+    analysis = with_repeats(explorer.analysis, explorer.design.repeats)
     problem = explorer.problem
     design = analysis.design
     if analysis.second is not None:
@@ -60,15 +62,11 @@ def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
     )
 
 
-def _fitted(analysis: Analysis, *errors: Options) -> list[Record]:
-    """Its record, and one with the errors that each of some other options call for."""
-    with collected(), showing(False, ""):
-        selection = pipeline.select(analysis)
-        analyses = [analysis, *(replace(analysis, options=options) for options in errors)]
-        return [
-            pooled(*recorded(replace(selection, analysis=one))[:2], CovarianceSpec.of(one.options))
-            for one in analyses
-        ]
+def _record(selection: Selection, options: Options) -> Record:
+    """Write down a fit, with the errors that some options call for."""
+    selection = replace(selection, analysis=replace(selection.analysis, options=options))
+    record, explorer, _ = recorded(selection)
+    return pooled(record, explorer, CovarianceSpec.of(options))
 
 
 def n_columns(explorer: Explorer) -> float:
@@ -90,7 +88,9 @@ def fits_easily(explorer: Explorer) -> bool:
 
 def full_model(explorer: Explorer) -> Record:
     analysis = _unpenalised(explorer, search="none")
-    return _fitted(replace(analysis, design=analysis.design.forcing(analysis.design.candidates.terms)))[0]
+    analysis = replace(analysis, design=analysis.design.forcing(analysis.design.candidates.terms))
+    with collected(), showing(False, ""):
+        return _record(pipeline.select(analysis), analysis.options)
 
 
 def as_treatments(explorer: Explorer) -> Iterator[tuple[int, list[Record]]]:
@@ -102,15 +102,25 @@ def as_treatments(explorer: Explorer) -> Iterator[tuple[int, list[Record]]]:
     analysis = _unpenalised(explorer, search="refine")
     chosen = [term for term in explorer.chosen if term < explorer.catalogue.n_written]
     terms = [*chosen, *(term for term in explorer.nearest(NEAREST) if term < explorer.catalogue.n_written)]
+    # Among curves or many classes a search of the response is slow, so one serves all the terms.
+    is_slow = analysis.design.candidates.has_shape_choice or explorer.problem.likelihood.n_predictors > 1
+    with collected(), showing(False, ""):
+        shared = pipeline.select(replace(analysis, design=analysis.design.forcing(()))) if is_slow else None
     with showing(analysis.options.progress, "candidates", len(terms)):
         for term in terms:
-            with suppress(MDLError):
-                options = replace(analysis.options, treatment=(explorer.catalogue.name(term),))
-                yield (
-                    term,
-                    _fitted(
-                        replace(analysis, design=analysis.design.forcing((), [term]), options=options),
-                        analysis.options,
-                    ),
-                )
+            if records := _fit_as_treatment(analysis, term, shared):
+                yield term, records
             tick()
+
+
+def _fit_as_treatment(analysis: Analysis, term: int, shared: Selection | None) -> list[Record]:
+    options = replace(analysis.options, treatment=(analysis.design.catalogue.name(term),))
+    with collected(), showing(False, ""), suppress(MDLError):
+        if shared is None:
+            selection = pipeline.select(
+                replace(analysis, design=analysis.design.forcing((), [term]), options=options)
+            )
+        else:
+            selection = as_treatment(shared, term)
+        return [_record(selection, options), _record(selection, analysis.options)]
+    return []

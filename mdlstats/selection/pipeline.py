@@ -19,7 +19,7 @@ from .recording import recorded
 from .stages.families import among_families
 from .stages.joint import with_joint
 from .stages.pairs import with_pairs
-from .stages.repeats import discount_repeats
+from .stages.repeats import count_chosen_columns, count_held_columns, discount_repeats
 from .stages.reshaping import before_rows_are_chosen, on_kept_rows
 from .stages.spread import with_spread
 from .stages.treatment import with_controls
@@ -61,10 +61,17 @@ def _one_predictor(analysis: Analysis) -> Selection:
 _SECONDS = {"spread": with_spread, "zeros": with_zeros}
 
 
-def select(analysis: Analysis) -> Selection:
-    analysis = discount_repeats(analysis)
+def _every_predictor(analysis: Analysis) -> Selection:
     option = analysis.options.second
     return _one_predictor(analysis) if option is None else _SECONDS[option](analysis, _one_predictor)
+
+
+def select(analysis: Analysis) -> Selection:
+    """Choose the model. If it proves large enough to pass through repeated rows, discount those and choose again."""
+    analysis = discount_repeats(analysis, count_held_columns(analysis))
+    selection = _every_predictor(analysis)
+    discounted = discount_repeats(analysis, count_chosen_columns(selection))
+    return selection if discounted is analysis else _every_predictor(discounted)
 
 
 def fit(analysis: Analysis) -> tuple[Record, Explorer]:

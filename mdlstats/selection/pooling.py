@@ -18,7 +18,8 @@ from ..record.standard_errors import with_errors
 from .explorer import Explorer
 from .recording import described
 
-_RIDGE = 1e-6  # relative, on the covariance of the design
+_RIDGE = 1e-8  # relative, on the covariance of the design
+_FEW_COLUMNS_PER_ROW = 0.2
 
 
 def _refitted(record: Record, family: Family, response: Response, design: Floats) -> Estimate | None:
@@ -115,9 +116,11 @@ def _by_table(record: Record, explorer: Explorer, spec: CovarianceSpec) -> tuple
 
 
 def _moments(record: Record) -> Floats:
-    """The covariance of the design's columns. That between terms is shrunk as the rows fall short of the columns."""
+    """Return the covariance of the design's columns. That between terms is shrunk if the rows are too few for it."""
     moments = (record.design * record.response.frequencies) @ record.design.T / record.response.n
-    shrunk = moments / (1 + (len(moments) / record.response.n) ** 2)
+    # Shrinking depends on how a factor is coded in its interactions, so there is none while rows are plentiful.
+    crowding = max(len(moments) / record.response.n - _FEW_COLUMNS_PER_ROW, 0.0) / (1 - _FEW_COLUMNS_PER_ROW)
+    shrunk = moments / (1 + crowding**2)
     for place in record.predictor.all_places:
         shrunk[place, place] = moments[place, place]
     shrunk += np.diag(_RIDGE * np.where(moments.diagonal() > 0, moments.diagonal(), 1.0))

@@ -91,15 +91,15 @@ def _forced_columns(task: Task, response: Response) -> int:
     """It refuses forced terms for which there is no room."""
     room = Cap.loosest(response).columns
     count = task.code.unpenalised_columns(task.candidates, task.forced)
+    who = "search='none'" if task.settings.search == "none" else "keep"
     if count > room:
-        who = "search='none'" if task.settings.search == "none" else "keep"
         raise MDLError(
             f"{who} needs {count} columns, and {response.n:g} rows can fit at most {room}. Keep fewer terms."
         )
     wanted = task.settings.max_terms
     if wanted is not None and wanted < len(task.forced):
         raise MDLError(
-            f"max_terms={wanted} is less than the {len(task.forced)} terms that keep forces in. Raise it."
+            f"max_terms={wanted} is less than the {len(task.forced)} terms that {who} forces in. Raise it."
         )
     return count
 

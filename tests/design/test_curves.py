@@ -15,6 +15,9 @@ from tests.helpers import go_by_sums
 CODES = pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*If that is a code for a missing value")
+
+
 def assert_stored_whole(result, new, path):
     result.save(path / "model.json")
     for other in (load(path / "model.json"), pickle.loads(pickle.dumps(result))):
@@ -133,8 +136,10 @@ def test_two_columns_that_are_unknown_together_do_not_cancel_at_great_size(rng):
     data = pd.DataFrame({"x": x, "z": x + 0.03 * rng.standard_normal(5000)})
     data["y"] = np.sin(4 * data["x"]) + np.cos(5 * data["z"]) + 0.1 * rng.standard_normal(5000)
     data.loc[:9, ["x", "z"]] = 0.0
-    predicted = mdl_gam("y ~ s(x) + s(z)", data).predict({"x": [0, 6, 2], "z": [6, 0, 2]})
-    assert predicted.abs().max() < 4
+    result = mdl_gam("y ~ s(x) + s(z)", data)
+    assert result.predict({"x": [0, 6], "z": [0, 6]}).abs().max() < 4
+    with pytest.warns(MDLWarning, match="not estimable"):  # no row tells the two columns' shares apart
+        assert result.predict({"x": [0, 6], "z": [6, 0]}).isna().all()
 
 
 def test_ties_do_not_stretch_a_curve_over_a_sparse_tail(rng):

@@ -146,13 +146,14 @@ def test_rank_is_judged_relative_to_the_rounding_of_the_sums(seed, chances):
     assert len(result.params) == 5 and (result.bse < 0.3).all()
 
 
-def test_a_column_that_equals_the_response_saves_all_its_length(rng):
-    y = np.arange(376) < 26
-    data = pd.DataFrame({"y": y, "same": y * 1, "x": rng.standard_normal(376), "z": rng.standard_normal(376)})
+@pytest.mark.parametrize("copies", [1, 20], ids=["short", "tall"])
+def test_a_column_that_equals_the_response_saves_all_its_length(copies, rng):
+    y = np.arange(376 * copies) < 26 * copies
+    data = pd.DataFrame(rng.standard_normal((len(y), 2)), columns=["x", "z"]).assign(y=y, same=y * 1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MDLWarning)
         result = mdl_fit("y ~ .", data)
-    assert result.llr == pytest.approx(-2 * (xlogy(26, 26 / 376) + xlogy(350, 350 / 376)), rel=0.03)
+    assert result.llr == pytest.approx(-2 * copies * (xlogy(26, 26 / 376) + xlogy(350, 350 / 376)), rel=0.03)
     assert result.prsquared > 0.95
     assert "separate some rows perfectly" in result.summary().extra_txt
 

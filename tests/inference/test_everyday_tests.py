@@ -125,8 +125,9 @@ def test_contrasts(name, contrasts):
 
 def test_contrasts_are_differences_of_effects(fit):
     result = fit(fit.table(n=120), "y ~ a + g", search="none")
-    means = result.effect("g")["mean"].to_numpy().reshape(-1, 3)
-    found = result.contrasts("g", adjust=None)
+    scale = "link" if fit.family == "cox" else "response"  # on which Cox's model gives ratios
+    means = result.effect("g", scale=scale)["mean"].to_numpy().reshape(-1, 3)
+    found = result.contrasts("g", adjust=None, scale=scale)
     np.testing.assert_allclose(
         found["estimate"], (means[:, [0, 0, 1]] - means[:, [1, 2, 2]]).ravel(), atol=1e-12
     )

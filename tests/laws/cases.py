@@ -90,6 +90,8 @@ def is_possible(choices):
         return False
     if choices["series"] == "ar1(t)" and choices["random"]:  # the one series would cross the groups
         return False
+    if choices["max_terms"] and choices["search"] == "none" and choices["flaw"] == "empty cell":
+        return False  # the formula may have more terms than that
     if choices["flaw"] == "often zero" and choices["family"] not in tables.ADMIT_ZEROS:
         return False
     has_own_trials = helpers.left_side(choices["family"]).startswith("cbind")

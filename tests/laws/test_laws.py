@@ -47,6 +47,12 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
             mean_prediction(result, rows.assign(**{column: value}), weights) for value in values[[0, -1]]
         ]
         found = result.effect(column, at=values[[0, -1]])["mean"].to_numpy()
+        if column in ("g", "ward") and "g:ward" in result.selected and np.isnan(found).any():
+            # The effect takes in the empty cell. A fit that fills gaps predicts there all the same, with a warning.
+            assert case.choices["flaw"] == "empty cell" and not result._record.is_penalised
+            assert np.isnan(means).any() or case.choices["missing"] == "fill"
+            assert margins.filter(like=column, axis=0).isna().any()
+            continue
         assert_alike(found, np.transpose(means).ravel(), 1e-9, column)
         if column in ("post", "ward"):
             name = "ward[T.west]" if column == "ward" else column
@@ -126,6 +132,11 @@ def test_frequencies_equal_repeated_rows(case):
         both = [shown(one, name, data) for one in (result, repeated)]
         if "df_denom" in getattr(both[0], "columns", ()):  # large degrees of freedom are all alike
             both = [one.assign(df_denom=one["df_denom"].clip(upper=500)) for one in both]
+        if name == "get_prediction" and result.family in ("poisson", "negative_binomial"):
+            # The limits of a count are whole, so the least change in its mean may move one of them by a whole step.
+            limits = [one.filter(like="obs_ci") for one in both]
+            np.testing.assert_allclose(*limits, rtol=tolerance, atol=1)
+            both = [one.drop(columns=limits[0].columns) for one in both]
         assert_alike(
             *(one["share"].sort_index() if is_shuffled else one for one in both),
             0.1 if is_shuffled else tolerance,
@@ -163,7 +174,12 @@ def test_units_order_and_spelling_do_not_matter(case):
         )
         assert_alike(found, expected, tolerance)
         found, expected = other.diagnostics(), result.diagnostics()
-        assert_alike(found.rows.loc[rows], expected.rows, 10 * tolerance)
+        by_row = [found.rows.loc[rows], expected.rows]
+        if choices["missing"] == "impute" and choices["flaw"] == "repeated rows":
+            by_row = [
+                pd.DataFrame(np.sort(one.astype(float), axis=0)) for one in by_row
+            ]  # twins may swap draws
+        assert_alike(*by_row, 10 * tolerance)
         general = [name for name in expected.tests.index if name != "serial" and ":" not in name]
         assert_alike(found.tests["statistic"][general], expected.tests["statistic"][general], 10 * tolerance)
 
@@ -174,7 +190,9 @@ def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
     result.save(tmp_path / "model.json")
     restored = pickle.loads(pickle.dumps(load(tmp_path / "model.json")))
     for name in MEMBERS:
-        assert_alike(shown(restored, name, case.data), shown(result, name, case.data), 1e-9, name)
+        # A joint background's slope is a difference over a short step, which magnifies the last digit's rounding.
+        tolerance = 1e-6 if name == "get_margeff" and has_joint(case) else 1e-9
+        assert_alike(shown(restored, name, case.data), shown(result, name, case.data), tolerance, name)
 
 
 def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case):

@@ -18,6 +18,8 @@ CORRECTED_BY_CASE = {
     "gamma": {"llf", *OF_LIKELIHOOD},
     "random_slopes": {"effect(x)", *OF_LIKELIHOOD},
     "random_counts": OF_LIKELIHOOD,
+    "beta": {"prsquared"},
+    "automatic_joint": {"prsquared"},
 }
 
 

@@ -165,7 +165,7 @@ def test_many_levels_under_other_families_and_the_mixture(family, criterion, mon
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_a_perfect_fit(criterion, monkeypatch):
     helpers.go_by_sums(monkeypatch)
-    result = mdl_gam("I(2 * a) ~ s(a) + s(z)", long_table(n=500), criterion=criterion)
+    result = mdl_gam("y ~ s(a) + s(z)", long_table(n=500).eval("y = 2 * a"), criterion=criterion)
     assert result.selected == ["s(a)"] and result.resid.abs().max() < 1e-8
 
 
@@ -194,6 +194,7 @@ def test_threads_change_no_digit_and_a_model_can_be_pickled():
     assert fits[0].stability(2, n_jobs=2)["s(a)"] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*held near the range")
 def test_a_pair_stays_in_bounds_on_a_row_far_from_the_others():
     """Two near copies, and one gross error in each of the training rows and the new ones."""
     rng = np.random.default_rng(0)

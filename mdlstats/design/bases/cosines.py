@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics import Floats, sorted_quantiles
+from ...numerics import Floats, cumulative_counts, sorted_quantiles
 from ..encoders import Basis, Variable
 from .cells import column_means
 from .splines import Spline
@@ -39,7 +39,7 @@ class Cosines(Basis):
     def of(cls, x: Floats, size: int, counts: Floats | None) -> "Cosines":
         ordered = np.sort(x)
         weights = None if counts is None else counts[np.argsort(x)]
-        below = np.arange(len(x) + 1) if weights is None else np.r_[0, np.cumsum(weights)]
+        below = np.arange(len(x) + 1) if weights is None else np.r_[0, cumulative_counts(weights)]
         pieces = int(np.clip(below[-1] // _ROWS_PER_PIECE, 2, _RANK_PIECES))
         knots = np.unique(sorted_quantiles(ordered, np.linspace(0, 1, pieces + 1), weights))
         knots = np.unique([ordered[0], *knots[(knots > ordered[0]) & (knots < ordered[-1])], ordered[-1]])

@@ -125,6 +125,9 @@ class Serial(Likelihood):
         found = minimize_scalar(
             lambda x: length(math.tanh(x)), bounds=(low, high), method="bounded", options={"xatol": tolerance}
         )
+        # Beside random effects or uneven gaps there may be a second minimum, at or near no correlation.
+        if near is None and length(0.0) < found.fun - _WORTH_ANOTHER_SEARCH:
+            return min(0.0, self._best(length, tolerance, 0.0), key=length)
         return math.tanh(found.x)
 
     def _squares_length(

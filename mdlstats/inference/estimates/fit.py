@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import MDLError
+from ...errors import MDLError, warn
 from ...families.shared.survival import Survival
 from ...numerics import Floats
 from ...options import check_choice
 from .frames import by_row
 from .model import ModelMembers
+
+_DENSITY_ABOVE_ONE = (
+    "McFadden's R² needs a likelihood that is a probability, and this one is a density above one."
+)
 
 
 class FitMembers(ModelMembers):
@@ -122,11 +126,17 @@ class FitMembers(ModelMembers):
     def prsquared(self) -> float:
         """McFadden's pseudo-R², which suits counts and classes.
 
+        It has no meaning where the likelihood is a density above one, as it usually is under the beta family. Cox and
+        Snell's then takes its place, as in statsmodels' beta regression, with a warning.
+
         Examples
         --------
         >>> round(mdl_select("am ~ wt", cars, family="binomial").prsquared, 3)
         0.556
         """
+        if self.llf > 0:
+            warn(f"{_DENSITY_ABOVE_ONE} This is Cox and Snell's, from pseudo_rsquared('cs').")
+            return self.pseudo_rsquared("cs")
         return self.pseudo_rsquared("mcf")
 
     def pseudo_rsquared(self, kind: str = "cs") -> float:
@@ -146,10 +156,7 @@ class FitMembers(ModelMembers):
         if kind == "cs":
             return -math.expm1(-self.llr / self._record.sizes.observations)
         if self.llf > 0:
-            raise MDLError(
-                f"McFadden's R² needs a likelihood that is a probability, and under family={self.family!r} it is a "
-                "density, here above one. Use pseudo_rsquared('cs')."
-            )
+            raise MDLError(f"{_DENSITY_ABOVE_ONE} Use pseudo_rsquared('cs').")
         return self.llr / (-2 * self.llnull) + 0.0 if self.llr else 0.0
 
     @property

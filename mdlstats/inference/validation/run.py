@@ -17,7 +17,6 @@ from ...options import check_count
 from ...record.record import Record
 from ...selection.explorer import Explorer
 from ...selection.recording import is_in_time
-from ...selection.stages.repeats import repeats_of
 from ..estimates import by_row
 from ..parallel import in_parallel
 from .fits import Predicted, fit_fold, predicted
@@ -111,7 +110,7 @@ def validated(
     check_count("seed", seed, 0)
     analysis = explorer.analysis
     response = analysis.design.as_given.response
-    groups = whole_groups(response, repeats_of(analysis), n_folds)
+    groups = whole_groups(response, explorer.design.repeats, n_folds)
     in_time = _places_in_time(record)
     rng = np.random.default_rng(seed)
     folds = [

@@ -5,6 +5,7 @@ the treatment's coefficient takes its effect. The terms that explain the treatme
 in shapes no smaller than it needs.
 """
 
+from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,32 +18,55 @@ from ...errors import MDLError
 from ...families import LEAST_SQUARES
 from ...numerics import Floats
 from ..engines import ENGINES
-from ..problem import Model, Task
+from ..problem import Model, Settings, Task, terms_of
 from ..state import Selection
 from .families import among_families
 from .pairs import with_pairs
 from .reshaping import before_rows_are_chosen, with_least_shapes
 
 _MOST_COLUMNS = 30  # of all the treatments, each of which needs a search
+_BROAD_CURVE = 3  # columns
 
 
 def with_controls(selection: Selection) -> Selection:
     design = selection.design
     if not design.treatment:
         return selection
-    task = selection.task
-    settings = task.settings
+    settings = selection.task.settings
     for_outcome = dict(selection.best.model)
-    design, needed = _needed_as_written(selection) if settings.search == "none" else _needed(selection)
+    if settings.search == "none":
+        design, needed = _needed_as_written(selection)
+    else:
+        design, needed = _needed(selection, _treatment_columns(design))
     roles = {term: "both" if term in for_outcome else "treatment" for term in needed}
     roles |= dict.fromkeys(design.forced, "formula" if settings.search == "none" else "keep")
     may_be_undone = settings.interactions and any(needed.values())
     if may_be_undone or not selection.best.fits_freely(needed):
-        design = with_least_shapes(before_rows_are_chosen(design, settings), needed)
-        forced = tuple(sorted({*for_outcome, *needed}))
-        task = replace(task, candidates=design.candidates, forced=forced, needed=needed)
-        selection = among_families(selection.analysis, design, task)
+        selection = _forcing_controls(selection, design, needed, settings)
     return replace(selection, roles=roles | dict.fromkeys(design.treatment, ""))
+
+
+def _forcing_controls(
+    selection: Selection, design: Design, needed: dict[int, int], settings: Settings
+) -> Selection:
+    """Search again, with the terms that explain the response and those that explain the treatment forced in."""
+    design = with_least_shapes(before_rows_are_chosen(design, settings), needed)
+    forced = tuple(sorted({*design.forced, *terms_of(selection.best.model), *needed}))
+    task = replace(
+        selection.task, candidates=design.candidates, forced=forced, needed=needed, settings=settings
+    )
+    return among_families(selection.analysis, design, task)
+
+
+def as_treatment(selection: Selection, term: int) -> Selection:
+    """Fit a term beside the chosen ones and those that explain it, with no further search of the response."""
+    design = selection.design.forcing((), [term])
+    treated = replace(selection, design=design)
+    # A search for each column of a large curve would be slow, and its confounders show in its broadest shape too.
+    widths = design.candidates.widths(term)
+    shape = min(dict(selection.best.model).get(term, 0), max(bisect_right(widths, _BROAD_CURVE) - 1, 0))
+    design, needed = _needed(treated, _checked(design.candidates.matrix(term, shape)))
+    return _forcing_controls(treated, design, needed, replace(selection.task.settings, search="none"))
 
 
 def _needed_as_written(selection: Selection) -> tuple[Design, dict[int, int]]:
@@ -52,17 +76,17 @@ def _needed_as_written(selection: Selection) -> tuple[Design, dict[int, int]]:
         {term: len(design.candidates.widths(term)) - 1 for term in design.forced}
     ):
         with suppress(MDLError):  # a formula is fitted as written even if its treatment cannot be searched
-            return _needed(selection)
+            return _needed(selection, _treatment_columns(design))
     return design, {}
 
 
-def _needed(selection: Selection) -> tuple[Design, dict[int, int]]:
+def _needed(selection: Selection, columns: Floats) -> tuple[Design, dict[int, int]]:
     """The design with any pairs that explain the treatment, and the shape of each term that does."""
     design = selection.design
     controls, terms = design.controls()
     needed: dict[int, int] = {}
     pairs: dict[Meaning, int] = {}
-    for column in _treatment_columns(design):
+    for column in columns:
         paired, model = _explained(selection, controls, column)
         for term, shape in model:
             if term < len(terms):
@@ -76,9 +100,11 @@ def _needed(selection: Selection) -> tuple[Design, dict[int, int]]:
 
 def _treatment_columns(design: Design) -> Floats:
     candidates = design.candidates
-    columns = np.concatenate(
-        [candidates.matrix(term, candidates.screening_shape(term)) for term in design.treatment]
-    )
+    columns = [candidates.matrix(term, candidates.screening_shape(term)) for term in design.treatment]
+    return _checked(np.concatenate(columns))
+
+
+def _checked(columns: Floats) -> Floats:
     if len(columns) > _MOST_COLUMNS:
         raise MDLError(
             f"treatment has {len(columns)} columns and the limit is {_MOST_COLUMNS}. Merge levels, or use keep=."

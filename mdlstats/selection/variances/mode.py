@@ -179,7 +179,7 @@ def _null_point(space: Space, fitted: Floats) -> Point:
         levels = np.average(fitted.reshape(space.copies, -1), axis=1, weights=space.problem.response.weights)
         coefficients[: space.copies] = np.linalg.solve(space.problem.likelihood.prior_root, levels)
     zeros = np.zeros(len(fitted))
-    return Point(coefficients, zeros, coefficients @ space.columns, zeros)
+    return Point(coefficients, zeros, space.combined(coefficients), zeros)
 
 
 def improve(fit: MixtureFit, first: Improvement, later: Improvement) -> MixtureFit:

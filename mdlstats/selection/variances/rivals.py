@@ -116,9 +116,12 @@ class Neighbours:
         if FREE_SCALE in self.fit.family.traits or space.is_quadratic or term not in self.fit.prior.terms:
             return False
         places = space.places[term]
-        return bool(
-            np.ptp(self.fit.point.coefficients[places] @ space.columns[places]) > tuning.FAR_FOR_A_QUADRATIC
-        )
+        effect = self.fit.point.coefficients[places] @ space.columns[places]
+        if np.ptp(effect) <= tuning.FAR_FOR_A_QUADRATIC:
+            return False
+        expansion = self.fit.expansion
+        lost = space.expand(self.fit.family, self.fit.point.fitted - effect).length - expansion.length
+        return bool(lost > tuning.MOST_UNDERSTATED * effect @ expansion.curvature.times(effect) / 2)
 
     def clear_blocks(self) -> set[Key]:
         """The blocks in a background that a reader should see, although a variance of their own would not pay.

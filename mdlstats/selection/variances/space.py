@@ -10,7 +10,7 @@ import numpy as np
 from ...design.bases.penalties import Penalised
 from ...errors import MDLError
 from ...families import Family, refit
-from ...fitting.likelihood import Curvature, Diagonal, Expansion, RandomFit
+from ...fitting.likelihood import Blocks, Curvature, Diagonal, Expansion, RandomFit
 from ...limits import MOST_STACKED_CELLS
 from ...numerics import Floats, Indices, orthonormal_extension, repeated, standardise
 from ..problem import Problem, Task
@@ -128,6 +128,7 @@ class Space:
     def _hold_columns(self) -> None:
         ones = np.ones((self.problem.n_intercepts, self.problem.n_rows))
         self.columns = np.concatenate([ones, *(one.columns for one in self.held.values())])
+        self._single_columns = self.columns  # before each is copied for the linear predictors
 
     def _independent(self, places: Indices) -> Indices:
         response = self.problem.response
@@ -171,12 +172,22 @@ class Space:
         return self.lines is not None or self.n_columns >= self.size
 
     def combined(self, coefficients: Floats) -> Floats:
-        return coefficients @ self.columns
+        if self.copies == 1:
+            return coefficients @ self.columns
+        mixed = self.problem.likelihood.prior_root @ coefficients.reshape(-1, self.copies).T
+        return (mixed @ self._single_columns).ravel()
 
     def products(self, vector: Floats) -> Floats:
-        return self.columns @ vector
+        if self.copies == 1:
+            return self.columns @ vector
+        by_predictor = self._single_columns @ vector.reshape(self.copies, -1).T
+        return (by_predictor @ self.problem.likelihood.prior_root).ravel()
 
     def gram(self, curvature: Curvature) -> Floats:
+        if isinstance(curvature, Blocks):
+            root = self.problem.likelihood.prior_root
+            mixed = Blocks(np.einsum("ca,cdi,db->abi", root, curvature.blocks, root, optimize=True))
+            return mixed.between(self._single_columns, self._single_columns)
         if not isinstance(curvature, Diagonal):
             return curvature.times(self.columns) @ self.columns.T
         weighted = self.columns * np.sqrt(curvature.diagonal)

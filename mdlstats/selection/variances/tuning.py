@@ -51,6 +51,7 @@ MIXTURE_CONVERGED = 0.3
 # Near separation a quadratic can lead a search astray, so a step that loses this many nats is taken back.
 CLEARLY_LONGER = 3.0
 FAR_FOR_A_QUADRATIC = 10.0  # the range of a term's effect on a logit or a logarithm
+MOST_UNDERSTATED = 4.0  # the factor by which a quadratic may understate the loss of such a term
 MOST_EDF_PER_ROW = 0.9
 MOST_MIXTURE_RIVALS = 30
 # The background part of a term that is shown is shown too if it saves this many nats.

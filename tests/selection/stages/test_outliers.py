@@ -10,6 +10,8 @@ from mdlstats import MDLError, mdl_gam, mdl_select
 from mdlstats.datasets import simulate_additive, simulate_linear
 from tests.helpers import assert_same, table, with_ones
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*If that is a code for a missing value")
+
 
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "t", "auto"])
 def test_hbk_and_stars(shared, family):

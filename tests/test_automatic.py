@@ -104,6 +104,7 @@ def test_the_joint_share_is_that_of_the_truth(joint):
     np.testing.assert_allclose(shares[list("abcde")], [1 / 3, 1 / 3, 1 / 3, 0, 0], atol=0.08)
 
 
+@pytest.mark.extended
 def test_columns_that_explain_each_other_do_not_swell_their_shares():
     """Each of 60 recipes is tried at many ages, so a wiggly curve of one ingredient could stand for any other."""
     recipes, rng = columns(60, 4)
@@ -114,6 +115,7 @@ def test_columns_that_explain_each_other_do_not_swell_their_shares():
     assert result.importance()["share"]["age"] > 0.5
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "truth", [lambda d: 0, lambda d: d["a"] - d["b"], lambda d: np.sin(3 * d["a"]) + d["b"] ** 2]
 )
@@ -168,6 +170,7 @@ def test_prediction_intervals_widen_beyond_the_training_range():
     assert (widths[1:] > 1.5 * widths[:-1]).all()
 
 
+@pytest.mark.extended
 def test_bands_cover_a_gentle_curve():
     covered = []
     for seed in range(60):

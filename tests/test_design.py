@@ -79,6 +79,7 @@ def everything_shown(data, family, name, criterion):
     return [*frames, result.get_prediction(data).summary_frame(), result.stability(1).to_frame()]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("family", "criterion"), [*((name, "mdl") for name in FAMILIES), *(("gaussian", name) for name in CODES)]
 )
@@ -96,6 +97,7 @@ def test_a_family_or_code_under_another_name_gives_the_same_numbers(family, crit
         pd.testing.assert_frame_equal(found, frame)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize(
     "options",

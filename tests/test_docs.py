@@ -17,6 +17,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     blocks = re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
@@ -28,6 +29,7 @@ def test_page(page):
     assert outcome.attempted and not outcome.failed
 
 
+@pytest.mark.extended
 def test_the_readmes_command_prints_its_example(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "wages.py"))

@@ -114,6 +114,7 @@ def check_fit(result, data, options):
         assert np.abs((x.T * weights) @ residuals).max(initial=0) < size
 
 
+@pytest.mark.extended
 def test_right_result_or_our_own_error():
     fitted = []
 

@@ -65,6 +65,7 @@ def variants(family):
     yield replace(family, **moved)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", DENSITIES)
 def test_lengths_score_and_information(name, rng):
     linear, precision = rng.uniform(-1, 1, 8000), rng.integers(1, 4, 8000).astype(float)
@@ -138,6 +139,7 @@ def test_the_score_and_curvature_with_late_entries(name, rng):
     np.testing.assert_allclose(at.curvature.times(step), (below.score - above.score) / 2e-5, atol=1e-6)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "kind", "code"),
     [

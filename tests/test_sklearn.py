@@ -23,6 +23,7 @@ DATA = simulate_linear(120, 60).data
 X, Y = DATA.drop(columns="y"), DATA["y"]
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore::mdlstats.MDLWarning", "ignore:No features were selected")
 @parametrize_with_checks(
     [MDLRegressor(), MDLAdditiveRegressor(), MDLClassifier(), MDLFitRegressor(), MDLFitClassifier()]

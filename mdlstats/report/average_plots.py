@@ -19,6 +19,7 @@ from .joint_plots import by_level, surface
 from .labels import label, labels, readable
 
 _SIDE = 22  # points of a surface's grid
+_ROWS_OF_A_SURFACE = 100  # over which a joint background is averaged at each of those points
 _PANELS_OF_A_PAGE = 6
 
 
@@ -69,7 +70,7 @@ def _surfaces(
 ) -> None:
     """A picture needs no more than a sample of a tall table."""
     xs, zs = (grid_of(counterfactual, column, None, _SIDE) for column in pair)
-    sample = counterfactual.on(np.sort(thinned(len(counterfactual.rows)))).affordable()
+    sample = counterfactual.on(np.sort(thinned(len(counterfactual.rows)))).affordable(_ROWS_OF_A_SURFACE)
     heights = means(sample, [{pair[0]: x, pair[1]: z} for z in zs for x in xs], scale)
     grid = pd.DataFrame({"x": xs * len(zs), "by": np.repeat(zs, len(xs))})
     values = pd.concat([counterfactual.training(column) for column in pair], axis=1).dropna()

@@ -145,6 +145,7 @@ def test_nothing_worth_selecting(fit, tmp_path):
         plt.close("all")
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "t", "auto"])
 @pytest.mark.parametrize("function", [mdl_select, mdl_gam])
 def test_perfect_constant_and_tied_responses(function, family):

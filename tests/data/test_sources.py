@@ -21,6 +21,7 @@ def arrays():
     return 3 * x[:, 10] - 3 * x[:, 2500] + rng.standard_normal(120), x
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("model", [MDLRegression, MDLAdditive])
 @pytest.mark.parametrize("options", [{}, {"family": "laplace", "weights": np.r_[0, np.linspace(1, 2, 119)]}])
 def test_storage_does_not_matter(arrays, tmp_path, model, options):
@@ -44,6 +45,7 @@ def test_matrix_of_another_width_is_refused(arrays):
         result.predict(x[:, 1:])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("gap", [False, True])
 def test_wide_table_is_not_copied(dtype, gap):
@@ -57,6 +59,7 @@ def test_wide_table_is_not_copied(dtype, gap):
     assert peak < data.size * np.dtype(dtype).itemsize / 3
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["gaussian", "laplace"])
 def test_a_million_rows(family):
     result = mdl_select("y ~ .", simulate_linear(1_000_000, 20).data, family=family)

@@ -24,6 +24,7 @@ def uniform(rng, n=500, p=0):
     return data.assign(g=rng.choice(["u", "v"], n), hour=rng.uniform(0, 72, n))
 
 
+@pytest.mark.extended
 @CODES
 @pytest.mark.parametrize("term", TRUTHS)
 def test_each_term_finds_its_truth(term, criterion, rng, tmp_path, monkeypatch):
@@ -91,6 +92,7 @@ def test_a_surface_needs_mdl_gam(rng):
         mdl_select("w ~ te(x, z)", uniform(rng))
 
 
+@pytest.mark.extended
 @CODES
 @pytest.mark.parametrize("additive", [False, True])
 @pytest.mark.parametrize("pair", ["x:z", "x:g"])

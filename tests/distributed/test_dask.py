@@ -29,6 +29,7 @@ def assert_as_in_memory(function, formula, data, partitions=4, **options):
     return remote, local
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", SUMMED)
 def test_every_family(family):
     data = long_table(family, 24_000).sort_values("a", ignore_index=True)
@@ -38,6 +39,7 @@ def test_every_family(family):
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize("missing", ["drop", "fill"])
 def test_gaps_weights_offsets_and_pairs(missing, criterion):
@@ -172,6 +174,7 @@ def test_one_bad_row_is_an_error(change, formula, options, message):
         mdl_select(formula, dd.from_pandas(data, 4), **options)
 
 
+@pytest.mark.extended
 def test_a_lost_worker_changes_nothing(tmp_path):
     dd.from_pandas(long_table("binomial", 40_000), 6).to_parquet(tmp_path)
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
@@ -188,6 +191,7 @@ def test_a_lost_worker_changes_nothing(tmp_path):
     pd.testing.assert_series_equal(again.params, whole.params, check_exact=True)
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore::mdlstats.MDLWarning")
 def test_mdl_fit_learns_a_joint_background():
     rng = np.random.default_rng(0)

@@ -14,6 +14,7 @@ from mdlstats.sklearn import MDLClassifier
 from tests.helpers import response, table
 
 
+@pytest.mark.extended
 @settings(max_examples=8)
 @given(
     st.integers(0, 999),
@@ -124,6 +125,7 @@ def test_the_order_is_the_categoricals_and_text_has_none():
     assert result.predict(data).columns.tolist() == ["poor", "fair", "good", "best"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["ordinal", "multinomial"])
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_separated_classes_get_a_finite_answer(family, criterion):

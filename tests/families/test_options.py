@@ -39,6 +39,7 @@ def test_random_slopes_in_any_unit_of_the_weights(unit, criterion):
     np.testing.assert_allclose(result.random_sd, [24.741, 5.922, 25.592 * unit**0.5], rtol=2e-3)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "t", "gamma", "tweedie"])
 @pytest.mark.parametrize(("formula", "options"), [("y ~ a + b + (1|g)", {}), ("y ~ a + b", {"groups": "g"})])
 def test_a_free_scale_absorbs_the_unit_of_the_weights(family, formula, options):
@@ -139,6 +140,7 @@ def assert_rising(data, family, extra="", **options):
     assert np.isfinite(llfs).all() and np.diff(llfs).min() > -1e-3
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("family", "link"), [(name, link.name) for name, family in FAMILIES.items() for link in family.links]
 )

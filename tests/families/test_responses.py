@@ -50,6 +50,7 @@ def test_zeros_everywhere_and_in_one_level(family):
     assert -12 < result.params["g[T.v]"] < -3 and "no maximum" in " ".join(str(result.summary()).split())
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_overdispersed_proportions_select_no_noise(criterion, rng):
     found = []

@@ -141,6 +141,7 @@ def test_raw_polynomials():
         mdl_select("y ~ poly(x, 2, raw=TRUE)", data)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("width", [400, 1500])
 def test_a_long_sum(width, rng, tmp_path):
     data = pd.DataFrame(rng.standard_normal((30, width))).add_prefix("v")

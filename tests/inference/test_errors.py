@@ -92,6 +92,7 @@ def test_the_scale_of_sampling_weights_does_not_matter(scale, family):
     np.testing.assert_allclose(one.bse, other.bse, rtol=1e-5)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("function, criterion", [(mdl_select, "mdl"), (mdl_gam, "mixture")])
 @pytest.mark.parametrize(

@@ -146,6 +146,7 @@ def test_rank_is_judged_relative_to_the_rounding_of_the_sums(seed, chances):
     assert len(result.params) == 5 and (result.bse < 0.3).all()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("copies", [1, 20], ids=["short", "tall"])
 def test_a_column_that_equals_the_response_saves_all_its_length(copies, rng):
     y = np.arange(376 * copies) < 26 * copies

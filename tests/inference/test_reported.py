@@ -74,6 +74,7 @@ def test_a_penalised_smooth_is_tested_on_its_degrees_of_freedom():
     assert result.wald_test_terms().table.loc[name, "df_constraint"] == pytest.approx(result.edf[name], abs=1)
 
 
+@pytest.mark.extended
 def test_the_test_of_a_penalised_smooth_keeps_its_level_and_has_power(rng):
     x = rng.random(200)
 

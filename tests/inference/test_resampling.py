@@ -29,6 +29,7 @@ def test_strong_effects_are_found(fit):
     assert len(pvalues) == 5
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:The chosen model sits on the size cap")
 def test_valid_where_ordinary_pvalues_are_not():
     results = [
@@ -47,6 +48,7 @@ def test_seeds_and_progress(capsys):
         result.split_inference(0)
 
 
+@pytest.mark.extended
 def test_same_answer_from_processes_and_from_a_cluster():
     result, data = mdl_select("y ~ . + I(a**2)", table(n=80)), simulate_linear(80, 3000).data
     expected = result.split_inference(8), result.stability(8)

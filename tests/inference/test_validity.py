@@ -37,6 +37,7 @@ def test_clusters_are_not_fresh_evidence():
     assert sum(len(mdl_select("y ~ . - g", data).selected) for data in tables) >= 15
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("design", calibration.NULLS)
 def test_splitting_keeps_true_nulls(design):
     assert sum(calibration.null(design, seed)[0]["rejects"] for seed in range(6)) <= 1
@@ -69,6 +70,7 @@ def test_a_series_in_time_is_not_split():
         mdl_select("y ~ .", table(), cov_type="HAC", cov_kwds={"maxlags": 2}).split_inference()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", calibration.FAMILIES)
 def test_diagnostics_are_quiet_until_a_fault_is_planted(family):
     fired = pd.DataFrame([calibration.diagnostics(family, "none", seed)[0] for seed in range(20)])
@@ -88,6 +90,7 @@ def test_credible_sets_weigh_swaps_by_their_codelength():
     assert "credible_sets()" in str(result.summary())
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", calibration.CODES)
 def test_credible_sets_hold_the_true_copy(criterion):
     sets = pd.DataFrame([row for seed in range(6) for row in calibration.near_copies(criterion, seed)])

@@ -23,6 +23,7 @@ def test_the_loops_were_compiled():
     assert kernels.COMPILED
 
 
+@pytest.mark.extended
 @settings(max_examples=150)
 @given(seeds, st.integers(1, 8), st.booleans(), st.booleans())
 def test_lad_reaches_the_linear_programme_without_stalling(seed, k, tied, warm):
@@ -157,6 +158,7 @@ def test_least_angle_step(seed):
         assert list(lasso_order(columns, y)) == compiled
 
 
+@pytest.mark.extended
 def test_the_package_works_without_the_compiled_loops():
     code = """
 import sys

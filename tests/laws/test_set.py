@@ -15,6 +15,7 @@ def test_every_option_and_kind_of_term_is_listed():
     assert {kind.__name__ for kind in KINDS} == TERMS.keys() | {"Joints"}  # which interactions="all" adds
 
 
+@pytest.mark.extended
 def test_every_pair_is_fitted_or_refused():
     fitted = set().union(*(pairs_of(case.choices) for case in CASES))
     for pair in every_pair().keys() - fitted:

@@ -61,6 +61,7 @@ def assert_as_recorded(found, name, tolerance, but=()):
 SAME_MODEL = {"laplace weights": {"margin": 0}}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", CASES)
 def test_fit(name):
     # Models that lack a true term leave proportions overdispersed, and are now sent that way.
@@ -72,6 +73,7 @@ def test_fit(name):
     assert_as_recorded(answers(result, name, name in STORED), name, 1e-5, corrected(name) | rivals)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", [name for name in CASES if "bse" in corrected(name)])
 def test_the_plain_errors_are_still_on_offer(name):
     found = fitted(name, cov_type="nonrobust", **SAME_MODEL.get(name, {})).bse

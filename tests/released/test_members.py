@@ -32,6 +32,7 @@ def test_every_stored_result_is_recorded():
     assert set(RECORDED) == {path for release in cases.FOLDERS for path in cases.stored(release)}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("path", RECORDED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_members(path):
     calls = cases.calls(cases.opened(path), cases.new_rows(path))

@@ -25,6 +25,7 @@ def births():
     return mdl_select("low ~ .", data, family="binomial", criterion="mixture")
 
 
+@pytest.mark.extended
 @BOTH
 def test_the_background_is_drawn_in_order_of_importance(births, plot):
     axes = getattr(births, plot)().axes
@@ -86,6 +87,7 @@ def test_levels_are_not_joined_and_legends_cover_nothing(family):
     assert not any(map(joined, figure.axes))
 
 
+@pytest.mark.extended
 @BOTH
 def test_axes_are_in_a_readers_words(plot):
     data = table().assign(wage=lambda frame: np.exp(frame["y"]), **{"my b": lambda frame: frame["b"]})

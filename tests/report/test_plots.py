@@ -16,6 +16,7 @@ def close_figures():
     plt.close("all")
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("family", ["t", "binomial"])
 @pytest.mark.parametrize("plot", PLOTS)

@@ -41,6 +41,7 @@ def written(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("suffix", [".html", ".docx"])
 def test_the_file_is_whole_and_text_stays_text(suffix, tmp_path):
     name = "<script>&amp; $x_{$\x01"

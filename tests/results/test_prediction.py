@@ -97,6 +97,7 @@ def test_intervals_equal_statsmodels(rng):
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("errors", ["normal", "laplace", "t3", "mixture"])
 def test_prediction_intervals_cover(errors):
     covered = []

@@ -54,6 +54,7 @@ def assert_same_model(short, whole, new, is_exact):
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize("family", SUMMED)
 def test_every_family_gives_the_answer_of_the_rows(family, criterion, monkeypatch):
@@ -70,6 +71,7 @@ def test_every_family_gives_the_answer_of_the_rows(family, criterion, monkeypatc
     assert_same_model(*fits, data[:200], criterion == "mdl")
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize(
     ("formula", "options"),
@@ -87,6 +89,7 @@ def test_every_kind_of_term_gives_the_answer_of_the_rows(criterion, formula, opt
     np.testing.assert_allclose(short.predict(data[:200], average=True), whole.predict(data[:200]), atol=0.3)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("family", "theirs"),
     [("binomial", sm.families.Binomial()), ("gamma", sm.families.Gamma(sm.families.links.Log()))],
@@ -103,6 +106,7 @@ def test_a_tall_fit_is_that_of_statsmodels(family, theirs):
     np.testing.assert_allclose(result.bse[expected.params.index], expected.bse, rtol=1e-6)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["binomial", "poisson", "tweedie"])
 def test_a_level_without_events_gets_firths_fit(family, monkeypatch):
     data = long_table(family)
@@ -123,6 +127,7 @@ def panel(family="gaussian", n=2400, levels=260):
     return data.assign(z=rng.standard_normal(n), y=helpers.response(signal, family, rng))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "formula",
     ["y ~ x + z + C(firm)", "y ~ age + x + C(firm)", "y ~ C(firm) + age + x", "y ~ 0 + x + C(firm)"],
@@ -152,6 +157,7 @@ def test_the_tests_of_many_levels_are_those_of_statsmodels():
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("family", "criterion"), [("binomial", "mdl"), ("poisson", "mdl"), ("poisson", "mixture")]
 )
@@ -169,6 +175,7 @@ def test_a_perfect_fit(criterion, monkeypatch):
     assert result.selected == ["s(a)"] and result.resid.abs().max() < 1e-8
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_the_design_is_never_held(criterion):
     """The curves alone would be 40 times the table."""
@@ -181,6 +188,7 @@ def test_the_design_is_never_held(criterion):
     assert peak < 8 * len(data) * 50
 
 
+@pytest.mark.extended
 def test_threads_change_no_digit_and_a_model_can_be_pickled():
     data = long_table("binomial", 40_000)
     fits = []

@@ -12,6 +12,7 @@ from tests.helpers import table
 from tests.storage import fuzzing
 
 
+@pytest.mark.extended
 def test_a_short_run_of_the_fuzzer(tmp_path):
     fuzzer = fuzzing.Fuzzer(tmp_path)
     results = sum(fuzzer.run(seed) for seed in range(300))

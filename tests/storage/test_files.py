@@ -54,6 +54,7 @@ def test_round_trips(fit, tmp_path, monkeypatch):
         load(tmp_path / "model.json").stability()
 
 
+@pytest.mark.extended
 def test_new_process(tmp_path):
     data = table()
     result = mdl_gam("y ~ s(a, df=5) + cr(b, df=3) + g", data)

@@ -39,6 +39,7 @@ def assert_refused_in_little_memory(path, message):
         tracemalloc.stop()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "code",
     [

@@ -105,6 +105,7 @@ def folder(tmp_path_factory):
         yield tmp_path_factory.mktemp("labels")
 
 
+@pytest.mark.extended
 @settings(max_examples=60)
 @given(index=indexes, column=st.sampled_from([name for name in LABELS if name != "complex128"]))
 @example(index=stamps(tz.tzlocal(), "D", "ns"), column="zoned")
@@ -112,6 +113,7 @@ def test_round_trips(folder, index, column):
     check_round_trips(index, column, folder)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", LABELS)
 def test_each_type_as_index_and_as_column(name, folder):
     check_round_trips(LABELS[name](ROWS), "bytes" if name == "complex128" else name, folder)

@@ -42,6 +42,7 @@ def test_the_pooled_fit_is_mices_within_their_monte_carlo_errors():
     np.testing.assert_allclose(result.bse, frozen["bse"], rtol=0.1)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC3"])
 def test_rubins_rules_by_hand(cov_type):
     formula = "Temp ~ np.log(Ozone) + Solar * Wind"
@@ -80,6 +81,7 @@ def test_a_factors_gaps_leave_no_bias(rng):
     assert result.params.tolist() == pytest.approx([0, 1, -1.5], abs=0.08)
 
 
+@pytest.mark.extended
 def test_imputed_values_are_no_evidence_for_a_term(rng):
     """Most of each column is drawn to match the chance pattern of the rest."""
     chosen = 0
@@ -110,6 +112,7 @@ def test_a_new_rows_gap_is_predicted_from_the_rest_of_the_row():
     np.testing.assert_allclose(extra, result.params["Ozone"] ** 2 * other.scale, rtol=0.01)
 
 
+@pytest.mark.extended
 def test_a_complete_table_gives_the_plain_fit_and_arrays_the_formulas():
     data = air()
     pooled, plain = (

@@ -42,6 +42,7 @@ def noise(n, rho, rng):
     return errors
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", FROZEN["ar1"])
 def test_a_fit_of_shuffled_rows_is_nlmes(name):
     formula, data = public(name)
@@ -114,6 +115,7 @@ def test_dates_count_in_days_and_the_dot_keeps_the_time_but_not_the_series():
     assert mdl_select(result.formula, dated, search="none").llf == pytest.approx(plain.llf)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("options", [{}, {"family": "t"}, {"criterion": "mixture"}], ids=str)
 def test_noise_in_time_selects_nothing_but_fools_a_plain_fit(options, rng):
     data = (

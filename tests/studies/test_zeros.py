@@ -116,6 +116,7 @@ def test_a_prediction_interval_has_the_quantiles_of_the_mixture():
     np.testing.assert_array_equal(result.get_prediction(new).conf_int(obs=True, alpha=0.2), expected)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("family", "criterion"), [("poisson", "mdl"), ("negative_binomial", "mixture"), ("gamma", "mdl")]
 )

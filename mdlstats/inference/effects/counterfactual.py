@@ -75,11 +75,11 @@ class Counterfactual:
         """The same on some of these rows."""
         return Counterfactual(self.record, self.labels, self.rows[rows], self.moves_groups)
 
-    def affordable(self) -> "Counterfactual":
+    def affordable(self, n_rows: int = _ROWS_UNDER_A_JOINT) -> "Counterfactual":
         """A joint background is costly to read, so it is averaged over rows that are spaced along the predictions."""
-        if self.record.predictor.joint is None or len(self.rows) <= _ROWS_UNDER_A_JOINT:
+        if self.record.predictor.joint is None or len(self.rows) <= n_rows:
             return self
-        places = (np.arange(_ROWS_UNDER_A_JOINT) + 0.5) / _ROWS_UNDER_A_JOINT * len(self.rows)
+        places = (np.arange(n_rows) + 0.5) / n_rows * len(self.rows)
         return self.on(np.argsort(np.atleast_2d(self.linear)[0], kind="stable")[places.astype(int)])
 
     @cached_property

@@ -100,6 +100,7 @@ def test_the_length_is_a_multivariate_normal_density():
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_terms_are_selected_given_the_groups(family, criterion, tmp_path, monkeypatch):

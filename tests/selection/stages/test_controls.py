@@ -18,6 +18,7 @@ def confounded(rng, confounder=lambda d: d["x"] ** 2, strength=0.2, n=400):
     return data
 
 
+@pytest.mark.extended
 @CODES
 def test_the_interval_covers(criterion):
     tables = (confounded(np.random.default_rng(seed)) for seed in range(100))

@@ -22,6 +22,7 @@ def test_hbk_and_stars(shared, family):
     assert {10, 19, 29, 33} <= set(stars.outlier_rows) <= {6, 10, 19, 29, 33} and stars.params["log.Te"] > 2
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("kind", CONTAMINATIONS)
 @pytest.mark.parametrize("share", [0.05, 0.2])
 def test_contamination(kind, share):

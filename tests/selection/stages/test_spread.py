@@ -32,6 +32,7 @@ def test_the_fit_is_the_maximum_of_the_joint_likelihood():
     assert result.aic == pytest.approx(2 * best.fun + 6, abs=0.1)
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:.*Values outside the training range")
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 @pytest.mark.parametrize("family", ["gaussian", "t", "auto", "quantile", "gamma", "tweedie"])
@@ -56,6 +57,7 @@ def test_intervals_cover_in_every_fifth(family, criterion, tmp_path):
         assert restored.spread.params.equals(result.spread.params)
 
 
+@pytest.mark.extended
 def test_its_terms_pay_and_a_constant_scale_changes_nothing():
     data = rows(500, 3)
     result, plain = mdl_select("y ~ .", data, spread="~ ."), mdl_select("y ~ .", data)

@@ -23,6 +23,7 @@ def correlated(seed, family="gaussian", p=7):
     return data.assign(y=response(x @ (rng.standard_normal(p) * (rng.random(p) < 0.6)) / 2, family, rng))
 
 
+@pytest.mark.extended
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_equals_brute_force_by_least_squares(seed):
@@ -59,6 +60,7 @@ def test_equals_brute_force_under_every_option(options, seed):
     assert result.codelength.total == pytest.approx(min(result.codelength_of(some).total for some in allowed))
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("seed", range(4))
 def test_equals_brute_force_with_factors_and_interactions(seed):

@@ -92,6 +92,7 @@ def test_group_lasso_takes_copies_in_the_order_given(rng):
     assert list(group_lasso_order([other, one, one[::-1], one], y)) == [1, 2, 3, 0]
 
 
+@pytest.mark.extended
 def test_candidates_of_a_short_table_of_curves_take_little_work():
     result = mdl_gam("pwage ~ s(.)", rdatasets.data("AER", "KleinI").drop(columns="rownames").dropna())
     with cProfile.Profile() as profile:

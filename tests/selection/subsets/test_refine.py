@@ -11,6 +11,7 @@ from mdlstats.selection.subsets.tuning import Budget
 from tests.helpers import assert_same, response, table
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "t", "auto"])
 @pytest.mark.parametrize("design", ["hidden", "alternating", "many"])
 def test_finds_what_the_path_misses(design, family):
@@ -38,6 +39,7 @@ def test_margin():
     assert mdl_select("y ~ .", data, margin=saved - 0.1).selected != path.selected
 
 
+@pytest.mark.extended
 def test_heavy_tails_do_not_make_refinement_drop_true_terms():
     tables = [
         simulate_linear(300, 10_000, d=8, signal=2, errors="mixture", seed=seed).data for seed in range(8)
@@ -49,6 +51,7 @@ def test_heavy_tails_do_not_make_refinement_drop_true_terms():
     assert plain + 5 < default <= path
 
 
+@pytest.mark.extended
 def test_laplace_must_beat_the_empty_model_by_the_margin():
     tables = [simulate_linear(100, 5000, d=0, seed=seed).data for seed in range(40)]
     path, default = (
@@ -124,6 +127,7 @@ def test_repeatable_and_leaves_the_global_random_state(fit):
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
+@pytest.mark.extended
 def test_no_rival_beats_the_winner_by_more_than_the_margin(shared):
     result = mdl_select("tissue ~ .", shared("colon.csv.gz"), family="binomial")
     assert result.alternatives(200)["extra_nats"].min() > -3
@@ -139,6 +143,7 @@ def test_nor_does_a_rival_in_other_shapes(package, name, response, family):
     assert result.alternatives(200)["extra_nats"].min() > -3
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("package", "name", "response", "options", "is_tall"),
     [

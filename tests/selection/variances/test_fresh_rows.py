@@ -54,6 +54,7 @@ def test_repeated_rows_give_the_fit_of_the_distinct_ones_and_a_note(rng):
     assert "repeats of 100 distinct rows" in twice.summary().extra_txt
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("options", [{}, {"outliers": True}, {"family": "laplace"}], ids=str)
 def test_a_search_of_a_wide_table_does_not_pass_through_repeated_rows(options, rng):
     data = pd.DataFrame(rng.standard_normal((2040, 100))).add_prefix("x")

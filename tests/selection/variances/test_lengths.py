@@ -96,6 +96,7 @@ def test_curves_and_factors_against_the_normal_density():
     )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "family", [name for name in FAMILIES if name not in ("gaussian", "ordinal", "multinomial", "cox")]
 )

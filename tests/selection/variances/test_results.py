@@ -70,6 +70,7 @@ def test_small_effects_share_a_background(rng):
     assert "criterion='mixture'" in str(pickle.loads(pickle.dumps(plain)).summary())
 
 
+@pytest.mark.extended
 def test_the_advice_is_rare_where_the_truth_is_sparse():
     fits = [
         mdl_select("y ~ .", simulate_linear(100, p, seed=seed).data) for seed in range(20) for p in (15, 500)
@@ -201,6 +202,7 @@ def test_scikit_learn(rng):
     assert cross_val_score(MDLClassifier(**options), gappy, y > 0, cv=3).min() > 0.75
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("package", "name", "response", "family"),
     [

@@ -68,7 +68,7 @@ def _are_repeats(columns: list[_Column], response: _Column) -> bool:
     if share < _LEAST_AGREEING or not is_beyond_chance:
         return False
     loosely = np.count_nonzero(_match(columns, rows, _WIDER) & response.agree(rows, _WIDER))
-    return loosely <= _MOST_GROWTH * agreeing
+    return bool(loosely <= _MOST_GROWTH * agreeing)
 
 
 def number_near_repeats(predictors: list[Floats], y: Floats) -> Indices | None:

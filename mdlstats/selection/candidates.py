@@ -44,7 +44,7 @@ def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
     own = analysis.options
     # The default under a search of clusters is their jackknife, which this type all but equals.
     cov_type = own.cov_type or ("HC3" if own.groups is not None and own.search != "none" else None)
-    fixed = {
+    fixed: dict[str, Any] = {
         "criterion": TWO_PART.name,
         "outliers": False,
         "interactions": False,

@@ -51,7 +51,15 @@ def _forcing_controls(
 ) -> Selection:
     """Search again, with the terms that explain the response and those that explain the treatment forced in."""
     design = with_least_shapes(before_rows_are_chosen(design, settings), needed)
-    forced = tuple(sorted({*design.forced, *terms_of(selection.best.model), *needed}))
+    required = {*design.forced, *needed}
+    forced = tuple(sorted(required | terms_of(selection.best.model)))
+    if settings.max_terms is not None and len(forced) > settings.max_terms:
+        if len(required) > settings.max_terms:
+            raise MDLError(
+                f"max_terms={settings.max_terms} is less than the {len(required)} terms that the treatment needs, "
+                "with its controls and any that are kept. Raise it."
+            )
+        forced = tuple(sorted(required))  # the response's terms then compete for the room that is left
     task = replace(
         selection.task, candidates=design.candidates, forced=forced, needed=needed, settings=settings
     )

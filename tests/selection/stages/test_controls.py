@@ -71,3 +71,12 @@ def test_a_control_still_takes_the_shape_that_the_outcome_needs(criterion, rng):
     expected = smf.ols("y ~ t + I(x**2) + np.sin(3 * x)", data).fit()
     assert result.params["t"] == pytest.approx(expected.params["t"], abs=0.02)
     assert result.scale == pytest.approx(expected.scale, rel=0.1)
+
+
+def test_max_terms_leaves_room_for_the_controls_or_says_why_not(rng):
+    data = pd.DataFrame(rng.standard_normal((300, 5)), columns=list("abcde"))
+    data["t"] = data["a"] + data["b"] + 0.3 * rng.standard_normal(300)
+    data["y"] = 2 * data["c"] + data["d"] + rng.standard_normal(300)
+    assert set(mdl_select("y ~ .", data, treatment="t", max_terms=4).selected) == {"t", "a", "b", "c"}
+    with pytest.raises(MDLError, match="3 terms that the treatment needs"):
+        mdl_select("y ~ .", data, treatment="t", max_terms=2)

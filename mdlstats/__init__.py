@@ -9,7 +9,7 @@ from .results import MDLResults, compare, load
 
 moved.register()
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Codelength",

@@ -120,10 +120,12 @@ def design_on_dask(request: Request, frame: Any) -> tuple[Design, Remote]:
     for text in warnings:
         warn(text)
     design = _with_notes(design, reading, counts)
-    passes = OnDask(reading.partitions, reader_of(design, reading, options), design, counts.n_used)
     tallies = {label: Tally(one.values, one.counts) for label, one in reading.survey.columns.items()}
     whole = WholeTable(tallies, reading.survey.sample.rows.index)
     remote = Remote(counts.n_used, counts.n_dropped, options.freq_weights is not None, whole)
+    if len(reading.survey.sample) == counts.n_used:  # every row is here, so the fit needs no passes
+        return design, remote
+    passes = OnDask(reading.partitions, reader_of(design, reading, options), design, counts.n_used)
     return replace(design, passes=passes), remote
 
 
@@ -132,7 +134,8 @@ def as_remote(record: Record, explorer: Explorer, remote: Remote) -> tuple[Recor
     sizes = replace(
         record.sizes, rows=remote.n_rows, dropped=remote.n_dropped, has_frequencies=remote.has_frequencies
     )
-    record = replace(record, rows=None, sizes=sizes, digest=Digest(explorer.problem.null_llf))
+    null_llf = record.null_llf if explorer.design.passes is None else explorer.problem.null_llf
+    record = replace(record, rows=None, sizes=sizes, digest=Digest(null_llf))
     record = replace(record, search=replace(record.search, features=record.search.features | {DASK}))
     return record, Withheld(explorer.shown_savings)
 

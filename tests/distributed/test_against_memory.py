@@ -375,3 +375,10 @@ def test_mdl_fit_sees_an_exposure(formula, options):
     data = plain_table()[:2000].assign(o=lambda d: np.log(d["n"]))
     remote, local = (mdl_fit(formula, table, **options) for table in (dd.from_pandas(data, 2), data))
     assert remote.family == local.family != "gaussian"
+
+
+def test_a_small_frame_of_repeated_rows_is_fitted_as_in_memory():
+    data = pd.concat([plain_table()[["y", "x", "z", "w"]].head(100)] * 2, ignore_index=True)
+    remote, local = (mdl_fit("y ~ .", table) for table in (dd.from_pandas(data, 2), data))
+    assert remote.nobs == 200 and remote.llnull == pytest.approx(local.llnull)
+    pd.testing.assert_frame_equal(*(one.get_prediction(data).summary_frame() for one in (remote, local)))

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from mdlstats import load, mdl_gam
+from mdlstats import MDLError, load, mdl_gam, mdl_select
 
 CODES = pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 
@@ -73,6 +73,7 @@ def test_a_control_still_takes_the_shape_that_the_outcome_needs(criterion, rng):
     assert result.scale == pytest.approx(expected.scale, rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The chosen model sits on the size cap")
 def test_max_terms_leaves_room_for_the_controls_or_says_why_not(rng):
     data = pd.DataFrame(rng.standard_normal((300, 5)), columns=list("abcde"))
     data["t"] = data["a"] + data["b"] + 0.3 * rng.standard_normal(300)

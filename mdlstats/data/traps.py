@@ -14,6 +14,7 @@ _MOST_CODES = 4
 # A code lies beyond the other values by these shares of their range: if it repeats, and if one row alone has it.
 _GAP_OF_A_REPEATED_CODE = 0.5
 _GAP_OF_A_SINGLE_CODE = 2.0
+_LEAST_GAP_TO_SIZE = 0.1  # and by this share of its own size, which the year 97 beside 95 and 96 does not
 # One digit may be a dose or a count, so it is a code only in a small share of the rows, and beside a short scale.
 _MOST_ROWS_OF_ONE_DIGIT = 0.2
 _LONGEST_SCALE = 5
@@ -64,7 +65,7 @@ def _stand_apart(codes: Floats, n_coded: int, others: Floats, n_rows: int) -> bo
             is_scale and gap > 2 and gap >= 0.75 * spread and 2 < n_coded <= _MOST_ROWS_OF_ONE_DIGIT * n_rows
         )
     if n_coded > 1:
-        return gap > _GAP_OF_A_REPEATED_CODE * spread
+        return gap > max(_GAP_OF_A_REPEATED_CODE * spread, _LEAST_GAP_TO_SIZE * size)
     return size >= 99 and gap > _GAP_OF_A_SINGLE_CODE * spread and (size > 100 or others[-1] < 10)
 
 
@@ -97,7 +98,7 @@ def find_total(tally: Tally) -> tuple[float, bool] | None:
     # Among values of both signs a sum is small, and some value is near it by chance. So only the largest counts.
     largest = float(values[np.abs(values).argmax()])
     miss = abs(2 * largest - counts @ values)
-    if miss > _ROUNDED_TOTAL * abs(largest):
+    if miss > _ROUNDED_TOTAL * abs(largest) or counts[np.abs(values) == abs(largest)].sum() > 1:
         return None
     return largest, bool(miss <= _EXACT_TOTAL * abs(largest) and abs(largest) >= _LEAST_EXACT_TOTAL)
 

@@ -13,7 +13,14 @@ from mdlstats.selection.subsets import tuning
 from tests.laws.cases import is_allowed
 from tests.laws.members import MEMBERS, assert_alike, shown
 from tests.laws.tables import ROWS
-from tests.laws.tolerances import has_many_solutions, is_on_edge, tolerance_of
+from tests.laws.tolerances import (
+    OF_POWERS,
+    OF_SHUFFLED_SHARES,
+    OF_SUMS,
+    has_many_solutions,
+    is_on_edge,
+    tolerance_of,
+)
 
 
 def fitted_rows(case):
@@ -57,7 +64,7 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
         if column in ("post", "ward"):
             name = "ward[T.west]" if column == "ward" else column
             assert_alike(np.atleast_1d(margins[name]), means[1] - means[0], 1e-9, column)
-        elif column != "g" and not (is_on_edge(case) or (column == "k" and has_joint(case))):
+        elif column != "g" and not is_on_edge(case):
             known = rows[rows[column].notna()]
             x = known[column]
             # Inwards from the ends of the range, and upwards from the step of k, which is no slope.
@@ -71,6 +78,7 @@ def test_effects_and_margins_are_those_of_the_predictions(case):
                 changes = (changes + others) / 2
             slopes = changes.div(step, axis=0)
             expected = np.average(slopes, axis=0, weights=None if weights is None else weights[known.index])
+            # The reference is itself a difference over a short step, whose rounding is magnified by that step.
             size = np.abs(slopes).to_numpy().mean()
             np.testing.assert_allclose(
                 margins[column], expected, atol=1e-3 * size + 1e-7 / x.std(), err_msg=column
@@ -92,6 +100,7 @@ def test_contributions_add_up_and_shares_are_whole(case):
 def test_validation_scores_every_fit(case):
     result = case.result
     validation = result.validate(folds=2)
+    # A fold that chose no term predicts a constant, which has no calibration slope.
     assert np.isfinite(validation.scores.drop("calibration_slope")).all(axis=None)
     assert validation.predictions.shape == result.fittedvalues.shape
 
@@ -123,12 +132,13 @@ def test_frequencies_equal_repeated_rows(case):
             "zeros",
         ]
         names += ["get_survival"]
+        # Rows that are written out in full are neighbours, which the serial test rightly sees.
         found, expected = result.diagnostics(), repeated.diagnostics()
         statistics = [one.tests["statistic"].drop("serial", errors="ignore") for one in (found, expected)]
-        assert_alike(*statistics, 10 * tolerance)
-        assert_alike(found.rows, expected.rows[~expected.rows.index.duplicated()], 10 * tolerance)
+        assert_alike(*statistics, OF_POWERS * tolerance)
+        assert_alike(found.rows, expected.rows[~expected.rows.index.duplicated()], OF_POWERS * tolerance)
     for name in names:
-        is_shuffled = name == "importance" and has_joint(case)  # its shares are from a random pairing of rows
+        is_shuffled = name == "importance" and has_joint(case)
         both = [shown(one, name, data) for one in (result, repeated)]
         if "df_denom" in getattr(both[0], "columns", ()):  # large degrees of freedom are all alike
             both = [one.assign(df_denom=one["df_denom"].clip(upper=500)) for one in both]
@@ -139,7 +149,7 @@ def test_frequencies_equal_repeated_rows(case):
             both = [one.drop(columns=limits[0].columns) for one in both]
         assert_alike(
             *(one["share"].sort_index() if is_shuffled else one for one in both),
-            0.1 if is_shuffled else tolerance,
+            OF_SHUFFLED_SHARES if is_shuffled else tolerance,
             name,
         )
 
@@ -164,8 +174,8 @@ def test_units_order_and_spelling_do_not_matter(case):
     assert {frozenset(re.findall(r"\w+", term)) for term in other.selected} == {
         frozenset(re.findall(r"\w+", term)) for term in result.selected
     }
-    assert other.llf == pytest.approx(result.llf, abs=100 * tolerance)
-    assert other.df_resid == pytest.approx(result.df_resid, abs=100 * tolerance)
+    assert other.llf == pytest.approx(result.llf, abs=OF_SUMS * tolerance)
+    assert other.df_resid == pytest.approx(result.df_resid, abs=OF_SUMS * tolerance)
     if not has_many_solutions(case):
         rows = result.fittedvalues.index
         found, expected = (
@@ -179,9 +189,11 @@ def test_units_order_and_spelling_do_not_matter(case):
             by_row = [
                 pd.DataFrame(np.sort(one.astype(float), axis=0)) for one in by_row
             ]  # twins may swap draws
-        assert_alike(*by_row, 10 * tolerance)
+        assert_alike(*by_row, OF_POWERS * tolerance)
         general = [name for name in expected.tests.index if name != "serial" and ":" not in name]
-        assert_alike(found.tests["statistic"][general], expected.tests["statistic"][general], 10 * tolerance)
+        assert_alike(
+            found.tests["statistic"][general], expected.tests["statistic"][general], OF_POWERS * tolerance
+        )
 
 
 def test_a_stored_result_equals_the_original(case, tmp_path, monkeypatch):
@@ -201,14 +213,9 @@ def test_the_likelihood_rises_with_a_term_and_the_criteria_count_variances(case)
     own = dict.fromkeys(("negative_binomial", "beta_binomial", "weibull", "lognormal", "beta"), 1)
     counted = result.aic / 2 + result.llf - (result.nobs - result.df_resid) - widths[case.choices["random"]]
     counted -= bool(case.choices["series"]) + (result.zeros.df_model + 1 if result.zeros else 0)
-    if not case.choices["spread"] and result.cov_type != "random intercept":
-        assert (
-            min(
-                abs(counted - own.get(result.family, 0)),
-                abs(counted - len(result.family_params.keys() - {"rho"})),
-            )
-            < 1e-6
-        )
+    counted -= (result.cov_type == "random intercept") + (result.spread.df_model if result.spread else 0)
+    of_family = own.get(result.family, 0), len(result.family_params.keys() - {"rho"})
+    assert min(abs(counted - count) for count in of_family) < 1e-6
     assert (result.bic + 2 * result.llf) / (result.aic + 2 * result.llf) >= 1
     # The rows that are set apart, the shapes that are chosen and the scale's model would differ between two fits.
     fixed = {"search": "none", "criterion": "mdl", "outliers": False, "interactions": False, "spread": None}
@@ -230,7 +237,10 @@ def test_statsmodels_gives_the_results_own_numbers(case):
         assert "no counterpart" in str(error)
         return
     size = len(result.params) - 2 * (result.family == "ordinal")  # it has its own form for later thresholds
-    for name in ("params", "bse"):
+    for name in (
+        "params",
+        "bse",
+    ):  # for some families statsmodels takes its second derivatives by differences
         found = np.ravel(getattr(other, name))[:size]
         np.testing.assert_allclose(
             found, getattr(result, name).to_numpy()[:size], rtol=2e-3, atol=1e-12, err_msg=name

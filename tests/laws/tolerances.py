@@ -6,6 +6,13 @@ EXACT = 1e-5
 # the t and Tweedie families take turns with their scales in the same way. A length that near its least leaves a
 # parameter within half its standard error, which moves a prediction or an error by a few per cent of its size.
 ITERATED = 2e-2
+# Those two are shares of one prediction. The checks of residuals take up to their fourth powers, and divide by one less
+# a leverage. A likelihood and its degrees of freedom add up the changes of all the rows.
+OF_POWERS = 10
+OF_SUMS = 100
+# Under a joint background, importance is a mean over rows that are paired at random. On 160 rows that has a relative
+# standard error of up to 1 / sqrt(160), and a table that is written otherwise is paired otherwise.
+OF_SHUFFLED_SHARES = 0.1
 
 
 def is_on_edge(case):

@@ -10,11 +10,16 @@ from ..state import Analysis, Selection
 from . import tuning
 
 
+def _count_random_effects(design: Design) -> int:
+    return sum(grouping.n_groups * len(grouping.columns) for grouping in design.response.groupings)
+
+
 def count_held_columns(analysis: Analysis) -> int:
     """Count the columns that a fit will hold whatever it chooses. Only a code that shrinks every term has any."""
     if not CODES[analysis.options.criterion].allowance.holds_every_term:
         return 0
     n_columns = sum(some.penalised_columns() for some in analysis.design.candidates.offered)
+    n_columns += _count_random_effects(analysis.design)
     return n_columns + (tuning.COLUMNS_OF_INTERACTIONS if analysis.options.interactions else 0)
 
 
@@ -23,7 +28,8 @@ def count_chosen_columns(selection: Selection) -> int:
     if selection.analysis.options.search == "none":
         return 0
     candidates = selection.best.problem.candidates
-    return sum(candidates.widths(term)[shape] for term, shape in selection.best.model)
+    n_columns = sum(candidates.widths(term)[shape] for term, shape in selection.best.model)
+    return n_columns + _count_random_effects(selection.analysis.design)
 
 
 def _reweight(design: Design, repeats: Indices) -> Design:

@@ -27,7 +27,7 @@ _MOST_ROWS_COMPARED = 10_000
 # A table is passed over if its rows would be too many even with this many near repeats of each.
 _MOST_NEAR_COPIES = 4
 _ROWS_READ_PER_DISTINCT = 10
-# Repeats are ignored unless they are this share of the observations, and have these odds beside those of chance.
+# Repeats are ignored unless this share of the distinct rows has one, and they have these odds beside those of chance.
 _LEAST_SHARE = 0.1
 _LEAST_ODDS_RATIO = 20.0
 _FEW_RESPONSES = 10
@@ -89,13 +89,24 @@ def _agree_beyond_chance(cells: Indices, responses: Indices, rows: Indices, coun
     return agreeing * (1 - chance) > _LEAST_ODDS_RATIO * disagreeing * chance
 
 
-def _has_enough_repeats(codes: Indices, response: Response) -> bool:
-    return codes.max() + 1 < (1 - _LEAST_SHARE) * response.n
+def _are_widespread(rows: Indices, response: Response) -> bool:
+    """Say whether many of the distinct rows repeat. A few that are very common, such as rows of zeros, do not count."""
+    is_repeated = np.bincount(rows, response.frequencies) > 1
+    return bool(is_repeated.mean() >= _LEAST_SHARE and is_repeated.sum() >= _FEWEST_DISTINCT)
+
+
+def _follows_from_one_column(columns: list[Floats], responses: Indices, n_distinct: int) -> bool:
+    """Say whether a coarse column determines the response, so that rows agree by a rule and not as repeats."""
+    n_values = (len(pd.unique(column)) for column in columns)
+    return any(
+        2 * n <= n_distinct and number_rows([column, responses], len(column)).max() < n
+        for column, n in zip(columns, n_values, strict=True)
+    )
 
 
 def _number_exact_repeats(columns: list[Floats], responses: Indices, response: Response) -> Indices | None:
     n_rows = len(responses)
-    if not _has_enough_repeats(responses, response):
+    if responses.max() + 1 >= response.n:
         return None
     n_values = [len(pd.unique(column)) for column in columns]
     # A column in which no value repeats may only label the rows.
@@ -132,10 +143,10 @@ def find_repeats(design: Design, most_distinct: float) -> Indices | None:
     n_levels = max((len(one.levels) for one in design.described(_variables(design))), default=0)
     for number in (_number_near_repeats, _number_exact_repeats):
         rows = number(columns, responses, response)
-        if rows is None or not _has_enough_repeats(rows, response):
+        if rows is None or not _are_widespread(rows, response):
             continue
         # A factor with a level for most of the distinct rows is the caller's own account of why they repeat.
         n_distinct = int(rows.max()) + 1
         if _FEWEST_DISTINCT <= n_distinct <= most_distinct and not is_identifier(n_levels, n_distinct):
-            return rows
+            return None if _follows_from_one_column(columns, responses, n_distinct) else rows
     return None

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 WHOLE_CHAIN = 10**6  # fits, for the families whose averages were released, and so must not change
 _CELLS_AT_ONCE = 100_000  # of weighted columns; small products are quicker together, and these fit in a cache
+_COLUMNS_FOR_SYMMETRY = 100  # with fewer, sorting the rows costs more than a symmetric product saves
 _STEP = 1e-4  # of a central difference along the linear predictor
 
 
@@ -75,6 +76,8 @@ class Blocks:
         """The curvature between columns, each taken along every predictor in turn. Leading axes are kept."""
         m = len(self.blocks)
         *leading, size, _ = left.shape
+        if left is right and not leading and size >= _COLUMNS_FOR_SYMMETRY:
+            return self._within(left)
         products = np.empty((*leading, size, m, right.shape[-2], m))
         pairs = np.array(np.triu_indices(m))
         at_once = max(_CELLS_AT_ONCE // max(left.size, 1), 1)
@@ -83,6 +86,20 @@ class Blocks:
             weights = self.blocks[a, b].reshape(len(a), *[1] * (left.ndim - 1), -1)
             products[..., a, :, b] = products[..., b, :, a] = (weights * left) @ right.swapaxes(-1, -2)
         return products.reshape(*leading, size * m, right.shape[-2] * m)
+
+    def _within(self, columns: Floats) -> Floats:
+        """The same among one set of columns, in half of the work: the rows of each sign give a symmetric product."""
+        m, size = len(self.blocks), len(columns)
+        rows = np.ascontiguousarray(columns.T)
+        products = np.empty((size, m, size, m))
+        for a, b in zip(*np.triu_indices(m), strict=True):
+            weights = self.blocks[a, b]
+            order = np.argsort(weights < 0, kind="stable")
+            scaled = rows[order]
+            scaled *= np.sqrt(np.abs(weights[order]))[:, None]
+            plus, minus = np.split(scaled, [len(weights) - np.count_nonzero(weights < 0)])
+            products[:, a, :, b] = products[:, b, :, a] = plus.T @ plus - minus.T @ minus
+        return products.reshape(size * m, size * m)
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,9 @@ def _unpenalised(explorer: Explorer, **options: Any) -> Analysis:
         "spread": None,
         "zeros": None,
         "max_terms": None,
+        "cov_type": cov_type,
     }
-    changed = replace(own, **fixed | {"cov_type": cov_type} | options)
+    changed = replace(own, **fixed | options)
     return replace(
         analysis,
         design=design,

@@ -51,7 +51,8 @@ class Rotation:
         pivots = np.empty(0, int)
         rank = 0  # a model without an intercept may be empty
         if len(gram):
-            factor, pivots, rank, _ = lapack.dpstrf(gram, tol=_RANK * gram.diagonal().max(), lower=1)
+            # It is symmetric, and its transpose lies in memory as LAPACK wants it.
+            factor, pivots, rank, _ = lapack.dpstrf(gram.T, tol=_RANK * gram.diagonal().max(), lower=1)
         self._leading = pivots[:rank] - 1
         self.whole = np.empty((len(gram), rank))
         self.whole[pivots - 1] = np.tril(factor)[:, :rank]

@@ -76,6 +76,7 @@ def test_each_parameter_is_described(path):
     assert described - ignored == set(inspect.signature(function).parameters) - ignored
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("path", [path for path, (_, function) in MEMBERS.items() if N_CLASSES[function] > 1])
 def test_an_inherited_example_holds_on_each_page_that_shows_it(path):
     cls, function = MEMBERS[path]

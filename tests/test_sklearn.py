@@ -40,6 +40,7 @@ def test_equals_the_function():
         np.testing.assert_allclose(X @ model.coef_ + model.intercept_, result.fittedvalues)
 
 
+@pytest.mark.extended
 def test_pipelines_and_cross_validation():
     pipeline = make_pipeline(StandardScaler(), MDLRegressor(), Ridge()).fit(X, Y)
     assert pipeline[:-1].get_feature_names_out().tolist() == ["x1", "x2", "x3"]

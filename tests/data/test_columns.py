@@ -250,6 +250,7 @@ def test_a_mask_as_keep():
         MDLRegression(y, x.set_axis(range(4), axis=1), keep=[False, False, False, True])
 
 
+@pytest.mark.extended
 def test_joblibs_multiprocessing_backend():
     result = mdl_select("y ~ .", table())
     with joblib.parallel_config("multiprocessing"):

@@ -18,6 +18,7 @@ def gappy(data):
     return data
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_as_filled_by_hand(fit, criterion):
     data = gappy(fit.table())
@@ -73,6 +74,7 @@ def test_the_response_is_never_filled_and_the_default_names_the_option():
     assert "fill" not in str(mdl_select("np.exp(y) ~ a", only_response).summary())
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_wide_arrays(criterion, rng):
     x = rng.standard_normal((60, 700))

@@ -119,6 +119,7 @@ def test_first_of_collinear_columns_wins(fit, search):
     assert "collinear with other terms, which win a tie if earlier: total" in words(result)
 
 
+@pytest.mark.extended
 def test_nothing_worth_selecting(fit, tmp_path):
     import matplotlib.pyplot as plt
 

@@ -18,6 +18,7 @@ def rounded(fit):
     return data.assign(a=(data["a"] * 64).round() / 64, b=(data["b"] * 10).round(), c=data["c"] > 0)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("gaps", [False, True])
 def test_dtypes(fit, gaps):
     data = rounded(fit)
@@ -49,6 +50,7 @@ def test_sparse_decimal_and_text_numbers(fit):
         assert_same(fit(data.assign(a=column)), fit(data))
 
 
+@pytest.mark.extended
 def test_other_containers(fit):
     data = rounded(fit)
     columns = {name: column.tolist() for name, column in data.items()}
@@ -73,6 +75,7 @@ def test_doubtful_text_is_an_error(fit, spoil):
         fit(data.assign(a=data["a"].map("{:.1f}".format).map(spoil)))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "spelling",
     [lambda d: d, lambda d: d.strftime("%d/%m/%Y"), lambda d: d.date, lambda d: d.tz_localize("UTC")],
@@ -97,6 +100,7 @@ def test_a_named_date_is_time_in_days(rng):
         mdl_select("y ~ when", data.assign(when=data["when"].dt.strftime("%d/%m/%Y")))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("spelling", ["row-{}".format, "{:05}".format, lambda i: f"{i}{'ABCDEFG'[i % 7]}"])
 def test_identifier_is_left_out_and_its_gaps_cost_nothing(fit, spelling):
     data = fit.table()

@@ -58,6 +58,7 @@ def test_a_number_keeps_its_average_slope(formula, criterion, rng):
     assert result.bse["z"] == pytest.approx(0.5 / np.sqrt(600), rel=0.2)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("joint", ["s(x, z)", "s(x, by=g)", "ti(x, z)"])
 def test_a_penalised_curve_keeps_its_main_effect(joint, rng):
     data = pd.DataFrame({"x": rng.random(600), "z": rng.random(600), "g": rng.choice(["a", "b"], 600)})
@@ -148,6 +149,7 @@ def test_ties_do_not_stretch_a_curve_over_a_sparse_tail(rng):
     assert mdl_gam("y ~ s(x)", data).predict({"x": np.arange(401)}).abs().max() < 3
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("size", "width"), [(3, 1.0), (6, 1.0), (60, 0.2)])
 @pytest.mark.parametrize("formula", ["s(x, by=g)", "s(x) + g + ti(x, by=g)", "s(x, by=g, period=1)"])
 def test_a_level_with_few_rows_does_not_swing(formula, size, width, rng, tmp_path):
@@ -176,6 +178,7 @@ def with_spoilt_end(rng):
     return pd.DataFrame({"x": x, "y": y, "g": rng.choice(["a", "b"], 212)})
 
 
+@pytest.mark.extended
 @CODES
 @pytest.mark.parametrize("term", ["s(x)", "s(x, by=g)", "s(x, knots=[1, 2])"])
 def test_range_and_tails_come_from_the_rows_kept(term, criterion, rng, tmp_path):

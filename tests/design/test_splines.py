@@ -86,6 +86,7 @@ def test_linear_continuation(fit):
         assert np.isfinite(result.predict({"a": [0, top + 1]})).all(axis=None)
 
 
+@pytest.mark.extended
 def test_bands_cover_a_known_curve():
     covered = []
     for seed in range(80):

@@ -59,6 +59,7 @@ def test_gaps_weights_offsets_and_pairs(missing, criterion):
     )
 
 
+@pytest.mark.extended
 def test_a_response_is_coded_alike_where_a_partition_has_one_class():
     data = long_table("binomial", 24_000).sort_values("y", ignore_index=True)
     for y in (data["y"] + 1, data["y"].map({0: "no", 1: "yes"})):
@@ -89,6 +90,7 @@ def test_a_small_frame_with_empty_partitions():
     pd.testing.assert_series_equal(remote.params, local.params)
 
 
+@pytest.mark.extended
 def test_the_stand_in_has_the_frames_quantiles_ends_and_levels():
     data = long_table(n=200_000).sort_values("b", ignore_index=True)
     data.loc[77, ["c", "g"]] = 45, "rare"

@@ -55,6 +55,7 @@ def test_as_survreg(family):
         np.testing.assert_allclose(found[name], expected, rtol=1e-5, err_msg=name)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("criterion", ["mdl", "mixture"])
 def test_selects_three_terms_among_many(family, criterion, rng):
     data = pd.DataFrame(rng.standard_normal((300, 200))).add_prefix("x")

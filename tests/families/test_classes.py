@@ -100,6 +100,7 @@ def test_ordinal_errors_follow_the_delta_method():
     np.testing.assert_allclose(result.to_statsmodels().params[:3], result.params[:3], rtol=1e-5)
 
 
+@pytest.mark.extended
 def test_the_check_of_proportional_odds_has_its_level_and_its_power(rng):
     def pvalues(drift):
         data = pd.DataFrame(rng.uniform(-1, 1, (400, 2)), columns=["a", "b"])
@@ -138,6 +139,7 @@ def test_separated_classes_get_a_finite_answer(family, criterion):
         mdl_select("y ~ .", data.assign(y=1), family=family)
 
 
+@pytest.mark.extended
 def test_a_half_without_a_rare_class_still_counts(rng):
     data = table("multinomial")
     data.loc[0, "y"] = -1
@@ -153,6 +155,7 @@ def test_the_classifier_takes_several_classes():
     np.testing.assert_allclose(model.predict_proba(x), model.results_.predict(x), atol=1e-12)
 
 
+@pytest.mark.extended
 def test_ordinal_random_effects_recover_their_spread(rng):
     groups = np.arange(1500) % 60
     data = pd.DataFrame({"x": rng.standard_normal(1500), "g": groups})

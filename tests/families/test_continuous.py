@@ -107,6 +107,7 @@ def test_t_maximises_its_likelihood_over_the_tail_weights():
     np.testing.assert_allclose([np.log(result.scale), *result.params], best.x, atol=1e-4)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["laplace", "t"])
 def test_robust_intervals_have_about_their_level(family):
     limits = [

@@ -91,6 +91,7 @@ def test_a_refit_is_coxphs(name):
         np.testing.assert_allclose(found, FROZEN[name][part], rtol=2e-6, atol=1e-8, err_msg=part)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", CASES)
 def test_curves_and_bands_are_rs(name, tmp_path):
     result, data = refit(name)

@@ -40,6 +40,7 @@ def test_the_error_names_a_family_that_suits(left, family, advice):
         mdl_select(f"{left} ~ b", table("poisson"), family=family)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial", "beta_binomial", "tweedie"])
 def test_zeros_everywhere_and_in_one_level(family):
     data, formula = table(family), with_left_side("y ~ .", family)
@@ -165,6 +166,7 @@ def test_a_flexible_beta_binomial_fit_reaches_its_maximum():
     assert minimize(length, result.params).fun == pytest.approx(-result.llf, abs=1e-4)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("family", "link"), [("binomial", "cloglog"), ("poisson", "sqrt")])
 def test_slow_steps_are_not_taken_for_separation(family, link):
     for seed in range(12):

@@ -45,6 +45,7 @@ def test_awkward_labels_through_the_dot(fit):
         assert_same_fit(result, clean)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("label", AWKWARD + RESERVED)
 def test_awkward_labels_by_name_and_in_the_chosen_formula(label):
     data = table().rename(columns={"a": label})

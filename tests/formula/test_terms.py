@@ -63,6 +63,7 @@ REMEMBERED = [
 ]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("term", REMEMBERED)
 def test_some_rows_get_their_fitted_values(term, tmp_path):
     data = dated_table()

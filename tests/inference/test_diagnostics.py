@@ -56,6 +56,7 @@ def test_advice_names_each_fault(rng):
         assert words in " ".join(mdl_select("y ~ .", data.assign(y=y)).diagnostics().advice)
 
 
+@pytest.mark.extended
 def test_topgear(shared):
     data = shared("topgear.csv")
     with pytest.warns(MDLWarning, match="Model, Type"):

@@ -82,6 +82,7 @@ def test_overdispersed_counts_print_corrected_errors():
     assert ours.pvalues.iloc[1] == pytest.approx(0.31, abs=0.01)
 
 
+@pytest.mark.extended
 @settings(max_examples=10)
 @given(st.floats(1e-6, 1e6), st.sampled_from(["gaussian", "binomial", "poisson", "laplace"]))
 def test_the_scale_of_sampling_weights_does_not_matter(scale, family):

@@ -135,6 +135,7 @@ def test_an_arm_of_zeros_is_named(family, rng):
     assert np.isnan(contrast["std_error"]) or contrast["std_error"] == pytest.approx(high.sem(), rel=0.25)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("seed", "chances"), [(0, [0.01, 0.01]), (5, [0.01, 0.01]), (1, [0.005, 0.5])])
 def test_rank_is_judged_relative_to_the_rounding_of_the_sums(seed, chances):
     rng = np.random.default_rng(seed)

@@ -97,6 +97,7 @@ def test_a_coefficient_between_few_groups_of_counts_has_few_degrees_of_freedom(r
     assert 3 < dfs["between"] <= 6 and dfs["within"] > 1000
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["cox", "poisson"])
 @pytest.mark.parametrize("unit", [1, 1e9])
 def test_only_what_the_groups_could_stand_in_for_has_few_degrees_of_freedom(rng, family, unit):
@@ -110,6 +111,7 @@ def test_only_what_the_groups_could_stand_in_for_has_few_degrees_of_freedom(rng,
     assert 3 < dfs["between"] <= 7 and dfs["within"] > 1000
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "contrasts"),
     [

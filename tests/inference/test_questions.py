@@ -37,6 +37,7 @@ def test_an_effect_is_the_average_prediction(fit, criterion):
     np.testing.assert_allclose(by["mean"], np.transpose(expected).ravel(), rtol=1e-7)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "terms",
     [

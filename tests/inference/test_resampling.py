@@ -18,6 +18,7 @@ def test_aggregation_is_the_papers(rng):
     assert aggregate(pvalues) == pytest.approx((1 - np.log(0.05)) * least, rel=1e-3)
 
 
+@pytest.mark.extended
 def test_strong_effects_are_found(fit):
     result = fit(fit.table(n=400))
     pvalues, frequencies = result.split_inference(6)["pvalue"], result.stability(6)

@@ -57,6 +57,7 @@ def test_scores_of_two_classes(held_out):
     assert scores.loc["calibration_slope", "apparent"] == pytest.approx(1)
 
 
+@pytest.mark.extended
 def test_selecting_from_noise_validates_to_nothing(rng):
     data = pd.DataFrame(rng.standard_normal((200, 150))).add_prefix("x").assign(y=np.arange(200) % 2)
     auc = (
@@ -93,6 +94,7 @@ def test_a_level_that_a_fold_never_saw_is_reported():
     assert validation.predictions.isna().tolist() == (data.index == 7).tolist()
 
 
+@pytest.mark.extended
 def test_the_answer_does_not_depend_on_the_workers():
     result = mdl_select("y ~ .", table())
     pd.testing.assert_frame_equal(result.validate(3, 2, n_jobs=2).scores, result.validate(3, 2).scores)

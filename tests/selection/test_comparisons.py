@@ -60,6 +60,7 @@ def test_unknown_term():
         mdl_select("y ~ .", table()).codelength_of(["aa"])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "options", [{}, {"keep": "x9", "criterion": "ebic"}, {"max_terms": 4, "weights": np.arange(1, 61)}]
 )

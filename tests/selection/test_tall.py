@@ -202,6 +202,7 @@ def test_threads_change_no_digit_and_a_model_can_be_pickled():
     assert fits[0].stability(2, n_jobs=2)["s(a)"] == 1
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:.*held near the range")
 def test_a_pair_stays_in_bounds_on_a_row_far_from_the_others():
     """Two near copies, and one gross error in each of the training rows and the new ones."""

@@ -63,6 +63,7 @@ def test_a_huge_index(tmp_path):
             load(rewritten(document, tmp_path / "edited.json"))
 
 
+@pytest.mark.extended
 def test_the_manual_names_every_field(tmp_path):
     manual = set(
         re.findall(r"`\"?(\w+)", (Path(__file__).parents[2] / "docs" / "format.md").read_text("utf-8"))

@@ -71,6 +71,7 @@ for result in (mdlstats.load(sys.argv[1] + "/model.json"), pickle.load(open(sys.
     assert printed == f"{result.summary()} {result.predict({'a': 0.5, 'b': 1, 'g': 'v'}).iloc[0]}\n" * 2
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "index",
     [

@@ -59,6 +59,7 @@ def test_what_can_be_left_out(formula, options, data, tmp_path):
     pd.testing.assert_series_equal(restored.predict(new), result.predict(new))
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:.*depends on the other rows")
 @pytest.mark.parametrize(
     ("formula", "options"),

@@ -48,6 +48,7 @@ def fit(time, data):
     return mdl_select(f"y ~ ar1({time})", data, search="none")
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("grid", GRIDS)
 def test_dates_on_a_calendar_are_as_their_numbers(grid, rng):
     data = series(GRIDS[grid], rng)

@@ -37,6 +37,7 @@ CASES = {
 }
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", [*list(CASES)[:-1], pytest.param("crossed", marks=pytest.mark.extended)])
 def test_as_glmmtmb(name):
     formula, options, sigma = CASES[name]

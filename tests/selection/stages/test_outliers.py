@@ -84,6 +84,7 @@ def test_rows_of_a_rare_dummy_are_no_outliers(rng):
     assert "rare" in result.selected and result.outlier_rows.empty
 
 
+@pytest.mark.extended
 def test_additive():
     data = simulate_additive(300, 30).data.copy()
     data.loc[:14, "y"] = -999

@@ -21,6 +21,7 @@ def first_entries(x, y):
     return [j for j in np.argsort(active.argmax(axis=1)) if active[j].any()]
 
 
+@pytest.mark.extended
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_lasso_order_equals_scikit_learns(seed):

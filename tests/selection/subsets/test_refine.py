@@ -71,6 +71,7 @@ def test_predicted_moves_are_exact_for_least_squares():
         assert move.length == pytest.approx(workspace.apply(state, move).length, abs=1e-6)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "binomial"])
 @pytest.mark.parametrize("search", ["path", "refine"])
 def test_order_units_and_reference_level_do_not_matter(family, search, rng):
@@ -84,6 +85,7 @@ def test_order_units_and_reference_level_do_not_matter(family, search, rng):
     np.testing.assert_allclose(first.path["total"], second.path["total"], rtol=1e-7)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("family", ["gaussian", "laplace", "poisson"])
 @pytest.mark.parametrize("search", ["path", "refine"])
 def test_an_interaction_brings_its_main_effects(family, search, rng):
@@ -188,6 +190,7 @@ def test_models_that_find_no_room_are_fitted_again(monkeypatch):
     assert_same(mdl_select("y ~ .", data), remembered, rtol=1e-9)
 
 
+@pytest.mark.extended
 def test_a_long_run_of_losing_terms_is_followed():
     tables = [simulate_correlated("many", n=140, seed=seed) for seed in range(15)]
     assert sum(set(t.support) <= set(mdl_select("y ~ .", t.data).selected) for t in tables) >= 8

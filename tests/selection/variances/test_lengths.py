@@ -26,6 +26,7 @@ def contrasts_length(y, covariance, fixed):
     return -stats.multivariate_normal.logpdf(y @ contrasts, cov=contrasts.T @ covariance @ contrasts)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("n", "p"), [(80, 12), (40, 90), (50, 700)], ids=["tall", "wide", "streamed"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_lines_against_the_normal_density_and_its_posterior(n, p, weighted, rng):
@@ -137,6 +138,7 @@ def nearly_perfect(n, p, noise, rng):
     return data.assign(y=data["x0"] + 2 * data["x1"] - data["x2"] + noise * rng.standard_normal(n))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("n", "p"), [(100, 6), (100, 600), (20_000, 6)])
 @pytest.mark.parametrize("noise", [1e-2, 1e-4])
 def test_a_nearly_perfect_fit_has_the_errors_and_savings_of_least_squares(n, p, noise, rng):

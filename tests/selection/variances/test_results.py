@@ -103,6 +103,7 @@ def test_outliers():
     assert result.codelength.outliers > 0 and result.diagnostics().rows["outlier"][:20].all()
 
 
+@pytest.mark.extended
 def test_every_kind_of_wide_storage(rng, tmp_path):
     x = rng.standard_normal((60, 900)) + rng.standard_normal((60, 4)) @ rng.standard_normal((4, 900))
     y = 5 * x[:, 3] + x.mean(axis=1) * 30 + rng.standard_normal(60)
@@ -154,6 +155,7 @@ def test_degenerate_responses():
     assert separated.selected == ["a"] and np.isfinite(separated.bse).all()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("change", [lambda v: v * 1e12, lambda v: v * 1e-12, lambda v: v + 1e9])
 @pytest.mark.parametrize("column", ["y", "a"])
 def test_units(change, column):
@@ -187,6 +189,7 @@ def test_options_that_do_not_apply(options, message):
         mdl_gam("y ~ s(.)", table(), **options, **MIXTURE)
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore:Values outside")
 def test_scikit_learn(rng):
     train, test = many_small(rng)

@@ -124,10 +124,10 @@ def _family_of(response: pd.Series) -> str:
     return "gaussian" if response.dtype.kind in "fiu" else "multinomial"
 
 
-def analyse(table: str, function: str) -> list[Case]:
+def analyse(table: str, fitter: str) -> list[Case]:
     """Fit a table and make the usual calls on the result. Each call is a row."""
     train, held, response = read(table)
-    fit, right = FITS[function]
+    fit, right = FITS[fitter]
     options = {} if fit is mdl_fit else {"family": _family_of(train[response])}
     row, result = _attempt(partial(fit, f"`{response}` ~ {right}", train, **options))
     rows = [row | {"call": "fit", "response": response, "rows": len(train)}]
@@ -160,13 +160,13 @@ def _judge_traps(calls: pd.DataFrame) -> str:
 
 
 def table(run: Run) -> Table:
-    calls = run.replicate(analyse, table=draw_tables(run.reps(TABLES)), function=FITS)
+    calls = run.replicate(analyse, table=draw_tables(run.reps(TABLES)), fitter=FITS)
     rows = []
-    for function, own in calls.groupby("function", sort=False):
+    for fitter, own in calls.groupby("fitter", sort=False):
         fits = own[own["call"] == "fit"]
         rows.append(
             {
-                "function": f"`{function}`",
+                "function": f"`{fitter}`",
                 "tables fitted": (fits["end"] == "done").sum(),
                 "refused": (fits["end"] == "refused").sum(),
                 "calls that crashed": (own["end"] == "crashed").sum(),

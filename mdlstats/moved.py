@@ -2,14 +2,13 @@
 
 import sys
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
 from . import functions, models
 from .design import bases
 from .design.bases import cosines
+from .record import facts, predictor
 
 _ROOMS = {
     ("design", "data"): "cells expressions labels moments sources table",
@@ -26,23 +25,28 @@ _MOVED = {
 } | {"mdlstats.families.base": __name__}
 
 
-class Law:
-    """Predictions pickled with format version 1 hold one, with a ``scale`` and a ``shape``."""
+class Retired:
+    """Takes the fields of an object whose class is gone, so that the pickle which holds it can be migrated."""
 
 
-class _Finder(MetaPathFinder, Loader):
-    def find_spec(self, name: str, path: Any, target: ModuleType | None = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED else None
+Law = Retired  # predictions pickled with format version 1 hold one, with a scale and a shape
 
-    def exec_module(self, module: ModuleType) -> None:
-        members = vars(import_module(_MOVED[module.__name__]))
-        vars(module).update({name: value for name, value in members.items() if not name.startswith("__")})
-        if module.__name__ == "mdlstats.results.record":
-            vars(module)["Term"] = import_module("mdlstats.record.predictor").Term
+
+class _Alias(ModuleType):
+    """An old module's name, which hands on to the new module whatever a pickle asks of it."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(import_module(_MOVED[self.__name__]), name)
 
 
 def register() -> None:
-    sys.meta_path.append(_Finder())
+    """Make the old names known. They are plain entries in ``sys.modules``, so other imports are not touched."""
+    sys.modules.update({name: _Alias(name) for name in _MOVED})
+    retired = dict.fromkeys(["Digest", "Errors", "Pooling"], Retired)
+    vars(facts).update(retired)
+    vars(sys.modules["mdlstats.results.record"]).update(retired, Term=predictor.Term)
     # This one was a module, and is now a package.
     vars(bases).update(Waves=cosines.Cosines, Cycle=cosines.Cycle, Centred=cosines.Centred)
     # A pickle names a function by its module too.

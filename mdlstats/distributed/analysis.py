@@ -19,7 +19,6 @@ from ..formula import Formula
 from ..limits import MOST_TERM_COLUMNS
 from ..options import Options
 from ..record.comparisons import Withheld
-from ..record.facts import Digest
 from ..record.record import Record
 from ..selection.explorer import Explorer
 from .passes import OnDask, reader_of
@@ -135,7 +134,7 @@ def as_remote(record: Record, explorer: Explorer, remote: Remote) -> tuple[Recor
         record.sizes, rows=remote.n_rows, dropped=remote.n_dropped, has_frequencies=remote.has_frequencies
     )
     null_llf = record.null_llf if explorer.design.passes is None else explorer.problem.null_llf
-    record = replace(record, rows=None, sizes=sizes, digest=Digest(null_llf))
+    record = replace(record, rows=None, sizes=sizes, known_null_llf=null_llf)
     record = replace(record, search=replace(record.search, features=record.search.features | {DASK}))
     return record, Withheld(explorer.shown_savings)
 

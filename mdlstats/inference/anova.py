@@ -11,7 +11,7 @@ from ..numerics import RANK_TOLERANCE, Floats
 from ..record.aliases import is_departed
 from ..record.predictor import Term
 from ..record.record import Record
-from .hypotheses import Test, edf_of, frame_of, joint_test, picking, rank_obstacle
+from .hypotheses import Test, edf_of, frame_of, joint_test, picking
 
 
 def _sources(term: Term) -> set[str]:
@@ -143,14 +143,16 @@ def _test(record: Record, i: int, kind: int) -> Test:
     if kind == 2 and edf is None and (relatives := _relatives(record, i)):
         # The hypothesis is made orthogonal to the interactions', so their covariance must be known too.
         involved = np.concatenate([places[j] for j in (i, *relatives)])
-        if obstacle := rank_obstacle(record, record.parameters.covariance[np.ix_(involved, involved)]):
-            return Test.impossible(len(places[i]), record.df_reference, obstacle)
+        if obstacle := record.uncertainty.find_obstacle(
+            record.parameters.covariance[np.ix_(involved, involved)]
+        ):
+            return Test.impossible(len(places[i]), record.uncertainty.df, obstacle)
     rows = _type_2(record, i) if kind == 2 else _type_3(record, i)
     if rows is None:
         obstacle = (
             f"type 3 averages over cells that are not estimable, since {record.predictor.reason_for_aliases}"
         )
-        return Test.impossible(len(places[i]), record.df_reference, f"{obstacle}. Use type 2")
+        return Test.impossible(len(places[i]), record.uncertainty.df, f"{obstacle}. Use type 2")
     return joint_test(record, _given_aliased(record, i, rows), edf)
 
 

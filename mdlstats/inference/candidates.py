@@ -44,7 +44,14 @@ def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool
         errors = np.sqrt(parameters.covariance.diagonal()[places])
         pvalues = np.full(len(places), np.max([term_test(one, i).pvalue for one in records]))
         numbers.append(
-            np.array([parameters.values[places], errors, record.df_of(parameters.matrix[places]), pvalues])
+            np.array(
+                [
+                    parameters.values[places],
+                    errors,
+                    record.uncertainty.compute_dfs(parameters.matrix[places]),
+                    pvalues,
+                ]
+            )
         )
     estimates, errors, dfs, pvalues = np.concatenate(numbers, axis=1)
     return Candidates(names, terms, estimates, errors, dfs, pvalues, n_tests, is_full, is_smooth)

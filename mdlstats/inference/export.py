@@ -1,9 +1,7 @@
 """The chosen model in statsmodels' terms: its formula, its arrays and an ordinary result."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,34 +14,9 @@ from ..formula.export import Factor, design_info
 from ..numerics import Floats
 from ..record.predictor import Term
 from ..record.record import Record
+from .chosen_model import ChosenModel
 
 _SAME_FIT = 1e-2  # standard errors by which statsmodels' own iterations may end elsewhere
-
-
-class ChosenModel:
-    """The data of the refit, under the names that statsmodels' tools read from ``results.model``."""
-
-    def __init__(self, record: Record) -> None:
-        self._record = record
-        self._first = 1 if record.family.layout.hides_intercept else 0
-        self.endog_names = str(record.response_name)
-        self.exog_names: list[Hashable] = [str(name) for name in record.predictor.names[self._first :]]
-
-    @property
-    def data(self) -> SimpleNamespace:
-        """Where statsmodels looks first for the coefficients' names, which thresholds and classes add to."""
-        return SimpleNamespace(param_names=list(map(str, self._record.parameters.texts)))
-
-    @property
-    def endog(self) -> Floats:
-        return self._record.inlier_response.y.copy()
-
-    @property
-    def exog(self) -> Floats:
-        record = self._record
-        return (record.design[: record.predictor.n_shown].T[record.inliers] + record.predictor.means)[
-            :, self._first :
-        ]
 
 
 def formula_of(record: Record) -> str:
@@ -61,7 +34,7 @@ def to_statsmodels(record: Record) -> Any:
     covariance = record.parameters.covariance.copy()
     model = ChosenModel(record)
     index = record.index[record.inliers]
-    if record.is_pooled:
+    if not record.uncertainty.is_of_one_likelihood:
         raise no_counterpart("a fit that is pooled over imputations")
     if record.zeros is not None:
         raise no_counterpart("these extra zeros")
@@ -91,18 +64,20 @@ def to_statsmodels(record: Record) -> Any:
     if (
         record.family.layout.n_baselines != 1 or record.family.layout.outcomes
     ):  # these results have no formula of ours to take
-        if record.errors.cov_type != "nonrobust":
-            raise no_counterpart(f"the {record.family.name} family with {record.errors.cov_type} errors")
+        if not record.uncertainty.is_model_based:
+            raise no_counterpart(f"the {record.family.name} family with {record.uncertainty.name} errors")
         return result
     inner = result._results
-    if record.errors.cov_type != "nonrobust":
+    if not record.uncertainty.is_model_based:
         if len(inner.params) > len(params):  # it would need such errors for the family's own parameters too
-            raise no_counterpart(f"the {record.family.name} family with {record.errors.cov_type} errors")
+            raise no_counterpart(f"the {record.family.name} family with {record.uncertainty.name} errors")
         inner.cov_params_default = covariance
-        inner.cov_type = record.errors.cov_type
-        inner.cov_kwds = {"description": f"Standard errors are those of mdlstats ({record.errors.cov_type})."}
-        inner.use_t = record.statistic == "t"
-        inner.df_resid_inference = min(record.df_reference, 1e9)
+        inner.cov_type = record.uncertainty.name
+        inner.cov_kwds = {
+            "description": f"Standard errors are those of mdlstats ({record.uncertainty.name})."
+        }
+        inner.use_t = record.uncertainty.statistic == "t"
+        inner.df_resid_inference = min(record.uncertainty.df, 1e9)
         for name in ("bse", "tvalues", "pvalues"):
             inner._cache.pop(name, None)
     terms = [*([[]] if record.predictor.intercept else []), *map(_factors, record.predictor.terms)]

@@ -15,11 +15,11 @@ from ..errors import MDLError, listing, warn
 from ..families.interface.family import INFINITE_DF
 from ..formula.export import constraints
 from ..numerics import Floats, Indices, orthonormal_extension, standardise
-from ..record.covariance import f_pvalue, has_full_rank, wald_test
-from ..record.freedom import ROUNDING, of_joint_test
+from ..record.covariance import f_pvalue, wald_test
 from ..record.levels import squares_of_levels
 from ..record.predictor import Term
 from ..record.record import Record
+from ..record.uncertainty import SINGULAR
 
 
 def _with_plain_names(hypotheses: Any, names: list[str]) -> Any:
@@ -50,45 +50,23 @@ class Test(NamedTuple):
 
 
 ALIASED = "other terms determine its columns"
-_SINGULAR = "the covariance of its coefficients is singular"
-
-
-def rank_obstacle(record: Record, covariance: Floats, edf: float | None = None) -> str | None:
-    """Say why the errors cannot carry a joint test of the combinations that have this covariance, if they cannot."""
-    errors = record.errors
-    size = len(covariance) if edf is None else min(len(covariance), round(edf))
-    if errors.is_sandwich and errors.df is not None and size > errors.df:
-        return (
-            f"the clusters give the errors {errors.df:g} degrees of freedom, and it needs {size} coefficients"
-        )
-    if errors.is_sandwich and edf is None and not has_full_rank(covariance):
-        return f"under {errors.cov_type} errors {_SINGULAR}"
-    return None
 
 
 def _wald_test(
     record: Record, values: Floats, covariance: Floats, df_denom: float, edf: float | None
 ) -> Test:
-    if obstacle := rank_obstacle(record, covariance, edf):
+    if obstacle := record.uncertainty.find_obstacle(covariance, edf):
         return Test.impossible(len(values), df_denom, obstacle)
     statistic, pvalue, df = wald_test(values, covariance, df_denom, edf)
     if math.isnan(statistic):
-        return Test.impossible(df, df_denom, _SINGULAR if df else ALIASED)
+        return Test.impossible(df, df_denom, SINGULAR if df else ALIASED)
     return Test(statistic, df, df_denom, pvalue)
-
-
-def _joint_df(record: Record, rows: Floats) -> float:
-    if not record.has_own_dfs or not len(rows):
-        return record.df_reference
-    sizes, directions = np.linalg.eigh(rows @ record.covariance @ rows.T)
-    parts = directions.T[sizes > ROUNDING * sizes.max()] @ rows
-    return of_joint_test(record.df_of(parts)) if len(parts) else record.df_reference
 
 
 def joint_test(record: Record, rows: Floats, edf: float | None = None) -> Test:
     """That these combinations of the parameters are all zero."""
     parameters = record.parameters
-    df_denom = _joint_df(record, rows @ parameters.matrix)
+    df_denom = record.uncertainty.compute_joint_df(rows @ parameters.matrix)
     return _wald_test(record, rows @ parameters.values, rows @ parameters.covariance @ rows.T, df_denom, edf)
 
 
@@ -105,20 +83,20 @@ def _test_of(record: Record, places: Indices, edf: float | None) -> Test:
     """That the parameters at some places are all zero."""
     parameters = record.parameters
     longest = max(parameters.of_terms, key=len)
-    if edf is None and not record.has_own_dfs and np.isin(longest, places).all():
+    if edf is None and record.uncertainty.has_common_df and np.isin(longest, places).all():
         squares = squares_of_levels(parameters.values, parameters.covariance, places, longest)
         if squares is not None:
             statistic = squares / len(places)
             return Test(
                 statistic,
                 len(places),
-                record.df_reference,
-                f_pvalue(statistic, len(places), record.df_reference),
+                record.uncertainty.df,
+                f_pvalue(statistic, len(places), record.uncertainty.df),
             )
-    if record.has_own_dfs:
+    if not record.uncertainty.has_common_df:
         return joint_test(record, picking(record, places), edf)
     own = parameters.values[places], parameters.covariance[np.ix_(places, places)]
-    return _wald_test(record, *own, record.df_reference, edf)
+    return _wald_test(record, *own, record.uncertainty.df, edf)
 
 
 def term_test(record: Record, i: int) -> Test:
@@ -128,7 +106,7 @@ def term_test(record: Record, i: int) -> Test:
 def overall_test(record: Record) -> Test:
     places = np.concatenate([np.empty(0, int), *record.parameters.of_terms])
     if not len(places):
-        return Test(math.nan, 0, record.df_reference, math.nan)
+        return Test(math.nan, 0, record.uncertainty.df, math.nan)
     edf = sum(edf_of(record, term) or 0.0 for term in record.predictor.terms) if record.is_penalised else None
     return _test_of(record, places, edf)
 
@@ -139,7 +117,7 @@ def _obstacle_of(record: Record, rows: Floats) -> str | None:
         orthonormal_extension(rows[:0], standardise(rows, np.ones(rows.shape[1]), False)[0])[1]
     ]
     covariance = independent @ record.parameters.covariance @ independent.T
-    return rank_obstacle(record, covariance, len(covariance) if record.is_penalised else None)
+    return record.uncertainty.find_obstacle(covariance, len(covariance) if record.is_penalised else None)
 
 
 def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
@@ -156,15 +134,17 @@ def tested(record: Record, method: str, hypotheses: Any, **options: Any) -> Any:
         parameters.values.copy(),
         parameters.covariance.copy(),
         scale=1.0,
-        use_t=record.statistic == "t",
+        use_t=record.uncertainty.statistic == "t",
     )
-    results.df_resid = record.df_reference if record.statistic == "t" else record.df_resid
+    results.df_resid = record.uncertainty.df if record.uncertainty.statistic == "t" else record.df_resid
     try:
         written = _with_plain_names(hypotheses, names)
-        if record.has_own_dfs:
+        if not record.uncertainty.has_common_df:
             rows = constraints(plain, written) @ parameters.matrix
             results.df_resid = (
-                np.squeeze(record.df_of(rows))[()] if method == "t_test" else _joint_df(record, rows)
+                np.squeeze(record.uncertainty.compute_dfs(rows))[()]
+                if method == "t_test"
+                else record.uncertainty.compute_joint_df(rows)
             )
         obstacle = None if method == "t_test" else _obstacle_of(record, constraints(plain, written))
         with warnings.catch_warnings():
@@ -198,7 +178,7 @@ def frame_of(record: Record, tests: dict[Any, Test]) -> pd.DataFrame:
     columns = list(Test._fields[:4])
     values = np.array([test[:4] for test in tests.values()], dtype=float).reshape(-1, len(columns))
     frame = pd.DataFrame(values, labelled(list(tests)).rename("term"), columns).astype({"df": int})
-    if record.statistic == "z":
+    if record.uncertainty.statistic == "z":
         frame["statistic"] *= frame["df"]
     return frame.assign(df_denom=frame["df_denom"].mask(frame["df_denom"] >= INFINITE_DF, np.inf))
 
@@ -218,6 +198,6 @@ def term_tests(record: Record, skip_single: bool) -> Any:
         )
     tests = {name: test for name, places, test in parts if not skip_single or len(places) > 1}
     frame = frame_of(record, tests).rename(columns={"df": "df_constraint"}).rename_axis(None)
-    uses_f = record.statistic == "t"
+    uses_f = record.uncertainty.statistic == "t"
     table = frame[["statistic", "pvalue", "df_constraint", *["df_denom"] * uses_f]]
     return WaldTestResults(None, "F" if uses_f else "chi2", None, table=table)

@@ -11,7 +11,6 @@ from ..numerics import Floats, Indices, orthonormal_extension, rest_of, standard
 from ..record.record import Record
 
 _OUTSIDE = 1e-6  # the distance of a unit column from a span, beyond which it is not in it
-_PLAIN_ERRORS = ("nonrobust", "overdispersed", "kernel sandwich")
 
 
 class RatioTest(NamedTuple):
@@ -68,11 +67,11 @@ def ratio_test(one: Record, other: Record) -> RatioTest:
     small, large = sorted((one, other), key=lambda record: record.n_parameters)
     if small.rows is None or large.rows is None:
         return RatioTest(note="stored without rows")
-    if small.is_pooled or large.is_pooled:
+    if not (small.uncertainty.is_of_one_likelihood and large.uncertainty.is_of_one_likelihood):
         return RatioTest(note="imputed; use anova()")
     if small.is_penalised or large.is_penalised:
         return RatioTest(note="penalised")
-    if {small.errors.cov_type, large.errors.cov_type} - set(_PLAIN_ERRORS):
+    if not (small.uncertainty.allows_ratio_test and large.uncertainty.allows_ratio_test):
         return RatioTest(note="robust errors; use anova()")
     kinds = [(r.family.name, r.family.link.name, r.family.parameters.get("quantile")) for r in (small, large)]
     if kinds[0] != kinds[1]:

@@ -32,9 +32,11 @@ def training_rows(record: Record) -> CurveRows:
 
 
 def band_of(record: Record, family: Survival, rows: CurveRows, times: Floats, alpha: float) -> Band:
-    reach = float(critical_value(record.df_reference, alpha))
+    reach = float(critical_value(record.uncertainty.df, alpha))
     record = record.on_all_tables
-    training = Training(record.response, record.design, record.linear, record.inference_covariance)
+    training = Training(
+        record.response, record.design, record.linear, record.uncertainty.corrected_covariance
+    )
     rows = rows._replace(variance=rows.variance + record.predictor.unexplained(rows.design))
     return family.survival_band(training, rows, times, reach)
 

@@ -7,12 +7,15 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from ..design.lines import Lines
+from ..families.interface.family import INFINITE_DF
 from ..families.zeros import BesideZeros, Overall
 from ..fitting.zero_mixture import LOGIT, MEAN, expected_information, information_along
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
 from .aliases import Aliases
+from .corrections import Rubin
 from .predictor import Predictor
 from .record import Record
+from .uncertainty import Uncertainty
 
 _MOST_CORRELATED = 0.995
 
@@ -40,7 +43,8 @@ def with_cross_covariance(values: Record, zeros: Record) -> tuple[Record, Record
     family = values.family
     assert isinstance(family, BesideZeros)
     response = values.response
-    roots = _root(values.covariance), _root(zeros.covariance)
+    of_values, of_zeros = values.uncertainty.covariance, zeros.uncertainty.covariance
+    roots = _root(of_values), _root(of_zeros)
     if values.is_penalised:
         between = expected_information(*family.arguments(response, values.linear))[MEAN, LOGIT]
         products = (roots[0].T @ values.design * (between * response.frequencies)) @ (
@@ -50,27 +54,23 @@ def with_cross_covariance(values: Record, zeros: Record) -> tuple[Record, Record
         shares = np.minimum(shares, _MOST_CORRELATED)
         left, right = roots[0] @ left, roots[1] @ right.T
         gains = shares / (1 - shares**2)
-        return (
-            replace(
-                values,
-                covariance=values.covariance + (left * gains * shares) @ left.T,
-                cross=-(left * gains) @ right.T,
-            ),
-            replace(zeros, covariance=zeros.covariance + (right * gains * shares) @ right.T),
-        )
+        values = values.with_covariance(of_values + (left * gains * shares) @ left.T)
+        zeros = zeros.with_covariance(of_zeros + (right * gains * shares) @ right.T)
+        return replace(values, cross=-(left * gains) @ right.T), zeros
     by_row = family.row_slopes(response, values.linear).information * response.frequencies
     inverse = _root(information_along(*family.columns(values.design, zeros.design), by_row), -0.5)
     model = inverse @ inverse.T
     first, second = slice(len(roots[0])), slice(len(roots[0]), len(roots[0]) + len(roots[1]))
-    cross = _stretch(model[first, first], values.covariance) @ model[first, second]
-    return replace(values, cross=cross @ _stretch(model[second, second], zeros.covariance).T), zeros
+    cross = _stretch(model[first, first], of_values) @ model[first, second]
+    return replace(values, cross=cross @ _stretch(model[second, second], of_zeros).T), zeros
 
 
 def with_cross_like(model: Record, values: Record, zeros: Record) -> Record:
     """Two predictors with new covariances, and between them the correlations that those of ``model`` have."""
     assert model.zeros is not None
-    cross = _stretch(model.covariance, values.covariance) @ model.cross
-    return replace(values, second=zeros, cross=cross @ _stretch(model.zeros.covariance, zeros.covariance).T)
+    left = _stretch(model.uncertainty.covariance, values.uncertainty.covariance)
+    right = _stretch(model.zeros.uncertainty.covariance, zeros.uncertainty.covariance)
+    return replace(values, second=zeros, cross=left @ model.cross @ right.T)
 
 
 def _places(first: Predictor, second: Predictor) -> tuple[Indices, Indices]:
@@ -122,24 +122,32 @@ def _both_aliases(
     return Aliases(terms, columns, slopes, tolerances, sizes)
 
 
+def _join_uncertainties(values: Record, zeros: Record, order: Indices, size: int) -> Uncertainty:
+    """Return the uncertainty of ``size`` coefficients, among which ``order`` places those of the two predictors."""
+
+    def place(matrix: Floats) -> Floats:
+        placed = np.zeros((size, size))
+        placed[np.ix_(order, order)] = matrix
+        return placed
+
+    first, second, cross = values.uncertainty, zeros.uncertainty, values.cross
+    assert cross is not None
+    covariance = np.block([[first.corrected_covariance, cross], [cross.T, second.corrected_covariance]])
+    joint = replace(first, covariance=place(covariance), residual_df=INFINITE_DF, corrections=())
+    pooled = [one for one in (*first.corrections, *second.corrections) if isinstance(one, Rubin)]
+    if not pooled:
+        return joint
+    between = block_diag(*(one.between for one in pooled))
+    return joint.corrected_by(Rubin(pooled[0].n_tables, place(between)))
+
+
 def overall(values: Record, zeros: Record) -> Record:
     """The record whose mean is that of the response. It serves for effects, and has no coefficients to show."""
     first, second = values.predictor, zeros.predictor
     places = _places(first, second)
     size = int(max(own.max(initial=0) for own in places)) + 1
-    coefficients, covariance = np.zeros((2, size)), np.zeros((2 * size, 2 * size))
+    coefficients = np.zeros((2, size))
     coefficients[0, places[0]], coefficients[1, places[1]] = first.coefficients, second.coefficients
-    assert values.cross is not None
-    joint = np.block(
-        [[values.inference_covariance, values.cross], [values.cross.T, zeros.inference_covariance]]
-    )
-    order = np.r_[2 * places[0], 2 * places[1] + 1]
-    covariance[np.ix_(order, order)] = joint
-    pooling = values.pooling
-    if pooling is not None and zeros.pooling is not None:
-        between = np.zeros(covariance.shape)
-        between[np.ix_(order, order)] = block_diag(pooling.between, zeros.pooling.between)
-        pooling = replace(pooling, between=between)
     predictor = Predictor(
         first.terms + second.terms,
         True,
@@ -160,10 +168,8 @@ def overall(values: Record, zeros: Record) -> Record:
         values,
         family=Overall(),
         predictor=predictor,
-        covariance=covariance,
+        uncertainty=_join_uncertainties(values, zeros, np.r_[2 * places[0], 2 * places[1] + 1], 2 * size),
         rows=rows,
         second=None,
         cross=None,
-        doubt=None,
-        pooling=pooling,
     )

@@ -1,81 +1,102 @@
 """What a record works out again from its rows and their dependence."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..combinations import LEAST_SQUARES
 from ..design import Response, Table
 from ..design.clusters import working_intercept
 from ..errors import collected
 from ..families import bind
 from ..numerics import Floats
-from . import freedom
-from .facts import WORKING_INTERCEPT
+from . import satterthwaite
+from .corrections import GroupCounts, Satterthwaite
+from .uncertainty import WorkingIntercept
 
 if TYPE_CHECKING:
     from .record import Record
 
 
-def grouped_response(record: "Record") -> Response | None:
-    """With its random terms, in which a row of no group is one of its own.
-
-    None if their columns were not stored.
-    """
+def _random_columns(record: "Record") -> set[Hashable]:
     predictor = record.predictor
-    labels = {
-        label for term, _ in predictor.random for v in predictor.variables_of(term) for label in v.columns
-    }
+    variables = [variable for term, _ in predictor.random for variable in predictor.variables_of(term)]
+    return {label for variable in variables for label in variable.columns}
+
+
+def grouped_response(record: "Record") -> Response | None:
+    """Return the response with its random terms, or None if their columns were not stored.
+
+    A row of no group is a group of its own.
+    """
+    labels = _random_columns(record)
     if not labels:
         return record.inlier_response
     if not all(map(record.has_column, labels)):
         return None
     with collected():
         table = Table.of(pd.DataFrame({label: record.column(label) for label in labels}))
-        groupings = tuple(term.encode(table).with_own_groups() for term, _ in predictor.random)
+        groupings = tuple(term.encode(table).with_own_groups() for term, _ in record.predictor.random)
     return replace(record.response, groupings=groupings)
 
 
-def sources_of_error(record: "Record") -> Floats | None:
-    if record.rows is None or not record.is_dependent:
-        return record.digest.sources
+def _has_restricted_likelihood(record: "Record") -> bool:
+    is_least_squares = LEAST_SQUARES in record.family.traits or not record.predictor.random
+    return is_least_squares and not record.is_penalised
+
+
+def _compute_jacobian(record: "Record") -> Floats:
+    record = replace(record)  # a copy, so that the design which it caches is let go
     response = record.grouped_response
-    if response is None or not record.predictor.n_shown:
-        return None
+    assert response is not None
+    predictor, covariance = record.predictor, record.uncertainty.covariance
     scale = record.family.noise.additive
-    forecast = record.predictor.forecast
-    if scale and record.has_satterthwaite:
-        covariances = [fit.covariance for _, fit in record.predictor.random]
-        residuals = response.y - record.linear + record.beyond[0]
-        at = freedom.Restricted(
+    if scale and _has_restricted_likelihood(record):
+        likelihood = satterthwaite.RestrictedLikelihood(
             response,
             record.design,
-            residuals,
-            covariances,
+            response.y - record.linear + record.beyond[0],
+            [fit.covariance for _, fit in predictor.random],
             scale,
-            forecast.correlation if forecast else None,
+            predictor.forecast.correlation if predictor.forecast else None,
         )
-        return at.sources(record.covariance)
-    if not record.predictor.random:
-        return None
+        return likelihood.compute_jacobian(covariance)
     is_restricted = scale is not None or record.is_penalised
-    return freedom.counted_sources(
-        response,
-        record.design[: record.predictor.n_shown],
-        record.covariance,
-        is_restricted,
-        record.is_penalised,
+    return satterthwaite.compute_jacobian_from_counts(
+        response, record.design[: predictor.n_shown], covariance, is_restricted, record.is_penalised
     )
 
 
+def _can_compute_jacobian(record: "Record") -> bool:
+    if record.rows is None or not record.is_dependent or not record.predictor.n_shown:
+        return False
+    is_restricted = bool(record.family.noise.additive) and _has_restricted_likelihood(record)
+    has_columns = all(map(record.has_column, _random_columns(record)))
+    return has_columns and (is_restricted or bool(record.predictor.random))
+
+
+def correct_df_for_dependence(record: "Record", jacobian: Floats | None = None) -> "Record":
+    """Give dependent rows Satterthwaite's degrees of freedom. A file without rows supplies the ``jacobian``."""
+    if jacobian is None and not _can_compute_jacobian(record):
+        return record
+    kind = Satterthwaite if _has_restricted_likelihood(record) else GroupCounts
+    correction = kind(partial(_compute_jacobian, record) if jacobian is None else jacobian.copy)
+    # These are the degrees of freedom of complete data, from which Barnard and Rubin's start.
+    corrections = (correction, *record.uncertainty.corrections)
+    return replace(record, uncertainty=replace(record.uncertainty, corrections=corrections))
+
+
 def null_llf(record: "Record") -> float | None:
-    """Of the intercept alone, with any offset and random terms. None if the rows for that were not stored."""
-    if record.rows is None or record.digest.null_llf is not None:
-        return record.digest.null_llf
+    """Return the log-likelihood of the intercept with any offset and random terms, or None without the rows for it."""
+    if record.rows is None or record.known_null_llf is not None:
+        return record.known_null_llf
     response = record.grouped_response
     if response is None:
         return None
-    if record.errors.cov_type == WORKING_INTERCEPT and response.clusters is not None:
+    if isinstance(record.uncertainty, WorkingIntercept) and response.clusters is not None:
         response = replace(response, groupings=working_intercept(response.clusters.astype(int)))
     likelihood = bind(record.family, response)
     return likelihood.estimate(response.null_basis, likelihood.fit(response.null_basis)).llf

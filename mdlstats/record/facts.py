@@ -7,9 +7,8 @@ import pandas as pd
 
 from ..design import Response
 from ..design.encoders import Variable
-from ..numerics import Floats, Indices
+from ..numerics import COUNT_DIGITS, Floats, Indices
 
-WORKING_INTERCEPT = "random intercept"  # the errors of a mixture fit of clusters
 TOPICS = ("model", "table", "advice", "table advice")
 
 
@@ -58,22 +57,6 @@ class Background:
 
 
 @dataclass(frozen=True)
-class Errors:
-    """How the covariance was estimated."""
-
-    cov_type: str = "nonrobust"
-    df: float | None = None  # of a t statistic, if not the family's
-    is_sampled: bool = False
-    # Format version 1 reported plain errors for overdispersed counts, and widened its intervals by this.
-    inflation: float = 1.0
-
-    @property
-    def is_sandwich(self) -> bool:
-        """Whether it is made of the rows' or the clusters' scores, and so has no more rank than they have."""
-        return self.cov_type not in ("nonrobust", "overdispersed", "kernel sandwich", WORKING_INTERCEPT)
-
-
-@dataclass(frozen=True)
 class Sizes:
     rows: int  # the complete ones, those set apart too
     dropped: int
@@ -81,6 +64,17 @@ class Sizes:
     observations: float  # in the refit
     has_frequencies: bool
     observation_weight: float = 1.0  # that each counts for there; below one if many only repeat others
+    has_sampling_weights: bool = False
+    imputations: int = 0  # the completed tables whose fits are pooled
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations, which neither sampling weights nor a discount of repeats change."""
+        if self.has_sampling_weights:
+            return float(self.rows - self.outliers)
+        if self.observation_weight == 1:
+            return self.observations
+        return round(float(self.observations / self.observation_weight), COUNT_DIGITS)
 
 
 @dataclass(frozen=True)
@@ -98,18 +92,8 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Pooling:
-    """Of a fit to several completed tables. The record's own rows are those of the first."""
+class CompletedTables:
+    """The rows of all the imputed tables. The record's own rows are those of the first."""
 
-    count: int
-    between: Floats  # the part of the covariance that is due to the differences between the tables
-    rows: Rows | None = None  # of all the tables, among which a row's copies share its weight
-    origin: Indices | None = None  # for each of those, the record's row that it copies
-
-
-@dataclass(frozen=True)
-class Digest:
-    """What is worked out from the rows when it is needed, and so must be kept where they are not."""
-
-    null_llf: float | None = None
-    sources: Floats | None = None  # of the error in the covariance; see freedom.py
+    rows: Rows  # among which a row's copies share its weight
+    origin: Indices  # for each of those, the record's row that it copies

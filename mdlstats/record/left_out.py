@@ -51,12 +51,14 @@ def with_residual_table(record: Record) -> Record:
         or not record.is_penalised
     ):
         return record
-    rows, counts = _observations(record, int(np.clip(_MOST_CELLS // len(record.covariance), *_ROWS)))
+    rows, counts = _observations(
+        record, int(np.clip(_MOST_CELLS // len(record.uncertainty.covariance), *_ROWS))
+    )
     response = record.response.take(rows)
     design = record.design_on(rows)
     linear = predictor.coefficients @ design + record.beyond[0, rows] + response.offsets
     noise = record.family.noise.residual**2 / response.precisions
-    variance = variances(design, record.covariance) + record.beyond[-1, rows]
+    variance = variances(design, record.uncertainty.covariance) + record.beyond[-1, rows]
     # The streamed lines' variance is that on a new row.
     most = np.clip(1 - (response.y - linear) ** 2 / noise / _FURTHEST**2, _HIGH_LEVERAGE, 1 - 1e-9)
     leverage = np.minimum(variance / (noise if predictor.lines is None else noise + variance), most)

@@ -63,7 +63,9 @@ def _mixed(record: Record, groupings: list[Grouping], weights: Floats) -> Floats
     sqrt_weights = np.sqrt(weights * frequencies) / record.family.noise.residual
     hats, left = _of_random_effects(record, groupings, sqrt_weights)
     if record.is_penalised:
-        return np.minimum((hats + variances(left, record.covariance)) / frequencies, _MOST_PENALISED_LEVERAGE)
+        return np.minimum(
+            (hats + variances(left, record.uncertainty.covariance)) / frequencies, _MOST_PENALISED_LEVERAGE
+        )
     scaled, _, lengths = standardise(record.whitened(record.design), sqrt_weights, False)
     left /= lengths[:, None]
     return (hats + variances(left, np.linalg.pinv(left @ scaled.T, hermitian=True))) / frequencies
@@ -89,8 +91,8 @@ def leverage(record: Record) -> Floats:
         values = _mixed(
             record, [replace(one, columns=record.whitened(one.columns)) for one in groupings], weights
         )
-    elif record.errors.cov_type == "nonrobust" and record.linear.ndim == 1:
-        variance = variances(record.whitened(record.design), record.covariance * record.errors.inflation)
+    elif record.uncertainty.is_model_based and record.linear.ndim == 1:
+        variance = variances(record.whitened(record.design), record.uncertainty.covariance)
         variance += record.beyond[-1]
         values = np.minimum(weights * variance / record.family.noise.residual**2, _MOST_PENALISED_LEVERAGE)
     else:  # a sandwich says nothing of leverage, so every row gets the average

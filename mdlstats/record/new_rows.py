@@ -34,7 +34,7 @@ class Expected:
 
     def of_mean(self, record: Record) -> tuple[Floats, Floats]:
         """The mean of a response on the scale of the link, and its variance."""
-        variance = variances(self.design, record.inference_covariance) + self.beyond
+        variance = variances(self.design, record.uncertainty.corrected_covariance) + self.beyond
         if self.zeros is None or record.zeros is None:
             return self.linear, variance
         chance = self.chance_of_zero

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.catalogue import labelled
+from ..families.interface.family import Layout
 from ..numerics import Floats, Indices, repeated
 from .covariance import repaired
 from .predictor import Predictor
@@ -27,6 +28,21 @@ def _uncentred(predictor: Predictor, covariance: Floats) -> tuple[Floats, Floats
     covariance[first, first] -= covariance[first] @ predictor.means
     covariance[:, first] = covariance[first].T
     return values, repaired(covariance)
+
+
+def name_parameters(columns: pd.Index, layout: Layout) -> pd.Index:
+    """Name the parameters from the design's columns: by class too, or with thresholds in the intercept's place."""
+    if layout.equations:
+        pairs = [columns.repeat(len(layout.equations)), labelled(list(layout.equations) * len(columns))]
+        return pd.MultiIndex.from_arrays(pairs, names=["term", "class"])
+    return labelled([*columns[1:], *layout.thresholds]) if layout.hides_intercept else columns
+
+
+def spell_names(names: pd.Index) -> list[Hashable]:
+    """Return the parameters' names as a hypothesis spells them."""
+    if names.nlevels == 1:
+        return list(map(str, names))
+    return [f"{label}:{name}" for name, label in names]
 
 
 @dataclass(frozen=True)
@@ -50,29 +66,30 @@ class Parameters:
         m = predictor.n_equations
         cuts = list(family.layout.thresholds.values())
         stored = np.r_[predictor.coefficients.T.ravel(), cuts[1:]]
-        names = predictor.names
+        names = name_parameters(predictor.names, family.layout)
         baseline = repeated(range(predictor.n_intercepts), m)
         terms = [repeated(range(place.start, place.stop), m) for place in predictor.places]
         if not family.layout.equations and not family.layout.hides_intercept:
-            return cls(names, *_uncentred(predictor, record.covariance), baseline, terms, predictor)
+            return cls(
+                names, *_uncentred(predictor, record.uncertainty.covariance), baseline, terms, predictor
+            )
         matrix = np.pad(np.kron(predictor.uncentring, np.eye(m)), [(0, 0), (0, len(cuts[1:]))])
-        if family.layout.equations:
-            pairs = [names.repeat(m), labelled(list(family.layout.equations) * len(names))]
-            names = pd.MultiIndex.from_arrays(pairs, names=["term", "class"])
-        else:
+        if not family.layout.equations:
             steps = np.eye(len(cuts), len(stored), len(stored) - len(cuts))
             steps[:1] = 0
             matrix = np.concatenate([matrix[1:], steps - matrix[0]])
-            baseline = len(names) - 1 + np.arange(len(cuts))
-            names = labelled([*names[1:], *family.layout.thresholds])
+            baseline = predictor.n_shown - 1 + np.arange(len(cuts))
             terms = [places - 1 for places in terms]
         return cls(
-            names, matrix @ stored, repaired(matrix @ record.covariance @ matrix.T), baseline, terms, matrix
+            names,
+            matrix @ stored,
+            repaired(matrix @ record.uncertainty.covariance @ matrix.T),
+            baseline,
+            terms,
+            matrix,
         )
 
     @property
     def texts(self) -> list[Hashable]:
         """The names as a hypothesis spells them."""
-        if self.names.nlevels == 1:
-            return list(map(str, self.names))
-        return [f"{label}:{name}" for name, label in self.names]
+        return spell_names(self.names)

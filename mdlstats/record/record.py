@@ -15,26 +15,27 @@ from ..design import Response
 from ..design.encoders import Variable
 from ..errors import MDLError
 from ..families import Family, reference_df
-from ..families.interface.family import INFINITE_DF
 from ..fitting.dependence.serial import whitening_of
-from ..numerics import COUNT_DIGITS, TINY, Floats, Indices, Mask
-from . import dependence, freedom
-from .covariance import variances
-from .facts import (
-    WORKING_INTERCEPT,
-    Background,
-    Digest,
-    Errors,
-    Note,
-    Pooling,
-    Rows,
-    SearchFacts,
-    Sizes,
-    Sources,
-)
+from ..numerics import Floats, Indices, Mask
+from . import dependence
+from .facts import Background, CompletedTables, Note, Rows, SearchFacts, Sizes, Sources
 from .parameters import Parameters
 from .predictor import Predictor
 from .residual_table import ResidualTable
+from .uncertainty import Uncertainty
+
+_FEWEST_RESIDUAL_DF = 1e-3  # a penalised fit may use up the rows
+
+
+def count_shown_df(family: Family, predictor: Predictor) -> float:
+    """Count the degrees of freedom of the intercepts or thresholds, and of the terms that are shown."""
+    of_terms = predictor.n_equations * sum(term.df for term in predictor.terms)
+    return predictor.n_intercepts * family.layout.n_baselines + of_terms
+
+
+def count_residual_df(family: Family, predictor: Predictor, sizes: Sizes) -> float:
+    """Count the degrees of freedom of a t statistic of independent rows. Without a scale they are infinite."""
+    return reference_df(family, max(sizes.nobs - count_shown_df(family, predictor), _FEWEST_RESIDUAL_DF))
 
 
 def share_explained(family: Family, saved: float, n: float) -> float | None:
@@ -60,9 +61,7 @@ class Record:
     response_name: Hashable
     response_source: str
     predictor: Predictor
-    covariance: (
-        Floats  # of the predictor's coefficients, column by column, and then of any thresholds but the first
-    )
+    uncertainty: Uncertainty
     scale: float
     llf: float
     separated: bool
@@ -74,19 +73,18 @@ class Record:
     rows: Rows | None
     notes: list[Note]
     background: Background | None = None  # under the mixture code
-    errors: Errors = Errors()
     explained: float | None = None  # R-squared, where the codelength does not give it
     # For each chosen term of a fit with a treatment, what brought it in.
     roles: list[str] = field(default_factory=list)
     second: "Record | None" = None  # the model of the scale, or of the zeros
     cross: Floats | None = None  # the covariance between the coefficients here and those of the zeros
-    pooling: Pooling | None = None
-    digest: Digest = Digest()
-    # Rows of coefficients whose outer products add to the covariance in bands, since the variances are uncertain too.
-    doubt: Floats | None = None
-    residual_table: ResidualTable | None = (
-        None  # if prediction intervals follow the residuals, and not the family
-    )
+    completed: CompletedTables | None = None
+    known_null_llf: float | None = None  # if the rows would not give it back
+    residual_table: ResidualTable | None = None  # if prediction intervals follow that, and not the family
+
+    def with_covariance(self, covariance: Floats) -> "Record":
+        """Return the record with another covariance of the same kind."""
+        return replace(self, uncertainty=replace(self.uncertainty, covariance=covariance))
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -104,9 +102,8 @@ class Record:
             replace(
                 self,
                 predictor=replace(predictor, terms=terms, coefficients=own),
-                covariance=self.covariance[i::m, i::m],
-                pooling=self.pooling and Pooling(self.pooling.count, self.pooling.between[i::m, i::m]),
-                doubt=None if self.doubt is None else self.doubt[:, i::m],
+                uncertainty=self.uncertainty.subset(slice(i, None, m)),
+                completed=None,
                 rows=self.rows and replace(self.rows, beyond=None),
             )
             for i, own in enumerate(predictor.coefficients)
@@ -115,21 +112,10 @@ class Record:
     @cached_property
     def on_all_tables(self) -> "Record":
         """With the rows of every completed table, over which predictions and effects are averaged."""
-        if self.pooling is None or self.pooling.rows is None:
+        if self.completed is None:
             return self
-        rows = self.pooling.rows
-        pooling = Pooling(self.pooling.count, self.pooling.between)
-        return replace(self, rows=rows, sizes=replace(self.sizes, rows=len(rows.index)), pooling=pooling)
-
-    @property
-    def is_pooled(self) -> bool:
-        return self.pooling is not None and self.pooling.count > 1
-
-    def missing_shares(self, combinations: Floats) -> Floats:
-        """Of the variance of each row of combinations of the stored coefficients, that which is due to the gaps."""
-        assert self.pooling is not None
-        own, whole = (variances(combinations.T, one) for one in (self.pooling.between, self.covariance))
-        return np.minimum(own / np.maximum(whole, TINY), 1.0)
+        rows = self.completed.rows
+        return replace(self, rows=rows, sizes=replace(self.sizes, rows=len(rows.index)), completed=None)
 
     @property
     def spread(self) -> "Record | None":
@@ -179,18 +165,8 @@ class Record:
         return pd.Series(values.astype(bool) if variable.kind == "flag" else values)
 
     @property
-    def statistic(self) -> str:
-        return "z" if self.df_reference == INFINITE_DF and not self.has_own_dfs else "t"
-
-    @property
     def nobs(self) -> float:
-        """Sampling weights do not add observations or take them away, and neither does a discount of repeats."""
-        sizes = self.sizes
-        if self.errors.is_sampled:
-            return float(sizes.rows - sizes.outliers)
-        if sizes.observation_weight == 1:
-            return sizes.observations
-        return round(float(sizes.observations / sizes.observation_weight), COUNT_DIGITS)
+        return self.sizes.nobs
 
     @property
     def features(self) -> frozenset[str]:
@@ -219,9 +195,7 @@ class Record:
 
     @property
     def df_shown(self) -> float:
-        predictor = self.predictor
-        terms = predictor.n_equations * sum(term.df for term in predictor.terms)
-        return predictor.n_intercepts * self.family.layout.n_baselines + terms
+        return count_shown_df(self.family, self.predictor)
 
     @property
     def beyond(self) -> Floats:
@@ -283,7 +257,7 @@ class Record:
         # A scale is not counted, so neither is the intercept of its model.
         of_second = self.second.df_fitted - bool(self.spread) if self.second else 0.0
         widths = [len(fit.covariance) for _, fit in self.predictor.random]
-        of_random = sum(k * (k + 1) // 2 for k in widths) + (self.errors.cov_type == WORKING_INTERCEPT)
+        of_random = sum(k * (k + 1) // 2 for k in widths) + self.uncertainty.n_variances
         return (
             self.df_fitted
             + self.family.n_counted_parameters
@@ -292,38 +266,9 @@ class Record:
             + bool(self.predictor.forecast)
         )
 
-    @property
-    def df_reference(self) -> float:
-        return self.errors.df or reference_df(self.family, self.df_scale)
-
     @cached_property
     def grouped_response(self) -> Response | None:
         return dependence.grouped_response(self)
-
-    @property
-    def has_satterthwaite(self) -> bool:
-        """Whether the degrees of freedom of dependent rows come from a restricted likelihood, and not from counts."""
-        return not self.is_penalised and (LEAST_SQUARES in self.family.traits or not self.predictor.random)
-
-    @cached_property
-    def sources_of_error(self) -> Floats | None:
-        return dependence.sources_of_error(self)
-
-    @property
-    def has_own_dfs(self) -> bool:
-        """Whether each combination of the coefficients has degrees of freedom of its own."""
-        return self.is_pooled or self.sources_of_error is not None
-
-    def df_of(self, combinations: Floats) -> Floats:
-        """For the t statistic of each row of combinations of the stored coefficients."""
-        dfs = np.full(len(combinations), self.df_reference)
-        if self.sources_of_error is not None:
-            dfs = freedom.degrees_of_freedom(
-                combinations, self.covariance, self.sources_of_error, self.df_reference
-            )
-        if self.pooling is not None and self.is_pooled:
-            dfs = freedom.after_pooling(dfs, self.missing_shares(combinations), self.pooling.count)
-        return dfs
 
     @cached_property
     def null_llf(self) -> float | None:
@@ -332,7 +277,7 @@ class Record:
     @property
     def df_scale(self) -> float:
         """On which the variance of a response is estimated. A background is part of that variance."""
-        return max(self.nobs - self.df_shown, 1e-3)
+        return max(self.nobs - self.df_shown, _FEWEST_RESIDUAL_DF)
 
     @property
     def rsquared(self) -> float | None:
@@ -341,13 +286,6 @@ class Record:
         return share_explained(
             self.family, self.null_codelength.data - self.codelength.data, self.sizes.observations
         )
-
-    @cached_property
-    def inference_covariance(self) -> Floats:
-        covariance = self.covariance * self.errors.inflation
-        if self.doubt is not None:
-            covariance[: self.doubt.shape[1], : self.doubt.shape[1]] += self.doubt.T @ self.doubt
-        return covariance
 
     @cached_property
     def design(self) -> Floats:
@@ -383,9 +321,9 @@ class Record:
     @property
     def fitted(self) -> Floats:
         """The mean; for a row with imputed values, its average over the tables."""
-        if self.pooling is None or self.pooling.origin is None:
+        if self.completed is None:
             return self.mean
-        origin, mean = self.pooling.origin, self.on_all_tables.mean
+        origin, mean = self.completed.origin, self.on_all_tables.mean
         shares = self.on_all_tables.response.frequencies
         sums = np.array([np.bincount(origin, shares * one) for one in np.atleast_2d(mean)])
         return (sums / np.bincount(origin, shares)).reshape(*mean.shape[:-1], -1)

@@ -8,8 +8,9 @@ import numpy as np
 from ..errors import listing
 from ..families import Estimate
 from .covariance import CovarianceSpec, Sample, cluster_df, covariance_of
-from .facts import WORKING_INTERCEPT, Errors, Note
+from .facts import Note
 from .record import Record
+from .uncertainty import Overdispersed, PowellSandwich, Sandwich, WorkingIntercept
 
 _NO_ERROR = 1e-10  # a sandwich variance below this share of the model's is rounding error
 
@@ -23,36 +24,36 @@ def without_working_intercept(record: Record, estimate: Estimate) -> Record:
         typical = math.exp(np.average(np.log(response.precisions), weights=response.counts))
         between = estimate.random[0].covariance[0, 0] * typical
         family = family.rescaled(math.sqrt(1 + between / family.noise.additive**2))
-    df = cluster_df(record.inlier_response, CovarianceSpec("cluster"))
-    return replace(
-        record,
-        family=family,
-        scale=family.noise.reported,
-        errors=Errors(WORKING_INTERCEPT, df, record.response.is_sampled),
-    )
+    plain = record.uncertainty
+    design_df = cluster_df(record.inlier_response, CovarianceSpec("cluster"))
+    uncertainty = WorkingIntercept(plain.covariance, plain.residual_df, design_df)
+    return replace(record, family=family, scale=family.noise.reported, uncertainty=uncertainty)
 
 
 def with_errors(record: Record, spec: CovarianceSpec) -> Record:
-    family = record.family
+    """Replace a record's model-based covariance by the one that the options and the family call for."""
+    family, plain = record.family, record.uncertainty
     cov_type = spec.resolved(family, record.is_plain)
-    if cov_type == "nonrobust" and (spec.cov_type or family.noise.inflation == 1):
-        return record
-    response = record.inlier_response
-    name = {"own": "kernel sandwich", "nonrobust": "overdispersed"}.get(cov_type, cov_type)
-    errors = Errors(name, cluster_df(response, spec), response.is_sampled)
     if cov_type == "nonrobust":
-        return replace(record, covariance=record.covariance * family.noise.inflation, errors=errors)
-    edf = None if record.is_plain else record.df_fitted
+        if spec.cov_type or family.noise.inflation == 1:
+            return record
+        inflated = plain.covariance * family.noise.inflation
+        return replace(record, uncertainty=Overdispersed(inflated, plain.residual_df))
     sample = Sample(
         family,
-        response,
+        record.inlier_response,
         record.design[:, record.inliers],
         record.linear[..., record.inliers],
-        record.covariance,
-        edf,
+        plain.covariance,
+        edf=None if record.is_plain else record.df_fitted,
     )
-    robust = replace(record, covariance=covariance_of(sample, spec), errors=errors)
-    return _with_model_errors(robust, record)
+    covariance = covariance_of(sample, spec)
+    robust = (
+        PowellSandwich(covariance, plain.residual_df)
+        if cov_type == "own"
+        else Sandwich(covariance, plain.residual_df, cluster_df(sample.response, spec), cov_type=cov_type)
+    )
+    return _with_model_errors(replace(record, uncertainty=robust), record)
 
 
 def _with_model_errors(robust: Record, plain: Record) -> Record:
@@ -60,11 +61,12 @@ def _with_model_errors(robust: Record, plain: Record) -> Record:
     is_lost = robust.parameters.covariance.diagonal() < _NO_ERROR * plain.parameters.covariance.diagonal()
     if not is_lost.any():
         return robust
-    is_nil = robust.covariance.diagonal() < _NO_ERROR * plain.covariance.diagonal()
+    sandwich, model_based = robust.uncertainty.covariance, plain.uncertainty.covariance
+    is_nil = sandwich.diagonal() < _NO_ERROR * model_based.diagonal()
     text = (
-        f"The fit leaves no residuals from which to make {robust.errors.cov_type} errors for "
+        f"The fit leaves no residuals from which to make {robust.uncertainty.name} errors for "
         f"{listing([name for name, lost in zip(robust.parameters.texts, is_lost, strict=True) if lost])}. "
         "Those errors are the model's own, which take the rows as independent."
     )
-    covariance = robust.covariance + plain.covariance * (np.outer(is_nil, is_nil) if is_nil.any() else 1.0)
-    return replace(robust, covariance=covariance, notes=[*robust.notes, Note(text, "model")])
+    covariance = sandwich + model_based * (np.outer(is_nil, is_nil) if is_nil.any() else 1.0)
+    return replace(robust.with_covariance(covariance), notes=[*robust.notes, Note(text, "model")])

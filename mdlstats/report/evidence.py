@@ -14,7 +14,7 @@ from .tables import Table
 
 
 def _test_cells(record: Record, test: hypotheses.Test) -> list[str]:
-    if record.statistic == "z":
+    if record.uncertainty.statistic == "z":
         return ["chi2", number(test.statistic * test.df, 2), str(test.df), pvalue(test.pvalue)]
     denominator = (
         f", {count(round(test.df_denom, 1 if test.df_denom < 1000 else 0))}" if test.df_denom < 1e9 else ""
@@ -42,7 +42,7 @@ def overall(results: Estimates) -> Table | None:
     if not any(term.independent for term in record.predictor.terms):
         return None
     has_null = record.null_llf is not None
-    is_plain = record.statistic == "z" and record.errors.cov_type == "nonrobust"
+    is_plain = record.uncertainty.statistic == "z" and record.uncertainty.is_model_based
     if is_plain and has_null:
         cells = ["LR chi2", number(results.llr, 2), count(results.df_model), pvalue(results.llr_pvalue)]
     else:
@@ -71,4 +71,6 @@ def not_chosen(record: Record, found: Candidates | None, alpha: float, exponenti
             rows += [cells[i] for i in own]
     names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
     title = "Not chosen, as estimated beside all the candidates"
-    return Table(title, headers(*names, record.statistic, alpha), rows, "lrrrrrr") if rows else None
+    return (
+        Table(title, headers(*names, record.uncertainty.statistic, alpha), rows, "lrrrrrr") if rows else None
+    )

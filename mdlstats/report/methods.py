@@ -6,8 +6,6 @@ from collections.abc import Hashable
 from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
 from ..errors import listing
 from ..families.shared.survival import Survival
-from ..record.covariance import STRATIFIED
-from ..record.facts import WORKING_INTERCEPT
 from ..record.record import Record
 from .labels import readable
 
@@ -28,17 +26,6 @@ _SEARCHES = {
     "refine": "The search followed a path through the candidates and then added, dropped and swapped terms. It was "
     "not exhaustive, so a better model may exist.",
     "variances": "The search was not exhaustive, so a better model may exist.",
-}
-_ERRORS = {
-    "nonrobust": "are model-based",
-    "overdispersed": "are model-based, and scaled for overdispersion",
-    "kernel sandwich": "are sandwich estimates, with a kernel estimate of the errors' density",
-    "survey": "are design-based sandwich estimates",
-    STRATIFIED: "are design-based sandwich estimates, which allow for the strata of the sample",
-    "HAC": "are robust to heteroscedasticity and autocorrelation (HAC, Newey-West)",
-    "cluster": "are cluster-robust sandwich estimates",
-    "cluster jackknife": "are cluster-robust, from the jackknife of whole clusters",
-    WORKING_INTERCEPT: "come from a model with a random intercept for each cluster",
 }
 # The summary's notes end in what to do about them, which is no business of a reader's.
 _ADVICE = re.compile(
@@ -192,11 +179,11 @@ def _treatment(record: Record) -> list[str]:
 def _gaps(record: Record) -> list[str]:
     is_filled = any(note.text.startswith("Gaps were filled") for note in record.notes)
     sentences = []
-    if record.pooling is not None and record.is_pooled:
+    if record.sizes.imputations > 1:
         sentences.append(
-            f"Missing values of predictors were imputed {record.pooling.count} times by chained equations, given the "
-            "outcome and in agreement with the model's terms and likelihood. That assumes that they are missing at "
-            "random."
+            f"Missing values of predictors were imputed {record.sizes.imputations} times by chained equations, "
+            "given the outcome and in agreement with the model's terms and likelihood. That assumes that they are "
+            "missing at random."
             + " One model was chosen for all the tables, with each term's evidence discounted for its missing "
             "information."
             * is_selected(record)
@@ -223,7 +210,7 @@ def _weights(record: Record) -> list[str]:
     if "weights=" in record.search.features or record.sources.weights is not None:
         source = "" if record.sources.weights is None else f" ({record.sources.weights})"
         sentences.append(f"Rows had precision weights{source}.")
-    if record.errors.is_sampled:
+    if record.sizes.has_sampling_weights:
         sentences.append(f"Rows had sampling weights, with an effective sample size of {total:,.0f}.")
     elif record.sizes.has_frequencies:
         sentences.append(f"Rows had frequency weights, and stand for {counted(record.nobs, 'observation')}.")
@@ -275,22 +262,10 @@ def _zeros(record: Record) -> list[str]:
 
 
 def _errors(record: Record) -> list[str]:
-    kind = record.errors.cov_type
-    if kind.startswith("cluster HC"):
-        how = f"are cluster-robust sandwich estimates ({kind.split()[1]})"
-    else:
-        how = _ERRORS.get(kind, f"are heteroscedasticity-robust sandwich estimates ({kind})")
     sentences = []
     if record.rows is not None and (clusters := record.response.clusters) is not None:
         sentences.append(f"The rows form {counted(len(set(clusters.tolist())), 'cluster')}.")
-    sentences.append(f"Standard errors {how}.")
-    if kind == STRATIFIED:
-        sentences.append(f"Tests have the design's {record.errors.df:,.0f} degrees of freedom.")
-    if record.sources_of_error is not None:
-        is_exact = record.has_satterthwaite
-        sentences.append(
-            f"Degrees of freedom {'follow Satterthwaite' if is_exact else 'allow for the number of groups'}."
-        )
+    sentences += record.uncertainty.describe()
     sentences.append("Intervals are at the 95% level, and tests are two-sided.")
     if is_selected(record) and not record.roles:
         sentences.append(

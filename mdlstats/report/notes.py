@@ -106,24 +106,16 @@ def _on_candidates(record: Record, found: Candidates | None) -> list[Note]:
 
 
 def _on_freedom(record: Record) -> list[Note]:
-    if record.sources_of_error is None or not record.predictor.terms:
+    label = record.uncertainty.df_label
+    if label is None or not record.predictor.terms:
         return []
     dfs = {term.name: term_test(record, i).df_denom for i, term in enumerate(record.predictor.terms)}
     terms = [f"{name} {df:.1f}" for name, df in dfs.items() if df < record.sizes.observations]
-    if not terms:
-        return []
-    is_exact = record.has_satterthwaite
-    kind = (
-        "Satterthwaite's degrees of freedom"
-        if is_exact
-        else "Degrees of freedom that allow for the number of groups"
-    )
-    return [Note(f"{kind}: {listing(terms, 8)}.", "model")]
+    return [Note(f"{label}: {listing(terms, 8)}.", "model")] if terms else []
 
 
 def _on_missing_tests(record: Record) -> list[Note]:
-    """Only a sandwich can lack the rank for a test that the summary shows."""
-    if not record.errors.is_sandwich:
+    if not record.uncertainty.may_lack_rank:
         return []
     terms = record.predictor.terms
     tests = {term.name: term_test(record, i) for i, term in enumerate(terms) if term.independent}

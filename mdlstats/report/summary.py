@@ -48,8 +48,8 @@ def _overview(results: Estimates, record: Record) -> Table:
         *(
             [
                 (
-                    "Effective rows:" if record.errors.is_sampled else "Observations:",
-                    count(record.sizes.observations if record.errors.is_sampled else record.nobs),
+                    "Effective rows:" if record.sizes.has_sampling_weights else "Observations:",
+                    count(record.sizes.observations if record.sizes.has_sampling_weights else record.nobs),
                 )
             ]
             if record.sizes.has_frequencies
@@ -73,8 +73,8 @@ def _overview(results: Estimates, record: Record) -> Table:
     ]
     if record.family.link != record.family.links[0]:
         left.insert(2, ("Link:", record.family.link.name))
-    if record.errors.cov_type != "nonrobust":
-        left.append(("Covariance:", record.errors.cov_type))
+    if not record.uncertainty.is_model_based:
+        left.append(("Covariance:", record.uncertainty.name))
     left += [("", "")] * (len(right) - len(left))
     right += [("", "")] * (len(left) - len(right))
     title = "MDL Additive Model Results" if record.additive else "MDL Regression Results"
@@ -86,7 +86,7 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
     parameters = record.parameters
     rows = estimate_rows(results.tidy(alpha, exponentiate))
     names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
-    heads = headers(*names, record.statistic, alpha)
+    heads = headers(*names, record.uncertainty.statistic, alpha)
     baseline = [] if record.family.layout.thresholds else [rows[i] for i in parameters.of_baseline]
     terms = [
         (term, role, [rows[i] for i in places])
@@ -134,11 +134,11 @@ def _second(record: Record, alpha: float, exponentiate: bool) -> Table | None:
         if record.spread
         else f"{'Odds' if as_ratios else 'Log odds'} of {a_zero(record)}"
     )
-    return Table(title, headers(*names, second.statistic, alpha), shown, "lrrrrrr")
+    return Table(title, headers(*names, second.uncertainty.statistic, alpha), shown, "lrrrrrr")
 
 
 def _missing_information(results: Estimates, record: Record) -> Table | None:
-    if record.pooling is None or not record.is_pooled:
+    if record.sizes.imputations < 2:
         return None
     parameters = record.parameters
     shares, dfs = results.tidy()["fmi"].to_numpy(), results._dfs
@@ -149,7 +149,7 @@ def _missing_information(results: Estimates, record: Record) -> Table | None:
         [name, f"{shares[own].mean():.0%}", f"{dfs[own].min():.0f}" if dfs[own].min() < 1e4 else ">9999"]
         for name, own in parts
     ]
-    title = f"Missing information, from {record.pooling.count} imputations"
+    title = f"Missing information, from {record.sizes.imputations} imputations"
     return Table(title, ["", "share missing", "df"], rows, "lrr") if rows else None
 
 

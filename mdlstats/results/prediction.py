@@ -122,8 +122,11 @@ class Prediction:
         self._index = index
         self._family = record.family
         self._df = record.df_scale
+        uncertainty = record.uncertainty
         self._reference_df = (
-            record.df_of(np.nan_to_num(expected.design.T)) if record.has_own_dfs else record.errors.df
+            uncertainty.df
+            if uncertainty.has_common_df
+            else uncertainty.compute_dfs(np.nan_to_num(expected.design.T))
         )
         self._table = record.residual_table
         self._chance_of_zero = expected.chance_of_zero
@@ -230,13 +233,15 @@ class ClassPrediction(Prediction):
         design, linear, beyond = expected.design, expected.linear, expected.beyond
         family = self._family = record.family
         self._index = index
-        self._df = record.df_reference
+        self._df = record.uncertainty.df
         self.predicted_mean = family.mean(linear).T
         errors = []
         for slopes in family.mean_slopes(linear):
             gradients = family.layout.along_parameters(design.T[:, :, None] * slopes.T[:, None])
             along = slopes.sum(axis=0) ** 2 if linear.ndim == 1 else (slopes**2).sum(axis=0)
-            errors.append(np.sqrt(variances(gradients.T, record.inference_covariance) + along * beyond))
+            errors.append(
+                np.sqrt(variances(gradients.T, record.uncertainty.corrected_covariance) + along * beyond)
+            )
         self.se_mean = np.column_stack(errors)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Floats:

@@ -16,7 +16,7 @@ from ..inference.checks.advice import advice_from_rows
 from ..inference.effects.importance import background_notes
 from ..record.forecast import Forecast
 from ..record.predictor import Predictor, Term
-from ..record.record import Digest, Note, Record, Sources
+from ..record.record import Note, Record, Sources
 
 
 def _refusal(name: Any, reason: str, remedy: str) -> MDLError:
@@ -114,8 +114,9 @@ def without_rows(record: Record) -> Record:
         predictor=_private_predictor(record.predictor, record.sizes.rows),
         sources=_private_sources(record.sources, record.sizes.rows),
         second=record.second and without_rows(record.second),
-        digest=Digest(record.null_llf, record.sources_of_error),
+        known_null_llf=record.null_llf,
+        uncertainty=record.uncertainty.without_rows(),
         rows=None,
-        pooling=record.pooling and replace(record.pooling, rows=None, origin=None),
+        completed=None,
         notes=notes,
     )

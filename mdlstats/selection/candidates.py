@@ -18,7 +18,7 @@ from ..record.covariance import CovarianceSpec
 from ..record.record import Record
 from . import pipeline
 from .explorer import Explorer
-from .pooling import pooled
+from .pooling import finish_uncertainty
 from .recording import recorded
 from .stages.repeats import with_repeats
 from .stages.treatment import as_treatment
@@ -67,7 +67,7 @@ def _record(selection: Selection, options: Options) -> Record:
     """Write down a fit, with the errors that some options call for."""
     selection = replace(selection, analysis=replace(selection.analysis, options=options))
     record, explorer, _ = recorded(selection)
-    return pooled(record, explorer, CovarianceSpec.of(options))
+    return finish_uncertainty(record, explorer, CovarianceSpec.of(options))
 
 
 def n_columns(explorer: Explorer) -> float:

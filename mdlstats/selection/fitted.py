@@ -34,7 +34,7 @@ class Fitted:
     rsquared: float | None = None
     keeps_working_errors: bool = False  # those of the random intercept under which clusters were priced
     streamed: Floats | None = None  # the streamed lines' part of the linear predictor
-    doubt: Floats | None = None  # see the record's
+    smoothing_factor: Floats | None = None  # of the correction for uncertain smoothing variances
 
 
 def perfection(problem: Problem, is_perfect: bool) -> list[Note]:

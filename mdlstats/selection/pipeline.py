@@ -13,7 +13,7 @@ from ..record.left_out import with_residual_table
 from ..record.record import Record
 from .engines import ENGINES
 from .explorer import Explorer
-from .pooling import pooled
+from .pooling import finish_uncertainty
 from .problem import Settings, Task
 from .recording import recorded
 from .stages.families import among_families
@@ -79,7 +79,7 @@ def fit(analysis: Analysis) -> tuple[Record, Explorer]:
     record, explorer, warnings = selection.recorded or recorded(selection)
     for text in dict.fromkeys(warnings):
         warn(text)
-    record = pooled(record, explorer, CovarianceSpec.of(analysis.options))
+    record = finish_uncertainty(record, explorer, CovarianceSpec.of(analysis.options))
     record = prepare_extrapolation(find_aliases(record))
     selection.best.problem.release()
     explorer.analysis = analysis

@@ -11,10 +11,13 @@ from ..families import Estimate, bind, refit
 from ..families.interface.family import Family
 from ..numerics import Floats, Indices
 from ..record.both import with_cross_like
+from ..record.corrections import Rubin
 from ..record.covariance import CovarianceSpec, repaired
-from ..record.facts import WORKING_INTERCEPT, Errors, Pooling
-from ..record.record import Record
+from ..record.dependence import correct_df_for_dependence
+from ..record.facts import CompletedTables
+from ..record.record import Record, count_residual_df
 from ..record.standard_errors import with_errors
+from ..record.uncertainty import ModelBased, WorkingIntercept
 from .explorer import Explorer
 from .recording import described
 
@@ -99,13 +102,11 @@ def _by_table(record: Record, explorer: Explorer, spec: CovarianceSpec) -> tuple
             _on_rows(record, response, rows),
             family=replace(estimate.family, theta=()),
             predictor=replace(record.predictor, coefficients=estimate.coordinates),
-            covariance=repaired(estimate.covariance),
+            uncertainty=ModelBased(repaired(estimate.covariance), record.uncertainty.residual_df),
             llf=estimate.llf,
         )
-        is_settled = record.is_dependent or record.errors.cov_type == WORKING_INTERCEPT
-        fits.append(
-            described(one) if is_settled else with_errors(described(replace(one, errors=Errors())), spec)
-        )
+        is_settled = record.is_dependent or isinstance(record.uncertainty, WorkingIntercept)
+        fits.append(described(one) if is_settled else with_errors(described(one), spec))
     if len(fits) < min(len(tables), 2):
         raise MDLError(
             "The completed tables cannot tell some coefficient, which rests on imputed values alone. Merge rare "
@@ -147,30 +148,34 @@ def _pooled_part(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Re
     lines = predictor.lines and replace(predictor.lines, fills=predictor.lines.means)
     assert explorer.design.imputed is not None
     origin = explorer.design.imputed.copies.origin[explorer.design.positions]
+    uncertainty = replace(
+        record.uncertainty,
+        covariance=np.mean([fit.uncertainty.covariance for fit in fits], axis=0) + between,
+        residual_df=count_residual_df(family, predictor, first.sizes),
+    )
     return replace(
         first,
         family=family,
         predictor=replace(predictor, lines=lines, moments=_moments(record)),
-        covariance=np.mean([fit.covariance for fit in fits], axis=0) + between,
+        uncertainty=uncertainty.corrected_by(Rubin(count, between)),
+        sizes=replace(first.sizes, imputations=count),
         llf=float(np.mean([fit.llf for fit in fits])),
-        pooling=Pooling(count, between, record.rows, np.unique(origin, return_inverse=True)[1]),
+        completed=CompletedTables(record.training, np.unique(origin, return_inverse=True)[1]),
     )
 
 
 def _beside(record: Record, other: Record) -> Record:
     """With the pooled values of the other predictor."""
-    assert record.pooling is not None
+    assert record.completed is not None
     own, copies = (
         replace(one.training, response=replace(one.response, partner=Partner.held(partner.linear)))
         for one, partner in ((record, other), (record.on_all_tables, other.on_all_tables))
     )
-    return replace(record, rows=own, pooling=replace(record.pooling, rows=copies))
+    return replace(record, rows=own, completed=replace(record.completed, rows=copies))
 
 
-def pooled(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:
-    """``record`` is the fit of all the tables' rows at once, which chose the model."""
-    if explorer.design.imputed is None:
-        return record
+def _pool(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:
+    """Pool the tables' fits. ``record`` is the fit of all their rows at once, which chose the model."""
     first = _pooled_part(record, explorer, spec)
     if record.second is None or explorer.second is None:
         return first
@@ -178,3 +183,10 @@ def pooled(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:
     if record.zeros is None:
         return replace(first, second=second)
     return with_cross_like(record, _beside(first, second), _beside(second, first))
+
+
+def finish_uncertainty(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Record:
+    """Pool the fits of any imputed tables, and then allow for dependent rows in the degrees of freedom."""
+    if explorer.design.imputed is not None:
+        record = _pool(record, explorer, spec)
+    return correct_df_for_dependence(record)

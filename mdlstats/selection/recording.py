@@ -20,12 +20,14 @@ from ..families.interface.protocols import Joint, Remembering
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
 from ..options import Options
+from ..record.corrections import SmoothingCorrection
 from ..record.covariance import CovarianceSpec, repaired
 from ..record.facts import Note, Rows, SearchFacts, Sizes, Sources
 from ..record.forecast import Ends, Forecast
 from ..record.predictor import Predictor
-from ..record.record import Record
+from ..record.record import Record, count_residual_df
 from ..record.standard_errors import with_errors, without_working_intercept
+from ..record.uncertainty import ModelBased
 from .contrasts import apply_contrasts
 from .fitted import Fitted
 from .separation import note_separation
@@ -200,13 +202,24 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
     everything = np.arange(len(design.index))
     outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
     notes, own = _notes_and_features(selection, fitted)
+    family = replace(estimate.family, theta=())
+    predictor = replace(fitted.predictor, random=_random(design, estimate))
+    sizes = Sizes(
+        rows=len(everything),
+        dropped=design.n_dropped,
+        outliers=len(outliers),
+        observations=problem.table_response.n,
+        has_frequencies=_has_frequencies(design),
+        observation_weight=design.observation_weight,
+        has_sampling_weights=design.response.is_sampled,
+    )
     record = Record(
         additive=selection.analysis.additive,
-        family=replace(estimate.family, theta=()),
+        family=family,
         response_name=design.response.name,
         response_source=design.response_source,
-        predictor=replace(fitted.predictor, random=_random(design, estimate)),
-        covariance=repaired(estimate.covariance),
+        predictor=predictor,
+        uncertainty=ModelBased(repaired(estimate.covariance), count_residual_df(family, predictor, sizes)),
         scale=estimate.scale,
         llf=estimate.llf,
         separated=estimate.penalised,
@@ -214,14 +227,7 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         null_codelength=fitted.null_codelength,
         search=_search_facts(selection, fitted, own),
         sources=_sources(design, options),
-        sizes=Sizes(
-            rows=len(everything),
-            dropped=design.n_dropped,
-            outliers=len(outliers),
-            observations=problem.table_response.n,
-            has_frequencies=_has_frequencies(design),
-            observation_weight=design.observation_weight,
-        ),
+        sizes=sizes,
         rows=Rows(
             replace(design.response, groupings=()),
             design.index,
@@ -233,7 +239,6 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         notes=notes + fitted.notes,
         background=fitted.background,
         explained=fitted.rsquared,
-        doubt=fitted.doubt,
         roles=[roles.get(pick.term, "outcome") for pick in selection.best.model] if roles else [],
     )
     record = _with_forecast(described(record), design, estimate)
@@ -241,6 +246,9 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
         record = without_working_intercept(record, estimate)
     elif not record.is_dependent:
         record = with_errors(record, CovarianceSpec.of(options))
+    if fitted.smoothing_factor is not None:
+        correction = SmoothingCorrection(fitted.smoothing_factor)
+        record = replace(record, uncertainty=record.uncertainty.corrected_by(correction))
     return _with_fit_notes(record)
 
 
@@ -268,7 +276,7 @@ def _with_forecast(record: Record, design: Design, estimate: Estimate) -> Record
 
 
 def _with_fit_notes(record: Record) -> Record:
-    reported = Reported(record.errors.cov_type, record.is_penalised, bool(record.predictor.random))
+    reported = Reported(record.uncertainty.name, record.is_penalised, bool(record.predictor.random))
     texts = record.family.checks.fit_notes(
         record.inlier_response, lambda: record.linear[..., record.inliers], reported
     )
@@ -281,8 +289,10 @@ def described(record: Record) -> Record:
     """With what the family itself keeps of its fit."""
     family = record.family
     if isinstance(family, Joint):
-        covariance = family.joint_covariance(record.response, record.design, record.linear, record.covariance)
-        record = replace(record, covariance=covariance)
+        covariance = family.joint_covariance(
+            record.response, record.design, record.linear, record.uncertainty.covariance
+        )
+        record = record.with_covariance(covariance)
     if isinstance(family, Remembering):
         record = replace(record, family=family.described(record.response, record.linear))
     return record

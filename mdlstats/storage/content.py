@@ -11,29 +11,28 @@ from ..combinations import ADDITIVE_ERRORS
 from ..design.encoders import Variable
 from ..families import STORABLE
 from ..families.zeros import BesideZeros
-from ..numerics import Floats
 from ..options import SEARCHES
 from ..record.comparisons import Comparisons, Withheld
+from ..record.dependence import correct_df_for_dependence
 from ..record.estimability import find_aliases
 from ..record.facts import (
     TOPICS,
     Background,
-    Digest,
-    Errors,
     Note,
     SearchFacts,
     Sizes,
     Sources,
 )
 from ..record.predictor import Predictor
-from ..record.record import Record
+from ..record.record import Record, count_residual_df
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
 from .extras import read_residual_table, write_residual_table
 from .families import read_family, write_family
 from .node import LARGEST, Node, Unstorable, maybe, write_array
-from .rows import check_rows, read_pooling, read_rows, write_pooling, write_rows
+from .rows import check_rows, read_completed, read_rows, write_rows
 from .terms import read_predictor, write_predictor
+from .uncertainty import read_jacobian, read_uncertainty, write_jacobian, write_uncertainty
 from .values import Objects, read_label, read_labels, write_value
 
 _PARTS = ("data", "parameters", "selection", "outliers", "constant")
@@ -48,20 +47,13 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
         "family": write_family(record.family, objects),
         "predictor": write_predictor(record.predictor, objects),
         "background": maybe(_write_background, record.background),
-        "covariance": write_array(record.covariance),
-        "doubt": maybe(write_array, record.doubt),
+        **write_uncertainty(record, objects),
         "residual_table": maybe(write_residual_table, record.residual_table),
         "fit": {"scale": record.scale, "log_likelihood": record.llf, "separated": bool(record.separated)},
-        "errors": {
-            "type": record.errors.cov_type,
-            "df": record.errors.df,
-            "sampling_weights": record.errors.is_sampled,
-            "interval_factor": record.errors.inflation,
-        },
         "r_squared": record.explained,
         "digest": {
-            "null_log_likelihood": record.digest.null_llf,
-            "error_sources": maybe(_write_sources, record.digest.sources),
+            "null_log_likelihood": record.known_null_llf,
+            "error_sources": write_jacobian(record),
         },
         "roles": record.roles,
         "sizes": {
@@ -87,7 +79,6 @@ def write_content(record: Record, others: Comparisons | Withheld, objects: Objec
         },
         "notes": [{"text": note.text, "topic": note.topic} for note in record.notes],
         "rows": maybe(write_rows, record.rows, objects),
-        "imputations": maybe(write_pooling, record.pooling, objects),
         "comparisons": write_comparisons(others, objects) if isinstance(others, Comparisons) else None,
         "spread": _write_second(record.spread, others, objects),
         "zeros": _write_second(record.zeros, others, objects),
@@ -134,19 +125,21 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
         _read_second(node["zeros"], "zeros") if has_zeros else node["spread"].maybe(_read_second, "spread")
     ) or (None, None)
     size = predictor.coefficients.size + len(list(family.layout.thresholds)[1:])
-    covariance = node["covariance"].floats(size, size)
-    node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
-    sizes = _read_sizes(node["sizes"])
+    sizes = replace(
+        _read_sizes(node["sizes"]),
+        has_sampling_weights=node["errors"]["sampling_weights"].flag(),
+        imputations=0 if node["imputations"].raw is None else node["imputations"]["count"].count(1),
+    )
+    residual_df = count_residual_df(family, predictor, sizes)
     name = read_label(node["response"]["name"])
     sources = node["new_rows"]
-    errors = _read_errors(node["errors"])
     record = Record(
         additive=node["additive"].flag(),
         family=family,
         response_name=name,
         response_source=node["response"]["formula"].text(),
         predictor=predictor,
-        covariance=covariance,
+        uncertainty=read_uncertainty(node, size, predictor.coefficients.size, residual_df),
         scale=node["fit"]["scale"].number(least=0),
         llf=node["fit"]["log_likelihood"].number(),
         separated=node["fit"]["separated"].flag(),
@@ -163,24 +156,21 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
             _read_variables(sources["trials"], ("number", "flag")),
         ),
         sizes=sizes,
-        errors=errors,
         explained=node["r_squared"].maybe(Node.number),
         roles=[role.text() for role in node["roles"].maybe(Node.items) or []],
         background=node["background"].maybe(_read_background),
-        rows=node["rows"].maybe(read_rows, name, predictor, sizes, family, errors.is_sampled),
+        rows=node["rows"].maybe(read_rows, name, predictor, sizes, family),
         second=second,
-        pooling=node["imputations"].maybe(
-            read_pooling, size, sizes, name, predictor, family, errors.is_sampled
-        ),
-        cross=node["covariance_with_zeros"].floats(size, len(second.covariance))
+        completed=node["imputations"].maybe(read_completed, name, predictor, sizes, family),
+        cross=node["covariance_with_zeros"].floats(size, len(second.uncertainty.covariance))
         if has_zeros and second
         else None,
-        doubt=node["doubt"].maybe(Node.floats, None, predictor.coefficients.size),
         residual_table=node["residual_table"].maybe(read_residual_table),
-        digest=node["digest"].maybe(_read_digest, size) or Digest(),
+        known_null_llf=node["digest"].maybe(_read_null_llf),
         notes=[Note(note["text"].text(), note["topic"].text(TOPICS)) for note in node["notes"].items()],
     )
     _check(node, record)
+    record = correct_df_for_dependence(record, node["digest"].maybe(read_jacobian, size))
     savings = node["savings"].floats(len(predictor.terms)).tolist()
     others = node["comparisons"].maybe(read_comparisons, savings, equations) or Withheld(savings)
     return find_aliases(record), replace(others, second=of_second)
@@ -223,21 +213,8 @@ def _read_second(node: Node, family: str) -> tuple[Record, Comparisons | Withhel
     return read_content(node)
 
 
-def _write_sources(sources: Floats) -> dict[str, Any]:
-    return write_array(sources.reshape(len(sources), -1))
-
-
-def _read_digest(node: Node, size: int) -> Digest:
-    sources = node["error_sources"].maybe(Node.floats, None, size**2)
-    null_llf = node["null_log_likelihood"].maybe(Node.number)
-    return Digest(null_llf, None if sources is None else sources.reshape(len(sources), size, size))
-
-
-def _read_errors(node: Node) -> Errors:
-    df = node["df"].maybe(Node.number, 1, LARGEST)
-    return Errors(
-        node["type"].text(), df, node["sampling_weights"].flag(), node["interval_factor"].number(0, LARGEST)
-    )
+def _read_null_llf(digest: Node) -> float | None:
+    return digest["null_log_likelihood"].maybe(Node.number)
 
 
 def _write_background(background: Background) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..design.series import Series
 from ..families import Family
 from ..numerics import Floats
 from ..record.facts import (
-    Pooling,
+    CompletedTables,
     Rows,
     Sizes,
 )
@@ -75,9 +75,7 @@ def _read_series(node: Node, n_rows: int, step: float) -> Series:
     return series
 
 
-def read_rows(
-    node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family, is_sampled: bool
-) -> Rows:
+def read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family) -> Rows:
     n = sizes.rows
     response = Response(
         name,
@@ -87,7 +85,7 @@ def read_rows(
         node["offset"].maybe(Node.floats, n),
         predictor.intercept,
         clusters=node["clusters"].maybe(Node.floats, n),
-        is_sampled=is_sampled,
+        is_sampled=sizes.has_sampling_weights,
         classes=family.layout.outcomes,
         events=node["events"].maybe(Node.floats, n),
         strata=node["strata"].maybe(Node.floats, n),
@@ -123,27 +121,21 @@ def read_rows(
     )
 
 
-def write_pooling(pooling: Pooling, objects: Objects) -> dict[str, Any]:
-    return {
-        "count": pooling.count,
-        "between": write_array(pooling.between),
-        "rows": maybe(write_rows, pooling.rows, objects),
-        "copies_of": maybe(write_array, pooling.origin),
-    }
+def write_completed(completed: CompletedTables | None, objects: Objects) -> dict[str, Any]:
+    if completed is None:
+        return {"rows": None, "copies_of": None}
+    return {"rows": write_rows(completed.rows, objects), "copies_of": write_array(completed.origin)}
 
 
-def read_pooling(
-    node: Node, size: int, sizes: Sizes, name: Any, predictor: Predictor, family: Family, is_sampled: bool
-) -> Pooling:
-    pooling = Pooling(
-        node["count"].count(1), node["between"].floats(size, size, least=-LARGEST, most=LARGEST)
-    )
+def read_completed(
+    node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family
+) -> CompletedTables | None:
     if node["rows"].raw is None:
-        return pooling
+        return None
     origin = node["copies_of"].floats(None, least=0, most=sizes.rows - 1).astype(int)
     node["copies_of"].require(len(np.unique(origin)) == sizes.rows, "positions of all the rows")
-    rows = read_rows(node["rows"], name, predictor, replace(sizes, rows=len(origin)), family, is_sampled)
-    return replace(pooling, rows=rows, origin=origin)
+    rows = read_rows(node["rows"], name, predictor, replace(sizes, rows=len(origin)), family)
+    return CompletedTables(rows, origin)
 
 
 def check_rows(node: Node, record: Record) -> None:

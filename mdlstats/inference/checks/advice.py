@@ -76,7 +76,7 @@ def _on_dependence(record: Record) -> str:
     is_selected = record.search.search != "none"
     if record.predictor.forecast is not None:
         return f"{DEPENDENT} That is beyond what ar1() explains. Look for a season or a trend that the terms lack."
-    if record.errors.cov_type == "HAC":
+    if record.uncertainty.allows_for_autocorrelation:
         return f"{DEPENDENT} The HAC errors allow for that" + (
             ", but the selection does not, so false terms are likelier." if is_selected else "."
         )
@@ -110,7 +110,7 @@ def advice_from_rows(record: Record) -> list[str]:
 
 def _on_tests(record: Record, tests: Tests) -> list[str]:
     family = record.family
-    is_plain = record.errors.cov_type == "nonrobust"
+    is_plain = record.uncertainty.is_model_based
     # A count, a class or a share keeps its scale: the family is what describes it.
     can_transform = ADDITIVE_ERRORS in family.traits
     bends = (

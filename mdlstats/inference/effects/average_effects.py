@@ -78,10 +78,12 @@ class Averages(NamedTuple):
 
     def errors(self, record: Record) -> Floats:
         gradients = self.gradients.reshape(self.means.size, -1)
-        return np.sqrt(variances(gradients.T, record.inference_covariance) + self.beyond.ravel() ** 2)
+        return np.sqrt(
+            variances(gradients.T, record.uncertainty.corrected_covariance) + self.beyond.ravel() ** 2
+        )
 
     def dfs(self, record: Record) -> Floats:
-        return record.df_of(self.gradients.reshape(self.means.size, -1))
+        return record.uncertainty.compute_dfs(self.gradients.reshape(self.means.size, -1))
 
 
 def averaged(counterfactual: Counterfactual, settings: list[Settings], scale: str) -> Averages:

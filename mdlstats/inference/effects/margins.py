@@ -146,7 +146,7 @@ def margins(
     lost = []
     effects = [np.empty(0)]
     errors = [np.empty(0)]
-    gradients = [np.empty((0, len(record.covariance)))]
+    gradients = [np.empty((0, len(record.uncertainty.covariance)))]
     for label in record.predictor.all_columns:
         if not record.has_column(label) and label not in record.predictor.shown_columns:
             continue
@@ -170,10 +170,12 @@ def margins(
         )
         warn(notes[-1])
     jacobian = np.concatenate(gradients)
-    covariance = jacobian @ record.inference_covariance @ jacobian.T + np.diag(np.concatenate(errors) ** 2)
+    covariance = jacobian @ record.uncertainty.corrected_covariance @ jacobian.T + np.diag(
+        np.concatenate(errors) ** 2
+    )
     index = labelled(names)
     if classes := list(record.family.layout.outcomes):
         index = pd.MultiIndex.from_arrays(
             [index.repeat(len(classes)), labelled(classes * len(names))], names=["term", "class"]
         )
-    return np.concatenate(effects), covariance, index, record.df_of(jacobian), tuple(notes)
+    return np.concatenate(effects), covariance, index, record.uncertainty.compute_dfs(jacobian), tuple(notes)

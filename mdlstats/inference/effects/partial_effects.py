@@ -94,7 +94,7 @@ def _effect(record: Record, i: int, values: list[Floats]) -> tuple[Floats, Float
     parts = _parts(record, i)
     design = np.concatenate([term.centred(term.encoder.combine(values)) for term, _ in parts])
     places = np.concatenate([np.arange(place.start, place.stop) for _, place in parts])
-    covariance = record.inference_covariance[np.ix_(places, places)]
+    covariance = record.uncertainty.corrected_covariance[np.ix_(places, places)]
     return record.predictor.coefficients[places] @ design, variances(design, covariance)
 
 
@@ -102,7 +102,7 @@ def _banded(
     record: Record, where: dict[str, Any], effect: Floats, variance: Floats, alpha: float
 ) -> pd.DataFrame:
     error = np.sqrt(variance)
-    reach = critical_value(record.df_reference, alpha) * error
+    reach = critical_value(record.uncertainty.df, alpha) * error
     return pd.DataFrame(
         where | {"effect": effect, "se": error, "lower": effect - reach, "upper": effect + reach}
     )
@@ -161,7 +161,7 @@ def plottable(record: Record) -> list[int]:
 
 
 def _level_variance(record: Record) -> float:
-    return float(record.inference_covariance[0, 0]) if record.predictor.intercept else 0.0
+    return float(record.uncertainty.corrected_covariance[0, 0]) if record.predictor.intercept else 0.0
 
 
 def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_level: bool) -> Curve:
@@ -181,7 +181,7 @@ def _total_curve(record: Record, label: Hashable, at: Any, alpha: float, with_le
     some.warn_of_inestimable(is_lost, "effects")
     design = np.where(is_lost, np.nan, np.transpose(averaged))
     coefficients = record.predictor.coefficients[places]
-    variance = variances(design, record.inference_covariance[np.ix_(places, places)])
+    variance = variances(design, record.uncertainty.corrected_covariance[np.ix_(places, places)])
     frame = _banded(
         record,
         {"x": grid},

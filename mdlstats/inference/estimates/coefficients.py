@@ -21,9 +21,9 @@ class CoefficientMembers(ModelMembers):
     @property
     def _dfs(self) -> Floats:
         record = self._record
-        if not record.has_own_dfs:
-            return np.full(len(record.parameters.values), record.df_reference)
-        return record.df_of(record.parameters.matrix)
+        if record.uncertainty.has_common_df:
+            return np.full(len(record.parameters.values), record.uncertainty.df)
+        return record.uncertainty.compute_dfs(record.parameters.matrix)
 
     def tidy(self, alpha: float = 0.05, exponentiate: bool = False) -> pd.DataFrame:
         """The table of coefficients as a frame, in the manner of R's broom.
@@ -67,9 +67,9 @@ class CoefficientMembers(ModelMembers):
             },
             self.params.index,
         )
-        if self._record.pooling is not None:
-            shares, dfs = self._record.missing_shares(self._record.parameters.matrix), self._dfs
-            frame["fmi"] = shares + (1 - shares) * 2 / (dfs + 3) * self._record.is_pooled
+        uncertainty = self._record.uncertainty
+        if uncertainty.corrections:  # the matrix is large beside a factor of thousands of levels
+            frame = frame.assign(**uncertainty.tabulate(self._record.parameters.matrix))
         return as_ratios(self._record, frame, exponentiate)
 
     @property
@@ -170,4 +170,4 @@ class CoefficientMembers(ModelMembers):
         >>> result.cov_type, mdl_select("mpg ~ wt", cars, cov_type="HC3").cov_type
         ('nonrobust', 'HC3')
         """
-        return self._record.errors.cov_type
+        return self._record.uncertainty.name

@@ -173,7 +173,8 @@ class JointTestMembers(FitMembers):
         >>> print(f"{result.llr_pvalue:.1e}")
         4.8e-13
         """
-        if self._record.is_pooled:  # a mean of likelihood ratios takes imputed values as known
+        # A mean of likelihood ratios would take imputed values as known.
+        if not self._record.uncertainty.is_of_one_likelihood:
             return self.f_pvalue
         statistic = self.llr / max(self._record.family.noise.inflation, 1.0)
         return float(chdtrc(self.df_model, statistic)) if self.df_model else math.nan

@@ -40,7 +40,7 @@ def _places_in_time(record: Record) -> Indices | None:
         return np.argsort(np.argsort(series.times, kind="stable"))
     if is_in_time(index) and (index.is_unique or index.is_monotonic_increasing):
         return np.argsort(index.argsort(kind="stable"))
-    return np.arange(len(index)) if record.errors.cov_type == "HAC" else None
+    return np.arange(len(index)) if record.uncertainty.allows_for_autocorrelation else None
 
 
 def _method(response: Response, n_folds: int, has_groups: bool, is_series: bool) -> str:

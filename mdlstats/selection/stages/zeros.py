@@ -13,7 +13,7 @@ from ...families.zeros import FIRST_DISPERSION, WALL, BesideZeros, Zeros
 from ...numerics import Floats
 from ...options import Options
 from ...record.both import with_cross_covariance
-from ...record.facts import Digest, Note
+from ...record.facts import Note
 from ...record.record import Record
 from ..separation import note_levels_of_zeros
 from ..state import Analysis, Selection
@@ -93,7 +93,7 @@ def _beside(turn: Turn, other: Record) -> Record:
     rows = replace(record.rows, response=replace(record.response, partner=Partner.held(other.linear)))
     problem = turn.selection.best.problem
     null = problem.family.bind(problem.response).fit(problem.response.null_basis)
-    return replace(record, rows=rows, digest=Digest(-null.data))
+    return replace(record, rows=rows, known_null_llf=-null.data)
 
 
 def with_zeros(analysis: Analysis, pipeline: Pipeline) -> Selection:

@@ -19,10 +19,10 @@ from ...record.facts import Background, Note
 from ...record.predictor import Predictor, Term
 from ..fitted import Fitted, perfection
 from ..problem import Problem
-from .doubt import doubts
 from .mode import MixtureFit, null_fit
 from .newton import total_edf
 from .posterior import Posterior
+from .smoothing_correction import compute_smoothing_factor
 from .space import HeldTerm
 
 if TYPE_CHECKING:
@@ -161,11 +161,11 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     m = space.copies
     firsts = {term: places[::m] for term, places in space.places.items()}
     is_used = (posterior.variances > 0) | posterior.is_shown
-    doubt = doubts(
+    smoothing_factor = compute_smoothing_factor(
         fit, [] if outcome.is_perfect else [term for term, own in space.places.items() if is_used[own].any()]
     )
     # A curve that was left out of a term keeps its columns, with no coefficients, for the sake of its band.
-    is_hidden = (is_used | doubt.any(axis=0)) & ~posterior.is_shown
+    is_hidden = (is_used | smoothing_factor.any(axis=0)) & ~posterior.is_shown
     parts = [(term, np.flatnonzero(posterior.is_shown[firsts[term]])) for term in outcome.terms]
     parts += [(term, own) for term, places in firsts.items() if len(own := np.flatnonzero(is_hidden[places]))]
     columns = np.concatenate(
@@ -192,8 +192,8 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     shown = terms[: len(outcome.terms)]
     background = terms[len(outcome.terms) :]
     root = problem.likelihood.prior_root
-    # The doubts follow the coefficients through every change of coordinates.
-    stacked = np.vstack([posterior.coefficients, doubt])[:, places]
+    # The correction's factor follows the coefficients through every change of coordinates.
+    stacked = np.vstack([posterior.coefficients, smoothing_factor])[:, places]
     stacked = root @ stacked.reshape(len(stacked), -1, m).transpose(0, 2, 1) / scales
     coefficients = stacked[0] if fit.family.layout.equations else stacked[0, 0]
     coefficients[..., : problem.n_intercepts] += problem.likelihood.location
@@ -253,7 +253,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         rsquared=_rsquared(fit, null),
         keeps_working_errors=bool(problem.response.groupings and not design.random),
         streamed=streamed,
-        doubt=stacked[1:].transpose(0, 2, 1).reshape(len(doubt), -1) if len(doubt) else None,
+        smoothing_factor=stacked[1:].transpose(0, 2, 1).reshape(len(smoothing_factor), -1)
+        if len(smoothing_factor)
+        else None,
     )
 
 

@@ -83,7 +83,7 @@ def _of_block(fit: MixtureFit, key: Key) -> Floats:
     return moves
 
 
-def doubts(fit: MixtureFit, terms: Collection[int]) -> Floats:
+def compute_smoothing_factor(fit: MixtureFit, terms: Collection[int]) -> Floats:
     """Rows of coefficients, whose outer products add to the covariance. They are for the curves of some terms."""
     space = fit.space
     keys = [key for key, block in space.blocks.items() if key.term in terms and block.background == "curves"]

@@ -1,7 +1,7 @@
-"""Degrees of freedom of dependent rows, where a variance may rest on a few groups or stretches of time.
+"""The Jacobian behind Satterthwaite's degrees of freedom, where a variance rests on a few groups or stretches of time.
 
-Satterthwaite's (1946) are twice a variance's square, over the variance of its estimate. Each *source* is the change
-in the coefficients' covariance along one independent error of the variance components, of one standard deviation.
+It has a matrix for each independent error of the variance components: the change in the coefficients' covariance
+when that error is one standard deviation.
 """
 
 import math
@@ -23,6 +23,7 @@ from ..fitting.dependence.sparse_algebra import (
 )
 from ..numerics import RANK_TOLERANCE, TINY, Floats, standardise
 
+FEWEST_DF = 0.5  # below it a t distribution's quantiles are too large to show
 _STEP = 1e-3  # of central differences, relative to a factor of the covariances
 _LEAST_FACTOR = 0.05  # that sets a step, in units of the errors' scale
 _FLAT = 1e-8  # a curvature this small, relative to the largest, is that of a variance on its boundary
@@ -54,8 +55,8 @@ class _Sums(NamedTuple):
     cost: float
 
 
-class Restricted:
-    """The restricted likelihood of least squares about its maximum, whose curvature gives the sources as in lmerTest.
+class RestrictedLikelihood:
+    """The restricted likelihood of least squares about its maximum, whose curvature gives the Jacobian as in lmerTest.
 
     Its parameters are the random effects' factors, any correlation in time, and last the logarithm of the scale.
     """
@@ -118,8 +119,8 @@ class Restricted:
         covariance = inverse / np.outer(self._lengths, self._lengths) * math.exp(2 * x[-1])
         return cost + (self._response.n - len(inverse)) * x[-1], covariance
 
-    def sources(self, covariance: Floats) -> Floats:
-        """``covariance`` is the one that is reported."""
+    def compute_jacobian(self, covariance: Floats) -> Floats:
+        """Differentiate the covariance numerically, and scale the result to the ``covariance`` that is reported."""
         best, steps = self._best, self._steps
         middle, own = self._at(best)
         sides = [(self._at(best + step), self._at(best - step)) for step in steps]
@@ -154,24 +155,24 @@ def _between(grouping: Grouping, scaled: Floats, counts: Floats, least: float) -
 
 def _matched(df: float, understatement: float) -> float:
     """The degrees of freedom whose critical value allows for a variance that is too small by this factor."""
-    grid = np.geomspace(0.5, df, 200)[::-1]
+    grid = np.geomspace(FEWEST_DF, df, 200)[::-1]
     return float(np.interp(stdtrit(df, _LEVEL) * math.sqrt(understatement), stdtrit(grid, _LEVEL), grid))
 
 
-def counted_sources(
+def compute_jacobian_from_counts(
     response: Response, columns: Floats, covariance: Floats, is_restricted: bool, is_penalised: bool
 ) -> Floats:
-    """For any fit: a coefficient that varies only between groups has as many as the groups, less such coefficients.
+    """Give a coefficient that varies only between groups as many degrees of freedom as groups, less such coefficients.
 
     Maximum likelihood understates a variance by the ratio of those two counts, which costs further degrees of freedom.
     """
-    sources = np.zeros((len(response.groupings), *covariance.shape))
+    jacobian = np.zeros((len(response.groupings), *covariance.shape))
     size = len(columns)
     errors = np.sqrt(np.maximum(covariance.diagonal()[:size], TINY))
     precision = np.linalg.pinv(covariance[:size, :size] / np.outer(errors, errors), ROUNDING, hermitian=True)
     scaled, _, lengths = standardise(columns, np.sqrt(response.frequencies), False)
     is_estimated = errors > TINY**0.5
-    for source, grouping in zip(sources, response.groupings, strict=True):
+    for change, grouping in zip(jacobian, response.groupings, strict=True):
         between = _between(
             grouping, scaled, response.frequencies, _SHRUNK_AWAY if is_penalised else RANK_TOLERANCE**2
         )
@@ -183,27 +184,15 @@ def counted_sources(
         between = np.linalg.qr(between.T)[0].T
 
         part = between.T @ np.linalg.pinv(between @ precision @ between.T, hermitian=True) @ between
-        source[:size, :size] = part * np.outer(errors, errors)
-        source *= math.sqrt(2 / (df if is_restricted else _matched(df, n_groups / df)))
-    return sources
+        change[:size, :size] = part * np.outer(errors, errors)
+        change *= math.sqrt(2 / (df if is_restricted else _matched(df, n_groups / df)))
+    return jacobian
 
 
-def degrees_of_freedom(rows: Floats, covariance: Floats, sources: Floats, most: float) -> Floats:
-    """Of each row of combinations of the coefficients."""
-    variances = np.einsum("ij,ij->i", rows @ covariance, rows)
-    shares = np.einsum("sij,ij->si", rows @ sources, rows) / np.maximum(variances, TINY)
-    return np.clip(2 / np.maximum((shares**2).sum(axis=0), TINY), 0.5, most)
+def combine_dfs(dfs: Floats) -> float:
+    """Give an F test the degrees of freedom that match its mean, from those of its uncorrelated parts.
 
-
-def after_pooling(dfs: Floats, missing_shares: Floats, n_tables: int) -> Floats:
-    """Barnard and Rubin's (1999), from those that complete data would have."""
-    observed = (dfs + 1) / (dfs + 3) * dfs * np.maximum(1 - missing_shares, TINY**0.5)
-    return np.maximum(1 / (missing_shares**2 / (n_tables - 1) + 1 / observed), 0.5)
-
-
-def of_joint_test(dfs: Floats) -> float:
-    """From those of uncorrelated parts of a hypothesis, by matching the mean of its F statistic (Fai and
-    Cornelius 1996).
+    The method is that of Fai and Cornelius (1996).
     """
     if dfs.min() <= 2 or np.ptp(dfs) <= RANK_TOLERANCE * dfs.min():
         return float(dfs.min())

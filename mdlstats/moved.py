@@ -22,7 +22,11 @@ _MOVED = {
     f"mdlstats.{old}.{name}": f"mdlstats.{new}.{name}"
     for (old, new), names in _ROOMS.items()
     for name in names.split()
-} | {"mdlstats.families.base": __name__}
+} | {
+    "mdlstats.families.base": __name__,
+    "mdlstats.design.lines": __name__,
+    "mdlstats.record.forecast": "mdlstats.record.components.forecast",
+}
 
 
 class Retired:
@@ -30,6 +34,7 @@ class Retired:
 
 
 Law = Retired  # predictions pickled with format version 1 hold one, with a scale and a shape
+Lines = Retired
 
 
 class _Alias(ModuleType):

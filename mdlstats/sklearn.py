@@ -101,9 +101,10 @@ class _Estimator(BaseEstimator):
                 slopes[:, names.get_loc(term.variables[0].name)] += coefficients[:, place.start]
                 if i >= len(predictor.terms):  # the result's intercept leaves the background centred
                     intercepts -= coefficients[:, place.start] * term.means[0]
-        if predictor.lines is not None:
-            slopes[:, names.get_indexer(predictor.lines.labels)] += predictor.lines.slopes
-            intercepts -= predictor.lines.slopes @ predictor.lines.means
+        for component in predictor.components:
+            own_slopes, own_intercepts = component.linear_coefficients(names)
+            slopes += own_slopes
+            intercepts += own_intercepts
         return slopes, intercepts
 
     def _accepted(self) -> dict[str, Any]:

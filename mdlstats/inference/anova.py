@@ -27,7 +27,7 @@ def _relatives(record: Record, i: int) -> list[int]:
 def _metric(record: Record) -> Floats:
     """Under which a hypothesis is made orthogonal to others. With random effects lmerTest's is that of the design."""
     parameters = record.parameters
-    if record.rows is None or not record.predictor.random or record.is_penalised:
+    if record.rows is None or not record.predictor.group_counts or record.is_penalised:
         return parameters.covariance
     design = record.design / np.linalg.norm(record.design, axis=1)[:, None]
     matrix = parameters.matrix[:, : len(design)] / np.linalg.norm(record.design, axis=1)

@@ -22,8 +22,8 @@ _SAME_FIT = 1e-2  # standard errors by which statsmodels' own iterations may end
 def formula_of(record: Record) -> str:
     terms = [term.encoder.source for term in record.predictor.terms]
     terms = terms if record.predictor.intercept else ["0", *terms]
-    terms = [*(terms or ["1"]), *(term.source for term, _ in record.predictor.random)]
-    terms += [record.predictor.forecast.source] if record.predictor.forecast else []
+    terms = terms or ["1"]
+    terms += [term for component in record.predictor.components for term in component.formula_terms]
     terms += [f"offset({variable.source})" for variable in record.sources.offsets]
     terms += [f"strata({variable.source})" for variable in record.sources.strata]
     return f"{record.response_source} ~ {' + '.join(terms)}".lstrip()

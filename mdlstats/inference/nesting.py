@@ -51,15 +51,9 @@ def _is_within(small: Record, large: Record, order: Indices) -> bool:
     ):
         return False
     strata = [{variable.source for variable in record.sources.strata} for record in (small, large)]
-    effects = [(term.name, set(term.column_names)) for term, _ in large.predictor.random]
-    series = [record.predictor.forecast and record.predictor.forecast.source for record in (small, large)]
-    return (
-        strata[0] == strata[1]
-        and series[0] in (None, series[1])
-        and all(
-            any(term.name == name and set(term.column_names) <= columns for name, columns in effects)
-            for term, _ in small.predictor.random
-        )
+    return strata[0] == strata[1] and all(
+        any(component.is_nested_in(other) for other in large.predictor.components)
+        for component in small.predictor.components
     )
 
 

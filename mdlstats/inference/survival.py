@@ -28,7 +28,7 @@ def event_times(record: Record) -> Floats:
 
 
 def training_rows(record: Record) -> CurveRows:
-    return CurveRows(record.design, record.linear, record.beyond[-1], record.response.strata)
+    return CurveRows(record.design, record.linear, record.of_components[-1], record.response.strata)
 
 
 def band_of(record: Record, family: Survival, rows: CurveRows, times: Floats, alpha: float) -> Band:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ..design.lines import Lines
 from ..families.interface.family import INFINITE_DF
 from ..families.zeros import BesideZeros, Overall
 from ..fitting.zero_mixture import LOGIT, MEAN, expected_information, information_along
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
 from .aliases import Aliases
+from .components import Component, find_component
+from .components.ridge import Ridge
 from .corrections import Rubin
 from .predictor import Predictor
 from .record import Record
@@ -81,10 +82,12 @@ def _places(first: Predictor, second: Predictor) -> tuple[Indices, Indices]:
     return np.r_[np.arange(first.n_intercepts), runs[0], runs[2]], np.r_[0, runs[1], runs[3]]
 
 
-def _both_lines(first: Lines | None, second: Lines | None) -> Lines | None:
-    present = {row: lines for row, lines in enumerate((first, second)) if lines is not None}
+def _both_ridges(first: Predictor, second: Predictor) -> tuple[Component, ...]:
+    """Return one ridge with a row of slopes for each predictor, or nothing if neither has any."""
+    ridges = [find_component(predictor.components, Ridge) for predictor in (first, second)]
+    present = {row: lines for row, lines in enumerate(ridges) if lines is not None}
     if not present:
-        return None
+        return ()
     labels = pd.Index(
         [label for lines in present.values() for label in lines.labels], tupleize_cols=False
     ).unique()
@@ -102,7 +105,8 @@ def _both_lines(first: Lines | None, second: Lines | None) -> Lines | None:
             lines.sds,
         )
         fills[own] = np.nan if lines.fills is None else lines.fills
-    return Lines(labels, slopes, means, spans, fills, sum(lines.variance for lines in present.values()), sds)
+    variance = sum(lines.variance for lines in present.values())
+    return (Ridge(labels, slopes, means, spans, fills, variance, sds),)
 
 
 def _both_aliases(
@@ -153,7 +157,7 @@ def overall(values: Record, zeros: Record) -> Record:
         True,
         coefficients,
         first.background + second.background,
-        _both_lines(first.lines, second.lines),
+        _both_ridges(first, second),
         aliases=_both_aliases(first, second, places, size),
     )
     a, b = len(first.terms), len(second.terms)
@@ -161,7 +165,13 @@ def overall(values: Record, zeros: Record) -> Record:
         values.training,
         response=replace(values.response, offset=None),
         values=[*values.values[:a], *zeros.values[:b], *values.values[a:], *zeros.values[b:]],
-        beyond=np.array([values.beyond[0] + values.response.offsets, zeros.beyond[0], values.beyond[-1]]),
+        of_components=np.array(
+            [
+                values.of_components[0] + values.response.offsets,
+                zeros.of_components[0],
+                values.of_components[-1],
+            ]
+        ),
         inputs=values.training.inputs | zeros.training.inputs,
     )
     return replace(

@@ -1,19 +1,19 @@
 """What a record works out again from its rows and their dependence."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from ..combinations import LEAST_SQUARES
-from ..design import Response, Table
+from ..design import Response
 from ..design.clusters import working_intercept
 from ..errors import collected
 from ..families import bind
 from ..numerics import Floats
 from . import satterthwaite
+from .components.base import columns_of, find_component
+from .components.forecast import Forecast
+from .components.random_effects import RandomEffects, find_random_terms
 from .corrections import GroupCounts, Satterthwaite
 from .uncertainty import WorkingIntercept
 
@@ -21,30 +21,24 @@ if TYPE_CHECKING:
     from .record import Record
 
 
-def _random_columns(record: "Record") -> set[Hashable]:
-    predictor = record.predictor
-    variables = [variable for term, _ in predictor.random for variable in predictor.variables_of(term)]
-    return {label for variable in variables for label in variable.columns}
-
-
 def grouped_response(record: "Record") -> Response | None:
     """Return the response with its random terms, or None if their columns were not stored.
 
     A row of no group is a group of its own.
     """
-    labels = _random_columns(record)
-    if not labels:
+    random = find_component(record.predictor.components, RandomEffects)
+    if random is None:
         return record.inlier_response
-    if not all(map(record.has_column, labels)):
-        return None
     with collected():
-        table = Table.of(pd.DataFrame({label: record.column(label) for label in labels}))
-        groupings = tuple(term.encode(table).with_own_groups() for term, _ in record.predictor.random)
+        table = record.table_of(random.variables)
+        if table is None:
+            return None
+        groupings = tuple(term.encode(table).with_own_groups() for term, _ in random.terms)
     return replace(record.response, groupings=groupings)
 
 
 def _has_restricted_likelihood(record: "Record") -> bool:
-    is_least_squares = LEAST_SQUARES in record.family.traits or not record.predictor.random
+    is_least_squares = LEAST_SQUARES in record.family.traits or not record.predictor.group_counts
     return is_least_squares and not record.is_penalised
 
 
@@ -55,13 +49,14 @@ def _compute_jacobian(record: "Record") -> Floats:
     predictor, covariance = record.predictor, record.uncertainty.covariance
     scale = record.family.noise.additive
     if scale and _has_restricted_likelihood(record):
+        forecast = find_component(predictor.components, Forecast)
         likelihood = satterthwaite.RestrictedLikelihood(
             response,
             record.design,
-            response.y - record.linear + record.beyond[0],
-            [fit.covariance for _, fit in predictor.random],
+            response.y - record.linear + record.of_components[0],
+            [fit.covariance for _, fit in find_random_terms(predictor.components)],
             scale,
-            predictor.forecast.correlation if predictor.forecast else None,
+            forecast.correlation if forecast else None,
         )
         return likelihood.compute_jacobian(covariance)
     is_restricted = scale is not None or record.is_penalised
@@ -73,9 +68,10 @@ def _compute_jacobian(record: "Record") -> Floats:
 def _can_compute_jacobian(record: "Record") -> bool:
     if record.rows is None or not record.is_dependent or not record.predictor.n_shown:
         return False
+    if random := find_component(record.predictor.components, RandomEffects):
+        return all(map(record.has_column, columns_of(random.variables)))
     is_restricted = bool(record.family.noise.additive) and _has_restricted_likelihood(record)
-    has_columns = all(map(record.has_column, _random_columns(record)))
-    return has_columns and (is_restricted or bool(record.predictor.random))
+    return is_restricted and record.predictor.models_autocorrelation
 
 
 def correct_df_for_dependence(record: "Record", jacobian: Floats | None = None) -> "Record":

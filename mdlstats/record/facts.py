@@ -85,8 +85,8 @@ class Rows:
     index: pd.Index
     values: list[list[Floats]]  # for each chosen term, its variables
     outliers: Indices
-    # What random effects and streamed lines add to each linear predictor, and last to its variance.
-    beyond: Floats | None = None
+    # What the components add to each linear predictor, and last to its variance.
+    of_components: Floats | None = None
     # As the table had them, the columns that predictions read and that ``values`` do not give back.
     inputs: dict[Hashable, pd.Series] = field(default_factory=dict)
 

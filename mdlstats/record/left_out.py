@@ -56,12 +56,12 @@ def with_residual_table(record: Record) -> Record:
     )
     response = record.response.take(rows)
     design = record.design_on(rows)
-    linear = predictor.coefficients @ design + record.beyond[0, rows] + response.offsets
+    linear = predictor.coefficients @ design + record.of_components[0, rows] + response.offsets
     noise = record.family.noise.residual**2 / response.precisions
-    variance = variances(design, record.uncertainty.covariance) + record.beyond[-1, rows]
-    # The streamed lines' variance is that on a new row.
+    variance = variances(design, record.uncertainty.covariance) + record.of_components[-1, rows]
+    # A wide background's variance is that on a new row.
     most = np.clip(1 - (response.y - linear) ** 2 / noise / _FURTHEST**2, _HIGH_LEVERAGE, 1 - 1e-9)
-    leverage = np.minimum(variance / (noise if predictor.lines is None else noise + variance), most)
+    leverage = np.minimum(variance / (noise + variance if predictor.background_columns else noise), most)
     errors = (response.y - linear) / (1 - leverage)
     choices = _ROWS_PER_CHOICE * (len(predictor.terms) + _CHOICES_BESIDE_TERMS)
     residuals = errors * np.sqrt(

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..design.response import Grouping
 from ..numerics import Floats, chunks, standardise
+from .components.random_effects import find_random_terms
 from .covariance import variances
 from .record import Record
 
@@ -37,7 +38,7 @@ def _of_random_effects(
 
     The largest grouping is solved group by group, and the others on what it leaves of them.
     """
-    pairs = zip(groupings, record.predictor.random, strict=True)
+    pairs = zip(groupings, find_random_terms(record.predictor.components), strict=True)
     parts = [(grouping, _whitened(grouping, fit.covariance, sqrt_weights)) for grouping, (_, fit) in pairs]
     (first, columns), *others = sorted(parts, key=lambda part: -part[0].n_groups * len(part[1]))
     precisions = np.tile(np.eye(len(columns)), (first.n_groups, 1, 1))
@@ -84,16 +85,16 @@ def _unpenalised(record: Record, weights: Floats) -> Floats:
 def leverage(record: Record) -> Floats:
     """Of one observation in each fitted row; for a row set apart, the value that it would have if added."""
     weights = record.family.checks.row_weights(record.response, record.linear)
-    if not record.is_penalised and not record.predictor.random:
+    if not record.is_penalised and not record.predictor.group_counts:
         values = _unpenalised(record, weights)
-    elif record.predictor.random and record.grouped_response is not None:
+    elif record.predictor.group_counts and record.grouped_response is not None:
         groupings = record.grouped_response.groupings
         values = _mixed(
             record, [replace(one, columns=record.whitened(one.columns)) for one in groupings], weights
         )
     elif record.uncertainty.is_model_based and record.linear.ndim == 1:
         variance = variances(record.whitened(record.design), record.uncertainty.covariance)
-        variance += record.beyond[-1]
+        variance += record.of_components[-1]
         values = np.minimum(weights * variance / record.family.noise.residual**2, _MOST_PENALISED_LEVERAGE)
     else:  # a sandwich says nothing of leverage, so every row gets the average
         average = record.df_fitted / record.predictor.n_equations / record.sizes.observations

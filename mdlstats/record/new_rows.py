@@ -44,7 +44,7 @@ class Expected:
 
 
 def in_training(record: Record) -> Expected:
-    beyond = record.beyond[-1] + record.predictor.unexplained(record.design)
+    beyond = record.of_components[-1] + record.predictor.unexplained(record.design)
     zeros = in_training(record.zeros) if record.zeros else None
     return Expected(record.design, record.linear, beyond, record.response.precisions, zeros)
 
@@ -57,10 +57,8 @@ def on_table(record: Record, table: Table) -> Expected:
     if (scale := record.spread) is not None:
         offsets = sum(variable.read(table) for variable in scale.sources.offsets)
         precision *= scale.precisions_at(scale.predictor.linear_on(table) + offsets)
-    if (forecast := record.predictor.forecast) is not None and forecast.ends is not None:
-        shares, series = forecast.shares(table)
-        design = design - shares * forecast.ends.design[:, series]
-        precision /= np.maximum(1 - shares**2, TINY**0.5)
+    for component in record.predictor.components:
+        design, precision = component.adjust_prediction(table, design, precision)
     return Expected(
         design, linear, beyond, precision, on_table(record.zeros, table) if record.zeros else None
     )

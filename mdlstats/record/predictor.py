@@ -1,7 +1,7 @@
 """A linear predictor: its terms, their coefficients, and its value on any rows."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,10 @@ import pandas as pd
 from ..design import Encoder, Table
 from ..design.catalogue import INTERCEPT, labelled
 from ..design.encoders import Basis, Reader, Variable
-from ..design.groupings import RandomTerm
-from ..design.lines import Lines
 from ..errors import listing, warn
-from ..fitting.likelihood import RandomFit
 from ..numerics import Floats, chunks
 from .aliases import Aliases, is_departed
-from .forecast import Forecast
+from .components import Component, Line
 
 
 @dataclass(frozen=True)
@@ -128,23 +125,42 @@ class Predictor:
     intercept: bool
     coefficients: Floats
     background: list[Term] = field(default_factory=list)
-    lines: Lines | None = None
-    random: list[tuple[RandomTerm, RandomFit]] = field(default_factory=list)
-    forecast: Forecast | None = None
+    components: tuple[Component, ...] = ()
     moments: Floats | None = (
         None  # the covariance of the terms' columns, if it is to complete new rows that have gaps
     )
     limits: tuple[float, float] | None = None  # within which the terms' part of a prediction is held
     aliases: Aliases | None = None
 
+    def with_component(self, component: Component) -> "Predictor":
+        return replace(self, components=(*self.components, component))
+
     @property
     def all_terms(self) -> list[Term]:
         return [*self.terms, *self.background]
 
+    @cached_property
+    def background_columns(self) -> list[Hashable]:
+        """The members of the background that have no term."""
+        return [label for component in self.components for label in component.background_columns]
+
+    @property
+    def group_counts(self) -> list[int]:
+        """For each grouping whose effects are random, the number of its groups."""
+        return [count for component in self.components for count in component.group_counts]
+
+    @property
+    def models_autocorrelation(self) -> bool:
+        return any(component.models_autocorrelation for component in self.components)
+
+    def find_line(self, label: Hashable) -> Line | None:
+        """Return the straight effect that a component gives a column, if any does."""
+        return next(filter(None, (component.find_line(label) for component in self.components)), None)
+
     @property
     def has_background(self) -> bool:
         """Whether anything but the terms that are shown moves the predictions."""
-        return self.lines is not None or bool(self.coefficients[..., self.n_shown :].any())
+        return bool(self.background_columns) or bool(self.coefficients[..., self.n_shown :].any())
 
     @property
     def joint(self) -> tuple[Term, slice] | None:
@@ -158,27 +174,23 @@ class Predictor:
 
     @property
     def all_columns(self) -> list[Hashable]:
-        """Those of the terms that are shown, and then of the background; of streamed lines, the largest."""
+        """The columns of the terms that are shown, of the background's terms, and the components' leading ones."""
         labels = [label for term in self.all_terms for label in term.columns]
-        return list(dict.fromkeys(labels + ([] if self.lines is None else self.lines.leading)))
+        labels += [label for component in self.components for label in component.leading_columns]
+        return list(dict.fromkeys(labels))
 
     @property
     def n_shown(self) -> int:
         return len(self.names)
 
-    def beyond_design(self, reader: Reader) -> tuple[Floats, Floats]:
-        """What random effects, streamed lines and a forecast add to new rows' linear predictor, and to its variance."""
+    def predict_components(self, reader: Reader) -> tuple[Floats, Floats]:
+        """Return what the components add to new rows' linear predictor, and to its variance."""
         linear = np.zeros((*self.coefficients.shape[:-1], reader.table.n_rows))
         variance = np.zeros(reader.table.n_rows)
-        if self.lines is not None:
-            linear += self.lines.contribution(reader)
-            variance += self.lines.variance
-        for term, fit in self.random:
-            grouping = term.encode(reader.table)
-            linear += fit.contribution(grouping)
-            variance += fit.variances(grouping)
-        if self.forecast is not None:
-            linear += self.forecast.contribution(reader.table)
+        for component in self.components:
+            own_mean, own_variance = component.predict(reader)
+            linear += own_mean
+            variance += own_variance
         return linear, variance
 
     @property
@@ -196,12 +208,8 @@ class Predictor:
 
     @property
     def variables(self) -> list[Variable]:
-        of_random = [variable for term, _ in self.random for variable in self.variables_of(term)]
-        return [*(variable for term in self.all_terms for variable in term.variables), *of_random]
-
-    @staticmethod
-    def variables_of(term: RandomTerm) -> list[Variable]:
-        return [*(slope.variables[0] for slope in term.slopes), *term.factors]
+        parts: list[Term | Component] = [*self.all_terms, *self.components]
+        return [variable for part in parts for variable in part.variables]
 
     def designs(self, values: list[list[Floats]], n_rows: int) -> Iterator[Floats]:
         """The centred design from each term's variables, a run of rows at a time."""
@@ -275,7 +283,7 @@ class Predictor:
         if self.moments is not None and np.isnan(linear).any():
             return self.on(table)[1]
         linear -= self.warn_of_excess(linear)
-        linear += self.beyond_design(reader)[0]
+        linear += self.predict_components(reader)[0]
         reader.warn_of_held()
         return self.mask_inestimable(reader, linear)
 
@@ -283,7 +291,7 @@ class Predictor:
         """On new rows: the centred design, the linear predictor, and its variance beyond the design."""
         reader = Reader(table)
         design, of_gaps = self.design_on(reader)
-        linear, variance = self.beyond_design(reader)
+        linear, variance = self.predict_components(reader)
         reader.warn_of_held()
         of_terms = self.coefficients @ design
         excess = self.warn_of_excess(of_terms)

@@ -1,7 +1,7 @@
 """Everything that a result knows without the training table. These values are what ``save`` stores."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,13 +11,13 @@ import pandas as pd
 from .. import features
 from ..codelength import Codelength
 from ..combinations import LEAST_SQUARES
-from ..design import Response
+from ..design import Response, Table
 from ..design.encoders import Variable
 from ..errors import MDLError
 from ..families import Family, reference_df
-from ..fitting.dependence.serial import whitening_of
 from ..numerics import Floats, Indices, Mask
 from . import dependence
+from .components.base import columns_of
 from .facts import Background, CompletedTables, Note, Rows, SearchFacts, Sizes, Sources
 from .parameters import Parameters
 from .predictor import Predictor
@@ -104,7 +104,7 @@ class Record:
                 predictor=replace(predictor, terms=terms, coefficients=own),
                 uncertainty=self.uncertainty.subset(slice(i, None, m)),
                 completed=None,
-                rows=self.rows and replace(self.rows, beyond=None),
+                rows=self.rows and replace(self.rows, of_components=None),
             )
             for i, own in enumerate(predictor.coefficients)
         ]
@@ -151,6 +151,13 @@ class Record:
     def has_column(self, label: Hashable) -> bool:
         return label in self.training.inputs or label in self._plain_columns
 
+    def table_of(self, variables: Iterable[Variable]) -> Table | None:
+        """Return the training columns that some variables read, or None if they were not all stored."""
+        labels = columns_of(variables)
+        if not labels or not all(map(self.has_column, labels)):
+            return None
+        return Table.of(pd.DataFrame({label: self.column(label) for label in labels}))
+
     def column(self, label: Hashable) -> pd.Series:
         """A column of the table, on the training rows."""
         if label in self.training.inputs:
@@ -186,23 +193,26 @@ class Record:
     @property
     def is_dependent(self) -> bool:
         """Whether it models how the rows depend on one another."""
-        return bool(self.predictor.random or self.predictor.forecast)
+        return any(component.models_dependence for component in self.predictor.components)
 
     @property
     def shown_parameters(self) -> dict[str, float]:
-        forecast = self.predictor.forecast
-        return self.family.shown_parameters | ({"rho": forecast.rho} if forecast else {})
+        parameters = dict(self.family.shown_parameters)
+        for component in self.predictor.components:
+            parameters |= component.shown_parameters
+        return parameters
 
     @property
     def df_shown(self) -> float:
         return count_shown_df(self.family, self.predictor)
 
     @property
-    def beyond(self) -> Floats:
+    def of_components(self) -> Floats:
+        """What the components add to each linear predictor of the training rows, and last to its variance."""
         return (
             np.zeros((self.predictor.n_equations + 1, self.sizes.rows))
-            if self.training.beyond is None
-            else self.training.beyond
+            if self.training.of_components is None
+            else self.training.of_components
         )
 
     @property
@@ -256,15 +266,9 @@ class Record:
         """As AIC counts them."""
         # A scale is not counted, so neither is the intercept of its model.
         of_second = self.second.df_fitted - bool(self.spread) if self.second else 0.0
-        widths = [len(fit.covariance) for _, fit in self.predictor.random]
-        of_random = sum(k * (k + 1) // 2 for k in widths) + self.uncertainty.n_variances
-        return (
-            self.df_fitted
-            + self.family.n_counted_parameters
-            + of_second
-            + of_random
-            + bool(self.predictor.forecast)
-        )
+        of_components = sum(component.n_parameters for component in self.predictor.components)
+        of_variances = self.family.n_counted_parameters + self.uncertainty.n_variances
+        return self.df_fitted + of_second + of_components + of_variances
 
     @cached_property
     def grouped_response(self) -> Response | None:
@@ -298,21 +302,18 @@ class Record:
     @cached_property
     def linear(self) -> Floats:
         linear = self.predictor.combined(self.values, len(self.index)) + self.response.offsets
-        return linear + (self.beyond[0] if linear.ndim == 1 else self.beyond[:-1])
+        return linear + (self.of_components[0] if linear.ndim == 1 else self.of_components[:-1])
 
     def whitened(self, vectors: Floats) -> Floats:
-        """Under ``ar1()``, each row less what the one before carries over to it, at the row's own precision."""
-        if self.predictor.forecast is None:
-            return vectors
-        return (
-            whitening_of(self.response, self.predictor.forecast.correlation)(vectors)
-            / self.response.sqrt_weights
-        )
+        """Return values on the training rows with any serial correlation taken out."""
+        for component in self.predictor.components:
+            vectors = component.whiten(self.response, vectors)
+        return vectors
 
     @cached_property
     def checked(self) -> Response:
         """The response whose residuals should be independent, and so are the ones to check."""
-        if self.predictor.forecast is None:
+        if not self.predictor.models_autocorrelation:
             return self.response
         return replace(
             self.response, y=self.linear + self.whitened(self.response.y - self.linear), series=None

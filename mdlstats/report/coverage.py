@@ -16,7 +16,7 @@ _NO_SHARE = 1e-9  # of the predictions' variance: that of a column whose coeffic
 def moving(record: Record) -> list[Hashable]:
     """The columns that move the predictions through the terms or the background, the largest first."""
     predictor = record.predictor
-    columns = {*predictor.all_columns, *([] if predictor.lines is None else predictor.lines.labels)}
+    columns = {*predictor.all_columns, *predictor.background_columns}
     shares = importance(record)["share"]
     return [column for column in shares.index[shares > _NO_SHARE] if column in columns]
 
@@ -26,7 +26,7 @@ def beyond(
 ) -> tuple[list[Hashable], int]:
     """The other columns for which there is room, at ``each`` panels apiece, and the number for which there is none."""
     predictor = record.predictor
-    if predictor.lines is None and set(predictor.all_columns) <= set(covered):
+    if not predictor.background_columns and set(predictor.all_columns) <= set(covered):
         return [], 0
     others = [column for column in moving(record) if column not in covered]
     room = (max(_MOST_PANELS, each) if ax is None else np.size(ax)) - n_taken

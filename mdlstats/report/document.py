@@ -279,11 +279,7 @@ def _diagnostics(result: "MDLResults") -> Iterator[Block]:
 def _n_folds(record: Record) -> int:
     """Groups stay whole, so there cannot be more folds than groups."""
     clusters = record.response.clusters
-    groups = (
-        [len(term.groups) for term, _ in record.predictor.random]
-        if clusters is None
-        else [len(set(clusters))]
-    )
+    groups = record.predictor.group_counts if clusters is None else [len(set(clusters))]
     return min(_FOLDS, *(groups or [int(record.sizes.observations)]))
 
 

@@ -73,7 +73,7 @@ def beside_full(record: Record, chosen: pd.DataFrame, frame: pd.DataFrame, found
     own = {name: _interval(row) for name, row in chosen.iterrows()}
     terms = {term.name: term for term in record.predictor.terms}
     background = {term.name for term in record.predictor.background}
-    background |= set([] if record.predictor.lines is None else record.predictor.lines.labels)
+    background |= set(record.predictor.background_columns)
     rows = []
     for term, group in groupby(range(len(frame)), found.terms.__getitem__):
         places = list(group)

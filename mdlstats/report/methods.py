@@ -3,9 +3,10 @@
 import re
 from collections.abc import Hashable
 
-from ..combinations import FILLED_CONTROLS, LEAST_SQUARES
+from ..combinations import FILLED_CONTROLS
 from ..errors import listing
 from ..families.shared.survival import Survival
+from ..record.components import Wording
 from ..record.record import Record
 from .labels import readable
 
@@ -90,28 +91,9 @@ def _model(record: Record) -> list[str]:
     return sentences
 
 
-def _random(record: Record) -> list[str]:
-    sentences = []
-    for term, _ in record.predictor.random:
-        effects = ["a random intercept"] * term.intercept
-        effects += [f"a random slope for {readable(slope.name)}" for slope in term.slopes]
-        sentences.append(
-            f"Each of the {len(term.groups):,} levels of {readable(term.name)} has {' and '.join(effects)}."
-        )
-    if sentences and LEAST_SQUARES not in record.family.traits:
-        sentences.append("The random effects were integrated out by Laplace's approximation.")
-    elif sentences and not record.is_penalised:
-        sentences.append("Their variances were estimated by restricted maximum likelihood (REML).")
-    return sentences
-
-
-def _series(record: Record) -> list[str]:
-    if (forecast := record.predictor.forecast) is None:
-        return []
-    time, *groups = map(readable, forecast.source[len("ar1(") : -1].split(" | ", 1))
-    within = f" within each level of {groups[0]}" if groups else ""
-    how = "" if record.is_penalised or LEAST_SQUARES not in record.family.traits else ", estimated by REML"
-    return [f"The errors follow a first-order autoregression, AR(1), in {time}{within}{how}."]
+def _components(record: Record) -> list[str]:
+    wording = Wording(record.family, record.is_penalised, readable)
+    return [sentence for component in record.predictor.components for sentence in component.describe(wording)]
 
 
 def _selection(record: Record) -> list[str]:
@@ -284,7 +266,7 @@ def _errors(record: Record) -> list[str]:
 def methods(record: Record) -> list[str]:
     """Two paragraphs: the model and its selection, and then the rows and the errors."""
     groups = (
-        (_model, _random, _series, _curves, _selection, _treatment, _spread, _zeros),
+        (_model, _components, _curves, _selection, _treatment, _spread, _zeros),
         (_gaps, _weights, _outliers, _errors),
     )
     return [" ".join(text for part in group for text in part(record) if text) for group in groups]

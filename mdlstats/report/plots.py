@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference.effects.importance import name_components
 from ..record.record import Record
 from .canvas import BLUE, GREEN, GREY, ORANGE, RED, bars, footnote, legend, panels, say_empty
 from .labels import labels, readable
@@ -61,7 +62,7 @@ def importance(shares: pd.Series, record: Record, ax: Any) -> Any:
     figure, (panel,) = panels(ax, 1, (6.5, 1.4 + 0.26 * max(len(shown), 3)))
     predictor = record.predictor
     kinds = dict.fromkeys(shown.index, ("background", GREY))
-    kinds |= dict.fromkeys((term.name for term, _ in predictor.random), ("random effect", GREEN))
+    kinds |= {name: (kind, GREEN) for name, kind in name_components(record).items()}
     kinds |= dict.fromkeys(predictor.shown_columns, ("in a chosen term", BLUE))
     own = [kinds[name] for name in shown.index]
     drawn = bars(panel, list(shown.index), shown.to_numpy(), [colour for _, colour in own])

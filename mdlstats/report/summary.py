@@ -1,5 +1,6 @@
 """A summary's tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from ..families.zeros import WALL
 from ..inference.candidates import if_easy
 from ..inference.estimates import Estimates
 from ..inference.hypotheses import term_test
-from ..numerics import TINY
 from ..record.comparisons import Comparisons, Withheld
 from ..record.record import Record
 from ..selection.explorer import Explorer
@@ -22,20 +22,18 @@ from .tables import Report, Table
 _SEARCHES = {"refine": "refined path"}
 
 
+def _name_method(record: Record) -> str:
+    for component in record.predictor.components:
+        if name := component.name_method(record.is_penalised):
+            return name
+    return "penalised fit" if record.is_penalised else record.family.names.method
+
+
 def _overview(results: Estimates, record: Record) -> Table:
     left = [
         ("Dep. Variable:", record.response_name),
         ("Family:", record.family.names.label),
-        (
-            "Method:",
-            "mixed model"
-            if record.predictor.random
-            else record.family.names.method
-            if record.is_plain
-            else "AR(1) errors"
-            if not record.is_penalised
-            else "penalised fit",
-        ),
+        ("Method:", _name_method(record)),
         ("Criterion:", record.search.criterion.upper()),
         ("Search:", _SEARCHES.get(record.search.search, record.search.search)),
         ("Terms considered:", record.search.n_candidates),
@@ -198,23 +196,11 @@ def _standing_out(record: Record, others: Explorer | Comparisons | Withheld) -> 
     return Table("Terms that stand out", ["", "shape", "columns", "edf", "nats saved"], rows, "lrrrr")
 
 
-def _random(record: Record) -> Table | None:
-    rows: list[list[Any]] = []
-    for term, fit in record.predictor.random:
-        sds = np.sqrt(fit.covariance.diagonal())
-        correlations = fit.covariance / np.maximum(np.outer(sds, sds), TINY)
-        for i, name in enumerate(term.column_names):
-            with_earlier = " ".join(f"{value:.2f}" for value in correlations[i, :i])
-            rows.append(
-                ["" if i else term.name, "" if i else len(term.groups), name, number(sds[i]), with_earlier]
-            )
-    if rows and record.family.noise.additive is not None:
-        rows.append(["Residual", "", "", number(record.family.noise.additive), ""])
-    return (
-        Table("Random effects", ["", "groups", "effect", "std dev", "correlation"], rows, "lrrrr")
-        if rows
-        else None
-    )
+def _components(record: Record) -> Iterator[Table]:
+    for component in record.predictor.components:
+        if table := component.tabulate(record.family):
+            rows = [[number(cell) if isinstance(cell, float) else cell for cell in row] for row in table.rows]
+            yield Table(table.title, table.headers, rows, "l" + "r" * (len(table.headers) - 1))
 
 
 def _codelengths(record: Record) -> Table:
@@ -226,7 +212,7 @@ def _codelengths(record: Record) -> Table:
     ]
     empty = (
         "no fixed terms"
-        if record.predictor.random
+        if record.predictor.group_counts
         else "intercept only"
         if record.predictor.intercept and record.family.layout.n_baselines
         else "no terms"
@@ -265,7 +251,7 @@ def summarise(
         _overview(results, record),
         *_coefficients(results, record, alpha, exponentiate),
         _standing_out(record, others) if record.background else _smooths(record, others),
-        _random(record),
+        *_components(record),
         _second(record, alpha, exponentiate),
         _missing_information(results, record),
         _codelengths(record),

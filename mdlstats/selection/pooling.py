@@ -11,6 +11,7 @@ from ..families import Estimate, bind, refit
 from ..families.interface.family import Family
 from ..numerics import Floats, Indices
 from ..record.both import with_cross_like
+from ..record.components.ridge import Ridge
 from ..record.corrections import Rubin
 from ..record.covariance import CovarianceSpec, repaired
 from ..record.dependence import correct_df_for_dependence
@@ -47,7 +48,7 @@ def _refitted(record: Record, family: Family, response: Response, design: Floats
 def _score(record: Record, explorer: Explorer, response: Response, rows: Indices | slice) -> Floats:
     """Compute the score of the coefficients on some rows, with any random effects integrated out."""
     linear = record.linear[..., rows]
-    if record.predictor.random:
+    if record.predictor.group_counts:
         for fit, grouping in zip(explorer.estimate.random, response.groupings, strict=True):
             linear = linear - fit.contribution(grouping)
     family = explorer.estimate.family if response.groupings else record.family
@@ -69,7 +70,7 @@ def _on_rows(record: Record, response: Response, rows: Indices) -> Record:
         response=replace(response, groupings=()),
         index=own.index[rows],
         values=[[some[..., rows] for some in values] for values in own.values],
-        beyond=None if own.beyond is None else own.beyond[:, rows],
+        of_components=None if own.of_components is None else own.of_components[:, rows],
         inputs={label: column.iloc[rows].reset_index(drop=True) for label, column in own.inputs.items()},
     )
     sizes = replace(
@@ -145,7 +146,10 @@ def _pooled_part(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Re
         )
     if not record.is_penalised:
         family = replace(family, cuts=tuple(cuts.mean(axis=0).tolist())) if cuts.size else family  # type: ignore[call-arg]
-    lines = predictor.lines and replace(predictor.lines, fills=predictor.lines.means)
+    # A new row's gap in a column of a wide background is given that column's mean.
+    components = [
+        replace(one, fills=one.means) if isinstance(one, Ridge) else one for one in predictor.components
+    ]
     assert explorer.design.imputed is not None
     origin = explorer.design.imputed.copies.origin[explorer.design.positions]
     uncertainty = replace(
@@ -156,7 +160,7 @@ def _pooled_part(record: Record, explorer: Explorer, spec: CovarianceSpec) -> Re
     return replace(
         first,
         family=family,
-        predictor=replace(predictor, lines=lines, moments=_moments(record)),
+        predictor=replace(predictor, components=tuple(components), moments=_moments(record)),
         uncertainty=uncertainty.corrected_by(Rubin(count, between)),
         sizes=replace(first.sizes, imputations=count),
         llf=float(np.mean([fit.llf for fit in fits])),

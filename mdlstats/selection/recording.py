@@ -11,7 +11,6 @@ from .. import features
 from ..combinations import FILLED_CONTROLS, IMPUTED, broken_rule
 from ..data.cells import read_cells
 from ..design import Design
-from ..design.groupings import RandomTerm
 from ..design.response import is_column_name
 from ..errors import collected, listing, warn
 from ..families import Estimate
@@ -20,10 +19,13 @@ from ..families.interface.protocols import Joint, Remembering
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
 from ..options import Options
+from ..record.components import find_component
+from ..record.components.forecast import Ends, Forecast
+from ..record.components.random_effects import FittedRandomTerm, RandomEffects
+from ..record.components.ridge import Ridge
 from ..record.corrections import SmoothingCorrection
 from ..record.covariance import CovarianceSpec, repaired
 from ..record.facts import Note, Rows, SearchFacts, Sizes, Sources
-from ..record.forecast import Ends, Forecast
 from ..record.predictor import Predictor
 from ..record.record import Record, count_residual_df
 from ..record.standard_errors import with_errors, without_working_intercept
@@ -39,29 +41,32 @@ _OUT_OF_ORDER = (
 )
 
 
-def _random(design: Design, estimate: Estimate) -> list[tuple[RandomTerm, RandomFit]]:
+def _random(design: Design, estimate: Estimate) -> tuple[FittedRandomTerm, ...]:
     """Each random term with the effects of its own groups. Those of rows with a gap follow them, and are let go."""
     found = []
     for term, fit in zip(design.random, estimate.random, strict=False):
         own = slice(len(term.groups))
-        found.append((term, RandomFit(fit.covariance, fit.effects[own], fit.uncertainties[own])))
-    return found
+        found.append(
+            FittedRandomTerm(term, RandomFit(fit.covariance, fit.effects[own], fit.uncertainties[own]))
+        )
+    return tuple(found)
 
 
-def _beyond(design: Design, fitted: Fitted) -> Floats | None:
-    lines = fitted.predictor.lines
+def _of_components(design: Design, fitted: Fitted) -> Floats | None:
+    """Return what the components add to each linear predictor of the training rows, and last to its variance."""
+    lines = find_component(fitted.predictor.components, Ridge)
     if lines is None and not design.random:
         return None
-    beyond = np.zeros((fitted.predictor.n_equations + 1, len(design.index)))
+    added = np.zeros((fitted.predictor.n_equations + 1, len(design.index)))
     if lines is not None and fitted.streamed is not None:
-        beyond[:-1] += fitted.streamed
-        beyond[-1] += lines.variance
+        added[:-1] += fitted.streamed
+        added[-1] += lines.variance
     for (term, fit), grouping in zip(
         _random(design, fitted.estimate), design.response.groupings, strict=False
     ):
         known = term.of_known(grouping)
-        beyond += [fit.contribution(known), fit.variances(known)]
-    return beyond
+        added += [fit.contribution(known), fit.variances(known)]
+    return added
 
 
 def _inputs(design: Design, predictor: Predictor) -> dict[Hashable, pd.Series]:
@@ -69,7 +74,7 @@ def _inputs(design: Design, predictor: Predictor) -> dict[Hashable, pd.Series]:
     in_terms = [variable for term in predictor.all_terms for variable in term.variables]
     read = [variable for variable in in_terms if variable.expression or variable.kind == "date"]
     read += design.described(design.catalogue.formula.offsets)
-    read += [variable for term in design.random for variable in predictor.variables_of(term)]
+    read += [variable for component in predictor.components for variable in component.variables]
     inputs = design.inputs(dict.fromkeys(label for variable in read for label in variable.columns))
     filled = design.inputs(
         {
@@ -81,7 +86,9 @@ def _inputs(design: Design, predictor: Predictor) -> dict[Hashable, pd.Series]:
     with_gaps = {
         label: column for label, column in filled.items() if column.dtype.kind in "fiu" and column.hasnans
     }
-    leading = design.inputs([] if predictor.lines is None else predictor.lines.leading)
+    leading = design.inputs(
+        [label for component in predictor.components for label in component.leading_columns]
+    )
     return (
         with_gaps
         | {label: column for label, column in leading.items() if column.dtype.kind in "fiub"}
@@ -203,7 +210,9 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
     outliers = everything[:0] if problem.rows is None else np.delete(everything, problem.rows)
     notes, own = _notes_and_features(selection, fitted)
     family = replace(estimate.family, theta=())
-    predictor = replace(fitted.predictor, random=_random(design, estimate))
+    predictor = fitted.predictor
+    if random_terms := _random(design, estimate):
+        predictor = predictor.with_component(RandomEffects(random_terms))
     sizes = Sizes(
         rows=len(everything),
         dropped=design.n_dropped,
@@ -233,8 +242,8 @@ def _record_of(selection: Selection, fitted: Fitted) -> Record:
             design.index,
             fitted.values,
             outliers,
-            _beyond(design, fitted),
-            _inputs(design, fitted.predictor),
+            _of_components(design, fitted),
+            _inputs(design, predictor),
         ),
         notes=notes + fitted.notes,
         background=fitted.background,
@@ -271,12 +280,12 @@ def _with_forecast(record: Record, design: Design, estimate: Estimate) -> Record
         f"Errors that lie {forecast.periods_in_step:.4g}{unit} apart in {time.name} have a correlation of "
         f"{forecast.correlation:.3f}. Diagnostics are of each residual less its forecast from the one before."
     )
-    predictor = replace(record.predictor, forecast=forecast)
+    predictor = record.predictor.with_component(forecast)
     return replace(record, predictor=predictor, notes=[*record.notes, Note(text, "model")])
 
 
 def _with_fit_notes(record: Record) -> Record:
-    reported = Reported(record.uncertainty.name, record.is_penalised, bool(record.predictor.random))
+    reported = Reported(record.uncertainty.name, record.is_penalised, bool(record.predictor.group_counts))
     texts = record.family.checks.fit_notes(
         record.inlier_response, lambda: record.linear[..., record.inliers], reported
     )

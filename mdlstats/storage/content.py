@@ -27,9 +27,9 @@ from ..record.predictor import Predictor
 from ..record.record import Record, count_residual_df
 from .comparisons import read_comparisons, write_comparisons
 from .encoders import read_variable, write_variable
-from .extras import read_residual_table, write_residual_table
 from .families import read_family, write_family
 from .node import LARGEST, Node, Unstorable, maybe, write_array
+from .residual_table import read_residual_table, write_residual_table
 from .rows import check_rows, read_completed, read_rows, write_rows
 from .terms import read_predictor, write_predictor
 from .uncertainty import read_jacobian, read_uncertainty, write_jacobian, write_uncertainty
@@ -115,8 +115,10 @@ def read_content(node: Node) -> tuple[Record, Comparisons | Withheld]:
     node["predictor"].require(
         predictor.intercept or not family.layout.hides_intercept, "one with an intercept"
     )
-    node["predictor"].require(not (equations and predictor.random), "one without random terms")
-    node["predictor"].require(not predictor.forecast or ADDITIVE_ERRORS in family.traits, "one without ar1()")
+    node["predictor"].require(not (equations and predictor.group_counts), "one without random terms")
+    node["predictor"].require(
+        not predictor.models_autocorrelation or ADDITIVE_ERRORS in family.traits, "one without ar1()"
+    )
     has_zeros = isinstance(family, BesideZeros)
     node["spread" if has_zeros else "zeros"].require(
         node["spread" if has_zeros else "zeros"].raw is None, "null"

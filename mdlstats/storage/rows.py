@@ -14,6 +14,8 @@ from ..design.response import Partner
 from ..design.series import Series
 from ..families import Family
 from ..numerics import Floats
+from ..record.components import find_component
+from ..record.components.forecast import Forecast
 from ..record.facts import (
     CompletedTables,
     Rows,
@@ -50,7 +52,7 @@ def write_rows(rows: Rows, objects: Objects) -> dict[str, Any]:
         "other_predictor": rows.response.partner and write_array(rows.response.partner.linear),
         "entries": maybe(write_array, rows.response.entries),
         "columns": _write_inputs(rows.inputs, objects),
-        "beyond_terms": maybe(write_array, rows.beyond),
+        "beyond_terms": maybe(write_array, rows.of_components),
         "variables": [list(map(write_array, values)) for values in rows.values],
     }
 
@@ -76,6 +78,7 @@ def _read_series(node: Node, n_rows: int, step: float) -> Series:
 
 
 def read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes, family: Family) -> Rows:
+    forecast = find_component(predictor.components, Forecast)
     n = sizes.rows
     response = Response(
         name,
@@ -92,7 +95,7 @@ def read_rows(node: Node, name: Any, predictor: Predictor, sizes: Sizes, family:
         partner=None
         if node["other_predictor"].raw is None
         else Partner.held(node["other_predictor"].floats(n)),
-        series=_read_series(node["series"], n, predictor.forecast.step) if predictor.forecast else None,
+        series=_read_series(node["series"], n, forecast.step) if forecast else None,
         entries=node["entries"].maybe(Node.floats, n),
     )
     node["entries"].require(

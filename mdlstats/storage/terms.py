@@ -8,8 +8,8 @@ from ..numerics import Floats
 from ..record.aliases import Aliases
 from ..record.predictor import Predictor, Term
 from .bases import read_basis, write_basis
+from .components import read_components, write_components
 from .encoders import read_encoder, write_encoder
-from .extras import read_forecast, read_lines, read_random, write_forecast, write_lines, write_random
 from .node import LARGEST, Node, maybe, write_array
 from .values import Objects
 
@@ -20,10 +20,8 @@ def write_predictor(predictor: Predictor, objects: Objects) -> dict[str, Any]:
         "terms": [_write_term(term, objects) for term in predictor.terms],
         "coefficients": write_array(predictor.coefficients),
         "background": [_write_term(term, objects) for term in predictor.background],
-        "lines": maybe(write_lines, predictor.lines, objects),
-        "random": [write_random(term, fit, objects) for term, fit in predictor.random],
+        **write_components(predictor.components, objects),
         "column_covariance": maybe(write_array, predictor.moments),
-        "ar1": maybe(write_forecast, predictor.forecast, objects),
         "limits": maybe(write_array, predictor.limits and np.array(predictor.limits)),
         "aliases": maybe(_write_aliases, predictor.aliases),
     }
@@ -35,15 +33,12 @@ def read_predictor(node: Node, equations: tuple[int, ...]) -> Predictor:
     terms = [_read_term(term) for term in node["terms"].items()]
     background = [_read_term(term) for term in node["background"].maybe(Node.items) or []]
     size = int(intercept) + sum(len(term.independent) for term in [*terms, *background])
-    random = [read_random(term) for term in node["random"].maybe(Node.items) or []]
     return Predictor(
         terms,
         intercept,
         node["coefficients"].floats(*equations, size),
         background,
-        node["lines"].maybe(read_lines, equations),
-        random,
-        node["ar1"].maybe(read_forecast, size),
+        read_components(node, equations, size),
         node["column_covariance"].maybe(_read_moments, size - intercept),
         node["limits"].maybe(_read_limits),
         node["aliases"].maybe(_read_aliases, terms, size),

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+from ..errors import MDLError
 from ..numerics import Floats
 from ..record.corrections import BandInflation, Rubin, Satterthwaite, SmoothingCorrection
 from ..record.record import Record
@@ -20,6 +21,7 @@ from .values import Objects
 
 CorrectionType = TypeVar("CorrectionType", bound=Correction)
 _NAMED = {kind.name: kind for kind in (ModelBased, Overdispersed, PowellSandwich, WorkingIntercept)}
+_STORABLE = (*_NAMED.values(), Sandwich, BandInflation, Rubin, Satterthwaite, SmoothingCorrection)
 
 
 def _find(uncertainty: Uncertainty, kind: type[CorrectionType]) -> CorrectionType | None:
@@ -29,6 +31,9 @@ def _find(uncertainty: Uncertainty, kind: type[CorrectionType]) -> CorrectionTyp
 def write_uncertainty(record: Record, objects: Objects) -> dict[str, Any]:
     """Return the content's fields ``covariance``, ``doubt``, ``errors`` and ``imputations``."""
     uncertainty = record.uncertainty
+    for part in (uncertainty, *uncertainty.corrections):
+        if not isinstance(part, _STORABLE):
+            raise MDLError(f"Cannot store this result: the format has no form for {type(part).__name__}.")
     smoothing = _find(uncertainty, SmoothingCorrection)
     inflation = _find(uncertainty, BandInflation)
     imputations = None

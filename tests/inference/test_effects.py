@@ -94,7 +94,7 @@ def test_an_effect_goes_through_a_wide_background(rng):
     data = pd.DataFrame(rng.uniform(1, 2, (60, 600))).add_prefix("x")
     data["y"] = data.sum(axis=1) / 2 + 60 * (data["x0"] - 1.5) ** 2
     result = mdl_select("y ~ . + I((x0 - 1.5) ** 2)", data, criterion="mixture")
-    assert result._record.predictor.lines is not None
+    assert result._record.predictor.background_columns
     assert result.effect("x0", at=[1.2])["mean"][0] == pytest.approx(
         result.predict(data.assign(x0=1.2)).mean()
     )

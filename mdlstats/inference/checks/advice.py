@@ -74,7 +74,7 @@ def family_advice(record: Record) -> str | None:
 
 def _on_dependence(record: Record) -> str:
     is_selected = record.search.search != "none"
-    if record.predictor.forecast is not None:
+    if record.predictor.models_autocorrelation:
         return f"{DEPENDENT} That is beyond what ar1() explains. Look for a season or a trend that the terms lack."
     if record.uncertainty.allows_for_autocorrelation:
         return f"{DEPENDENT} The HAC errors allow for that" + (

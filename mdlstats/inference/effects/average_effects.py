@@ -28,8 +28,10 @@ def grid_of(counterfactual: Counterfactual, label: Hashable, at: Any, size: int 
         return pd.Series(at if pd.api.types.is_list_like(at) else [at]).tolist()
     if counterfactual.is_factor(label):
         return counterfactual.levels(label)
-    if not counterfactual.record.has_column(label) and (span := counterfactual.span_of_line(label)):
-        return np.linspace(*span, size).tolist()
+    if not counterfactual.record.has_column(label) and (
+        line := counterfactual.record.predictor.find_line(label)
+    ):
+        return np.linspace(*line.span, size).tolist()
     column = counterfactual.training(label).dropna()
     if column.nunique() <= _FEW_VALUES:
         return sorted(column.drop_duplicates().tolist())

@@ -1,18 +1,18 @@
 """The training rows with some columns set to other values, through all that a prediction reads."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data.cells import read_numbers
 from ...design import Table
 from ...design.encoders import Reader, Variable
 from ...errors import MDLError, listing, suggestion, warn
 from ...numerics import Floats, Indices, Mask
+from ...record.components import Component
+from ...record.components.base import columns_of
 from ...record.record import Record
 
 Settings = dict[Hashable, Any]  # by column: one value, or a series with one for each row
@@ -30,10 +30,10 @@ def why_unused(record: Record, name: Any, known: list[Hashable]) -> str:
 
 def column_of(record: Record, name: Any) -> Hashable:
     """The label of a column that the model uses."""
-    slopes = [slope.variables[0] for term, _ in record.predictor.random for slope in term.slopes]
-    variables = [*(v for term in record.predictor.all_terms for v in term.variables), *slopes]
-    labels = list(dict.fromkeys(label for v in (*variables, *record.sources.offsets) for label in v.columns))
-    labels += [] if record.predictor.lines is None else record.predictor.lines.labels.tolist()
+    predictor = record.predictor
+    labels = columns_of(variable for term in predictor.all_terms for variable in term.variables)
+    labels += [label for component in predictor.components for label in component.effect_columns]
+    labels = list(dict.fromkeys([*labels, *columns_of(record.sources.offsets)]))
     for label in labels:
         if str(label) == str(name):
             return label
@@ -44,7 +44,7 @@ class Counterfactual:
     """Of the rows that were fitted, or of some of them.
 
     A setting moves a few *parts* of the linear predictor: the design's rows at :attr:`places`, and then for each linear
-    predictor the rest, which is offsets, random effects and streamed lines, measured from its value in training.
+    predictor the rest, which is offsets and components, measured from its value in training.
     """
 
     def __init__(
@@ -94,28 +94,18 @@ class Counterfactual:
         return np.hstack([own, np.eye(len(own))])
 
     def training(self, label: Hashable) -> pd.Series:
-        lines = self.record.predictor.lines
-        if lines is not None and not self.record.has_column(label) and label in lines.labels:
+        if not self.record.has_column(label) and (line := self.record.predictor.find_line(label)):
             # Of a wide background only the largest members are kept. The rest move a prediction very little.
-            return pd.Series(np.full(len(self.rows), lines.means[lines.labels.get_loc(label)]))
+            return pd.Series(np.full(len(self.rows), line.mean))
         return self.record.column(label).iloc[self.rows].reset_index(drop=True)
 
-    def span_of_line(self, label: Hashable) -> tuple[float, float] | None:
-        lines = self.record.predictor.lines
-        return (
-            None
-            if lines is None or label not in lines.labels
-            else tuple(lines.spans[:, lines.labels.get_loc(label)])
-        )
-
     def line_errors(self, parts: Floats, weights: Floats) -> Floats:
-        """By class, what one standard error of a streamed line's slope would add, if the first column is only that."""
-        lines = self.record.predictor.lines
-        if lines is None or self._terms or self.labels[0] not in lines.labels:
+        """By class, what one standard error of a component's slope would add, if the first column is only that."""
+        line = self.record.predictor.find_line(self.labels[0])
+        if line is None or self._terms:
             return np.zeros(len(weights))
-        j = lines.labels.get_loc(self.labels[0])
-        slopes = np.atleast_2d(lines.slopes)[:, j]
-        moves = (weights * parts).sum(axis=2) * lines.slope_errors[j] / np.where(slopes == 0, np.inf, slopes)
+        slopes = line.slopes
+        moves = (weights * parts).sum(axis=2) * line.standard_error / np.where(slopes == 0, np.inf, slopes)
         return (
             np.sign(moves.sum(axis=1)) * np.linalg.norm(moves, axis=1)
             if len(slopes) > 1
@@ -203,9 +193,9 @@ class Counterfactual:
                 f"NaN: {self.record.predictor.reason_for_aliases}."
             )
 
-    def _is_known(self, variables: Iterable[Variable], source: str) -> bool:
+    def _is_known(self, labels: Iterable[Hashable], source: str) -> bool:
         """Some stored results lack the columns of their offsets and random terms."""
-        is_known = all(self.record.has_column(label) for variable in variables for label in variable.columns)
+        is_known = all(self.record.has_column(one) or self.record.predictor.find_line(one) for one in labels)
         if not is_known:
             warn(
                 f"This result was stored without the columns of {source}, so that part is held fixed. Fit it again."
@@ -216,15 +206,15 @@ class Counterfactual:
     def _offsets(self) -> list[Variable]:
         sources = self.record.sources
         named = [] if sources.offset is None else [Variable(sources.offset, "number")]
-        return [v for v in (*sources.offsets, *named) if self._uses([v]) and self._is_known([v], v.source)]
+        return [
+            v for v in (*sources.offsets, *named) if self._uses([v]) and self._is_known(v.columns, v.source)
+        ]
 
     @cached_property
-    def _random(self) -> list[int]:
-        terms = [
-            (term.source, self.record.predictor.variables_of(term))
-            for term, _ in self.record.predictor.random
-        ]
-        return [i for i, (source, own) in enumerate(terms) if self._uses(own) and self._is_known(own, source)]
+    def _components(self) -> list[tuple[Component, list[Hashable]]]:
+        """Those that a setting moves, each with the columns that it then reads."""
+        pairs = [(one, one.find_columns_to_read(self.labels)) for one in self.record.predictor.components]
+        return [(one, labels) for one, labels in pairs if labels and self._is_known(labels, one.name)]
 
     def _rest(self, settings: Settings) -> Floats:
         predictor = self.record.predictor
@@ -232,18 +222,9 @@ class Counterfactual:
         rest = np.zeros((predictor.n_equations, size))
         for variable in self._offsets:
             rest[0] += self._read(variable, settings)
-        for term, fit in (predictor.random[i] for i in self._random):
-            labels = [label for variable in predictor.variables_of(term) for label in variable.columns]
-            grouping = term.encode(self._table(labels, settings, size))
-            if not self.moves_groups:
-                grouping = replace(grouping, codes=term.encode(self._table(labels, {}, size)).codes)
-            rest += fit.contribution(grouping)
-        if predictor.lines is not None and (
-            labels := [one for one in self.labels if one in predictor.lines.labels]
-        ):
-            table = self._table(labels, settings, size)
-            values = np.array([read_numbers(table.series(j), label) for j, label in enumerate(labels)])
-            rest += predictor.lines.part(Reader(table), predictor.lines.labels.get_indexer(labels), values)
+        for component, labels in self._components:
+            groups = None if self.moves_groups else self._table(labels, {}, size)
+            rest += component.predict_changed(self._table(labels, settings, size), groups)
         return rest
 
     @cached_property
@@ -268,7 +249,7 @@ class Counterfactual:
         if predictor.limits is None:
             return linear
         beside_terms = (
-            self.record.response.offsets[self.rows] + self.record.beyond[0, self.rows] + changed[-1]
+            self.record.response.offsets[self.rows] + self.record.of_components[0, self.rows] + changed[-1]
         )
         return linear - predictor.excess(linear - beside_terms)
 

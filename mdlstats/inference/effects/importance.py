@@ -10,9 +10,10 @@ from ...design import Table
 from ...design.bases.cosines import Cosines
 from ...design.catalogue import INTERCEPT, labelled
 from ...design.encoders import Reader
-from ...errors import listing
-from ...fitting.likelihood import RandomFit
+from ...errors import collected, listing
 from ...numerics import Floats, Indices, sample_of_rows, standardise
+from ...record.components import Importance, TrainingSample
+from ...record.components.base import sum_variances
 from ...record.facts import Note
 from ...record.predictor import Predictor, Term
 from ...record.record import Record
@@ -51,14 +52,9 @@ def contributions(record: Record, table: Table, offset: Floats | float) -> pd.Da
     level = coefficients[:, : predictor.n_intercepts].sum(axis=1, keepdims=True) + np.zeros(shape)
     if (excess := predictor.warn_of_excess(level + sum(parts.values()))).any():
         parts[JOINT] -= excess
-    if (lines := predictor.lines) is not None:
-        for some, block in lines.blocks(reader):
-            for j, values in zip(some, lines.centred(reader, some, block), strict=True):
-                parts[lines.labels[j]] += np.outer(np.atleast_2d(lines.slopes)[:, j], values)
-    for random, fit in predictor.random:
-        parts[random.name] += fit.contribution(random.encode(table))
-    if predictor.forecast is not None:
-        parts[predictor.forecast.source] += predictor.forecast.contribution(table)
+    for component in predictor.components:
+        for name, part in component.split(reader):
+            parts[name] += part
     reader.warn_of_held()
     if record.sources.offsets or record.sources.needs_offset:
         parts[OFFSET] += offset
@@ -127,22 +123,9 @@ def _parts_by_columns(record: Record, rows: Floats, counts: Floats) -> _ByColumn
     return parts
 
 
-def _variance(part: Floats, counts: Floats) -> float:
-    """Summed over the classes, none of which is the reference."""
-    if len(part) > 1:
-        part = np.vstack([np.zeros(part.shape[1]), part])
-        part = part - part.mean(axis=0)
-    centred = part - np.average(part, axis=1, weights=counts)[:, None]
-    return float(np.average(centred**2, axis=1, weights=counts).sum())
-
-
-def _random_edf(fit: RandomFit) -> float:
-    precision = np.linalg.pinv(fit.covariance, hermitian=True)
-    rank = float(np.trace(precision @ fit.covariance))
-    return max(len(fit.effects) * rank - float(np.einsum("ij,gji->", precision, fit.uncertainties)), 0.0)
-
-
-def _edfs(record: Record, of_joint: dict[Hashable, float]) -> dict[Hashable, float]:
+def _edfs(
+    record: Record, of_joint: dict[Hashable, float], of_components: list[Importance]
+) -> dict[Hashable, float]:
     predictor: Predictor = record.predictor
     edfs: dict[Hashable, float] = defaultdict(float)
     for term in predictor.all_terms:
@@ -152,12 +135,12 @@ def _edfs(record: Record, of_joint: dict[Hashable, float]) -> dict[Hashable, flo
                 * term.df
                 * (of_joint[label] if term.encoder.kernel else 1 / len(term.columns))
             )
-    for random, fit in predictor.random:
-        edfs[random.name] += _random_edf(fit)
-    if predictor.lines is not None and record.background is not None:
+    for name, _, edf in of_components:
+        edfs[name] += edf
+    if predictor.background_columns and record.background is not None:
         held = predictor.n_equations * sum(term.df for term in predictor.background)
-        for label in predictor.lines.labels:
-            edfs[label] += max(record.background.edf - held, 0.0) / len(predictor.lines.labels)
+        for label in predictor.background_columns:
+            edfs[label] += max(record.background.edf - held, 0.0) / len(predictor.background_columns)
     return edfs
 
 
@@ -173,7 +156,8 @@ def _sizes(record: Record) -> _Sizes:
     rows = _rows(record)
     counts = record.response.frequencies[rows]
     return {
-        labels: _variance(part, counts) for labels, part in _parts_by_columns(record, rows, counts).items()
+        labels: sum_variances(part, counts)
+        for labels, part in _parts_by_columns(record, rows, counts).items()
     }
 
 
@@ -203,28 +187,35 @@ def _joint_shares(record: Record, term: Term, place: slice) -> dict[Hashable, fl
     return {label: size / total if total else 1 / len(sizes) for label, size in sizes.items()}
 
 
+def _measure_components(record: Record) -> list[Importance]:
+    rows = _rows(record)
+    counts = record.response.frequencies[rows]
+    measured: list[Importance] = []
+    with collected():  # the training rows gave their warnings in the fit
+        for component in record.predictor.components:
+            sample = TrainingSample(record.table_of(component.variables), rows, counts)
+            measured += component.measure_importance(sample)
+    return measured
+
+
+def name_components(record: Record) -> dict[Hashable, str]:
+    """Return the rows of ``importance()`` that are components outside the background, each with its kind."""
+    named = [one for one in record.predictor.components if not one.background_columns]
+    return {name: component.kind_label for component in named for name in component.part_names}
+
+
 def importance(record: Record, by_columns: _Sizes | None = None) -> pd.DataFrame:
     """The columns of a pair share its variance equally, and those of a joint background by their parts in it."""
     predictor = record.predictor
-    rows = _rows(record)
-    counts = record.response.frequencies[rows]
     of_joint = _joint_shares(record, *predictor.joint) if predictor.joint else {}
     sizes: dict[Hashable, float] = defaultdict(float)
     for labels, size in (_sizes(record) if by_columns is None else by_columns).items():
         for label in labels:
             sizes[label] += size * (of_joint[label] if labels == of_joint.keys() else 1 / len(labels))
-    if predictor.lines is not None:
-        for label, variance in zip(predictor.lines.labels, predictor.lines.variances, strict=True):
-            sizes[label] += variance
-    grouped = record.grouped_response
-    for i, (random, fit) in enumerate(predictor.random):
-        if grouped is None:  # its rows' groups were not stored
-            sizes[random.name] += float(fit.effects[:, 0].var())
-        else:
-            sizes[random.name] += _variance(
-                fit.contribution(random.of_known(grouped.groupings[i]))[None, rows], counts
-            )
-    edfs = _edfs(record, of_joint)
+    of_components = _measure_components(record)
+    for name, variance, _ in of_components:
+        sizes[name] += variance
+    edfs = _edfs(record, of_joint, of_components)
     shares = np.array([sizes[label] for label in edfs], dtype=float)
     frame = pd.DataFrame(
         {"share": shares / (shares.sum() or 1.0), "edf": np.array(list(edfs.values()), dtype=float)}
@@ -258,7 +249,7 @@ def _on_members(record: Record, sizes: _Sizes) -> list[Note]:
     """For the summary, the columns that move the predictions most without standing out."""
     predictor = record.predictor
     shares = importance(record, sizes)["share"]
-    named = [*predictor.shown_columns, *(term.name for term, _ in predictor.random)]
+    named = [*predictor.shown_columns, *name_components(record)]
     hidden = shares[~shares.index.isin(named) & (shares > 0)]
     if hidden.empty:
         return []

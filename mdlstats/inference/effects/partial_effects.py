@@ -10,12 +10,12 @@ import pandas as pd
 from ...design.bases.splines import Spline
 from ...design.catalogue import labelled
 from ...design.encoders import Variable
-from ...design.lines import Lines
 from ...errors import MDLError, warn
 from ...families import refit
 from ...formula import normalised
 from ...numerics import Floats
 from ...record.aliases import is_departed
+from ...record.components import Line
 from ...record.covariance import critical_value, variances
 from ...record.predictor import Term
 from ...record.record import Record
@@ -57,7 +57,9 @@ def _shortfall(record: Record, i: int, values: Floats, effect: Floats) -> Floats
     weights = record.response.weights * record.inliers
     found = refit(
         record.family.bind(
-            record.inlier_response.with_offset((record.response.offsets + record.beyond[0])[record.inliers])
+            record.inlier_response.with_offset(
+                (record.response.offsets + record.of_components[0])[record.inliers]
+            )
         ),
         np.concatenate([others, basis])[:, record.inliers],
     )
@@ -232,15 +234,14 @@ def curve(record: Record, i: int, at: Any, alpha: float, with_level: bool) -> Cu
     )
 
 
-def _line_curve(record: Record, lines: Lines, label: Hashable, equation: int) -> Curve:
-    j = lines.labels.get_loc(label)
-    slope = np.atleast_2d(lines.slopes)[equation, j]
-    grid = np.linspace(lines.spans[0, j], lines.spans[1, j], _GRID_POINTS)
-    distances = grid - lines.means[j]
-    variance = (lines.slope_errors[j] * distances) ** 2 + _level_variance(record.equations[equation])
+def _line_curve(record: Record, line: Line, label: Hashable, equation: int) -> Curve:
+    slope = line.slopes[equation]
+    grid = np.linspace(*line.span, _GRID_POINTS)
+    distances = grid - line.mean
+    variance = (line.standard_error * distances) ** 2 + _level_variance(record.equations[equation])
     frame = _banded(record, {"x": grid}, slope * distances, variance, 0.05)
     training = record.column(label).to_numpy(float, na_value=np.nan)
-    return Curve(label, frame, False, True, training, slope * (training - lines.means[j]))
+    return Curve(label, frame, False, True, training, slope * (training - line.mean))
 
 
 def column_curve(record: Record, label: Hashable, equation: int) -> Curve:
@@ -249,11 +250,10 @@ def column_curve(record: Record, label: Hashable, equation: int) -> Curve:
     terms = record.predictor.all_terms
     using = [i for i, term in enumerate(terms) if label in term.columns]
     of_values = [i for i in using if not all(variable.marks_gaps for variable in terms[i].variables)]
-    lines = record.predictor.lines
-    if not of_values and lines is not None and label in lines.labels:
-        return _line_curve(record, lines, label, equation)
+    if not of_values and (line := record.predictor.find_line(label)):
+        return _line_curve(record, line, label, equation)
     using = of_values or using
-    if all(terms[i].name == terms[using[0]].name and terms[i].columns == (label,) for i in using):
+    if using and all(terms[i].name == terms[using[0]].name and terms[i].columns == (label,) for i in using):
         return curve(own, using[0], None, 0.05, with_level=True)
     return _total_curve(own, label, None, 0.05, with_level=True)
 

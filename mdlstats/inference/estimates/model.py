@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...design.catalogue import labelled
 from ...record.record import Record
 from .. import export
+from ..chosen_model import ChosenModel
 
 
 class ModelMembers:
@@ -175,17 +175,10 @@ class ModelMembers:
         {'Subject': 24.7, 'Days|Subject': 5.9, 'Residual': 25.6}
         """
         record = self._record
-        names: list[Hashable] = []
-        values: list[float] = []
-        for term, fit in record.predictor.random:
-            names += [
-                term.name if name == "Intercept" else f"{name}|{term.name}" for name in term.column_names
-            ]
-            values += np.sqrt(fit.covariance.diagonal()).tolist()
-        if names and record.family.noise.additive is not None:
-            names.append("Residual")
-            values.append(record.family.noise.additive)
-        return pd.Series(values, labelled(names), dtype=float, name="sd")
+        components = record.predictor.components
+        entries = [entry for one in components for entry in one.list_standard_deviations(record.family)]
+        names = labelled([name for name, _ in entries])
+        return pd.Series([sd for _, sd in entries], names, dtype=float, name="sd")
 
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
@@ -201,17 +194,12 @@ class ModelMembers:
         309          -40.4  -8.6
         """
         frames: dict[str, pd.DataFrame] = {}
-        for term, fit in self._record.predictor.random:
-            frame = pd.DataFrame(
-                fit.effects, labelled(term.labels).rename(term.name), labelled(term.column_names), copy=True
-            )
-            frames[term.name] = (
-                pd.concat([frames[term.name], frame], axis=1) if term.name in frames else frame
-            )
+        for component in self._record.predictor.components:
+            frames |= component.tabulate_group_effects()
         return frames
 
     @property
-    def model(self) -> export.ChosenModel:
+    def model(self) -> ChosenModel:
         """The response and the model matrix of the chosen terms, under statsmodels' names.
 
         They are ``endog`` and ``exog``, with ``endog_names`` and ``exog_names``.
@@ -221,7 +209,7 @@ class ModelMembers:
         >>> result.model.exog_names, result.model.exog.shape
         (['Intercept', 'cyl', 'wt'], (32, 3))
         """
-        return export.ChosenModel(self._record)
+        return ChosenModel(self._record)
 
     def to_statsmodels(self) -> Any:
         """The chosen model as a statsmodels result, with the same coefficients and errors.

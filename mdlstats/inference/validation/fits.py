@@ -70,7 +70,7 @@ def _losses(record: Record, response: Response, expected: Expected, mean: Floats
         )
     if not isinstance(family, Density):
         return None
-    if not record.predictor.random:
+    if not record.predictor.group_counts:
         return family.lengths(_with_predictive_precision(record, response, expected), linear)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
     lengths = np.array([family.lengths(response, linear + node * np.sqrt(expected.beyond)) for node in nodes])
@@ -105,7 +105,7 @@ def predicted(record: Record, design: Design, fold: Fold) -> Predicted:
         known
     )
     expected = given(expected.take(known), response.offsets, response.precisions)
-    if record.spread or record.predictor.forecast:
+    if record.spread or record.predictor.models_autocorrelation:
         response = replace(response, precision=expected.precision)
     response = replace(response, partner=Partner.held(expected.zeros.linear) if expected.zeros else None)
     family = record.family

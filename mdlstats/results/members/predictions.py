@@ -40,7 +40,7 @@ def _linear_on(
         raise MDLError(
             "The average uses a term whose code could not be saved. Fit again to use average=True."
         )
-    linear = replace(predictor, random=own.random, forecast=own.forecast).linear_on(table)
+    linear = replace(predictor, components=own.components).linear_on(table)
     if predictor is not own:
         linear = own.mask_inestimable(Reader(table), linear)
     is_completed = (

@@ -10,10 +10,10 @@ from scipy.linalg import solve_triangular
 from ...design import Design, Encoder
 from ...design.bases.splines import shaping_rows
 from ...design.encoders import Reader
-from ...design.lines import Lines
 from ...errors import warn
 from ...families import Estimate
 from ...numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
+from ...record.components.ridge import Ridge
 from ...record.covariance import variances
 from ...record.facts import Background, Note
 from ...record.predictor import Predictor, Term
@@ -111,7 +111,7 @@ def _in_kernel_columns(
 
 def _lines(
     design: Design, outcome: "MixtureOutcome", posterior: Posterior, variance: float
-) -> tuple[Lines, Floats]:
+) -> tuple[Ridge, Floats]:
     """The streamed lines that are not shown, and their sum on all rows."""
     streamed = outcome.fit.space.lines
     assert streamed is not None
@@ -128,7 +128,7 @@ def _lines(
         for i in np.flatnonzero(np.isin(columns, list(catalogue.variables.cells))):
             fills[i] = np.median(catalogue.variables.values(int(columns[i])))
     labels = catalogue.table.label_index()[columns].rename(None)
-    lines = Lines(
+    lines = Ridge(
         labels,
         posterior.line_variance * slopes[..., hidden],
         means[hidden],
@@ -139,7 +139,7 @@ def _lines(
     )
     if outcome.problem.rows is None:
         return lines, posterior.streamed.reshape(shape)
-    on_all_rows = lines.contribution(Reader(catalogue.table))[design.positions]
+    on_all_rows = lines.predict(Reader(catalogue.table))[0][design.positions]
     on_all_rows[outcome.problem.rows] = posterior.streamed
     return lines, on_all_rows
 
@@ -213,7 +213,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         _in_kernel_columns(term, m, stacked, covariance, priors, place)
         for term, place in zip(background, hidden_places, strict=True)
     ]
-    predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
+    predictor = Predictor(
+        shown, problem.response.intercept, coefficients, background, (lines,) if lines else ()
+    )
     for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
         centring = _level_centring(term, space.held[number], problem)
         stacked[..., place] = stacked[..., place] @ centring.T

@@ -1,22 +1,47 @@
-"""The parts of a predictor that are not terms: random effects, a series in time, and a wide background's lines."""
+"""A predictor's components: random effects, a series in time, and a wide background's lines."""
 
 from typing import Any
 
 import numpy as np
 
 from ..design.groupings import RandomTerm
-from ..design.lines import Lines
 from ..design.periods import PERIOD_DAYS
+from ..errors import MDLError
 from ..fitting.likelihood import RandomFit
 from ..limits import MOST_RANDOM_COLUMNS
-from ..record.forecast import Ends, Forecast
-from ..record.residual_table import SCORES, ResidualTable
+from ..record.components import Component, find_component
+from ..record.components.forecast import Ends, Forecast
+from ..record.components.random_effects import FittedRandomTerm, RandomEffects, find_random_terms
+from ..record.components.ridge import Ridge
 from .encoders import read_encoder, read_variable, write_encoder, write_variable
 from .node import Node, maybe, write_array
 from .values import Objects, read_index, write_index
 
 
-def write_random(term: RandomTerm, fit: RandomFit, objects: Objects) -> dict[str, Any]:
+def write_components(components: tuple[Component, ...], objects: Objects) -> dict[str, Any]:
+    """Return the predictor's fields ``lines``, ``random`` and ``ar1``."""
+    for component in components:
+        if not isinstance(component, Ridge | RandomEffects | Forecast):
+            raise MDLError(f"Cannot store this result: the format has no form for {component.name}.")
+    return {
+        "lines": maybe(_write_lines, find_component(components, Ridge), objects),
+        "random": [_write_random(term, fit, objects) for term, fit in find_random_terms(components)],
+        "ar1": maybe(_write_forecast, find_component(components, Forecast), objects),
+    }
+
+
+def read_components(predictor: Node, equations: tuple[int, ...], size: int) -> tuple[Component, ...]:
+    """Read those of a predictor with ``size`` coefficients in each linear predictor."""
+    random_terms = tuple(map(_read_random, predictor["random"].maybe(Node.items) or []))
+    components = [
+        predictor["lines"].maybe(_read_lines, equations),
+        RandomEffects(random_terms) if random_terms else None,
+        predictor["ar1"].maybe(_read_forecast, size),
+    ]
+    return tuple(component for component in components if component is not None)
+
+
+def _write_random(term: RandomTerm, fit: RandomFit, objects: Objects) -> dict[str, Any]:
     return {
         "name": term.name,
         "formula": term.source,
@@ -30,7 +55,7 @@ def write_random(term: RandomTerm, fit: RandomFit, objects: Objects) -> dict[str
     }
 
 
-def read_random(node: Node) -> tuple[RandomTerm, RandomFit]:
+def _read_random(node: Node) -> FittedRandomTerm:
     factors = tuple(map(read_variable, node["factors"].items()))
     node["factors"].require(factors and all(factor.levels for factor in factors), "one factor or more")
     groups = node["groups"].floats(None, len(factors), least=0).astype(int)
@@ -47,13 +72,13 @@ def read_random(node: Node) -> tuple[RandomTerm, RandomFit]:
     covariance = node["covariance"].floats(width, width)
     node["covariance"].require((covariance.diagonal() >= 0).all(), "a matrix of covariances")
     blocks = node["conditional_covariances"].floats(len(groups), width**2).reshape(-1, width, width)
-    return term, RandomFit(covariance, node["effects"].floats(len(groups), width), blocks)
+    return FittedRandomTerm(term, RandomFit(covariance, node["effects"].floats(len(groups), width), blocks))
 
 
-def write_forecast(forecast: Forecast, objects: Objects) -> dict[str, Any]:
+def _write_forecast(forecast: Forecast, objects: Objects) -> dict[str, Any]:
     return {
         "formula": forecast.source,
-        "variables": [write_variable(variable, objects) for variable in forecast.variables],
+        "variables": [write_variable(variable, objects) for variable in forecast.time_and_group],
         "step": forecast.step,
         "period": forecast.period,
         "correlation": forecast.correlation,
@@ -70,7 +95,7 @@ def _read_ends(node: Node, n_series: int, size: int) -> Ends:
     )
 
 
-def read_forecast(node: Node, size: int) -> Forecast:
+def _read_forecast(node: Node, size: int) -> Forecast:
     variables = tuple(map(read_variable, node["variables"].items()))
     kinds = [variable.kind for variable in variables if variable.width == 1]
     node["variables"].require(
@@ -90,7 +115,7 @@ def read_forecast(node: Node, size: int) -> Forecast:
     )
 
 
-def write_lines(lines: Lines, objects: Objects) -> dict[str, Any]:
+def _write_lines(lines: Ridge, objects: Objects) -> dict[str, Any]:
     return {
         "labels": write_index(lines.labels, objects),
         "slopes": write_array(lines.slopes),
@@ -102,13 +127,13 @@ def write_lines(lines: Lines, objects: Objects) -> dict[str, Any]:
     }
 
 
-def read_lines(node: Node, equations: tuple[int, ...]) -> Lines:
+def _read_lines(node: Node, equations: tuple[int, ...]) -> Ridge:
     slopes = node["slopes"].floats(*equations, None)
     size = slopes.shape[-1]
     spans = node["ranges"].floats(2, size)
     node["ranges"].require(np.all(spans[0] <= spans[1]), "least values and then greatest")
     labels = read_index(node["labels"], size)
-    return Lines(
+    return Ridge(
         labels,
         slopes,
         node["means"].floats(size),
@@ -117,15 +142,3 @@ def read_lines(node: Node, equations: tuple[int, ...]) -> Lines:
         node["variance"].number(0),
         node["deviations"].maybe(Node.floats, size),
     )
-
-
-def write_residual_table(table: ResidualTable) -> dict[str, Any]:
-    arrays = {name: write_array(getattr(table, name)) for name in ("centres", "quantiles")}
-    return {"noise": float(table.noise), **arrays}
-
-
-def read_residual_table(node: Node) -> ResidualTable:
-    centres = node["centres"].floats(None)
-    node["centres"].require(len(centres) > 0 and (np.diff(centres) > 0).all(), "one or more rising numbers")
-    quantiles = node["quantiles"].floats(len(centres), len(SCORES), least=-1e150, most=1e150)
-    return ResidualTable(node["noise"].number(1e-150, 1e150), centres, quantiles)

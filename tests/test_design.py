@@ -15,6 +15,9 @@ from mdlstats import mdl_gam, mdl_select
 from mdlstats.codes import CODES
 from mdlstats.design.terms import KINDS
 from mdlstats.families import FAMILIES, STORABLE, Family
+from mdlstats.record.components import Component, find_component
+from mdlstats.record.components.random_effects import find_random_terms
+from mdlstats.record.uncertainty import Correction, Uncertainty
 from mdlstats.selection import pipeline
 from mdlstats.selection.engine import Outcome
 from mdlstats.selection.engines import ENGINES
@@ -25,6 +28,16 @@ TREES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
     for path in ROOT.rglob("*.py")
 }
+
+
+# The fitted model's own room, the files that put it together, and the room that writes it down.
+MAKERS_OF_A_FIT = {"record", "recording", "pooling", "storage"}
+
+
+def own_kinds(base):
+    """The package's subclasses of an interface, at any depth."""
+    direct = [kind for kind in base.__subclasses__() if kind.__module__.startswith("mdlstats.")]
+    return [*direct, *(further for kind in direct for further in own_kinds(kind))]
 
 
 def imported(module, node):
@@ -57,6 +70,8 @@ def test_imports_make_no_circle(depth):
         ({"codes"}, CODES.values()),
         ({"subsets", "variances", "engines"}, [type(engine) for engine in ENGINES.values()]),
         ({"subsets", "variances", "outliers"}, Outcome.__subclasses__()),
+        (MAKERS_OF_A_FIT, [*own_kinds(Uncertainty), *own_kinds(Correction)]),
+        (MAKERS_OF_A_FIT | {"fitted"}, [*own_kinds(Component), find_component, find_random_terms]),
     ],
 )
 def test_nothing_outside_a_room_names_one_of_its_kinds(rooms, kinds):
@@ -65,6 +80,14 @@ def test_nothing_outside_a_room_names_one_of_its_kinds(rooms, kinds):
         if rooms.isdisjoint(module):
             used = {getattr(node, "id", None) or getattr(node, "name", None) for node in ast.walk(tree)}
             assert not used & names, module
+
+
+def test_nothing_compares_the_name_of_an_uncertainty_or_a_component():
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare) and MAKERS_OF_A_FIT.isdisjoint(module):
+                sides = map(ast.unparse, (node.left, *node.comparators))
+                assert not any(side.endswith(("uncertainty.name", "kind_label")) for side in sides), module
 
 
 def test_a_familys_core_is_small_and_its_required_part_is_abstract():

@@ -52,7 +52,7 @@ class Target:
         return len(known) * np.mean(known**3) ** 2 / 6 > _SKEWED
 
 
-class Model(Protocol):
+class SubstantiveLikelihood(Protocol):
     """The substantive model, which follows the table as it is completed."""
 
     def draw_parameters(self, progress: float, rng: np.random.Generator) -> None:
@@ -101,7 +101,7 @@ def _others_in_group(columns: Floats, groups: Indices) -> Floats:
     return (sum_by_group(columns, groups)[:, groups] - columns) / np.maximum(sizes - 1, 1)
 
 
-class _Column:
+class _ImputedColumn:
     """A target as it is being completed. It has a value for each of its units, which are rows or groups."""
 
     def __init__(self, target: Target, groupings: list[Indices]) -> None:
@@ -144,7 +144,7 @@ class Chain:
         self._n_always = n_always
         self._predictors = _standard(predictors)
         self._rng = np.random.default_rng(0)
-        self._columns = [_Column(target, groupings) for target in targets]
+        self._columns = [_ImputedColumn(target, groupings) for target in targets]
         for column in self._columns:
             self._give(column, self._rng.choice(column.values[~column.gaps], column.gaps.sum()))
         self._with_response = self._predictors @ self._predictors[0]
@@ -168,7 +168,7 @@ class Chain:
         related = [own for column, own in self._related.items() if np.isin(column.target.places, first).any()]
         return pd.unique(np.concatenate([first, *related]))[: 2 * _MOST_PREDICTORS]
 
-    def _give(self, column: _Column, drawn: Floats) -> None:
+    def _give(self, column: _ImputedColumn, drawn: Floats) -> None:
         target = column.target
         column.values[column.gaps] = drawn
         own = _as_predictors(target, column.values[column.units])
@@ -183,7 +183,7 @@ class Chain:
         best = np.sort(largest(sizes, room)) if room else others[:0]
         return others[best[sizes[best] > math.sqrt(2 * math.log(len(others)))]]
 
-    def _strongest(self, column: _Column) -> Indices:
+    def _strongest(self, column: _ImputedColumn) -> Indices:
         own = column.target.places
         everything = np.arange(len(self._predictors))
         products = np.abs(self._predictors[own] @ self._predictors.T).max(axis=0, initial=0)
@@ -203,7 +203,7 @@ class Chain:
             np.array(kept, dtype=int), self._chosen(others, self._with_response, self._predictors.shape[1])
         ]
 
-    def _design(self, column: _Column, places: Indices, model: Model | None) -> Floats:
+    def _design(self, column: _ImputedColumn, places: Indices, model: SubstantiveLikelihood | None) -> Floats:
         """Gather a column's predictors by unit: a constant, some of the table's, and those that the model adds."""
         predictors = self._predictors[places]
         if model is not None:
@@ -211,11 +211,11 @@ class Chain:
             predictors = np.vstack([predictors, _standard(model.predictors(column.target)[:room])])
         return np.vstack([np.ones(len(column.gaps)), column.by_unit(predictors)])
 
-    def _in_groups(self, column: _Column, places: Indices) -> list[Floats]:
+    def _in_groups(self, column: _ImputedColumn, places: Indices) -> list[Floats]:
         shared = column.by_unit(self._predictors[places])
         return [_standard(_others_in_group(shared, groups)) for groups in column.groupings]
 
-    def _regressed(self, column: _Column, model: Model | None) -> Floats:
+    def _regressed(self, column: _ImputedColumn, model: SubstantiveLikelihood | None) -> Floats:
         """Draw from a regression on the response and the other columns."""
         target, gaps = column.target, column.gaps
         in_groups = self._in_groups(column, np.r_[0, target.places])
@@ -227,7 +227,7 @@ class Chain:
             else draw_numbers(*rows, target.bounds, self._rng)
         )
 
-    def _weighed(self, column: _Column, model: Model) -> Floats:
+    def _weighed(self, column: _ImputedColumn, model: SubstantiveLikelihood) -> Floats:
         """Draw from a regression on the other columns, times the likelihood of the response."""
         target = column.target
 
@@ -243,7 +243,7 @@ class Chain:
         weigh = weigh_levels if target.is_factor else weigh_donors
         return weigh(design, column.values, column.gaps, lengths, self._rng)
 
-    def _go_round(self, model: Model | None, progress: float | None = None) -> None:
+    def _go_round(self, model: SubstantiveLikelihood | None, progress: float | None = None) -> None:
         """Draw each column. Without the burn-in's ``progress``, a model only lends its columns to the regressions."""
         if model is not None and progress is not None:
             model.draw_parameters(progress, self._rng)
@@ -260,7 +260,7 @@ class Chain:
         for _ in range(_WARM_UP):
             self._go_round(None)
 
-    def _burn_in(self, model: Model | None) -> None:
+    def _burn_in(self, model: SubstantiveLikelihood | None) -> None:
         """Run all the rounds before the first table, but for those that every table has."""
         if model is None:
             for _ in range(_BURN_IN - _THINNING):
@@ -272,7 +272,7 @@ class Chain:
         for turn in range(count):
             self._go_round(model, turn / count)
 
-    def tables(self, count: int, model: Model | None) -> Iterator[list[Floats]]:
+    def tables(self, count: int, model: SubstantiveLikelihood | None) -> Iterator[list[Floats]]:
         """For each, by column, the values drawn for its gaps."""
         # The draws of a lone regression depend on no earlier ones.
         is_alone = model is None and len(self._columns) == 1 and not self._columns[0].groupings

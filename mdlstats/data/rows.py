@@ -20,7 +20,7 @@ def _sums(block: Any) -> Floats:
         return block @ np.ones(block.shape[1])
 
 
-class Rows:
+class RowGaps:
     """Collects the gaps of every variable, and who is to blame for them."""
 
     def __init__(self, weighted: Mask, missing: str, counts: Floats | None, n_own: int | None = None) -> None:

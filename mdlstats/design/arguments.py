@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.cells import Cells
-from ..data.rows import Rows
+from ..data.rows import RowGaps
 from ..data.table import Table
 from ..errors import MDLError
 from ..limits import FEWEST_ROWS
@@ -59,16 +59,16 @@ class Arguments:
     def _is_sampled(self) -> bool:
         return self.options.sampling_weights is not None
 
-    def rows(self, weightless: Mask | None) -> Rows:
+    def rows(self, weightless: Mask | None) -> RowGaps:
         """Without those of no weight, and those with a gap in an argument."""
         weights = [one for one in (self.precision, self.counts) if one is not None]
         weighted = np.all(
             [np.ones(self.table.n_rows), *weights, *([] if weightless is None else [~weightless])], axis=0
         )
         if self.copies is None:
-            rows = Rows(weighted, self.options.missing, None if self._is_sampled else self.counts)
+            rows = RowGaps(weighted, self.options.missing, None if self._is_sampled else self.counts)
         else:
-            rows = Rows(
+            rows = RowGaps(
                 weighted, self.options.missing, self.copies.shares * self.copies.count, self.copies.n_rows
             )
         if self.offset is not None:

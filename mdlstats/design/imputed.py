@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.cells import Cells, read_cells
-from ..data.chained import Chain, Model, Target, is_nested
+from ..data.chained import Chain, SubstantiveLikelihood, Target, is_nested
 from ..data.rows import DROPPED
 from ..data.sources import Columns
 from ..data.table import Table
@@ -35,13 +35,13 @@ _MOST_LOST = 0.95
 _BY_CHANCE = 1e-4  # agreement within groups that is less likely than this makes a column the groups' own
 
 
-class Fitter(Protocol):
+class SubstantiveFitter(Protocol):
     """What the draws need of the call's family, which only a later room knows."""
 
     @property
     def is_least_squares(self) -> bool: ...
 
-    def make_model(self, design: Substantive) -> Model: ...
+    def make_model(self, design: Substantive) -> SubstantiveLikelihood: ...
 
 
 def _positions(design: Design) -> Indices:
@@ -267,7 +267,7 @@ def _is_plain(designs: list[Design], factors: list[Indices]) -> bool:
 
 
 def _draws(
-    designs: list[Design], cells: dict[int, Cells], order: Indices, fitter: Fitter
+    designs: list[Design], cells: dict[int, Cells], order: Indices, fitter: SubstantiveFitter
 ) -> tuple[Chain, list[list[Floats]]]:
     """Run the chain. By table and target, it gives the values drawn for the gaps."""
     design = designs[0]
@@ -308,7 +308,7 @@ def _copies(design: Design, origin: Indices, rows: Indices, chain: Chain) -> Cop
     )
 
 
-def _completed(designs: list[Design], fitter: Fitter) -> tuple[Table, Copies, dict[Hashable, int]]:
+def _completed(designs: list[Design], fitter: SubstantiveFitter) -> tuple[Table, Copies, dict[Hashable, int]]:
     """And the count of gaps in each column."""
     design = designs[0]
     table = design.catalogue.table
@@ -376,7 +376,7 @@ def _lost_rows(plain: Design, stacked: list[Design], copies: Copies) -> Mask:
     return lost
 
 
-def imputed(plain: list[Design], fitter: Fitter) -> list[Design]:
+def imputed(plain: list[Design], fitter: SubstantiveFitter) -> list[Design]:
     """From each predictor's design on the table as it is, whose gaps are filled once."""
     while True:
         table, copies, gaps = _completed(plain, fitter)

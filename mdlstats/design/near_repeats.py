@@ -26,13 +26,13 @@ _MOST_GROWTH = 1.5
 
 
 @dataclass(frozen=True)
-class _Column:
+class _ComparedColumn:
     values: Floats
     tolerance: float
     chance: float  # that two rows agree
 
     @classmethod
-    def of(cls, values: Floats) -> "_Column":
+    def of(cls, values: Floats) -> "_ComparedColumn":
         values = np.nan_to_num(values.astype(float))
         ordered = np.sort(values)
         tolerance = _TOLERANCE * ordered.std() if (ordered % 1).any() else 0.0
@@ -45,7 +45,7 @@ class _Column:
         return np.abs(self.values[rows, None] - self.values) <= widening * self.tolerance
 
 
-def _match(columns: list[_Column], rows: Indices, widening: float = 1.0) -> Mask:
+def _match(columns: list[_ComparedColumn], rows: Indices, widening: float = 1.0) -> Mask:
     """Say which other rows are likelier to be copies than strangers, if a copy keeps each column half the time."""
     n_rows = len(columns[0].values)
     log_odds = np.full((len(rows), n_rows), -math.log(n_rows) - len(columns) * math.log(2))
@@ -55,7 +55,7 @@ def _match(columns: list[_Column], rows: Indices, widening: float = 1.0) -> Mask
     return log_odds > 0
 
 
-def _are_repeats(columns: list[_Column], response: _Column) -> bool:
+def _are_repeats(columns: list[_ComparedColumn], response: _ComparedColumn) -> bool:
     """Judge by a few rows, spread over the response's range, whether matches are common and are repeats."""
     order = np.lexsort([one.values for one in (*columns, response)])
     rows = order[np.unique(np.linspace(0, len(order) - 1, _ROWS_TRIED).astype(int))]
@@ -73,8 +73,8 @@ def _are_repeats(columns: list[_Column], response: _Column) -> bool:
 
 def number_near_repeats(predictors: list[Floats], y: Floats) -> Indices | None:
     """Give each of some distinct rows a number that it shares with its near repeats; or None, if few have any."""
-    columns = [_Column.of(values) for values in predictors]
-    response = _Column.of(y)
+    columns = [_ComparedColumn.of(values) for values in predictors]
+    response = _ComparedColumn.of(y)
     if not columns or not _are_repeats(columns, response):
         return None
     links = []

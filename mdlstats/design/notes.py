@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.cells import read_cells
 from ..data.expressions import Inputs
-from ..data.rows import Rows
+from ..data.rows import RowGaps
 from ..errors import MDLError, listing, warn
 from ..numerics import Mask
 from ..options import BY_ROW
@@ -15,7 +15,7 @@ from .assembly import Assembly
 from .variables import DATE, EMPTY, IDENTIFIER, NESTED, Variables
 
 
-def _lost_censoring(variables: Variables, rows: Rows) -> str | None:
+def _lost_censoring(variables: Variables, rows: RowGaps) -> str | None:
     """Tables often leave the time or the event blank where nothing happened."""
     try:
         times, events = (variables.on_all_rows(number) for number in variables.formula.left_side[-2:])
@@ -98,7 +98,7 @@ def _response_on_the_right(variables: Variables) -> str | None:
     return None
 
 
-def table_notes(assembly: Assembly, rows: Rows, of_random: list[str]) -> list[str]:
+def table_notes(assembly: Assembly, rows: RowGaps, of_random: list[str]) -> list[str]:
     variables = assembly.variables
     notes = [*rows.notes(), *_left_out(assembly), *variables.notes, *dict.fromkeys(of_random)]
     if (
@@ -114,7 +114,7 @@ def table_notes(assembly: Assembly, rows: Rows, of_random: list[str]) -> list[st
     return notes
 
 
-def advice_on_gaps(variables: Variables, rows: Rows, unfillable: Mask) -> list[str]:
+def advice_on_gaps(variables: Variables, rows: RowGaps, unfillable: Mask) -> list[str]:
     """``unfillable`` are the rows that an option's gaps have cost."""
     if not rows.n_dropped:
         return []

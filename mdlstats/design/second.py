@@ -10,7 +10,7 @@ from ..errors import MDLError, OptionError, collected, warn
 from ..numerics import Mask
 from .build import Request, build_design, read_formula
 from .design import Design
-from .imputed import Fitter, imputed
+from .imputed import SubstantiveFitter, imputed
 
 
 def _used(design: Design) -> Mask:
@@ -20,7 +20,7 @@ def _used(design: Design) -> Mask:
 
 
 def designs_of(
-    request: Request, variables: Mapping[str, Any], fitter: Fitter
+    request: Request, variables: Mapping[str, Any], fitter: SubstantiveFitter
 ) -> tuple[Design, Design | None]:
     """Of each predictor, on the table as it is or on its imputations."""
 

@@ -45,7 +45,7 @@ def room_for_columns(n_rows: int) -> int:
     return min(n_rows // _ROWS_PER_COLUMN, _MOST_COLUMNS)
 
 
-class _Spline:
+class _NaturalSpline:
     """A natural cubic spline of a standardised number. Each depth halves the intervals, and adds columns."""
 
     def __init__(self, values: Floats) -> None:
@@ -106,7 +106,7 @@ class Operand:
             self._filling = known.mean(axis=1)
             self._sds = np.where(np.ptp(known, axis=1) > 0, known.std(axis=1), np.inf)[:, None]
         self.values = self.fill(values)[0]
-        self._splines: dict[float | None, _Spline] = {}
+        self._splines: dict[float | None, _NaturalSpline] = {}
 
     @property
     def width(self) -> int:
@@ -130,16 +130,16 @@ class Operand:
     def _argument(self, values: Floats, period: float | None) -> Floats:
         return self.lines(values)[0] if period is None else values[0] / period % 1
 
-    def spline(self, period: float | None) -> _Spline:
+    def spline(self, period: float | None) -> _NaturalSpline:
         if period not in self._splines:
-            self._splines[period] = _Spline(self._argument(self.values, period))
+            self._splines[period] = _NaturalSpline(self._argument(self.values, period))
         return self._splines[period]
 
     def curves(self, values: Floats, period: float | None) -> Floats:
         return self.spline(period).columns(self._argument(values, period))
 
 
-class Part(NamedTuple):
+class OperandColumns(NamedTuple):
     """An operand's own columns at a ``depth`` of zero, and otherwise those that a depth adds to its curve."""
 
     operand: Operand
@@ -157,11 +157,11 @@ class Part(NamedTuple):
         return self.place.stop - self.place.start if self.depth else self.operand.width
 
 
-Block = tuple[Part, ...]  # a row-wise product, in the order of the operands' names
+Block = tuple[OperandColumns, ...]  # a row-wise product, in the order of the operands' names
 Offer = list[list[Block]]  # ever larger sets of blocks, of which a fit may take one
 
 
-def block_of(parts: Iterable[Part]) -> Block:
+def block_of(parts: Iterable[OperandColumns]) -> Block:
     return tuple(sorted(parts, key=lambda part: part.operand.name))
 
 
@@ -177,7 +177,7 @@ def _key(block: Block) -> tuple[int, list[tuple[str, int]]]:
     return len(block), [(part.operand.name, part.depth) for part in block]
 
 
-class Rows:
+class RowColumns:
     """The columns of any blocks on some rows, where some operands may have other values than the table's.
 
     It keeps the curves that it has computed, so it serves only until the table changes.
@@ -189,10 +189,10 @@ class Rows:
         self._curves: dict[tuple[Operand, float | None], Floats] = {}
 
     @classmethod
-    def whole(cls, n_rows: int) -> "Rows":
+    def whole(cls, n_rows: int) -> "RowColumns":
         return cls(np.arange(n_rows))
 
-    def _of_part(self, part: Part) -> Floats:
+    def _of_part(self, part: OperandColumns) -> Floats:
         operand = part.operand
         values = (
             self.changed[operand] if operand in self.changed else operand.values.take(self.places, axis=1)
@@ -214,7 +214,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Terms:
+class PredictorBlocks:
     """Those of one linear predictor."""
 
     blocks: list[Block]
@@ -224,7 +224,7 @@ class Terms:
     ]  # that it does not. If it is wrong, the draws should follow the truth, as the lost values did
 
 
-class RandomEffects(NamedTuple):
+class RandomBlock(NamedTuple):
     """An intercept and any slopes, for each group."""
 
     codes: Indices
@@ -311,7 +311,7 @@ class Operands:
         codes = positions_among(cells, variable.levels, ())
         return np.where(codes < 0, np.nan, codes)
 
-    def with_values(self, target: Target, rows: Indices, values: Floats) -> tuple[Rows, Mask]:
+    def with_values(self, target: Target, rows: Indices, values: Floats) -> tuple[RowColumns, Mask]:
         """Compute the operands that read a target at other values of it, and mark where all are defined."""
         found = {}
         is_defined = np.ones(len(rows), bool)
@@ -323,9 +323,9 @@ class Operands:
                 )
                 found[operand], is_own_defined = operand.fill(own)
                 is_defined &= is_own_defined
-        return Rows(rows, found), is_defined
+        return RowColumns(rows, found), is_defined
 
-    def store(self, target: Target, rows: Rows, values: Floats) -> None:
+    def store(self, target: Target, rows: RowColumns, values: Floats) -> None:
         self._values[target.position][rows.places] = values
         for operand, own in rows.changed.items():
             operand.values[:, rows.places] = own
@@ -334,17 +334,17 @@ class Operands:
 def _with_margins(operands: list[Operand]) -> list[Block]:
     """A product of centred operands needs every smaller product beside it."""
     sizes = range(1, len(operands) + 1)
-    return [block_of(map(Part, some)) for size in sizes for some in combinations(operands, size)]
+    return [block_of(map(OperandColumns, some)) for size in sizes for some in combinations(operands, size)]
 
 
 def _curve_offers(curved: list[Operand], by: list[Operand], period: float | None) -> list[Offer]:
     """Offer each curve of a smooth alone, and then the products of all its operands."""
 
-    def parts(operand: Operand, depth: int) -> list[Part]:
+    def parts(operand: Operand, depth: int) -> list[OperandColumns]:
         own = period if operand is curved[0] else None
         is_number = operand in curved and operand.may_curve
         depth = min(depth, len(operand.spline(own).places)) if is_number else 0
-        return [Part(operand), *(Part(operand, one, own) for one in range(1, depth + 1))]
+        return [OperandColumns(operand), *(OperandColumns(operand, one, own) for one in range(1, depth + 1))]
 
     def offer(operands: list[Operand], deepest: int) -> Offer:
         return [
@@ -363,7 +363,7 @@ def written_terms(design: Design) -> Indices:
     return np.flatnonzero(design.catalogue.numbers < design.request.formula.n_numbers)
 
 
-def _terms(design: Design, operands: Operands, relevant: Indices) -> Terms:
+def _terms(design: Design, operands: Operands, relevant: Indices) -> PredictorBlocks:
     """Take the treatment, then the terms that are spelt out or ``relevant``, then any forced ones, while they fit."""
     catalogue = design.catalogue
     terms = written_terms(design)
@@ -393,36 +393,36 @@ def _terms(design: Design, operands: Operands, relevant: Indices) -> Terms:
         elif len(own) == 1 and own[0].reads:
             curved = own if own[0].may_curve else operands.numbers_behind(design, own[0])
             guards += [offer for operand in curved for offer in _curve_offers([operand], [], None)]
-    return Terms(list(blocks), offers, guards)
+    return PredictorBlocks(list(blocks), offers, guards)
 
 
-def _with_arguments(terms: Terms, response: Response) -> Terms:
+def _with_arguments(terms: PredictorBlocks, response: Response) -> PredictorBlocks:
     """Add a survey's weights and strata, since the model is of the sample. Any slope may vary with the weight.
 
     An offset is offered a slope, since draws would make up for one that is wrong.
     """
     blocks, offers = list(terms.blocks), list(terms.offers)
     if response.offset is not None:
-        offers.append([[(Part(Operand("(offset)", response.offset, False)),)]])
+        offers.append([[(OperandColumns(Operand("(offset)", response.offset, False)),)]])
     if response.is_sampled:
         weight = Operand("(weight)", np.log(response.frequencies), False)
-        offers += [[[(*block, Part(weight))]] for block in blocks]
+        offers += [[[(*block, OperandColumns(weight))]] for block in blocks]
         offers += _curve_offers([weight], [], None)
-        blocks.append((Part(weight),))
+        blocks.append((OperandColumns(weight),))
     if response.survey is not None:
         strata = Operand("(stratum)", response.survey.strata.astype(float), True)
-        offers += [[[(Part(strata),)]]] if strata.width < MOST_LEVELS else []
-    return Terms(blocks, offers, terms.guards)
+        offers += [[[(OperandColumns(strata),)]]] if strata.width < MOST_LEVELS else []
+    return PredictorBlocks(blocks, offers, terms.guards)
 
 
-def _random_effects(design: Design, operands: Operands, response: Response) -> list[RandomEffects]:
+def _random_effects(design: Design, operands: Operands, response: Response) -> list[RandomBlock]:
     """Join the random terms of each grouping into one."""
     slopes: dict[bytes, set[Block]] = {}
     for written, grouping in zip(design.request.formula.random, response.groupings, strict=True):
         own = slopes.setdefault(pd.factorize(grouping.codes)[0].astype(int).tobytes(), set())
-        own |= {(Part(operands.of(design, number)),) for number in written.slopes}
+        own |= {(OperandColumns(operands.of(design, number)),) for number in written.slopes}
     return [
-        RandomEffects(np.frombuffer(codes, int), sorted(slopes[codes], key=_key)) for codes in sorted(slopes)
+        RandomBlock(np.frombuffer(codes, int), sorted(slopes[codes], key=_key)) for codes in sorted(slopes)
     ]
 
 
@@ -432,10 +432,10 @@ class Substantive:
 
     response: Response  # of the sample, whose rows each count once, and without its groups
     operands: Operands
-    first: Terms
-    second: Terms | None
+    first: PredictorBlocks
+    second: PredictorBlocks | None
     second_offset: Floats | None
-    random: list[RandomEffects]
+    random: list[RandomBlock]
     # Other groups: those of groups=, and factors with too many levels. A random intercept stands in for each.
     clusters: list[Indices]
 

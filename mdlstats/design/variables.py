@@ -14,7 +14,7 @@ from ..data.expressions import Inputs
 from ..data.identifiers import ROW_LABELS, is_identifier, labels_rows
 from ..data.intake import is_duration
 from ..data.lookups import counted_unknowns, missed_labels
-from ..data.rows import Rows
+from ..data.rows import RowGaps
 from ..data.sources import Columns, Source
 from ..data.table import Table
 from ..data.text import lookalike_warning
@@ -41,7 +41,7 @@ class Variables:
         self,
         formula: Formula,
         table: Table,
-        rows: Rows,
+        rows: RowGaps,
         trust_plain: bool,
         allowance: Allowance,
         copies: Copies | None = None,
@@ -104,7 +104,7 @@ class Variables:
         self.source, self.place = self._gather()
         self._note_conversions()
 
-    def _leave_out_row_labels(self, used: Mask, rows: Rows) -> None:
+    def _leave_out_row_labels(self, used: Mask, rows: RowGaps) -> None:
         """Leave out the columns that only the dot has brought in and that label the rows, and mark them as unused."""
         for label in ROW_LABELS:
             number = self.table.position(label)
@@ -117,7 +117,7 @@ class Variables:
                     self.left_out[number] = ROW_LABEL
                     used[number] = False
 
-    def _read_column(self, number: int, rows: Rows) -> None:
+    def _read_column(self, number: int, rows: RowGaps) -> None:
         table = self.table
         label = self.table.label(number)
         is_response = number in self.formula.left_side
@@ -159,7 +159,7 @@ class Variables:
             )
         self.left_out[number] = EMPTY
 
-    def _evaluate(self, numbers: list[int], rows: Rows) -> None:
+    def _evaluate(self, numbers: list[int], rows: RowGaps) -> None:
         inputs = {}
         for number in numbers:
             expression = self.formula.meaning(number)
@@ -205,7 +205,7 @@ class Variables:
     def _may_fill(self, number: int) -> bool:
         return self.fills and number not in self.formula.non_predictors
 
-    def _fill(self, rows: Rows) -> None:
+    def _fill(self, rows: RowGaps) -> None:
         """Fill each variable's gaps, and offer an indicator for each numeric column that had some."""
         marked: dict[Hashable, Mask] = {}
         for number, cells in list(self.cells.items()):
@@ -279,7 +279,7 @@ class Variables:
             return np.array([levels.index(filling.GAP_LEVEL) if filling.GAP_LEVEL in levels else np.nan])
         return filling.typical(self.values(number)[..., self._repeated], kind)
 
-    def _settle_levels(self, number: int, rows: Rows) -> None:
+    def _settle_levels(self, number: int, rows: RowGaps) -> None:
         """Keep the levels of the rows used, and say which of them may be one level typed in two ways."""
         cells = self.cells[number]
         used = np.unique(cells.values[rows.complete])

@@ -8,26 +8,26 @@ import numpy as np
 
 from ..limits import MOST_TERM_COLUMNS
 from ..numerics import Floats, Indices, Mask
-from .distributions import Distribution
-from .sampling import EXTREMES, FEW_VALUES, Sample
+from .distributions import QuantileSketch
+from .sampling import EXTREMES, FEW_VALUES, RowSample
 
 _RAKING_ROUNDS = 20
 _MOST_RARE_ROWS = 3000
 _BITS_OF_A_TOTAL = 50  # fewer than a float has
 
 
-def has_few_values(whole: Distribution, is_factor: bool) -> bool:
+def has_few_values(whole: QuantileSketch, is_factor: bool) -> bool:
     return whole.has_at_most(MOST_TERM_COLUMNS if is_factor else FEW_VALUES)
 
 
-def _count_strata(values: Floats, whole: Distribution, is_factor: bool) -> tuple[Indices, Floats]:
+def _count_strata(values: Floats, whole: QuantileSketch, is_factor: bool) -> tuple[Indices, Floats]:
     """Give each row's level, or else only whether it has a gap, and the frame's count of each."""
     if has_few_values(whole, is_factor):
         return np.searchsorted(whole.values, values), np.r_[whole.counts, whole.gaps]
     return np.isnan(values).astype(int), np.array([whole.counts.sum(), whole.gaps])
 
 
-def rake(sample: Sample, wholes: list[Distribution]) -> Floats:
+def rake(sample: RowSample, wholes: list[QuantileSketch]) -> Floats:
     """Give weights that add up to each level's count. A row that was sure to be sampled keeps its own count."""
     strata = []
     for codes, counts in map(_count_strata, sample.values, wholes, sample.is_factor):
@@ -55,7 +55,7 @@ def scale_to_total(weights: Floats, counts: Floats, total: float) -> Floats:
     return weights
 
 
-def _mark_rare(whole: Distribution) -> Mask:
+def _mark_rare(whole: QuantileSketch) -> Mask:
     """Mark the values that are too few for a sampled row. Stray values decide where a spline bends."""
     is_rare = (whole.counts <= EXTREMES) & whole.has_at_most(MOST_TERM_COLUMNS)
     return is_rare & (whole.counts[is_rare].sum() <= min(_MOST_RARE_ROWS, whole.counts.sum() / 2))
@@ -65,7 +65,7 @@ def _order_present(values: Floats) -> Indices:
     return np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
 
 
-def match_quantiles(values: Floats, weights: Floats, whole: Distribution) -> Floats:
+def match_quantiles(values: Floats, weights: Floats, whole: QuantileSketch) -> Floats:
     """Move each value to the distribution's quantile at its rank. The extremes stay."""
     order = _order_present(values)
     is_common = ~_mark_rare(whole)
@@ -77,7 +77,7 @@ def match_quantiles(values: Floats, weights: Floats, whole: Distribution) -> Flo
     return moved
 
 
-def list_lacking(values: Floats, weights: Floats, whole: Distribution) -> Floats:
+def list_lacking(values: Floats, weights: Floats, whole: QuantileSketch) -> Floats:
     """List the values that need further rows, each as often as it does."""
     if not whole.has_at_most(MOST_TERM_COLUMNS):
         return np.empty(0)
@@ -86,7 +86,7 @@ def list_lacking(values: Floats, weights: Floats, whole: Distribution) -> Floats
     return whole.values.repeat(wanted.astype(int))
 
 
-def match_median(values: Floats, repeats: Indices, whole: Distribution) -> Floats:
+def match_median(values: Floats, repeats: Indices, whole: QuantileSketch) -> Floats:
     """Move the fewest values that give the rows, repeated so often, the median with which gaps are filled."""
     median = whole.find_quantiles(np.array(0.5))
     order = _order_present(values)

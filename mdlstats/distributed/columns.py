@@ -12,7 +12,7 @@ from ..data.identifiers import is_identifier
 from ..numerics import Floats
 from .partitions import Partitions, hash_labels, is_numeric
 from .plan import Plan, mark_any_gap
-from .sampling import Sample
+from .sampling import RowSample
 
 # Up to this many labels are counted exactly. Of more, the smallest hashes give the count to 0.2%.
 _COUNTED_LABELS = 2**18
@@ -20,10 +20,10 @@ _HASHES = 2.0**53  # that a label may have
 
 
 @dataclass(frozen=True)
-class Columns:
+class FrameColumns:
     """Rows that show every column's type and labels, and counts over the rows that have weight."""
 
-    sample: Sample
+    sample: RowSample
     n_rows: int
     n_present: Counter[Hashable]
     hashes: dict[Hashable, Floats]  # the smallest, of the distinct labels
@@ -57,7 +57,7 @@ def _classify_cells(column: pd.Series) -> Floats:
 
 def _read_partition(
     frame: pd.DataFrame, number: int, plan: Plan, inputs: list[tuple[Hashable, ...]]
-) -> Columns:
+) -> FrameColumns:
     weighted = plan.mark_weighted(frame)
     watched: list[Floats] = [weighted & ~mark_any_gap(frame, labels) for labels in [(), *inputs]]
     n_present: Counter[Hashable] = Counter()
@@ -75,23 +75,25 @@ def _read_partition(
         hashes[label] = np.sort(pd.unique(present))[:_COUNTED_LABELS]
     is_factor = np.ones(len(watched), bool)
     ones = np.ones(len(frame))
-    sample = Sample.draw(frame, number, ones > 0, np.array(watched, float), is_factor, ones)
-    return Columns(sample, len(frame), n_present, hashes)
+    sample = RowSample.draw(frame, number, ones > 0, np.array(watched, float), is_factor, ones)
+    return FrameColumns(sample, len(frame), n_present, hashes)
 
 
-def _merge(parts: list[Columns]) -> Columns:
+def _merge(parts: list[FrameColumns]) -> FrameColumns:
     hashes = {
         label: np.unique(np.concatenate([part.hashes[label] for part in parts]))[:_COUNTED_LABELS]
         for label in parts[0].hashes
     }
-    return Columns(
-        Sample.merge([part.sample for part in parts]),
+    return FrameColumns(
+        RowSample.merge([part.sample for part in parts]),
         sum(part.n_rows for part in parts),
         sum((part.n_present for part in parts), Counter()),
         hashes,
     )
 
 
-def read_columns(partitions: Partitions, plan: Plan, inputs: list[tuple[Hashable, ...]]) -> Columns | None:
+def read_columns(
+    partitions: Partitions, plan: Plan, inputs: list[tuple[Hashable, ...]]
+) -> FrameColumns | None:
     """Read the columns, or give None if there are no rows. ``inputs`` has the columns of each expression."""
     return partitions.reduce(_read_partition, _merge, plan, inputs)

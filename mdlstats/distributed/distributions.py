@@ -10,7 +10,7 @@ _TAIL_SHARE = 8  # one entry in this many is kept for each tail, on which a skew
 
 
 @dataclass(frozen=True)
-class Distribution:
+class QuantileSketch:
     """Rising values and their counts. Past ``size`` entries, a run of neighbours is held as its median."""
 
     values: Floats
@@ -20,14 +20,14 @@ class Distribution:
     size: int
 
     @classmethod
-    def of(cls, values: Floats, counts: Floats, size: int) -> "Distribution":
+    def of(cls, values: Floats, counts: Floats, size: int) -> "QuantileSketch":
         is_gap = np.isnan(values)
         distinct, codes = np.unique(values[~is_gap], return_inverse=True)
         totals = np.bincount(codes, counts[~is_gap], len(distinct))
         return cls(distinct, totals, np.ones(len(distinct)), float(counts[is_gap].sum()), size)._compress()
 
     @classmethod
-    def merge(cls, parts: list["Distribution"]) -> "Distribution":
+    def merge(cls, parts: list["QuantileSketch"]) -> "QuantileSketch":
         values, codes = np.unique(np.concatenate([part.values for part in parts]), return_inverse=True)
         counts = np.bincount(codes, np.concatenate([part.counts for part in parts]), len(values))
         n_distinct = np.zeros(len(values))
@@ -44,7 +44,7 @@ class Distribution:
     def find_quantiles(self, levels: Floats) -> Floats:
         return sorted_quantiles(self.values, levels, self.counts)
 
-    def _compress(self) -> "Distribution":
+    def _compress(self) -> "QuantileSketch":
         if len(self.values) <= self.size:
             return self
         tail = self.size // _TAIL_SHARE
@@ -56,4 +56,4 @@ class Distribution:
         counts = np.add.reduceat(self.counts, firsts)
         medians = np.minimum(np.searchsorted(ends, starts[firsts] + counts / 2), len(ends) - 1)
         n_distinct = np.add.reduceat(self.n_distinct, firsts)
-        return Distribution(self.values[medians], counts, n_distinct, self.gaps, self.size)
+        return QuantileSketch(self.values[medians], counts, n_distinct, self.gaps, self.size)

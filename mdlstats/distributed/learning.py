@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.expressions import Inputs
-from ..data.rows import Rows
+from ..data.rows import RowGaps
 from ..design import Table
 from ..errors import MDLError
 from ..formula import Expression
@@ -23,7 +23,7 @@ from ..formula.listed import is_numpy_name
 from ..formula.training import Rewriter, has_rows, is_row_wise, uses_columns
 from ..formula.transforms import LEARNERS, Counted, Learnt, cc, center, cr, standardize, te
 from ..numerics import Floats, Indices
-from .distributions import Distribution
+from .distributions import QuantileSketch
 from .partitions import Partitions
 from .plan import Plan
 from .summaries import convert_like, convert_to_numbers, is_summary, summarise
@@ -74,7 +74,7 @@ class _Argument:
 
 
 def _learn_transform(
-    function: Any, wholes: list[Distribution], arguments: list[Any], keywords: dict[str, Any]
+    function: Any, wholes: list[QuantileSketch], arguments: list[Any], keywords: dict[str, Any]
 ) -> Learnt:
     if function is te:
         return {"constraints": np.array([[np.average(one.values, weights=one.counts) for one in wholes]])}
@@ -86,7 +86,7 @@ def _learn_transform(
     return {name: np.array([one[name] for one in found]) for name in found[0]}
 
 
-def _count_values(function: Any, whole: Distribution) -> Counted:
+def _count_values(function: Any, whole: QuantileSketch) -> Counted:
     values, counts = whole.values, whole.counts
     if function in (cr, cc) and not whole.is_exact:  # their knots are spaced by distinct values
         ranks = np.cumsum(whole.n_distinct) - whole.n_distinct / 2
@@ -156,7 +156,7 @@ class _Trainer:
         """Tell whether a call is made of constants by now, or works across a row as ``np.max([a, b], axis=0)`` does."""
         return not uses_columns(call) or has_rows(self._evaluate(call), len(self._columns[0]))
 
-    def learn(self, call: ast.Call, wholes: list[Distribution]) -> None:
+    def learn(self, call: ast.Call, wholes: list[QuantileSketch]) -> None:
         """Fix a call, given the distribution of each column of its argument."""
         data, others, named = self._split(call)
         arguments = list(map(self._evaluate, others))
@@ -173,7 +173,7 @@ class _Trainer:
         self._waiting.remove(call)
 
     def _summarise(
-        self, call: ast.Call, wholes: list[Distribution], arguments: list[Any], keywords: dict[str, Any]
+        self, call: ast.Call, wholes: list[QuantileSketch], arguments: list[Any], keywords: dict[str, Any]
     ) -> Any:
         assert isinstance(call.func, ast.Attribute)
         if len(wholes) > 1:
@@ -193,11 +193,11 @@ class _Trainer:
 
 def _read_partition(
     frame: pd.DataFrame, number: int, plan: Plan, arguments: list[_Argument]
-) -> list[list[Distribution]]:
+) -> list[list[QuantileSketch]]:
     frame = plan.convert(frame)
     settled = plan.settle_rows(frame)[1]
     counts = np.maximum(np.round(plan.read_counts(frame)), 1)  # as rows are repeated in memory
-    found: list[list[Distribution]] = []
+    found: list[list[QuantileSketch]] = []
     for argument in arguments:
         inputs = Inputs(argument.expression, Table.of(frame))
         rows = settled & inputs.complete
@@ -205,13 +205,13 @@ def _read_partition(
             found.append([])
             continue
         values, kept = argument.evaluate(inputs.take(rows))
-        found.append([Distribution.of(column, counts[rows][kept], _HELD_VALUES) for column in values])
+        found.append([QuantileSketch.of(column, counts[rows][kept], _HELD_VALUES) for column in values])
     return found
 
 
-def _merge(parts: list[list[list[Distribution]]]) -> list[list[Distribution]]:
+def _merge(parts: list[list[list[QuantileSketch]]]) -> list[list[QuantileSketch]]:
     return [
-        [Distribution.merge(list(column)) for column in zip(*filter(None, argument), strict=True)]
+        [QuantileSketch.merge(list(column)) for column in zip(*filter(None, argument), strict=True)]
         for argument in zip(*parts, strict=True)
     ]
 
@@ -232,7 +232,7 @@ def train_expressions(
         inputs = Inputs(expression, Table.of(sample))
         rows = settled & inputs.complete
         if is_whole and rows.any():
-            repeated = Rows(settled, "drop", plan.read_counts(sample)).repeated(rows)
+            repeated = RowGaps(settled, "drop", plan.read_counts(sample)).repeated(rows)
             trained[number] = inputs.train(rows, repeated)[0]
         elif not is_whole and inputs.complete.any():
             # Any rows show what kind of call each is. Those that are used are sure not to make one fail.

@@ -22,7 +22,7 @@ from .plan import Plan
 from .reading import Reading
 
 
-class Values:
+class PartitionValues:
     """A run of a partition's rows. A variable is read when a pass first asks for it."""
 
     def __init__(self, variables: dict[int, Variable], frame: pd.DataFrame) -> None:
@@ -38,7 +38,7 @@ class Values:
 
 
 @dataclass(frozen=True)
-class Reader:
+class PartitionReader:
     """What turns a partition into a response and variables, as the design did the stand-in."""
 
     plan: Plan
@@ -51,7 +51,7 @@ class Reader:
     precision: Hashable | None
     intercept: bool
 
-    def _response(self, frame: pd.DataFrame, values: Values) -> Response:
+    def _response(self, frame: pd.DataFrame, values: PartitionValues) -> Response:
         parts = [
             replace(cells, values=np.r_[cells.values, values(number)])
             for cells, number in zip(self.left.parts, self.left_side, strict=True)
@@ -79,7 +79,7 @@ class Reader:
         if not used.any():
             return None
         frame = frame if used.all() else frame[used]
-        values = Values(self.variables, frame)
+        values = PartitionValues(self.variables, frame)
         return Partition(self._response(frame, values), values)
 
 
@@ -89,7 +89,7 @@ def _for_partitions(variable: Variable, surveyed: Variable | None) -> Variable:
     return replace(variable, expression=expression, from_text=False)
 
 
-def reader_of(design: Design, reading: Reading, options: Options) -> Reader:
+def reader_of(design: Design, reading: Reading, options: Options) -> PartitionReader:
     catalogue = design.catalogue
     formula = catalogue.formula
     variables = catalogue.variables
@@ -108,7 +108,7 @@ def reader_of(design: Design, reading: Reading, options: Options) -> Reader:
     rows = np.unique(left.parts[0].values, return_index=True)[1]
     rows = np.r_[rows[:2], rows[-1]]
     left = replace(left, parts=[replace(cells, values=cells.values[rows]) for cells in left.parts])
-    return Reader(
+    return PartitionReader(
         plan,
         described,
         left,
@@ -128,7 +128,7 @@ def _add(parts: list[Totals]) -> Totals:
 def _add_up_runs(
     frame: pd.DataFrame,
     number: int,
-    reader: Reader,
+    reader: PartitionReader,
     function: Callable[..., Totals],
     arguments: tuple[Any, ...],
 ) -> Totals | None:
@@ -141,7 +141,7 @@ def _add_up_runs(
 
 
 class OnDask(Passes):
-    def __init__(self, partitions: Partitions, reader: Reader, design: Design, n_rows: int) -> None:
+    def __init__(self, partitions: Partitions, reader: PartitionReader, design: Design, n_rows: int) -> None:
         super().__init__(design.response, design.catalogue.variables.owned)
         self.n_rows = n_rows
         self._remote = partitions

@@ -18,11 +18,11 @@ from ..design.response import is_column_name
 from ..errors import MDLError, OptionError
 from ..formula import Expression, Formula
 from ..options import Options
-from .columns import Columns, read_columns
+from .columns import FrameColumns, read_columns
 from .learning import train_expressions
 from .partitions import Partitions, is_numeric
 from .plan import Plan
-from .survey import Scope, Survey, survey
+from .survey import FrameSurvey, SurveyedColumns, survey
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,11 @@ class Reading:
     """All that is known of a frame before its design is built."""
 
     partitions: Partitions
-    columns: Columns
+    columns: FrameColumns
     identifiers: list[Hashable]  # the columns that have a level for most rows
     plan: Plan
-    scope: Scope
-    survey: Survey
+    scope: SurveyedColumns
+    survey: FrameSurvey
 
 
 def _name_columns(options: Options, table: Table) -> dict[str, Hashable]:
@@ -74,7 +74,7 @@ def _list_variables(formula: Formula, table: Table) -> dict[int, Variable]:
     }
 
 
-def _read_kinds(columns: Columns, labels: Iterable[Hashable]) -> dict[Hashable, tuple[Any, bool]]:
+def _read_kinds(columns: FrameColumns, labels: Iterable[Hashable]) -> dict[Hashable, tuple[Any, bool]]:
     """Give each readable column's kind, and whether that was read from text. The design refuses the others."""
     kinds = {}
     for label in labels:
@@ -84,7 +84,7 @@ def _read_kinds(columns: Columns, labels: Iterable[Hashable]) -> dict[Hashable, 
     return kinds
 
 
-def _with_types(plan: Plan, columns: Columns, expressions: list[Expression]) -> Plan:
+def _with_types(plan: Plan, columns: FrameColumns, expressions: list[Expression]) -> Plan:
     rows = columns.sample.rows
     as_text = {label for expression in expressions if expression.reads_text for label in expression.columns}
     kinds = _read_kinds(columns, (label for label in rows if label not in as_text))
@@ -95,7 +95,7 @@ def _with_types(plan: Plan, columns: Columns, expressions: list[Expression]) -> 
     )
 
 
-def _keep_labels_as_text(expression: Expression, columns: Columns, plan: Plan) -> Expression:
+def _keep_labels_as_text(expression: Expression, columns: FrameColumns, plan: Plan) -> Expression:
     """Have an expression read a factor as text even in a partition whose only labels are "1" and "2"."""
     rows = columns.sample.rows
     texts = [
@@ -105,7 +105,9 @@ def _keep_labels_as_text(expression: Expression, columns: Columns, plan: Plan) -
     return replace(expression, reads_text=True) if kinds == ["factor"] * len(texts) else expression
 
 
-def _describe_column(number: int, variable: Variable, formula: Formula, columns: Columns) -> Variable | None:
+def _describe_column(
+    number: int, variable: Variable, formula: Formula, columns: FrameColumns
+) -> Variable | None:
     """Give a column its kind, or give None if the design will leave it out as nested, empty or a date."""
     is_response = number in formula.left_side
     try:
@@ -118,7 +120,7 @@ def _describe_column(number: int, variable: Variable, formula: Formula, columns:
     return None if is_unusable and not is_response else replace(variable, kind=kind)
 
 
-def _describe_expression(expression: Expression, columns: Columns, plan: Plan) -> Variable:
+def _describe_expression(expression: Expression, columns: FrameColumns, plan: Plan) -> Variable:
     """Give a trained expression its kind and its width."""
     sample = plan.convert(columns.sample.rows)
     inputs = Inputs(expression, Table.of(sample))
@@ -135,7 +137,7 @@ def _describe_expression(expression: Expression, columns: Columns, plan: Plan) -
 def _train(
     variables: dict[int, Variable],
     numbers: Iterable[int],
-    columns: Columns,
+    columns: FrameColumns,
     partitions: Partitions,
     plan: Plan,
 ) -> dict[int, Variable]:
@@ -150,7 +152,7 @@ def _train(
 
 
 def _choose_variables(
-    written: dict[int, Variable], formula: Formula, columns: Columns, allowance: Allowance
+    written: dict[int, Variable], formula: Formula, columns: FrameColumns, allowance: Allowance
 ) -> tuple[dict[int, Variable], list[Hashable]]:
     """Give the variables that are not left out, since only their gaps cost rows, and the identifiers."""
     variables = {}
@@ -195,7 +197,7 @@ def read_frame(frame: Any, formula: Formula, table: Table, options: Options, all
     plan = replace(plan, required=tuple(variables[v] for v in unfilled if variables[v].expression))
 
     of_options = [(name, Variable(label, "number")) for name, label in named.items()]
-    scope = Scope(
+    scope = SurveyedColumns(
         dict([*variables.items(), *of_options]),
         _list_columns(variable for variable in variables.values() if variable.expression),
         tuple(formula.non_predictors),

@@ -12,7 +12,7 @@ from ..design import Design
 from ..design.encoders import Basis, product_of
 from ..numerics import Floats
 from .partitions import Partitions
-from .passes import Reader, Values
+from .passes import PartitionReader, PartitionValues
 from .sampling import concatenate_rows
 
 _ROUNDING = 1e-9  # of a column's range
@@ -20,7 +20,7 @@ _ROWS_AT_A_TIME = 4096  # of a product of factors, whose columns are multiplied 
 
 
 @dataclass(frozen=True)
-class Constant:
+class ConstantProduct:
     """The claim that a product of variables has the same columns in every row."""
 
     variables: tuple[int, ...]
@@ -61,7 +61,7 @@ class Relabelling:
         return 1.0 * (self.codes[values[1].astype(int)] != values[0])
 
 
-Claim = Constant | Copy | Relabelling
+Claim = ConstantProduct | Copy | Relabelling
 
 
 def _claim_copy(design: Design, term: int, original: int) -> Claim:
@@ -86,7 +86,7 @@ def list_claims(design: Design) -> dict[tuple[int, ...], Claim]:
         if len(catalogue.parts(term)) > 1 and not catalogue.smooth(term):
             encoder = catalogue.encoder(term)
             level = encoder.combine([values[..., :1] for values in catalogue.values(term)])
-            claims[catalogue.numbers[term],] = Constant(catalogue.parts(term), encoder.bases, level)
+            claims[catalogue.numbers[term],] = ConstantProduct(catalogue.parts(term), encoder.bases, level)
     for term, original in design.assembly.copied.items():
         claims[catalogue.numbers[term], catalogue.numbers[original]] = _claim_copy(design, term, original)
     return claims
@@ -96,14 +96,14 @@ _Departures = list[tuple[float, pd.DataFrame]]
 
 
 def _find_departures(
-    raw: pd.DataFrame, number: int, reader: Reader, claims: list[Claim]
+    raw: pd.DataFrame, number: int, reader: PartitionReader, claims: list[Claim]
 ) -> _Departures | None:
     plan = reader.plan
     frame = plan.convert(raw)
     used = np.flatnonzero(plan.mark_used(frame))
     if not len(used):
         return None
-    read = Values(reader.variables, frame.iloc[used])
+    read = PartitionValues(reader.variables, frame.iloc[used])
     runs = [slice(start, start + _ROWS_AT_A_TIME) for start in range(0, len(used), _ROWS_AT_A_TIME)]
     found = []
     for claim in claims:
@@ -118,7 +118,9 @@ def _keep_largest(parts: list[_Departures]) -> _Departures:
     return [max(claim, key=lambda departure: departure[0]) for claim in zip(*parts, strict=True)]
 
 
-def find_exceptions(partitions: Partitions, reader: Reader, claims: list[Claim]) -> pd.DataFrame | None:
+def find_exceptions(
+    partitions: Partitions, reader: PartitionReader, claims: list[Claim]
+) -> pd.DataFrame | None:
     """Find the row that departs furthest from each claim, or None if no row departs from any."""
     found = partitions.reduce(_find_departures, _keep_largest, reader, claims)
     rows = [row for size, row in found if size > 0]

@@ -52,7 +52,7 @@ def _find_extremes(values: Floats) -> Indices:
 
 
 @dataclass(frozen=True)
-class Sample:
+class RowSample:
     """Rows in the frame's order, with the values by which they were chosen."""
 
     rows: pd.DataFrame
@@ -65,7 +65,7 @@ class Sample:
     @classmethod
     def draw(
         cls, frame: pd.DataFrame, number: int, rows: Mask, values: Floats, is_factor: Mask, counts: Floats
-    ) -> "Sample":
+    ) -> "RowSample":
         """Sample the marked rows of the partition of this number. The other arrays are of all its rows."""
         keys = np.random.default_rng(number).random(len(frame)) / counts
         places = (number << _PLACE_BITS) + np.arange(len(frame), dtype=np.int64)
@@ -73,11 +73,11 @@ class Sample:
         return (whole if rows.all() else whole.take(rows))._thin()
 
     @classmethod
-    def merge(cls, parts: list["Sample"]) -> "Sample":
+    def merge(cls, parts: list["RowSample"]) -> "RowSample":
         return cls.join(parts)._thin()
 
     @classmethod
-    def join(cls, parts: list["Sample"]) -> "Sample":
+    def join(cls, parts: list["RowSample"]) -> "RowSample":
         return cls(
             concatenate_rows([part.rows for part in parts]),
             np.hstack([part.values for part in parts]),
@@ -90,7 +90,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def take(self, rows: Mask | Indices) -> "Sample":
+    def take(self, rows: Mask | Indices) -> "RowSample":
         arrays = {name: getattr(self, name)[..., rows] for name in ("values", "counts", "keys", "places")}
         return replace(self, rows=self.rows.iloc[rows], **arrays)
 
@@ -98,7 +98,7 @@ class Sample:
         """Estimate how many of the frame's observations each row stands for."""
         return np.maximum(self.counts, 1 / self._find_thresholds())
 
-    def _thin(self) -> "Sample":
+    def _thin(self) -> "RowSample":
         return self.take(self.keys <= self._find_thresholds())
 
     def _find_thresholds(self) -> Floats:

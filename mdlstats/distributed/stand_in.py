@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..data.expressions import Evaluated, Inputs, Value
 from ..data.intake import is_duration
-from ..data.rows import Rows
+from ..data.rows import RowGaps
 from ..design import Design, Table, build_design
 from ..design.build import Request
 from ..design.encoders import Variable
@@ -136,7 +136,7 @@ def _match(stand_in: StandIn, numbers: list[int], reading: Reading, fills: bool)
     for (v, i), values in lacking.items():
         moved[v][i, len(frame) :][: len(values)] = values
     if fills:
-        repeats = np.bincount(Rows(weights > 0, "fill", weights).repeated(weights > 0))
+        repeats = np.bincount(RowGaps(weights > 0, "fill", weights).repeated(weights > 0))
         for v, i, whole in columns:
             moved[v][i] = calibration.match_median(moved[v][i], repeats, whole)
     return StandIn(stand_in.rows.iloc[rows], weights, moved)

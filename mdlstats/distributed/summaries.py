@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..formula.transforms import compute_variance
 from ..numerics import Floats
-from .distributions import Distribution
+from .distributions import QuantileSketch
 
 # Each takes the distribution, and then the arguments of the call that it stands for.
 _SUMMARIES: dict[str, Callable[..., Any]] = {
@@ -41,7 +41,7 @@ def convert_to_numbers(value: Any) -> Floats:
 
 
 def summarise(
-    name: str, is_method: bool, whole: Distribution, arguments: list[Any], keywords: dict[str, Any]
+    name: str, is_method: bool, whole: QuantileSketch, arguments: list[Any], keywords: dict[str, Any]
 ) -> Any:
     """Give what a call would on all the rows. Its first argument is a sample of those that ``whole`` describes.
 

@@ -9,16 +9,16 @@ import pandas as pd
 
 from ..design.encoders import Variable
 from ..numerics import Floats, Mask
-from .distributions import Distribution
+from .distributions import QuantileSketch
 from .partitions import Partitions, hash_labels, is_numeric
 from .plan import Plan, mark_any_gap, mark_gaps, read_variable
-from .sampling import Sample
+from .sampling import RowSample
 
 _SKETCHED_VALUES = 2**14  # of each variable; more than a factor may have levels
 
 
 @dataclass(frozen=True)
-class Scope:
+class SurveyedColumns:
     """What a survey reads."""
 
     variables: dict[Hashable, Variable]  # by their numbers in the formula, or the names of options
@@ -35,7 +35,7 @@ class Scope:
 
 
 @dataclass(frozen=True)
-class Survey:
+class FrameSurvey:
     """Counts over the whole frame, and a sample of the rows used."""
 
     n_weighted: int
@@ -46,9 +46,9 @@ class Survey:
     undefined: Counter[Hashable]  # this and the next two are by variable
     filled: Counter[Hashable]
     infinite: Counter[Hashable]
-    distributions: list[Distribution]
-    columns: dict[Hashable, Distribution]  # of the table's own numbers, with each row counted once
-    sample: Sample
+    distributions: list[QuantileSketch]
+    columns: dict[Hashable, QuantileSketch]  # of the table's own numbers, with each row counted once
+    sample: RowSample
 
 
 def _watch_inputs(frame: pd.DataFrame, labels: tuple[Hashable, ...]) -> list[Floats]:
@@ -57,7 +57,7 @@ def _watch_inputs(frame: pd.DataFrame, labels: tuple[Hashable, ...]) -> list[Flo
     return [mark_gaps(column) * 1.0 if is_numeric(column) else hash_labels(column) for column in columns]
 
 
-def _watch_cells(values: dict[Hashable, Floats], scope: Scope, n_rows: int) -> Floats:
+def _watch_cells(values: dict[Hashable, Floats], scope: SurveyedColumns, n_rows: int) -> Floats:
     """Hash the levels of all the factors together. If their cells are few enough, each then has sampled rows."""
     kinds = ("factor", "flag") if scope.has_pairs else ()
     factors = [values[key][0] for key, variable in scope.variables.items() if variable.kind in kinds]
@@ -65,15 +65,17 @@ def _watch_cells(values: dict[Hashable, Floats], scope: Scope, n_rows: int) -> F
     return pd.util.hash_pandas_object(cells, index=False).to_numpy(dtype=float)
 
 
-def _tally_numbers(frame: pd.DataFrame, scope: Scope, used: Mask) -> dict[Hashable, Distribution]:
+def _tally_numbers(frame: pd.DataFrame, scope: SurveyedColumns, used: Mask) -> dict[Hashable, QuantileSketch]:
     read = dict.fromkeys(label for variable in scope.variables.values() for label in variable.columns)
     labels = [label for label in read if frame[label].dtype.kind in "fiu"]
     columns = {label: frame[label].to_numpy(float, na_value=np.nan)[used] for label in labels}
     finite = {label: values[np.isfinite(values)] for label, values in columns.items()}
-    return {label: Distribution.of(own, np.ones(len(own)), _SKETCHED_VALUES) for label, own in finite.items()}
+    return {
+        label: QuantileSketch.of(own, np.ones(len(own)), _SKETCHED_VALUES) for label, own in finite.items()
+    }
 
 
-def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) -> Survey:
+def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: SurveyedColumns) -> FrameSurvey:
     frame = plan.convert(raw)
     weighted, settled = plan.settle_rows(frame)
     values: dict[Hashable, Floats] = {}
@@ -92,7 +94,7 @@ def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) ->
     columns = np.vstack(list(values.values()))
     others = [*_watch_inputs(frame, scope.inputs), _watch_cells(values, scope, len(frame))]
     is_factor = [one.kind == "factor" for one in scope.variables.values() for _ in range(one.width)]
-    return Survey(
+    return FrameSurvey(
         int(weighted.sum()),
         int(used.sum()),
         int(np.count_nonzero(weighted & np.any(unfillable, axis=0))),
@@ -101,9 +103,9 @@ def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) ->
         count(undefined, settled),
         count({key: np.any(np.isnan(own), axis=0) for key, own in values.items()}, used),
         count({key: np.any(np.isinf(own), axis=0) for key, own in values.items()}, used),
-        [Distribution.of(column[used], counts[used], _SKETCHED_VALUES) for column in columns],
+        [QuantileSketch.of(column[used], counts[used], _SKETCHED_VALUES) for column in columns],
         _tally_numbers(frame, scope, used),
-        Sample.draw(
+        RowSample.draw(
             plan.unite_categories(raw),
             number,
             used,
@@ -114,7 +116,7 @@ def _read_partition(raw: pd.DataFrame, number: int, plan: Plan, scope: Scope) ->
     )
 
 
-def _merge(parts: list[Survey]) -> Survey:
+def _merge(parts: list[FrameSurvey]) -> FrameSurvey:
     def add(name: str) -> object:
         return sum((getattr(part, name) for part in parts[1:]), getattr(parts[0], name))
 
@@ -123,15 +125,15 @@ def _merge(parts: list[Survey]) -> Survey:
     labels = dict.fromkeys(label for part in parts for label in part.columns)
     return replace(
         parts[0],
-        distributions=[Distribution.merge(list(column)) for column in by_column],
+        distributions=[QuantileSketch.merge(list(column)) for column in by_column],
         columns={
-            label: Distribution.merge([part.columns[label] for part in parts if label in part.columns])
+            label: QuantileSketch.merge([part.columns[label] for part in parts if label in part.columns])
             for label in labels
         },
-        sample=Sample.merge([part.sample for part in parts]),
+        sample=RowSample.merge([part.sample for part in parts]),
         **{name: add(name) for name in counted},  # type: ignore[arg-type]
     )
 
 
-def survey(partitions: Partitions, plan: Plan, scope: Scope) -> Survey:
+def survey(partitions: Partitions, plan: Plan, scope: SurveyedColumns) -> FrameSurvey:
     return partitions.reduce(_read_partition, _merge, plan, scope)

@@ -22,7 +22,7 @@ from .interface.family import Family, parameter
 from .interface.links import CLOGLOG, LOGIT, PROBIT, Quantiles
 from .interface.protocols import WithSpread
 from .shared.beta_shapes import shapes_of, trigamma
-from .shared.joint_scale import JointScale, JointScaleLikelihood, RowSlopes
+from .shared.joint_scale import JointScale, JointScaleLikelihood, LocationScaleDerivatives
 from .spread import Spread
 
 # Of a row of average weight. Beyond it the density loses its digits, and the fit is as good as perfect.
@@ -69,7 +69,7 @@ class Beta(JointScale, WithSpread, Exportable):
         score = slope * (logit(response.y) - digamma(first) + digamma(second))
         return score, slope**2 * (trigamma(first) + trigamma(second))
 
-    def expected_rows(self, response: Response, linear: Floats) -> RowSlopes:
+    def expected_rows(self, response: Response, linear: Floats) -> LocationScaleDerivatives:
         """With the expected information, which is always positive."""
         first, second = self._shapes(response, linear)
         sizes = first + second
@@ -77,7 +77,7 @@ class Beta(JointScale, WithSpread, Exportable):
         of_first = np.log(response.y) - digamma(first)
         of_second = np.log1p(-response.y) - digamma(second)
         bends = trigamma(first), trigamma(second)
-        return RowSlopes(
+        return LocationScaleDerivatives(
             self.lengths(response, linear),
             slope * (of_first - of_second),
             -2 * (first * of_first + second * of_second + sizes * digamma(sizes)),
@@ -86,7 +86,7 @@ class Beta(JointScale, WithSpread, Exportable):
             4 * (first**2 * bends[0] + second**2 * bends[1] - sizes**2 * trigamma(sizes)),
         )
 
-    def rows(self, response: Response, linear: Floats) -> RowSlopes:
+    def rows(self, response: Response, linear: Floats) -> LocationScaleDerivatives:
         rows = self.expected_rows(response, linear)
         return rows._replace(
             information=rows.information - rows.score * self.link.log_slope(linear),

@@ -48,7 +48,7 @@ def _rises(function: Any, response: Response, mean: Floats, complement: Floats, 
     return values[0] - values[1]
 
 
-class _BetaBinomial:
+class _BetaBinomialDistribution:
     """The parts of a SciPy distribution that the package uses. SciPy's own sums each row's tail in a loop."""
 
     def __init__(self, trials: Any, first: Floats, second: Floats) -> None:
@@ -155,7 +155,7 @@ class Binomial(Discrete):
         trials = np.clip(np.round(precision), 1, _MOST_TRIALS)
         if self.alpha < _LEAST_ALPHA:
             return stats.binom(np.asarray(trials, dtype=np.int64), np.maximum(mean, LEAST_SHAPE)), trials
-        return _BetaBinomial(trials, *shapes_of(mean, 1 - mean, 1 / self.alpha)), trials
+        return _BetaBinomialDistribution(trials, *shapes_of(mean, 1 - mean, 1 / self.alpha)), trials
 
     def variance_slope(self, mean: Floats) -> Floats:
         return 1 - 2 * mean

@@ -22,7 +22,7 @@ from .interface.checks import Panel, Tests
 from .interface.export import Export, Exportable, no_counterpart
 from .interface.family import Family, Layout, Names
 from .interface.links import LOG_HAZARD, Link
-from .interface.protocols import Joint
+from .interface.protocols import VectorScored
 from .shared.score_tests import score_tests
 from .shared.survival import Band, CurveRows, Survival, SurvivalChecks, Training, events_of, n_informative
 
@@ -80,7 +80,7 @@ def _accumulated(sets: RiskSets, values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Cox(Survival, Joint, Exportable):
+class Cox(Survival, VectorScored, Exportable):
     name = "cox"
     traits = frozenset({BASELINE_HAZARD})
     title = "proportional hazards"
@@ -231,7 +231,7 @@ class CoxChecks(SurvivalChecks):
 
 
 @dataclass(frozen=True)
-class _Curvature:
+class _RiskSetCurvature:
     hazards: Hazards
     diagonal: Floats
     pin: Floats
@@ -257,7 +257,7 @@ class _PartialLikelihood(NewtonLikelihood):
         level = float(self._pin @ (linear - self.response.offsets))
         score = weights * self._sets.events - expected - level * self._pin
         return Expansion(
-            hazards.length + level**2 / 2, score, _Curvature(hazards, expected, self._pin)
+            hazards.length + level**2 / 2, score, _RiskSetCurvature(hazards, expected, self._pin)
         ), hazards
 
     def expand(self, family: Family, linear: Floats) -> Expansion:

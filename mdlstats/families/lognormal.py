@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from ..numerics import Floats
-from .shared.accelerated import Accelerated, Curve
+from .shared.accelerated import Accelerated, NegativeLogCurve
 
 
 @dataclass(frozen=True)
@@ -16,12 +16,12 @@ class LogNormal(Accelerated):
     name = "lognormal"
     title = "accelerated failure"
 
-    def of_density(self, z: Floats) -> Curve:
-        return Curve((z**2 + math.log(2 * math.pi)) / 2, z, np.ones_like(z))
+    def of_density(self, z: Floats) -> NegativeLogCurve:
+        return NegativeLogCurve((z**2 + math.log(2 * math.pi)) / 2, z, np.ones_like(z))
 
-    def of_survival(self, z: Floats) -> Curve:
+    def of_survival(self, z: Floats) -> NegativeLogCurve:
         hazard = math.sqrt(2 / math.pi) / erfcx(z / math.sqrt(2))
-        return Curve(-log_ndtr(-z), hazard, np.clip(hazard * (hazard - z), 0, 1))
+        return NegativeLogCurve(-log_ndtr(-z), hazard, np.clip(hazard * (hazard - z), 0, 1))
 
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats

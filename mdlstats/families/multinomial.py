@@ -20,7 +20,7 @@ from .interface.checks import RowFit
 from .interface.export import Export
 from .interface.family import Family, Layout
 from .interface.links import LOGIT, Link
-from .shared.categorical import Categorical, CategoricalChecks, observed, with_present_classes
+from .shared.categorical import CategoricalChecks, CategoricalFamily, observed, with_present_classes
 
 _LEAST_VARIANCE = 1e-6  # of a class's indicator, where it divides a residual
 
@@ -32,7 +32,7 @@ def _blocks(mean: Floats, weights: Floats) -> Blocks:
 
 
 @dataclass(frozen=True)
-class Multinomial(Categorical):
+class Multinomial(CategoricalFamily):
     name = "multinomial"
     traits = frozenset({SEVERAL_PREDICTORS})
     title = "multinomial logit"

@@ -20,14 +20,14 @@ from .interface.checks import RowFit, Tests
 from .interface.export import Export
 from .interface.family import Family, Layout, Names, parameter
 from .interface.links import CLOGLOG, LOGIT, PROBIT, Quantiles
-from .shared.categorical import Categorical, CategoricalChecks, observed, with_present_classes
+from .shared.categorical import CategoricalChecks, CategoricalFamily, observed, with_present_classes
 from .shared.score_tests import score_tests
 
 _MOST_DEPARTURES = 4  # ways in which a coefficient may vary over the thresholds, in the test of that
 _LEAST_INFORMATION = 1e-6  # of a row, where it divides a score
 
 
-class _Rows(NamedTuple):
+class _RowDerivatives(NamedTuple):
     """By row, for one observation. The pairs are along the cut below its class and the cut above."""
 
     lengths: Floats
@@ -57,7 +57,7 @@ class _Profiled:
 
 
 @dataclass(frozen=True)
-class Ordinal(Categorical):
+class Ordinal(CategoricalFamily):
     name = "ordinal"
     traits = frozenset({THRESHOLDS})
     title = "proportional odds"
@@ -95,14 +95,14 @@ class Ordinal(Categorical):
             np.array(self.cuts)[:, None] - linear
         )
 
-    def rows(self, response: Response, linear: Floats, cuts: Any) -> _Rows:
+    def rows(self, response: Response, linear: Floats, cuts: Any) -> _RowDerivatives:
         places = response.y.astype(int) + np.array([[0], [1]])
         edges = np.concatenate([[-np.inf], cuts, [np.inf]])[places] - linear
         probability = np.maximum(self._between(edges[0], edges[1]), TINY**0.25)
         is_inner = (places > 0) & (places <= len(cuts))
         edges = np.where(is_inner, edges, 0.0)
         scores = np.where(is_inner, self.link.slope(edges), 0.0) * [[-1], [1]] / probability
-        return _Rows(
+        return _RowDerivatives(
             -np.log(probability),
             scores,
             scores * (scores - self.link.log_slope(edges)),
@@ -115,7 +115,7 @@ class Ordinal(Categorical):
         spread[response.y.astype(int) + np.array([[0], [1]]), np.arange(len(response.y))] = pairs
         return spread[2:-1]
 
-    def cut_slopes(self, response: Response, rows: _Rows) -> Slopes:
+    def cut_slopes(self, response: Response, rows: _RowDerivatives) -> Slopes:
         classes = response.y.astype(int)
         below, above, own_below, own_above, between = (
             np.bincount(classes, response.weights * values, len(self.classes))
@@ -128,14 +128,14 @@ class Ordinal(Categorical):
             float(response.weights @ rows.lengths), (below[1:] + above[:-1])[1:], information[1:, 1:]
         )
 
-    def _across(self, response: Response, rows: _Rows) -> Floats:
+    def _across(self, response: Response, rows: _RowDerivatives) -> Floats:
         return self._by_cut(response, -(rows.own + rows.between) * response.weights)
 
-    def curvature(self, response: Response, rows: _Rows) -> _Profiled:
+    def curvature(self, response: Response, rows: _RowDerivatives) -> _Profiled:
         of_cuts = self.cut_slopes(response, rows).information
         return _Profiled(response.weights * rows.information, self._across(response, rows), of_cuts)
 
-    def joint_slopes(self, response: Response, design: Floats, rows: _Rows) -> Slopes:
+    def joint_slopes(self, response: Response, design: Floats, rows: _RowDerivatives) -> Slopes:
         """Along the design's coefficients, and then the cuts."""
         length, cut_score, of_cuts = self.cut_slopes(response, rows)
         weighted = np.concatenate(
@@ -277,7 +277,7 @@ class _OrdinalLikelihood(NewtonLikelihood):
     def _with_cuts(self, free: Floats) -> Ordinal:
         return replace(self.family, cuts=(0.0, *free.tolist()))
 
-    def _rows(self, linear: Floats, free: Floats) -> _Rows:
+    def _rows(self, linear: Floats, free: Floats) -> _RowDerivatives:
         cuts = np.concatenate([[0.0], free])
         rows = self.family.rows(self.response, linear, cuts)
         return rows if (np.diff(cuts) > 0).all() else rows._replace(lengths=np.full(len(linear), np.inf))

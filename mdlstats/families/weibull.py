@@ -5,7 +5,7 @@ from typing import Any
 
 from ..numerics import Floats
 from .interface.links import LOG
-from .shared.accelerated import Accelerated, Curve
+from .shared.accelerated import Accelerated, NegativeLogCurve
 
 
 @dataclass(frozen=True)
@@ -13,13 +13,13 @@ class Weibull(Accelerated):
     name = "weibull"
     title = "accelerated failure"
 
-    def of_density(self, z: Floats) -> Curve:
+    def of_density(self, z: Floats) -> NegativeLogCurve:
         hazard = LOG.mean(z)
-        return Curve(hazard - z, hazard - 1, hazard)
+        return NegativeLogCurve(hazard - z, hazard - 1, hazard)
 
-    def of_survival(self, z: Floats) -> Curve:
+    def of_survival(self, z: Floats) -> NegativeLogCurve:
         hazard = LOG.mean(z)
-        return Curve(hazard, hazard, hazard)
+        return NegativeLogCurve(hazard, hazard, hazard)
 
     def distribution(self, mean: Any, precision: Any) -> tuple[Any, Any]:
         from scipy import stats

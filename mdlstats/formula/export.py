@@ -9,7 +9,7 @@ import patsy
 
 
 @dataclass(frozen=True)
-class Factor:
+class PatsyFactor:
     """patsy's protocol for a factor. Equal ones are shared, which tells it what a term contains."""
 
     label: str
@@ -25,7 +25,7 @@ class Factor:
         return self.columns(data)
 
 
-def design_info(column_names: list[str], terms: list[list[Factor]]) -> Any:
+def design_info(column_names: list[str], terms: list[list[PatsyFactor]]) -> Any:
     """Each term is the product of its factors, and the intercept is the term of none."""
     factors = {
         factor: patsy.FactorInfo(factor, "numerical", {}, num_columns=factor.width)

@@ -55,7 +55,7 @@ class _Terms:
 def parse(text: str, scope: Scope, variables: Mapping[str, Any], reserved: Iterable[int] = ()) -> Formula:
     """Read a formula. The dot is every column that neither the left side nor ``reserved`` uses."""
     try:
-        return _Reader(Syntax(text, partial(_are_flags, scope)), scope, variables).read(reserved)
+        return _FormulaReader(Syntax(text, partial(_are_flags, scope)), scope, variables).read(reserved)
     except (RecursionError, MemoryError):  # Python's parser gives either for a tree that is too deep
         raise FormulaError(
             "The formula is nested past the limit of what Python can read. Compute long expressions as columns first."
@@ -70,7 +70,7 @@ def _are_flags(scope: Scope, *labels: str) -> bool:
     )
 
 
-class _Reader:
+class _FormulaReader:
     def __init__(self, syntax: Syntax, scope: Scope, variables: Mapping[str, Any]) -> None:
         self.syntax = syntax
         self.scope = scope

@@ -139,7 +139,7 @@ def trained(
     data = value.data if isinstance(value, Categorical) else value
     if expression.code == "_c0" or not has_rows(data, n_rows):
         return Rewriter(expression).finished(), value
-    trial = _Trial(columns)
+    trial = _SubsetTrial(columns)
     if trial.agrees(rewriter.part(rewriter.tree), value):
         return rewriter.finished(), value
     _remember_rescalings(rewriter, trial)
@@ -156,10 +156,10 @@ def is_row_wise(expression: Expression, columns: list[pd.Series]) -> bool:
         return True  # it is no variable at all, which its reader will say
     if learner.has_state or any(map(uses_columns, learner.summaries)):
         return False
-    return _Trial(columns).agrees(expression, value)
+    return _SubsetTrial(columns).agrees(expression, value)
 
 
-class _Trial:
+class _SubsetTrial:
     """Evaluates on a few subsets of the rows, which differ from the whole in size, order, range and mean."""
 
     def __init__(self, columns: list[pd.Series]) -> None:
@@ -205,7 +205,7 @@ def _vector(value: Any, n_rows: int) -> Floats | None:
     return np.asarray(value, dtype=float).ravel() if np.asarray(value).dtype.kind in "fiu" else None
 
 
-def _remember_rescalings(rewriter: Rewriter, trial: _Trial) -> None:
+def _remember_rescalings(rewriter: Rewriter, trial: _SubsetTrial) -> None:
     """Replace each part that only shifts and scales a smaller part, as a z-score does, by that arithmetic."""
     local = local_names(rewriter.tree)
 

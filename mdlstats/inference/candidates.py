@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
-from ..record.comparisons import Candidates, Comparisons, Withheld
+from ..record.comparisons import CandidateEstimates, Comparisons, Withheld
 from ..record.covariance import critical_value
 from ..record.record import Record
 from ..selection import candidates
@@ -23,7 +23,7 @@ _MOST_LISTED = 100
 _MOST_LISTED_CELLS = 20_000_000
 
 
-def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool) -> Candidates:
+def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool) -> CandidateEstimates:
     """From terms, each given by its fit and its position there.
 
     Robust errors have heavy tails, which matter among thousands of tests. So a term must pass under each kind of
@@ -54,10 +54,10 @@ def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool
             )
         )
     estimates, errors, dfs, pvalues = np.concatenate(numbers, axis=1)
-    return Candidates(names, terms, estimates, errors, dfs, pvalues, n_tests, is_full, is_smooth)
+    return CandidateEstimates(names, terms, estimates, errors, dfs, pvalues, n_tests, is_full, is_smooth)
 
 
-def estimated(record: Record, explorer: Explorer) -> Candidates:
+def estimated(record: Record, explorer: Explorer) -> CandidateEstimates:
     if explorer.estimates is None:
         explorer.design.check_unchanged()
         n_tests = len(explorer.analysis.design.candidates)
@@ -76,7 +76,7 @@ def estimated(record: Record, explorer: Explorer) -> Candidates:
     return explorer.estimates
 
 
-def if_easy(record: Record, others: Explorer | Comparisons | Withheld) -> Candidates | None:
+def if_easy(record: Record, others: Explorer | Comparisons | Withheld) -> CandidateEstimates | None:
     """Those of the full model, where that is small enough to list."""
     if not isinstance(others, Explorer):
         return others.estimates
@@ -91,7 +91,7 @@ def if_easy(record: Record, others: Explorer | Comparisons | Withheld) -> Candid
     return None
 
 
-def frame_of(record: Record, found: Candidates, alpha: float, exponentiate: bool) -> pd.DataFrame:
+def frame_of(record: Record, found: CandidateEstimates, alpha: float, exponentiate: bool) -> pd.DataFrame:
     statistics = np.divide(
         found.estimates, found.errors, out=np.zeros(len(found.errors)), where=found.errors > 0
     )

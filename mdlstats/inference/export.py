@@ -10,7 +10,7 @@ import pandas as pd
 from ..design import Encoder, Table
 from ..design.encoders import Variable
 from ..families.interface.export import Export, Exportable, no_counterpart
-from ..formula.export import Factor, design_info
+from ..formula.export import PatsyFactor, design_info
 from ..numerics import Floats
 from ..record.predictor import Term
 from ..record.record import Record
@@ -131,11 +131,11 @@ def _columns_of(encoder: Encoder, wanted: Any, data: Any) -> Floats:
     return encoder.encode(Table.of(data))[wanted].T
 
 
-def _factors(term: Term) -> list[Factor] | None:
+def _factors(term: Term) -> list[PatsyFactor] | None:
     """One for each variable, unless some of their product's columns are left out."""
     encoder = term.encoder
     if len(term.independent) < len(encoder.column_names) or len(term.variables) == 1:
-        whole = Factor(
+        whole = PatsyFactor(
             str(term.name),
             len(term.independent),
             tuple(map(type, encoder.bases)),
@@ -143,7 +143,7 @@ def _factors(term: Term) -> list[Factor] | None:
         )
         return [whole] if term.independent else None
     return [
-        Factor(
+        PatsyFactor(
             str(variable.name),
             basis.width(variable),
             (type(basis),),

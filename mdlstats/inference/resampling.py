@@ -15,7 +15,7 @@ from ..design import Design, Response
 from ..design.catalogue import labelled
 from ..errors import MDLError, collected, warn
 from ..families import Family, bind, reference_df, refit, trials_of
-from ..families.interface.protocols import Joint
+from ..families.interface.protocols import VectorScored
 from ..numerics import Floats, Indices, repeated
 from ..options import check_count
 from ..progress import showing
@@ -41,7 +41,7 @@ _LEAST_QUANTILE = 0.05
 Found = TypeVar("Found")
 
 
-class _Fit(NamedTuple):
+class _WholeFit(NamedTuple):
     """What the halves need of the fit to all the rows. Only the half that tests uses more than the ``analysis``."""
 
     analysis: Analysis
@@ -51,7 +51,9 @@ class _Fit(NamedTuple):
     repeats: Indices | None  # by row, a number that it shares with its repeats, if the fit discounts those
 
 
-def _halves(response: Response, fit: _Fit, seed: np.random.SeedSequence) -> list[tuple[Response, Indices]]:
+def _halves(
+    response: Response, fit: _WholeFit, seed: np.random.SeedSequence
+) -> list[tuple[Response, Indices]]:
     """Two independent halves. A group goes whole; a row that holds several observations may give some to each."""
     rng = np.random.default_rng(seed)
     rows = np.arange(len(response.y))
@@ -84,7 +86,7 @@ def _split_trials(response: Response, rng: np.random.Generator) -> list[Response
     ]
 
 
-def _select(fit: _Fit, seed: np.random.SeedSequence) -> Selection | None:
+def _select(fit: _WholeFit, seed: np.random.SeedSequence) -> Selection | None:
     """The whole pipeline, on the first half."""
     response, rows = _halves(fit.analysis.design.response, fit, seed)[0]
     try:
@@ -98,7 +100,7 @@ def _names(selection: Selection) -> list[Hashable]:
     return [selection.design.catalogue.name(pick.term) for pick in selection.best.model]
 
 
-def _select_half(fit: _Fit, seed: np.random.SeedSequence) -> list[Hashable] | None:
+def _select_half(fit: _WholeFit, seed: np.random.SeedSequence) -> list[Hashable] | None:
     selection = _select(fit, seed)
     return None if selection is None else _names(selection)
 
@@ -144,7 +146,7 @@ def _covariances(sample: Sample) -> list[tuple[Floats, Floats | float]]:
     return [*found, (covariance_of(sample, CovarianceSpec("HC3")), np.minimum(sandwich_df(sample), df))]
 
 
-def _test_half(fit: _Fit, seed: np.random.SeedSequence) -> dict[Hashable, float] | None:
+def _test_half(fit: _WholeFit, seed: np.random.SeedSequence) -> dict[Hashable, float] | None:
     """Select on one half; on the other, p-values with Bonferroni's correction for the terms selected."""
     selection = _select(fit, seed)
     if selection is None or not selection.best.model:
@@ -181,7 +183,7 @@ def _pvalues(family: Family, response: Response, blocks: list[Floats]) -> list[f
     response = replace(likelihood.response, groupings=response.groupings)
     linear = coefficients @ design + response.offsets
     covariance = found.covariance(estimate.covariance)
-    if isinstance(estimate.family, Joint):
+    if isinstance(estimate.family, VectorScored):
         covariance = estimate.family.joint_covariance(response, design, linear, covariance)
     sample = Sample(estimate.family, response, design, linear, covariance)
     covariances = [
@@ -223,7 +225,7 @@ def _repeat(
         options = replace(options, search="auto")
     problem = explorer.problem
     analysis = replace(explorer.analysis, options=options)
-    fit = _Fit(analysis, problem.family, problem.task.response, problem.rows, explorer.design.repeats)
+    fit = _WholeFit(analysis, problem.family, problem.task.response, problem.rows, explorer.design.repeats)
     calls = [partial(function, fit, own) for own in np.random.SeedSequence(seed).spawn(count)]
     results = in_parallel(calls, n_jobs, options.progress, "resampling")
     fitted = [result for result in results if result is not None]

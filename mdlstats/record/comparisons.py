@@ -26,7 +26,7 @@ class CredibleSet:
 
 
 @dataclass(frozen=True)
-class Candidates:
+class CandidateEstimates:
     """By coefficient, estimates that do not depend on the selection."""
 
     names: list[Hashable]  # with any class, as a pair
@@ -54,7 +54,7 @@ class Comparisons:
     advice: list[str]
     credible: list[CredibleSet] | None  # by chosen term; None if an older format did not store them
     second: "Comparisons | Withheld | None" = None
-    estimates: "Candidates | None" = None  # if all the candidates fit easily
+    estimates: "CandidateEstimates | None" = None  # if all the candidates fit easily
 
 
 @dataclass(frozen=True)

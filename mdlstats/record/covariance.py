@@ -10,7 +10,7 @@ from scipy.special import fdtrc, stdtrit
 from ..design import Response
 from ..families import Family, density
 from ..families.interface.links import Link
-from ..families.interface.protocols import Joint, KernelSandwich
+from ..families.interface.protocols import KernelSandwich, VectorScored
 from ..numerics import RANK_TOLERANCE, TINY, Floats, Indices
 from ..options import Options, check_level
 
@@ -69,7 +69,7 @@ def covariance_of(sample: Sample, spec: CovarianceSpec) -> Floats:
     if cov_type == "nonrobust" or not len(sample.design):
         return sample.model_based * (family.noise.inflation if spec.cov_type is None else 1.0)
     response = sample.response
-    if isinstance(family, Joint):
+    if isinstance(family, VectorScored):
         return _joint_sandwich(
             sample, *family.joint_scores(response, sample.design, sample.linear), cov_type, spec
         )

@@ -45,7 +45,7 @@ def _theta(design: RandomDesign, covariances: list[Floats]) -> Floats:
     return np.concatenate(parts)
 
 
-class _Sums(NamedTuple):
+class _CrossProducts(NamedTuple):
     """Of the design and the residuals, at one correlation in time."""
 
     gram: Floats
@@ -74,7 +74,7 @@ class RestrictedLikelihood:
         self._response = response
         self._lengths = standardise(columns, response.sqrt_weights, False)[2]
         self._vectors = np.vstack([columns / self._lengths[:, None], residuals / scale])
-        self._sums: dict[float, _Sums] = {}
+        self._sums: dict[float, _CrossProducts] = {}
         in_time = [] if correlation is None else [math.atanh(correlation)]
         sums = self._sums_at(*in_time)
         theta = np.empty(0)
@@ -90,7 +90,7 @@ class RestrictedLikelihood:
             _STEP * np.r_[np.maximum(np.abs(theta), _LEAST_FACTOR), np.ones(len(in_time) + 1)]
         )
 
-    def _sums_at(self, in_time: float = math.inf) -> _Sums:
+    def _sums_at(self, in_time: float = math.inf) -> _CrossProducts:
         if in_time not in self._sums:
             response, vectors, cost = self._response, self._vectors, 0.0
             transforms = [np.eye(len(grouping.columns)) for grouping in response.groupings]
@@ -103,7 +103,7 @@ class RestrictedLikelihood:
             )
             products = vectors * response.weights
             by_group = weighted and weighted.design.transposed @ products.T
-            self._sums[in_time] = _Sums(products @ vectors.T, weighted, by_group, transforms, cost)
+            self._sums[in_time] = _CrossProducts(products @ vectors.T, weighted, by_group, transforms, cost)
         return self._sums[in_time]
 
     def _at(self, x: Floats) -> tuple[float, Floats]:

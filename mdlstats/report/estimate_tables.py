@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..record.comparisons import Candidates
+from ..record.comparisons import CandidateEstimates
 from ..record.record import Record
 from .blocks import Grid
 from .formats import MOST_ROWS, pvalue
@@ -68,7 +68,7 @@ def _interval(row: Any) -> str:
     return f"{figure(row['estimate'])} ({figure(row['conf_low'])} to {figure(row['conf_high'])})"
 
 
-def beside_full(record: Record, chosen: pd.DataFrame, frame: pd.DataFrame, found: Candidates) -> Grid:
+def beside_full(record: Record, chosen: pd.DataFrame, frame: pd.DataFrame, found: CandidateEstimates) -> Grid:
     """``chosen`` is the model's tidy frame, and ``frame`` that of the candidates. A curve takes one row."""
     own = {name: _interval(row) for name, row in chosen.iterrows()}
     terms = {term.name: term for term in record.predictor.terms}

@@ -7,7 +7,7 @@ from ..combinations import FREE_SCALE
 from ..families.shared.survival import Survival
 from ..inference import candidates, hypotheses
 from ..inference.estimates import Estimates
-from ..record.comparisons import Candidates
+from ..record.comparisons import CandidateEstimates
 from ..record.record import Record
 from .formats import MOST_ROWS, count, estimate_rows, headers, is_hidden, number, pvalue
 from .tables import Table
@@ -55,7 +55,9 @@ def overall(results: Estimates) -> Table | None:
     return Table("Overall fit", heads, [cells], "l" + "r" * (len(heads) - 1))
 
 
-def not_chosen(record: Record, found: Candidates | None, alpha: float, exponentiate: bool) -> Table | None:
+def not_chosen(
+    record: Record, found: CandidateEstimates | None, alpha: float, exponentiate: bool
+) -> Table | None:
     if found is None:
         return None
     frame = candidates.frame_of(record, found, alpha, exponentiate)

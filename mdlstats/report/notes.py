@@ -14,7 +14,7 @@ from ..inference.effects.importance import background_notes
 from ..inference.estimates import Estimates
 from ..inference.export import formula_of
 from ..inference.hypotheses import missing_tests, overall_test, term_test
-from ..record.comparisons import Candidates, Comparisons, Withheld
+from ..record.comparisons import CandidateEstimates, Comparisons, Withheld
 from ..record.facts import Note
 from ..record.record import Record
 from ..selection.explorer import Explorer
@@ -75,7 +75,7 @@ def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> li
     return [Note(text, "advice")] if shared else []
 
 
-def _on_candidates(record: Record, found: Candidates | None) -> list[Note]:
+def _on_candidates(record: Record, found: CandidateEstimates | None) -> list[Note]:
     chosen = [term.name for term in record.predictor.terms]
     if found is None or all(term in chosen for term in found.terms):
         return []
@@ -131,7 +131,7 @@ def notes_of(
     results: Estimates,
     record: Record,
     others: Explorer | Comparisons | Withheld,
-    candidates: Candidates | None,
+    candidates: CandidateEstimates | None,
 ) -> list[Note]:
     facts = [_search_note(record)]
     if record.is_penalised:

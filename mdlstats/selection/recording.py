@@ -15,7 +15,7 @@ from ..design.response import is_column_name
 from ..errors import collected, listing, warn
 from ..families import Estimate
 from ..families.interface.checks import Reported
-from ..families.interface.protocols import Joint, Remembering
+from ..families.interface.protocols import Remembering, VectorScored
 from ..fitting.likelihood import RandomFit
 from ..numerics import Floats
 from ..options import Options
@@ -297,7 +297,7 @@ def _with_fit_notes(record: Record) -> Record:
 def described(record: Record) -> Record:
     """With what the family itself keeps of its fit."""
     family = record.family
-    if isinstance(family, Joint):
+    if isinstance(family, VectorScored):
         covariance = family.joint_covariance(
             record.response, record.design, record.linear, record.uncertainty.covariance
         )

@@ -113,7 +113,7 @@ def _read_centred(node: Node, variable: Variable) -> Centred:
     return Centred(basis, node["means"].floats(basis.width(variable)), node["with_ones"].flag())
 
 
-class _Form(NamedTuple):
+class _StoredBasis(NamedTuple):
     basis: type[Basis]
     holds: tuple[str, ...]  # what its variable may hold
     write: Callable[[Any], dict[str, Any]]
@@ -122,16 +122,16 @@ class _Form(NamedTuple):
 
 _NUMBERS = ("number", "flag", "date")
 _FORMS = {
-    "values": _Form(Values, _NUMBERS, lambda _: {}, lambda *_: Values()),
-    "coding": _Form(Coding, ("factor", "flag"), _write_coding, _read_coding),
-    "waves": _Form(Cosines, _NUMBERS, _write_waves, _read_waves),
-    "cycle": _Form(
+    "values": _StoredBasis(Values, _NUMBERS, lambda _: {}, lambda *_: Values()),
+    "coding": _StoredBasis(Coding, ("factor", "flag"), _write_coding, _read_coding),
+    "waves": _StoredBasis(Cosines, _NUMBERS, _write_waves, _read_waves),
+    "cycle": _StoredBasis(
         Cycle, _NUMBERS, lambda c: {"period": float(c.period), "harmonics": c.harmonics}, _read_cycle
     ),
-    "centred": _Form(Centred, (*_NUMBERS, "factor"), _write_centred, _read_centred),
-    "ramps": _Form(Ramps, _NUMBERS, _write_ramps, _read_ramps),
-    "spline": _Form(Spline, _NUMBERS, _write_spline, _read_spline),
-    "joined": _Form(Joined, _NUMBERS, _write_joined, _read_joined),
+    "centred": _StoredBasis(Centred, (*_NUMBERS, "factor"), _write_centred, _read_centred),
+    "ramps": _StoredBasis(Ramps, _NUMBERS, _write_ramps, _read_ramps),
+    "spline": _StoredBasis(Spline, _NUMBERS, _write_spline, _read_spline),
+    "joined": _StoredBasis(Joined, _NUMBERS, _write_joined, _read_joined),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.catalogue import labelled
-from ..record.comparisons import Candidates, Comparisons, CredibleSet
+from ..record.comparisons import CandidateEstimates, Comparisons, CredibleSet
 from .node import Node, Unstorable, maybe, write_array
 from .terms import read_predictor, write_predictor
 from .values import Objects, read_labels, write_value
@@ -120,7 +120,7 @@ def read_comparisons(node: Node, savings: list[float], equations: tuple[int, ...
     )
 
 
-def _write_candidates(found: Candidates, objects: Objects) -> dict[str, Any]:
+def _write_candidates(found: CandidateEstimates, objects: Objects) -> dict[str, Any]:
     return {
         "names": write_value(found.names, objects),
         "terms": write_value(found.terms, objects),
@@ -132,7 +132,7 @@ def _write_candidates(found: Candidates, objects: Objects) -> dict[str, Any]:
     }
 
 
-def _read_candidates(node: Node) -> Candidates:
+def _read_candidates(node: Node) -> CandidateEstimates:
     names = read_labels(node["names"])
     terms = read_labels(node["terms"])
     node["terms"].require(len(terms) == len(names), "one for each name")
@@ -140,4 +140,6 @@ def _read_candidates(node: Node) -> Candidates:
     node["numbers"].require((errors >= 0).all() and (dfs > 0).all(), "errors and degrees of freedom")
     pvalues = np.where(pvalues == _NO_TEST, np.nan, pvalues)
     is_smooth = node["curved"].floats(len(names)).astype(bool).tolist()
-    return Candidates(names, terms, estimates, errors, dfs, pvalues, node["tests"].count(), True, is_smooth)
+    return CandidateEstimates(
+        names, terms, estimates, errors, dfs, pvalues, node["tests"].count(), True, is_smooth
+    )

@@ -176,7 +176,7 @@ def independent_columns(gram: Floats, squares: Floats | None = None) -> Indices:
     return np.concatenate(found)
 
 
-class Factor:
+class CholeskyFactor:
     """Of the information about the ``free`` coefficients. The others stay at zero."""
 
     def __init__(self, gram: Gram, free: Indices) -> None:

@@ -28,7 +28,7 @@ _Key = tuple[int, bytes]  # a variable, and which of its sets of cells
 
 
 @dataclass(frozen=True)
-class _Margin:
+class _GroupMargin:
     basis: Basis
     values: Floats
     width: int
@@ -72,7 +72,7 @@ class _Member:
 
     numbers: slice
     table: Any  # by column, and then by cell and number. None if the numbers are the columns
-    margins: tuple[_Margin | _OfKernel, ...] = ()  # whose product the numbers are
+    margins: tuple[_GroupMargin | _OfKernel, ...] = ()  # whose product the numbers are
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Grouper:
     def __init__(self, values: Callable[[int], Floats]) -> None:
         self._values = values
         self._celled: dict[_Key, Celled] = {}
-        self._margins: dict[_Key, dict[int, _Margin]] = {}  # by the identity of the basis
+        self._margins: dict[_Key, dict[int, _GroupMargin]] = {}  # by the identity of the basis
         self._discrete: set[int] = set()
 
     def _key(self, number: int, basis: Basis) -> _Key:
@@ -163,7 +163,7 @@ class Grouper:
                 self._celled[number, tag] = celled
                 self._margins[number, tag] = {}
 
-    def _margin(self, number: int, basis: Basis) -> _Margin:
+    def _margin(self, number: int, basis: Basis) -> _GroupMargin:
         key = self._key(number, basis)
         known = self._margins.setdefault(key, {})
         if id(basis) not in known:
@@ -173,9 +173,9 @@ class Grouper:
             # A line is a cubic in any cells, and so joins its variable's curves.
             if celled is not None and (has_cells(basis) or not basis.is_curved):
                 table = np.ascontiguousarray(celled.table(basis).transpose(1, 2, 0))
-                known[id(basis)] = _Margin(basis, values, width, celled.side, table)
+                known[id(basis)] = _GroupMargin(basis, values, width, celled.side, table)
             else:
-                known[id(basis)] = _Margin(basis, values, width)
+                known[id(basis)] = _GroupMargin(basis, values, width)
         return known[id(basis)]
 
     def groups(self, forms: Sequence[Form]) -> list[Group]:
@@ -215,7 +215,11 @@ class Grouper:
         return Group(places, side, (_Member(slice(0, 1), table),), is_diagonal=True)
 
     def _of_products(
-        self, giving: tuple[int, ...], forms: list[Form], margins: dict[Form, list[_Margin]], places: Indices
+        self,
+        giving: tuple[int, ...],
+        forms: list[Form],
+        margins: dict[Form, list[_GroupMargin]],
+        places: Indices,
     ) -> Group:
         cells = Side()
         for side in (self._celled[number, b""].side for number in giving):
@@ -238,7 +242,7 @@ def _masked(table: Any, form: Form) -> Any:
     return table if form.used is None else table * form.used[:, None]
 
 
-def _of_one_variable(forms: list[Form], margins: dict[Form, list[_Margin]], places: Indices) -> Group:
+def _of_one_variable(forms: list[Form], margins: dict[Form, list[_GroupMargin]], places: Indices) -> Group:
     if not forms[0].variables:
         return Group(places, Side(), (_Member(slice(0, 1), None),))
     side = margins[forms[0]][0].side
@@ -247,7 +251,7 @@ def _of_one_variable(forms: list[Form], margins: dict[Form, list[_Margin]], plac
     return Group(places, side, (_Member(slice(0, side.width), np.concatenate(tables)),))
 
 
-def _product_table(margins: dict[int, _Margin], giving: tuple[int, ...], rest: list[int]) -> Floats:
+def _product_table(margins: dict[int, _GroupMargin], giving: tuple[int, ...], rest: list[int]) -> Floats:
     """The first variable's columns vary fastest, among the form's and among the numbers."""
     axes = {number: margins[number].table[:, 0].T for number in giving}
     axes |= {number: np.eye(margins[number].width) for number in reversed(rest)}

@@ -8,7 +8,7 @@ from ..families import Estimate, Family
 from ..families.shared.glm import SEPARATED
 from ..numerics import Floats, Indices
 from .forms import Forms, Linear, width_of
-from .gram import Factor, Gram
+from .gram import CholeskyFactor, Gram
 from .likelihood import Slope, Sums
 from .newton import EXACT, ROUGH, Firth, Maximum, Newton
 from .parameters import tuned
@@ -75,7 +75,7 @@ def fitted(
     gram = (gram or sums.slope(start, family, with_gram=True).gram).only(start.forms)
     free = gram.independent()
     if len(free) < len(start.coefficients):
-        start = Linear(start.forms, Factor(gram, free).solve(gram.times(start.coefficients)))
+        start = Linear(start.forms, CholeskyFactor(gram, free).solve(gram.times(start.coefficients)))
     found = settled(sums, start, family, free, gram, enough)
     return SummedFit(found.at, found.slope.family, found.slope.length, free, found.gram, found.is_separated)
 
@@ -86,13 +86,13 @@ def nearest(sums: Sums, slope: Slope, at: Linear, forms: Forms) -> tuple[Linear,
     gram = sums.extended(slope, both).gram
     own = gram.only(forms)
     products = gram.times(at.along(both))[: width_of(forms)]
-    return Linear(forms, Factor(own, own.independent()).solve(products)), own
+    return Linear(forms, CholeskyFactor(own, own.independent()).solve(products)), own
 
 
 def optimum(sums: Sums, slope: Slope, forms: Forms) -> Linear:
     """Of a slope's quadratic, along some of its forms."""
     own = sums.extended(slope, forms)
-    return Linear(forms, Factor(own.gram, own.gram.independent()).solve(own.score + own.fitted))
+    return Linear(forms, CholeskyFactor(own.gram, own.gram.independent()).solve(own.score + own.fitted))
 
 
 def null_fit(sums: Sums) -> SummedFit:
@@ -113,7 +113,7 @@ def estimated(sums: Sums, fit: SummedFit) -> Estimate:
         at, length = found.at, found.slope.length
     gram = sums.expansion(at, family, at.forms, fit.gram if sums.has_level_information(family) else None).gram
     noise = likelihood.noise_of(fit.family, sums.row_totals(at, family), len(fit.free))
-    covariance = Factor(gram, fit.free).inverse(noise.factor)
+    covariance = CholeskyFactor(gram, fit.free).inverse(noise.factor)
     notes = (SEPARATED,) * is_separated + noise.notes
     return Estimate(
         noise.family, at.coefficients[fit.free], covariance, noise.scale, -length, notes, is_separated

@@ -11,7 +11,7 @@ import numpy as np
 from ..families import Family
 from ..numerics import Floats, Indices
 from .forms import Forms, Linear
-from .gram import Factor, Gram
+from .gram import CholeskyFactor, Gram
 from .likelihood import Slope, Sums
 
 EXACT = 1e-9  # nats that a further step would save
@@ -43,7 +43,7 @@ class Maximum:
 class _Directions:
     def __init__(self, gram: Gram, precisions: Floats, free: Indices) -> None:
         self.gram = gram
-        self._factor = Factor(gram.with_prior(precisions) if precisions.any() else gram, free)
+        self._factor = CholeskyFactor(gram.with_prior(precisions) if precisions.any() else gram, free)
         self.history: list[tuple[Floats, Floats]] = []
 
     def learn(self, step: Floats, change: Floats) -> None:
@@ -145,7 +145,7 @@ class Firth(Newton):
         if not np.isfinite(slope.length):
             return slope, np.inf, slope.score
         is_own = self._of_prior == self.family
-        factor = Factor(
+        factor = CholeskyFactor(
             slope.gram if is_own else self.sums.slope(at, self._of_prior, with_gram=True).gram, self.free
         )
         score = slope.score + self.sums.jeffreys_score(at, self._of_prior, factor.inverse(is_padded=True))

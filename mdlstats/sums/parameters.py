@@ -23,7 +23,7 @@ _WORTH_ALL_ROWS = 15.0  # nats by which a variant may lose on the pilot
 
 
 @dataclass
-class _Trial:
+class _FamilyTrial:
     family: Family
     length: float = math.inf  # with its cost
     hope: float = math.inf  # the most that further steps could save
@@ -36,7 +36,7 @@ def _floored(sums: Sums, family: Family) -> Family:
     return family.rescaled(max(likelihood.rounding / family.noise.residual, 1.0) ** 2)
 
 
-def _stepped(sums: Sums, trial: _Trial, lengths: np.ndarray) -> None:
+def _stepped(sums: Sums, trial: _FamilyTrial, lengths: np.ndarray) -> None:
     """By Newton's method in the parameter itself, in which an overdispersion near zero is nearly quadratic."""
     below, here, above = lengths
     slope = (above - below) / (2 * _STEP)
@@ -55,8 +55,8 @@ def _stepped(sums: Sums, trial: _Trial, lengths: np.ndarray) -> None:
     trial.family = family
 
 
-def _tried(sums: Sums, families: list[Family], at: Linear, edf: float, enough: float) -> list[_Trial]:
-    trials = [_Trial(family) for family in families]
+def _tried(sums: Sums, families: list[Family], at: Linear, edf: float, enough: float) -> list[_FamilyTrial]:
+    trials = [_FamilyTrial(family) for family in families]
     waiting = trials
     for _ in range(_MOST_STEPS):
         around = [[one.family.rescaled(math.exp(step)) for step in (-_STEP, 0, _STEP)] for one in waiting]

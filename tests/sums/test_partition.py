@@ -12,7 +12,7 @@ from mdlstats.design.encoders import Coding, Values, product_of
 from mdlstats.formula import SmoothOptions
 from mdlstats.numerics import orthonormal_extension, standardise
 from mdlstats.sums.forms import Form, Linear
-from mdlstats.sums.gram import Factor, Gram
+from mdlstats.sums.gram import CholeskyFactor, Gram
 from mdlstats.sums.partition import Partition
 
 N = 2500
@@ -100,7 +100,7 @@ def test_a_diagonal_with_a_border_is_the_whole_matrix(place):
     free = gram.independent()
     assert free.tolist() == orthonormal_extension(design[:0], standardise(design, np.ones(N), False)[0])[1]
     own = design[free] @ design[free].T
-    factor, vector = Factor(gram, free), rng.standard_normal(len(design))
+    factor, vector = CholeskyFactor(gram, free), rng.standard_normal(len(design))
     np.testing.assert_allclose(gram.matrix, design @ design.T)
     np.testing.assert_allclose(gram.times(vector), gram.matrix @ vector)
     np.testing.assert_allclose(factor.inverse(2.0), 2 * np.linalg.inv(own), atol=1e-7)

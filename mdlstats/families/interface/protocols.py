@@ -7,7 +7,7 @@ from ...numerics import Floats
 from .family import Family
 
 
-class Joint(ABC):
+class VectorScored(ABC):
     """A row's score is a vector, and not one number times its columns."""
 
     @abstractmethod

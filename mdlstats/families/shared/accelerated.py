@@ -17,7 +17,7 @@ from ...fitting.newton import Slopes
 from ...numerics import Floats
 from ..interface.family import Family, Names, Noise, parameter
 from ..interface.links import LOG_TIME, Link
-from .joint_scale import JointScale, JointScaleLikelihood, RowSlopes
+from .joint_scale import JointScale, JointScaleLikelihood, LocationScaleDerivatives
 from .survival import Band, CurveRows, Survival, SurvivalChecks, Training, events_of, n_informative
 
 _LEAST_SCALE = 1e-6  # on the scale of a logarithm; times that the terms determine would have none
@@ -25,7 +25,7 @@ _LEAST_SCALE = 1e-6  # on the scale of a logarithm; times that the terms determi
 _LEAST_INFORMATION = 1e-12
 
 
-class Curve(NamedTuple):
+class NegativeLogCurve(NamedTuple):
     """A negative logarithm, with its first and second derivatives along the error."""
 
     value: Floats
@@ -41,11 +41,11 @@ class Accelerated(Survival, JointScale):
     scale: float = parameter(1.0)
 
     @abstractmethod
-    def of_density(self, z: Floats) -> Curve:
+    def of_density(self, z: Floats) -> NegativeLogCurve:
         """Of the standard error."""
 
     @abstractmethod
-    def of_survival(self, z: Floats) -> Curve:
+    def of_survival(self, z: Floats) -> NegativeLogCurve:
         """Of the standard error. Its value is the cumulative hazard."""
 
     @property
@@ -79,7 +79,7 @@ class Accelerated(Survival, JointScale):
             )
         return _AcceleratedLikelihood(self, response)
 
-    def _slopes_of(self, curve: Curve, z: Floats) -> Floats:
+    def _slopes_of(self, curve: NegativeLogCurve, z: Floats) -> Floats:
         """The fields of :class:`RowSlopes`, for a length that depends on the error alone."""
         value, slope, bend = curve
         across = slope + bend * z
@@ -95,18 +95,18 @@ class Accelerated(Survival, JointScale):
         z = np.where(is_late, (np.log(np.where(is_late, response.entries, 1)) - linear) / self.scale, 0)
         return self._slopes_of(self.of_survival(z), z) * is_late
 
-    def rows(self, response: Response, linear: Floats) -> RowSlopes:
+    def rows(self, response: Response, linear: Floats) -> LocationScaleDerivatives:
         events = events_of(response)
         log_times = np.log(response.y)
         z = (log_times - linear) / self.scale
-        curve = Curve(*np.where(events > 0, self.of_density(z), self.of_survival(z)))
-        rows = RowSlopes(*self._slopes_of(curve, z) - self._before_entry(response, linear))
+        curve = NegativeLogCurve(*np.where(events > 0, self.of_density(z), self.of_survival(z)))
+        rows = LocationScaleDerivatives(*self._slopes_of(curve, z) - self._before_entry(response, linear))
         rows = rows._replace(
             lengths=rows.lengths + events * (math.log(self.scale) + log_times),
             scale_score=rows.scale_score - events,
             information=np.maximum(rows.information, _LEAST_INFORMATION / self.scale**2),
         )
-        return RowSlopes(*(response.precisions * part for part in rows))
+        return LocationScaleDerivatives(*(response.precisions * part for part in rows))
 
     def cumulative_hazards(self, response: Response, linear: Floats) -> Floats:
         """From each row's entry to its time."""

@@ -14,12 +14,12 @@ from ...numerics import TINY, Floats
 from ..interface.checks import Checks
 from ..interface.export import Export, Exportable, no_counterpart
 from ..interface.family import Family, Names
-from ..interface.protocols import Joint
+from ..interface.protocols import VectorScored
 from .weights import counted_rows_warning
 
 
 @dataclass(frozen=True)
-class Categorical(Family, Joint, Exportable):
+class CategoricalFamily(Family, VectorScored, Exportable):
     classes: tuple[Hashable, ...] = ()
 
     def indicators(self, response: Response) -> Floats:
@@ -39,7 +39,7 @@ class Categorical(Family, Joint, Exportable):
 
 
 class CategoricalChecks(Checks):
-    family: Categorical
+    family: CategoricalFamily
 
     @property
     def distribution_name(self) -> str:

@@ -12,10 +12,10 @@ from ...fitting.likelihood import Fit
 from ...fitting.newton import NewtonLikelihood, Slopes, newton
 from ...numerics import TINY, Floats
 from ..interface.family import Density, Family
-from ..interface.protocols import Joint
+from ..interface.protocols import VectorScored
 
 
-class RowSlopes(NamedTuple):
+class LocationScaleDerivatives(NamedTuple):
     """For one observation in each row. Scores and information are along its predictor and the scale's logarithm."""
 
     lengths: Floats
@@ -41,14 +41,14 @@ class RowSlopes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class JointScale(Density, Joint):
+class JointScale(Density, VectorScored):
     @property
     @abstractmethod
     def log_scale(self) -> float:
         """The logarithm of a parameter that grows as the errors' standard deviation does."""
 
     @abstractmethod
-    def rows(self, response: Response, linear: Floats) -> RowSlopes:
+    def rows(self, response: Response, linear: Floats) -> LocationScaleDerivatives:
         """With the observed information."""
 
     @property

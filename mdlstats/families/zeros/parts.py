@@ -17,14 +17,14 @@ from ..gamma import Gamma
 from ..interface.checks import Checks
 from ..interface.family import Density, Family, Names, Noise, parameter
 from ..interface.links import LOG, LOGIT, Link
-from ..interface.protocols import Joint
+from ..interface.protocols import VectorScored
 from ..poisson import Poisson
 from .checks import BesideZerosChecks, ZerosChecks
 from .likelihood import FIRST_DISPERSION, JointLikelihood
 
 
 @dataclass(frozen=True)
-class Part(Density, Joint):
+class Part(Density, VectorScored):
     position: ClassVar[int]  # among a row's parameters
 
     dispersion: float = parameter(0.0, 0.0, optional=True)  # zero for Poisson counts

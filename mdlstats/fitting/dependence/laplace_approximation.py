@@ -17,7 +17,7 @@ from ...numerics import TINY, Floats, solve
 from ..likelihood import Expansion, Likelihood
 from ..refitting import transform_leading
 from .sparse_algebra import Factorisation, Marginal, RandomDesign, Weighted, solve_effects
-from .variance_search import FLAT, Point, VarianceSearch
+from .variance_search import FLAT, VarianceSearch, VarianceTrial
 
 if TYPE_CHECKING:
     from ...families import Family
@@ -42,7 +42,7 @@ class EffectsMode(NamedTuple):
     pull: Floats | float = 0.0
 
 
-class Maximum(NamedTuple):
+class MarginalMaximum(NamedTuple):
     family: Family
     coordinates: Floats
     covariance: Floats  # of the coordinates, and then of any free thresholds
@@ -119,7 +119,9 @@ class LaplaceApproximation(VarianceSearch[EffectsMode]):
             now = trial
         return None
 
-    def evaluate(self, family: Family, parameters: Floats, near: EffectsMode) -> Point[EffectsMode] | None:
+    def evaluate(
+        self, family: Family, parameters: Floats, near: EffectsMode
+    ) -> VarianceTrial[EffectsMode] | None:
         coefficients, theta, roots = self.split(parameters)
         stretched = self.stretch(family, roots)
         found = self._find_mode(stretched, self._base + coefficients @ self._columns, theta, near)
@@ -151,9 +153,11 @@ class LaplaceApproximation(VarianceSearch[EffectsMode]):
         ]
         length = expansion.length + (effects @ dual + factorisation.log_determinant) / 2
         mode = EffectsMode(linear, effects, expansion, factorisation, pull)
-        return Point(parameters, family, length, gradient, mode) if np.isfinite(gradient).all() else None
+        return (
+            VarianceTrial(parameters, family, length, gradient, mode) if np.isfinite(gradient).all() else None
+        )
 
-    def measure_step(self, point: Point[EffectsMode], step: Floats) -> float:
+    def measure_step(self, point: VarianceTrial[EffectsMode], step: Floats) -> float:
         furthest = np.abs(step[: self.n_coefficients] @ self._columns).max()
         return max(super().measure_step(point, step), furthest / _LONGEST_STEP)
 
@@ -162,12 +166,12 @@ class LaplaceApproximation(VarianceSearch[EffectsMode]):
         marginal = Marginal(mode.factorisation, 1.0, mode.expansion.curvature)
         return marginal.times(self._columns) @ self._columns.T
 
-    def compute_curvature(self, point: Point[EffectsMode]) -> Floats:
+    def compute_curvature(self, point: VarianceTrial[EffectsMode]) -> Floats:
         curvature = self.difference_gradients(point)
         curvature[: self.n_coefficients, : self.n_coefficients] = self._compute_information(point.mode)
         return curvature
 
-    def _difference_pulls(self, point: Point[EffectsMode]) -> Floats:
+    def _difference_pulls(self, point: VarianceTrial[EffectsMode]) -> Floats:
         """Return the determinant's curvature along the coefficients, or zeros if that is too costly."""
         curvature = np.zeros((self.n_coefficients,) * 2)
         if self._columns.size * self.design.n_other_effects > _MOST_WORK:
@@ -180,7 +184,7 @@ class LaplaceApproximation(VarianceSearch[EffectsMode]):
                 curvature[j] = self._columns @ (moved.mode.pull - point.mode.pull) / step
         return (curvature + curvature.T) / 2
 
-    def _differentiate_thresholds(self, point: Point[EffectsMode]) -> Floats:
+    def _differentiate_thresholds(self, point: VarianceTrial[EffectsMode]) -> Floats:
         """Return the slopes of the family's free thresholds, if it moves any, along all but the coefficients."""
         _, theta, roots = self.split(point.parameters)
         if not (len(roots) and point.family.layout.thresholds):
@@ -192,7 +196,7 @@ class LaplaceApproximation(VarianceSearch[EffectsMode]):
         slopes = self.differentiate_roots(point.family, roots, list_thresholds).T
         return np.pad(slopes, ((0, 0), (len(theta), 0)))
 
-    def compute_covariance(self, point: Point[EffectsMode]) -> Floats:
+    def compute_covariance(self, point: VarianceTrial[EffectsMode]) -> Floats:
         """Return that of the coefficients and then of any free thresholds, by inverting the whole curvature."""
         size = self.n_coefficients
         curvature = self.compute_curvature(point)
@@ -214,8 +218,8 @@ def maximise_approximation(
     design: RandomDesign,
     columns: Floats,
     base: Floats,
-    start: Maximum,
-) -> Maximum | None:
+    start: MarginalMaximum,
+) -> MarginalMaximum | None:
     """Move from the joint mode to the maximum. Return None if the approximation does not exist there."""
     values, vectors = np.linalg.eigh(start.covariance)
     root = vectors * np.sqrt(np.abs(values))
@@ -230,7 +234,7 @@ def maximise_approximation(
     if best is None:
         return None
     steps, theta, roots = search.split(best.parameters)
-    return Maximum(
+    return MarginalMaximum(
         replace(search.stretch(best.family, roots), theta=tuple(theta.tolist())),
         start.coordinates + root @ steps,
         transform_leading(root, search.compute_covariance(best)),

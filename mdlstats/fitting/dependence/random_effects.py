@@ -16,7 +16,7 @@ from ...design import Response
 from ...numerics import TINY, Floats, solve
 from ..likelihood import Curvature, Estimate, Expansion, Fit, Likelihood, RandomFit
 from ..refitting import refit
-from .laplace_approximation import EffectsMode, Maximum, maximise_approximation
+from .laplace_approximation import EffectsMode, MarginalMaximum, maximise_approximation
 from .robust_maximum import find_least_length
 from .sparse_algebra import (
     Factorisation,
@@ -283,10 +283,10 @@ class Mixed(Likelihood):
             k * (k + 1) / 4 * math.log(g.n_groups) for k, g in pairs
         )
 
-    def _maximise_approximation(self, family: Family, columns: Floats, mode: _Mode) -> Maximum:
+    def _maximise_approximation(self, family: Family, columns: Floats, mode: _Mode) -> MarginalMaximum:
         """Move from the joint mode to the maximum of Laplace's approximation, where that can be afforded."""
         expansion = self.rows.expand(family, mode.linear)
-        start = Maximum(
+        start = MarginalMaximum(
             self.rows.profiled(family, mode.linear),
             mode.coordinates,
             self._covariance(family, columns, mode),

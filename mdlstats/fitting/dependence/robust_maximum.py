@@ -13,7 +13,7 @@ import numpy as np
 from ...numerics import Floats
 from ..likelihood import Likelihood
 from .sparse_algebra import Factorisation, RandomDesign, Weighted, solve_penalised
-from .variance_search import Point, VarianceSearch
+from .variance_search import VarianceSearch, VarianceTrial
 
 if TYPE_CHECKING:
     from ...families import Family
@@ -104,7 +104,7 @@ class _RobustApproximation(VarianceSearch[Floats]):
             mode = mode.advance(step, share)
         return mode
 
-    def evaluate(self, family: Family, parameters: Floats, near: Floats) -> Point[Floats] | None:
+    def evaluate(self, family: Family, parameters: Floats, near: Floats) -> VarianceTrial[Floats] | None:
         _, theta, roots = self.split(parameters)
         stretched = self.stretch(family, roots)
         design = self.design
@@ -133,7 +133,9 @@ class _RobustApproximation(VarianceSearch[Floats]):
         ]
         length = measure(stretched) + penalty
         return (
-            Point(parameters, family, length, gradient, mode.linear) if np.isfinite(gradient).all() else None
+            VarianceTrial(parameters, family, length, gradient, mode.linear)
+            if np.isfinite(gradient).all()
+            else None
         )
 
 

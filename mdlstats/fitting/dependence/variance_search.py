@@ -40,7 +40,7 @@ Mode = TypeVar("Mode")
 
 
 @dataclass(frozen=True)
-class Point(Generic[Mode]):
+class VarianceTrial(Generic[Mode]):
     """The negative log-likelihood at some parameters, with the effects integrated out about their ``mode``."""
 
     parameters: Floats
@@ -66,15 +66,15 @@ class VarianceSearch(Generic[Mode]):
         if rows.family.noise.additive is None:
             self._errors = np.minimum(self._errors, _MOST_ERROR)
 
-    def evaluate(self, family: Family, parameters: Floats, near: Mode) -> Point[Mode] | None:
+    def evaluate(self, family: Family, parameters: Floats, near: Mode) -> VarianceTrial[Mode] | None:
         """Return None where the likelihood cannot be computed."""
         raise NotImplementedError
 
-    def compute_curvature(self, point: Point[Mode]) -> Floats:
+    def compute_curvature(self, point: VarianceTrial[Mode]) -> Floats:
         """Estimate the second derivatives with which a descent sets out."""
         return self.difference_gradients(point)
 
-    def measure_step(self, point: Point[Mode], step: Floats) -> float:
+    def measure_step(self, point: VarianceTrial[Mode], step: Floats) -> float:
         """Return the step's length, where 1 is the longest that may be taken."""
         own = np.abs(step[self.n_coefficients :]) / self._compute_sizes(point.parameters)
         return float(own.max()) / _LONGEST_STEP
@@ -118,7 +118,7 @@ class VarianceSearch(Generic[Mode]):
         steps = _STEP * np.maximum(np.abs(roots), _LEAST_ROOT)
         return _differentiate(lambda at: function(self.stretch(family, at)), roots, steps)
 
-    def difference_gradients(self, point: Point[Mode]) -> Floats:
+    def difference_gradients(self, point: VarianceTrial[Mode]) -> Floats:
         """Return the second derivatives, with zeros for those along two coefficients."""
         first = self.n_coefficients
         curvature = np.zeros((len(point.parameters),) * 2)
@@ -130,7 +130,7 @@ class VarianceSearch(Generic[Mode]):
         curvature[:first] = curvature[:, :first].T
         return (curvature + curvature.T) / 2
 
-    def invert_variance_block(self, point: Point[Mode], curvature: Floats) -> Floats:
+    def invert_variance_block(self, point: VarianceTrial[Mode], curvature: Floats) -> Floats:
         """Return the covariance of all but the coefficients, given those. A flat direction is taken as known."""
         sizes = self._compute_sizes(point.parameters)
         own = slice(self.n_coefficients, None)
@@ -138,7 +138,7 @@ class VarianceSearch(Generic[Mode]):
         root = sizes[:, None] * vectors[:, values > FLAT] / np.sqrt(values[values > FLAT])
         return root @ root.T
 
-    def _descend(self, point: Point[Mode], to_beat: float = math.inf) -> Point[Mode]:
+    def _descend(self, point: VarianceTrial[Mode], to_beat: float = math.inf) -> VarianceTrial[Mode]:
         """Take BFGS steps from the curvature at the start."""
         sizes = np.r_[np.ones(self.n_coefficients), self._compute_sizes(point.parameters)]
         values, vectors = np.linalg.eigh(self.compute_curvature(point) * np.outer(sizes, sizes))
@@ -161,7 +161,9 @@ class VarianceSearch(Generic[Mode]):
             point = trial
         return point
 
-    def _set_out(self, family: Family, coefficients: Floats, theta: Floats, near: Mode) -> Point[Mode] | None:
+    def _set_out(
+        self, family: Family, coefficients: Floats, theta: Floats, near: Mode
+    ) -> VarianceTrial[Mode] | None:
         least = _LEAST_START * self._errors.repeat([k * (k + 1) // 2 for k in self.design.widths])
         theta = np.where((self.design.start > 0) & (np.abs(theta) < least), least, theta)
         roots = np.ones(self.rows.count_stretched_parameters(family))
@@ -174,7 +176,7 @@ class VarianceSearch(Generic[Mode]):
             family
         ]
 
-    def maximise(self, family: Family, near: Mode) -> Point[Mode] | None:
+    def maximise(self, family: Family, near: Mode) -> VarianceTrial[Mode] | None:
         """Find the maximum from a nearby fit, moving along the family's variants while the likelihood rises."""
         theta = np.array(family.theta) * family.noise.unit
         family = replace(family, theta=())

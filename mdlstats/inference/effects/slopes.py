@@ -23,7 +23,7 @@ _LEAST_STEP = 4  # in units of the last place of the row's value
 _DAY = pd.Timedelta(days=1)
 
 
-class Slopes(NamedTuple):
+class ColumnSlopes(NamedTuple):
     values: Floats  # by part and by row; along a date, for each day
     is_vertical: Mask  # the rows at which there is none, as for a square root at zero
 
@@ -59,7 +59,7 @@ def _secants(
     return np.diff(parts, axis=0) / widths[:, None], rounding * sizes / np.abs(widths).min(axis=0)
 
 
-def slopes_along(counterfactual: Counterfactual, label: Hashable) -> Slopes:
+def slopes_along(counterfactual: Counterfactual, label: Hashable) -> ColumnSlopes:
     """The column must have no gaps. The steps stay within its range, beyond which a basis may be undefined or held."""
     axis = _Axis(counterfactual.training(label))
     low = axis.values.min()
@@ -91,4 +91,4 @@ def slopes_along(counterfactual: Counterfactual, label: Hashable) -> Slopes:
         found[:, rows] = _secants(
             counterfactual.on(rows), label, axis, np.array([axis.values[rows], others])
         )[0][0]
-    return Slopes(found, np.isin(np.arange(len(axis.values)), rows))
+    return ColumnSlopes(found, np.isin(np.arange(len(axis.values)), rows))

@@ -6,7 +6,7 @@ from ...record.comparisons import Comparisons, Withheld
 from ...selection.explorer import Explorer
 
 
-class Parts(Estimates):
+class ResultBase(Estimates):
     """The record of the chosen model, and what is known of the other models."""
 
     _others: Explorer | Comparisons | Withheld

@@ -8,13 +8,13 @@ from ...inference import resampling
 from ...inference.checks.diagnostics import Diagnostics, diagnose
 from ...inference.validation.run import validated
 from ..validation import Validation
-from .base import Parts
+from .base import ResultBase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CheckMembers(Parts):
+class CheckMembers(ResultBase):
     """The members of a result that check it."""
 
     def diagnostics(self) -> Diagnostics:

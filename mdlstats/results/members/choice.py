@@ -11,13 +11,13 @@ from ...design.catalogue import labelled
 from ...errors import MDLError
 from ...inference import candidates
 from ...options import check_count
-from .base import Parts
+from .base import ResultBase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ChoiceMembers(Parts):
+class ChoiceMembers(ResultBase):
     """The members of a result that explain the selection."""
 
     @property

@@ -14,13 +14,13 @@ from ..prediction import (
     new_offset,
     new_table,
 )
-from .base import Parts
+from .base import ResultBase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class EffectMembers(Parts):
+class EffectMembers(ResultBase):
     """The members of a result that describe effects."""
 
     def importance(self) -> pd.DataFrame:

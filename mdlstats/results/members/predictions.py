@@ -25,7 +25,7 @@ from ..prediction import (
     require_new_rows,
 )
 from ..survival import curve_names, curve_rows, get_survival, predict_survival
-from .base import Parts
+from .base import ResultBase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ def _linear_on(
     return np.where(np.isnan(linear), own.linear_on(table), linear) if is_completed else linear
 
 
-class PredictionMembers(Parts):
+class PredictionMembers(ResultBase):
     """The members of a result that predict."""
 
     def predict(self, new: Any = None, average: bool = False, *, offset: Any = None, exog: Any = None) -> Any:

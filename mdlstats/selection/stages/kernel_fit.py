@@ -33,7 +33,7 @@ class Learnt:
     saving: float  # on the sample, beside the main effects alone and after the cost
 
 
-class _Problem:
+class _KernelProblem:
     def __init__(self, working: Working, coordinates: Floats, lengths: Indices, prior: Floats) -> None:
         self.roots = np.sqrt(working.weights)
         self.both = np.outer(self.roots, self.roots)
@@ -49,8 +49,8 @@ class _Problem:
         self.precision[_NOISE, _NOISE] *= 1 if working.has_free_scale else 1e12
 
 
-class _Point:
-    def __init__(self, problem: _Problem, centre: Floats, at: Floats) -> None:
+class _KernelTrial:
+    def __init__(self, problem: _KernelProblem, centre: Floats, at: Floats) -> None:
         self.problem = problem
         self.centre = centre
         self.at = at
@@ -118,7 +118,7 @@ class _Point:
         return gradient + problem.precision @ (self.at - self.centre), information
 
 
-def _without_joint(problem: _Problem, centre: Floats) -> float:
+def _without_joint(problem: _KernelProblem, centre: Floats) -> float:
     """The length of the main effects alone, at the best common scale if the noise is free."""
     factor = np.linalg.cholesky(problem.main + np.eye(len(problem.main)))
     squares = float(np.vdot(problem.target, lapack.dpotrs(factor, problem.target.T, lower=1)[0].T))
@@ -135,10 +135,10 @@ def learnt(
 
     The best of the ``starts`` is the mean of the weights' logarithms, and ``prior`` is their covariance.
     """
-    problem = _Problem(working, coordinates, lengths, prior)
+    problem = _KernelProblem(working, coordinates, lengths, prior)
     variance = math.log(tuning.FIRST_JOINT_VARIANCE * working.observations / working.weights.sum())
     centres = [np.r_[start, variance, 0.0, 0.0, 0.0] for start in starts]
-    point = min((_Point(problem, centre, centre) for centre in centres), key=lambda one: one.length)
+    point = min((_KernelTrial(problem, centre, centre) for centre in centres), key=lambda one: one.length)
     base = _without_joint(problem, point.centre)
     if not np.isfinite(point.length):
         return Learnt(np.exp(point.at[:_VARIANCE]), point.smoothness, 0.0, 0.0, -math.inf)
@@ -149,7 +149,7 @@ def learnt(
         if promised < tuning.KERNEL_CONVERGED or point.length - tuning.HOPE * promised > base:
             break
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-        trials = (_Point(problem, point.centre, point.at + share * step) for share in (1.0, 0.3))
+        trials = (_KernelTrial(problem, point.centre, point.at + share * step) for share in (1.0, 0.3))
         better = next((trial for trial in trials if trial.length < point.length), None)
         if better is None:
             break

@@ -35,7 +35,7 @@ def _constant(design: Design, level: float) -> Partner:
     return Partner(level + response.offsets, np.ones((int(response.intercept), len(response.y))))
 
 
-class _Parts(Turns):
+class _ZeroInflatedTurns(Turns):
     @property
     def _is_zero(self) -> Floats:
         return self.design.response.y == 0
@@ -98,7 +98,7 @@ def _beside(turn: Turn, other: Record) -> Record:
 
 def with_zeros(analysis: Analysis, pipeline: Pipeline) -> Selection:
     """A term can stand in for its twin in the other predictor, so each predictor has a turn at going first."""
-    parts = _Parts(analysis, pipeline)
+    parts = _ZeroInflatedTurns(analysis, pipeline)
     options = analysis.options
     if VARIANCES in CODES[options.criterion].traits:
         first = replace(

@@ -16,7 +16,7 @@ _SAFE_PIVOT = 1e-5
 
 
 @dataclass(frozen=True)
-class Layout:
+class PoolArrays:
     """The pool's picks as arrays, by slot."""
 
     terms: Indices
@@ -40,7 +40,7 @@ class Pool:
         self.columns = self._buffer = np.empty((0, problem.n_rows))
         self._shape_costs: list[float] = []
         self._terms: list[int] = []
-        self._layout: Layout | None = None
+        self._layout: PoolArrays | None = None
         # A lean pool holds as few shapes as the search can work with.
         self._lean = problem.n_table_rows > tuning.ROWS_FOR_A_LEAN_POOL
         self.admit([*problem.forced, *(term for some in self.candidates.sets for term in some.resident())])
@@ -165,7 +165,7 @@ class Pool:
         return factor[m:]
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> PoolArrays:
         if self._layout is None:
             starts = np.array(self.starts)
             widths = starts[1:] - starts[:-1]
@@ -175,7 +175,7 @@ class Pool:
                 slots = np.flatnonzero(widths == width)
                 by_width[width] = slots, starts[slots, None] + np.arange(width)
             terms = np.array(self._terms, dtype=int)
-            self._layout = Layout(
+            self._layout = PoolArrays(
                 terms, widths, np.array(self._shape_costs), by_width, self._parents(), simple
             )
         return self._layout

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.chained import sum_by_group
-from ...design.substantive import RandomEffects, Rows
+from ...design.substantive import RandomBlock, RowColumns
 from ...families import Likelihood
 from ...fitting.likelihood import RandomFit
 from ...numerics import TINY, Floats, Indices
-from .predictor import Predictor
+from .predictor import SubstantivePredictor
 
 _NUDGE = 1e-3  # of a linear predictor, for the slope of a row's information
 
@@ -18,17 +18,17 @@ _NUDGE = 1e-3  # of a linear predictor, for the slope of a row's information
 class Effects:
     """Those of one grouping."""
 
-    terms: RandomEffects
+    terms: RandomBlock
     fit: RandomFit
     values: Floats  # by group and column
     information: Floats  # of each row, about its linear predictor
 
-    def contribution(self, rows: Rows) -> Floats:
+    def contribution(self, rows: RowColumns) -> Floats:
         return np.einsum(
             "ji,ij->i", rows.design(self.terms.slopes), self.values[self.terms.codes[rows.places]]
         )
 
-    def absorb(self, rows: Rows, changes: Floats) -> tuple[Floats, Floats, Floats]:
+    def absorb(self, rows: RowColumns, changes: Floats) -> tuple[Floats, Floats, Floats]:
         """Move whole groups' effects against some changes in their linear predictor, given by candidate and row.
 
         Held still, the effects would pin a group's own value where it is. This returns their new values; and by
@@ -45,13 +45,16 @@ class Effects:
         added = np.einsum("ji,cij->ci", columns, shifts[:, places])
         return moved, added, (lengths / np.bincount(places))[:, places]
 
-    def groups_of(self, rows: Rows) -> tuple[Indices, Indices]:
+    def groups_of(self, rows: RowColumns) -> tuple[Indices, Indices]:
         """List the groups of some rows, and each row's place among them."""
         return np.unique(self.terms.codes[rows.places], return_inverse=True)
 
 
 def draw_effects(
-    random: list[RandomEffects], predictor: Predictor, likelihood: Likelihood, rng: np.random.Generator
+    random: list[RandomBlock],
+    predictor: SubstantivePredictor,
+    likelihood: Likelihood,
+    rng: np.random.Generator,
 ) -> list[Effects]:
     """Draw from the normal approximation to their posterior, and add them to the predictor."""
     response, family = likelihood.response, predictor.family
@@ -74,5 +77,5 @@ def draw_effects(
         roots = (vectors * np.sqrt(np.maximum(squares, 0))[:, None]) @ vectors.swapaxes(1, 2)
         values = means + np.einsum("gij,gj->gi", roots, rng.standard_normal(means.shape))
         drawn.append(Effects(terms, fit, values, information))
-        predictor.linear += drawn[-1].contribution(Rows.whole(len(response.y)))
+        predictor.linear += drawn[-1].contribution(RowColumns.whole(len(response.y)))
     return drawn

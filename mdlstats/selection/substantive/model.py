@@ -9,7 +9,7 @@ import numpy as np
 from ...combinations import LEAST_SQUARES, RANDOM, broken_rule
 from ...data.chained import Target
 from ...design.response import Grouping
-from ...design.substantive import Block, RandomEffects, Rows, Substantive, block_of, is_read, width_of
+from ...design.substantive import Block, RandomBlock, RowColumns, Substantive, block_of, is_read, width_of
 from ...families import Family
 from ...features import of_family
 from ...numerics import Floats, Indices
@@ -40,10 +40,10 @@ class Fitter:
         return SubstantiveModel(self, design)
 
 
-class _Trial(NamedTuple):
+class _ValueTrial(NamedTuple):
     """The model at other values of a target. Its rows run through one candidate after another."""
 
-    rows: Rows
+    rows: RowColumns
     linear: list[Floats]  # of each predictor
     lengths: Floats  # those of the random effects, and infinity where a term is undefined
     moved: tuple[Effects, Floats] | None  # effects that absorb the change, by candidate, group and column
@@ -67,7 +67,7 @@ class SubstantiveModel:
         self._random = list(design.random)
         if fitter.options.zeros is None and not broken_rule({RANDOM, *of_family(family)}):
             self._random += [
-                RandomEffects(codes, []) for codes in design.clusters if codes.max() + 1 < len(codes)
+                RandomBlock(codes, []) for codes in design.clusters if codes.max() + 1 < len(codes)
             ]
         self._effects: list[Effects] = []
         is_complete = design.operands.complete_rows(self._blocks)
@@ -84,7 +84,9 @@ class SubstantiveModel:
         first = self._distribution.first
         counts = self._first_counts if progress < _ON_COMPLETE_ROWS else None
         groupings = tuple(
-            Grouping(terms.codes, int(terms.codes.max()) + 1, Rows.whole(self._n_rows).design(terms.slopes))
+            Grouping(
+                terms.codes, int(terms.codes.max()) + 1, RowColumns.whole(self._n_rows).design(terms.slopes)
+            )
             for terms in self._random
         )
         response = replace(self._distribution.of_first(), counts=counts, groupings=groupings)
@@ -104,11 +106,11 @@ class SubstantiveModel:
 
     def predictors(self, target: Target) -> Floats:
         blocks = [block for block in self._blocks if not is_read(target, block) and not _is_own_line(block)]
-        return Rows.whole(self._n_rows).design(blocks)[1:]
+        return RowColumns.whole(self._n_rows).design(blocks)[1:]
 
-    def _try(self, target: Target, rows: Indices, candidates: Floats) -> _Trial:
+    def _try(self, target: Target, rows: Indices, candidates: Floats) -> _ValueTrial:
         count = len(candidates)
-        old = Rows(rows)
+        old = RowColumns(rows)
         new, is_defined = self._operands.with_values(target, np.tile(rows, count), candidates.ravel())
         linear = [
             np.tile(one.linear[:, rows] - one.contribution(target, old), count)
@@ -124,8 +126,8 @@ class SubstantiveModel:
                 changes = linear[0].reshape(count, -1) - self._distribution.first.linear[:, rows]
                 moved, added, of_effects = effects.absorb(old, changes)
                 linear[0] += added.ravel()
-                return _Trial(new, linear, lengths + of_effects.ravel(), (effects, moved))
-        return _Trial(new, linear, lengths, None)
+                return _ValueTrial(new, linear, lengths + of_effects.ravel(), (effects, moved))
+        return _ValueTrial(new, linear, lengths, None)
 
     def lengths(self, target: Target, rows: Indices, candidates: Floats) -> Floats:
         with np.errstate(all="ignore"):  # a candidate may be absurd

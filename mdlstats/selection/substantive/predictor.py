@@ -8,7 +8,15 @@ from scipy.linalg import solve_triangular
 
 from ...data.chained import Target
 from ...design import Response
-from ...design.substantive import Block, Offer, Rows, Terms, is_read, room_for_columns, width_of
+from ...design.substantive import (
+    Block,
+    Offer,
+    PredictorBlocks,
+    RowColumns,
+    is_read,
+    room_for_columns,
+    width_of,
+)
 from ...families import Family, Likelihood, bind
 from ...fitting.likelihood import Blocks, Curvature, Expansion
 from ...fitting.newton import Slopes, newton
@@ -39,10 +47,12 @@ def _draw_normal(information: Floats, rng: np.random.Generator) -> Floats:
     return solve_triangular(np.linalg.cholesky(information).T, rng.standard_normal(len(information)))
 
 
-class Predictor:
+class SubstantivePredictor:
     """A linear predictor: an intercept and some blocks, under a weak normal prior."""
 
-    def __init__(self, family: Family, response: Response, terms: Terms, unit: float | None = None) -> None:
+    def __init__(
+        self, family: Family, response: Response, terms: PredictorBlocks, unit: float | None = None
+    ) -> None:
         """``unit`` is that of the linear predictor, if the link does not settle it."""
         likelihood = family.bind(response)
         null = likelihood.fit(response.null_basis)
@@ -65,7 +75,7 @@ class Predictor:
         self.linear = self._linear(self._mode, self.design())  # by equation and row, with any random effects
 
     def design(self) -> Floats:
-        return Rows.whole(len(self._offsets)).design(self.blocks)
+        return RowColumns.whole(len(self._offsets)).design(self.blocks)
 
     def is_in_range(self, linear: Floats) -> Mask:
         low, high = self.family.link.domain or (-np.inf, np.inf)
@@ -155,7 +165,7 @@ class Predictor:
         if not sets:
             return -math.inf, []
         ordered = dict.fromkeys(block for blocks in sets for block in blocks)
-        columns = Rows.whole(design.shape[1]).design(ordered)[1:]
+        columns = RowColumns.whole(design.shape[1]).design(ordered)[1:]
         cross = _between(expansion.curvature, columns, design)
         own = _between(expansion.curvature, columns, columns)
         ridge = self._precision + _NEARLY_SPANNED * own.diagonal().max()
@@ -197,7 +207,7 @@ class Predictor:
         lines = [block for block in self.blocks if len(block) == 1 and not block[0].depth]
         return sorted(lines, key=lambda block: -np.abs(self._mode[places[block]]).max(initial=0))
 
-    def contribution(self, target: Target, rows: Rows) -> Floats | float:
+    def contribution(self, target: Target, rows: RowColumns) -> Floats | float:
         """Add up the blocks that read a target, by equation and row."""
         places = self._places()
         return sum(

@@ -12,7 +12,7 @@ from ...combinations import ADDITIVE_ERRORS, ANY_QUANTILE, BASELINE_HAZARD
 from ...data.normal_scores import NormalScores
 from ...design import Response
 from ...design.response import Partner
-from ...design.substantive import Offer, Rows, Substantive, Terms
+from ...design.substantive import Offer, PredictorBlocks, RowColumns, Substantive
 from ...families import FAMILIES, LEAST_SQUARES, RESISTANT, CollapsingScale, Family, refit
 from ...families.interface.family import Density
 from ...families.interface.links import LOG
@@ -21,18 +21,20 @@ from ...families.spread import Spread
 from ...families.zeros import BesideZeros, Zeros
 from ...fitting.risk_sets import Hazards, RiskSets
 from ...numerics import TINY, Floats, Indices
-from .predictor import GUARDS_WAIT, Predictor
+from .predictor import GUARDS_WAIT, SubstantivePredictor
 
 _LEAST_SIZE = 0.02  # of a residual, as a share of the mean size
 _SCALE = Spread(power=1.0)  # that of Laplace errors, which outliers sway least
 
 
-class Distribution:
+class ResponseDistribution:
     """That of a family of one predictor, as it is."""
 
-    def __init__(self, family: Family, response: Response, terms: Terms, unit: float | None = None) -> None:
+    def __init__(
+        self, family: Family, response: Response, terms: PredictorBlocks, unit: float | None = None
+    ) -> None:
         self.response = response
-        self.first = Predictor(family, response, terms, unit)
+        self.first = SubstantivePredictor(family, response, terms, unit)
         self.predictors = [self.first]
 
     @property
@@ -57,7 +59,7 @@ class Distribution:
         return family.checks.deviances(response, linear if family.layout.equations else linear[0]) / 2
 
 
-class _BaselineHazard(Distribution):
+class _BaselineHazard(ResponseDistribution):
     """Given steps of the baseline from their gamma posterior, the rows are independent Poisson counts."""
 
     def draw(self, counts: Floats | None, progress: float, rng: np.random.Generator) -> None:
@@ -73,10 +75,12 @@ class _BaselineHazard(Distribution):
         return self.response.precisions[rows] * (expected - self._events[rows] * own)
 
 
-class _ExtraZeros(Distribution):
-    def __init__(self, family: Family, response: Response, first: Terms, second: Terms) -> None:
+class _ExtraZeros(ResponseDistribution):
+    def __init__(
+        self, family: Family, response: Response, first: PredictorBlocks, second: PredictorBlocks
+    ) -> None:
         super().__init__(family, replace(response, partner=Partner.held(np.zeros(len(response.y)))), first)
-        self._zeros = Predictor(self._zeros_family(), self._of_zeros(), second)
+        self._zeros = SubstantivePredictor(self._zeros_family(), self._of_zeros(), second)
         self.predictors.append(self._zeros)
 
     def _zeros_family(self) -> Family:
@@ -98,7 +102,7 @@ class _ExtraZeros(Distribution):
         return self._lengths(replace(self.response.take(rows), partner=Partner.held(linear[1][0])), linear[0])
 
 
-class _FreeScale(Distribution):
+class _FreeScale(ResponseDistribution):
     """The logarithm of the scale has the terms of ``spread=``, or else is offered those of the mean."""
 
     def __init__(
@@ -107,7 +111,9 @@ class _FreeScale(Distribution):
         super().__init__(family, response, design.first, unit)
         self._offset = design.second_offset
         lines: list[Offer] = [[[block]] for block in design.first.blocks if len(block) == 1]
-        self._scale = Predictor(_SCALE, self._sizes(), design.second or Terms([], [], lines))
+        self._scale = SubstantivePredictor(
+            _SCALE, self._sizes(), design.second or PredictorBlocks([], [], lines)
+        )
         self._usual = float(self._scale.linear.mean())  # at which the family's own scale holds
         self.predictors.append(self._scale)
 
@@ -170,26 +176,28 @@ class _Additive(_FreeScale):
 
 def _likeliest_times(design: Substantive) -> Family:
     """Choose among the families that give survival times a density."""
-    columns = Rows.whole(len(design.response.y)).design(design.first.blocks)[1:]
+    columns = RowColumns.whole(len(design.response.y)).design(design.first.blocks)[1:]
     families = [one for one in FAMILIES.values() if one.pairing == "Surv" and isinstance(one, Density)]
     return min(families, key=lambda family: refit(family.bind(design.response), columns).fit.data)
 
 
-def distribution_for(family: Family, is_least_squares: bool, design: Substantive) -> Distribution:
+def distribution_for(family: Family, is_least_squares: bool, design: Substantive) -> ResponseDistribution:
     response, terms = design.response, design.first
     if BASELINE_HAZARD in family.traits:
         return _BaselineHazard(family, response, terms)
     if response.events is not None:
-        return Distribution(_likeliest_times(design), response, terms)
+        return ResponseDistribution(_likeliest_times(design), response, terms)
     if isinstance(family, BesideZeros) and design.second is not None:
         return _ExtraZeros(family, response, terms, design.second)
     if not isinstance(family, WithSpread):
-        return Distribution(family, response, terms)
+        return ResponseDistribution(family, response, terms)
     if family.traits.isdisjoint({ADDITIVE_ERRORS, ANY_QUANTILE}):
         if family.link == LOG and response.y.min() > 0:  # errors that multiply the mean add to its logarithm
             return _Additive(RESISTANT, replace(response, y=np.log(response.y)), design)
         return _FreeScale(family, response, design)
     if len(np.unique(response.y)) == 2:  # a line for a chance has no errors of one shape
         is_high = response.y == response.y.max()
-        return Distribution(FAMILIES["binomial"], Response(response.name, is_high.astype(float)), terms)
+        return ResponseDistribution(
+            FAMILIES["binomial"], Response(response.name, is_high.astype(float)), terms
+        )
     return _Additive(family if is_least_squares else RESISTANT, response, design)

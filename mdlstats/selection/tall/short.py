@@ -45,7 +45,7 @@ def _coordinates(gram: Floats, score: Floats, sizes: Floats) -> tuple[Floats, Fl
     return columns * np.where(np.isfinite(lengths), lengths, 0.0)[:, None], along
 
 
-class _Quadratic(NamedTuple):
+class _NormalEquations(NamedTuple):
     gram: Floats
     score: Floats
     coefficients: Floats  # at which it was expanded
@@ -66,7 +66,7 @@ def _mixing(slope: Slope) -> Floats:
     return vectors[:, sizes > _RANK] / roots
 
 
-def _mixed(slope: Slope, mixing: Floats) -> _Quadratic:
+def _mixed(slope: Slope, mixing: Floats) -> _NormalEquations:
     """With those combinations in the place of the levels."""
     gram = slope.gram
     is_level = gram.is_level
@@ -79,7 +79,7 @@ def _mixed(slope: Slope, mixing: Floats) -> _Quadratic:
         np.insert(border.T, [first], np.eye(len(border)), axis=0),
         axis=1,
     )
-    return _Quadratic(
+    return _NormalEquations(
         matrix,
         np.insert(slope.score[~is_level], first, slope.score[is_level] @ mixing),
         np.insert(coefficients[~is_level], first, (coefficients[is_level] * gram.diagonal) @ mixing),
@@ -87,7 +87,7 @@ def _mixed(slope: Slope, mixing: Floats) -> _Quadratic:
 
 
 def _table(
-    slope: Slope, quadratic: _Quadratic, first: int, n: float, is_exact: bool
+    slope: Slope, quadratic: _NormalEquations, first: int, n: float, is_exact: bool
 ) -> tuple[Floats, Response]:
     """The columns and the response, in their own units. ``first`` is 1 if the first form is the intercept."""
     gram, score, coefficients = quadratic
@@ -172,7 +172,7 @@ class ShortProblem(Problem):
             widths[pick] = mixing.shape[1]
             quadratic = _mixed(slope, mixing)
         else:
-            quadratic = _Quadratic(gram.matrix, slope.score, slope.at.along(slope.forms))
+            quadratic = _NormalEquations(gram.matrix, slope.score, slope.at.along(slope.forms))
         columns, self.response = _table(slope, quadratic, self.n_intercepts, n, is_exact)
         self.n_rows = len(self.response.y)
         ends = np.cumsum(list(widths.values()), dtype=int)

@@ -94,7 +94,7 @@ class LowRank(Factorised):
         return rest + self._basis @ (self._within.solve(along) - self._basis.T @ rest)
 
 
-class Gram:
+class CachedGram:
     """It remembers the last of its parts that was asked for, since one prior follows another much like it."""
 
     def __init__(self, matrix: Floats) -> None:
@@ -116,7 +116,7 @@ class Gram:
 class ByColumns(Factorised):
     """From the columns' Gram matrix, by Woodbury's identity. It takes one factorisation, and no product of matrices."""
 
-    def __init__(self, columns: Floats, gram: Gram, variances: Floats) -> None:
+    def __init__(self, columns: Floats, gram: CachedGram, variances: Floats) -> None:
         self.columns = columns
         self._gram = gram.matrix
         self._variances = variances

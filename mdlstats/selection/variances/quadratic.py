@@ -14,7 +14,7 @@ from scipy.linalg import lapack, solve_triangular
 from ...fitting.likelihood import Curvature, Diagonal, Expansion
 from ...numerics import TINY, Floats, Indices
 from . import tuning
-from .factors import ByColumns, Factorised, Gram, factorised
+from .factors import ByColumns, CachedGram, Factorised, factorised
 from .space import LINES, Prior, Space
 
 _RANK = 1e-13  # the share of the largest squared length below which a column adds no dimension
@@ -119,11 +119,11 @@ class Rotation:
         return {name: float(shape @ squares) for name, shape in self.space.backgrounds.items()}
 
     @cached_property
-    def _gram(self) -> Gram:
+    def _gram(self) -> CachedGram:
         along = self.whole @ self.flat
         self._whole_gram -= along @ along.T
         self._whole_gram[self.space.unpenalised] = self._whole_gram[:, self.space.unpenalised] = 0.0
-        return Gram(self._whole_gram)
+        return CachedGram(self._whole_gram)
 
     @property
     def extra_saving(self) -> float:

@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from ...numerics import TINY, Floats
 from .mode import MixtureFit
-from .space import Block, Key, OwnVariance
+from .space import Key, OwnVariance, VarianceBlock
 
 # The variances that are averaged over, in units of the least that the data can resolve, or about the fitted one.
 _FROM_NOTHING = np.geomspace(0.3, 3000, 12)
@@ -23,7 +23,9 @@ _MOST_DIRECTIONS = 6
 _SLIGHT = 0.01  # of the variance that the data alone would leave in a direction
 
 
-def _second_moment(block: Block, information: Floats, score: Floats, own: OwnVariance | None) -> Floats:
+def _second_moment(
+    block: VarianceBlock, information: Floats, score: Floats, own: OwnVariance | None
+) -> Floats:
     """Its excess over that at the fitted variance. The information and score are those without the block."""
     roots = np.sqrt(block.shapes)
     values, vectors = np.linalg.eigh(roots[:, :, None] * information * roots[:, None])

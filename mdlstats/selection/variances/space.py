@@ -64,7 +64,7 @@ class HeldTerm:
 
 
 @dataclass(frozen=True)
-class Block:
+class VarianceBlock:
     background: str
     places: Indices  # among the space's columns
     shapes: Floats  # a row for each, of variances that sum to 1
@@ -239,7 +239,7 @@ class Space:
     def random_fits(self, family: Family, fitted: Floats) -> tuple[RandomFit, ...]:
         return self.problem.likelihood.random_fits(family, self.base + fitted)
 
-    def _blocks_of(self, term: int, unpenalised: Indices) -> Iterable[tuple[Key, Block]]:
+    def _blocks_of(self, term: int, unpenalised: Indices) -> Iterable[tuple[Key, VarianceBlock]]:
         one = self.held[term]
         is_penalised = ~np.isin(self.places[term], unpenalised) if term in self.problem.forced else True
         for i, block in enumerate(one.penalised.blocks):
@@ -250,7 +250,7 @@ class Space:
                 is_required = term in self.problem.forced and one.penalised.line is None
                 yield (
                     Key(term, i),
-                    Block(
+                    VarianceBlock(
                         block.background,
                         self.places[term][used],
                         shapes[:, used],

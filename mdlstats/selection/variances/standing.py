@@ -16,7 +16,7 @@ from ...numerics import TINY, Floats, Indices
 from . import tuning
 from .newton import fit_variances
 from .quadratic import Solution
-from .space import Block, Key, OwnVariance, Prior, Space
+from .space import Key, OwnVariance, Prior, Space, VarianceBlock
 
 # Those that are tried, in units of the smallest that the data can resolve.
 _VARIANCES = np.geomspace(0.05, 1e11, 72)
@@ -49,7 +49,11 @@ def total(solution: Solution) -> float:
 
 
 def offer(
-    block: Block, information: Floats, score: Floats, present: OwnVariance | None, grid: Floats = _VARIANCES
+    block: VarianceBlock,
+    information: Floats,
+    score: Floats,
+    present: OwnVariance | None,
+    grid: Floats = _VARIANCES,
 ) -> Offer:
     """The block's best shape and variance. The information and score are those of the model as it is."""
     if present is not None:

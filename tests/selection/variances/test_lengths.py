@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from mdlstats import MDLRegression, mdl_gam, mdl_select
 from mdlstats.families import FAMILIES
-from mdlstats.selection.variances.factors import ByColumns, Dense, Gram, LowRank
+from mdlstats.selection.variances.factors import ByColumns, CachedGram, Dense, LowRank
 from mdlstats.selection.variances.standing import priced
 from tests.helpers import response, table, with_left_side
 
@@ -173,7 +173,7 @@ def test_each_factorisation_against_the_inverse(k, rng):
     part = columns[:k] * np.sqrt(variances[:k, None])
     inverse = np.linalg.inv(np.eye(80) + part.T @ part)
     information = columns @ inverse @ columns.T
-    by_columns = ByColumns(columns, Gram(columns @ columns.T), variances)
+    by_columns = ByColumns(columns, CachedGram(columns @ columns.T), variances)
     for factor in (LowRank(part, columns), Dense(part.T @ part, columns), by_columns):
         assert factor.log_determinant == pytest.approx(-np.linalg.slogdet(inverse)[1])
         np.testing.assert_allclose(factor.solve(vectors), inverse @ vectors, atol=1e-9)

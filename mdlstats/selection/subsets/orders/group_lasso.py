@@ -28,7 +28,7 @@ _ROUNDING = 1e-12  # a relative rise in the objective this small is none
 _DIGITS = 6  # to which two groups that enter together are tied
 
 
-class _Ridge(NamedTuple):
+class _RidgeFit(NamedTuple):
     """The fit at given variances."""
 
     variances: Floats
@@ -44,18 +44,18 @@ def _norms(values: Floats, starts: Indices) -> Floats:
 
 def _solve(
     gram: Floats, moment: Floats, widths: Indices, penalty: float, variances: Floats, accuracy: float
-) -> _Ridge:
+) -> _RidgeFit:
     """Projected Newton steps in the variances of the working groups."""
     starts = np.cumsum(widths) - widths
     members = np.eye(len(widths)).repeat(widths, axis=0)
     diagonal = penalty * np.eye(len(gram))
 
-    def fit_at(variances: Floats) -> _Ridge:
+    def fit_at(variances: Floats) -> _RidgeFit:
         by_column = variances.repeat(widths)
         system = gram * by_column + diagonal
         pulls = solve(system, moment)
         coef = by_column * pulls
-        return _Ridge(variances, coef, penalty * (widths @ variances) - moment @ coef, pulls, system)
+        return _RidgeFit(variances, coef, penalty * (widths @ variances) - moment @ coef, pulls, system)
 
     now = fit_at(variances)
     for _ in range(_MOST_STEPS):

@@ -8,6 +8,7 @@ from typing import Any
 from . import functions, models
 from .design import bases
 from .design.bases import cosines
+from .distributed import passes
 from .record import facts, predictor
 
 _ROOMS = {
@@ -52,6 +53,7 @@ def register() -> None:
     retired = dict.fromkeys(["Digest", "Errors", "Pooling"], Retired)
     vars(facts).update(retired)
     vars(sys.modules["mdlstats.results.record"]).update(retired, Term=predictor.Term)
+    vars(passes).update(Reader=passes.PartitionReader)
     # This one was a module, and is now a package.
     vars(bases).update(Waves=cosines.Cosines, Cycle=cosines.Cycle, Centred=cosines.Centred)
     # A pickle names a function by its module too.

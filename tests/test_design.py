@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import inspect
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,6 +89,13 @@ def test_nothing_compares_the_name_of_an_uncertainty_or_a_component():
             if isinstance(node, ast.Compare) and MAKERS_OF_A_FIT.isdisjoint(module):
                 sides = map(ast.unparse, (node.left, *node.comparators))
                 assert not any(side.endswith(("uncertainty.name", "kind_label")) for side in sides), module
+
+
+def test_no_class_name_has_two_meanings():
+    """But for a table of data and a table of the summary, both of which released pickles name."""
+    classes = [node for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+    counts = Counter(node.name.lstrip("_") for node in classes)
+    assert [name for name, count in counts.items() if count > 1] == ["Table"]
 
 
 def test_a_familys_core_is_small_and_its_required_part_is_abstract():

@@ -1,7 +1,7 @@
 """What the user holds. Its methods hand their work to the rooms below."""
 
 from ..inference.checks.diagnostics import Diagnostics
-from ..inference.chosen_model import ChosenModel
+from ..inference.chosen_model import ChosenModel as ChosenModel  # only so that its pickles find it
 from .comparison import Comparison, compare
 from .margins import Margins
 from .prediction import Prediction
@@ -9,7 +9,6 @@ from .results import MDLResults, load
 from .validation import Validation
 
 __all__ = [
-    "ChosenModel",
     "Comparison",
     "Diagnostics",
     "MDLResults",

@@ -14,7 +14,7 @@ from ..inference.effects.importance import background_notes
 from ..inference.estimates import Estimates
 from ..inference.export import formula_of
 from ..inference.hypotheses import missing_tests, overall_test, term_test
-from ..record.comparisons import Candidates, Comparisons, Withheld
+from ..record.comparisons import CandidateEstimates, Comparisons, Withheld
 from ..record.facts import Note
 from ..record.record import Record
 from ..selection.explorer import Explorer
@@ -75,7 +75,7 @@ def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> li
     return [Note(text, "advice")] if shared else []
 
 
-def _on_candidates(record: Record, found: Candidates | None) -> list[Note]:
+def _on_candidates(record: Record, found: CandidateEstimates | None) -> list[Note]:
     chosen = [term.name for term in record.predictor.terms]
     if found is None or all(term in chosen for term in found.terms):
         return []
@@ -106,24 +106,16 @@ def _on_candidates(record: Record, found: Candidates | None) -> list[Note]:
 
 
 def _on_freedom(record: Record) -> list[Note]:
-    if record.sources_of_error is None or not record.predictor.terms:
+    label = record.uncertainty.df_label
+    if label is None or not record.predictor.terms:
         return []
     dfs = {term.name: term_test(record, i).df_denom for i, term in enumerate(record.predictor.terms)}
     terms = [f"{name} {df:.1f}" for name, df in dfs.items() if df < record.sizes.observations]
-    if not terms:
-        return []
-    is_exact = record.has_satterthwaite
-    kind = (
-        "Satterthwaite's degrees of freedom"
-        if is_exact
-        else "Degrees of freedom that allow for the number of groups"
-    )
-    return [Note(f"{kind}: {listing(terms, 8)}.", "model")]
+    return [Note(f"{label}: {listing(terms, 8)}.", "model")] if terms else []
 
 
 def _on_missing_tests(record: Record) -> list[Note]:
-    """Only a sandwich can lack the rank for a test that the summary shows."""
-    if not record.errors.is_sandwich:
+    if not record.uncertainty.may_lack_rank:
         return []
     terms = record.predictor.terms
     tests = {term.name: term_test(record, i) for i, term in enumerate(terms) if term.independent}
@@ -139,7 +131,7 @@ def notes_of(
     results: Estimates,
     record: Record,
     others: Explorer | Comparisons | Withheld,
-    candidates: Candidates | None,
+    candidates: CandidateEstimates | None,
 ) -> list[Note]:
     facts = [_search_note(record)]
     if record.is_penalised:

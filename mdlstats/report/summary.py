@@ -1,5 +1,6 @@
 """A summary's tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from ..families.zeros import WALL
 from ..inference.candidates import if_easy
 from ..inference.estimates import Estimates
 from ..inference.hypotheses import term_test
-from ..numerics import TINY
 from ..record.comparisons import Comparisons, Withheld
 from ..record.record import Record
 from ..selection.explorer import Explorer
@@ -22,20 +22,18 @@ from .tables import Report, Table
 _SEARCHES = {"refine": "refined path"}
 
 
+def _name_method(record: Record) -> str:
+    for component in record.predictor.components:
+        if name := component.name_method(record.is_penalised):
+            return name
+    return "penalised fit" if record.is_penalised else record.family.names.method
+
+
 def _overview(results: Estimates, record: Record) -> Table:
     left = [
         ("Dep. Variable:", record.response_name),
         ("Family:", record.family.names.label),
-        (
-            "Method:",
-            "mixed model"
-            if record.predictor.random
-            else record.family.names.method
-            if record.is_plain
-            else "AR(1) errors"
-            if not record.is_penalised
-            else "penalised fit",
-        ),
+        ("Method:", _name_method(record)),
         ("Criterion:", record.search.criterion.upper()),
         ("Search:", _SEARCHES.get(record.search.search, record.search.search)),
         ("Terms considered:", record.search.n_candidates),
@@ -48,8 +46,8 @@ def _overview(results: Estimates, record: Record) -> Table:
         *(
             [
                 (
-                    "Effective rows:" if record.errors.is_sampled else "Observations:",
-                    count(record.sizes.observations if record.errors.is_sampled else record.nobs),
+                    "Effective rows:" if record.sizes.has_sampling_weights else "Observations:",
+                    count(record.sizes.observations if record.sizes.has_sampling_weights else record.nobs),
                 )
             ]
             if record.sizes.has_frequencies
@@ -73,8 +71,8 @@ def _overview(results: Estimates, record: Record) -> Table:
     ]
     if record.family.link != record.family.links[0]:
         left.insert(2, ("Link:", record.family.link.name))
-    if record.errors.cov_type != "nonrobust":
-        left.append(("Covariance:", record.errors.cov_type))
+    if not record.uncertainty.is_model_based:
+        left.append(("Covariance:", record.uncertainty.name))
     left += [("", "")] * (len(right) - len(left))
     right += [("", "")] * (len(left) - len(right))
     title = "MDL Additive Model Results" if record.additive else "MDL Regression Results"
@@ -86,7 +84,7 @@ def _coefficients(results: Estimates, record: Record, alpha: float, exponentiate
     parameters = record.parameters
     rows = estimate_rows(results.tidy(alpha, exponentiate))
     names = (record.family.link.ratio or "", "se of log") if exponentiate else ("coef", "std err")
-    heads = headers(*names, record.statistic, alpha)
+    heads = headers(*names, record.uncertainty.statistic, alpha)
     baseline = [] if record.family.layout.thresholds else [rows[i] for i in parameters.of_baseline]
     terms = [
         (term, role, [rows[i] for i in places])
@@ -134,11 +132,11 @@ def _second(record: Record, alpha: float, exponentiate: bool) -> Table | None:
         if record.spread
         else f"{'Odds' if as_ratios else 'Log odds'} of {a_zero(record)}"
     )
-    return Table(title, headers(*names, second.statistic, alpha), shown, "lrrrrrr")
+    return Table(title, headers(*names, second.uncertainty.statistic, alpha), shown, "lrrrrrr")
 
 
 def _missing_information(results: Estimates, record: Record) -> Table | None:
-    if record.pooling is None or not record.is_pooled:
+    if record.sizes.imputations < 2:
         return None
     parameters = record.parameters
     shares, dfs = results.tidy()["fmi"].to_numpy(), results._dfs
@@ -149,7 +147,7 @@ def _missing_information(results: Estimates, record: Record) -> Table | None:
         [name, f"{shares[own].mean():.0%}", f"{dfs[own].min():.0f}" if dfs[own].min() < 1e4 else ">9999"]
         for name, own in parts
     ]
-    title = f"Missing information, from {record.pooling.count} imputations"
+    title = f"Missing information, from {record.sizes.imputations} imputations"
     return Table(title, ["", "share missing", "df"], rows, "lrr") if rows else None
 
 
@@ -198,23 +196,11 @@ def _standing_out(record: Record, others: Explorer | Comparisons | Withheld) -> 
     return Table("Terms that stand out", ["", "shape", "columns", "edf", "nats saved"], rows, "lrrrr")
 
 
-def _random(record: Record) -> Table | None:
-    rows: list[list[Any]] = []
-    for term, fit in record.predictor.random:
-        sds = np.sqrt(fit.covariance.diagonal())
-        correlations = fit.covariance / np.maximum(np.outer(sds, sds), TINY)
-        for i, name in enumerate(term.column_names):
-            with_earlier = " ".join(f"{value:.2f}" for value in correlations[i, :i])
-            rows.append(
-                ["" if i else term.name, "" if i else len(term.groups), name, number(sds[i]), with_earlier]
-            )
-    if rows and record.family.noise.additive is not None:
-        rows.append(["Residual", "", "", number(record.family.noise.additive), ""])
-    return (
-        Table("Random effects", ["", "groups", "effect", "std dev", "correlation"], rows, "lrrrr")
-        if rows
-        else None
-    )
+def _components(record: Record) -> Iterator[Table]:
+    for component in record.predictor.components:
+        if table := component.tabulate(record.family):
+            rows = [[number(cell) if isinstance(cell, float) else cell for cell in row] for row in table.rows]
+            yield Table(table.title, table.headers, rows, "l" + "r" * (len(table.headers) - 1))
 
 
 def _codelengths(record: Record) -> Table:
@@ -226,7 +212,7 @@ def _codelengths(record: Record) -> Table:
     ]
     empty = (
         "no fixed terms"
-        if record.predictor.random
+        if record.predictor.group_counts
         else "intercept only"
         if record.predictor.intercept and record.family.layout.n_baselines
         else "no terms"
@@ -265,7 +251,7 @@ def summarise(
         _overview(results, record),
         *_coefficients(results, record, alpha, exponentiate),
         _standing_out(record, others) if record.background else _smooths(record, others),
-        _random(record),
+        *_components(record),
         _second(record, alpha, exponentiate),
         _missing_information(results, record),
         _codelengths(record),

@@ -28,8 +28,10 @@ def grid_of(counterfactual: Counterfactual, label: Hashable, at: Any, size: int 
         return pd.Series(at if pd.api.types.is_list_like(at) else [at]).tolist()
     if counterfactual.is_factor(label):
         return counterfactual.levels(label)
-    if not counterfactual.record.has_column(label) and (span := counterfactual.span_of_line(label)):
-        return np.linspace(*span, size).tolist()
+    if not counterfactual.record.has_column(label) and (
+        line := counterfactual.record.predictor.find_line(label)
+    ):
+        return np.linspace(*line.span, size).tolist()
     column = counterfactual.training(label).dropna()
     if column.nunique() <= _FEW_VALUES:
         return sorted(column.drop_duplicates().tolist())
@@ -78,10 +80,12 @@ class Averages(NamedTuple):
 
     def errors(self, record: Record) -> Floats:
         gradients = self.gradients.reshape(self.means.size, -1)
-        return np.sqrt(variances(gradients.T, record.inference_covariance) + self.beyond.ravel() ** 2)
+        return np.sqrt(
+            variances(gradients.T, record.uncertainty.corrected_covariance) + self.beyond.ravel() ** 2
+        )
 
     def dfs(self, record: Record) -> Floats:
-        return record.df_of(self.gradients.reshape(self.means.size, -1))
+        return record.uncertainty.compute_dfs(self.gradients.reshape(self.means.size, -1))
 
 
 def averaged(counterfactual: Counterfactual, settings: list[Settings], scale: str) -> Averages:

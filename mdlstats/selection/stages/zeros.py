@@ -13,7 +13,7 @@ from ...families.zeros import FIRST_DISPERSION, WALL, BesideZeros, Zeros
 from ...numerics import Floats
 from ...options import Options
 from ...record.both import with_cross_covariance
-from ...record.facts import Digest, Note
+from ...record.facts import Note
 from ...record.record import Record
 from ..separation import note_levels_of_zeros
 from ..state import Analysis, Selection
@@ -35,7 +35,7 @@ def _constant(design: Design, level: float) -> Partner:
     return Partner(level + response.offsets, np.ones((int(response.intercept), len(response.y))))
 
 
-class _Parts(Turns):
+class _ZeroInflatedTurns(Turns):
     @property
     def _is_zero(self) -> Floats:
         return self.design.response.y == 0
@@ -93,12 +93,12 @@ def _beside(turn: Turn, other: Record) -> Record:
     rows = replace(record.rows, response=replace(record.response, partner=Partner.held(other.linear)))
     problem = turn.selection.best.problem
     null = problem.family.bind(problem.response).fit(problem.response.null_basis)
-    return replace(record, rows=rows, digest=Digest(-null.data))
+    return replace(record, rows=rows, known_null_llf=-null.data)
 
 
 def with_zeros(analysis: Analysis, pipeline: Pipeline) -> Selection:
     """A term can stand in for its twin in the other predictor, so each predictor has a turn at going first."""
-    parts = _Parts(analysis, pipeline)
+    parts = _ZeroInflatedTurns(analysis, pipeline)
     options = analysis.options
     if VARIANCES in CODES[options.criterion].traits:
         first = replace(

@@ -10,19 +10,19 @@ from scipy.linalg import solve_triangular
 from ...design import Design, Encoder
 from ...design.bases.splines import shaping_rows
 from ...design.encoders import Reader
-from ...design.lines import Lines
 from ...errors import warn
 from ...families import Estimate
 from ...numerics import RANK_TOLERANCE, TINY, Floats, Indices, repeated
+from ...record.components.ridge import Ridge
 from ...record.covariance import variances
 from ...record.facts import Background, Note
 from ...record.predictor import Predictor, Term
 from ..fitted import Fitted, perfection
 from ..problem import Problem
-from .doubt import doubts
 from .mode import MixtureFit, null_fit
 from .newton import total_edf
 from .posterior import Posterior
+from .smoothing_correction import compute_smoothing_factor
 from .space import HeldTerm
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def _in_kernel_columns(
 
 def _lines(
     design: Design, outcome: "MixtureOutcome", posterior: Posterior, variance: float
-) -> tuple[Lines, Floats]:
+) -> tuple[Ridge, Floats]:
     """The streamed lines that are not shown, and their sum on all rows."""
     streamed = outcome.fit.space.lines
     assert streamed is not None
@@ -128,7 +128,7 @@ def _lines(
         for i in np.flatnonzero(np.isin(columns, list(catalogue.variables.cells))):
             fills[i] = np.median(catalogue.variables.values(int(columns[i])))
     labels = catalogue.table.label_index()[columns].rename(None)
-    lines = Lines(
+    lines = Ridge(
         labels,
         posterior.line_variance * slopes[..., hidden],
         means[hidden],
@@ -139,7 +139,7 @@ def _lines(
     )
     if outcome.problem.rows is None:
         return lines, posterior.streamed.reshape(shape)
-    on_all_rows = lines.contribution(Reader(catalogue.table))[design.positions]
+    on_all_rows = lines.predict(Reader(catalogue.table))[0][design.positions]
     on_all_rows[outcome.problem.rows] = posterior.streamed
     return lines, on_all_rows
 
@@ -161,11 +161,11 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     m = space.copies
     firsts = {term: places[::m] for term, places in space.places.items()}
     is_used = (posterior.variances > 0) | posterior.is_shown
-    doubt = doubts(
+    smoothing_factor = compute_smoothing_factor(
         fit, [] if outcome.is_perfect else [term for term, own in space.places.items() if is_used[own].any()]
     )
     # A curve that was left out of a term keeps its columns, with no coefficients, for the sake of its band.
-    is_hidden = (is_used | doubt.any(axis=0)) & ~posterior.is_shown
+    is_hidden = (is_used | smoothing_factor.any(axis=0)) & ~posterior.is_shown
     parts = [(term, np.flatnonzero(posterior.is_shown[firsts[term]])) for term in outcome.terms]
     parts += [(term, own) for term, places in firsts.items() if len(own := np.flatnonzero(is_hidden[places]))]
     columns = np.concatenate(
@@ -192,8 +192,8 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
     shown = terms[: len(outcome.terms)]
     background = terms[len(outcome.terms) :]
     root = problem.likelihood.prior_root
-    # The doubts follow the coefficients through every change of coordinates.
-    stacked = np.vstack([posterior.coefficients, doubt])[:, places]
+    # The correction's factor follows the coefficients through every change of coordinates.
+    stacked = np.vstack([posterior.coefficients, smoothing_factor])[:, places]
     stacked = root @ stacked.reshape(len(stacked), -1, m).transpose(0, 2, 1) / scales
     coefficients = stacked[0] if fit.family.layout.equations else stacked[0, 0]
     coefficients[..., : problem.n_intercepts] += problem.likelihood.location
@@ -213,7 +213,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         _in_kernel_columns(term, m, stacked, covariance, priors, place)
         for term, place in zip(background, hidden_places, strict=True)
     ]
-    predictor = Predictor(shown, problem.response.intercept, coefficients, background, lines)
+    predictor = Predictor(
+        shown, problem.response.intercept, coefficients, background, (lines,) if lines else ()
+    )
     for term, place, number in zip(shown, predictor.places, outcome.terms, strict=True):
         centring = _level_centring(term, space.held[number], problem)
         stacked[..., place] = stacked[..., place] @ centring.T
@@ -253,7 +255,9 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         rsquared=_rsquared(fit, null),
         keeps_working_errors=bool(problem.response.groupings and not design.random),
         streamed=streamed,
-        doubt=stacked[1:].transpose(0, 2, 1).reshape(len(doubt), -1) if len(doubt) else None,
+        smoothing_factor=stacked[1:].transpose(0, 2, 1).reshape(len(smoothing_factor), -1)
+        if len(smoothing_factor)
+        else None,
     )
 
 

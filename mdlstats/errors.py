@@ -41,6 +41,10 @@ class TableChanged(MDLError):
     """The caller edited the training table after the fit."""
 
 
+class TooManyControls(MDLError):
+    """A treatment and its controls make a model that would take too long to fit."""
+
+
 class MDLWarning(UserWarning):
     """The class of every warning that mdlstats gives.
 

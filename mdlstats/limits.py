@@ -22,3 +22,7 @@ MOST_STACKED_CELLS = 250_000_000
 MOST_REMOTE_COLUMNS = 6_000
 # Of all the completed tables of missing="impute" together.
 MOST_IMPUTED_CELLS = 200_000_000
+
+
+# Of each model that candidates() fits for a multinomial response, where it fits some twenty of them.
+MOST_CANDIDATE_COEFFICIENTS = 400

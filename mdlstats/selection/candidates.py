@@ -5,13 +5,12 @@ Otherwise each term in turn is the treatment of a double selection.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from ..codes import TWO_PART
 from ..combinations import FREE_SCALE
-from ..errors import MDLError, collected
+from ..errors import MDLError, TooManyControls, collected
 from ..options import Options
 from ..progress import showing, tick
 from ..record.covariance import CovarianceSpec
@@ -116,12 +115,15 @@ def as_treatments(explorer: Explorer) -> Iterator[tuple[int, list[Record]]]:
 
 def _fit_as_treatment(analysis: Analysis, term: int, shared: Selection | None) -> list[Record]:
     options = replace(analysis.options, treatment=(analysis.design.catalogue.name(term),))
-    with collected(), showing(False, ""), suppress(MDLError):
-        if shared is None:
-            selection = pipeline.select(
-                replace(analysis, design=analysis.design.forcing((), [term]), options=options)
-            )
-        else:
-            selection = as_treatment(shared, term)
-        return [_record(selection, options), _record(selection, analysis.options)]
-    return []
+    try:
+        with collected(), showing(False, ""):
+            if shared is None:
+                design = analysis.design.forcing((), [term])
+                selection = pipeline.select(replace(analysis, design=design, options=options))
+            else:
+                selection = as_treatment(shared, term)
+            return [_record(selection, options), _record(selection, analysis.options)]
+    except TooManyControls:
+        raise
+    except MDLError:  # the other terms determine it, or it has too many columns to be a treatment
+        return []

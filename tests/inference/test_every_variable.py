@@ -101,3 +101,12 @@ def test_a_wide_background_is_not_hidden(rng):
         assert found["mean"][1] == pytest.approx(result.predict(data.assign(**{column: 1.0})).mean())
     margins = result.get_margeff().summary_frame()
     assert len(margins) >= 20 and (margins["Std. Err."] > 0).all()
+
+
+def test_many_classes_beside_too_many_controls_are_refused(monkeypatch, rng):
+    data = table("multinomial", n=150).join(pd.DataFrame(rng.standard_normal((150, 30))).add_prefix("x"))
+    result = mdl_select("y ~ .", data, family="multinomial")
+    size = len(result.params) - 2  # all but the two intercepts
+    monkeypatch.setattr("mdlstats.selection.stages.treatment.MOST_CANDIDATE_COEFFICIENTS", size - 1)
+    with pytest.raises(MDLError, match=f"needs {size} coefficients for a and its controls"):
+        result.candidates()

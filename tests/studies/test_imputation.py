@@ -235,3 +235,11 @@ def test_an_automatic_fit_validates_and_is_saved(rng, tmp_path):
     pd.testing.assert_series_equal(loaded.predict(gappy), result.predict(gappy))
     errors = result.validate(folds=3).predictions - data["y"]
     assert errors[gappy["w"].notna()].std() < 1  # given w, a new group's rows have a deviation of 0.71
+
+
+def test_the_effects_of_a_weighted_sample_have_the_coefficients_degrees_of_freedom(rng):
+    data = pd.DataFrame(rng.standard_normal((25, 3)), columns=["y", "x", "z"])
+    data.loc[:9, "z"] = np.nan
+    options = {"missing": "impute", "imputations": 5, "sampling_weights": rng.uniform(1, 3, 25)}
+    result = mdl_select("y ~ x + z", data, search="none", **options)
+    np.testing.assert_allclose(result.get_margeff().conf_int(), result.conf_int().loc[["x", "z"]], rtol=1e-5)

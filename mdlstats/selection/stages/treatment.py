@@ -14,8 +14,9 @@ import numpy as np
 from ...codes import TWO_PART
 from ...design import Design
 from ...design.pairs import Meaning
-from ...errors import MDLError
+from ...errors import MDLError, TooManyControls
 from ...families import LEAST_SQUARES
+from ...limits import MOST_CANDIDATE_COEFFICIENTS
 from ...numerics import Floats
 from ..engines import ENGINES
 from ..problem import Model, Settings, Task, terms_of
@@ -74,7 +75,21 @@ def as_treatment(selection: Selection, term: int) -> Selection:
     widths = design.candidates.widths(term)
     shape = min(dict(selection.best.model).get(term, 0), max(bisect_right(widths, _BROAD_CURVE) - 1, 0))
     design, needed = _needed(treated, _checked(design.candidates.matrix(term, shape)))
+    _check_size(selection, term, {term: shape} | dict(selection.best.model) | needed)
     return _forcing_controls(treated, design, needed, replace(selection.task.settings, search="none"))
+
+
+def _check_size(selection: Selection, treatment: int, shapes: dict[int, int]) -> None:
+    """Refuse a model of many classes that is too large to be fitted once for every candidate."""
+    design = selection.design
+    n_predictors = selection.best.problem.likelihood.n_predictors
+    size = n_predictors * sum(design.candidates.widths(term)[shape] for term, shape in shapes.items())
+    if n_predictors > 1 and size > MOST_CANDIDATE_COEFFICIENTS:
+        raise TooManyControls(
+            f"candidates() needs {size:,} coefficients for {design.catalogue.name(treatment)} and its controls, and "
+            f"its limit for a multinomial response is {MOST_CANDIDATE_COEFFICIENTS}. Merge classes or levels, or "
+            "fit a formula with fewer candidates."
+        )
 
 
 def _needed_as_written(selection: Selection) -> tuple[Design, dict[int, int]]:

@@ -63,6 +63,13 @@ def test_imports_make_no_circle(depth):
     graphlib.TopologicalSorter(graph).prepare()
 
 
+def test_reports_import_neither_the_search_nor_the_solvers():
+    for module, tree in TREES.items():
+        if module[0] == "report":
+            rooms = {other[0] for other in imported(module, tree)}
+            assert rooms.isdisjoint({"selection", "fitting", "sums", "kernels"}), module
+
+
 @pytest.mark.parametrize(
     ("rooms", "kinds"),
     [

@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from ..design.catalogue import labelled
 from ..errors import MDLError
-from ..record.comparisons import CandidateEstimates, Comparisons, Withheld
+from ..record.comparisons import CandidateEstimates, OtherModels
 from ..record.covariance import critical_value
 from ..record.record import Record
 from ..selection import candidates
@@ -43,16 +43,8 @@ def _gathered(parts: list[tuple[list[Record], int]], n_tests: int, is_full: bool
         is_smooth += [term.shape == "smooth"] * len(places)
         errors = np.sqrt(parameters.covariance.diagonal()[places])
         pvalues = np.full(len(places), np.max([term_test(one, i).pvalue for one in records]))
-        numbers.append(
-            np.array(
-                [
-                    parameters.values[places],
-                    errors,
-                    record.uncertainty.compute_dfs(parameters.matrix[places]),
-                    pvalues,
-                ]
-            )
-        )
+        dfs = record.uncertainty.compute_dfs(parameters.matrix[places])
+        numbers.append(np.array([parameters.values[places], errors, dfs, pvalues]))
     estimates, errors, dfs, pvalues = np.concatenate(numbers, axis=1)
     return CandidateEstimates(names, terms, estimates, errors, dfs, pvalues, n_tests, is_full, is_smooth)
 
@@ -76,7 +68,7 @@ def estimated(record: Record, explorer: Explorer) -> CandidateEstimates:
     return explorer.estimates
 
 
-def if_easy(record: Record, others: Explorer | Comparisons | Withheld) -> CandidateEstimates | None:
+def if_easy(record: Record, others: OtherModels) -> CandidateEstimates | None:
     """Those of the full model, where that is small enough to list."""
     if not isinstance(others, Explorer):
         return others.estimates

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..combinations import BASELINE_HAZARD
+from ..design import Response
 from ..errors import MDLError
 from ..families.shared.survival import Band, CurveRows, Survival, Training
+from ..fitting.risk_sets import product_limit_hazards
 from ..numerics import Floats
 from ..record.covariance import critical_value
 from ..record.record import Record
@@ -66,3 +69,11 @@ def rows_by_risk(record: Record, family: Survival, levels: Floats) -> CurveRows:
     rows = rows[np.argsort(family.risks(record.linear[rows]), kind="stable")]
     counts = np.cumsum(response.frequencies[rows])
     return training_rows(record).take(rows[np.searchsorted(counts, levels * counts[-1])])
+
+
+def kaplan_meier(rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Return the times and heights of the steps of Kaplan and Meier's curve, from the held-out rows of a validation."""
+    y, weights, events = rows[["y", "weight", "event"]].to_numpy().T
+    entries = rows["entry"].to_numpy() if "entry" in rows else None
+    times, hazards = product_limit_hazards(Response("", y, counts=weights, events=events, entries=entries))
+    return np.r_[min(times[0], 0), times], np.r_[1, np.cumprod(1 - hazards)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
@@ -40,9 +40,37 @@ class CandidateEstimates:
     is_smooth: list[bool]
 
 
+class OtherModels(Protocol):
+    """What a summary may ask about the models that were not chosen, whether or not the table is still at hand."""
+
+    has_table: ClassVar[bool]  # and so can fit further models
+
+    @property
+    def savings(self) -> list[float]:
+        """For each chosen term, the nats that the model would lose without it."""
+
+    @property
+    def credible(self) -> list[CredibleSet] | None:
+        """For each chosen term, the terms that could be carrying its effect."""
+
+    @property
+    def dependent(self) -> list[Hashable]:
+        """The candidates that are exactly collinear with others."""
+
+    @property
+    def advice(self) -> list[str]:
+        """Notes that took a further look at the table."""
+
+    @property
+    def estimates(self) -> CandidateEstimates | None:
+        """The estimates of every candidate, if they have been worked out."""
+
+
 @dataclass(frozen=True)
 class Comparisons:
     """What the search says about other models, in the form that is stored."""
+
+    has_table: ClassVar[bool] = False
 
     path: pd.DataFrame
     savings: list[float]  # by chosen term
@@ -60,6 +88,8 @@ class Comparisons:
 @dataclass(frozen=True)
 class Withheld:
     """Stands for the comparisons of a result saved without its data, since they name unchosen columns."""
+
+    has_table: ClassVar[bool] = False
 
     savings: list[float]
     dependent: list[Hashable] = field(default_factory=list)

@@ -20,7 +20,6 @@ from ..inference.checks.residual_tests import is_sorted_by_response
 from ..inference.effects.averaged_record import to_average
 from ..inference.survival import rows_by_risk, whole_curves
 from ..record.record import Record
-from ..selection.explorer import Explorer
 from . import average_plots, coverage, survival_plots
 from .blocks import Block, Document, Grid, Heading, Paragraph, Picture
 from .canvas import for_page, pyplot
@@ -88,7 +87,7 @@ def _why_not(result: "MDLResults", error: MDLError | None = None) -> str:
     """The error's own words are for the analyst, who gets them as a warning."""
     if result._record.rows is None:
         return _why_no_rows(result._record)
-    if not isinstance(result._others, Explorer):
+    if not result._others.has_table:
         return "it was made from a stored result, which does not carry the whole table"
     warn(f"A part of the report is left out. {error}")
     if isinstance(error, TableChanged):
@@ -335,7 +334,7 @@ def _software(result: "MDLResults") -> Iterator[Block]:
     versions = ", ".join(f"{name} {import_module(name).__version__}" for name in _LIBRARIES)
     yield Heading("Software")
     yield Paragraph(f"This report was made with {versions} and Python {platform.python_version()}.")
-    if not isinstance(result._others, Explorer) and DASK not in result._record.search.features:
+    if not result._others.has_table and DASK not in result._record.search.features:
         yield Paragraph("The model was read from a stored result, which other versions may have fitted.")
 
 

@@ -14,10 +14,9 @@ from ..inference.effects.importance import background_notes
 from ..inference.estimates import Estimates
 from ..inference.export import formula_of
 from ..inference.hypotheses import missing_tests, overall_test, term_test
-from ..record.comparisons import CandidateEstimates, Comparisons, Withheld
+from ..record.comparisons import CandidateEstimates, OtherModels
 from ..record.facts import Note
 from ..record.record import Record
-from ..selection.explorer import Explorer
 
 
 def _search_note(record: Record) -> str:
@@ -61,7 +60,7 @@ def _validity(record: Record, is_dependent: bool) -> list[Note]:
     ]
 
 
-def _rivals(results: Estimates, others: Explorer | Comparisons | Withheld) -> list[Note]:
+def _rivals(results: Estimates, others: OtherModels) -> list[Note]:
     try:
         sets = results.selected and others.credible and zip(results.selected, others.credible, strict=True)
     except TableChanged:  # a summary can do without this note
@@ -130,7 +129,7 @@ def _second_formula(record: Record) -> str:
 def notes_of(
     results: Estimates,
     record: Record,
-    others: Explorer | Comparisons | Withheld,
+    others: OtherModels,
     candidates: CandidateEstimates | None,
 ) -> list[Note]:
     facts = [_search_note(record)]

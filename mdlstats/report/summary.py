@@ -10,9 +10,8 @@ from ..families.zeros import WALL
 from ..inference.candidates import if_easy
 from ..inference.estimates import Estimates
 from ..inference.hypotheses import term_test
-from ..record.comparisons import Comparisons, Withheld
+from ..record.comparisons import OtherModels
 from ..record.record import Record
-from ..selection.explorer import Explorer
 from .evidence import long_terms, not_chosen, overall
 from .formats import count, estimate_rows, headers, is_hidden, number, pvalue
 from .methods import a_zero
@@ -151,7 +150,7 @@ def _missing_information(results: Estimates, record: Record) -> Table | None:
     return Table(title, ["", "share missing", "df"], rows, "lrr") if rows else None
 
 
-def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table | None:
+def _smooths(record: Record, others: OtherModels) -> Table | None:
     parameters = record.parameters
     rows = []
     for i, (term, places) in enumerate(zip(record.predictor.terms, parameters.of_terms, strict=True)):
@@ -172,7 +171,7 @@ def _smooths(record: Record, others: Explorer | Comparisons | Withheld) -> Table
     )
 
 
-def _standing_out(record: Record, others: Explorer | Comparisons | Withheld) -> Table:
+def _standing_out(record: Record, others: OtherModels) -> Table:
     assert record.background is not None
     rows = [
         [
@@ -242,7 +241,7 @@ def _families(record: Record) -> Table | None:
 def summarise(
     results: Estimates,
     record: Record,
-    others: Explorer | Comparisons | Withheld,
+    others: OtherModels,
     alpha: float,
     exponentiate: bool,
 ) -> Report:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..design import Response
-from ..fitting.risk_sets import product_limit_hazards
+from ..inference.survival import kaplan_meier
 from ..numerics import Floats, Indices
 from .canvas import (
     BLUE,
@@ -149,18 +148,11 @@ def _classes(ax: Any, predicted: pd.DataFrame, y: Floats, weights: Floats) -> No
     heading(ax, "Calibration by class")
 
 
-def _kaplan_meier(rows: pd.DataFrame) -> tuple[Floats, Floats]:
-    y, weights, events = rows[["y", "weight", "event"]].to_numpy().T
-    entries = rows["entry"].to_numpy() if "entry" in rows else None
-    times, hazards = product_limit_hazards(Response("", y, counts=weights, events=events, entries=entries))
-    return np.r_[min(times[0], 0), times], np.r_[1, np.cumprod(1 - hazards)]
-
-
 def _survival(ax: Any, observed: pd.DataFrame) -> None:
     groups = _groups(observed["risk"].to_numpy(), observed["weight"].to_numpy(), len(_RISK_GROUPS))
     colours = _RISK_GROUPS[groups.max() + 1]
     lines = [
-        ax.step(*_kaplan_meier(observed[groups == j]), where="post", color=colour)[0]
+        ax.step(*kaplan_meier(observed[groups == j]), where="post", color=colour)[0]
         for j, colour in enumerate(colours.values())
     ]
     ax.set(xlabel="time", ylabel="share without an event", ylim=(-0.02, 1.02))

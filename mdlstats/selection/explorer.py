@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ Terms = tuple[int, ...]
 
 class Explorer:
     """Has the attributes of :class:`Comparisons`, each computed on first use. A subclass prices the models."""
+
+    has_table: ClassVar[bool] = True
 
     path: Any
     savings: Any

@@ -255,10 +255,13 @@ def fitted_by_mixture(design: Design, outcome: "MixtureOutcome") -> Fitted:
         rsquared=_rsquared(fit, null),
         keeps_working_errors=bool(problem.response.groupings and not design.random),
         streamed=streamed,
-        smoothing_factor=stacked[1:].transpose(0, 2, 1).reshape(len(smoothing_factor), -1)
-        if len(smoothing_factor)
-        else None,
+        smoothing_factor=_by_coefficient(stacked[1:]),
     )
+
+
+def _by_coefficient(factor: Floats) -> Floats | None:
+    """Lay out each row of a factor as the covariance is, with a column's classes together. None if it has no rows."""
+    return factor.transpose(0, 2, 1).reshape(len(factor), -1) if len(factor) else None
 
 
 def _rsquared(fit: MixtureFit, null: MixtureFit) -> float | None:

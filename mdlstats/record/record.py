@@ -33,9 +33,15 @@ def count_shown_df(family: Family, predictor: Predictor) -> float:
     return predictor.n_intercepts * family.layout.n_baselines + of_terms
 
 
+def _count_df_of_scale(family: Family, predictor: Predictor, sizes: Sizes) -> float:
+    """A repeat that the fit discounts says nothing new of the scale, so it brings no degree of freedom."""
+    n_distinct = sizes.nobs * sizes.observation_weight
+    return max(n_distinct - count_shown_df(family, predictor), _FEWEST_RESIDUAL_DF)
+
+
 def count_residual_df(family: Family, predictor: Predictor, sizes: Sizes) -> float:
     """Count the degrees of freedom of a t statistic of independent rows. Without a scale they are infinite."""
-    return reference_df(family, max(sizes.nobs - count_shown_df(family, predictor), _FEWEST_RESIDUAL_DF))
+    return reference_df(family, _count_df_of_scale(family, predictor, sizes))
 
 
 def share_explained(family: Family, saved: float, n: float) -> float | None:
@@ -281,7 +287,7 @@ class Record:
     @property
     def df_scale(self) -> float:
         """On which the variance of a response is estimated. A background is part of that variance."""
-        return max(self.nobs - self.df_shown, _FEWEST_RESIDUAL_DF)
+        return _count_df_of_scale(self.family, self.predictor, self.sizes)
 
     @property
     def rsquared(self) -> float | None:

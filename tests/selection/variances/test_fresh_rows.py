@@ -179,3 +179,10 @@ def test_intervals_widen_beyond_a_curves_range(function, rng):
         assert 2 * widths[0] < widths[1] < widths[2]
     # One unit beyond the range, the interval holds the line of the curve's average slope, which is 3.
     assert frame["mean_se"].iloc[1] * norm.ppf(0.975) > 3
+
+
+def test_repeats_give_tests_no_further_degrees_of_freedom(rng):
+    data = difference(30, rng)
+    once, repeated = (mdl_fit("y ~ .", pd.concat([data] * times)) for times in (1, 4))
+    np.testing.assert_allclose(repeated.conf_int(), once.conf_int(), rtol=1e-3)
+    np.testing.assert_allclose(repeated.anova()["df_denom"], once.anova()["df_denom"], rtol=1e-3)
